@@ -1,0 +1,1 @@
+"""The typed study file. Nothing here loads a numeric library."""

@@ -1,0 +1,42 @@
+"""The errors a user can act on. Commands print them as one message, without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class CreditCvarError(Exception):
+    """Base of every error this package raises on purpose."""
+
+
+class InputError(CreditCvarError, ValueError):
+    """A file or an argument cannot be used as it is."""
+
+
+class StudyError(InputError):
+    """A key of the study file is unknown, or its value is out of range."""
+
+
+class StoredFileError(CreditCvarError):
+    """A file this package wrote is damaged, or comes from a newer version."""
+
+
+class InfeasibleError(CreditCvarError):
+    """No allocation meets the limits."""
+
+
+class UnboundedError(CreditCvarError):
+    """The limits let the objective improve without end."""
+
+
+class NumericalError(CreditCvarError):
+    """The solver failed, or its answer could not be proven optimal."""
+
+
+def suggest(label: str, known: Iterable[str]) -> str:
+    """A sentence naming the nearest known label or, when none is near, the first few."""
+    by_folded = {name.casefold(): name for name in known}
+    nearest = get_close_matches(label.casefold(), by_folded, n=1, cutoff=0.5)
+    if nearest:
+        return f"Did you mean {by_folded[nearest[0]]!r}?"
+    names = list(by_folded.values())
+    return f"Known: {', '.join(map(repr, names[:15]))}{', ...' if len(names) > 15 else ''}."

@@ -1,0 +1,1 @@
+"""Index history to loadings."""

@@ -1,0 +1,69 @@
+"""What the readers return. Only NumPy is imported, so that numeric jobs start quickly."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from creditcvar.arrays import Floats, Integers
+
+
+@dataclass(frozen=True)
+class Notes:
+    """How a file was understood (`facts`), and what the user should look at (`warnings`)."""
+
+    facts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Attribute:
+    """A further column of the tape, such as region. One obligor's loans may differ in it.
+
+    Entry k says that `fraction[k]` of obligor `obligor[k]`'s exposure has `labels[label[k]]`.
+    """
+
+    labels: tuple[str, ...]
+    obligor: Integers
+    label: Integers
+    fraction: Floats
+
+
+@dataclass(frozen=True)
+class Book:
+    """The performing obligors, one array entry each. Rates are fractions.
+
+    The order of obligors depends on their sectors and names alone, never on the file's row order.
+    """
+
+    obligors: tuple[str, ...]
+    sectors: tuple[str, ...]
+    ratings: tuple[str, ...]
+    """Best first."""
+    sector: Integers
+    """Index into `sectors`: g(j)."""
+    rating: Integers
+    """Index into `ratings`: r(j)."""
+    default_probability: Floats
+    lgd: Floats
+    """Loss given default, φ: the exposure-weighted mean over the obligor's loans."""
+    margin: Floats
+    """ψ, weighted likewise."""
+    exposure: Floats | None = None
+    """Today's lending in money; None where the file gives none."""
+    attributes: Mapping[str, Attribute] = field(default_factory=dict)
+    sector_names: Mapping[str, str] = field(default_factory=dict)
+    """Longer names to show for sector codes, where known."""
+    notes: Notes = Notes()
+
+
+@dataclass(frozen=True)
+class Loadings:
+    """Each sector's sensitivity to each factor: δ(g, k), sectors x factors."""
+
+    sectors: tuple[str, ...]
+    values: Floats
+    eigenvalues: Floats | None = None
+    """Of the series' correlation matrix, largest first; None where no analysis is known."""
+    series_count: int | None = None
+    """The sum of all eigenvalues, from which each one's share follows."""
+    synthetic: bool = False
+    notes: Notes = Notes()

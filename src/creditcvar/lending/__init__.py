@@ -1,0 +1,1 @@
+"""Book, scenarios and policy to losses and named limits; the recommendation."""

@@ -1,0 +1,1 @@
+"""Losses and linear limits to a proven optimum. Knows nothing of credit."""

@@ -1,0 +1,1 @@
+"""Results to tables, figures, the page and the workbook."""

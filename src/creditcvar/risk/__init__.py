@@ -1,0 +1,1 @@
+"""VaR, CVaR, contributions and standard errors of a given allocation."""

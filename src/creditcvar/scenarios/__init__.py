@@ -1,0 +1,1 @@
+"""Book and loadings to default scenarios, and their Parquet format."""
