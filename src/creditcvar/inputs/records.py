@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from creditcvar.arrays import Floats, Integers
 
@@ -66,4 +67,32 @@ class Loadings:
     series_count: int | None = None
     """The sum of all eigenvalues, from which each one's share follows."""
     synthetic: bool = False
+    notes: Notes = Notes()
+
+
+@dataclass(frozen=True)
+class History:
+    """Complete observations of index series, ready for factor analysis."""
+
+    dates: tuple[str, ...]
+    """ISO dates, oldest first. A return carries the date on which it ends."""
+    series: tuple[str, ...]
+    observations: Floats
+    """Log returns or levels, dates x series."""
+    sectors: tuple[str, ...]
+    weights: Floats
+    """Each sector's composite, sectors x series. A row adds up to 1."""
+    synthetic: bool = False
+    notes: Notes = Notes()
+
+
+@dataclass(frozen=True)
+class ScenarioMatrix:
+    """Scenarios from another engine. Losses are positive."""
+
+    positions: tuple[str, ...]
+    losses: Any
+    """Scenarios x positions: a NumPy array, or a SciPy CSR array from a sparse file."""
+    probabilities: Floats | None = None
+    """None where the scenarios are equally likely."""
     notes: Notes = Notes()

@@ -1,0 +1,83 @@
+"""The cells of a file, before a header is found."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from creditcvar.arrays import Flags, Floats, Integers
+
+
+def flags(mask: Any) -> Flags:
+    """An Arrow mask as a NumPy one."""
+    return np.asarray(mask, dtype=bool)
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column's cells, as an Arrow array of trimmed text or of numbers."""
+
+    cells: Any
+    native: Floats | None = None
+    """The cells that a workbook stores as numbers; NaN elsewhere."""
+    percent: Flags | None = None
+    """Which of them it shows as percentages; None where that is not known."""
+
+    @property
+    def is_text(self) -> bool:
+        return bool(pa.types.is_string(self.cells.type))
+
+    @cached_property
+    def text(self) -> Any:
+        """The cells as text, a blank being the empty string."""
+        if self.is_text:
+            return self.cells
+        cells = self.cells
+        if pa.types.is_floating(cells.type):
+            cells = pc.if_else(pc.is_nan(cells), None, cells)
+            whole = np.nan_to_num(np.asarray(cells, dtype=float), posinf=0.5, neginf=0.5)
+            if np.all((whole % 1 == 0) & (np.abs(whole) < 2**53)):
+                cells = cells.cast(pa.int64())  # long codes would be written with an exponent
+        return pc.fill_null(cells.cast(pa.string()), "")
+
+    @property
+    def filled(self) -> Flags:
+        return flags(pc.not_equal(self.text, ""))
+
+    def take(self, rows: Integers) -> "Column":
+        """The cells in the given rows, which ascend."""
+        unbroken = len(rows) > 0 and rows[-1] - rows[0] + 1 == len(rows)
+        return Column(
+            self.cells.slice(int(rows[0]), len(rows)) if unbroken else self.cells.take(rows),
+            None if self.native is None else self.native[rows],
+            None if self.percent is None else self.percent[rows],
+        )
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A rectangle of cells, with each row's number as the user's editor shows it."""
+
+    columns: list[Column]
+    lines: Integers
+    widths: Integers | None = None
+    """How many fields each line of a text file has."""
+    delimiter: str | None = None
+
+    @cached_property
+    def filled(self) -> Integers:
+        """How many cells of each row hold something."""
+        counts = np.zeros(len(self.lines), dtype=np.int64)
+        for column in self.columns:
+            counts += column.filled
+        return counts
+
+    def rows(self, rows: Integers) -> list[tuple[str, ...]]:
+        """The text of a few rows, which ascend."""
+        return list(zip(*(c.take(rows).text.to_pylist() for c in self.columns), strict=True))
+
+    def row(self, row: int) -> tuple[str, ...]:
+        return tuple(column.text[int(row)].as_py() for column in self.columns)
