@@ -12,9 +12,9 @@ from creditcvar.config.sources import BookColumns
 from creditcvar.errors import InputError
 from creditcvar.inputs.coded import Coded
 from creditcvar.inputs.counts import COUNT_HEADERS, read_count_list, read_count_table
+from creditcvar.inputs.header import Expected
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.labels import counted, header_key, listing
-from creditcvar.inputs.layout import Expected
 from creditcvar.inputs.loans import Loans
 from creditcvar.inputs.obligors import set_aside_defaulted, settle
 from creditcvar.inputs.options import Options, given, read_options
@@ -67,7 +67,9 @@ def load_book(
         table = read_table(DATA / "paper_obligors.csv", Expected(), Options(), Journal(builtin))
     else:
         headers = {key for keys in TAPE_HEADERS.values() for key in keys}
-        expected = Expected({*headers, *COUNT_HEADERS, *map(header_key, mapped.values())})
+        headers |= {*COUNT_HEADERS, *map(header_key, mapped.values())}
+        anchors = {*TAPE_HEADERS["sector"], header_key(mapped.get("sector", "sector"))}
+        expected = Expected(headers, anchors)
         table = read_table(file, expected, options, journal)
     scale = None if ratings is None else load_scale(ratings, scale_options, journal)
 
@@ -101,10 +103,7 @@ def _read_loans(
             for role in ("sector", "rating")
         )
         loans = read_count_list(table, sector, rating, count)
-    # A table of counts may have a column of sector names, or "rating" in its corner.
-    elif (set(mapped) <= {"sector"} and has in (set(), {"sector"}, {"rating"})) or (
-        has == {"sector", "obligor"} and not mapped and _has_grade_headers(table, scale)
-    ):
+    elif _is_count_table(table, has, mapped, scale):
         loans = read_count_table(table, mapped.get("sector"), scale)
     else:
         return read_tape(table, mapped, attributes)
@@ -116,8 +115,15 @@ def _read_loans(
     return loans
 
 
-def _has_grade_headers(table: Table, scale: Scale | None) -> bool:
-    return scale is not None and sum(scale.grade(header) >= 0 for header in table.headers) > 1
+def _is_count_table(
+    table: Table, roles: set[str], mapped: Mapping[str, str], scale: Scale | None
+) -> bool:
+    """A table of counts may also have "rating" in its corner, or a column of sector names."""
+    if set(mapped) - {"sector"}:
+        return False
+    if roles == {"sector", "obligor"}:
+        return scale is not None and sum(scale.grade(header) >= 0 for header in table.headers) > 1
+    return roles in (set(), {"sector"}, {"rating"})
 
 
 def _add_up(loans: Loans, rating: Coded, rates: Mapping[str, Floats]) -> Book:
@@ -183,8 +189,3 @@ def _describe(book: Book, loans: int, journal: Journal) -> None:
         )
         if idle := np.count_nonzero(book.exposure == 0):
             journal.say(f"{counted(idle, 'obligor')} with no exposure, open to new lending.")
-    seen: dict[str, str] = {}
-    for sector in book.sectors:
-        twin = seen.setdefault(sector.casefold().rstrip(".,;:* "), sector)
-        if twin != sector:
-            journal.warn(f"{twin!r} and {sector!r} are taken as two sectors. Check the spelling.")

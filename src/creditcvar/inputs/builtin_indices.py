@@ -19,14 +19,14 @@ _SERIES_PER_SECTOR = (13, 3, 2, 1, 1, 1, 4, 1, 1, 3, 1, 1, 1)
 _QUARTERS = 58
 _SEED = 2011
 _VOLATILITY = 0.1
-_NOISE = 0.27
-"""The standard deviation of a series' own noise, relative to that of its sector."""
+_NOISE = 0.12
+"""The most variance that a series has to itself, relative to that of its sector."""
 
 
 def synthetic_levels() -> tuple[pd.DataFrame, list[str]]:
     """Quarterly levels of 33 made-up series, 1991 Q1 to 2005 Q2, and the sector of each.
 
-    A sector's log return is Table 4's mix of five factors plus noise of its own. Its series
+    A sector's log return is Table 4's mix of five factors plus noise. Its series' loadings
     deviate from it in ways that cancel. The draws are made exactly uncorrelated, so the sectors'
     sample correlations are Table 4's whatever the seed.
     """
@@ -39,12 +39,18 @@ def synthetic_levels() -> tuple[pd.DataFrame, list[str]]:
     shocks = _orthonormal(draws - draws.mean(axis=0)) * np.sqrt(len(draws) - 1)
     common, own, noise = np.split(shocks, [factors, factors + sectors], axis=1)
 
-    same = sector[:, None] == sector
-    centring = np.eye(len(sector)) - same / same.sum(axis=0)
+    # What the factors leave of a sector's variance is its series' noise, and then its own.
+    sizes, rest = np.array(_SERIES_PER_SECTOR), 1 - (paper.values**2).sum(axis=1)
+    noise_variance = np.minimum(sizes * rest, _NOISE)
+    own_variance = np.maximum(rest - noise_variance / sizes, 0)
+    centring = np.eye(len(sector)) - (sector[:, None] == sector) / sizes[sector]
     pattern = _orthonormal(centring @ random.standard_normal((len(sector), factors)))
-    tilts = _tilts(paper, sector, pattern, _NOISE**2 * np.diag(centring))
-    composites = common @ paper.values.T + own * np.sqrt(1 - (paper.values**2).sum(axis=1))
-    returns = _VOLATILITY * (composites[:, sector] + common @ tilts.T + _NOISE * noise @ centring)
+    tilts = _tilts(paper, sector, pattern, (own_variance + noise_variance)[sector])
+    returns = _VOLATILITY * (
+        common @ (paper.values[sector] + tilts).T
+        + (own * np.sqrt(own_variance))[:, sector]
+        + noise * np.sqrt(noise_variance)[sector]
+    )
     levels = 100 * np.exp(np.vstack([np.zeros(len(sector)), returns.cumsum(axis=0)]))
     dates = pd.date_range("1991-03-31", periods=_QUARTERS, freq="QE")
     names = [f"S{number:02d}" for number in range(1, len(sector) + 1)]
@@ -56,7 +62,7 @@ def _orthonormal(columns: Floats) -> Floats:
     return np.asarray(basis * np.sign(np.diag(triangle)))
 
 
-def _tilts(paper: Loadings, sector: Integers, pattern: Floats, noise: Floats) -> Floats:
+def _tilts(paper: Loadings, sector: Integers, pattern: Floats, unexplained: Floats) -> Floats:
     """How each series' loadings differ from its sector's: series x factors, a mix of `pattern`.
 
     The mix is chosen so that the series' principal components are the paper's factors, with
@@ -64,7 +70,6 @@ def _tilts(paper: Loadings, sector: Integers, pattern: Floats, noise: Floats) ->
     """
     target = np.diag(np.asarray(paper.eigenvalues))
     shared = paper.values[sector]
-    unexplained = 1 - (shared**2).sum(axis=1) + noise
     mix = np.eye(len(target))
     for _ in range(200):
         loadings = shared + pattern @ mix

@@ -37,6 +37,11 @@ def read_count_table(table: Table, sector_header: str | None, scale: Scale | Non
             f"{table.name} is neither a tape nor a table of counts. A tape needs the columns "
             "obligor, sector, and rating or pd: set book.columns where its headers differ."
         )
+    if scale is not None and scale.grade(table.headers[side]) >= 0:
+        raise InputError(f"{table.name} has no sector column. Put one first, headed sector.")
+    for column in range(side + 1, len(table.headers)):
+        if not table.headers[column] and table.has_numbers(column):
+            raise InputError(f"{table.name}: {table.title(column)} needs its rating as a header.")
     table.refuse_repeated_headers(columns)
     table.report_unused([side, *columns, *totals])
     counts = np.column_stack([_read_counts(table, column) for column in columns])

@@ -99,7 +99,7 @@ def _only_order(texts: list[str], rows: list[int]) -> str:
     readings = {order: [_span(texts[row], order) for row in rows] for order in _ORDERS}
     failures = {order: spans.count(None) for order, spans in readings.items()}
     best, *others = sorted(failures, key=failures.__getitem__)
-    if failures[best] or all("." in texts[row] and len(texts[row]) > 8 for row in rows):
+    if failures[best] or all(re.search(r"\. ?\d{4}$", texts[row]) for row in rows):
         return best  # Points and a full year are written day first, where that is valid.
     for other in others:
         if not failures[other]:

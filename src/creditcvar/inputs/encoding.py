@@ -41,7 +41,8 @@ def to_utf8(data: bytes, name: str, options: Options) -> tuple[bytes, str]:
         except UnicodeError as error:
             line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise InputError(
-                f"{name}, line {line}: the text is not valid {encoding}. {_remedy(options)}"
+                f"{name}, line {line}: a character is not valid {encoding}. Type it again if the "
+                f"rest of the file is. {_remedy(options)}"
             ) from None
     data = data.replace(b"\0", b"").removesuffix(b"\x1a")
     if b"\r" in data:

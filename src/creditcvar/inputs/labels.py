@@ -22,6 +22,8 @@ def clean(text: str) -> str:
     if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFKC", _INVISIBLE.sub("", text))
     text = " ".join(text.split())
+    if text.startswith('="') and text.endswith('"'):
+        return text[2:-1]  # how exports keep Excel from dropping a code's leading zeros
     # A column of codes with a blank in it comes out of pandas as 1.0, 2.0, ...
     return text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text
 

@@ -1,29 +1,31 @@
 """Finds the table in a grid: its header, and which rows are titles, totals or footnotes."""
 
 import re
-from collections import Counter
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pyarrow.compute as pc
 
 from creditcvar.arrays import Flags, Integers
 from creditcvar.errors import InputError
-from creditcvar.inputs.dates import looks_like_date
 from creditcvar.inputs.grid import Grid, flags
+from creditcvar.inputs.header import (
+    HEAD_ROWS,
+    REMARK,
+    Expected,
+    Row,
+    header_row,
+    is_value,
+    starts_with_data,
+)
 from creditcvar.inputs.journal import Journal
-from creditcvar.inputs.labels import clean, counted, header_key, header_unit, is_total
-from creditcvar.inputs.numbers import MISSING, looks_numeric
+from creditcvar.inputs.labels import clean, counted, header_unit, is_total
+from creditcvar.inputs.numbers import looks_numeric
 from creditcvar.inputs.options import Options
 from creditcvar.inputs.table import Table
 
-Row = tuple[str, ...]
-
-_HEAD_ROWS = 200
-_REMARK = re.compile(
-    r"#(?![\dA-Z])|```|[※©]|\* |\(?注[\d):]|出[所典]|(sources?|notes?|quelle) ?:|copyright ", re.I
-)
+_MEAN = re.compile("mean|average|平均", re.IGNORECASE)
 _UNIT = re.compile(
     r"[-–—%]+|:?-+:?|[(\[].*[)\]]|(in )?(%|percent|pct|bps?|fraction|points?|count|units?:?|text)"
     r"|(in )?[km]?([$€£¥]|usd|eur|gbp|jpy|chf|yen|[千万百億]*円)( ?(m|mn|bn|k|'?000))?|yyyy.*",
@@ -31,38 +33,12 @@ _UNIT = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class Expected:
-    """What a kind of input looks like."""
-
-    headers: Collection[str] = ()
-    """Header keys that it is likely to have."""
-    first_of_many: bool = False
-    """Whether the first of several tables serves when none is chosen."""
-    headerless: bool = False
-    """Whether it may start with a row of numbers. Its headers are then empty."""
-
-
-def known_header(grid: Grid, expected: Expected) -> int | None:
-    """The row that holds the most expected headers, if any holds two."""
-    rows = np.flatnonzero(grid.filled > 1)[:50]
-    if not len(rows) or not expected.headers:
-        return None
-    hits = [
-        len({header_key(cell) for cell in cells[:200]}.intersection(expected.headers))
-        for cells in grid.rows(rows)
-    ]
-    # Data can spell a header or two, so a later row must do clearly better than the first.
-    good = [row for row, count in enumerate(hits) if count >= max(2, max(hits) - 1)]
-    return int(rows[max(good[:2], key=hits.__getitem__)]) if good else None
-
-
 def find_table(grid: Grid, expected: Expected, options: Options, journal: Journal) -> Table:
     """The data rows under their header. Every other row that holds something is reported."""
     if not grid.filled.any():
         raise InputError(f"{journal.name} is empty. Export or save it again.")
     unit = "line" if grid.delimiter else "row"
-    start = _header_row(grid, expected, options, journal.name)
+    start = header_row(grid, expected, options, journal.name)
     header = grid.row(start)
     whole = Table(header, tuple(grid.columns), grid.lines, options, journal, grid.delimiter)
     rows: Integers = np.flatnonzero(grid.filled)
@@ -72,14 +48,14 @@ def find_table(grid: Grid, expected: Expected, options: Options, journal: Journa
             f"skipped {counted(len(titles), unit)} above the table, "
             f"starting {_shown(grid.row(titles[0]))}."
         )
-    if expected.headerless and options.header_row is None and _is_data(header, grid, rows):
+    if expected.headerless and options.header_row is None and starts_with_data(grid, rows, journal):
         journal.say(f"no header: the data start on {unit} {grid.lines[start]}.")
         header = ("",) * len(header)
     else:
         start, rows = _choose_table(grid, whole, rows, titles, expected)
         journal.say(f"header on {unit} {grid.lines[start]}.")
         header, rows = _apply_units(grid, whole, rows)
-    rows, totals = _trim_end(grid, whole, rows)
+    rows, totals = _split_totals(grid, whole, _drop_footnotes(grid, whole, rows, expected))
     if not len(rows):
         raise InputError(
             f"{journal.name} has no data below its header on {unit} {grid.lines[start]}, "
@@ -89,6 +65,8 @@ def find_table(grid: Grid, expected: Expected, options: Options, journal: Journa
         journal.say(f"skipped {counted(blanks, f'blank {unit}')} among the data.")
     _refuse_ragged(grid, whole, header, start, rows)
     kept = [c for c, column in enumerate(grid.columns) if header[c] or column.filled[rows].any()]
+    if not any(header):
+        kept = list(range(kept[0], kept[-1] + 1))  # an empty column among others is a missing one
     above = grid.row(start - 1) if start and grid.filled[start - 1] else ("",) * len(header)
     table = replace(
         whole,
@@ -104,53 +82,6 @@ def _shown(cells: Sequence[str]) -> str:
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
 
 
-def _is_value(cell: str) -> bool:
-    return looks_numeric(cell) or cell.lower() in MISSING or looks_like_date(cell)
-
-
-def _header_row(grid: Grid, expected: Expected, options: Options, name: str) -> int:
-    if options.header_row is not None:
-        for row in np.flatnonzero((grid.lines == options.header_row) & (grid.filled > 0)):
-            return int(row)
-        remedy = options.remedy("header_row", "the row of the column names", "unset it")
-        raise InputError(f"{name} has nothing in row {options.header_row}. {remedy}")
-    known = known_header(grid, expected)
-    if known is not None:
-        return known
-    # Otherwise it is the first row that is as full as the rows usually are.
-    rows = np.flatnonzero(grid.filled)[:_HEAD_ROWS]
-    counts = Counter(count for count in grid.filled[rows].tolist() if count > 1)
-    usual = max(counts, key=lambda count: (counts[count], count), default=1)
-    for row in rows:
-        cells = grid.row(row)
-        filled = [cell for cell in cells if cell]
-        if _REMARK.match(filled[0]) or filled[0].endswith(":"):
-            continue
-        corner = not cells[0] and (usual > 2 or len(cells) == 2)
-        if len(filled) + corner >= usual or (len(filled) > 2 and len(filled) >= 0.7 * usual):
-            return int(row)
-        if all(map(looks_numeric, filled)) and (len(filled) > 1 or expected.headerless):
-            return int(row)
-    return int(rows[0])
-
-
-def _is_data(first: Row, grid: Grid, rows: Integers) -> bool:
-    """Whether the first row is data, as opposed to names, codes or pandas' 0, 1, 2, ..."""
-    cells = [cell for cell in first if cell]
-    if not all(map(_is_value, cells)):
-        return False
-    if not all(cell.isdecimal() for cell in cells) or len(set(cells)) < len(cells):
-        return True
-    if not first[0] and len(rows) > 1 and grid.row(rows[1])[0]:
-        return False
-    below = [cell for row in grid.rows(rows[1:_HEAD_ROWS]) for cell in row[:50] if cell]
-    if all(cell.lstrip("-").isdecimal() for cell in below):
-        return True
-    numbers = [int(cell) for cell in cells]
-    counting = numbers in (list(range(len(cells))), list(range(1, len(cells) + 1)))
-    return not ((counting and len(cells) > 1) or all(len(cell) >= 4 for cell in cells))
-
-
 def _choose_table(
     grid: Grid, whole: Table, rows: Integers, titles: Integers, expected: Expected
 ) -> tuple[int, Integers]:
@@ -158,12 +89,12 @@ def _choose_table(
     again: Flags = grid.filled == grid.filled[rows[0]]
     for column, cell in zip(grid.columns[:20], whole.headers, strict=False):
         again &= flags(pc.equal(column.text, cell))
-    if all(map(_is_value, whole.headers)):
+    if all(map(is_value, whole.headers)):
         again[rows[1:]] = False
     names = {int(rows[0]): _shown(grid.row(titles[-1])) if len(titles) else "untitled"}
     for position in np.flatnonzero(again[rows])[1:]:
         before = rows[position - 1]
-        if grid.filled[before] == 1 and not _is_value("".join(grid.row(before))):
+        if grid.filled[before] == 1 and not is_value("".join(grid.row(before))):
             names[int(rows[position])] = _shown(grid.row(before))
     starts, chosen = list(names), whole.options.table or 1
     if len(starts) > 1 or chosen > 1:
@@ -200,32 +131,41 @@ def _apply_units(grid: Grid, whole: Table, rows: Integers) -> tuple[Row, Integer
     return header, rows[1:]
 
 
-def _trim_end(grid: Grid, whole: Table, rows: Integers) -> tuple[Integers, Integers]:
-    """The data rows, and the row of totals, once the footnotes below them are taken off."""
-    named = int(grid.filled[rows[:_HEAD_ROWS]].max(initial=0))
+def _drop_footnotes(grid: Grid, whole: Table, rows: Integers, expected: Expected) -> Integers:
+    """Take off the last rows while they hold only words, and too few to be data."""
+    full = int(grid.filled[rows[:HEAD_ROWS]].max(initial=0))
     end = len(rows)
-    while end > max(1, len(rows) - _HEAD_ROWS):
+    while end > max(1, len(rows) - HEAD_ROWS):
         row = rows[end - 1]
         cells = [cell for cell in grid.row(row) if cell]
+        wordy = not any(map(is_value, cells))
         apart = bool(np.any(grid.filled[max(rows[0], row - 10) : row] == 0))
-        marked = _REMARK.match(cells[0]) is not None or cells[0].endswith(":")
-        short = grid.widths is not None and grid.widths[row] < named
-        words = not any(map(_is_value, cells)) and (len(cells) == 1 < named or (short and apart))
-        prose = " " in cells[0] or not cells[0].isascii() or apart or short
-        if not (
-            (marked and (len(cells) < named or not any(map(_is_value, cells)))) or (words and prose)
+        short = grid.widths is not None and grid.widths[row] < full
+        prose = not expected.lone_labels and (" " in cells[0] or not cells[0].isascii())
+        marked = bool(REMARK.match(cells[0]) or cells[0].endswith(":"))
+        lone = len(cells) == 1 < full and (prose or apart or short)
+        if not (wordy and (marked or lone or (short and apart))) and not (
+            marked and len(cells) < full
         ):
             break
         report = whole.journal.say if marked or apart else whole.journal.warn
         report(f"skipped {whole.line(row)} below the table, {_shown(cells)}.")
         end -= 1
-    if end > 1:
+    return rows[:end]
+
+
+def _split_totals(grid: Grid, whole: Table, rows: Integers) -> tuple[Integers, Integers]:
+    """The data rows, and those below them that hold a word such as Total and only numbers."""
+    end = len(rows)
+    while end > max(1, len(rows) - 3):
         cells = [cell for cell in grid.row(rows[end - 1]) if cell]
-        words_in_row = [cell for cell in cells if not _is_value(cell)]
-        if len(words_in_row) == 1 and is_total(words_in_row[0]):
-            whole.journal.say(f"{whole.line(rows[end - 1])} holds totals, and is not data.")
-            return rows[: end - 1], rows[end - 1 : end]
-    return rows[:end], rows[:0]
+        words = [cell for cell in cells if not is_value(cell)]
+        leads = words == cells[:1] or len(cells) < grid.filled[rows[end - 2]]
+        if not (len(words) == 1 and leads and (is_total(words[0]) or _MEAN.fullmatch(words[0]))):
+            break
+        whole.journal.say(f"{whole.line(rows[end - 1])}, {words[0]!r}, is a summary and not data.")
+        end -= 1
+    return rows[:end], rows[end:][[any(map(is_total, grid.row(row))) for row in rows[end:]]][:1]
 
 
 def _refuse_ragged(grid: Grid, whole: Table, header: Row, start: int, rows: Integers) -> None:

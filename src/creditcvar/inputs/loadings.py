@@ -8,9 +8,9 @@ import numpy as np
 
 from creditcvar.arrays import Floats
 from creditcvar.errors import InputError, suggest
+from creditcvar.inputs.header import Expected
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.labels import counted, fold, listing
-from creditcvar.inputs.layout import Expected
 from creditcvar.inputs.numbers import looks_numeric
 from creditcvar.inputs.options import read_options
 from creditcvar.inputs.paper import published_loadings
@@ -32,7 +32,9 @@ def load_loadings(file: File, *, read: Mapping[str, Any] | None = None) -> Loadi
         return published_loadings()
 
     journal = Journal(str(file))
-    expected = Expected({*SECTOR_HEADERS, "factor1", "factor2", "f1", "f2", "pc1", "pc2"})
+    expected = Expected(
+        {*SECTOR_HEADERS, "factor1", "factor2", "f1", "f2", "pc1", "pc2"}, ["factor1"]
+    )
     table = read_table(file, expected, read_options(read, "factors.read"), journal)
     sector = table.find(SECTOR_HEADERS) or 0
     columns = _factor_columns(table, sector)

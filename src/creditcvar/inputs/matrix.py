@@ -8,9 +8,9 @@ import numpy as np
 from creditcvar.arrays import Floats
 from creditcvar.errors import InputError, suggest
 from creditcvar.inputs.dates import looks_like_date
+from creditcvar.inputs.header import Expected
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.labels import counted, fold
-from creditcvar.inputs.layout import Expected
 from creditcvar.inputs.numbers import MISSING, looks_numeric
 from creditcvar.inputs.numpy_files import is_numpy_file, read_numpy
 from creditcvar.inputs.options import FLAGS, Options, check_choice, read_options
@@ -23,7 +23,7 @@ _PROBABILITY_HEADERS = ("probability", "probabilities", "prob", "確率")
 _DATE_HEADERS = ("date", "dates", "datetime", "timestamp", "datum", "日付")
 _LABEL_HEADERS = ("scenario", "scenarios", "scenarioid", "scenarioname", "scenariono", "unnamed0")
 _COUNTER_HEADERS = (
-    *("", "id", "index", "no", "nr", "n", "row", "run", "sim", "simulation", "trial", "path"),
+    *("id", "index", "no", "nr", "n", "row", "run", "sim", "simulation", "trial", "path"),
     *("draw", "iteration", "step", "time", "period", "day", "month", "year"),
 )
 """These also name securities, so such a column labels scenarios only if it holds no fractions."""
@@ -164,22 +164,27 @@ def _read_matrix(
 
 
 def _labels_scenarios(table: Table, column: int, headed: bool) -> bool:
+    """Whether a column holds dates, names or numbers of scenarios, as opposed to a position."""
     key = table.keys[column]
     if key in _DATE_HEADERS or key in _LABEL_HEADERS:
         return True
-    if not table.has_numbers(column):
-        filled = table.columns[column].filled.any()
-        return bool(filled) and table.cell(0, column).lower() not in MISSING
-    if column > 0 and not (key and key in _COUNTER_HEADERS):
+    cells = table.columns[column]
+    sample = cells.cells.slice(0, 50).to_pylist() if cells.is_text else []
+    sample = [cell for cell in sample if cell.lower() not in MISSING]
+    words = sum(not looks_numeric(c) or (c.count(".") == 2 and looks_like_date(c)) for c in sample)
+    if words > len(sample) / 2 and (column == 0 or not table.has_numbers(column)):
+        if column > 0:
+            table.journal.warn(f"{table.title(column)} holds no numbers, and is left out.")
+        return True
+    counter = key in _COUNTER_HEADERS or (headed and column == 0 and not table.headers[0])
+    if column > 0 and not counter:
         return False
-    ends = (table.cell(0, column), table.cell(len(table) - 1, column))
-    if not all(map(looks_numeric, ends)):
-        return not any(map(looks_numeric, ends))
     numbers = table.numbers(column, blank=True)
     if not np.all(numbers % 1 == 0):
         return False
-    if headed and key in _COUNTER_HEADERS:
-        return not key or len(np.unique(numbers)) == len(numbers) or key in ("day", "month", "year")
+    if counter:
+        return key in ("", "day", "month", "year") or len(np.unique(numbers)) == len(numbers)
+    ends = (table.cell(0, column), table.cell(len(table) - 1, column))
     steps = np.diff(numbers)
     counts = len(table) >= 5 and numbers[0] in (0, 1) and np.all(steps == 1)
     dated = all(len(end) in (6, 8) and looks_like_date(end) for end in ends)

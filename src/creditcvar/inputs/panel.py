@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from creditcvar.arrays import Floats
+from creditcvar.inputs.header import Expected
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.labels import fold, header_key, natural_key
-from creditcvar.inputs.layout import Expected
 from creditcvar.inputs.limits import MAX_SERIES, check_limit, check_shape
 from creditcvar.inputs.options import Options
 from creditcvar.inputs.reader import read_table
@@ -29,7 +29,7 @@ def read_files(files: Sequence[Path], options: Options, journal: Journal) -> lis
     check_limit(journal.name, len(files), MAX_SERIES, "files")
     stated = (options.date_column, options.series_column, options.value_column)
     headers = {*DATE_HEADERS, *NAME_HEADERS, *VALUE_HEADERS, *(header_key(h) for h in stated if h)}
-    expected = Expected(headers, first_of_many=True)
+    expected = Expected(headers, DATE_HEADERS, first_of_many=True)
     found = [
         read_series(read_table(file, expected, options, journal.about(str(file))), file)
         for file in files

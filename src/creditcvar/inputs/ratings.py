@@ -10,9 +10,9 @@ import numpy as np
 from creditcvar.arrays import Floats
 from creditcvar.errors import InputError
 from creditcvar.inputs.coded import Coded
+from creditcvar.inputs.header import Expected
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.labels import counted, fold, listing
-from creditcvar.inputs.layout import Expected
 from creditcvar.inputs.options import Options
 from creditcvar.inputs.paths import DATA, File, builtin_name
 from creditcvar.inputs.rates import RATE_HEADERS, RATING_HEADERS, read_rate
@@ -29,7 +29,9 @@ _FAMILIES = (
 _NOTCHED = re.compile(r"([a-z]+)([-+123]|\(high\)|\(low\))?")
 _NOTCH_STEPS = {"+": -0.25, "1": -0.25, "(high)": -0.25, "-": 0.25, "3": 0.25, "(low)": 0.25}
 _RANGE = re.compile(r"([a-c]+)(?:[-/~]|to)(?:[a-c]+/)?([a-c]+)")
-_EXPECTED = Expected({*RATING_HEADERS, *(key for keys in RATE_HEADERS.values() for key in keys)})
+_EXPECTED = Expected(
+    {*RATING_HEADERS, *(key for keys in RATE_HEADERS.values() for key in keys)}, RATE_HEADERS["pd"]
+)
 
 
 @dataclass(frozen=True)

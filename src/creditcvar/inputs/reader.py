@@ -5,9 +5,10 @@ import numpy as np
 from creditcvar.errors import InputError
 from creditcvar.inputs.delimited import DELIMITERS, split_text
 from creditcvar.inputs.encoding import to_utf8
+from creditcvar.inputs.header import Expected, has_anchor
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.labels import clean
-from creditcvar.inputs.layout import Expected, find_table, known_header
+from creditcvar.inputs.layout import find_table
 from creditcvar.inputs.options import Options
 from creditcvar.inputs.parquet import read_parquet
 from creditcvar.inputs.paths import File, existing_file
@@ -34,9 +35,11 @@ def read_table(file: File, expected: Expected, options: Options, journal: Journa
         mark = {**DELIMITERS, " ": "space"}.get(str(grid.delimiter), repr(grid.delimiter))
         journal.say(f"{mark}-separated text in {encoding}{packed}.")
     else:
-        grid, sheet = read_sheet(
-            data, kind, options, journal, lambda grid: known_header(grid, expected) is not None
+        grid, sheet, chosen = read_sheet(
+            data, kind, options, journal, lambda grid: has_anchor(grid, expected)
         )
         journal.say(f"{kind} workbook{packed}, sheet {sheet!r}.")
+        if chosen:
+            journal = journal.about(f"{name}, sheet {sheet!r}")
     del data
     return find_table(grid, expected, options, journal)

@@ -7,9 +7,9 @@ import numpy as np
 
 from creditcvar.arrays import Floats
 from creditcvar.errors import InputError, suggest
+from creditcvar.inputs.header import Expected
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.labels import counted, fold, listing
-from creditcvar.inputs.layout import Expected
 from creditcvar.inputs.options import Options
 from creditcvar.inputs.paths import File
 from creditcvar.inputs.rates import SECTOR_HEADERS
@@ -47,7 +47,8 @@ def read_sector_map(
     the file does not list stays in the analysis; one with a blank sector is left out.
     """
     journal = journal.about(str(file))
-    expected = Expected({*_SERIES_HEADERS, *SECTOR_HEADERS, *_WEIGHT_HEADERS})
+    headers = {*_SERIES_HEADERS, *SECTOR_HEADERS, *_WEIGHT_HEADERS}
+    expected = Expected(headers, ["series"], lone_labels=True)
     # The other settings describe the index files, which come from elsewhere.
     table = read_table(file, expected, Options(encoding=options.encoding), journal)
     remedy = "factors.sectors needs the columns series and sector, and optionally weight."

@@ -24,11 +24,12 @@ NAME_HEADERS = (
     *("series", "code", "symbol", "ticker", "name", "indexname", "index", "sector", "industry"),
     *("variable", "コード", "指数名", "銘柄", "業種"),
 )
-VALUE_HEADERS = (
+_CLOSE_HEADERS = (
     *("adjclose", "adjustedclose", "close", "closelast", "closeprice", "closingprice", "price"),
-    *("last", "pxlast", "終値", "schluss", "schlusskurs", "indexvalue", "indexlevel", "level"),
-    *("value", "return", "returns"),
+    *("last", "pxlast", "終値", "schluss", "schlusskurs", "indexvalue", "indexlevel"),
 )
+VALUE_HEADERS = (*_CLOSE_HEADERS, "level", "value", "return", "returns")
+_COUNTERS = ("unnamed0", "id", "year", "quarter", "month", "day")
 _OTHER_FIELDS = (
     *("open", "high", "low", "volume", "vol", "change", "dividends", "stocksplits"),
     *("始値", "高値", "安値", "出来高", "前日比", "eröffnung", "hoch", "tief", "volumen"),
@@ -77,7 +78,7 @@ def read_series(table: Table, path: Path) -> list[Series]:
     others = [column for column in range(len(table.headers)) if column != date]
     value = _stated(table, options.value_column, "value_column", VALUE_HEADERS)
     name = _name_column(table, others, repeats=len(np.unique(last)) < len(last))
-    numeric = [c for c in others if c != name and table.headers[c] and table.has_numbers(c)]
+    numeric = [c for c in others if c != name and _may_be_series(table, c)]
     fields = {table.keys[column] for column in numeric}
     if value is None and len(numeric) == 1 and name is not None:
         value = numeric[0]
@@ -113,8 +114,9 @@ def read_series(table: Table, path: Path) -> list[Series]:
 
     remedy = options.remedy("series_column", "the column that tells them apart", "keep one row")
     table.refuse_repeats(last, date, remedy)
-    one_index = fields <= {*VALUE_HEADERS, *_OTHER_FIELDS} or {"high", "low"} <= fields
-    if value is not None and (one_index or options.value_column or "始値" in fields):
+    # A wide table may have a series called Value, but hardly one called Close.
+    one_index = fields <= {*VALUE_HEADERS, *_OTHER_FIELDS} or fields & {*_CLOSE_HEADERS}
+    if value is not None and (one_index or options.value_column):
         label = file_label(path)
         table.journal.say(
             f"one series, {label!r} after the file; {dated}, values from {table.title(value)}."
@@ -126,8 +128,13 @@ def read_series(table: Table, path: Path) -> list[Series]:
     table.refuse_repeated_headers(numeric)
     table.journal.say(f"{len(numeric):,} series, one to a column; {dated}.")
     if left := [table.title(column) for column in others if column not in numeric]:
-        table.journal.warn(f"left out, for lack of a name or of numbers: {', '.join(left[:8])}.")
+        table.journal.warn(f"left out, as unnamed or not holding an index: {', '.join(left[:8])}.")
     return [series(table.headers[column], column) for column in numeric]
+
+
+def _may_be_series(table: Table, column: int) -> bool:
+    named = table.headers[column] and table.keys[column] not in _COUNTERS
+    return bool(named) and table.has_numbers(column)
 
 
 def _stated(table: Table, header: str | None, setting: str, usual: tuple[str, ...]) -> int | None:
@@ -176,11 +183,15 @@ def _merge_header_rows(table: Table) -> Table:
     stack = [table.headers]
     while len(stack) <= min(4, len(table) - 1):
         cells = tuple(clean(table.cell(len(stack) - 1, column)) for column in width)
-        codes = header_key(cells[0]) in NAME_HEADERS
+        codes = header_key(cells[0]) in ("ticker", "code", "symbol")
         if not codes and any(looks_numeric(cell) or looks_like_date(cell) for cell in cells):
             break
         stack.append(cells)
     extra = len(stack) - 1
+    dated = [c for c, cell in enumerate(stack[-1]) if header_key(cell) in DATE_HEADERS]
+    if extra and dated and dated[0] > 0:
+        order = [dated[0], *(column for column in width if column != dated[0])]
+        return _merge_header_rows(table.select(order))
     if table.above and (_is_fields(table.above) or _is_fields(table.headers)):
         stack.insert(0, table.above)
     fields = next((row for row in stack if _is_fields(row)), None)
@@ -203,12 +214,10 @@ def _merge_header_rows(table: Table) -> Table:
         return table
     if fields is not None and names:
         table.journal.say(f"values are those under {_spread(fields)[columns[0]]!r}.")
-        headers = (stack[-1][0] or "date", *(names[0][column] for column in columns))
         table = replace(
-            table,
-            headers=headers if header_key(headers[0]) in DATE_HEADERS else ("date", *headers[1:]),
-            columns=tuple(table.columns[column] for column in (0, *columns)),
-            options=table.options.model_copy(update={"value_column": None}),
+            table.select([0, *columns]),
+            headers=("date", *(names[0][column] for column in columns)),
+            options=table.options.model_copy(update={"value_column": None, "date_column": None}),
         )
     if extra:
         table.journal.say(f"the header takes up {counted(extra, 'more row')}.")

@@ -60,6 +60,15 @@ class Table:
         columns = tuple(column.take(rows) for column in self.columns)
         return replace(self, columns=columns, lines=self.lines[rows])
 
+    def select(self, columns: Sequence[int]) -> "Table":
+        """The table of the given columns."""
+        return replace(
+            self,
+            headers=tuple(self.headers[column] for column in columns),
+            columns=tuple(self.columns[column] for column in columns),
+            above=self.above and tuple(self.above[column] for column in columns),
+        )
+
     def cell(self, row: int, column: int) -> str:
         return str(self.columns[column].text[int(row)].as_py())
 
@@ -147,6 +156,13 @@ class Table:
                 f"{self.title(column)}: spellings that differ only in case or spaces are taken as "
                 f"one label ({len(merged):,} in all): {pairs}."
             )
+        if dotted := [label for label in coded.labels if label[-1] in ".,;*"]:
+            known = set(coded.labels)
+            if twins := [label for label in dotted if label[:-1] in known]:
+                self.journal.warn(
+                    f"{self.title(column)}: {listing(twins)} also occurs without the last "
+                    "character, as a different label. If they are the same, correct the spelling."
+                )
         if not blank:
             self.refuse(coded.codes < 0, column, "needs a value. Fill it in, or remove the row.")
         if unique:
@@ -212,7 +228,9 @@ class Table:
 
     def dates(self, column: int) -> tuple[Any, Any]:
         """The first and the last day that each cell stands for, as datetime64 arrays."""
-        text = pc.replace_substring_regex(self.columns[column].text, r"^(.{10})T\d.*", r"\1")
+        text = pc.replace_substring_regex(
+            self.columns[column].text, r"^([-\d]{10})[T ]\d\d:.*", r"\1"
+        )
         texts, codes = distinct(text)
         try:
             spans, remark = parse_spans(texts, self.options.date_order)

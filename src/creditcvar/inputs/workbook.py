@@ -17,6 +17,7 @@ from creditcvar.inputs.grid import Column, Grid
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.labels import fold, listing
 from creditcvar.inputs.limits import MAX_SHEET_CELLS, check_limit
+from creditcvar.inputs.numbers import looks_numeric
 from creditcvar.inputs.options import Options
 from creditcvar.inputs.unpack import damaged
 
@@ -26,8 +27,11 @@ _LITERAL = re.compile(r'"[^"]*"|\\.')
 
 def read_sheet(
     data: bytes, kind: str, options: Options, journal: Journal, fits: Callable[[Grid], bool]
-) -> tuple[Grid, str]:
-    """The stated sheet, else the first visible one that `fits`, else the first with a table."""
+) -> tuple[Grid, str, bool]:
+    """The stated sheet, else the first visible one that `fits`, else the first with a table.
+
+    Returns its cells, its name, and whether there were others to choose from.
+    """
     name = journal.name
     with _reading(name, kind):
         if kind == "xlsx":
@@ -46,6 +50,7 @@ def read_sheet(
             if cells.end is not None:
                 check_limit(name, (cells.end[0] + 1) * (cells.end[1] + 1), MAX_SHEET_CELLS, "cells")
                 rows = cells.to_python(skip_empty_area=False)
+                _fill_merged(rows, cells.merged_cell_ranges or [])
                 grids[sheet] = _grid(rows, number_formats(data, kind, sheet))
                 if fits(grids[sheet]):
                     break
@@ -57,7 +62,7 @@ def read_sheet(
     if others:
         remedy = options.remedy("sheet", "the one you mean", "save that sheet alone")
         journal.warn(f"read sheet {sheet!r}, and not {listing(others)}. {remedy}")
-    return grids[sheet], sheet
+    return grids[sheet], sheet, bool(others)
 
 
 @contextmanager
@@ -94,6 +99,15 @@ def _stated_sheet(sheets: list[str], options: Options, name: str) -> str:
         return sheets[int(stated) - 1]
     remedy = options.remedy("sheet", "one of its sheets", "rename the sheet")
     raise InputError(f"{name} has no sheet {stated!r}. {suggest(stated, sheets)} {remedy}")
+
+
+def _fill_merged(rows: list[list[Any]], ranges: list[Any]) -> None:
+    """Repeat a label in each row that its cell spans. An amount stays in the first alone."""
+    for (top, left), (bottom, _) in ranges:
+        if top < len(rows) and left < len(rows[top]) and isinstance(rows[top][left], str):
+            label = rows[top][left]
+            for row in rows[top + 1 : bottom + 1] if not looks_numeric(label) else []:
+                row[left] = label
 
 
 def _grid(rows: list[list[Any]], formats: Formats | None) -> Grid:
