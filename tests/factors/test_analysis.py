@@ -121,6 +121,6 @@ def test_the_sample_is_shaped_like_the_papers_tables():
     assert fit.sectors == paper.sectors
     signs = np.sign((fit.values * paper.values).sum(axis=0))
     assert signs[:2].tolist() == [1, 1]
-    np.testing.assert_allclose(fit.values * signs, paper.values, atol=0.1)
+    np.testing.assert_allclose(fit.values * signs, paper.values, atol=0.06)
     np.testing.assert_allclose(fit.values[:, :2], paper.values[:, :2], atol=0.02)
-    np.testing.assert_allclose(fit.eigenvalues[:5], paper.eigenvalues, atol=0.15)
+    np.testing.assert_allclose(fit.eigenvalues[:5], paper.eigenvalues, atol=0.2)

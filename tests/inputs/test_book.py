@@ -205,6 +205,7 @@ def test_tables_of_counts(load, table):
         (OWN + "a,X,0.002\n", {}, "disagree on the PD"),
         (OWN + "d,X,\n", {"margin": 0}, "line 5: no pd is given for 'd'"),
         ("obligor,sector,rating\na,X,D\n", {}, "every obligor is in default"),
+        ("a,X,BB,1\nb,Y,BB,2\n", {}, "neither a tape nor a table of counts"),
         ("sector,BBB\nX,1.5\n", {}, "'1.5' is not a number of obligors"),
         ("sector,BBB\nX,1\nx,2\n", {}, "line 3.*repeats line 2"),
         ("sector,BBB,,BB\nX,1,2,3\nY,1,2,3\n", {}, "column 3 needs its rating"),

@@ -72,6 +72,10 @@ def test_a_first_row_of_whole_numbers_is_a_scenario(write, text):
     np.testing.assert_array_equal(load_scenario_matrix(write(text)).losses, expected)
 
 
+def test_named_scenarios_without_a_header(write):
+    assert load_scenario_matrix(write("s1,1,2\ns2,-1,2\n")).losses.tolist() == [[1, 2], [-1, 2]]
+
+
 def test_sparse_files_stay_sparse(write):
     losses = np.maximum(LOSSES, 0)
     matrix = load_scenario_matrix(write(saved(sparse.save_npz, sparse.csc_array(losses)), "a.npz"))

@@ -123,3 +123,17 @@ def test_a_stray_far_cell_is_refused_before_the_sheet_is_filled(tmp_path):
         sheet.write("XFD1048576", "x")
     with pytest.raises(InputError, match=r"too large.*XFD1048576"):
         load_book(tmp_path / "tape.xlsx")
+
+
+def test_a_percent_format_holds_below_the_rows_that_are_inspected(tmp_path, monkeypatch):
+    monkeypatch.setattr("creditcvar.inputs.cell_formats.FORMATTED_ROWS", 4)
+    monkeypatch.setattr("creditcvar.inputs.workbook.FORMATTED_ROWS", 4)
+    write_xlsx(tmp_path / "tape.xlsx")
+    book = load_book(tmp_path / "tape.xlsx")
+    assert (book.obligors[1], book.default_probability[1]) == ("0041", 0.02)
+
+
+def test_an_empty_workbook(tmp_path):
+    xlsxwriter.Workbook(tmp_path / "tape.xlsx").close()
+    with pytest.raises(InputError, match="is empty"):
+        load_book(tmp_path / "tape.xlsx")

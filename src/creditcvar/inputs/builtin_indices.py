@@ -17,8 +17,9 @@ FRENCH_INDUSTRIES = (
 )
 _SERIES_PER_SECTOR = (13, 3, 2, 1, 1, 1, 4, 1, 1, 3, 1, 1, 1)
 _QUARTERS = 58
-_SEED = 2011
-_VOLATILITY = 0.1
+_SEED = 7
+_VOLATILITY = 0.06
+"""Of a sector's quarterly log return."""
 _NOISE = 0.12
 """The most variance that a series has to itself, relative to that of its sector."""
 
@@ -44,7 +45,7 @@ def synthetic_levels() -> tuple[pd.DataFrame, list[str]]:
     noise_variance = np.minimum(sizes * rest, _NOISE)
     own_variance = np.maximum(rest - noise_variance / sizes, 0)
     centring = np.eye(len(sector)) - (sector[:, None] == sector) / sizes[sector]
-    pattern = _orthonormal(centring @ random.standard_normal((len(sector), factors)))
+    pattern = _even_pattern(centring, random.standard_normal((len(sector), factors)))
     tilts = _tilts(paper, sector, pattern, (own_variance + noise_variance)[sector])
     returns = _VOLATILITY * (
         common @ (paper.values[sector] + tilts).T
@@ -60,6 +61,14 @@ def synthetic_levels() -> tuple[pd.DataFrame, list[str]]:
 def _orthonormal(columns: Floats) -> Floats:
     basis, triangle = np.linalg.qr(columns)
     return np.asarray(basis * np.sign(np.diag(triangle)))
+
+
+def _even_pattern(centring: Floats, pattern: Floats) -> Floats:
+    """Orthonormal columns that add up to 0 in each sector, with rows of about one length."""
+    for _ in range(50):
+        lengths = np.linalg.norm(pattern, axis=1, keepdims=True)
+        pattern = _orthonormal(centring @ (pattern / np.maximum(lengths, 1e-6)))
+    return pattern
 
 
 def _tilts(paper: Loadings, sector: Integers, pattern: Floats, unexplained: Floats) -> Floats:

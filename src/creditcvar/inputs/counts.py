@@ -32,7 +32,10 @@ def read_count_table(table: Table, sector_header: str | None, scale: Scale | Non
         if c != side and c not in totals and header
         and (table.has_numbers(c) or (scale is not None and scale.grade(header) >= 0))
     ]  # fmt: skip
-    if not columns:
+    # A tape whose headers are not recognised must not pass for a table of counts.
+    wordy = len(columns) + len(totals) + 1 < len(table.headers)
+    graded = scale is not None and sum(scale.grade(table.headers[c]) >= 0 for c in columns)
+    if not columns or (wordy and not graded) or (wordy and not named and graded < 2):
         raise InputError(
             f"{table.name} is neither a tape nor a table of counts. A tape needs the columns "
             "obligor, sector, and rating or pd: set book.columns where its headers differ."

@@ -91,6 +91,9 @@ def starts_with_data(grid: Grid, rows: Integers, journal: Journal) -> bool:
     first = grid.row(rows[0])
     cells = [cell for cell in first if cell]
     if not all(map(is_value, cells)):
+        labels = {re.sub(r"\d+", "", row[0]) for row in grid.rows(rows[:3])}
+        if len(rows) > 1 and len(labels) == 1 and all(map(is_value, first[1:])):
+            return True  # s1, s2, s3 down the side
         return 2 * sum(looks_numeric(c) and not c.isdecimal() for c in cells) >= len(cells)
     if not all(cell.isdecimal() for cell in cells) or len(set(cells)) < len(cells):
         return True

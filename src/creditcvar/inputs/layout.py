@@ -163,7 +163,8 @@ def _split_totals(grid: Grid, whole: Table, rows: Integers) -> tuple[Integers, I
         leads = words == cells[:1] or len(cells) < grid.filled[rows[end - 2]]
         if not (len(words) == 1 and leads and (is_total(words[0]) or _MEAN.fullmatch(words[0]))):
             break
-        whole.journal.say(f"{whole.line(rows[end - 1])}, {words[0]!r}, is a summary and not data.")
+        report = whole.journal.say if is_total(words[0]) else whole.journal.warn
+        report(f"{whole.line(rows[end - 1])}, {words[0]!r}, is taken as a summary, not data.")
         end -= 1
     return rows[:end], rows[end:][[any(map(is_total, grid.row(row))) for row in rows[end:]]][:1]
 

@@ -149,7 +149,12 @@ def _read_matrix(
         if values == "prices":
             problem = "is not a price, which is above 0. Correct it, or change --values."
             table.refuse(numbers <= 0, column, problem)
-        elif weight is None and numbers.min() > 0 and abs(numbers.sum() - 1) < 1e-6:
+        elif (
+            weight is None
+            and len(table) > 1
+            and numbers.min() > 0
+            and abs(numbers.sum() - 1) < 1e-6
+        ):
             journal.warn(
                 f"{table.title(column)} adds up to 1 but is taken as a position. If it holds "
                 "probabilities, name it with --probability-column."

@@ -132,6 +132,13 @@ class Table:
         if unused:
             names = [self.headers[column] or f"column {column + 1}" for column in unused]
             self.journal.say(f"columns not used: {listing(names, 25)}.")
+        for column in unused:
+            if column and not self.headers[column] and self.has_numbers(column):
+                line = self.line(int(self.columns[column].filled.argmax()))
+                self.journal.warn(
+                    f"{self.title(column)} holds numbers, from {line}, and is not used. "
+                    "Check that no cells have shifted."
+                )
 
     @cached_property
     def keys(self) -> tuple[str, ...]:

@@ -44,6 +44,10 @@ def read_tape(table: Table, mapped: Mapping[str, str], attributes: Sequence[str]
     table.journal.say(f"a tape; {served}.")
     table.report_unused([*roles.values(), *further.values()])
 
+    if table.totals is not None and all(table.totals.cell(0, c) for c in roles.values()):
+        table.journal.warn(
+            f"{table.totals.line(0)} is taken as a row of totals. If it is a loan, move it up."
+        )
     exposure = None
     if "exposure" in roles:
         table, exposure = _read_exposure(table, roles["exposure"], roles["sector"])
