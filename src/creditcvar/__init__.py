@@ -1,3 +1,88 @@
-"""Exact minimum-CVaR allocation of a credit portfolio."""
+"""Exact minimum-CVaR allocation of a credit portfolio.
+
+The names below are the public interface. Each is imported when first used, so that importing the
+package loads no numeric library.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from creditcvar.errors import (
+    CreditCvarError,
+    InfeasibleError,
+    InputError,
+    NumericalError,
+    StoredFileError,
+    UnboundedError,
+)
+
+if TYPE_CHECKING:
+    from creditcvar.factors.analysis import fit_factors
+    from creditcvar.inputs.book import load_book
+    from creditcvar.inputs.indices import load_indices
+    from creditcvar.inputs.loadings import load_loadings
+    from creditcvar.inputs.records import Book, History, Loadings
+    from creditcvar.lending.api import Allocation, Scenarios, optimize_book, simulate
+    from creditcvar.lending.policy import Policy, Share
+    from creditcvar.optimize.frontier import Frontier
+    from creditcvar.optimize.limits import Limit, Limits, Turnover
+    from creditcvar.optimize.problem import Solution
+    from creditcvar.optimize.solve import minimize_cvar
+    from creditcvar.risk.measures import cvar
 
 __version__ = "0.1.0"
+
+_MODULES = {
+    "factors.analysis": ["fit_factors"],
+    "inputs.book": ["load_book"],
+    "inputs.indices": ["load_indices"],
+    "inputs.loadings": ["load_loadings"],
+    "inputs.records": ["Book", "History", "Loadings"],
+    "lending.api": ["Allocation", "Scenarios", "optimize_book", "simulate"],
+    "lending.policy": ["Policy", "Share"],
+    "optimize.frontier": ["Frontier"],
+    "optimize.limits": ["Limit", "Limits", "Turnover"],
+    "optimize.problem": ["Solution"],
+    "optimize.solve": ["minimize_cvar"],
+    "risk.measures": ["cvar"],
+}
+
+__all__ = [
+    "Allocation",
+    "Book",
+    "CreditCvarError",
+    "Frontier",
+    "History",
+    "InfeasibleError",
+    "InputError",
+    "Limit",
+    "Limits",
+    "Loadings",
+    "NumericalError",
+    "Policy",
+    "Scenarios",
+    "Share",
+    "Solution",
+    "StoredFileError",
+    "Turnover",
+    "UnboundedError",
+    "cvar",
+    "fit_factors",
+    "load_book",
+    "load_indices",
+    "load_loadings",
+    "minimize_cvar",
+    "optimize_book",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

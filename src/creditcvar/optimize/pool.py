@@ -1,0 +1,74 @@
+"""The scenarios near enough to VaR to change sides, copied out of the whole matrix."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from creditcvar.arrays import Floats, Integers
+from creditcvar.optimize.problem import Problem
+from creditcvar.optimize.window import around_var
+from creditcvar.risk.matrix import Rows, sum_rows
+
+_RUN = 16
+"""Runs of rows are quicker to copy than single ones."""
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Nearby, the objective is  cost · z + room · α + Σ weights · max(rows · z - α, 0)."""
+
+    rows: Rows
+    weights: Floats
+    cost: Floats
+    """The scenarios above the pool, summed, less the margins."""
+    room: float
+    """The share of the tail that those above leave."""
+    origin: Floats
+    """Each row's loss less α, when the pool was chosen."""
+    reach: float
+    """How far from α the pool extended then."""
+
+    def dense(self, chosen: Integers) -> Floats:
+        rows = self.rows[chosen]
+        return np.asarray(rows.toarray() if sparse.issparse(rows) else rows)
+
+    def narrowed(self, excess: Floats, size: int) -> "Pool":
+        """The `size` rows nearest to α, given each row's loss less α."""
+        reach = min(distance_of(excess, size), self.reach)
+        near = np.argpartition(np.abs(excess), size)[:size]
+        outside = excess > 0
+        outside[near] = False
+        above = np.flatnonzero(outside)
+        cost = self.cost + sum_rows(self.rows, above, self.weights[above])
+        room = self.room - self.weights[above].sum()
+        return Pool(self.rows[near], self.weights[near], cost, room, excess[near], reach)
+
+
+def distance_of(excess: Floats, rank: int) -> float:
+    """How far from α the `rank`-th nearest row lies."""
+    rank = min(rank, len(excess) - 1)
+    return float(np.partition(np.abs(excess), rank)[rank])
+
+
+def pool_around(problem: Problem, allocation: Floats, size: int) -> Pool:
+    """Costs a pass over all scenarios."""
+    losses, weights = problem.matrix.product(allocation), problem.tail.weights
+    near, above, var = around_var(losses, weights, size)
+    cost = problem.matrix.weighted_sum(above, weights[above]) - problem.margins
+    excess = losses[near] - var
+    reach = float(np.abs(excess).max()) if len(near) < len(losses) else np.inf
+    room = 1 - weights[above].sum()
+    return Pool(problem.matrix.take(near), weights[near], cost, room, excess, reach)
+
+
+def thinned(problem: Problem, ratio: float) -> tuple[Rows, Floats]:
+    """About one scenario in `ratio`, weighted to stand for all."""
+    scenarios = problem.matrix.shape[0]
+    firsts = np.arange(0, scenarios, int(_RUN * max(ratio, 1)))
+    chosen = (firsts[:, None] + np.arange(_RUN)).ravel()
+    chosen = chosen[chosen < scenarios]
+    weights = problem.tail.weights[chosen] * (scenarios / len(chosen))
+    if not weights.sum() > 1 and ratio > 1:  # a few scenarios hold most of the probability
+        return thinned(problem, 1)
+    return problem.matrix.take(chosen), weights

@@ -1,0 +1,166 @@
+"""Minimum CVaR: choosing the method, and verifying whatever it finds."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from creditcvar.arrays import Floats
+from creditcvar.errors import InputError, NumericalError, suggest
+from creditcvar.optimize.backend import BACKENDS
+from creditcvar.optimize.band import solve_band
+from creditcvar.optimize.certificate import violation
+from creditcvar.optimize.limits import Limits
+from creditcvar.optimize.linear import feasible_point
+from creditcvar.optimize.partial import solve_full, solve_partial
+from creditcvar.optimize.problem import Prices, Problem, Round, Solution
+from creditcvar.optimize.region import Region, per_position, region_of
+from creditcvar.optimize.relaxation import Relaxed
+from creditcvar.risk.matrix import as_loss_matrix, as_numbers
+from creditcvar.risk.tail import Tail
+
+METHODS = ("band", "partial", "full")
+
+
+def minimize_cvar(
+    losses: Any,
+    *,
+    confidence: float = 0.99,
+    probabilities: Any = None,
+    margins: Any = None,
+    limits: Limits | None = None,
+    method: str = "band",
+    backend: str = "glop",
+    likelihood_ratios: Any = None,
+    start: Any = None,
+    initial_scenarios: int | None = None,
+    ordering: Any = "total_loss",
+) -> Solution:
+    """The weights of least CVaR, with a proof that they are.
+
+    Parameters
+    ----------
+    losses : scenarios x positions, as an array, a SciPy sparse matrix or a DataFrame.
+    confidence : β, between 0 and 1.
+    probabilities : (scenarios,), adding up to 1. Equal by default.
+    margins : (positions,), subtracted in every scenario. A Series or mapping is matched by label.
+    limits : where the weights may lie. By default they are non-negative and add up to 1.
+    method : "band", "partial" (as published) or "full".
+    backend : "glop" or "pdlp".
+    likelihood_ratios : (scenarios,), from importance sampling, in place of `probabilities`.
+    start : (positions,), weights near the optimum, to speed up "band".
+    initial_scenarios : μ0 of "partial". By default 5%, and never less than the tail.
+    ordering : which scenarios "partial" takes first: those of highest "total_loss", the first
+        as "generated", or those highest in a given score (scenarios,), such as a default count.
+
+    Raises
+    ------
+    InputError, InfeasibleError, UnboundedError, NumericalError
+    """
+    problem = checked_problem(
+        losses, confidence, probabilities, likelihood_ratios, margins, limits, backend
+    )
+    if start is not None:
+        start = per_position(start, problem.matrix.labels, "start", 0.0)
+    return solve_problem(problem, method, start, initial_scenarios, ordering)
+
+
+def checked_problem(
+    losses: Any,
+    confidence: float,
+    probabilities: Any,
+    likelihood_ratios: Any,
+    margins: Any,
+    limits: Limits | None,
+    backend: str,
+) -> Problem:
+    if backend not in BACKENDS:
+        raise InputError(f"Unknown backend {backend!r}. {suggest(str(backend), BACKENDS)}")
+    matrix = as_loss_matrix(losses)
+    tail = Tail.of(matrix.shape[0], confidence, probabilities, likelihood_ratios)
+    margins = per_position(0.0 if margins is None else margins, matrix.labels, "margins")
+    region = region_of(Limits() if limits is None else limits, matrix.labels)
+    matrix.largest()
+    return Problem(matrix, tail, margins, region, BACKENDS[backend])
+
+
+def solve_problem(
+    problem: Problem,
+    method: str,
+    start: Floats | None = None,
+    initial_scenarios: int | None = None,
+    ordering: Any = "total_loss",
+) -> Solution:
+    if method not in METHODS:
+        raise InputError(f"Unknown method {method!r}. {suggest(str(method), METHODS)}")
+    if initial_scenarios is not None and not (
+        isinstance(initial_scenarios, int | np.integer) and initial_scenarios > 0
+    ):
+        raise InputError(f"initial_scenarios must be a positive count; got {initial_scenarios!r}.")
+    with _one_thread():
+        feasible = feasible_point(problem.region)
+        if method == "band":
+            found = solve_band(problem, feasible, start)
+        elif method == "partial":
+            found = solve_partial(problem, initial_scenarios, _priority(problem, ordering))
+        else:
+            found = solve_full(problem)
+        return _verified(problem, *found)
+
+
+def _priority(problem: Problem, ordering: Any) -> Floats | None:
+    if isinstance(ordering, str):
+        if ordering not in (known := ("total_loss", "generated")):
+            raise InputError(f"Unknown ordering {ordering!r}. {suggest(ordering, known)}")
+        ones = np.ones(problem.region.positions)
+        return problem.matrix.product(ones) if ordering == "total_loss" else None
+    score = as_numbers(ordering, "ordering")
+    if score.shape != (problem.matrix.shape[0],) or np.isnan(score).any():
+        raise InputError("ordering must hold one number per scenario.")
+    return score
+
+
+def _verified(problem: Problem, found: Relaxed, losses: Floats, rounds: list[Round]) -> Solution:
+    """`losses` are the weights' own, over all scenarios and before margins."""
+    region, weights, tolerance = problem.region, found.weights, problem.backend.tolerance
+    margin = float(problem.margins @ weights)
+    gross_var, gross_cvar = problem.tail.measure(losses)
+    var, cvar = gross_var - margin, gross_cvar - margin
+    if not (excess := violation(region, region.padded(weights))) <= tolerance:
+        raise NumericalError(f"The solver's answer passes a limit by {excess:.3g}.")
+    allowed = tolerance * problem.scale * max(np.abs(weights).sum(), 1)
+    if not abs(cvar - found.lower_bound) <= allowed:
+        raise NumericalError(
+            f"The solver's answer is not proven optimal: its CVaR is {cvar:.12g} and the lower "
+            f"bound {found.lower_bound:.12g}. Try another method or backend."
+        )
+    return Solution(
+        weights=weights,
+        cvar=cvar,
+        var=var,
+        lower_bound=min(found.lower_bound, cvar),
+        rounds=tuple(rounds),
+        prices=named_prices(region, found.row_prices, found.reduced_costs),
+        effective_tail_scenarios=problem.tail.effective_count(losses, gross_var),
+    )
+
+
+def named_prices(region: Region, row_prices: Floats, reduced_costs: Floats) -> Prices:
+    per_unit, reduced = row_prices / region.row_unit, reduced_costs[: region.positions]
+    limits = {name: float(per_unit[row]) for name, row in region.named_rows.items()}
+    return Prices(limits, lower=np.maximum(reduced, 0), upper=np.minimum(reduced, 0))
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """The matrices are too small for threads to pay, and the result must not depend on them."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield

@@ -1,0 +1,47 @@
+"""Risk measures of one loss per scenario."""
+
+from typing import Any
+
+import numpy as np
+
+from creditcvar.arrays import Floats
+from creditcvar.errors import InputError
+from creditcvar.risk.matrix import LossMatrix, as_numbers
+from creditcvar.risk.tail import Tail
+
+
+def cvar(losses: Any, confidence: float = 0.99, probabilities: Any = None) -> float:
+    """Conditional value-at-risk: the mean of the worst 1 - `confidence` of the losses.
+
+    Parameters
+    ----------
+    losses : (scenarios,), positive for a loss.
+    confidence : β, between 0 and 1.
+    probabilities : (scenarios,), adding up to 1. Equal by default.
+    """
+    values = as_numbers(losses, "losses")
+    if values.ndim != 1 or not len(values):
+        raise InputError(f"losses must hold one loss per scenario; got shape {values.shape}.")
+    if not (finite := np.isfinite(values)).all():
+        row = int(np.argmin(finite))
+        value = "NaN" if np.isnan(values[row]) else "infinite"
+        raise InputError(f"losses: row {row} (counting from 0) is {value}. Fill it in, or drop it.")
+    return Tail.of(len(values), confidence, probabilities).measure(values)[1]
+
+
+def cvar_standard_error(losses: Floats, tail: Tail) -> float:
+    """For independent scenarios. To first order, the error in VaR does not move CVaR."""
+    excess = tail.weights * np.maximum(losses - tail.value_at_risk(losses), 0)
+    return float(np.sqrt(len(losses) * excess.var(ddof=1)))
+
+
+def contributions(matrix: LossMatrix, weights: Floats, losses: Floats, tail: Tail) -> Floats:
+    """Each position's mean loss in the tail (Euler's allocation): they add up to the CVaR."""
+    return weights * matrix.weighted_sum(*tail.shares(losses, tail.value_at_risk(losses)))
+
+
+def exceedance_curve(losses: Floats, probabilities: Floats, levels: Floats) -> Floats:
+    """For each probability in `levels`, the least loss that is exceeded no more often."""
+    order = np.argsort(-losses)
+    ranks = np.searchsorted(np.cumsum(probabilities[order]), levels, side="right")
+    return losses[order[np.minimum(ranks, len(order) - 1)]]

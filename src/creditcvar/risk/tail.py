@@ -1,0 +1,131 @@
+"""The worst 1 - β of a set of scenarios, and how much each scenario can weigh in it."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from creditcvar.arrays import Floats, Integers
+from creditcvar.errors import InputError
+from creditcvar.risk.matrix import as_numbers
+
+_ROUNDING = 1 + 1e-11
+"""Lets 1,000 scenarios of 100,000 be the 1% tail, although 1 - 0.99 is not exactly 0.01."""
+
+
+@dataclass(frozen=True)
+class Tail:
+    """`weights[i]` is scenario i's probability over 1 - β, so that the tail's weights add up to 1."""
+
+    weights: Floats
+    """A broadcast scalar when all are equal."""
+
+    @classmethod
+    def of(
+        cls,
+        scenarios: int,
+        confidence: float,
+        probabilities: Any = None,
+        likelihood_ratios: Any = None,
+    ) -> "Tail":
+        if not isinstance(confidence, Real) or not 0 < confidence < 1:
+            raise InputError(
+                f"confidence must lie between 0 and 1, such as 0.99; got {confidence!r}."
+            )
+        mass = 1 - confidence
+        if probabilities is None and likelihood_ratios is None:
+            return cls(np.broadcast_to(1 / (scenarios * mass), scenarios))
+        if likelihood_ratios is None:
+            probabilities = _checked(probabilities, scenarios, "probabilities")
+            if abs((total := probabilities.sum()) - 1) > 1e-6:
+                raise InputError(
+                    f"probabilities add up to {total:.9g}, not 1. Divide them by their sum or, "
+                    "if they come from importance sampling, pass likelihood_ratios."
+                )
+            return cls(probabilities / (total * mass))
+        if probabilities is not None:
+            raise InputError("Give probabilities or likelihood_ratios, not both.")
+        weights = _checked(likelihood_ratios, scenarios, "likelihood_ratios") / (scenarios * mass)
+        if weights.sum() < 1:
+            raise InputError("The scenarios weigh less than the tail, 1 - confidence: draw more.")
+        return cls(weights)
+
+    def value_at_risk(self, losses: Floats) -> float:
+        """The least loss α with P(loss > α) ≤ 1 - β."""
+        return upper_quantile(losses, self.weights, _ROUNDING)
+
+    def measure(self, losses: Floats) -> tuple[float, float]:
+        """VaR and CVaR. The scenario at VaR counts for the fraction that fills the tail."""
+        var = self.value_at_risk(losses)
+        beyond = np.flatnonzero(losses > var)
+        return var, var + float(self.weights[beyond] @ (losses[beyond] - var))
+
+    def shares(self, losses: Floats, var: float) -> tuple[Integers, Floats]:
+        """The tail's scenarios and their shares of it. Those tied at VaR share what is left."""
+        rows = np.flatnonzero(losses >= var)
+        shares, tied = self.weights[rows], losses[rows] == var
+        shares[tied] *= max(1 - shares[~tied].sum(), 0) / shares[tied].sum()
+        return rows, shares
+
+    def effective_count(self, losses: Floats, var: float) -> float:
+        """The number of equally likely scenarios that the tail is worth (Kish)."""
+        shares = self.shares(losses, var)[1]
+        return float(min(1 / (shares @ shares), len(shares)))
+
+
+def _checked(values: Any, scenarios: int, name: str) -> Floats:
+    numbers = as_numbers(values, name)
+    if numbers.shape != (scenarios,):
+        raise InputError(f"{name} must hold one value for each of {scenarios} scenarios.")
+    if not (valid := np.isfinite(numbers) & (numbers >= 0)).all():
+        row = int(np.argmin(valid))
+        value = "NaN" if np.isnan(numbers[row]) else numbers[row]
+        raise InputError(f"{name}: row {row} (counting from 0) is {value}; it must be 0 or more.")
+    return numbers
+
+
+def upper_quantile(values: Floats, weights: Floats, mass: float) -> float:
+    """The largest value with more than `mass` of weight at or above it; else the least that counts.
+
+    Found by selection, never by sorting everything.
+    """
+    if weights.strides == (0,):
+        if len(values) > 20_000:
+            # A sample gives a level that is nearly sure to be lower, which spares most of the work.
+            sample = values[:: len(values) // 4096]
+            beyond = mass / weights[0] * len(sample) / len(values)
+            rank = max(len(sample) - int(beyond + 5 * beyond**0.5 + 5), 0)
+            higher = values[np.flatnonzero(values >= np.partition(sample, rank)[rank])]
+            if len(higher) > mass / weights[0] + 1:
+                values = higher
+        rank = max(len(values) - 1 - int(mass / weights[0]), 0)
+        return float(np.partition(values, rank)[rank])
+    while len(values) > 2048:
+        # Guess a bracket from a sample, then keep the side of it that holds the answer.
+        stride = len(values) // 1024
+        order = np.argsort(-values[::stride])
+        guess = int(np.searchsorted(np.cumsum(weights[::stride][order]) * stride, mass))
+        high, low = values[::stride][order[np.clip([guess - 48, guess + 48], 0, len(order) - 1)]]
+        above, between = values > high, (values <= high) & (values >= low)
+        mass_above, mass_between = weights @ above, weights @ between
+        if mass_above > mass:
+            keep = above
+        elif mass_above + mass_between > mass:
+            keep, mass = between, mass - mass_above
+            if low == high:
+                return float(low)
+        else:
+            keep = values < low
+            if not weights @ keep > 0:
+                break
+            mass -= mass_above + mass_between
+        rows = np.flatnonzero(keep)
+        stalled = len(rows) > 0.95 * len(values)
+        values, weights = values[rows], weights[rows]
+        if stalled:
+            break
+    values, weights = values[weights > 0], weights[weights > 0]
+    order = np.argsort(-values)
+    rank = int(np.searchsorted(np.cumsum(weights[order]), mass, side="right"))
+    return float(values[order[min(rank, len(order) - 1)]])

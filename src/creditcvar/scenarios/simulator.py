@@ -1,0 +1,189 @@
+"""Drawing default scenarios, block by block."""
+
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from creditcvar.arrays import Floats, Integers
+from creditcvar.scenarios.block import Block, Part, Stream, generator
+from creditcvar.scenarios.buckets import Buckets, sort_into_buckets
+from creditcvar.scenarios.model import DefaultModel
+from creditcvar.scenarios.native import load_kernel
+from creditcvar.scenarios.proposal import Proposal
+from creditcvar.scenarios.tables import EDGE_RUN, hazard_tables
+
+_DEFAULTS_PER_BLOCK = 1 << 20
+_LARGEST_BLOCK = 1 << 14
+_DRAWS_AT_ONCE = 1 << 15
+_PARTS = (Part.STATES, Part.DEFAULTS)
+_KEEPING = ("keep_above", "keep_slope", "keep_floor")
+_CLASS_WIDTH = 0.5
+"""Obligors share a tilt when their exponents, at the strongest θ, are this close."""
+
+
+class Simulator:
+    """`count` scenarios that depend on the model, proposal, seed and stream, and on nothing else.
+
+    Each block has its own random generators, so blocks may be drawn in any order, on any thread.
+    """
+
+    def __init__(
+        self,
+        model: DefaultModel,
+        count: int,
+        seed: int,
+        *,
+        proposal: Proposal | None = None,
+        stream: Stream = Stream.SOLVE,
+    ) -> None:
+        self.model, self.seed, self.stream, self.proposal = model, seed, stream, proposal
+        expected = float(model.default_probability.sum())
+        size = int(np.clip(_DEFAULTS_PER_BLOCK // (expected + 1), 16, _LARGEST_BLOCK))
+        self.block_sizes = [min(size, count - first) for first in range(0, count, size)]
+        self._kernel = load_kernel()
+        self._arguments = _kernel_arguments(model, proposal)
+
+    def block(self, index: int) -> Block:
+        count = self.block_sizes[index]
+        rngs = [generator(self.seed, self.stream, index, part) for part in _PARTS]
+        if self.proposal is None or self.proposal.keep_floor == 1:
+            counts, defaults, ratios = self._draw(count, *rngs)
+            return Block(_offsets(counts), defaults, ratios)
+
+        # Draw until one more than `count` is kept. Then count / (draws before that one) is an
+        # unbiased estimate of the chance of being kept, independent of which ones were.
+        batches, drawn, kept = [], 0, 0
+        while kept <= count:
+            batch = int((count + 1 - kept) * (drawn + 1) / (kept + 1) * 1.02) + 8
+            batches.append(self._draw(min(batch, 4 * count + 8), *rngs))
+            drawn, kept = drawn + len(batches[-1][0]), kept + int((batches[-1][0] >= 0).sum())
+        counts, defaults, ratios = (np.concatenate(part) for part in zip(*batches, strict=True))
+        rows = np.flatnonzero(counts >= 0)
+        offsets = _offsets(counts[rows[:count]])
+        return Block(offsets, defaults[: offsets[-1]], ratios[rows[:count]] * count / rows[count])
+
+    def states(self, index: int) -> Floats:
+        """The states behind a block from which no scenario was dropped."""
+        rng = generator(self.seed, self.stream, index, Part.STATES)
+        if self.proposal is None:
+            return self.model.draw_states(rng, self.block_sizes[index])
+        return self.proposal.draw_states(self.model, rng, self.block_sizes[index])[0]
+
+    def _draw(
+        self, count: int, state_rng: np.random.Generator, default_rng: np.random.Generator
+    ) -> tuple[Integers, Integers, Any]:
+        """Each scenario's number of defaults (-1 if dropped), the obligors, and the ratios."""
+        if self.proposal is None:
+            states, lot, state_gain = self.model.draw_states(state_rng, count), None, 0.0
+        else:
+            states, lot, state_gain = self.proposal.draw_states(self.model, state_rng, count)
+        counts, log_gain = np.empty(count, np.int32), np.zeros(count)
+        buckets = self._arguments["buckets"]
+        defaults = self._draw_defaults(
+            default_rng,
+            scenarios=count,
+            systematic=self.model.systematic(states),
+            scale=self.model.threshold_scale(states),
+            lot=lot,
+            counts=counts,
+            log_gain=log_gain,
+            rate=np.empty(buckets),
+            extra=np.zeros(buckets),
+            edge=np.full(buckets + EDGE_RUN, np.inf),
+        )
+        ratios = self.proposal and self.proposal.likelihood_ratios(state_gain + log_gain)
+        return counts, defaults, ratios
+
+    def blocks(self, threads: int = 1) -> Iterator[Block]:
+        """All blocks in order, with no more than a few in memory."""
+        indices = range(len(self.block_sizes))
+        if threads == 1:
+            yield from map(self.block, indices)
+            return
+        with ThreadPoolExecutor(threads) as pool:
+            pending: deque[Future[Block]] = deque()
+            for index in indices:
+                pending.append(pool.submit(self.block, index))
+                if len(pending) > threads:
+                    yield pending.popleft().result()
+            yield from (future.result() for future in pending)
+
+    def _draw_defaults(self, rng: np.random.Generator, scenarios: int, **block: Any) -> Integers:
+        """Feed the kernel until the block is done. A scenario cut short keeps its draws."""
+        progress = np.zeros(4, np.int64)
+        pieces, draws, unused, consumed = [], np.empty(0), np.empty(0), 0
+        while (done := int(progress[0])) < scenarios:
+            if len(draws) <= 2 * len(unused):
+                draws = np.empty(max(_DRAWS_AT_ONCE, 4 * len(unused)))
+                defaults = np.empty(len(draws), np.int32)
+                run = self._kernel.bind(
+                    **self._arguments,
+                    **block,
+                    scenarios=scenarios,
+                    draws=draws,
+                    defaults=defaults,
+                    progress=progress,
+                )
+            still_needed = int(consumed / done * (scenarios - done)) if done else len(draws)
+            available = min(len(draws), 2 * len(unused) + still_needed + 64)
+            draws[: len(unused)] = unused
+            rng.standard_exponential(out=draws[len(unused) : available])
+            progress[1:] = 0, 0, available
+            run()
+            pieces.append(defaults[: progress[2]].copy())
+            unused, consumed = draws[progress[1] : available], consumed + int(progress[1])
+        return np.concatenate(pieces)
+
+
+def _kernel_arguments(model: DefaultModel, proposal: Proposal | None) -> dict[str, Any]:
+    threshold = model.thresholds() / model.idiosyncratic_deviation[model.sector]
+    buckets = sort_into_buckets(model, proposal and _tilt_classes(model, proposal))
+    first = buckets.obligor[buckets.start[:-1]]
+    floor, ceiling, probability = hazard_tables()
+    return {
+        "sectors": len(model.loadings),
+        "buckets": len(first),
+        "obligor": buckets.obligor.astype(np.int32),
+        "threshold": threshold[buckets.obligor],
+        "start": buckets.start,
+        "size": buckets.sizes.astype(float),
+        "sector": model.sector[first].astype(np.int64),
+        "top_threshold": threshold[first],
+        "hazard_floor": floor,
+        "hazard_ceiling": ceiling,
+        "mean_threshold": buckets.totals(threshold) / buckets.sizes,
+        "cell_probability": probability,
+        **_tilt_arguments(model, proposal, buckets),
+    }
+
+
+def _tilt_classes(model: DefaultModel, proposal: Proposal) -> Integers:
+    exponents = proposal.strengths(model)[-1] * proposal.loss_at_default
+    return np.minimum(np.round(exponents / _CLASS_WIDTH), 100).astype(np.int64)
+
+
+def _tilt_arguments(
+    model: DefaultModel, proposal: Proposal | None, buckets: Buckets
+) -> dict[str, Any]:
+    if proposal is None:
+        unread = dict.fromkeys(["full_loss", "boost", "bucket", "loss"])
+        return unread | dict.fromkeys(["weighted", "level", *_KEEPING], 0)
+    full_loss = buckets.totals(proposal.loss_at_default)
+    return {
+        "weighted": 1,
+        "level": proposal.level,
+        "full_loss": full_loss,
+        "boost": proposal.boosts(model, full_loss / buckets.sizes),
+        "bucket": np.repeat(np.arange(len(full_loss), dtype=np.int32), buckets.sizes),
+        "loss": proposal.loss_at_default[buckets.obligor],
+        **{name: getattr(proposal, name) for name in _KEEPING},
+    }
+
+
+def _offsets(counts: Integers) -> Integers:
+    offsets = np.zeros(len(counts) + 1, np.int32)
+    np.cumsum(counts, out=offsets[1:])
+    return offsets
