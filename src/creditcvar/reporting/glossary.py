@@ -1,0 +1,154 @@
+"""What each table and column means, and how a spreadsheet should show it."""
+
+from typing import NamedTuple
+
+
+class Unit(NamedTuple):
+    name: str
+    number_format: str
+
+
+PLAIN = Unit("", "General")
+COUNT = Unit("count", "#,##0")
+OF_BOOK = Unit("% of the book", "0.0000%")
+MULTIPLE = Unit("multiple of today’s position", '0.00" ×"')
+_PERCENT = Unit("%", "0.000%")
+_MONEY = Unit("the tape’s unit of money", "#,##0.00")
+_PERMILLE = Unit("thousandths of the book", "0.00")
+_SECONDS = Unit("seconds", "0.000")
+_RATIO = Unit("", "0.000")
+_PRICE = Unit("objective per unit of bound", "0.000000")
+_MEAN_COUNT = Unit("count", "#,##0.0")
+
+TABLES = {
+    "summary": "Each case’s risk and margin, recommended and current",
+    "changes": "What to lend to each position, against the current book",
+    "limits": "Each limit’s use, whether it binds, and what it costs",
+    "allocations": "Each position’s share: mean and standard deviation over the seeds",
+    "allocations_by_rating": "As the paper prints it, in text: mean (std) per obligor in "
+    "thousandths of the book, a column per rating. The numbers are in allocations",
+    "contributions": "Each position’s part of CVaR",
+    "contributions_by_sector": "Each sector’s part of CVaR",
+    "contributions_by_rating": "Each rating’s part of CVaR",
+    "tail": "The net loss that is exceeded with each probability",
+    "model_risk": "Each recommendation if another model is the true one",
+    "stress": "Both books under each stress",
+    "stress_tail": "The loss tails under each stress",
+    "frontier": "The most net margin for each level of CVaR",
+    "frontier_allocations": "The allocation at each point of the frontier",
+    "solves": "Each seed’s optimisation",
+    "eigenvalues": "How much of the indices’ variance each factor explains",
+    "loadings": "Each sector’s correlation with each factor, a column per factor",
+    "paper_scores": "How close we come to each of the paper’s tables",
+    "paper_comparison": "Each cell of the paper’s Tables 5 to 12 against ours",
+    "tail_positions": "Where the tail scenarios sit under three orderings",
+    "algorithm_timings": "Timed solves of the algorithm study",
+}
+
+COLUMNS = {
+    "scenarios": (COUNT, "Simulated years in each optimisation"),
+    "factors": (COUNT, "Common factors in the model; 0 is independent defaults"),
+    "gamma": (PLAIN, "γ, the strength of the common factors"),
+    "policy": (PLAIN, "The objective and limits, by their name in the study"),
+    "sector": (PLAIN, "As the input files name it"),
+    "sector_name": (PLAIN, "The sector in words"),
+    "rating": (PLAIN, "As the input files name it"),
+    "obligor": (PLAIN, "Who borrows"),
+    "objective": (PLAIN, "min_cvar, or max_margin under a cap on CVaR"),
+    "seeds": (COUNT, "Independent repeats of the simulation and optimisation"),
+    "seed": (PLAIN, "The repeat’s random seed"),
+    "positions": (COUNT, "Groups or obligors to decide on"),
+    "obligors": (COUNT, "Obligors in the position"),
+    "cvar_mean": (OF_BOOK, "The optimised CVaR over the seeds. It flatters: quote holdout_cvar"),
+    "cvar_std": (OF_BOOK, "Its standard deviation over the seeds"),
+    "optimum_low": (OF_BOOK, "Lower end of a 95% interval for the true least CVaR"),
+    "optimum_high": (OF_BOOK, "Upper end of that interval"),
+    "holdout_cvar": (OF_BOOK, "CVaR on fresh scenarios that no optimisation has seen"),
+    "holdout_cvar_se": (OF_BOOK, "Its standard error"),
+    "holdout_var": (OF_BOOK, "VaR on the fresh scenarios"),
+    "expected_loss": (OF_BOOK, "The mean loss from defaults, before margin"),
+    "margin": (OF_BOOK, "Margin earned in the year"),
+    "net_margin": (OF_BOOK, "Margin less expected loss"),
+    "economic_capital": (OF_BOOK, "VaR less the mean net loss"),
+    "current_cvar": (OF_BOOK, "The current book’s CVaR"),
+    "current_cvar_se": (OF_BOOK, "Its standard error"),
+    "current_var": (OF_BOOK, "The current book’s VaR"),
+    "current_expected_loss": (OF_BOOK, "The current book’s expected loss"),
+    "current_margin": (OF_BOOK, "The current book’s margin"),
+    "current_net_margin": (OF_BOOK, "The current book’s net margin"),
+    "current_economic_capital": (OF_BOOK, "The current book’s economic capital"),
+    "exposure": (_MONEY, "The whole book"),
+    "effective_tail_scenarios": (
+        _MEAN_COUNT,
+        "How many equally likely scenarios the tail is worth",
+    ),
+    "thin_tail": (PLAIN, "Whether that is too few, so that allocations are mostly noise"),
+    "cvar": (OF_BOOK, "The mean net loss in the worst years"),
+    "cvar_se": (OF_BOOK, "Its standard error"),
+    "var": (OF_BOOK, "The net loss at which the worst years start"),
+    "lower_bound": (OF_BOOK, "The solver’s proof: no allocation does better on these scenarios"),
+    "rounds": (COUNT, "Linear programs solved"),
+    "seconds": (_SECONDS, "Time of the solve"),
+    "share": (OF_BOOK, "Lending to the position. In eigenvalues: the share of variance"),
+    "share_mean": (OF_BOOK, "Recommended lending to the position: the mean over the seeds"),
+    "share_std": (OF_BOOK, "Its standard deviation over the seeds"),
+    "per_obligor_mean": (OF_BOOK, "The share divided by the number of obligors"),
+    "per_obligor_std": (OF_BOOK, "Its standard deviation over the seeds"),
+    "current_share": (OF_BOOK, "Current lending"),
+    "recommended_share": (OF_BOOK, "Recommended lending"),
+    "change_share": (OF_BOOK, "Recommended less current"),
+    "current_amount": (_MONEY, "Current lending"),
+    "recommended_amount": (_MONEY, "Recommended lending"),
+    "change_amount": (_MONEY, "Recommended less current"),
+    "current": (OF_BOOK, "Part of the current book’s CVaR"),
+    "recommended": (OF_BOOK, "Part of the recommendation’s CVaR"),
+    "limit": (PLAIN, "The key in the study file"),
+    "selection": (PLAIN, "What the limit covers"),
+    "side": (PLAIN, "min or max"),
+    "bound": (OF_BOOK, "The limit. For position_range, a multiple of today’s position"),
+    "use": (OF_BOOK, "The recommendation’s value, in the unit of the bound"),
+    "current_use": (OF_BOOK, "The current book’s value, in the unit of the bound"),
+    "binds": (PLAIN, "Whether the limit holds back the optimum of any seed"),
+    "shadow_price": (_PRICE, "Change in CVaR (net margin under max_margin) as the bound rises"),
+    "shadow_price_std": (_PRICE, "Its standard deviation over the seeds"),
+    "book": (PLAIN, "Which allocation the row measures"),
+    "exceedance": (_PERCENT, "The chance of a larger loss"),
+    "loss": (OF_BOOK, "Loss from defaults less margin"),
+    "true_factors": (COUNT, "Factors of the model taken to be true"),
+    "true_gamma": (PLAIN, "γ of the model taken to be true"),
+    "regret": (OF_BOOK, "CVaR less that of the true model’s own recommendation"),
+    "stress": (PLAIN, "The stress, by its name in the study"),
+    "point": (PLAIN, "The point’s number along the frontier"),
+    "factor": (PLAIN, "The factor’s number"),
+    "eigenvalue": (_RATIO, "Variance that the factor explains, where one index has 1"),
+    "cumulative_share": (_PERCENT, "Share of variance of the factors up to this one"),
+    "table": (PLAIN, "The table’s number in the paper"),
+    "cells": (COUNT, "Cells compared"),
+    "score": (_RATIO, "Root mean square of the deviations"),
+    "mean_permille": (_PERMILLE, "Our lending per obligor"),
+    "std_permille": (_PERMILLE, "Its standard deviation over the seeds"),
+    "paper_mean_permille": (_PERMILLE, "The paper’s lending per obligor"),
+    "paper_std_permille": (_PERMILLE, "Its standard deviation over the seeds"),
+    "deviation": (_RATIO, "Ours less the paper’s, in standard errors"),
+    "ordering": (PLAIN, "How the scenarios are sorted"),
+    "position": (COUNT, "Place in the ordering"),
+    "tail_scenarios": (_MEAN_COUNT, "Tail scenarios up to there"),
+    "method": (PLAIN, "partial, full or band"),
+    "initial_scenarios": (COUNT, "μ₀, the scenarios in the first linear program"),
+    "lp_seconds": (_SECONDS, "Time in linear programs"),
+    "check_seconds": (_SECONDS, "Time checking the other scenarios"),
+    "total_seconds": (_SECONDS, "Time of the solve"),
+    "capped": (PLAIN, "Whether the solve was stopped at the time cap"),
+    "time_cap": (_SECONDS, "The longest a solve may take"),
+}
+
+
+def unit_of(table: str, column: str) -> Unit:
+    if column in COLUMNS:
+        return COLUMNS[column][0]
+    return _RATIO if table == "loadings" else PLAIN
+
+
+def is_multiple(limit: str) -> bool:
+    """Whether a limit's bound is a multiple of today's position, not a share of the book."""
+    return limit.startswith("position_range")

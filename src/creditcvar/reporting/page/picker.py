@@ -1,0 +1,45 @@
+"""Every case's heat maps, as finished text for the page's case picker to swap in."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from creditcvar.reporting.charts.allocation import heat_map_note, heat_maps
+from creditcvar.reporting.charts.shapes import HeatMap
+from creditcvar.reporting.page.table import with_interval
+from creditcvar.reporting.results import CASE, Results
+from creditcvar.reporting.selection import groups
+from creditcvar.reporting.words import case_name, percent
+
+
+@dataclass(frozen=True)
+class Picker:
+    cases: list[dict[str, Any]]
+    """Goes into the page as JSON. Numbers are worded here, so that the script computes none."""
+    headline: int
+    maps: tuple[HeatMap, HeatMap]
+    """The headline case's, which show even where scripts are blocked."""
+    note: str
+
+
+def picker(results: Results) -> Picker:
+    summary = results.tables["summary"].set_index(CASE).to_dict("index")
+    keys, cases, maps = [], [], []
+    for case, rows in groups(results.tables["allocations"], CASE):
+        keys.append(tuple(case.values()))
+        maps.append(heat_maps(results, rows))
+        row = summary[keys[-1]]
+        result = (
+            f"CVaR {with_interval(row['holdout_cvar'], row['holdout_cvar_se'])} of the book; "
+            f"net margin {percent(row['net_margin'])} of the book."
+        )
+        views = [
+            {
+                "cells": "|".join(heat.cells),
+                "shades": "".join(map(str, heat.shades)),
+                "darkest": heat.darkest,
+            }
+            for heat in maps[-1]
+        ]
+        cases.append({"name": case_name(case), "result": result, "views": views})
+    headline = keys.index(tuple(results.headline[column] for column in CASE))
+    return Picker(cases, headline, maps[headline], heat_map_note(results))

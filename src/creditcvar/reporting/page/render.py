@@ -1,0 +1,69 @@
+"""Filling the templates and writing the page."""
+
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
+
+from creditcvar.atomic import replacing
+from creditcvar.reporting import provenance, words
+from creditcvar.reporting.charts import books, factors, models, paper, shapes
+from creditcvar.reporting.page import answer, evidence, geometry, limits, positions
+from creditcvar.reporting.page.embedded_font import font_face
+from creditcvar.reporting.page.picker import picker
+from creditcvar.reporting.results import Results
+from creditcvar.reporting.selection import (
+    current_name,
+    has_exposures,
+    has_rows,
+    headline_rows,
+    headline_summary,
+)
+
+
+def write_page(results: Results, path: str | Path) -> None:
+    """Write the report as one HTML file that needs nothing else."""
+    templates = _templates()
+    body = templates.get_template("body.html").render(
+        results=results,
+        manifest=results.manifest,
+        summary=headline_summary(results),
+        current=current_name(results),
+        has_exposures=has_exposures(results),
+        worst_years=f"the worst {words.exact_percent(1 - results.confidence)} of years",
+        has=lambda table: has_rows(results, table),
+        headline_count=lambda table: len(headline_rows(results, table)),
+    )
+    page = templates.get_template("page.html").render(
+        body=body, font=font_face(body), synthetic=results.synthetic
+    )
+    with replacing(path) as draft:
+        draft.write_text(page, encoding="utf-8")
+
+
+def _templates() -> Environment:
+    templates = Environment(
+        loader=PackageLoader("creditcvar.reporting.page"),
+        autoescape=select_autoescape(),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    # Labels stay as they are, so that the embedded font is sure to cover them.
+    templates.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":")}
+    templates.globals.update(
+        answer=answer,
+        books=books,
+        evidence=evidence,
+        factors=factors,
+        geometry=geometry,
+        limits=limits,
+        models=models,
+        paper=paper,
+        picker=picker,
+        positions=positions,
+        provenance=provenance,
+        shapes=shapes,
+        words=words,
+    )
+    templates.tests["plot"] = lambda panel: isinstance(panel, shapes.Plot)
+    return templates

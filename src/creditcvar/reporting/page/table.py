@@ -1,0 +1,46 @@
+"""A table of finished text, and the wording of amounts that its builders share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from creditcvar.reporting.selection import Z_95
+from creditcvar.reporting.words import money, percent
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    """A line break in a cell starts a second, quieter line."""
+    text_columns: int = 1
+    """How many columns on the left hold words; the rest are numbers."""
+    marked: int | None = None
+    """The row of the headline case."""
+
+
+def with_money(fraction: float, exposure: float, places: int = 3, *, signed: bool = False) -> str:
+    """A cell in percent of the book, over the same in money where there are exposures."""
+    text = percent(fraction, places, signed=signed)
+    return text if pd.isna(exposure) else f"{text}\n{money(fraction, exposure, signed=signed)}"
+
+
+def with_interval(fraction: float, standard_error: float) -> str:
+    if pd.isna(standard_error):
+        return percent(fraction)
+    return f"{percent(fraction)} ± {percent(Z_95 * standard_error)}"
+
+
+def of_book(fraction: float, exposure: float, places: int = 3) -> str:
+    """An amount for use in a sentence."""
+    return f"{percent(fraction, places)} of the book{in_money(fraction, exposure)}"
+
+
+def in_money(fraction: float, exposure: float) -> str:
+    return "" if pd.isna(exposure) else f" ({money(fraction, exposure)} in money)"
+
+
+def units(exposure: float) -> str:
+    return "% of the book" + ("" if pd.isna(exposure) else ", with money below")

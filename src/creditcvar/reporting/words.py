@@ -1,0 +1,77 @@
+"""How numbers, models and cases are put into words."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+SYNTHETIC = (
+    "Synthetic index history: the factor loadings come from made-up data. "
+    "Do not base a lending decision on these results."
+)
+MISSING = "n/a"
+NOISE = 1e-9
+"""Fractions of the book below this are the solver's rounding, not lending or loss."""
+
+
+def decimal(value: float, places: int, *, signed: bool = False) -> str:
+    """A number with thousands separators and a true minus sign, which zero never gets."""
+    if pd.isna(value):
+        return MISSING
+    digits = f"{abs(value):,.{places}f}"
+    if not digits.strip("0.,"):
+        return digits
+    return ("−" if value < 0 else "+" if signed else "") + digits
+
+
+def places_for(value: float, figures: int, at_least: int = 0) -> int:
+    """The decimal places that show so many significant figures."""
+    if pd.isna(value) or abs(value) < NOISE:
+        return at_least
+    return max(at_least, figures - 1 - math.floor(math.log10(abs(value))))
+
+
+def percent(fraction: float, places: int = 3, *, signed: bool = False) -> str:
+    """A fraction in percent, with more places where it would otherwise read as zero."""
+    if pd.isna(fraction):
+        return MISSING
+    value = 100 * fraction if abs(fraction) >= NOISE else 0.0
+    if round(value, places) == 0:
+        places = places_for(value, 1, places)
+    return decimal(value, places, signed=signed) + "%"
+
+
+def exact(value: float) -> str:
+    """A setting as it was typed, without trailing zeros or an exponent."""
+    return decimal(value, 8).rstrip("0").rstrip(".")
+
+
+def exact_percent(fraction: float) -> str:
+    return exact(100 * fraction) + "%"
+
+
+def money(fraction: float, exposure: float, *, signed: bool = False) -> str:
+    """A fraction of the book in the tape's unit, to the same places throughout a report."""
+    return decimal(fraction * exposure, places_for(exposure, 6), signed=signed)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def model_name(factors: int, gamma: float) -> str:
+    if factors == 0:
+        return "independent defaults"
+    return f"{counted(int(factors), 'factor')}, γ = {exact(gamma)}"
+
+
+def case_name(case: Mapping[str, Any]) -> str:
+    return (
+        f"Policy “{case['policy']}”; {model_name(case['factors'], case['gamma'])}; "
+        f"{counted(int(case['scenarios']), 'scenario')}"
+    )
+
+
+def sentence_case(text: str) -> str:
+    return text[:1].upper() + text[1:]

@@ -1,0 +1,209 @@
+"""The tables as an Excel workbook, behind a sheet that explains them."""
+
+import math
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+from xlsxwriter import Workbook
+from xlsxwriter.format import Format
+from xlsxwriter.worksheet import Worksheet
+
+from creditcvar.atomic import replacing
+from creditcvar.reporting import glossary, provenance
+from creditcvar.reporting.results import CASE, Results
+from creditcvar.reporting.selection import has_exposures, sector_name
+from creditcvar.reporting.words import SYNTHETIC, case_name, exact_percent
+
+SHEET_ROWS = 1_048_575
+"""Excel's limit, less the header."""
+
+_HEADER = {"bold": True, "font_color": "white", "bg_color": "#0B4688", "valign": "top"}
+_TEXT_WIDTH = 110
+_KEYS = {*CASE, "sector", "sector_name", "rating", "obligor"}
+_MOST_FROZEN_WIDTH = 80
+
+
+class _Sheet(NamedTuple):
+    name: str
+    table: str
+    rows: pd.DataFrame
+    content: str
+
+
+def write_workbook(results: Results, path: str | Path) -> None:
+    sheets = _sheets(results)
+    # Rows go to disk as they are written, so that memory does not grow with the study.
+    with replacing(path) as draft, Workbook(draft, {"constant_memory": True}) as book:
+        book.use_zip64()
+        # A fixed date, so that the same results give the same bytes.
+        book.set_properties({"title": "creditcvar results", "created": datetime(2000, 1, 1)})
+        writer = _Writer(book, synthetic=results.synthetic)
+        writer.read_me(results, sheets)
+        for sheet in sheets:
+            writer.table(sheet.name, sheet.table, sheet.rows)
+        used = {column for sheet in sheets for column in sheet.rows.columns}
+        meanings = [
+            (c, unit.name, text) for c, (unit, text) in glossary.COLUMNS.items() if c in used
+        ]
+        writer.table("Columns", "", pd.DataFrame(meanings, columns=["Column", "Unit", "Meaning"]))
+        writer.table("How it was made", "", _how_it_was_made(results))
+
+
+def _sheets(results: Results) -> list[_Sheet]:
+    sheets = []
+    for table in dict.fromkeys([*glossary.TABLES, *results.tables]):
+        if table not in results.tables:
+            continue
+        rows = _with_sector_names(results, results.tables[table])
+        for part, start in enumerate(range(0, max(len(rows), 1), SHEET_ROWS), 1):
+            chunk, content = rows.iloc[start : start + SHEET_ROWS], glossary.TABLES.get(table, "")
+            if len(chunk) < len(rows):
+                content += (
+                    f". Too long for one Excel sheet: this one has rows {start + 1:,} "
+                    f"to {start + len(chunk):,} of {len(rows):,}"
+                )
+            sheets.append(
+                _Sheet(table if part == 1 else f"{table} ({part})", table, chunk, content)
+            )
+    return sheets
+
+
+def _with_sector_names(results: Results, rows: pd.DataFrame) -> pd.DataFrame:
+    if "sector" not in rows or not results.sector_names:
+        return rows
+    named = rows.copy(deep=False)
+    names = [sector_name(results, sector) for sector in rows["sector"].tolist()]
+    named.insert(list(rows.columns).index("sector") + 1, "sector_name", names)
+    return named
+
+
+def _how_it_was_made(results: Results) -> pd.DataFrame:
+    manifest = results.manifest
+    rows = [
+        *(("Warning", "", text) for text in manifest["warnings"]),
+        *(("How an input was read", "", text) for text in manifest["facts"]),
+        *(("Setting", *pair) for pair in provenance.settings(manifest["study"])),
+        *(("SHA-256 of an input", *pair) for pair in manifest["inputs"].items()),
+        *(("Version", *pair) for pair in provenance.versions(manifest).items()),
+    ]
+    return pd.DataFrame(rows, columns=["Kind", "Name", "Value"])
+
+
+def _introduction(results: Results) -> list[tuple[str, str]]:
+    warnings = len(results.manifest["warnings"])
+    return [
+        ("Headline case", case_name(results.headline)),
+        ("Case", "A row’s scenarios, factors, gamma and policy. Filter on them to see one case."),
+        (
+            "CVaR",
+            f"The mean loss in the worst {exact_percent(1 - results.confidence)} of years, net of "
+            "margin. Losses are positive, so a negative CVaR is a profit even in those years.",
+        ),
+        (
+            "Current",
+            "Today’s book. Money is in the unit of the tape’s exposures."
+            if has_exposures(results)
+            else "Equal lending to every obligor, since the book has no exposures.",
+        ),
+        ("Recommended", "The mean of the seeds’ optimal allocations, measured on fresh scenarios."),
+        (
+            "Units",
+            "Shares, losses and margins are stored as fractions of the whole book, for one year, "
+            "and shown in percent. The sheet “Columns” gives each column’s unit and meaning.",
+        ),
+        ("Empty cells", "What cannot be estimated, such as a spread over one seed."),
+        ("Warnings", f"{warnings}: see the sheet “How it was made”." if warnings else "None."),
+    ]
+
+
+def _width(header: str, values: Sequence[Any]) -> int:
+    """In characters; UTF-8 length is a cheap stand-in that leaves room for Japanese."""
+    texts = {value for value in values if isinstance(value, str)}
+    longest = max((len(text.encode()) for text in texts), default=0)
+    if not texts:
+        largest = max((abs(value) for value in values if value is not None), default=0)
+        longest = len(f"{largest:,.4f}") + 2
+    return min(max(len(header) + 3, longest + 1), _TEXT_WIDTH)
+
+
+def _write(sheet: Worksheet, row: int, column: int, value: Any, style: Format | None) -> None:
+    """Write by the value's own type: nothing in a string is taken for a formula or a number."""
+    if isinstance(value, str):
+        if value.startswith("<r>") and value.endswith("</r>"):
+            # XlsxWriter would pass this through as its own rich-text markup.
+            sheet.write_rich_string(row, column, value[:1], value[1:2], value[2:])
+        elif value:
+            sheet.write_string(row, column, value, style)
+    elif isinstance(value, bool):
+        sheet.write_boolean(row, column, value, style)
+    elif value is not None and math.isfinite(value):
+        sheet.write_number(row, column, value, style)
+    elif value is not None:
+        sheet.write_string(row, column, str(value), style)
+
+
+class _Writer:
+    def __init__(self, book: Workbook, *, synthetic: bool) -> None:
+        self._book = book
+        self._synthetic = synthetic
+        self._style = cache(lambda **properties: book.add_format(properties))
+
+    def read_me(self, results: Results, sheets: Iterable[_Sheet]) -> None:
+        page = self._add_sheet("Read me")
+        page.hide_gridlines(2)
+        page.set_column(0, 0, 28)
+        page.set_column(1, 1, _TEXT_WIDTH)
+        page.write_string(0, 0, "Lending allocation by CVaR", self._style(bold=True, font_size=16))
+        if self._synthetic:
+            page.write_string(1, 0, SYNTHETIC, self._style(bold=True, font_color="#A33A00"))
+        wrapped = self._style(text_wrap=True, valign="top")
+        introduction = _introduction(results)
+        for row, (term, text) in enumerate(introduction, 3):
+            page.write_string(row, 0, term, self._style(bold=True, valign="top"))
+            page.write_string(row, 1, text, wrapped)
+        start = len(introduction) + 4
+        page.write_row(start, 0, ["Sheet", "Content"], self._style(**_HEADER))
+        for row, sheet in enumerate(sheets, start + 1):
+            page.write_url(row, 0, f"internal:'{sheet.name}'!A1", string=sheet.name)
+            page.write_string(row, 1, sheet.content, wrapped)
+
+    def table(self, name: str, table: str, rows: pd.DataFrame) -> None:
+        page = self._add_sheet(name)
+        headers = [str(header) for header in rows.columns]
+        columns = [
+            cells.astype(object).where(cells.notna(), None).tolist() for _, cells in rows.items()
+        ]
+        widths = [_width(*pair) for pair in zip(headers, columns, strict=True)]
+        styles = [
+            self._style(text_wrap=True)
+            if width == _TEXT_WIDTH
+            else self._style(num_format=glossary.unit_of(table, header).number_format)
+            for header, width in zip(headers, widths, strict=True)
+        ]
+        for i, header in enumerate(headers):
+            page.set_column(i, i, widths[i])
+            _write(page, 0, i, header, self._style(**_HEADER))
+        keys = next((i for i, header in enumerate(headers) if header not in _KEYS), 0)
+        page.freeze_panes(1, keys if sum(widths[:keys]) <= _MOST_FROZEN_WIDTH else 0)
+        page.autofilter(0, 0, len(rows), len(headers) - 1)
+        page.repeat_rows(0)
+        of_book = self._style(num_format=glossary.OF_BOOK.number_format)
+        multiple = self._style(num_format=glossary.MULTIPLE.number_format)
+        as_multiples = [multiple if style is of_book else style for style in styles]
+        limit = headers.index("limit") if table == "limits" else None
+        for row, values in enumerate(zip(*columns, strict=True), 1):
+            relative = limit is not None and glossary.is_multiple(values[limit])
+            for i, style in enumerate(as_multiples if relative else styles):
+                _write(page, row, i, values[i], style)
+
+    def _add_sheet(self, name: str) -> Worksheet:
+        page = self._book.add_worksheet(name)
+        page.set_landscape()
+        page.fit_to_pages(1, 0)
+        if self._synthetic:
+            page.set_header(f"&L{SYNTHETIC}")
+        return page
