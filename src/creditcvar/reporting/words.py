@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 SYNTHETIC = (
-    "Synthetic index history: the factor loadings come from made-up data. "
-    "Do not base a lending decision on these results."
+    "Synthetic index history: these results rest on made-up data. "
+    "Do not base a lending decision on them."
 )
 MISSING = "n/a"
 NOISE = 1e-9

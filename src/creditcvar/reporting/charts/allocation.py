@@ -48,7 +48,7 @@ def heat_maps(results: Results, rows: pd.DataFrame) -> tuple[HeatMap, HeatMap]:
 
     def heat_map(title: str, unit: str, scale: Floats | float) -> HeatMap:
         values = scale * mean
-        largest = np.nanmax(values)
+        largest = float(np.nanmax(values))
         places = min(places_for(largest, 3, 1), _MOST_PLACES)
         cells = [_cell(*pair, places) for pair in zip(values, scale * std, strict=True)]
         shades = np.ceil(np.nan_to_num(values) / largest * (len(SHADES) - 1)).astype(int)

@@ -14,6 +14,7 @@ from creditcvar.reporting.charts.shapes import (
     BarSet,
     Chart,
     Level,
+    Line,
     Plot,
     Series,
 )
@@ -25,6 +26,7 @@ from creditcvar.reporting.selection import (
     groups,
     headline_rows,
     headline_summary,
+    rating_order,
     sector_name,
 )
 from creditcvar.reporting.words import case_name, exact_percent, sentence_case
@@ -65,7 +67,7 @@ def stress(results: Results) -> Chart:
     plots = [_tail_plot(results, key["stress"], part) for key, part in groups(rows, ["stress"])]
     return Chart(
         "The chance of a large loss under stress",
-        f"{case_name(results.headline)}. Chances are given that the stress happens. "
+        f"{case_name(results.headline)}. Each chance assumes that the stress happens. "
         "Losses are net of margin.",
         [replace(plot, x=replace(plot.x, include=floats(rows["loss"], 100))) for plot in plots],
     )
@@ -75,7 +77,8 @@ def contributions(results: Results) -> Chart:
     sectors = headline_rows(results, "contributions_by_sector")
     sectors = sectors.assign(label=[sector_name(results, name) for name in sectors["sector"]])
     ratings = headline_rows(results, "contributions_by_rating")
-    ratings = ratings.assign(label=ratings["rating"])
+    order = pd.Index(rating_order(results)).get_indexer(ratings["rating"])
+    ratings = ratings.assign(label=ratings["rating"]).iloc[np.argsort(order)]
     return Chart(
         "Where CVaR comes from",
         f"{case_name(results.headline)}. Each book’s bars add up to its CVaR. "
@@ -108,14 +111,15 @@ def _current(results: Results) -> str:
 
 
 def _tail_plot(results: Results, title: str, rows: pd.DataFrame) -> Plot:
-    series = []
-    for book, label, colour, line in (
-        ("current", _current(results), ORANGE, "dashed"),
-        ("recommended", "Recommended", BLUE, "solid"),
-    ):
-        curve = rows[rows["book"] == book].sort_values("exceedance")
-        loss, chance = floats(curve["loss"], 100), floats(curve["exceedance"], 100)
-        series.append(Series(label, loss, chance, colour, line))
+    def curve(book: str, label: str, colour: str, line: Line) -> Series:
+        points = rows[rows["book"] == book].sort_values("exceedance")
+        loss, chance = floats(points["loss"], 100), floats(points["exceedance"], 100)
+        return Series(label, loss, chance, colour, line)
+
+    series = [
+        curve("current", _current(results), ORANGE, "dashed"),
+        curve("recommended", "Recommended", BLUE, "solid"),
+    ]
     worst = 1 - results.confidence
     return Plot(
         title,

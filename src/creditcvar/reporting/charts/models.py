@@ -9,9 +9,9 @@ from creditcvar.reporting.charts.books import CVAR_AXIS, NET_MARGIN_AXIS
 from creditcvar.reporting.charts.shapes import (
     BLUE,
     COLOURS,
-    GREEN,
     GREY,
     MARKERS,
+    PALE_GREY,
     Axis,
     Bars,
     BarSet,
@@ -61,7 +61,7 @@ def model_risk(results: Results) -> Chart:
     cvar = floats(rows["cvar"], 100)
     sets = [
         BarSet("This recommendation", cvar, BLUE, floats(rows["cvar_se"], 100 * Z_95)),
-        BarSet("That model’s own recommendation", cvar - floats(rows["regret"], 100), GREEN),
+        BarSet("That model’s own recommendation", cvar - floats(rows["regret"], 100), PALE_GREY),
     ]
     return Chart(
         "CVaR if another model is the true one",

@@ -14,6 +14,7 @@ from creditcvar.reporting.charts.shapes import (
     Axis,
     Chart,
     Level,
+    Line,
     Plot,
     Series,
 )
@@ -22,12 +23,12 @@ from creditcvar.reporting.selection import floats, groups
 from creditcvar.reporting.words import case_name, decimal, exact, model_name
 
 ACCEPTED_SCORE = 1.4
-_ORDERINGS = {
+_ORDERINGS: dict[str, tuple[str, str, Line]] = {
     "generated": ("As generated", ORANGE, "dotted"),
     "default_count": ("By number of defaults", BLUE, "solid"),
     "trial_loss": ("By loss under a trial allocation", GREEN, "dashed"),
 }
-_TIMES = (
+_TIMES: tuple[tuple[str, str, str, Line, str], ...] = (
     ("lp_seconds", "LP", SKY, "dashed", "s"),
     ("check_seconds", "Check", ORANGE, "dotted", "v"),
     ("total_seconds", "Total", BLUE, "solid", "o"),
@@ -75,7 +76,7 @@ def tail_positions(results: Results) -> Chart:
 def algorithm_timings(results: Results) -> Chart:
     table = results.tables["algorithm_timings"]
     seconds = np.concatenate([floats(table[column]) for column, *_ in _TIMES])
-    y = Axis("Seconds (log scale)", log=True, include=list(seconds))
+    y = Axis("Seconds (log scale)", log=True, include=seconds)
     plots = [
         _timing_plot(f"{case_name(case)}\n{start}", rows, ordering, y)
         for case, rows in groups(table, CASE)

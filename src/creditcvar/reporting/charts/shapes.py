@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 from creditcvar.arrays import Floats
 
@@ -14,11 +15,13 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY = COLOURS = (
     "#CC79A7",
     "#56B4E9",
 )
-GREY = "#555555"
+GREY, PALE_GREY = "#555555", "#AAB2BB"
 MARKERS = ("o", "s", "^", "D", "v")
 """Fewer than the colours, so that the pairs do not repeat together."""
 SHADES = ("#FFFFFF", "#EFF5FB", "#D6E6F4", "#B5D3EA", "#8BBDDF", "#5FA4D2", "#2B72B2", "#0B4688")
 FIRST_DARK_SHADE = 6
+
+Line = Literal["solid", "dashed", "dotted", "none"]
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,7 @@ class Axis:
     label: str
     suffix: str = ""
     log: bool = False
-    include: Sequence[float] = ()
+    include: Sequence[float] | Floats = ()
     """Values that the axis must reach, whatever is drawn."""
 
 
@@ -38,8 +41,7 @@ class Series:
     x: Floats
     y: Floats
     colour: str = BLUE
-    line: str = "solid"
-    """solid, dashed, dotted or none."""
+    line: Line = "solid"
     marker: str = ""
     x_error: Floats | None = None
     y_error: Floats | None = None
@@ -52,7 +54,7 @@ class Level:
     label: str
     y: float
     colour: str = GREY
-    line: str = "dotted"
+    line: Line = "dotted"
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,7 @@ class Key:
 
     label: str
     colour: str
-    line: str = "none"
+    line: Line = "none"
     marker: str = ""
 
 

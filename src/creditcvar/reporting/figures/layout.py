@@ -28,7 +28,7 @@ def draw(chart: Chart, *, synthetic: bool) -> Figure:
     columns = min(count, 2 if count <= 4 else 4 if count % 4 == 0 else 3)
     rows = math.ceil(count / columns)
     sizes = [_size(panel, alone=count == 1) for panel in chart.panels]
-    width = max(_LEAST_WIDTH, columns * max(w for w, _ in sizes))
+    width = max(_LEAST_WIDTH, sum(w for w, _ in sizes[:columns]))
     characters = int((width - 2 * _EDGE) * CHARACTERS_PER_INCH)
 
     notes = [(wrapped(chart.note, characters), GREY)]

@@ -8,6 +8,7 @@ from creditcvar.reporting.charts.scales import bar_scale, name_heights, plot_sca
 from creditcvar.reporting.charts.shapes import (
     FIRST_DARK_SHADE,
     GREY,
+    PALE_GREY,
     SHADES,
     Bars,
     HeatMap,
@@ -47,7 +48,7 @@ def draw_plot(axes: Axes, plot: Plot) -> None:
             plot.names, x.place(points.x), y.place(points.y), name_heights(plot), strict=True
         ):
             axes.plot(
-                [across, 1], [up, height], color="#AAB2BB", lw=0.6, transform=inside, zorder=1
+                [across, 1], [up, height], color=PALE_GREY, lw=0.6, transform=inside, zorder=1
             )
             axes.text(1.008, height, shortened(name), transform=inside, va="center")
 
@@ -59,7 +60,9 @@ def draw_bars(axes: Axes, bars: Bars) -> None:
         middles = rows + (i - (len(bars.sets) - 1) / 2) * height
         axes.barh(middles, bar_set.values, height, color=bar_set.colour)
         if bar_set.errors is not None:
-            axes.errorbar(bar_set.values, middles, None, bar_set.errors, "none", INK, 1, 2)
+            axes.errorbar(
+                bar_set.values, middles, xerr=bar_set.errors, fmt="none", ecolor=INK, capsize=2
+            )
     axes.axvline(0, color=GREY, linewidth=0.8)
     axes.set_xticks(scale.ticks, scale.labels)
     axes.set_yticks(rows, [shortened(name) for name in bars.categories])

@@ -111,14 +111,14 @@ def measures(results: Results) -> Table:
 def _effect(measure: str, before: float, after: float, exposure: float) -> str:
     if percent(before) == percent(after):
         return f"leaves {measure} at {percent(after)} of the book"
-    verb, noun = ("lowers", "fall") if after < before else ("raises", "rise")
+    verb, way = ("lowers", "less") if after < before else ("raises", "more")
     text = f"{verb} {measure} from {percent(before)} to {percent(after)} of the book"
     size = abs(after - before)
     # A ratio means nothing across a change of sign, misleads between two negative numbers,
     # and explodes from a base near zero.
     if before > 0 and after > 0 and size < 10 * before:
-        return f"{text}, a {noun} of {percent(size / before, 1)}{in_money(size, exposure)}"
-    return f"{text}, a {noun} of {of_book(size, exposure)}"
+        return f"{text}, which is {percent(size / before, 1)} {way}{in_money(size, exposure)}"
+    return f"{text}, a difference of {of_book(size, exposure)}"
 
 
 def _listed(items: list[str], most: int = 4) -> str:
