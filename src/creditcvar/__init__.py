@@ -7,6 +7,7 @@ package loads no numeric library.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from creditcvar.bundle import snakefile
 from creditcvar.errors import (
     CreditCvarError,
     InfeasibleError,
@@ -74,6 +75,7 @@ __all__ = [
     "minimize_cvar",
     "optimize_book",
     "simulate",
+    "snakefile",
 ]
 
 

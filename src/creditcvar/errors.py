@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from os import PathLike
 
 
 class CreditCvarError(Exception):
@@ -18,6 +19,14 @@ class StudyError(InputError):
 
 class StoredFileError(CreditCvarError):
     """A file this package wrote is damaged, or comes from a newer version."""
+
+
+class DamagedFileError(StoredFileError):
+    """A file this package wrote is cut short or corrupt, and has to be made again."""
+
+    def __init__(self, path: PathLike[str], fault: str = "is damaged or cut short") -> None:
+        super().__init__(f"{path} {fault}.")
+        self.path = path
 
 
 class InfeasibleError(CreditCvarError):

@@ -3,7 +3,8 @@ import pytest
 
 from creditcvar.errors import InputError
 from creditcvar.inputs.book import load_book
-from creditcvar.inputs.loadings import align_loadings, load_loadings
+from creditcvar.inputs.alignment import align_loadings
+from creditcvar.inputs.loadings import load_loadings
 from creditcvar.inputs.paper import published_allocations
 
 
@@ -57,6 +58,6 @@ def test_refusals(write, text, message):
 def test_alignment_is_by_label(write):
     loadings = load_loadings(write("sector,factor_1\nOil,0.1\nREAL ESTATE,0.2\nBanks,0.3\n"))
     book = load_book(write("sector,1\nReal　estate,1\nBanks,2\n"))
-    assert align_loadings(loadings, book).tolist() == [[0.3], [0.2]]
+    assert align_loadings(loadings, book.sectors).tolist() == [[0.3], [0.2]]
     with pytest.raises(InputError, match=r"sector 'Bank'\. Did you mean 'Banks'"):
-        align_loadings(loadings, load_book(write("sector,1\nBank,2\n")))
+        align_loadings(loadings, load_book(write("sector,1\nBank,2\n")).sectors)

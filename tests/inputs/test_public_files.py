@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 from creditcvar.factors.analysis import fit_factors
 from creditcvar.inputs.book import load_book
 from creditcvar.inputs.indices import load_indices
-from creditcvar.inputs.loadings import align_loadings
+from creditcvar.inputs.alignment import align_loadings
 from creditcvar.inputs.matrix import load_scenario_matrix
 
 
@@ -36,7 +36,7 @@ def test_french_industries_with_the_rated_firms(shared):
         expected
     )
     assert book.ratings == (*percent, "CCC/C")
-    assert align_loadings(loadings, book).shape == (12, 5)
+    assert align_loadings(loadings, book.sectors).shape == (12, 5)
 
 
 def test_tokyo_sectors(shared):

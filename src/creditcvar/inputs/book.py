@@ -18,7 +18,7 @@ from creditcvar.inputs.labels import counted, header_key, listing
 from creditcvar.inputs.loans import Loans
 from creditcvar.inputs.obligors import set_aside_defaulted, settle
 from creditcvar.inputs.options import Options, given, read_options
-from creditcvar.inputs.paper import sector_names
+from creditcvar.inputs.paths import paper_sector_names
 from creditcvar.inputs.paths import DATA, File, builtin_name
 from creditcvar.inputs.ratings import Scale, load_scale
 from creditcvar.inputs.reader import read_table
@@ -81,7 +81,7 @@ def load_book(
         journal.warn("every exposure is 0, so the book is treated as one without exposures.")
         book = replace(book, exposure=None)
     _describe(book, len(loans.origin), journal)
-    return replace(book, sector_names=sector_names() if builtin else {}, notes=journal.notes())
+    return replace(book, sector_names=paper_sector_names() if builtin else {}, notes=journal.notes())
 
 
 def _check_rate(key: str, value: object, lowest: int) -> None:
@@ -164,12 +164,7 @@ def _add_up(loans: Loans, rating: Coded, rates: Mapping[str, Floats]) -> Book:
 def _attribute(
     labels: tuple[str, ...], codes: Integers, obligor: Integers, weight: Floats
 ) -> Attribute:
-    pairs, pair = np.unique(obligor * len(labels) + codes, return_inverse=True)
-    fraction = np.bincount(pair, weight)
-    owner = pairs // len(labels)
-    return Attribute(
-        labels, owner, pairs % len(labels), fraction / np.bincount(owner, fraction)[owner]
-    )
+    return Attribute(labels, obligor, codes, weight / np.bincount(obligor, weight)[obligor])
 
 
 def _describe(book: Book, loans: int, journal: Journal) -> None:

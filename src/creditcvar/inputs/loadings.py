@@ -1,4 +1,4 @@
-"""Factor loadings from a file, and their match with a book's sectors."""
+"""Factor loadings from a file."""
 
 import re
 from collections.abc import Mapping
@@ -58,19 +58,6 @@ def load_loadings(file: File, *, read: Mapping[str, Any] | None = None) -> Loadi
             "with independent factors cannot. Check them."
         )
     return Loadings(sectors.labels, values, notes=journal.notes())
-
-
-def align_loadings(loadings: Loadings, book: Book) -> Floats:
-    """The loadings of the book's sectors, in its order: sectors x factors."""
-    rows = {fold(sector): row for row, sector in enumerate(loadings.sectors)}
-    if unknown := [sector for sector in book.sectors if fold(sector) not in rows]:
-        others = f" Nor are there any for {listing(unknown[1:])}." if unknown[1:] else ""
-        raise InputError(
-            f"There are no loadings for the book's sector {unknown[0]!r}. "
-            f"{suggest(unknown[0], loadings.sectors)}{others} Name the sectors as "
-            "factors.loadings or factors.indices does, or map series to them in factors.sectors."
-        )
-    return loadings.values[[rows[fold(sector)] for sector in book.sectors]]
 
 
 def _factor_columns(table: Table, sector: int) -> list[int]:

@@ -78,10 +78,12 @@ def load_scenario_matrix(
     return ScenarioMatrix(positions, losses, probabilities, journal.notes())
 
 
-def load_bounds(file: File, positions: Sequence[str]) -> tuple[Floats, Floats]:
+def load_bounds(
+    file: File, positions: Sequence[str], least: float = 0.0, most: float = np.inf
+) -> tuple[Floats, Floats]:
     """The least and the most weight of each position, from the columns position, min and max.
 
-    A position that is not listed, or a blank, gives 0 and infinity.
+    A position that is not listed, or a blank, gives `least` and `most`.
     """
     expected = Expected({key for keys in _BOUND_HEADERS.values() for key in keys})
     table = read_table(file, expected, Options(), Journal(str(file)))
@@ -102,7 +104,7 @@ def load_bounds(file: File, positions: Sequence[str]) -> tuple[Floats, Floats]:
             raise table.error(row, name, f"is not a position of the matrix. {hint}")
     listed = [index[fold(names.label(row))] for row in range(len(table))]
 
-    lower, upper = np.zeros(len(positions)), np.full(len(positions), np.inf)
+    lower, upper = np.full(len(positions), least), np.full(len(positions), most)
     for bounds, side in ((lower, low), (upper, high)):
         if side is not None:
             stated = table.fractions(side, blank=True, infinite=True)[0]

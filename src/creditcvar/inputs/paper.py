@@ -1,11 +1,10 @@
 """The paper's published figures, other than its book and ratings."""
 
-import csv
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from creditcvar.inputs.paths import DATA
+from creditcvar.inputs.paths import DATA, paper_rows
 from creditcvar.inputs.records import Loadings, Notes
 
 if TYPE_CHECKING:
@@ -14,18 +13,13 @@ if TYPE_CHECKING:
 SERIES_COUNT = 33
 
 
-def sector_names() -> dict[str, str]:
-    """The English name of each sector, G01 to G13."""
-    return {row[0]: row[1] for row in _rows("sectors")}
-
-
 def published_loadings() -> Loadings:
     """Table 4, with the eigenvalues of Table 3."""
-    rows = _rows("loadings")
+    rows = paper_rows("loadings")
     return Loadings(
         sectors=tuple(row[0] for row in rows),
         values=np.array([row[1:] for row in rows], dtype=float),
-        eigenvalues=np.array([row[1] for row in _rows("eigenvalues")], dtype=float),
+        eigenvalues=np.array([row[1] for row in paper_rows("eigenvalues")], dtype=float),
         series_count=SERIES_COUNT,
         notes=Notes(("builtin:paper: the paper's loadings of 13 sectors on 5 factors (Table 4).",)),
     )
@@ -40,8 +34,3 @@ def published_allocations() -> "pd.DataFrame":
     import pandas as pd
 
     return pd.read_csv(DATA / "paper_allocations.csv", dtype={"rating": str})
-
-
-def _rows(name: str) -> list[list[str]]:
-    with (DATA / f"paper_{name}.csv").open(encoding="utf-8", newline="") as file:
-        return list(csv.reader(file))[1:]

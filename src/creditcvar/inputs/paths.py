@@ -1,5 +1,6 @@
 """Which files a setting stands for. Only the standard library is imported."""
 
+import csv
 import os
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
@@ -14,6 +15,17 @@ TABLE_SUFFIXES = (
     *(".csv", ".tsv", ".tab", ".txt", ".gz", ".bz2", ".xz", ".zip"),
     *(".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet", ".pq"),
 )
+
+
+def paper_rows(name: str) -> list[list[str]]:
+    """One of the paper's tables, below its header."""
+    with (DATA / f"paper_{name}.csv").open(encoding="utf-8", newline="") as file:
+        return list(csv.reader(file))[1:]
+
+
+def paper_sector_names() -> dict[str, str]:
+    """The English name of each sector, G01 to G13."""
+    return {row[0]: row[1] for row in paper_rows("sectors")}
 
 
 def is_builtin(file: object) -> bool:

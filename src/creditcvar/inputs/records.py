@@ -19,7 +19,8 @@ class Notes:
 class Attribute:
     """A further column of the tape, such as region. One obligor's loans may differ in it.
 
-    Entry k says that `fraction[k]` of obligor `obligor[k]`'s exposure has `labels[label[k]]`.
+    Loan k is `fraction[k]` of obligor `obligor[k]`'s exposure, and has `labels[label[k]]`. All of a
+    book's attributes list the loans in the same order.
     """
 
     labels: tuple[str, ...]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from creditcvar.arrays import Floats
-from creditcvar.scenarios.block import Stream
+from creditcvar.scenarios.block import Stream, blocks_of
 from creditcvar.scenarios.mixture import fit_mixture
 from creditcvar.scenarios.model import DefaultModel
 from creditcvar.scenarios.proposal import PLAIN_SHARE, Proposal
@@ -68,7 +68,7 @@ def _trial(
         model, _TRIAL_SCENARIOS, seed, proposal=proposal and proposal.unthinned(), stream=Stream.AIM
     )
     states, losses, ratios = [], [], []
-    for index, block in enumerate(simulator.blocks()):
+    for index, block in enumerate(blocks_of(simulator)):
         states.append(simulator.states(index))
         losses.append(block.totals(loss_at_default))
         ratios.append(np.ones(len(block)) if proposal is None else block.likelihood_ratios)

@@ -1,7 +1,11 @@
 """A run of consecutive scenarios, and the random streams that make them."""
 
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Protocol
 
 import numpy as np
 
@@ -35,6 +39,7 @@ class Stream(IntEnum):
     HOLDOUT = 3
     MODEL_RISK = 4
     STRESS = 5
+    FRONTIER = 6
 
 
 class Part(IntEnum):
@@ -43,6 +48,36 @@ class Part(IntEnum):
     RECOVERIES = 2
 
 
-def generator(seed: int, stream: Stream, block: int, part: Part) -> np.random.Generator:
+Seed = int | Sequence[int]
+
+
+class BlockSource(Protocol):
+    """Scenarios that are drawn, held or read a block at a time."""
+
+    @property
+    def seed(self) -> Seed: ...
+    @property
+    def stream(self) -> Stream: ...
+    @property
+    def block_sizes(self) -> Sequence[int]: ...
+    def block(self, index: int) -> Block: ...
+
+
+def blocks_of(source: BlockSource, threads: int = 1) -> Iterator[Block]:
+    """All blocks in order, with no more than a few in memory."""
+    indices = range(len(source.block_sizes))
+    if threads <= 1:
+        yield from map(source.block, indices)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        pending: deque[Future[Block]] = deque()
+        for index in indices:
+            pending.append(pool.submit(source.block, index))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        yield from (future.result() for future in pending)
+
+
+def generator(seed: Seed, stream: Stream, block: int, part: Part) -> np.random.Generator:
     sequence = np.random.SeedSequence(seed, spawn_key=(int(stream), block, int(part)))
     return np.random.Generator(np.random.SFC64(sequence))

@@ -1,8 +1,8 @@
 """The multi-factor firm-value model of default."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from statistics import NormalDist
 
 import numpy as np
@@ -75,6 +75,25 @@ class DefaultModel:
             quantiles[possible] = stdtrit(self.degrees_of_freedom, distinct[possible])
         return quantiles[index]
 
+    def default_frequency(self) -> Floats:
+        """Each obligor's chance of default, given the shocks."""
+        if not self.shocks:
+            return self.default_probability
+        from scipy.special import nctdtr, ndtr
+
+        held = self.loadings[:, list(self.shocks)]
+        deviation = np.sqrt(1 - (held**2).sum(axis=1))[self.sector]
+        mean = (held @ np.array(list(self.shocks.values())))[self.sector] / deviation
+        thresholds = self.thresholds() / deviation
+        if self.degrees_of_freedom is None:
+            return np.asarray(ndtr(thresholds - mean))
+        # SciPy gives NaN where the noncentral t's lower tail underflows.
+        return np.nan_to_num(nctdtr(self.degrees_of_freedom, mean, thresholds))
+
+    def stressed(self, shocks: Mapping[int, float], pd_multiplier: float) -> "DefaultModel":
+        probability = np.minimum(self.default_probability * pd_multiplier, 1 - 1e-9)
+        return replace(self, default_probability=probability, shocks=shocks)
+
     def draw_states(self, rng: np.random.Generator, count: int) -> Floats:
         states = rng.standard_normal((count, self.dimension))
         if (freedom := self.degrees_of_freedom) is not None:
@@ -96,3 +115,23 @@ class DefaultModel:
         if self.degrees_of_freedom is None:
             return np.ones(len(states))
         return np.exp(states[:, -1] / 2)
+
+
+def scaled_loadings(loadings: Floats, sectors: Sequence[str], factors: int, gamma: float) -> Floats:
+    """γ times the first m columns, as they are. m = 0 and γ = 0 are one and the same model."""
+    if factors < 0 or not 0 <= gamma <= 1:
+        raise InputError(f"factors must be 0 or more and gamma from 0 to 1; got {factors}, {gamma}.")
+    if factors > loadings.shape[1]:
+        raise InputError(
+            f"grid.factors asks for {factors} factors, but the loadings have {loadings.shape[1]}. "
+            "Lower grid.factors."
+        )
+    scaled = gamma * loadings[:, : factors if gamma else 0]
+    common = (scaled**2).sum(axis=1)
+    if common[worst := int(np.argmax(common))] >= 1 - 1e-9:
+        most = math.floor(1000 * gamma / math.sqrt(common[worst]) - 1e-6) / 1000
+        raise InputError(
+            f"grid.gamma {gamma:g} with {factors} factors gives sector {sectors[worst]!r} a γ²Σδ² of "
+            f"{common[worst]:.4g}, and it must stay below 1. Lower gamma to {most:g} or less."
+        )
+    return scaled

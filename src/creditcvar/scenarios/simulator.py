@@ -1,14 +1,12 @@
 """Drawing default scenarios, block by block."""
 
-from collections import deque
-from collections.abc import Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
 from creditcvar.arrays import Floats, Integers
-from creditcvar.scenarios.block import Block, Part, Stream, generator
+from creditcvar.errors import InputError
+from creditcvar.scenarios.block import Block, Part, Seed, Stream, generator
 from creditcvar.scenarios.buckets import Buckets, sort_into_buckets
 from creditcvar.scenarios.model import DefaultModel
 from creditcvar.scenarios.native import load_kernel
@@ -34,11 +32,13 @@ class Simulator:
         self,
         model: DefaultModel,
         count: int,
-        seed: int,
+        seed: Seed,
         *,
         proposal: Proposal | None = None,
         stream: Stream = Stream.SOLVE,
     ) -> None:
+        if count < 1 or np.min(seed) < 0:
+            raise InputError("Draw at least one scenario, from a seed of 0 or more.")
         self.model, self.seed, self.stream, self.proposal = model, seed, stream, proposal
         expected = float(model.default_probability.sum())
         size = int(np.clip(_DEFAULTS_PER_BLOCK // (expected + 1), 16, _LARGEST_BLOCK))
@@ -96,20 +96,6 @@ class Simulator:
         )
         ratios = self.proposal and self.proposal.likelihood_ratios(state_gain + log_gain)
         return counts, defaults, ratios
-
-    def blocks(self, threads: int = 1) -> Iterator[Block]:
-        """All blocks in order, with no more than a few in memory."""
-        indices = range(len(self.block_sizes))
-        if threads == 1:
-            yield from map(self.block, indices)
-            return
-        with ThreadPoolExecutor(threads) as pool:
-            pending: deque[Future[Block]] = deque()
-            for index in indices:
-                pending.append(pool.submit(self.block, index))
-                if len(pending) > threads:
-                    yield pending.popleft().result()
-            yield from (future.result() for future in pending)
 
     def _draw_defaults(self, rng: np.random.Generator, scenarios: int, **block: Any) -> Integers:
         """Feed the kernel until the block is done. A scenario cut short keeps its draws."""

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+
+.PHONY: run test install lint schema pins
+
+run: install  ## run the default study; ARGS goes to Snakemake
+	$(BIN)/snakemake $(ARGS)
+
+test: install  ## run the tests; ARGS goes to pytest
+	$(BIN)/pytest --numprocesses 2 $(ARGS)
+
+install: $(INSTALLED)  ## create .venv, with the project and its development tools
+
+$(INSTALLED): pyproject.toml envs/requirements.txt
+	@$(PYTHON) -c 'import sys; sys.exit("creditcvar needs Python 3.11 or newer: try make PYTHON=python3.12" if sys.version_info < (3, 11) else 0)'
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --requirement envs/requirements.txt
+	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	touch $@
+
+lint: install  ## style, types, import order and the workflow's form
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+schema: install  ## rewrite the editor schema from the code
+	$(BIN)/python -m creditcvar.config.schema > config/schema.json
+
+pins: install  ## rewrite envs/requirements.txt from pyproject.toml
+	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --universal --python-version 3.11 \
+		--no-header --no-annotate --output-file envs/requirements.txt

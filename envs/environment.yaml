@@ -1,0 +1,29 @@
+# conda env create -f envs/environment.yaml && conda activate creditcvar && pip install --no-deps .
+name: creditcvar
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - pip
+  - pip:
+      - charset-normalizer>=3.4
+      - jinja2>=3.1.6
+      - matplotlib>=3.10
+      - matplotlib-fontja>=1.1
+      - llvmlite>=0.45
+      - numba>=0.62
+      - numpy>=2.2
+      - openpyxl>=3.1.5
+      - ortools>=9.14
+      - pandas>=2.3
+      - pyarrow>=21
+      - pydantic>=2.11
+      - pygments>=2.19
+      - python-calamine>=0.5
+      - pyyaml>=6.0.2
+      - scipy>=1.15
+      - snakemake>=9.27,<10
+      - threadpoolctl>=3.6
+      - xlrd>=2.0.1
+      - xlsxwriter>=3.2.5

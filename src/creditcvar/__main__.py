@@ -1,0 +1,7 @@
+"""`python -m creditcvar` is the `creditcvar` command."""
+
+import sys
+
+from creditcvar.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,12 @@
+"""The workflow's own files: inside the package when installed, at the top of a checkout otherwise."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parent
+ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent.parent
+STARTER = _PACKAGE / "data" / "starter"
+
+
+def snakefile() -> str:
+    """The path of the workflow's Snakefile, for Snakemake's `module` directive."""
+    return str(ROOT / "workflow" / "Snakefile")

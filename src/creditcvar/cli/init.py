@@ -1,0 +1,47 @@
+"""Make a folder with a commented study file and input files to edit.
+
+The files hold a small synthetic book and index history, so that `creditcvar run` works at once.
+Nothing that exists is overwritten.
+"""
+
+import argparse
+import shlex
+import shutil
+from pathlib import Path
+
+from creditcvar import bundle
+from creditcvar.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="FOLDER", type=Path, nargs="?", default=Path(), help="made if need be (default: this one)")
+    parser.add_argument(
+        "--example",
+        choices=["french12"],
+        help="a worked example on real index history instead; needs the extra `example`",
+    )
+
+
+def _files(example: str | None) -> dict[str, Path]:
+    """Each file's place in the new folder, and its source."""
+    schema = {"config/schema.json": bundle.ROOT / "config" / "schema.json"}
+    if example is None:
+        data = {f"data/{path.name}": path for path in sorted(bundle.STARTER.glob("*.csv"))}
+        return {"config/config.yaml": bundle.STARTER / "config.yaml", **schema, **data}
+    folder = bundle.ROOT / "config" / "examples"
+    data = {f"config/examples/{path.name}": path for path in sorted(folder.glob(f"{example}_*"))}
+    return {"config/config.yaml": folder / f"{example}.yaml", **schema, **data}
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    folder, files = arguments.folder, _files(arguments.example)
+    if taken := [name for name in files if (folder / name).exists()]:
+        raise InputError(f"{folder / taken[0]} exists, so nothing was written. Choose another folder.")
+    for name, source in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(source, folder / name)
+        print(f"Wrote {folder / name}")
+    print(
+        "\nThe loans are synthetic. Put your own files in their place, or name them in config.yaml."
+        f"\nThen:  cd {shlex.quote(str(folder))} && creditcvar check && creditcvar run"
+    )

@@ -1,0 +1,50 @@
+"""The command line: choosing a command, and showing its errors as one message."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+
+from creditcvar import __version__
+from creditcvar.cli import check, init, run, solve
+from creditcvar.errors import CreditCvarError
+
+_COMMANDS = {"init": init, "check": check, "run": run, "solve": solve}
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="creditcvar",
+        description="Spread a bank's lending so that its worst years cost least.",
+        epilog="To start: creditcvar init mybank; cd mybank; creditcvar check; creditcvar run",
+    )
+    parser.add_argument("--version", action="version", version=f"creditcvar {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, module in _COMMANDS.items():
+        summary, _, details = str(module.__doc__).partition("\n\n")
+        module.add_arguments(
+            commands.add_parser(
+                name,
+                help=summary,
+                description=f"{summary}\n\n{details}",
+                formatter_class=argparse.RawDescriptionHelpFormatter,
+            )
+        )
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    try:
+        if words[:1] == ["run"] and not {"-h", "--help"} & set(words):
+            run.hand_over(words[1:])  # the rest is Snakemake's, for argparse to leave alone
+        arguments = build_parser().parse_args(words)
+        _COMMANDS[arguments.command].execute(arguments)
+    except BrokenPipeError:  # the output went to `head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (CreditCvarError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    return 0

@@ -1,0 +1,139 @@
+"""Reading a study file, and putting what is wrong with it into one message."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, get_args
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from creditcvar.config.study import Study
+from creditcvar.errors import StudyError, suggest
+
+DEFAULT_FILE = Path("config/config.yaml")
+_LARGEST_FILE = 1 << 20
+_MISREAD_NUMBER = re.compile(r"[-+]?0[0-9_]+|[0-9]+(:[0-9]+)+")
+
+
+def read_study_file(path: str | Path) -> dict[str, Any]:
+    """The file's keys, refusing what YAML would let through with another meaning."""
+    try:
+        with Path(path).open("rb") as file:
+            content = file.read(_LARGEST_FILE + 1)
+        if len(content) > _LARGEST_FILE:
+            raise StudyError(f"{path} is larger than the limit for a study file, 1 MB.")
+        _refuse_traps(yaml.compose(content, yaml.SafeLoader), path)
+        keys = yaml.safe_load(content)
+    except OSError as error:
+        raise StudyError(
+            f"{path} cannot be opened: {error.strerror}. Check the path, or make a study with "
+            "`creditcvar init FOLDER`."
+        ) from None
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise StudyError(
+            f"{path}{line}: {error.problem}. Check the indentation (spaces, not tabs) and quotes."
+        ) from None
+    except yaml.YAMLError:
+        raise StudyError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    except ValueError as error:  # a date such as 2024-02-30
+        raise StudyError(f"{path}: {error}. Check the dates.") from None
+    if not isinstance(keys, dict | None):
+        raise StudyError(f"{path} must hold keys and values, such as `confidence: 0.99`.")
+    return keys or {}
+
+
+def _refuse_traps(root: yaml.Node | None, path: str | Path) -> None:
+    pending, seen = [root], set()
+    while pending:
+        node = pending.pop()
+        if node is None or id(node) in seen:
+            continue
+        seen.add(id(node))
+        if isinstance(node, yaml.MappingNode):
+            keys = set()
+            for key, value in node.value:
+                if (name := str(key.value)) in keys:
+                    place = f"{path}, line {key.start_mark.line + 1}"
+                    raise StudyError(f"{place}: the key {name} is given twice. Keep one.")
+                keys.add(name)
+                pending.append(value)
+        elif isinstance(node, yaml.SequenceNode):
+            pending += node.value
+        elif node.tag.endswith(":int") and _MISREAD_NUMBER.fullmatch(node.value):
+            raise StudyError(
+                f"{path}, line {node.start_mark.line + 1}: YAML reads {node.value} as another "
+                f'number. Write "{node.value}" in quotes.'
+            )
+
+
+def parse_study(keys: Mapping[str, Any], origin: str = "The study") -> Study:
+    """Keys that are left out, and sections left empty, take the package's defaults."""
+    try:
+        return Study.model_validate(_without_empty_sections(keys, Study))
+    except ValidationError as error:
+        problems = list(dict.fromkeys(map(_described, _root_causes(error.errors()))))
+        raise StudyError("\n".join(f"{origin}: {problem}" for problem in problems[:10])) from None
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`changes` laid over `base`, section by section."""
+    result = dict(base)
+    for key, value in changes.items():
+        both = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
+        result[key] = merged(result[key], value) if both else value
+    return result
+
+
+def _section(annotation: Any) -> type[BaseModel] | None:
+    """The section that a key holds, or holds a list of."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_section, get_args(annotation))), None)
+
+
+def _without_empty_sections(keys: Any, section: type[BaseModel]) -> Any:
+    """A section whose keys are all commented out arrives as None."""
+    if isinstance(keys, list):
+        return [_without_empty_sections(item, section) for item in keys]
+    if not isinstance(keys, Mapping):
+        return keys
+    kept = {}
+    for key, value in keys.items():
+        inner = _section(section.model_fields[key].annotation) if key in section.model_fields else None
+        if inner is None:
+            kept[key] = value
+        elif value is not None:
+            kept[key] = _without_empty_sections(value, inner)
+    return kept
+
+
+def _root_causes(problems: Sequence[Any]) -> list[Any]:
+    """A list whose only entry is wrong is also reported as too short."""
+    parents = {problem["loc"][:depth] for problem in problems for depth in range(len(problem["loc"]))}
+    return [p for p in problems if p["type"] != "too_short" or p["loc"] not in parents]
+
+
+def _described(problem: Any) -> str:
+    section: type[BaseModel] | None = Study
+    key, siblings = "", []
+    for part in problem["loc"]:
+        if isinstance(part, int) and problem["type"] != "invalid_key":
+            key += f"[{part}]"
+        elif not re.search(r"[\[-]", str(part)) or problem["type"] == "extra_forbidden":
+            key += f".{part}"
+            siblings = list(section.model_fields) if section else []
+            section = _section(section.model_fields[part].annotation) if section and part in siblings else None
+    key = key.removeprefix(".")
+    if problem["type"] in ("extra_forbidden", "invalid_key"):
+        return f"unknown key {key}. {suggest(str(problem['loc'][-1]), siblings)}"
+    if problem["type"] == "missing":
+        return f"{key} is missing."
+    cause = {
+        "model_type": "expected keys and values, indented below it",
+        "tuple_type": "expected a list",
+        "too_short": "expected at least one entry",
+    }.get(problem["type"], problem["msg"].removeprefix("Value error, ").replace("Input", "it", 1))
+    shown = "" if isinstance(problem["input"], Mapping) else f" is {problem['input']!r:.60}"
+    return f"{key}{shown}: {cause}." if key else f"{cause}."

@@ -1,0 +1,236 @@
+"""The study file: every key, its default and its range."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from creditcvar.config.base import Count, Fraction, Label, Number, Rate, Section, listed
+from creditcvar.config.policies import PolicySettings
+from creditcvar.config.sources import BookSource, FactorsSource, RatingsSource
+
+MOST_SCENARIOS = 20_000_000
+MOST_SOLVES = 50_000
+MOST_FACTORS = 50
+
+
+def _as_set(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    if len(set(values)) < len(values):
+        raise ValueError("a value is listed twice")
+    return tuple(sorted(value + 0 for value in values))
+
+
+def checked_confidence(value: float) -> float:
+    if 50 <= value < 100:
+        raise ValueError(f"confidence is a fraction: for {value:g}% write {value / 100:.10g}")
+    if 0 < value < 0.5:
+        raise ValueError(f"that looks like the tail's share: for it, write {1 - value:.10g}")
+    if not 0.5 <= value <= 0.99999:
+        raise ValueError("confidence must be from 0.5 to 0.99999, such as 0.99")
+    return value
+
+
+Factors = Annotated[Count, Field(ge=0, le=MOST_FACTORS)]
+Gamma = Annotated[Number, Field(ge=0, le=1)]
+Size = Annotated[Count, Field(ge=100, le=MOST_SCENARIOS)]
+_SET = Field(min_length=1), AfterValidator(_as_set)
+_OR_ONE = BeforeValidator(listed, json_schema_input_type=float | list[float])
+
+
+class ModelSettings(Section):
+    """Losses and dependence."""
+
+    lgd: Fraction = 0.5
+    """Loss given default, where the book and ratings give none."""
+    margin: Rate | None = None
+    """The margin for the year, where the book and ratings give none."""
+    lgd_std: Annotated[Number, Field(ge=0, lt=0.5)] = 0.0
+    """Above 0, each default's LGD is beta-distributed with this standard deviation."""
+    copula: Literal["gaussian", "t"] = "gaussian"
+    """The t copula makes joint defaults more likely, at the same default probabilities."""
+    degrees_of_freedom: Annotated[Number, Field(ge=1, le=1000)] | None = None
+    """Of the t copula. Fewer give a heavier tail."""
+
+    @model_validator(mode="after")
+    def _freedom_suits_copula(self) -> Self:
+        if (self.copula == "t") != (self.degrees_of_freedom is not None):
+            raise ValueError("copula: t and degrees_of_freedom go together; give both or neither")
+        return self
+
+
+class Grid(Section):
+    """Every combination is run."""
+
+    factors: Annotated[tuple[Factors, ...], *_SET, _OR_ONE] = (0, 1, 3, 5)
+    """m: how many common factors. 0 is the independent model, which is run once."""
+    gamma: Annotated[tuple[Gamma, ...], *_SET, _OR_ONE] = (0.14, 0.3, 0.45)
+    """γ, from 0 to 1, scales the loadings: γ² is about the asset correlation within a sector."""
+    scenarios: Annotated[tuple[Size, ...], *_SET, _OR_ONE] = (100_000,)
+    """ν: scenarios per solve, from 100 to 20,000,000. Holdout samples are the same size."""
+    seeds: Annotated[tuple[Annotated[Count, Field(ge=0, lt=2**32)], ...], *_SET, _OR_ONE] = (1, 2, 3, 4, 5)
+    """Each is solved apart. Their spread gives the error bars."""
+
+    def models(self) -> list[tuple[int, float]]:
+        """The distinct (m, γ), in rising order."""
+        return sorted({model_of(m, gamma) for m in self.factors for gamma in self.gamma})
+
+
+def model_of(factors: int, gamma: float) -> tuple[int, float]:
+    return (factors, gamma) if factors and gamma else (0, 0.0)
+
+
+class SolverSettings(Section):
+    """How the optimum is found. Every choice gives the same one."""
+
+    method: Literal["band", "partial", "full"] = "band"
+    """The two-sided method, the published one, or the whole LP."""
+    backend: Literal["glop", "pdlp"] = "glop"
+    """OR-Tools' simplex solver, proven to 1e-9, or its first-order solver, proven to 1e-6."""
+    initial_scenarios: Annotated[Count, Field(ge=1)] | None = None
+    """μ0 of `partial`: by default 5% of the scenarios, and never less than the tail."""
+    ordering: Literal["default_count", "generated"] = "default_count"
+    """Which scenarios `partial` starts from: those with the most defaults, or the first."""
+
+    @model_validator(mode="after")
+    def _options_suit_method(self) -> Self:
+        if self.method != "partial" and (self.initial_scenarios or self.ordering == "generated"):
+            raise ValueError("initial_scenarios and ordering apply only to method: partial")
+        return self
+
+
+class Stress(Section):
+    """A bad year in which to measure today's book and the recommendation."""
+
+    name: Label
+    """What the results call it."""
+    factor_shocks: dict[
+        Annotated[Count, Field(ge=1, le=MOST_FACTORS)], Annotated[Number, Field(ge=-8, le=8)]
+    ] = Field(default_factory=dict)
+    """Factors, by number, held at so many standard deviations: {1: -3} is a deep recession."""
+    pd_multiplier: Annotated[Number, Field(gt=0, le=1000)] = 1.0
+    """Multiplies every default probability, up to certain default."""
+
+    @model_validator(mode="after")
+    def _stresses_something(self) -> Self:
+        if not self.factor_shocks and self.pd_multiplier == 1:
+            raise ValueError("give factor_shocks, pd_multiplier or both")
+        return self
+
+
+class Headline(Section):
+    """The case that the report leads with, and that the frontier is drawn for."""
+
+    factors: Factors | None = None
+    """By default the highest."""
+    gamma: Gamma | None = None
+    """By default the highest."""
+    scenarios: Size | None = None
+    """By default the most."""
+    policy: Label | None = None
+    """By default the last."""
+
+
+class ReportSettings(Section):
+    """What is reported."""
+
+    headline: Headline = Headline()
+    """The case that the report leads with, and that the frontier is drawn for."""
+    compare_with_paper: bool = False
+    """Compare the allocations with the paper's Tables 5 to 12, for the cases that it prints."""
+    frontier_points: Annotated[Count, Field(ge=2, le=200)] = 12
+    """Points on the `frontier` target's curve."""
+
+
+class AlgorithmStudy(Section):
+    """The `algorithm_study` target, which times the headline model under each policy."""
+
+    scenarios: Annotated[tuple[Size, ...], *_SET, _OR_ONE] = (100_000, 500_000)
+    """The sizes to time."""
+    initial_shares: Annotated[tuple[Annotated[Number, Field(gt=0, lt=1)], ...], *_SET, _OR_ONE] = (
+        0.01, 0.02, 0.03, 0.04, 0.05, 0.1, 0.2, 0.5,
+    )  # fmt: skip
+    """The values of μ0, as shares of the scenarios."""
+    time_cap: Annotated[Number, Field(gt=0, le=86_400)] = 60.0
+    """Seconds after which a timed solve is stopped."""
+
+
+class Study(Section):
+    """A creditcvar study. Paths are relative to the working directory. Rates are fractions."""
+
+    book: BookSource = BookSource()
+    """The lending to allocate."""
+    ratings: RatingsSource = RatingsSource()
+    """What each rating means."""
+    factors: FactorsSource = FactorsSource()
+    """Where the sectors' factor loadings come from."""
+    model: ModelSettings = ModelSettings()
+    """Losses and dependence."""
+    grid: Grid = Grid()
+    """The models, sizes and seeds. Every combination is run."""
+    sampling: Literal["importance", "plain"] = "importance"
+    """Aim the scenarios at the tail, or draw them as they come, as the paper does."""
+    confidence: Annotated[Number, AfterValidator(checked_confidence)] = 0.99
+    """β: CVaR is the mean loss in the worst 1 - β of years."""
+    policies: Annotated[tuple[PolicySettings, ...], Field(min_length=1)] = (
+        PolicySettings(name="budget"),
+    )
+    """Each is solved for every model."""
+    stress: tuple[Stress, ...] = ()
+    """Bad years in which to measure both books. A model without a shocked factor is passed over."""
+    solver: SolverSettings = SolverSettings()
+    """How the optimum is found."""
+    report: ReportSettings = ReportSettings()
+    """What is reported."""
+    algorithm_study: AlgorithmStudy = AlgorithmStudy()
+    """Settings of the `algorithm_study` target."""
+
+    @property
+    def most_factors(self) -> int:
+        return self.grid.models()[-1][0]
+
+    def headline(self) -> dict[str, Any]:
+        asked, grid = self.report.headline, self.grid
+        factors = grid.factors[-1] if asked.factors is None else asked.factors
+        factors, gamma = model_of(factors, grid.gamma[-1] if asked.gamma is None else asked.gamma)
+        return {
+            "scenarios": asked.scenarios or grid.scenarios[-1],
+            "factors": factors,
+            "gamma": gamma,
+            "policy": asked.policy or self.policies[-1].name,
+        }
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        grid, names = self.grid, [policy.name for policy in self.policies]
+        solves = len(grid.factors) * len(grid.gamma) * len(grid.scenarios) * len(grid.seeds)
+        if (solves := solves * len(names)) > MOST_SOLVES:
+            raise ValueError(f"grid: {solves:,} solves are past the limit of {MOST_SOLVES:,}")
+        _refuse_repeats("policies", names)
+        _refuse_repeats("stress", [stress.name for stress in self.stress])
+        for index, stress in enumerate(self.stress):
+            if max(stress.factor_shocks, default=0) > self.most_factors:
+                raise ValueError(
+                    f"stress[{index}].factor_shocks: no model of the grid has factor "
+                    f"{max(stress.factor_shocks)}"
+                )
+        case = self.headline()
+        for key, value, known in (
+            ("policy", case["policy"], names),
+            ("scenarios", case["scenarios"], list(grid.scenarios)),
+            ("factors and gamma", (case["factors"], case["gamma"]), grid.models()),
+        ):
+            if value not in known:  # type: ignore[operator]
+                raise ValueError(f"report.headline.{key}: {value!r} is not among {known}")
+        published = self.book.file == "builtin:paper" and self.book.level == "group"
+        if self.report.compare_with_paper and not published:
+            raise ValueError("report.compare_with_paper needs book.file builtin:paper, by group")
+        if self.factors.loadings and self.factors.indices != FactorsSource().indices:
+            raise ValueError("factors: give loadings or indices, not both")
+        return self
+
+
+def _refuse_repeats(key: str, names: Sequence[str]) -> None:
+    folded = [name.casefold() for name in names]
+    for index, name in enumerate(folded):
+        if name in folded[:index]:
+            raise ValueError(f"{key}[{index}].name: {names[index]!r} is used twice")

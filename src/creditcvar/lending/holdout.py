@@ -1,0 +1,98 @@
+"""Measuring given allocations on fresh scenarios."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from creditcvar.arrays import Floats
+from creditcvar.lending.losses import block_loader, joined, scenario_losses
+from creditcvar.lending.positions import Positions
+from creditcvar.risk.measures import contributions, cvar_standard_error, exceedance_curve
+from creditcvar.risk.tail import Tail
+from creditcvar.scenarios.aim import aim
+from creditcvar.scenarios.block import Stream
+from creditcvar.scenarios.model import DefaultModel
+from creditcvar.scenarios.simulator import Simulator
+
+_PLAIN_SHARE, _PLAIN_SHARE_FOR_MANY = 0.15, 0.3
+"""More than a solve gets: the body of the distribution, and other allocations, matter here."""
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """One allocation's risk. VaR, CVaR, contributions and tail losses are net of margin."""
+
+    shares: Floats
+    cvar: float
+    cvar_se: float
+    var: float
+    expected_loss: float
+    margin: float
+    contributions: Floats
+    exceedance: Floats
+    tail_losses: Floats
+
+
+@dataclass(frozen=True)
+class Holdout:
+    """How fresh scenarios are drawn. Their streams are never those of a solve."""
+
+    positions: Positions
+    scenarios: int
+    seeds: Sequence[int]
+    confidence: float = 0.99
+    lgd_std: float = 0.0
+    importance: bool = True
+
+    def simulator(
+        self, model: DefaultModel, aimed_at: Floats, stream: Stream, plain_share: float
+    ) -> Simulator:
+        proposal = None
+        if self.importance:
+            losses = self.positions.loss_at_default(aimed_at)
+            proposal = aim(model, losses, self.confidence, plain_share=plain_share).unthinned()
+        return Simulator(model, self.scenarios, self.seeds, proposal=proposal, stream=stream)
+
+    def shared_simulator(self, model: DefaultModel, allocations: Floats, stream: Stream) -> Simulator:
+        """Scenarios that serve several allocations, given as rows."""
+        return self.simulator(model, allocations.mean(axis=0), stream, _PLAIN_SHARE_FOR_MANY)
+
+    def assess(
+        self, model: DefaultModel, shares: Floats, stream: Stream = Stream.HOLDOUT
+    ) -> Assessment:
+        positions = self.positions
+        source = self.simulator(model, shares, stream, _PLAIN_SHARE)
+        matrix, ratios = scenario_losses(source, positions, self.lgd_std)
+        tail = Tail.of(self.scenarios, self.confidence, likelihood_ratios=ratios)
+        losses, margin = matrix.product(shares), float(positions.margin @ shares)
+        var, cvar = tail.measure(losses)
+
+        mass = 1 - self.confidence
+        rarest = mass / 50 if self.importance else min(max(mass / 50, 10 / self.scenarios), mass)
+        levels = np.r_[np.geomspace(min(max(0.2, 2 * mass), 0.9), mass, 30), np.geomspace(mass, rarest, 30)]
+        levels = np.unique(levels)[::-1]
+        return Assessment(
+            shares=shares,
+            cvar=cvar - margin,
+            cvar_se=cvar_standard_error(losses, tail),
+            var=var - margin,
+            expected_loss=float(positions.loss_at_default(shares) @ model.default_frequency()),
+            margin=margin,
+            contributions=contributions(matrix, shares, losses, tail) - shares * positions.margin,
+            exceedance=levels,
+            tail_losses=exceedance_curve(losses, tail.weights * mass, levels) - margin,
+        )
+
+    def compare(self, model: DefaultModel, allocations: Floats) -> Floats:
+        """CVaR and its standard error for each row of `allocations`, on the same scenarios."""
+        source = self.shared_simulator(model, allocations, Stream.MODEL_RISK)
+        load = block_loader(source, self.positions, self.lgd_std)
+        parts = [(rows @ allocations.T, ratios) for rows, ratios in map(load, range(len(source.block_sizes)))]
+        ratios = joined([part[1] for part in parts])
+        tail = Tail.of(self.scenarios, self.confidence, likelihood_ratios=ratios)
+        measures = []
+        for k, margin in enumerate(allocations @ self.positions.margin):
+            losses = np.concatenate([part[0][:, k] for part in parts])
+            measures.append((tail.measure(losses)[1] - margin, cvar_standard_error(losses, tail)))
+        return np.array(measures)

@@ -1,0 +1,60 @@
+"""From who defaults to what each position loses, per unit lent."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from creditcvar.arrays import Floats
+from creditcvar.lending.positions import Positions
+from creditcvar.lending.recovery import draw_lgd
+from creditcvar.risk.matrix import LossMatrix, Rows
+from creditcvar.scenarios.block import Block, BlockSource, Part, generator
+
+
+def loss_rows(block: Block, positions: Positions, losses: Floats) -> Rows:
+    """`losses` has an entry per default. Sparse rows may name a position more than once."""
+    columns, shape = positions.of_obligor.take(block.defaults), (len(block), len(positions))
+    rows = sparse.csr_array((losses, columns, block.offsets), shape=shape)
+    return rows.toarray() if 3 * len(losses) > 2 * shape[0] * shape[1] else rows
+
+
+def block_loader(
+    source: BlockSource, positions: Positions, lgd_std: float
+) -> Callable[[int], tuple[Rows, Floats | None]]:
+    """A function from a block's number to its losses and likelihood ratios."""
+    mean_loss = positions.within * positions.lgd
+
+    def load(index: int) -> tuple[Rows, Floats | None]:
+        block = source.block(index)
+        if lgd_std:
+            # Drawn here and not with the defaults, so that scenarios outlive a change of LGD.
+            rng = generator(source.seed, source.stream, index, Part.RECOVERIES)
+            losses = draw_lgd(rng, positions.lgd[block.defaults], lgd_std)
+            losses *= positions.within[block.defaults]
+        else:
+            losses = mean_loss.take(block.defaults)
+        return loss_rows(block, positions, losses), block.likelihood_ratios
+
+    return load
+
+
+def scenario_losses(
+    source: BlockSource, positions: Positions, lgd_std: float = 0.0
+) -> tuple[LossMatrix, Floats | None]:
+    """The loss matrix, before margins, and the scenarios' likelihood ratios if they have any."""
+    load = block_loader(source, positions, lgd_std)
+    ratios: dict[int, Floats | None] = {}
+
+    def rows(index: int) -> Rows:
+        block, ratios[index] = load(index)
+        return block
+
+    matrix = LossMatrix(rows, source.block_sizes, len(positions))
+    matrix.largest()  # the first pass, which also collects the ratios
+    return matrix, joined(list(ratios.values()))
+
+
+def joined(ratios: Sequence[Floats | None]) -> Floats | None:
+    present = [part for part in ratios if part is not None]
+    return np.concatenate(present) if present else None

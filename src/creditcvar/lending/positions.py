@@ -1,0 +1,91 @@
+"""The decisions: how much to lend to each group of obligors, or to each obligor."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from creditcvar.arrays import Floats, Integers
+from creditcvar.errors import InputError
+from creditcvar.inputs.records import Book
+
+MOST_POSITIONS = 10_000
+
+
+@dataclass(frozen=True)
+class Positions:
+    """Ordered by sector, then rating. Rates are per unit lent to the position."""
+
+    labels: Mapping[str, tuple[str, ...]]
+    """Each position's sector and rating and, at that level, obligor."""
+    ratings: tuple[str, ...]
+    """Best first."""
+    sector_names: Mapping[str, str]
+    of_obligor: Integers
+    within: Floats
+    """Each obligor's part of its position: in proportion to today's exposure, or equal."""
+    lgd: Floats
+    """Per obligor."""
+    margin: Floats
+    expected_loss: Floats
+    current: Floats
+    """Today's shares of the book; equal lending to every obligor where there are no exposures."""
+    exposure: float | None
+
+    def __len__(self) -> int:
+        return len(self.current)
+
+    @property
+    def obligors(self) -> Integers:
+        return np.bincount(self.of_obligor)
+
+    @property
+    def net_margin(self) -> Floats:
+        return self.margin - self.expected_loss
+
+    def mean(self, per_obligor: Floats) -> Floats:
+        """Each position's mean of a value, weighted by lending."""
+        return np.bincount(self.of_obligor, self.within * per_obligor, len(self))
+
+    def loss_at_default(self, shares: Floats) -> Floats:
+        """What each obligor's default costs the book, on average, under an allocation."""
+        return shares[self.of_obligor] * self.within * self.lgd
+
+
+def positions_of(book: Book, level: str = "group") -> Positions:
+    if level not in ("group", "obligor"):
+        raise InputError(f"level must be 'group' or 'obligor'; got {level!r}.")
+    count = len(book.obligors)
+    key = book.sector.astype(np.int64) * len(book.ratings) + book.rating
+    if level == "obligor":
+        key = key * count + np.arange(count)
+    _, first, position = np.unique(key, return_index=True, return_inverse=True)
+    if len(first) > MOST_POSITIONS:
+        remedy = "Use book.level: group." if level == "obligor" else "Merge sectors or ratings."
+        raise InputError(
+            f"The book has {len(first):,} positions at book.level {level}, and the limit is "
+            f"{MOST_POSITIONS:,}. {remedy}"
+        )
+    labels = {
+        "sector": tuple(book.sectors[g] for g in book.sector[first]),
+        "rating": tuple(book.ratings[r] for r in book.rating[first]),
+    }
+    if level == "obligor":
+        labels["obligor"] = tuple(book.obligors[j] for j in first)
+
+    lent = np.ones(count) if book.exposure is None else book.exposure
+    totals = np.bincount(position, lent)
+    weight = np.where(totals[position] > 0, lent, 1.0)
+    within = weight / np.bincount(position, weight)[position]
+    return Positions(
+        labels=labels,
+        ratings=book.ratings,
+        sector_names=dict(book.sector_names),
+        of_obligor=position.astype(np.int32),
+        within=within,
+        lgd=book.lgd,
+        margin=np.bincount(position, within * book.margin),
+        expected_loss=np.bincount(position, within * book.lgd * book.default_probability),
+        current=totals / totals.sum(),
+        exposure=None if book.exposure is None else float(totals.sum()),
+    )

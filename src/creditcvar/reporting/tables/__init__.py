@@ -1,0 +1,1 @@
+"""Stored results to the tables of results/README.md. Nothing here draws."""

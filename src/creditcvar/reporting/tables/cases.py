@@ -1,0 +1,156 @@
+"""The tables that have rows for every case."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from creditcvar.arrays import Floats
+from creditcvar.lending.holdout import Assessment
+from creditcvar.lending.positions import Positions
+from creditcvar.lending.recommendation import SCENARIOS_PER_POSITION, Recommendation
+from creditcvar.lending.restrictions import Terms
+from creditcvar.reporting.tables.limits import limit_table
+from creditcvar.reporting.tables.rows import spread, stacked, tail_rows
+
+
+@dataclass(frozen=True)
+class Outcome:
+    case: Mapping[str, Any]
+    terms: Terms
+    recommendation: Recommendation
+
+
+def case_tables(positions: Positions, outcomes: Sequence[Outcome]) -> dict[str, pd.DataFrame]:
+    parts = [_tables_of(positions, outcome) for outcome in outcomes]
+    return {
+        name: stacked((o.case, tables[name]) for o, tables in zip(outcomes, parts, strict=True))
+        for name in parts[0]
+    }
+
+
+def _tables_of(positions: Positions, outcome: Outcome) -> dict[str, pd.DataFrame]:
+    result = outcome.recommendation
+    by_seed = np.array([optimum.shares for optimum in result.optima])
+    books = {"current": result.current, "recommended": result.recommended}
+    parts = pd.DataFrame({**positions.labels, **{k: v.contributions for k, v in books.items()}})
+    by_rating = parts.groupby("rating")[list(books)].sum().loc[list(positions.ratings)]
+    return {
+        "summary": pd.DataFrame([_summary(positions, outcome)]),
+        "solves": _solves(positions, result),
+        "allocations": _allocations(positions, by_seed),
+        "allocations_by_rating": _by_rating(positions, by_seed),
+        "changes": _changes(positions, result.recommended.shares),
+        "contributions": parts,
+        "contributions_by_sector": parts.groupby("sector", sort=False)[list(books)].sum().reset_index(),
+        "contributions_by_rating": by_rating.reset_index(),
+        "limits": limit_table(outcome.terms, result),
+        "tail": stacked(({"book": book}, tail_rows(risk)) for book, risk in books.items()),
+    }
+
+
+def _summary(positions: Positions, outcome: Outcome) -> dict[str, Any]:
+    result, capped = outcome.recommendation, outcome.terms.max_cvar is not None
+    minimised = np.array([optimum.cvar for optimum in result.optima])
+    effective = np.mean([optimum.effective_tail_scenarios for optimum in result.optima])
+    low, high = (math.nan, math.nan) if capped else result.optimum_interval()
+    ours, current = _measures(result.recommended), _measures(result.current)
+    on_holdout = ("cvar", "cvar_se", "var")
+    return {
+        "objective": "max_margin" if capped else "min_cvar",
+        "seeds": len(minimised),
+        "positions": len(positions),
+        "cvar_mean": minimised.mean(),
+        "cvar_std": float(spread(minimised)),
+        "optimum_low": low,
+        "optimum_high": high,
+        **{f"holdout_{name}" if name in on_holdout else name: v for name, v in ours.items()},
+        **{f"current_{name}": value for name, value in current.items()},
+        "exposure": math.nan if positions.exposure is None else positions.exposure,
+        "effective_tail_scenarios": effective,
+        "thin_tail": bool(effective < SCENARIOS_PER_POSITION * len(positions)),
+    }
+
+
+def _measures(risk: Assessment) -> dict[str, float]:
+    net_margin = risk.margin - risk.expected_loss
+    return {
+        "cvar": risk.cvar,
+        "cvar_se": risk.cvar_se,
+        "var": risk.var,
+        "expected_loss": risk.expected_loss,
+        "margin": risk.margin,
+        "net_margin": net_margin,
+        "economic_capital": risk.var + net_margin,
+    }
+
+
+def _solves(positions: Positions, result: Recommendation) -> pd.DataFrame:
+    names = ("seed", "cvar", "var", "lower_bound", "rounds", "seconds")
+    return pd.DataFrame(
+        {name: getattr(optimum, name) for name in names}
+        | {
+            "net_margin": positions.net_margin @ optimum.shares,
+            "effective_tail_scenarios": optimum.effective_tail_scenarios,
+        }
+        for optimum in result.optima
+    )
+
+
+def _allocations(positions: Positions, by_seed: Floats) -> pd.DataFrame:
+    mean, deviation, obligors = by_seed.mean(axis=0), spread(by_seed), positions.obligors
+    return pd.DataFrame(
+        {
+            **positions.labels,
+            "obligors": obligors,
+            "share_mean": mean,
+            "share_std": deviation,
+            "per_obligor_mean": mean / obligors,
+            "per_obligor_std": deviation / obligors,
+        }
+    )
+
+
+def _by_rating(positions: Positions, by_seed: Floats) -> pd.DataFrame:
+    """As the paper prints it; with more decimals where obligors are so many that one shows nothing."""
+    sector, sectors = pd.factorize(np.array(positions.labels["sector"]))
+    rating = pd.Index(positions.ratings).get_indexer(positions.labels["rating"])
+    cell, cells = sector * len(positions.ratings) + rating, len(sectors) * len(positions.ratings)
+    obligors = np.bincount(cell, positions.obligors, cells)
+    permille = np.array([np.bincount(cell, z, cells) for z in by_seed]) * 1000 / obligors.clip(1)
+    digits = max(math.ceil(math.log10(obligors.sum() / 2000)), 0) + 1
+    text = [
+        f"{mean:.{digits}f}" + ("" if math.isnan(std) else f" ({std:.{digits}f})") if count else "—"
+        for count, mean, std in zip(obligors, permille.mean(axis=0), spread(permille), strict=True)
+    ]
+    grid = pd.DataFrame(np.reshape(text, (len(sectors), -1)), columns=list(positions.ratings))
+    grid.insert(0, "sector", sectors)
+    return grid
+
+
+def _changes(positions: Positions, shares: Floats) -> pd.DataFrame:
+    moves = {"current": positions.current, "recommended": shares, "change": shares - positions.current}
+    money = math.nan if positions.exposure is None else positions.exposure
+    return pd.DataFrame(
+        {
+            **positions.labels,
+            **{f"{name}_share": values for name, values in moves.items()},
+            **{f"{name}_amount": values * money for name, values in moves.items()},
+        }
+    )
+
+
+def result_warnings(summary: pd.DataFrame) -> list[str]:
+    thin = summary[summary["thin_tail"]]
+    if thin.empty:
+        return []
+    fewest, positions = thin["effective_tail_scenarios"].min(), thin["positions"].iloc[0]
+    return [
+        f"The tail is too thin in {len(thin)} of {len(summary)} cases: it is worth as few as "
+        f"{fewest:,.0f} scenarios for {positions:,} positions, so the allocations are largely noise. "
+        f"Aim for {SCENARIOS_PER_POSITION} per position: raise grid.scenarios, use sampling: "
+        "importance, or decide per group."
+    ]

@@ -1,0 +1,54 @@
+"""Scenarios in Parquet: a row per scenario, a row group per block.
+
+`defaults` lists the obligors that default, by their place in the book. Importance-sampled files
+also have `likelihood_ratio`.
+"""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from creditcvar.scenarios.block import Block, BlockSource, Stream, blocks_of
+from creditcvar.storage import StoredFile, from_arrow, lists_of, to_arrow, writing
+
+
+def write_scenarios(
+    path: str | Path, source: BlockSource, provenance: Mapping[str, Any], threads: int = 1
+) -> None:
+    tables = map(_table, blocks_of(source, threads))
+    first = next(tables)
+    header = {**provenance, "seed": source.seed, "stream": int(source.stream)}
+    options = {"use_dictionary": False, "compression": "lz4", "write_statistics": False}
+    with writing(path, first.schema, header, **options) as writer:
+        writer.write_table(first)
+        for table in tables:
+            writer.write_table(table)
+
+
+def _table(block: Block) -> pa.Table:
+    columns = {"defaults": lists_of(block.offsets, block.defaults)}
+    if block.likelihood_ratios is not None:
+        columns["likelihood_ratio"] = to_arrow(block.likelihood_ratios)
+    schema = pa.schema([pa.field(name, column.type, False) for name, column in columns.items()])
+    return pa.Table.from_arrays(list(columns.values()), schema=schema)
+
+
+class StoredScenarios:
+    """A scenario file, read a block at a time."""
+
+    def __init__(self, file: StoredFile) -> None:
+        self._file = file
+        self.seed, self.stream = file.header["seed"], Stream(file.header["stream"])
+        self.block_sizes = file.group_sizes
+
+    def block(self, index: int) -> Block:
+        columns = self._file.group(index)
+        lists, ratios = columns["defaults"], columns.get("likelihood_ratio")
+        return Block(
+            np.array(from_arrow(lists.offsets)),
+            from_arrow(lists.values),
+            None if ratios is None else from_arrow(ratios),
+        )

@@ -1,0 +1,65 @@
+from pathlib import Path
+
+from creditcvar.planning.layout import log_file, work_file
+from creditcvar.planning.resources import memory_mb, runtime_minutes
+from creditcvar.planning.session import Session
+
+session = Session(workflow, config)
+published = session.published
+
+ENVIRONMENT = "../../envs/environment.yaml"
+RUN = "{params.command} --threads {threads} --log {log:q} --input {input:q} --output {output:q}"
+
+
+wildcard_constraints:
+    scenarios=r"\d+",
+    factors=r"\d+",
+    gamma=r"[0-9.e-]+",
+    seed=r"\d+",
+    policy=r"[\w-]+",
+
+
+def target(name):
+    return lambda wildcards: session.target(name)
+
+
+def inputs(rule):
+    return lambda wildcards: session.inputs(rule, wildcards)
+
+
+def digest(rule):
+    """The one parameter that Snakemake compares: a hash of all that the result depends on."""
+    return lambda wildcards: session.step(rule, wildcards).digest
+
+
+def command(rule):
+    """Snakemake does not compare a parameter that takes `input`, so moving Python reruns nothing."""
+    return lambda wildcards, input: session.command(rule, wildcards)
+
+
+def sized(estimate, rule):
+    return lambda wildcards, attempt: estimate(
+        session.plan, session.step(rule, wildcards), attempt
+    )
+
+
+def memory(rule):
+    return sized(memory_mb, rule)
+
+
+def minutes(rule):
+    return sized(runtime_minutes, rule)
+
+
+def captioned(rule, category):
+    """A rule's published files, marked for `snakemake --report`."""
+    return [
+        (
+            path
+            if path.endswith((".parquet", ".png"))
+            else report(
+                path, caption=f"../report/{Path(path).stem}.rst", category=category
+            )
+        )
+        for path in published(rule)
+    ]
