@@ -69,7 +69,12 @@ class Sample:
         std = self._spread(share / 10)
         shares = {"current": now, "recommended": share, "change": share - now}
         parts = position.assign(current=now * 1.6 * _cvar(case), recommended=share * _cvar(case))
-        printed = pd.DataFrame({"sector": self.sectors} | dict.fromkeys(self.ratings, "1.0 (0.1)"))
+        groups = book.assign(share=share).groupby(["sector", "rating"])[["share", "obligors"]].sum()
+        permille = 1000 * groups["share"] / groups["obligors"]
+        printed = permille.map(
+            lambda v: f"{v:.1f}" + f" ({v / 10:.1f})" * (self.seeds > 1)
+        ).unstack()
+        printed = printed.reindex(index=self.sectors, columns=self.ratings).fillna("—")
         return {
             "allocations": book.assign(
                 share_mean=share,
@@ -77,7 +82,7 @@ class Sample:
                 per_obligor_mean=share / book["obligors"],
                 per_obligor_std=std / book["obligors"],
             ),
-            "allocations_by_rating": printed,
+            "allocations_by_rating": printed.reset_index(),
             "changes": position.assign(
                 **{f"{name}_share": value for name, value in shares.items()},
                 **{f"{name}_amount": value * self.exposure for name, value in shares.items()},

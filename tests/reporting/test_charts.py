@@ -21,6 +21,11 @@ def results():
     return Sample().results()
 
 
+def headline_maps(results):
+    tables = (headline_rows(results, name) for name in ("allocations", "allocations_by_rating"))
+    return allocation.heat_maps(results, *tables)
+
+
 def by_label(items):
     return {item.label: item for item in items}
 
@@ -52,8 +57,8 @@ def test_model_risk_sets_the_recommendation_beside_each_models_own(results):
 
 
 def test_contributions_still_add_up_when_small_sectors_are_pooled():
-    sectors, ratings = books.contributions(Sample(sectors=FIFTY).results()).panels
-    assert (len(sectors.categories), sectors.categories[-1]) == (20, "31 other sectors")
+    sectors, ratings = books.contributions(Sample(sectors=[*FIFTY, "x", "y"]).results()).panels
+    assert (len(sectors.categories), sectors.categories[-1]) == (50, "3 other sectors")
     assert ratings.categories == ["AA", "A", "BBB", "B"]
     for panel in (sectors, ratings):
         assert_allclose([bars.values.sum() for bars in panel.sets], [1.6, 1.0])
@@ -61,19 +66,20 @@ def test_contributions_still_add_up_when_small_sectors_are_pooled():
 
 def test_heat_map_cells_are_placed_by_label(results):
     rows = headline_rows(results, "allocations")
-    shares, per_obligor = allocation.heat_maps(results, rows)
+    shares, per_obligor = headline_maps(results)
     row = rows.set_index(["sector", "rating"]).loc["G03", "BBB"]
     assert (shares.rows[0], shares.columns) == ("Manufacturing", ["AA", "A", "BBB", "B"])
-    assert shares.cells[10] == f"{100 * row.share_mean:.1f} ({100 * row.share_std:.1f})"
+    assert shares.cells[10] == f"{100 * row.share_mean:.2f} ({100 * row.share_std:.2f})"
     assert per_obligor.cells[10].startswith(f"{1000 * row.per_obligor_mean:.1f} (")
-    assert (shares.cells[0], shares.cells[4]) == ("–", "0")
+    assert (shares.cells[0], shares.cells[4]) == ("—", "0")
     assert (shares.shades[4], max(shares.shades)) == (0, 7)
 
 
 def test_obligors_are_summed_to_groups_without_a_made_up_spread():
     results = Sample(obligors=200).results()
     rows = headline_rows(results, "allocations")
-    shares, _ = allocation.heat_maps(results, rows)
+    shares, per_obligor = headline_maps(results)
+    assert "in brackets" in per_obligor.note and "in brackets" not in shares.note
     expected = 100 * rows.groupby(["sector", "rating"], sort=False)["share_mean"].sum()
     assert_allclose([float(cell) for cell in shares.cells[1:]], expected, atol=0.05)
 

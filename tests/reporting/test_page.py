@@ -120,7 +120,7 @@ def test_the_picker_shows_the_chosen_case(visit, reports):
     assert_shows(results.headline, "share_mean", 100)
     page.select_option("#case", label="Policy “<b>”; 1 factor, γ = 0.3; 10,000 scenarios")
     assert_shows(other, "share_mean", 100)
-    assert "CVaR 0.177% ± 0.020% of the book" in page.inner_text("#heat-case")
+    assert "CVaR 0.177% ±\xa00.020% of the book" in page.inner_text("#heat-case")
     page.select_option("#view", index=1)
     assert_shows(other, "per_obligor_mean", 1000)
     assert "per obligor" in page.inner_text("#heat-title")

@@ -42,8 +42,9 @@ def test_percent(fraction, text):
 
 def test_settings_and_money_keep_their_digits():
     assert [words.exact_percent(v) for v in (1 - 0.999, 1, 0)] == ["0.1%", "100%", "0%"]
-    assert words.money(-0.0125, 3e9) == "−37,500,000"
-    assert words.money(0.0125, 300) == "3.750"
+    assert words.money(-0.0125, 3e9) == "−37.5 million"
+    assert words.money(2e-6, 3e9) == "0.006 million"
+    assert words.money(0.0125, 300) == "3.75"
 
 
 def test_the_lead_gives_both_effects(results):
@@ -92,10 +93,17 @@ def test_noise_is_not_sold_as_a_gain(unlimited):
 
 def test_shadow_prices_are_scaled_to_a_step_that_eases_the_limit(results):
     assert [cost.split("\n")[0] for _, cost in limits.binding(results).rows] == [
-        "Easing it to 0.79% would lower CVaR by about 0.025% of the book (500 in money).",
-        "Easing it to 41% would lower CVaR by about 0.012% of the book (240 in money).",
-        "Easing it to 2.1× would lower CVaR by about 0.010% of the book (200 in money).",
+        "Easing it to 0.79% would lower CVaR by up to 0.025% of the book (500 in money).",
+        "Easing it to 41% would lower CVaR by up to 0.012% of the book (240 in money).",
+        "Easing it to 2.1× would lower CVaR by up to 0.010% of the book (200 in money).",
     ]
+
+
+def test_a_floor_of_zero_is_never_eased_below_zero(results):
+    floor = results.tables["limits"].assign(limit="shares[0].min", side="min", bound=0.0)
+    changed = replace(results, tables={**results.tables, "limits": floor})
+    cost = limits.binding(changed).rows[0][1]
+    assert cost.startswith("Tightening it to 0.01% would raise CVaR by at least 0.025%")
 
 
 def test_a_margin_seeking_policy_leads_with_margin(growth):
@@ -103,7 +111,7 @@ def test_a_margin_seeking_policy_leads_with_margin(growth):
     assert answer.precision(growth) == ""
     assert "0.100% of the book above the policy’s cap of 0.900%" in answer.cautions(growth)[-1]
     ((_, cost),) = limits.binding(growth).rows
-    assert cost.startswith("Easing it to 0.91% would raise net margin by about 0.0020% of the book")
+    assert cost.startswith("Easing it to 0.91% would raise net margin by up to 0.0020% of the book")
 
 
 def test_the_interval_for_the_optimum(results):
@@ -128,11 +136,17 @@ def test_moves_come_largest_first(results):
 
 
 def test_stresses_are_described(results):
-    current, recommended = evidence.stresses(results).rows
-    assert current[0] == (
-        "recession\nfactor 1 at −2.5 standard deviations; default probabilities × 1.5"
+    (table,) = evidence.stresses(results)
+    assert table.caption.startswith(
+        "Factor 1 at −2.5 standard deviations; default probabilities × 1.5"
     )
-    assert recommended[2:] == ["1.000%\n20,000", "2.000%\n40,000", "3.000%\n60,000", "± 0.098%"]
+    assert table.headers == ["recession", "Today’s book", "Recommended"]
+    assert [row[2] for row in table.rows] == [
+        "1.000%\n20,000",
+        "2.000%\n40,000",
+        "3.000%\n60,000",
+        "± 0.098%",
+    ]
 
 
 def test_settings_are_listed_under_their_keys():

@@ -13,6 +13,7 @@ SYNTHETIC = (
 MISSING = "n/a"
 NOISE = 1e-9
 """Fractions of the book below this are the solver's rounding, not lending or loss."""
+_MONEY_SCALES = ((10**9, " billion"), (10**6, " million"))
 
 
 def decimal(value: float, places: int, *, signed: bool = False) -> str:
@@ -33,13 +34,24 @@ def places_for(value: float, figures: int, at_least: int = 0) -> int:
 
 
 def percent(fraction: float, places: int = 3, *, signed: bool = False) -> str:
-    """A fraction in percent, with more places where it would otherwise read as zero."""
+    return _scaled(fraction, 100, places, "%", signed)
+
+
+def money(fraction: float, exposure: float, *, signed: bool = False) -> str:
+    """A fraction of the book in the tape's unit, on one scale throughout a report."""
+    size, word = next((scale for scale in _MONEY_SCALES if exposure >= 100 * scale[0]), (1, ""))
+    whole = exposure / size
+    return _scaled(fraction, whole, places_for(whole, 5), word, signed)
+
+
+def _scaled(fraction: float, whole: float, places: int, unit: str, signed: bool) -> str:
+    """With more places where the amount would otherwise read as zero."""
     if pd.isna(fraction):
         return MISSING
-    value = 100 * fraction if abs(fraction) >= NOISE else 0.0
+    value = whole * fraction if abs(fraction) >= NOISE else 0.0
     if round(value, places) == 0:
         places = places_for(value, 1, places)
-    return decimal(value, places, signed=signed) + "%"
+    return decimal(value, places, signed=signed) + unit
 
 
 def exact(value: float) -> str:
@@ -49,11 +61,6 @@ def exact(value: float) -> str:
 
 def exact_percent(fraction: float) -> str:
     return exact(100 * fraction) + "%"
-
-
-def money(fraction: float, exposure: float, *, signed: bool = False) -> str:
-    """A fraction of the book in the tape's unit, to the same places throughout a report."""
-    return decimal(fraction * exposure, places_for(exposure, 6), signed=signed)
 
 
 def counted(count: int, noun: str) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 from xlsxwriter import Workbook
 from xlsxwriter.format import Format
 from xlsxwriter.worksheet import Worksheet
@@ -23,6 +24,7 @@ SHEET_ROWS = 1_048_575
 
 _HEADER = {"bold": True, "font_color": "white", "bg_color": "#0B4688", "valign": "top"}
 _TEXT_WIDTH = 110
+_LINE_HEIGHT = 16
 _KEYS = {*CASE, "sector", "sector_name", "rating", "obligor"}
 _MOST_FROZEN_WIDTH = 80
 
@@ -127,7 +129,7 @@ def _width(header: str, values: Sequence[Any]) -> int:
     if not texts:
         largest = max((abs(value) for value in values if value is not None), default=0)
         longest = len(f"{largest:,.4f}") + 2
-    return min(max(len(header) + 3, longest + 1), _TEXT_WIDTH)
+    return min(max(len(header) + 4, longest + 1), _TEXT_WIDTH)
 
 
 def _write(sheet: Worksheet, row: int, column: int, value: Any, style: Format | None) -> None:
@@ -160,16 +162,15 @@ class _Writer:
         page.write_string(0, 0, "Lending allocation by CVaR", self._style(bold=True, font_size=16))
         if self._synthetic:
             page.write_string(1, 0, SYNTHETIC, self._style(bold=True, font_color="#A33A00"))
-        wrapped = self._style(text_wrap=True, valign="top")
         introduction = _introduction(results)
         for row, (term, text) in enumerate(introduction, 3):
             page.write_string(row, 0, term, self._style(bold=True, valign="top"))
-            page.write_string(row, 1, text, wrapped)
+            self._paragraph(page, row, text)
         start = len(introduction) + 4
         page.write_row(start, 0, ["Sheet", "Content"], self._style(**_HEADER))
         for row, sheet in enumerate(sheets, start + 1):
             page.write_url(row, 0, f"internal:'{sheet.name}'!A1", string=sheet.name)
-            page.write_string(row, 1, sheet.content, wrapped)
+            self._paragraph(page, row, sheet.content)
 
     def table(self, name: str, table: str, rows: pd.DataFrame) -> None:
         page = self._add_sheet(name)
@@ -186,7 +187,9 @@ class _Writer:
         ]
         for i, header in enumerate(headers):
             page.set_column(i, i, widths[i])
-            _write(page, 0, i, header, self._style(**_HEADER))
+            # The indent keeps a right-aligned header clear of its filter button.
+            side = {"align": "right", "indent": 2} if is_numeric_dtype(rows.dtypes.iloc[i]) else {}
+            _write(page, 0, i, header, self._style(**_HEADER, **side))
         keys = next((i for i, header in enumerate(headers) if header not in _KEYS), 0)
         page.freeze_panes(1, keys if sum(widths[:keys]) <= _MOST_FROZEN_WIDTH else 0)
         page.autofilter(0, 0, len(rows), len(headers) - 1)
@@ -199,6 +202,11 @@ class _Writer:
             relative = limit is not None and glossary.is_multiple(values[limit])
             for i, style in enumerate(as_multiples if relative else styles):
                 _write(page, row, i, values[i], style)
+
+    def _paragraph(self, page: Worksheet, row: int, text: str) -> None:
+        # Not every spreadsheet program fits a row to its wrapped text.
+        page.set_row(row, _LINE_HEIGHT * math.ceil(len(text) / _TEXT_WIDTH))
+        _write(page, row, 1, text, self._style(text_wrap=True, valign="top"))
 
     def _add_sheet(self, name: str) -> Worksheet:
         page = self._book.add_worksheet(name)

@@ -33,7 +33,7 @@ from creditcvar.reporting.words import case_name, exact_percent, sentence_case
 
 CVAR_AXIS = Axis("CVaR, % of the book", "%")
 NET_MARGIN_AXIS = Axis("Expected net margin, % of the book", "%")
-_MOST_BARS = 20
+_MOST_BARS = 50
 
 
 def cvar_before_and_after(results: Results) -> Chart:

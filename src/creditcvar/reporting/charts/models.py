@@ -23,7 +23,7 @@ from creditcvar.reporting.results import CASE, Results
 from creditcvar.reporting.selection import Z_95, floats, groups, headline_rows
 from creditcvar.reporting.words import case_name, counted, model_name, sentence_case
 
-_GAMMA_AXIS = Axis("γ, the strength of the common factors", include=(0.0,))
+_GAMMA_AXIS = Axis("γ, the strength of the common factors", include=(0.0, 0.1))
 _MINIMUM_AXIS = Axis("Minimum CVaR, % of the book", "%")
 
 
@@ -66,7 +66,8 @@ def model_risk(results: Results) -> Chart:
     return Chart(
         "CVaR if another model is the true one",
         f"{case_name(results.headline)}. The gap within a pair of bars is the effect on CVaR of "
-        "having assumed the wrong model. Error bars are 95% intervals for simulation noise.",
+        "having assumed the wrong model. Error bars are 95% intervals for simulation noise; the "
+        "scenarios are drawn anew, so the assumed model’s bar differs a little from the headline.",
         [Bars("", CVAR_AXIS, names, sets)],
     )
 

@@ -89,6 +89,7 @@ class Bars:
 @dataclass(frozen=True)
 class HeatMap:
     title: str
+    note: str
     rows: Sequence[str]
     columns: Sequence[str]
     cells: Sequence[str]

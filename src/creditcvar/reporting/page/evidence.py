@@ -12,6 +12,7 @@ from creditcvar.reporting.selection import (
     Z_95,
     current_name,
     floats,
+    groups,
     headline_rows,
     headline_summary,
     sector_name,
@@ -28,6 +29,11 @@ from creditcvar.reporting.words import (
 )
 
 _MOST_FACTORS = 10
+_STRESS_MEASURES = (
+    ("Expected loss, before margin", "expected_loss"),
+    ("VaR, after margin", "var"),
+    ("CVaR, after margin", "cvar"),
+)
 
 
 def cases(results: Results) -> Table:
@@ -72,24 +78,25 @@ def model_risk(results: Results) -> str:
     return text
 
 
-def stresses(results: Results) -> Table:
+def stresses(results: Results) -> list[Table]:
     exposure = headline_summary(results)["exposure"]
-    books = {"current": sentence_case(current_name(results)), "recommended": "Recommended"}
     defined = {stress["name"]: stress for stress in results.manifest["study"]["stress"]}
-    return Table(
-        f"Given each stress, in {units(exposure)}. VaR and CVaR are net of margin",
-        ["Stress", "Book", "Expected loss", "VaR", "CVaR", "95% interval"],
-        [
-            [
-                f"{row.stress}\n{_shocks(defined[row.stress])}" if row.book == "current" else "",
-                books[row.book],
-                *(with_money(value, exposure) for value in (row.expected_loss, row.var, row.cvar)),
-                f"± {percent(Z_95 * row.cvar_se)}",
-            ]
-            for row in headline_rows(results, "stress").itertuples()
-        ],
-        text_columns=2,
-    )
+    tables = []
+    for key, rows in groups(headline_rows(results, "stress"), ["stress"]):
+        books = rows.set_index("book").loc[["current", "recommended"]]
+        measures = [
+            [name, *(with_money(value, exposure) for value in books[column])]
+            for name, column in _STRESS_MEASURES
+        ]
+        noise = ["95% interval of CVaR", *(f"± {percent(Z_95 * se)}" for se in books["cvar_se"])]
+        tables.append(
+            Table(
+                f"{sentence_case(_shocks(defined[key['stress']]))}. In {units(exposure)}",
+                [key["stress"], sentence_case(current_name(results)), "Recommended"],
+                [*measures, noise],
+            )
+        )
+    return tables
 
 
 def eigenvalues(results: Results) -> Table:

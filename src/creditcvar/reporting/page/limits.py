@@ -29,7 +29,7 @@ _SUBJECTS = {
     "min_margin": "margin",
     "max_obligor_share": "lending to any one obligor",
     "max_expected_loss": "expected loss",
-    "max_turnover": "turnover",
+    "max_turnover": "turnover (lending moved)",
     "max_cvar": "CVaR",
     "position_range.min": "each position",
     "position_range.max": "each position",
@@ -42,8 +42,8 @@ def binding(results: Results) -> Table:
     summary = headline_summary(results)
     rows = [limit for limit in _limits(results) if limit.binds]
     return Table(
-        "Each gain is an estimate for a small step in one limit alone; a larger step gains less "
-        "in proportion",
+        "Each figure is estimated from the limit’s shadow price, for a step in that limit alone. "
+        "The gain is less where another limit then takes over",
         ["Limit", "What it costs"],
         [[_label(results, limit), _cost(limit, summary)] for limit in rows],
         text_columns=2,
@@ -99,7 +99,7 @@ def _rule(results: Results, limit: Any) -> str:
     if limit.limit == "max_sector_share":
         subject = f"lending to {sector_name(results, limit.selection)}"
     else:
-        subject = _SUBJECTS.get(limit.limit, f"lending to {limit.selection}")
+        subject = _SUBJECTS.get(limit.limit, f"lending to “{limit.selection}”")
     side = "at most" if limit.side == "max" else "at least"
     unit = " its current size" if is_multiple(limit.limit) else " of the book"
     return f"{subject} {side} {_setting(limit, limit.bound)}{unit}"
@@ -121,14 +121,19 @@ def _use(limit: Any, use: float) -> str:
 
 def _cost(limit: Any, summary: pd.Series) -> str:
     step = _step(limit.bound) * (1 if limit.side == "max" else -1)
+    # The optimum is convex in the bound, so its slope overstates a gain and understates a loss.
+    verb, extent = "Easing", "up to"
+    if limit.bound == 0 and limit.side == "min" and limit.limit != "min_margin":
+        # Lending cannot go below zero.
+        step, verb, extent = -step, "Tightening", "at least"
     effect = limit.shadow_price * step
     objective = "net margin" if summary["objective"] == "max_margin" else "CVaR"
-    easing = f"Easing it to {_setting(limit, limit.bound + step)}"
+    change = f"{verb} it to {_setting(limit, limit.bound + step)}"
     if pd.isna(effect) or abs(effect) < NOISE:
-        return f"{easing} would leave {objective} about the same."
+        return f"{change} would leave {objective} about the same."
     places = places_for(100 * effect, 2)
     text = (
-        f"{easing} would {'raise' if effect > 0 else 'lower'} {objective} by about "
+        f"{change} would {'raise' if effect > 0 else 'lower'} {objective} by {extent} "
         f"{of_book(abs(effect), summary['exposure'], places)}."
     )
     if pd.isna(limit.shadow_price_std):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from creditcvar.reporting.charts.allocation import heat_map_note, heat_maps
+from creditcvar.reporting.charts.allocation import heat_maps
 from creditcvar.reporting.charts.shapes import HeatMap
 from creditcvar.reporting.page.table import with_interval
 from creditcvar.reporting.results import CASE, Results
@@ -16,17 +16,17 @@ class Picker:
     cases: list[dict[str, Any]]
     """Goes into the page as JSON. Numbers are worded here, so that the script computes none."""
     headline: int
-    maps: tuple[HeatMap, HeatMap]
+    maps: list[HeatMap]
     """The headline case's, which show even where scripts are blocked."""
-    note: str
 
 
 def picker(results: Results) -> Picker:
     summary = results.tables["summary"].set_index(CASE).to_dict("index")
+    printed = results.tables["allocations_by_rating"].groupby(CASE, observed=True)
     keys, cases, maps = [], [], []
     for case, rows in groups(results.tables["allocations"], CASE):
         keys.append(tuple(case.values()))
-        maps.append(heat_maps(results, rows))
+        maps.append(heat_maps(results, rows, printed.get_group(keys[-1])))
         row = summary[keys[-1]]
         result = (
             f"CVaR {with_interval(row['holdout_cvar'], row['holdout_cvar_se'])} of the book; "
@@ -37,9 +37,10 @@ def picker(results: Results) -> Picker:
                 "cells": "|".join(heat.cells),
                 "shades": "".join(map(str, heat.shades)),
                 "darkest": heat.darkest,
+                "note": heat.note,
             }
             for heat in maps[-1]
         ]
         cases.append({"name": case_name(case), "result": result, "views": views})
     headline = keys.index(tuple(results.headline[column] for column in CASE))
-    return Picker(cases, headline, maps[headline], heat_map_note(results))
+    return Picker(cases, headline, maps[headline])

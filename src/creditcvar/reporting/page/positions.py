@@ -61,6 +61,7 @@ def largest_risks(results: Results) -> Table:
 
 def _moves(results: Results, noun: str, rows: pd.DataFrame, name: Callable[[Any], str]) -> Table:
     exposure = headline_summary(results)["exposure"]
+    places = 3 if "obligor" in rows else 2
     size = np.abs(floats(rows["change_share"]))
     order = np.argsort(-size, kind="stable")[: min(_MOST_ROWS, int((size > NOISE).sum()))]
     return Table(
@@ -69,9 +70,9 @@ def _moves(results: Results, noun: str, rows: pd.DataFrame, name: Callable[[Any]
         [
             [
                 name(row),
-                with_money(row.current_share, exposure, 2),
-                with_money(row.recommended_share, exposure, 2),
-                with_money(row.change_share, exposure, 2, signed=True),
+                with_money(row.current_share, exposure, places),
+                with_money(row.recommended_share, exposure, places),
+                with_money(row.change_share, exposure, places, signed=True),
             ]
             for row in rows.iloc[order].itertuples()
         ],

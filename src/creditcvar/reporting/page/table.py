@@ -30,7 +30,7 @@ def with_money(fraction: float, exposure: float, places: int = 3, *, signed: boo
 def with_interval(fraction: float, standard_error: float) -> str:
     if pd.isna(standard_error):
         return percent(fraction)
-    return f"{percent(fraction)} ± {percent(Z_95 * standard_error)}"
+    return f"{percent(fraction)} ±\N{NO-BREAK SPACE}{percent(Z_95 * standard_error)}"
 
 
 def of_book(fraction: float, exposure: float, places: int = 3) -> str:

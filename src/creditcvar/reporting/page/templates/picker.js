@@ -15,6 +15,7 @@ function showHeatMap() {
   document.getElementById("heat-title").textContent = views.value;
   document.getElementById("heat-case").textContent = `${chosen.name}. ${chosen.result}`;
   document.getElementById("heat-darkest").textContent = view.darkest;
+  document.getElementById("heat-note").textContent = view.note;
 }
 
 picker.addEventListener("change", showHeatMap);
