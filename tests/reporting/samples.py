@@ -186,6 +186,7 @@ class Sample:
         study = {
             "book": {"file": "book.csv", "columns": {}, "level": "group"},
             "factors": {"loadings": None, "indices": "indices.csv"},
+            "model": {"copula": "gaussian"},
             "grid": {"scenarios": list(self.sizes), "seeds": seeds},
             "policies": [{"name": name, "shares": []} for name in self.policies],
             "stress": [

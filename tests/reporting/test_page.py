@@ -169,5 +169,12 @@ def test_the_smallest_study_says_what_it_cannot_show(reports):
         assert phrase not in text
 
 
+def test_a_stress_that_the_headline_model_passes_over_is_mentioned(tmp_path):
+    results = Sample().results()
+    tables = {name: rows for name, rows in results.tables.items() if "stress" not in name}
+    write_page(replace(results, tables=tables), tmp_path / "report.html")
+    assert "which the headline model lacks" in (tmp_path / "report.html").read_text("utf-8")
+
+
 def test_the_largest_study_stays_modest(reports):
     assert reports["largest"][1].stat().st_size < 2_500_000

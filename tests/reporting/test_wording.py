@@ -43,16 +43,16 @@ def test_percent(fraction, text):
 def test_settings_and_money_keep_their_digits():
     assert [words.exact_percent(v) for v in (1 - 0.999, 1, 0)] == ["0.1%", "100%", "0%"]
     assert words.money(-0.0125, 3e9) == "−37.5 million"
-    assert words.money(2e-6, 3e9) == "0.006 million"
+    assert words.money(2e-6, 3e9) == "0.0060 million"
     assert words.money(0.0125, 300) == "3.75"
 
 
 def test_the_lead_gives_both_effects(results):
     assert answer.lead(results) == [
         "Against today’s book, the recommendation lowers CVaR from 1.600% to 1.000% of the book, "
-        "which is 37.5% less (12,000 in money).",
+        "which is 37.5% less (12,000 less in money).",
         "It raises expected net margin from 0.400% to 0.500% of the book, "
-        "which is 25.0% more (2,000 in money).",
+        "which is 25.0% more (2,000 more in money).",
     ]
 
 

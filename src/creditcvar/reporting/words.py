@@ -34,24 +34,24 @@ def places_for(value: float, figures: int, at_least: int = 0) -> int:
 
 
 def percent(fraction: float, places: int = 3, *, signed: bool = False) -> str:
-    return _scaled(fraction, 100, places, "%", signed)
+    """A fraction in percent, with more places where it would otherwise read as zero."""
+    if pd.isna(fraction):
+        return MISSING
+    value = 100 * fraction if abs(fraction) >= NOISE else 0.0
+    if round(value, places) == 0:
+        places = places_for(value, 1, places)
+    return decimal(value, places, signed=signed) + "%"
 
 
 def money(fraction: float, exposure: float, *, signed: bool = False) -> str:
-    """A fraction of the book in the tape's unit, on one scale throughout a report."""
+    """A fraction of the book in the tape's unit: on one scale throughout a report, and to at
+    least two significant figures."""
+    if abs(fraction) < NOISE:
+        return "0"
     size, word = next((scale for scale in _MONEY_SCALES if exposure >= 100 * scale[0]), (1, ""))
     whole = exposure / size
-    return _scaled(fraction, whole, places_for(whole, 5), word, signed)
-
-
-def _scaled(fraction: float, whole: float, places: int, unit: str, signed: bool) -> str:
-    """With more places where the amount would otherwise read as zero."""
-    if pd.isna(fraction):
-        return MISSING
-    value = whole * fraction if abs(fraction) >= NOISE else 0.0
-    if round(value, places) == 0:
-        places = places_for(value, 1, places)
-    return decimal(value, places, signed=signed) + unit
+    places = places_for(fraction * whole, 2, at_least=places_for(whole, 5))
+    return decimal(fraction * whole, places, signed=signed) + word
 
 
 def exact(value: float) -> str:

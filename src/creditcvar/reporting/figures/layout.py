@@ -25,7 +25,7 @@ _WARNING = "#A33A00"
 
 def draw(chart: Chart, *, synthetic: bool) -> Figure:
     count = len(chart.panels)
-    columns = min(count, 2 if count <= 4 else 4 if count % 4 == 0 else 3)
+    columns = 2 if count == 4 else 4 if count % 4 == 0 else min(count, 3)
     rows = math.ceil(count / columns)
     sizes = [_size(panel, alone=count == 1) for panel in chart.panels]
     width = max(_LEAST_WIDTH, sum(w for w, _ in sizes[:columns]))

@@ -3,10 +3,10 @@
 import pandas as pd
 
 from creditcvar.reporting.page import limits
-from creditcvar.reporting.page.table import Table, in_money, of_book, units, with_money
+from creditcvar.reporting.page.table import Table, of_book, units, with_money
 from creditcvar.reporting.results import Results
 from creditcvar.reporting.selection import Z_95, current_name, headline_summary
-from creditcvar.reporting.words import NOISE, counted, decimal, percent, sentence_case
+from creditcvar.reporting.words import NOISE, counted, decimal, money, percent, sentence_case
 
 _MEASURES = (
     ("CVaR\nmean net loss in the worst years", "current_cvar", "holdout_cvar"),
@@ -59,10 +59,12 @@ def cautions(results: Results) -> list[str]:
         notes.append("The error bars overlap, so the change in CVaR may be simulation noise.")
     cap = limits.cvar_cap(results)
     if cap is not None and row["holdout_cvar"] > cap + NOISE:
+        noise = percent(Z_95 * row["holdout_cvar_se"])
         notes.append(
             f"On fresh scenarios the recommendation’s CVaR is {percent(row['holdout_cvar'] - cap)} "
             f"of the book above the policy’s cap of {percent(cap)}. The cap holds on the scenarios "
-            "that were optimised; more scenarios narrow the gap."
+            f"that were optimised, and the fresh figure has an error of ± {noise}. "
+            "More scenarios narrow the gap."
         )
     if row["thin_tail"]:
         notes.append(
@@ -117,7 +119,8 @@ def _effect(measure: str, before: float, after: float, exposure: float) -> str:
     # A ratio means nothing across a change of sign, misleads between two negative numbers,
     # and explodes from a base near zero.
     if before > 0 and after > 0 and size < 10 * before:
-        return f"{text}, which is {percent(size / before, 1)} {way}{in_money(size, exposure)}"
+        amount = "" if pd.isna(exposure) else f" ({money(size, exposure)} {way} in money)"
+        return f"{text}, which is {percent(size / before, 1)} {way}{amount}"
     return f"{text}, a difference of {of_book(size, exposure)}"
 
 

@@ -35,11 +35,8 @@ def with_interval(fraction: float, standard_error: float) -> str:
 
 def of_book(fraction: float, exposure: float, places: int = 3) -> str:
     """An amount for use in a sentence."""
-    return f"{percent(fraction, places)} of the book{in_money(fraction, exposure)}"
-
-
-def in_money(fraction: float, exposure: float) -> str:
-    return "" if pd.isna(exposure) else f" ({money(fraction, exposure)} in money)"
+    text = f"{percent(fraction, places)} of the book"
+    return text if pd.isna(exposure) else f"{text} ({money(fraction, exposure)} in money)"
 
 
 def units(exposure: float) -> str:
