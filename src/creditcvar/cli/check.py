@@ -9,8 +9,16 @@ from pathlib import Path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--configfile", metavar="FILE", type=Path, help="the study (default: config/config.yaml)")
-    parser.add_argument("-d", "--directory", metavar="FOLDER", type=Path, help="the folder that the study's paths start from")
+    parser.add_argument(
+        "--configfile", metavar="FILE", type=Path, help="the study (default: config/config.yaml)"
+    )
+    parser.add_argument(
+        "-d",
+        "--directory",
+        metavar="FOLDER",
+        type=Path,
+        help="the folder that the study's paths start from",
+    )
 
 
 def execute(arguments: argparse.Namespace) -> None:

@@ -14,7 +14,14 @@ from creditcvar.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", metavar="FOLDER", type=Path, nargs="?", default=Path(), help="made if need be (default: this one)")
+    parser.add_argument(
+        "folder",
+        metavar="FOLDER",
+        type=Path,
+        nargs="?",
+        default=Path(),
+        help="made if need be (default: this one)",
+    )
     parser.add_argument(
         "--example",
         choices=["french12"],
@@ -36,7 +43,9 @@ def _files(example: str | None) -> dict[str, Path]:
 def execute(arguments: argparse.Namespace) -> None:
     folder, files = arguments.folder, _files(arguments.example)
     if taken := [name for name in files if (folder / name).exists()]:
-        raise InputError(f"{folder / taken[0]} exists, so nothing was written. Choose another folder.")
+        raise InputError(
+            f"{folder / taken[0]} exists, so nothing was written. Choose another folder."
+        )
     for name, source in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(source, folder / name)

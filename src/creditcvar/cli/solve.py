@@ -38,7 +38,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--probability-column", metavar="HEADER", help='if it is not called "probability"')
     add("--min-weight", type=float, default=0.0, metavar="W", help="for each position (default: 0)")
     add("--max-weight", type=float, default=math.inf, metavar="W", help="for each position")
-    add("--bounds", type=Path, metavar="FILE", help="columns position, min, max: replaces the two above")
+    add(
+        "--bounds",
+        type=Path,
+        metavar="FILE",
+        help="columns position, min, max: replaces the two above",
+    )
     add("--method", choices=["band", "partial", "full"], default="band", help="default: band")
     add("--backend", choices=["glop", "pdlp"], default="glop", help="default: glop")
     add("-o", "--output", type=Path, metavar="FILE", help="write the weights as CSV")

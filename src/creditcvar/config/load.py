@@ -101,7 +101,9 @@ def _without_empty_sections(keys: Any, section: type[BaseModel]) -> Any:
         return keys
     kept = {}
     for key, value in keys.items():
-        inner = _section(section.model_fields[key].annotation) if key in section.model_fields else None
+        inner = (
+            _section(section.model_fields[key].annotation) if key in section.model_fields else None
+        )
         if inner is None:
             kept[key] = value
         elif value is not None:
@@ -111,7 +113,9 @@ def _without_empty_sections(keys: Any, section: type[BaseModel]) -> Any:
 
 def _root_causes(problems: Sequence[Any]) -> list[Any]:
     """A list whose only entry is wrong is also reported as too short."""
-    parents = {problem["loc"][:depth] for problem in problems for depth in range(len(problem["loc"]))}
+    parents = {
+        problem["loc"][:depth] for problem in problems for depth in range(len(problem["loc"]))
+    }
     return [p for p in problems if p["type"] != "too_short" or p["loc"] not in parents]
 
 
@@ -124,7 +128,11 @@ def _described(problem: Any) -> str:
         elif not re.search(r"[\[-]", str(part)) or problem["type"] == "extra_forbidden":
             key += f".{part}"
             siblings = list(section.model_fields) if section else []
-            section = _section(section.model_fields[part].annotation) if section and part in siblings else None
+            section = (
+                _section(section.model_fields[part].annotation)
+                if section and part in siblings
+                else None
+            )
     key = key.removeprefix(".")
     if problem["type"] in ("extra_forbidden", "invalid_key"):
         return f"unknown key {key}. {suggest(str(problem['loc'][-1]), siblings)}"

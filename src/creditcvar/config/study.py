@@ -67,7 +67,13 @@ class Grid(Section):
     """γ, from 0 to 1, scales the loadings: γ² is about the asset correlation within a sector."""
     scenarios: Annotated[tuple[Size, ...], *_SET, _OR_ONE] = (100_000,)
     """ν: scenarios per solve, from 100 to 20,000,000. Holdout samples are the same size."""
-    seeds: Annotated[tuple[Annotated[Count, Field(ge=0, lt=2**32)], ...], *_SET, _OR_ONE] = (1, 2, 3, 4, 5)
+    seeds: Annotated[tuple[Annotated[Count, Field(ge=0, lt=2**32)], ...], *_SET, _OR_ONE] = (
+        1,
+        2,
+        3,
+        4,
+        5,
+    )
     """Each is solved apart. Their spread gives the error bars."""
 
     def models(self) -> list[tuple[int, float]]:

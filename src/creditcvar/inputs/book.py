@@ -18,8 +18,7 @@ from creditcvar.inputs.labels import counted, header_key, listing
 from creditcvar.inputs.loans import Loans
 from creditcvar.inputs.obligors import set_aside_defaulted, settle
 from creditcvar.inputs.options import Options, given, read_options
-from creditcvar.inputs.paths import paper_sector_names
-from creditcvar.inputs.paths import DATA, File, builtin_name
+from creditcvar.inputs.paths import DATA, File, builtin_name, paper_sector_names
 from creditcvar.inputs.ratings import Scale, load_scale
 from creditcvar.inputs.reader import read_table
 from creditcvar.inputs.records import Attribute, Book
@@ -81,7 +80,9 @@ def load_book(
         journal.warn("every exposure is 0, so the book is treated as one without exposures.")
         book = replace(book, exposure=None)
     _describe(book, len(loans.origin), journal)
-    return replace(book, sector_names=paper_sector_names() if builtin else {}, notes=journal.notes())
+    return replace(
+        book, sector_names=paper_sector_names() if builtin else {}, notes=journal.notes()
+    )
 
 
 def _check_rate(key: str, value: object, lowest: int) -> None:

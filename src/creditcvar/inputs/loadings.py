@@ -6,18 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from creditcvar.arrays import Floats
-from creditcvar.errors import InputError, suggest
+from creditcvar.errors import InputError
 from creditcvar.inputs.header import Expected
 from creditcvar.inputs.journal import Journal
-from creditcvar.inputs.labels import counted, fold, listing
+from creditcvar.inputs.labels import counted, listing
 from creditcvar.inputs.numbers import looks_numeric
 from creditcvar.inputs.options import read_options
 from creditcvar.inputs.paper import published_loadings
 from creditcvar.inputs.paths import File, builtin_name
 from creditcvar.inputs.rates import SECTOR_HEADERS
 from creditcvar.inputs.reader import read_table
-from creditcvar.inputs.records import Book, Loadings
+from creditcvar.inputs.records import Loadings
 from creditcvar.inputs.table import Table
 
 _FACTOR = re.compile(r"(?:factor|f|pc|loading|component|因子|第)(\d+)(?:因子)?")

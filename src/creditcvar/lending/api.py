@@ -104,7 +104,11 @@ def simulate(
         raise InputError(f"Unknown sampling {sampling!r}. {suggest(sampling, known)}")
     if loadings is not None and not factors and not gamma:
         raise InputError("Give factors and gamma with the loadings, or leave the loadings out.")
-    aligned = np.empty((len(book.sectors), 0)) if loadings is None else align_loadings(loadings, book.sectors)
+    aligned = (
+        np.empty((len(book.sectors), 0))
+        if loadings is None
+        else align_loadings(loadings, book.sectors)
+    )
     scaled = scaled_loadings(aligned, book.sectors, factors, gamma)
     model = DefaultModel(book.sector, book.default_probability, scaled, degrees_of_freedom)
     proposal = None

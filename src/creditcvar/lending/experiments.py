@@ -40,7 +40,9 @@ class Timings:
     solves: tuple[Timing, ...]
 
 
-def tail_counts(scenarios: BlockSource, positions: Positions, confidence: float) -> dict[str, Floats]:
+def tail_counts(
+    scenarios: BlockSource, positions: Positions, confidence: float
+) -> dict[str, Floats]:
     """Figure 2: along each ordering, the running count of scenarios at or above the optimum's VaR."""
     matrix, _ = scenario_losses(scenarios, positions)
     optimum = minimize_cvar(matrix, confidence=confidence, margins=positions.margin)
@@ -100,7 +102,9 @@ def _within(cap: float, plan: Timing, problem: Mapping[str, Any]) -> Timing:
 def _timed(plan: Timing, problem: Mapping[str, Any], sender: Connection) -> None:
     minimize_cvar(np.eye(2))  # a process's first solve also loads the solver
     began = perf_counter()
-    solution = minimize_cvar(**problem, method=plan.method, initial_scenarios=plan.initial_scenarios)
+    solution = minimize_cvar(
+        **problem, method=plan.method, initial_scenarios=plan.initial_scenarios
+    )
     sender.send(
         replace(
             plan,

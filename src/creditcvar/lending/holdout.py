@@ -54,7 +54,9 @@ class Holdout:
             proposal = aim(model, losses, self.confidence, plain_share=plain_share).unthinned()
         return Simulator(model, self.scenarios, self.seeds, proposal=proposal, stream=stream)
 
-    def shared_simulator(self, model: DefaultModel, allocations: Floats, stream: Stream) -> Simulator:
+    def shared_simulator(
+        self, model: DefaultModel, allocations: Floats, stream: Stream
+    ) -> Simulator:
         """Scenarios that serve several allocations, given as rows."""
         return self.simulator(model, allocations.mean(axis=0), stream, _PLAIN_SHARE_FOR_MANY)
 
@@ -70,7 +72,9 @@ class Holdout:
 
         mass = 1 - self.confidence
         rarest = mass / 50 if self.importance else min(max(mass / 50, 10 / self.scenarios), mass)
-        levels = np.r_[np.geomspace(min(max(0.2, 2 * mass), 0.9), mass, 30), np.geomspace(mass, rarest, 30)]
+        levels = np.r_[
+            np.geomspace(min(max(0.2, 2 * mass), 0.9), mass, 30), np.geomspace(mass, rarest, 30)
+        ]
         levels = np.unique(levels)[::-1]
         return Assessment(
             shares=shares,
@@ -88,7 +92,10 @@ class Holdout:
         """CVaR and its standard error for each row of `allocations`, on the same scenarios."""
         source = self.shared_simulator(model, allocations, Stream.MODEL_RISK)
         load = block_loader(source, self.positions, self.lgd_std)
-        parts = [(rows @ allocations.T, ratios) for rows, ratios in map(load, range(len(source.block_sizes)))]
+        parts = [
+            (rows @ allocations.T, ratios)
+            for rows, ratios in map(load, range(len(source.block_sizes)))
+        ]
         ratios = joined([part[1] for part in parts])
         tail = Tail.of(self.scenarios, self.confidence, likelihood_ratios=ratios)
         measures = []

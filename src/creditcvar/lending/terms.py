@@ -31,7 +31,14 @@ def _restrictions(policy: Policy, book: Book, positions: Positions) -> Iterator[
 
     stated: list[tuple] = [
         ("min_margin", "rows", "min", policy.min_margin, whole, positions.margin),
-        ("max_expected_loss", "rows", "max", policy.max_expected_loss, whole, positions.expected_loss),
+        (
+            "max_expected_loss",
+            "rows",
+            "max",
+            policy.max_expected_loss,
+            whole,
+            positions.expected_loss,
+        ),
     ]
     for index, share in enumerate(policy.shares):
         key, name = f"shares[{index}]", [share.name or _description(share)]
@@ -41,7 +48,14 @@ def _restrictions(policy: Policy, book: Book, positions: Positions) -> Iterator[
     stated += [
         ("max_turnover", "turnover", "max", policy.max_turnover, whole, positions.current),
         ("max_sector_share", "rows", "max", policy.max_sector_share, book.sectors, by_sector),
-        ("max_obligor_share", "bounds", "max", policy.max_obligor_share, ["every obligor"], 1 / largest),
+        (
+            "max_obligor_share",
+            "bounds",
+            "max",
+            policy.max_obligor_share,
+            ["every obligor"],
+            1 / largest,
+        ),
         ("position_range.min", "bounds", "min", least, each, positions.current),
         ("position_range.max", "bounds", "max", most, each, positions.current),
     ]

@@ -89,8 +89,12 @@ def _without_dust(program: Program) -> Program:
     return Program(rows=rows, **vectors)
 
 
-def answers(program: Program, backend: Backend) -> Iterator[Answer]:
-    """One answer per set of parameters, each computed only when asked for."""
+def answers(program: Program, backend: Backend, *, warm: bool = False) -> Iterator[Answer]:
+    """One answer per set of parameters, each computed only when asked for.
+
+    GLOP can stall on a degenerate program that the next set solves at once. A `warm` program needs
+    few iterations, so its first set is given up sooner.
+    """
     model = ortools.ModelBuilderHelper()
     program.rows.sum_duplicates()
     if backend.name == "pdlp":
@@ -103,10 +107,13 @@ def answers(program: Program, backend: Backend) -> Iterator[Answer]:
         program.row_upper,
         sparse.csr_matrix(program.rows),
     )
-    for parameters in backend.attempts:
+    for attempt, parameters in enumerate(backend.attempts):
         solver = ortools.ModelSolverHelper(backend.name)
-        if backend.name == "glop":  # it can stall on a degenerate program that the next set solves
-            patience = 100 * len(program.row_lower) + len(program.cost) // 10 + 5000
+        if backend.name == "glop":
+            rows, columns = program.rows.shape
+            patience = (
+                10 * rows + 100 if warm and not attempt else 100 * rows + columns // 10 + 5000
+            )
             parameters += f" max_number_of_iterations:{patience}"
         solver.set_solver_specific_parameters(parameters)
         solver.solve(model)

@@ -24,8 +24,8 @@ def solve_band(
 ) -> tuple[Relaxed, Floats, list[Round]]:
     """Returns the optimum, its loss in every scenario, and the rounds."""
     matrix, tail = problem.matrix, problem.tail
-    guess, width = find_start(problem, feasible, start)
-    guessed_losses = matrix.product(guess)
+    found, width = find_start(problem, feasible, start)
+    guess, guessed_losses = found.point[: problem.region.positions], found.losses
     band, above, guessed_var = around_var(guessed_losses, tail.weights, width)
     side = np.full(matrix.shape[0], _BELOW, np.int8)
     side[above], side[band] = _ABOVE, _BAND

@@ -84,12 +84,15 @@ class Frontier:
 
         target = self._lowest + 0.1 * (self._highest - self._lowest)
         solution = self._solve(target, self._safest.weights)
+        rounds = self._safest.rounds + solution.rounds
         for attempt in range(_MOST_SOLVES):
             slope = solution.prices.limits[_RETURN]
             beyond = target + (cap - solution.lower_bound) / slope if slope > 0 else math.inf
             target = max(min(beyond, self._highest), min(self._lowest, self._highest))
             solution = self._solve(target, solution.weights)
+            rounds += solution.rounds
             if solution.cvar <= cap + allowed * (1e-3 if attempt < 30 else 1):
+                solution = replace(solution, rounds=rounds)
                 return _without_return(solution, self._return_prices(solution, target))
         raise NumericalError("The highest return within max_cvar was not found: try glop.")
 

@@ -9,6 +9,7 @@ from creditcvar.arrays import Floats, Integers
 from creditcvar.optimize.problem import Problem
 from creditcvar.optimize.window import around_var
 from creditcvar.risk.matrix import Rows, sum_rows
+from creditcvar.risk.tail import upper_quantile
 
 _RUN = 16
 """Runs of rows are quicker to copy than single ones."""
@@ -33,6 +34,13 @@ class Pool:
         rows = self.rows[chosen]
         return np.asarray(rows.toarray() if sparse.issparse(rows) else rows)
 
+    def cvar_at(self, point: Floats) -> float:
+        """A lower bound, which is exact unless a scenario outside the pool has changed sides."""
+        weights = point[: len(self.cost)]
+        losses = self.rows @ weights
+        var = upper_quantile(losses, self.weights, self.room)
+        return float(self.cost @ weights + self.room * var + self.weights @ (losses - var).clip(0))
+
     def narrowed(self, excess: Floats, size: int) -> "Pool":
         """The `size` rows nearest to α, given each row's loss less α."""
         reach = min(distance_of(excess, size), self.reach)
@@ -51,9 +59,9 @@ def distance_of(excess: Floats, rank: int) -> float:
     return float(np.partition(np.abs(excess), rank)[rank])
 
 
-def pool_around(problem: Problem, allocation: Floats, size: int) -> Pool:
-    """Costs a pass over all scenarios."""
-    losses, weights = problem.matrix.product(allocation), problem.tail.weights
+def pool_around(problem: Problem, losses: Floats, size: int) -> Pool:
+    """About `size` scenarios, given the loss in every one."""
+    weights = problem.tail.weights
     near, above, var = around_var(losses, weights, size)
     cost = problem.matrix.weighted_sum(above, weights[above]) - problem.margins
     excess = losses[near] - var

@@ -56,7 +56,7 @@ def solve_relaxation(
     distinct = rows if len(first) == len(caps) else rows[first]
     dual = _Dual(problem, distinct, np.minimum(kind_caps, 2.0), cost, room, guess)
     outcomes, best, best_gap = [], None, np.inf
-    for answer in answers(dual.program, problem.backend):
+    for answer in answers(dual.program, problem.backend, warm=guess is not None):
         outcomes.append(answer.status)
         if answer.status != "OPTIMAL":
             continue

@@ -4,14 +4,16 @@ Newton steps on a thinned sample, which shows every side of the tail; then more 
 VaR, as the window narrows. A poor start costs the band method rounds, never exactness.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from creditcvar.arrays import Floats
 from creditcvar.optimize.certificate import violation
-from creditcvar.optimize.quadratic import QuadraticSolver
 from creditcvar.optimize.pool import Pool, pool_around, thinned
 from creditcvar.optimize.problem import Problem
-from creditcvar.optimize.smoothing import newton_step
+from creditcvar.optimize.quadratic import QuadraticSolver
+from creditcvar.optimize.smoothing import Newton
 from creditcvar.risk.matrix import Rows
 from creditcvar.risk.tail import upper_quantile
 
@@ -22,33 +24,54 @@ _MOST_STEPS = 12
 # Sizes in scenarios per position, tuned on the benchmarks' matrices.
 _THINNED_TAIL, _WIDEST_WINDOW, _NARROWEST_WINDOW, _BAND = 6, 60, 4, 3
 _BAND_MARGIN = 600
-# Sizes of pools, in windows.
-_FIRST_POOL, _NARROW_POOL = 4, 8
+_FIRST_POOL = 4
+"""In windows. It doubles each time that a pool is chosen."""
 
 
-def find_start(problem: Problem, feasible: Floats, given: Floats | None) -> tuple[Floats, int]:
-    """Weights near the optimum, and how wide a band around their VaR is likely to do."""
+@dataclass(frozen=True)
+class Start:
+    point: Floats
+    losses: Floats
+    """In every scenario."""
+    cvar: float
+
+    @classmethod
+    def at(cls, problem: Problem, point: Floats, losses: Floats | None = None) -> "Start":
+        weights = point[: problem.region.positions]
+        losses = problem.matrix.product(weights) if losses is None else losses
+        return cls(point, losses, problem.tail.measure(losses)[1] - problem.margins @ weights)
+
+
+def find_start(problem: Problem, feasible: Floats, given: Floats | None) -> tuple[Start, int]:
+    """A point near the optimum, and how wide a band around its VaR is likely to do."""
     scenarios, count = problem.matrix.shape
-    if scenarios > 2 * count + 200 and problem.region.variables <= _MOST_VARIABLES:
-        with np.errstate(all="ignore"):
-            point, width = _search(problem, given)
-        if np.isfinite(point).all():
-            return point[:count], width
-    return feasible[:count] if given is None else given, _BAND * count + _BAND_MARGIN
+    if scenarios <= 2 * count + 200 or problem.region.variables > _MOST_VARIABLES:
+        start = Start.at(problem, feasible if given is None else problem.region.completed(given))
+        return start, _BAND * count + _BAND_MARGIN
+    with np.errstate(all="ignore"):
+        start = _search(problem, given)
+    return start, _BAND * _free(problem, start.point) + _BAND_MARGIN
 
 
-def _search(problem: Problem, given: Floats | None) -> tuple[Floats, int]:
+def _search(problem: Problem, given: Floats | None) -> Start:
     scenarios, count = problem.matrix.shape
     solver = QuadraticSolver(problem.region)
     rows, weights = thinned(problem, scenarios / 4000)
     point = _first_point(problem, solver, rows, weights, given)
     losses = rows @ point[:count]
     in_tail = (losses >= upper_quantile(losses, weights, 1.0)).mean() * scenarios
+    newton = Newton(solver, _jumps(rows))
     if given is None:
-        point = _coarse_steps(problem, solver, point, in_tail)
+        point = _coarse_steps(problem, newton, point, in_tail)
     window = int(np.clip(0.8 * in_tail, 2 * count + 50, _WIDEST_WINDOW * count + 500))
-    point = _fine_steps(problem, solver, point, window)
-    return point, _BAND * _free(problem, point) + _BAND_MARGIN
+    return _fine_steps(problem, newton, Start.at(problem, point), window)
+
+
+def _jumps(rows: Rows) -> Floats:
+    """The typical size of each column's non-zero entries."""
+    ones = np.ones(rows.shape[0])
+    jumps = ((rows * rows).T @ ones) / (abs(rows).T @ ones)
+    return np.where(jumps > 0, jumps, np.max(jumps[jumps > 0], initial=1e-100))
 
 
 def _first_point(
@@ -67,9 +90,7 @@ def _first_point(
     return solver.minimize(np.diag(variance), 0 * given, point)
 
 
-def _coarse_steps(
-    problem: Problem, solver: QuadraticSolver, point: Floats, in_tail: float
-) -> Floats:
+def _coarse_steps(problem: Problem, newton: Newton, point: Floats, in_tail: float) -> Floats:
     count = problem.region.positions
     wanted = _THINNED_TAIL * count + 100
     rows, weights = thinned(problem, in_tail / wanted)
@@ -78,31 +99,58 @@ def _coarse_steps(
     pool = Pool(rows, weights, -problem.margins, 1.0, excess, np.inf)
     window = int(1.2 * np.clip(in_tail, 2 * count + 50, wanted))
     for _ in range(_MOST_STEPS):
-        step = newton_step(solver, pool, point, excess, window)
+        step = newton.step(pool, point, excess, window)
         point, excess = step.point, step.excess
         if not step.moved > 0.7:
             break
     return point
 
 
-def _fine_steps(problem: Problem, solver: QuadraticSolver, point: Floats, window: int) -> Floats:
-    """A pool goes stale when losses drift so far that scenarios outside it may change sides."""
-    breadth, stale = _FIRST_POOL, True
-    for _ in range(_MOST_STEPS):
-        if stale:
-            pool = pool_around(problem, point[: problem.region.positions], breadth * window)
-            excess, breadth = pool.origin, 2 * breadth
-        elif len(excess) > 2 * _NARROW_POOL * window:
-            pool = pool.narrowed(excess, _NARROW_POOL * window)
+def _fine_steps(problem: Problem, newton: Newton, start: Start, window: int) -> Start:
+    """A pool goes stale when losses drift so far that scenarios outside it may change sides.
+
+    Then, and at the end, the point is measured on all scenarios, and drawn back if it got worse.
+    """
+    breadth, pool = _FIRST_POOL, None
+    for remaining in reversed(range(2 * _MOST_STEPS)):
+        if pool is None:
+            pool = pool_around(problem, start.losses, breadth * window)
+            point, excess, breadth = start.point, pool.origin, 2 * breadth
+        elif len(excess) > 2 * breadth * window:
+            pool = pool.narrowed(excess, breadth * window)
             excess = pool.origin
-        step = newton_step(solver, pool, point, excess, window)
+        step = newton.step(pool, point, excess, window)
         point, excess = step.point, step.excess
         stale = 3 * (excess - pool.origin).std() > pool.reach
         least = _NARROWEST_WINDOW * _free(problem, point) + 30
-        if not step.moved > 0 or (window <= 1.5 * least and step.moved < 0.5 and not stale):
-            break
+        done = not step.moved > 0 or (window <= 1.5 * least and step.moved < 0.5 and not stale)
         window = max(int(window * np.clip(0.7 * step.moved, 0.15, 1.0)), least)
-    return point
+        if stale or done or not remaining:
+            found = Start.at(problem, point)
+            promised = pool.cvar_at(point)
+            misled = (
+                found.cvar - promised > 1e-4 * abs(start.cvar - promised) + 1e-12 * problem.scale
+            )
+            if found.cvar > start.cvar:
+                newton.distrust()
+                window *= 2
+            start, pool = _best_between(problem, start, found), None
+            if done and not (misled and step.moved > 0):
+                break
+    return start
+
+
+def _best_between(problem: Problem, start: Start, found: Start) -> Start:
+    """`found`, or a point short of it if that is worse than `start`. Losses are linear in between."""
+    for _ in range(4):
+        if found.cvar <= start.cvar:
+            return found
+        point, losses = (
+            start.point + (found.point - start.point) / 3,
+            start.losses + (found.losses - start.losses) / 3,
+        )
+        found = Start.at(problem, point, losses)
+    return start
 
 
 def _free(problem: Problem, point: Floats) -> int:

@@ -120,7 +120,9 @@ class DefaultModel:
 def scaled_loadings(loadings: Floats, sectors: Sequence[str], factors: int, gamma: float) -> Floats:
     """γ times the first m columns, as they are. m = 0 and γ = 0 are one and the same model."""
     if factors < 0 or not 0 <= gamma <= 1:
-        raise InputError(f"factors must be 0 or more and gamma from 0 to 1; got {factors}, {gamma}.")
+        raise InputError(
+            f"factors must be 0 or more and gamma from 0 to 1; got {factors}, {gamma}."
+        )
     if factors > loadings.shape[1]:
         raise InputError(
             f"grid.factors asks for {factors} factors, but the loadings have {loadings.shape[1]}. "

@@ -13,7 +13,9 @@ from creditcvar.storage import StoredFile
 def algorithm_tables(job: Job) -> None:
     model, positions = default_model(job), job.read(Positions, "load_positions")
     counts = [
-        tail_counts(Simulator(model, TAIL_STUDY_SCENARIOS, seed), positions, job.settings["confidence"])
+        tail_counts(
+            Simulator(model, TAIL_STUDY_SCENARIOS, seed), positions, job.settings["confidence"]
+        )
         for seed in job.settings["seeds"]
     ]
     timed = [

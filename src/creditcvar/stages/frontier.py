@@ -13,5 +13,7 @@ from creditcvar.stages.solves import lending_of
 def solve_frontier(job: Job) -> None:
     lending, settings = lending_of(job), job.settings
     solver = Solver(**settings["solver"])
-    traced = trace_frontier(default_model(job), lending, holdout_of(job), solver, settings["points"])
+    traced = trace_frontier(
+        default_model(job), lending, holdout_of(job), solver, settings["points"]
+    )
     write_tables(job, frontier_tables(settings["case"], lending.positions, traced))

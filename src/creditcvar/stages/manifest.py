@@ -14,7 +14,9 @@ from creditcvar.storage import FORMAT_VERSION
 def results_with_manifest(job: Job) -> Results:
     results, known = read_results(job), job.settings["manifest"]
     warnings = [*known["warnings"], *result_warnings(results.tables["summary"])]
-    return replace(results, manifest={**known, "format_version": FORMAT_VERSION, "warnings": warnings})
+    return replace(
+        results, manifest={**known, "format_version": FORMAT_VERSION, "warnings": warnings}
+    )
 
 
 def manifest(job: Job) -> None:

@@ -42,7 +42,9 @@ def survey(settings: Mapping[str, Any]) -> dict[str, Any]:
         notes.append(loadings.notes)
     for policy in policies:
         terms_of(policy, book, positions)
-        if book.exposure is None and (policy.max_turnover is not None or any(policy.position_range)):
+        if book.exposure is None and (
+            policy.max_turnover is not None or any(policy.position_range)
+        ):
             equal = "the book has no exposures, so today's book is equal lending to every obligor."
             notes.append(Notes((), (f"Policy {policy.name!r} limits moves, but {equal}",)))
     return {

@@ -32,7 +32,9 @@ def aggregate(job: Job) -> None:
     if stresses := _records(job, "stress", Stresses):
         tables |= sensitivity.stress_tables([(s["case"], outcome) for s, outcome in stresses])
     if job.settings["compare_with_paper"]:
-        tables |= paper.comparison_tables(tables["allocations"], len(outcomes[0].recommendation.optima))
+        tables |= paper.comparison_tables(
+            tables["allocations"], len(outcomes[0].recommendation.optima)
+        )
     write_tables(job, tables)
 
 

@@ -15,7 +15,10 @@ from creditcvar.reporting.tables.rows import stacked
 def tail_position_table(by_seed: Sequence[Mapping[str, Floats]]) -> pd.DataFrame:
     means = {name: np.mean([counts[name] for counts in by_seed], axis=0) for name in by_seed[0]}
     return stacked(
-        ({"ordering": name}, pd.DataFrame({"position": range(1, len(mean) + 1), "tail_scenarios": mean}))
+        (
+            {"ordering": name},
+            pd.DataFrame({"position": range(1, len(mean) + 1), "tail_scenarios": mean}),
+        )
         for name, mean in means.items()
     )
 

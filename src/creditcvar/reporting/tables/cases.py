@@ -45,7 +45,9 @@ def _tables_of(positions: Positions, outcome: Outcome) -> dict[str, pd.DataFrame
         "allocations_by_rating": _by_rating(positions, by_seed),
         "changes": _changes(positions, result.recommended.shares),
         "contributions": parts,
-        "contributions_by_sector": parts.groupby("sector", sort=False)[list(books)].sum().reset_index(),
+        "contributions_by_sector": parts.groupby("sector", sort=False)[list(books)]
+        .sum()
+        .reset_index(),
         "contributions_by_rating": by_rating.reset_index(),
         "limits": limit_table(outcome.terms, result),
         "tail": stacked(({"book": book}, tail_rows(risk)) for book, risk in books.items()),
@@ -132,7 +134,11 @@ def _by_rating(positions: Positions, by_seed: Floats) -> pd.DataFrame:
 
 
 def _changes(positions: Positions, shares: Floats) -> pd.DataFrame:
-    moves = {"current": positions.current, "recommended": shares, "change": shares - positions.current}
+    moves = {
+        "current": positions.current,
+        "recommended": shares,
+        "change": shares - positions.current,
+    }
     money = math.nan if positions.exposure is None else positions.exposure
     return pd.DataFrame(
         {
