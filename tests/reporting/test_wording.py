@@ -43,7 +43,7 @@ def test_percent(fraction, text):
 def test_settings_and_money_keep_their_digits():
     assert [words.exact_percent(v) for v in (1 - 0.999, 1, 0)] == ["0.1%", "100%", "0%"]
     assert words.money(-0.0125, 3e9) == "−37.5 million"
-    assert words.money(2e-6, 3e9) == "0.0060 million"
+    assert words.money(2e-6, 3e9) == "6,000"
     assert words.money(0.0125, 300) == "3.75"
 
 
@@ -103,7 +103,7 @@ def test_a_floor_of_zero_is_never_eased_below_zero(results):
     floor = results.tables["limits"].assign(limit="shares[0].min", side="min", bound=0.0)
     changed = replace(results, tables={**results.tables, "limits": floor})
     cost = limits.binding(changed).rows[0][1]
-    assert cost.startswith("Tightening it to 0.01% would raise CVaR by at least 0.025%")
+    assert cost.startswith("Tightening it to 1% would raise CVaR by at least 2.5%")
 
 
 def test_a_margin_seeking_policy_leads_with_margin(growth):

@@ -44,14 +44,17 @@ def percent(fraction: float, places: int = 3, *, signed: bool = False) -> str:
 
 
 def money(fraction: float, exposure: float, *, signed: bool = False) -> str:
-    """A fraction of the book in the tape's unit: on one scale throughout a report, and to at
-    least two significant figures."""
+    """A fraction of the book in the tape's unit, to at least two significant figures.
+
+    A large book's amounts are in millions or billions, unless they would start with 0.0.
+    """
     if abs(fraction) < NOISE:
         return "0"
-    size, word = next((scale for scale in _MONEY_SCALES if exposure >= 100 * scale[0]), (1, ""))
-    whole = exposure / size
-    places = places_for(fraction * whole, 2, at_least=places_for(whole, 5))
-    return decimal(fraction * whole, places, signed=signed) + word
+    amount = fraction * exposure
+    scales = (s for s in _MONEY_SCALES if exposure >= 100 * s[0] and abs(amount) >= s[0] / 10)
+    size, word = next(scales, (1, ""))
+    places = places_for(amount / size, 2, at_least=places_for(exposure / size, 5))
+    return decimal(amount / size, places, signed=signed) + word
 
 
 def exact(value: float) -> str:

@@ -62,7 +62,8 @@ def model_risk(results: Results) -> str:
     rows, summary = headline_rows(results, "model_risk"), headline_summary(results)
     worst = rows.iloc[floats(rows["cvar"]).argmax()]
     text = (
-        f"Across the {len(rows)} models tried, the recommendation’s CVaR is highest, at "
+        f"On a separate draw of scenarios from each of the {len(rows)} models, the "
+        "recommendation’s CVaR is highest, at "
         f"{of_book(worst['cvar'], summary['exposure'])}, if the truth is "
         f"{model_name(worst['true_factors'], worst['true_gamma'])}."
     )

@@ -35,6 +35,7 @@ _SUBJECTS = {
     "position_range.max": "each position",
 }
 _BASIS_POINT = 1e-4
+_STEP_FROM_ZERO = 0.01
 
 
 def binding(results: Results) -> Table:
@@ -125,7 +126,7 @@ def _cost(limit: Any, summary: pd.Series) -> str:
     verb, extent = "Easing", "up to"
     if limit.bound == 0 and limit.side == "min" and limit.limit != "min_margin":
         # Lending cannot go below zero.
-        step, verb, extent = -step, "Tightening", "at least"
+        step, verb, extent = _STEP_FROM_ZERO, "Tightening", "at least"
     effect = limit.shadow_price * step
     objective = "net margin" if summary["objective"] == "max_margin" else "CVaR"
     change = f"{verb} it to {_setting(limit, limit.bound + step)}"
@@ -143,7 +144,7 @@ def _cost(limit: Any, summary: pd.Series) -> str:
 
 
 def _step(bound: float) -> float:
-    """A round step of at most a twentieth of the bound, since a shadow price is only a slope."""
+    """A round step of at most a tenth of the bound, since a shadow price is only a slope."""
     if abs(bound) < NOISE:
         return _BASIS_POINT
-    return 10.0 ** math.floor(math.log10(abs(bound) / 20) + 1e-9)
+    return 10.0 ** math.floor(math.log10(abs(bound) / 10) + 1e-9)
