@@ -1,4 +1,6 @@
 cores: all
 # The default scheduler stalls on many like jobs.
 scheduler: greedy
-rerun-incomplete: true
+# Files are written whole and carry a digest, so neither Snakemake's marks nor checksums are needed.
+ignore-incomplete: true
+max-checksum-file-size: 0

@@ -1,11 +1,16 @@
-"""Writing a file so that a reader finds the whole of it or none of it."""
+"""Writing a file so that a reader finds the whole of it or none of it, and can tell."""
 
 import os
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 DRAFT_PREFIX = ".draft-"
+UNSEALED = b"footer crc32 00000000"
+"""For a Parquet file's metadata. Parquet has checksums for pages but none for the footer."""
+_SEAL = UNSEALED[:-8]
 
 
 @contextmanager
@@ -19,3 +24,31 @@ def replacing(path: str | Path) -> Iterator[Path]:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def read_footer(file: IO[bytes]) -> bytes:
+    """A Parquet file's metadata as stored; empty if the file lacks its end."""
+    end = file.seek(0, os.SEEK_END) - 8
+    file.seek(max(end, 0))
+    tail = file.read()
+    length = int.from_bytes(tail[:4], "little")
+    if tail[4:] != b"PAR1" or length > end:
+        return b""
+    file.seek(end - length)
+    return file.read(length)
+
+
+def _sealed(footer: bytes) -> bytes:
+    before, _, after = footer.rpartition(_SEAL)
+    return b"%b%b%08x%b" % (before, _SEAL, zlib.crc32(before + after[8:]), after[8:])
+
+
+def seal(file: IO[bytes]) -> None:
+    """Put the footer's checksum in the place of `UNSEALED`."""
+    footer = read_footer(file)
+    file.seek(-8 - len(footer), os.SEEK_END)
+    file.write(_sealed(footer))
+
+
+def is_sealed(footer: bytes) -> bool:
+    return footer == _sealed(footer)

@@ -1,4 +1,4 @@
-"""The workflow's own files: inside the package when installed, at the top of a checkout otherwise."""
+"""The workflow's own files: inside an installed package, or at the top of a checkout."""
 
 from pathlib import Path
 

@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from creditcvar import __version__
-from creditcvar.atomic import replacing
+from creditcvar.atomic import UNSEALED, is_sealed, read_footer, replacing, seal
 from creditcvar.errors import DamagedFileError, StoredFileError
 
 FORMAT_VERSION = 1
@@ -54,12 +54,11 @@ def writing(
 ) -> Iterator[pq.ParquetWriter]:
     header = {**provenance, "format_version": FORMAT_VERSION, "package_version": __version__}
     schema = schema.with_metadata({**(schema.metadata or {}), _KEY: json.dumps(header)})
-    with (
-        replacing(path) as draft,
-        draft.open("wb") as file,
-        pq.ParquetWriter(file, schema, write_page_checksum=True, **options) as writer,
-    ):
-        yield writer
+    with replacing(path) as draft, draft.open("w+b") as file:
+        with pq.ParquetWriter(file, schema, write_page_checksum=True, **options) as writer:
+            yield writer
+            writer.add_key_value_metadata({"creditcvar_seal": UNSEALED})
+        seal(file)
 
 
 class StoredFile:
@@ -69,18 +68,22 @@ class StoredFile:
         self.path = Path(path)
         if not self.path.is_file():
             raise StoredFileError(f"{path} does not exist. Run the workflow to make it.")
-        with self._reading():
+        with self._reading(), self.path.open("rb") as file:
+            footer = read_footer(file)
             self._file = pq.ParquetFile(self.path, page_checksum_verification=True)
-            metadata = self._file.schema_arrow.metadata or {}
-            if _KEY not in metadata:
+            metadata = self._file.metadata.metadata or {}
+            if _KEY not in footer:
                 raise StoredFileError(f"{path} was not written by creditcvar. Move it away.")
             self.header: dict[str, Any] = json.loads(metadata[_KEY])
-        if self.header["format_version"] > FORMAT_VERSION:
+            version, writer = self.header["format_version"], self.header["package_version"]
+        if version > FORMAT_VERSION:
             raise StoredFileError(
-                f"{path} has format version {self.header['format_version']}, from creditcvar "
-                f"{self.header['package_version']}; this is {__version__}, which reads up to format "
-                f"{FORMAT_VERSION}. Upgrade creditcvar, or use another folder."
+                f"{path} has format version {version}, from creditcvar {writer}; this is "
+                f"{__version__}, which reads up to format {FORMAT_VERSION}. Upgrade creditcvar, "
+                "or use another folder."
             )
+        if not is_sealed(footer):
+            raise DamagedFileError(self.path)
 
     @contextmanager
     def _reading(self) -> Iterator[None]:
@@ -88,7 +91,7 @@ class StoredFile:
             yield
         except (MemoryError, PermissionError):
             raise
-        except (pa.ArrowException, OSError, ValueError):
+        except (pa.ArrowException, OSError, ValueError, KeyError):
             raise DamagedFileError(self.path) from None
 
     @property
@@ -117,7 +120,7 @@ class StoredFile:
 
 
 def write_record(path: str | Path, record: Any, provenance: Mapping[str, Any]) -> None:
-    """Store nested dataclasses as one row: a column per array, and the rest as JSON in `outline`."""
+    """Store nested dataclasses as one row: a column per array, the rest as JSON in `outline`."""
     arrays: dict[str, np.ndarray] = {}
     outline = json.dumps(_outlined(record, "", arrays))
     arrays["outline"] = np.frombuffer(outline.encode(), np.uint8)

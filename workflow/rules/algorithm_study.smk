@@ -6,15 +6,14 @@ rule time_solves:
         work_file("time_solves"),
     log:
         log_file("time_solves"),
+    conda:
+        ENVIRONMENT
     threads: workflow.cores
-    params:
-        digest=digest("time_solves"),
-        command=command("time_solves"),
     resources:
         mem_mb=memory("time_solves"),
         runtime=minutes("time_solves"),
-    conda:
-        ENVIRONMENT
+    params:
+        command=command("time_solves"),
     shell:
         RUN
 
@@ -28,14 +27,13 @@ rule algorithm_tables:
     log:
         log_file("algorithm_tables"),
     localrule: True
-    params:
-        digest=digest("algorithm_tables"),
-        command=command("algorithm_tables"),
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=memory("algorithm_tables"),
         runtime=minutes("algorithm_tables"),
-    conda:
-        ENVIRONMENT
+    params:
+        command=command("algorithm_tables"),
     shell:
         RUN
 
@@ -49,13 +47,12 @@ rule draw_algorithm_study:
     log:
         log_file("draw_algorithm_study"),
     localrule: True
-    params:
-        digest=digest("draw_algorithm_study"),
-        command=command("draw_algorithm_study"),
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=memory("draw_algorithm_study"),
         runtime=minutes("draw_algorithm_study"),
-    conda:
-        ENVIRONMENT
+    params:
+        command=command("draw_algorithm_study"),
     shell:
         RUN

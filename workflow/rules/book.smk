@@ -7,14 +7,13 @@ rule load_obligors:
     log:
         log_file("load_obligors"),
     localrule: True
-    params:
-        digest=digest("load_obligors"),
-        command=command("load_obligors"),
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=memory("load_obligors"),
         runtime=minutes("load_obligors"),
-    conda:
-        ENVIRONMENT
+    params:
+        command=command("load_obligors"),
     shell:
         RUN
 
@@ -28,14 +27,13 @@ rule load_positions:
     log:
         log_file("load_positions"),
     localrule: True
-    params:
-        digest=digest("load_positions"),
-        command=command("load_positions"),
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=memory("load_positions"),
         runtime=minutes("load_positions"),
-    conda:
-        ENVIRONMENT
+    params:
+        command=command("load_positions"),
     shell:
         RUN
 
@@ -49,13 +47,12 @@ rule apply_policy:
     log:
         log_file("apply_policy"),
     localrule: True
-    params:
-        digest=digest("apply_policy"),
-        command=command("apply_policy"),
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=memory("apply_policy"),
         runtime=minutes("apply_policy"),
-    conda:
-        ENVIRONMENT
+    params:
+        command=command("apply_policy"),
     shell:
         RUN

@@ -27,9 +27,8 @@ def inputs(rule):
     return lambda wildcards: session.inputs(rule, wildcards)
 
 
-def digest(rule):
-    """The one parameter that Snakemake compares: a hash of all that the result depends on."""
-    return lambda wildcards: session.step(rule, wildcards).digest
+def group_of(rule):
+    return lambda wildcards: session.group(rule)
 
 
 def command(rule):

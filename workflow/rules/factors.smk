@@ -9,14 +9,13 @@ if session.study.factors.loadings:
         log:
             log_file("load_loadings"),
         localrule: True
-        params:
-            digest=digest("load_loadings"),
-            command=command("load_loadings"),
+        conda:
+            ENVIRONMENT
         resources:
             mem_mb=memory("load_loadings"),
             runtime=minutes("load_loadings"),
-        conda:
-            ENVIRONMENT
+        params:
+            command=command("load_loadings"),
         shell:
             RUN
 
@@ -31,14 +30,13 @@ else:
         log:
             log_file("load_indices"),
         localrule: True
-        params:
-            digest=digest("load_indices"),
-            command=command("load_indices"),
+        conda:
+            ENVIRONMENT
         resources:
             mem_mb=memory("load_indices"),
             runtime=minutes("load_indices"),
-        conda:
-            ENVIRONMENT
+        params:
+            command=command("load_indices"),
         shell:
             RUN
 
@@ -51,13 +49,12 @@ else:
         log:
             log_file("factor_analysis"),
         localrule: True
-        params:
-            digest=digest("factor_analysis"),
-            command=command("factor_analysis"),
+        conda:
+            ENVIRONMENT
         resources:
             mem_mb=memory("factor_analysis"),
             runtime=minutes("factor_analysis"),
-        conda:
-            ENVIRONMENT
+        params:
+            command=command("factor_analysis"),
         shell:
             RUN

@@ -6,14 +6,13 @@ rule solve_frontier:
         captioned("solve_frontier", "Frontier"),
     log:
         log_file("solve_frontier"),
-    params:
-        digest=digest("solve_frontier"),
-        command=command("solve_frontier"),
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=memory("solve_frontier"),
         runtime=minutes("solve_frontier"),
-    conda:
-        ENVIRONMENT
+    params:
+        command=command("solve_frontier"),
     shell:
         RUN
 
@@ -27,13 +26,12 @@ rule draw_frontier:
     log:
         log_file("draw_frontier"),
     localrule: True
-    params:
-        digest=digest("draw_frontier"),
-        command=command("draw_frontier"),
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=memory("draw_frontier"),
         runtime=minutes("draw_frontier"),
-    conda:
-        ENVIRONMENT
+    params:
+        command=command("draw_frontier"),
     shell:
         RUN

@@ -7,14 +7,13 @@ rule draw_loadings:
     log:
         log_file("draw_loadings"),
     localrule: True
-    params:
-        digest=digest("draw_loadings"),
-        command=command("draw_loadings"),
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=memory("draw_loadings"),
         runtime=minutes("draw_loadings"),
-    conda:
-        ENVIRONMENT
+    params:
+        command=command("draw_loadings"),
     shell:
         RUN
 
@@ -28,14 +27,13 @@ rule draw_figures:
     log:
         log_file("draw_figures"),
     localrule: True
-    params:
-        digest=digest("draw_figures"),
-        command=command("draw_figures"),
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=memory("draw_figures"),
         runtime=minutes("draw_figures"),
-    conda:
-        ENVIRONMENT
+    params:
+        command=command("draw_figures"),
     shell:
         RUN
 
@@ -49,14 +47,13 @@ rule report_page:
     log:
         log_file("report_page"),
     localrule: True
-    params:
-        digest=digest("report_page"),
-        command=command("report_page"),
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=memory("report_page"),
         runtime=minutes("report_page"),
-    conda:
-        ENVIRONMENT
+    params:
+        command=command("report_page"),
     shell:
         RUN
 
@@ -70,13 +67,12 @@ rule report_workbook:
     log:
         log_file("report_workbook"),
     localrule: True
-    params:
-        digest=digest("report_workbook"),
-        command=command("report_workbook"),
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=memory("report_workbook"),
         runtime=minutes("report_workbook"),
-    conda:
-        ENVIRONMENT
+    params:
+        command=command("report_workbook"),
     shell:
         RUN

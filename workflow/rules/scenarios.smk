@@ -7,15 +7,14 @@ rule simulate:
     log:
         log_file("simulate"),
     group:
-        "case"
-    params:
-        digest=digest("simulate"),
-        command=command("simulate"),
+        group_of("simulate")
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=memory("simulate"),
         runtime=minutes("simulate"),
-    conda:
-        ENVIRONMENT
+    params:
+        command=command("simulate"),
     shell:
         RUN
 
@@ -29,15 +28,14 @@ rule pilot:
     log:
         log_file("pilot"),
     group:
-        "case"
-    params:
-        digest=digest("pilot"),
-        command=command("pilot"),
+        group_of("pilot")
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=memory("pilot"),
         runtime=minutes("pilot"),
-    conda:
-        ENVIRONMENT
+    params:
+        command=command("pilot"),
     shell:
         RUN
 
@@ -51,14 +49,13 @@ rule simulate_tail:
     log:
         log_file("simulate_tail"),
     group:
-        "case"
-    params:
-        digest=digest("simulate_tail"),
-        command=command("simulate_tail"),
+        group_of("simulate_tail")
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=memory("simulate_tail"),
         runtime=minutes("simulate_tail"),
-    conda:
-        ENVIRONMENT
+    params:
+        command=command("simulate_tail"),
     shell:
         RUN

@@ -7,15 +7,14 @@ rule solve:
     log:
         log_file("solve"),
     group:
-        "case"
-    params:
-        digest=digest("solve"),
-        command=command("solve"),
+        group_of("solve")
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=memory("solve"),
         runtime=minutes("solve"),
-    conda:
-        ENVIRONMENT
+    params:
+        command=command("solve"),
     shell:
         RUN
 
@@ -29,15 +28,14 @@ rule recommend:
     log:
         log_file("recommend"),
     group:
-        "case"
-    params:
-        digest=digest("recommend"),
-        command=command("recommend"),
+        group_of("recommend")
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=memory("recommend"),
         runtime=minutes("recommend"),
-    conda:
-        ENVIRONMENT
+    params:
+        command=command("recommend"),
     shell:
         RUN
 
@@ -51,15 +49,14 @@ rule stress:
     log:
         log_file("stress"),
     group:
-        "case"
-    params:
-        digest=digest("stress"),
-        command=command("stress"),
+        group_of("stress")
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=memory("stress"),
         runtime=minutes("stress"),
-    conda:
-        ENVIRONMENT
+    params:
+        command=command("stress"),
     shell:
         RUN
 
@@ -72,13 +69,12 @@ rule model_risk:
         work_file("model_risk"),
     log:
         log_file("model_risk"),
-    params:
-        digest=digest("model_risk"),
-        command=command("model_risk"),
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=memory("model_risk"),
         runtime=minutes("model_risk"),
-    conda:
-        ENVIRONMENT
+    params:
+        command=command("model_risk"),
     shell:
         RUN

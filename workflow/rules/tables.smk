@@ -7,14 +7,13 @@ rule factor_tables:
     log:
         log_file("factor_tables"),
     localrule: True
-    params:
-        digest=digest("factor_tables"),
-        command=command("factor_tables"),
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=memory("factor_tables"),
         runtime=minutes("factor_tables"),
-    conda:
-        ENVIRONMENT
+    params:
+        command=command("factor_tables"),
     shell:
         RUN
 
@@ -28,14 +27,13 @@ rule aggregate:
     log:
         log_file("aggregate"),
     localrule: True
-    params:
-        digest=digest("aggregate"),
-        command=command("aggregate"),
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=memory("aggregate"),
         runtime=minutes("aggregate"),
-    conda:
-        ENVIRONMENT
+    params:
+        command=command("aggregate"),
     shell:
         RUN
 
@@ -49,13 +47,12 @@ rule manifest:
     log:
         log_file("manifest"),
     localrule: True
-    params:
-        digest=digest("manifest"),
-        command=command("manifest"),
+    conda:
+        ENVIRONMENT
     resources:
         mem_mb=memory("manifest"),
         runtime=minutes("manifest"),
-    conda:
-        ENVIRONMENT
+    params:
+        command=command("manifest"),
     shell:
         RUN

@@ -15,19 +15,27 @@ useful arguments:
   --directory FOLDER          work in that folder
   --cores N                   use N cores rather than all
   --dry-run                   list the jobs, and run nothing
+  --verbose                   all of Snakemake's output
   --workflow-profile slurm    submit to SLURM; or `cluster`, for PBS, SGE and LSF
 """
 
 import argparse
+import gc
 import os
 import sys
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 from typing import NoReturn
 
 from creditcvar import bundle
+from creditcvar.errors import InputError
 
 _TARGETS = ("all", "factors", "tables", "figures", "frontier", "algorithm_study")
+_PLUGINS = {
+    "slurm": "snakemake_executor_plugin_slurm",
+    "cluster": "snakemake_executor_plugin_cluster_generic",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,15 +56,56 @@ def snakemake_arguments(words: Sequence[str]) -> list[str]:
     for file in files:
         read_study_file(file)  # Snakemake's own reader fails with a traceback
 
-    profile = ours.workflow_profile
-    shipped = bundle.ROOT / "profiles" / Path(profile).name
-    named = profile in (shipped.name, f"profiles/{shipped.name}") and shipped.is_dir()
-    if named and not Path("profiles", shipped.name).is_dir():
-        profile = str(shipped)
     study = ["--configfile", *files] if files else []
-    return [*study, "--snakefile", bundle.snakefile(), "--workflow-profile", profile, *targets, *theirs]
+    workflow = [
+        "--snakefile",
+        bundle.snakefile(),
+        "--workflow-profile",
+        _profile(ours.workflow_profile),
+    ]
+    return [*study, *workflow, *targets, *theirs]
+
+
+def _profile(given: str) -> str:
+    """A shipped profile's name stands for it, unless this folder has its own under profiles/."""
+    name = given.removeprefix("profiles/").rstrip("/")
+    if name in _PLUGINS and not find_spec(_PLUGINS[name]):
+        raise InputError(
+            f"The {name} profile needs Snakemake's plugin for it. Install that with: "
+            f"pip install {_PLUGINS[name].replace('_', '-')}"
+        )
+    for folder in (Path("profiles", name), bundle.ROOT / "profiles" / name):
+        if folder.is_dir():
+            return str(folder.absolute())
+    if given != "none" and not Path(given).exists():  # Snakemake would run without it
+        raise InputError(f"There is no profile {given}. Use slurm, cluster, or a profile's folder.")
+    return given
+
+
+def _is_writable(folder: Path) -> bool:
+    existing = next(path for path in (folder, *folder.parents) if os.path.exists(path))  # noqa: PTH110
+    return existing.is_dir() and os.access(existing, os.W_OK | os.X_OK)
+
+
+def _provide_caches(words: Sequence[str]) -> None:
+    """With no home to write in, Snakemake fails and each job rebuilds the kernel and font list."""
+    parser = argparse.ArgumentParser(prog="creditcvar run", add_help=False, allow_abbrev=False)
+    parser.add_argument("-d", "--directory", default=".")
+    ours = Path(parser.parse_known_args(words)[0].directory, ".snakemake", "cache").absolute()
+    home = Path(os.path.expanduser("~")).absolute()  # noqa: PTH111 (Path.home can raise)
+    if not _is_writable(Path(os.environ.get("XDG_CACHE_HOME") or home / ".cache")):
+        os.environ["XDG_CACHE_HOME"] = str(ours)
+    if not _is_writable(Path(os.environ.get("XDG_CONFIG_HOME") or home / ".config")):
+        os.environ.setdefault("MPLCONFIGDIR", str(ours / "matplotlib"))
 
 
 def hand_over(words: Sequence[str]) -> NoReturn:
     """Become Snakemake, so that signals and the exit status are its own."""
-    os.execv(sys.executable, [sys.executable, "-P", "-m", "snakemake", *snakemake_arguments(words)])
+    gc.disable()  # imports make no garbage, and looking for it is a fifth of their time
+    sys.argv = ["snakemake", *snakemake_arguments(words)]
+    _provide_caches(words)
+    from snakemake.cli import main
+
+    gc.freeze()
+    gc.enable()
+    sys.exit(main())

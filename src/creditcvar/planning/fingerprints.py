@@ -4,13 +4,19 @@ import hashlib
 import json
 import re
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from creditcvar.errors import InputError
 
+LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "ortools", "numba", "matplotlib")
+"""Those whose version can change a result."""
+
 _PACKAGE = Path(__file__).parent.parent
 _IMPORT = re.compile(r"^ *from creditcvar\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+_LIBRARY_IMPORT = re.compile(rf"^ *(?:from|import) ({'|'.join(LIBRARIES)})\b", re.MULTILINE)
+_NOT_DATA = (".py", ".pyc", ".md")
 _LARGEST_HASHED = 1 << 32
 """Past any input's limit; the reader says so, and sooner than the file could be hashed."""
 
@@ -30,24 +36,43 @@ def file_hash(path: Path) -> str:
         raise InputError(f"{path} cannot be opened: {error.strerror}.") from None
 
 
-@cache
-def code_digest(stage: str) -> str:
-    """Of a stage's module, all of the package that it imports, and the data beside those."""
+library_version = cache(version)
+_cached_hash = cache(file_hash)
+
+
+def stage_modules(stage: str) -> set[Path]:
+    """A stage's module, and all of the package that it imports."""
     pending, files = [_PACKAGE / "stages" / f"{stage}.py"], set()
     while pending:
         if (path := pending.pop()) not in files:
             files.add(path)
             pending += _imported_by(path)
+    return files
+
+
+@cache
+def code_digest(stage: str) -> str:
+    """Of a stage's modules, the data beside them, and the versions of the libraries they import."""
+    files = stage_modules(stage)
+    libraries = {name for path in files for name in _libraries_of(path)}
     folders = {path.parent for path in files} - {_PACKAGE, _PACKAGE / "reporting"}
     if _PACKAGE / "inputs" / "paths.py" in files:
         folders.add(_PACKAGE / "data")
     for folder in folders:
-        files.update(p for p in folder.rglob("*.*") if p.is_file() and p.suffix not in _NOT_DATA)
-    return digest_of({path.relative_to(_PACKAGE).as_posix(): _cached_hash(path) for path in files})
+        files.update(_data_in(folder))
+    code = {path.relative_to(_PACKAGE).as_posix(): _cached_hash(path) for path in files}
+    return digest_of([code, {name: library_version(name) for name in libraries}])
 
 
-_NOT_DATA = (".py", ".pyc", ".md")
-_cached_hash = cache(file_hash)
+@cache
+def _data_in(folder: Path) -> list[Path]:
+    found = (path for path in folder.rglob("[!.]*.*") if "__pycache__" not in path.parts)
+    return [path for path in found if path.suffix not in _NOT_DATA and path.is_file()]
+
+
+@cache
+def _libraries_of(path: Path) -> list[str]:
+    return _LIBRARY_IMPORT.findall(path.read_text(encoding="utf-8"))
 
 
 @cache
@@ -55,5 +80,8 @@ def _imported_by(path: Path) -> list[Path]:
     candidates = []
     for module, names in _IMPORT.findall(path.read_text(encoding="utf-8")):
         base = _PACKAGE.joinpath(*module.split("."))
-        candidates += [base.with_suffix(".py"), *(base / f"{n}.py" for n in re.findall(r"\w+", names))]
+        candidates += [
+            base.with_suffix(".py"),
+            *(base / f"{n}.py" for n in re.findall(r"\w+", names)),
+        ]
     return [candidate for candidate in candidates if candidate.is_file()]

@@ -92,7 +92,9 @@ class Grid:
     def simulate_tail(self, policy: str, **at: Any) -> Step:
         plain = self.simulate(**at)
         needs = [*plain.needs, self.pilot(factors=at["factors"], gamma=at["gamma"], policy=policy)]
-        return self._step("simulate_tail", "scenarios", at | {"policy": policy}, plain.settings, needs)
+        return self._step(
+            "simulate_tail", "scenarios", at | {"policy": policy}, plain.settings, needs
+        )
 
     @remembered
     def solve(self, policy: str, **at: Any) -> Step:
@@ -139,6 +141,9 @@ class Grid:
             "backend": study.solver.backend,
         }
         drawn = {key: case[key] for key in ("scenarios", "factors", "gamma")}
-        needs = [self.simulate(seed=study.grid.seeds[0], **drawn), *self.lending_needs(at["policy"])]
+        needs = [
+            self.simulate(seed=study.grid.seeds[0], **drawn),
+            *self.lending_needs(at["policy"]),
+        ]
         settings = {"case": case, "risk": self.risk, "timing": timing}
         return self._step("time_solves", "timings", at, settings, needs)

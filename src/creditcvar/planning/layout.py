@@ -52,6 +52,7 @@ DOCUMENTS = {
     "report_page": "report.html",
     "report_workbook": "report.xlsx",
 }
+PUBLISHERS = (*TABLES, *FIGURES, *DOCUMENTS)
 
 
 def work_file(rule: str) -> str:

@@ -2,19 +2,20 @@
 
 import platform
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
-from importlib.metadata import version
-from typing import Any
+from typing import Any, cast
 
 from creditcvar import __version__
 from creditcvar.config.study import Study
+from creditcvar.errors import InputError, suggest
 from creditcvar.inputs.paths import paper_sector_names
+from creditcvar.planning.fingerprints import LIBRARIES, library_version
 from creditcvar.planning.grid import Grid, remembered
 from creditcvar.planning.layout import policy_slug, published_files
 from creditcvar.planning.sources import Sources
 from creditcvar.planning.step import Step
 
-_LIBRARIES = ("snakemake", "numpy", "scipy", "pandas", "pyarrow", "ortools", "numba", "matplotlib")
 _WILDCARD_TYPES = {"scenarios": int, "factors": int, "gamma": float, "seed": int}
 
 
@@ -35,18 +36,22 @@ class Plan(Grid):
             "load_positions": "positions",
         }
         if rule in sources:
-            step: Step = getattr(self.sources, sources[rule])
-            return step
+            return cast(Step, getattr(self.sources, sources[rule]))
+        if (policy := wildcards.get("policy")) and policy not in self._policies:
+            raise InputError(
+                f"The study has no policy {policy!r}. {suggest(policy, self._policies)}"
+            )
         typed = {
             name: self._policies[text] if name == "policy" else _WILDCARD_TYPES[name](text)
             for name, text in wildcards.items()
         }
-        step = getattr(self, rule)(**typed)
-        return step
+        return cast(Step, getattr(self, rule)(**typed))
 
     def published(self, rule: str) -> list[str]:
         study = self.study
-        stressed = self.stresses(study.headline()["factors"]) if rule == "draw_figures" else study.stress
+        stressed = (
+            self.stresses(study.headline()["factors"]) if rule == "draw_figures" else study.stress
+        )
         without = ("stress",) * (not stressed) + ("paper",) * (not study.report.compare_with_paper)
         return published_files(rule, without)
 
@@ -55,7 +60,9 @@ class Plan(Grid):
         return self.study.most_factors > 0 and self.sources.synthetic
 
     def _tables(self, rule: str, module: str, needs: Sequence[Step], **settings: Any) -> Step:
-        return Step(rule, module, {"synthetic": self._synthetic} | settings, self.published(rule), needs)
+        return Step(
+            rule, module, {"synthetic": self._synthetic} | settings, self.published(rule), needs
+        )
 
     def _shown(self, rule: str, module: str, needs: Sequence[Step], **settings: Any) -> Step:
         results = {
@@ -75,14 +82,22 @@ class Plan(Grid):
     def draw_loadings(self) -> Step:
         source = self.study.factors
         published = (source.loadings or source.indices) in ("builtin:paper", "builtin:sample")
-        results = {"synthetic": self.sources.synthetic, "sector_names": paper_sector_names() if published else {}}
+        results = {
+            "synthetic": self.sources.synthetic,
+            "sector_names": paper_sector_names() if published else {},
+        }
         outputs = self.published("draw_loadings")
-        return Step("draw_loadings", "figures", {"results": results}, outputs, [self.factor_tables()])
+        return Step(
+            "draw_loadings", "figures", {"results": results}, outputs, [self.factor_tables()]
+        )
 
     @remembered
     def aggregate(self) -> Step:
         study, cases = self.study, self.cases()
-        needs = [self.sources.positions, *(self.apply_policy(policy=p.name) for p in study.policies)]
+        needs = [
+            self.sources.positions,
+            *(self.apply_policy(policy=p.name) for p in study.policies),
+        ]
         needs += [self.recommend(**case) for case in cases]
         needs += [self.stress(**case) for case in cases if self.stresses(case["factors"])]
         needs += [
@@ -144,7 +159,8 @@ class Plan(Grid):
             "study": self.study.model_dump(mode="json"),
             "inputs": self.sources.hashes,
             "seeds": self.study.grid.seeds,
-            "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
+            "versions": {"python": platform.python_version()}
+            | {name: library_version(name) for name in ("snakemake", *LIBRARIES)},
             "synthetic": self._synthetic,
             "facts": self.sources.survey.facts,
             "warnings": self.sources.warnings,
@@ -157,8 +173,9 @@ class Plan(Grid):
     def _report(self, rule: str) -> Step:
         needs = [self.aggregate()]
         needs += [self.factor_tables()] if self.study.most_factors else []
-        needs += [self.solve_frontier()] if self.with_frontier else []
-        return self._shown(rule, "report", needs, manifest=self._manifest)
+        frontier = self.solve_frontier()
+        step = self._shown(rule, "report", needs, manifest=self._manifest, frontier=frontier.digest)
+        return replace(step, extras=[frontier] if self.with_frontier else [])
 
     @remembered
     def report_page(self) -> Step:

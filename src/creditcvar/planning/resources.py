@@ -15,6 +15,9 @@ _PILOT_SCENARIOS = 50_000
 _READERS = ("load_indices", "load_loadings", "load_obligors", "load_positions", "apply_policy")
 _SOLVERS = ("pilot", "solve", "solve_frontier", "time_solves")
 _MEASURERS = ("recommend", "stress", "model_risk")
+_WITHIN_A_GROUP = ("simulate", "simulate_tail", "stress")
+"""They share a submission with a solve or a recommendation, which allows for the cold start."""
+_START_SECONDS, _COLD_START_SECONDS = 20, 100
 
 
 def _scenarios(step: Step) -> int:
@@ -25,9 +28,9 @@ def _scenarios(step: Step) -> int:
 
 
 def _estimate(plan: Plan, step: Step) -> tuple[float, float]:
-    """Megabytes beyond the libraries', and seconds on a core several times slower than a good one."""
+    """Megabytes beyond the libraries', and seconds on a slow core."""
     if step.rule in _READERS:
-        megabytes = sum(Path(name).stat().st_size for name in step.hashes) / 1e6
+        megabytes = sum(f.stat().st_size for f in map(Path, step.hashes) if f.exists()) / 1e6
         return 60 * megabytes, 5 * megabytes  # a compressed file unpacks to many times its size
     if step.rule in ("factor_analysis", "factor_tables", "draw_loadings"):
         return 200, 30
@@ -51,7 +54,11 @@ def _estimate(plan: Plan, step: Step) -> tuple[float, float]:
 
     megabytes += min(stored, 1500) / 2 + positions**2 * 3e-4
     seconds += 100 * (positions / 1000) ** 3 + 1
-    if study.solver.method != "band" or study.solver.backend != "glop" or step.rule == "time_solves":
+    if (
+        study.solver.method != "band"
+        or study.solver.backend != "glop"
+        or step.rule == "time_solves"
+    ):
         megabytes += scenarios * (1e-3 + min(per_scenario, positions) * 2e-4)
         seconds *= 300
     if step.rule == "time_solves":
@@ -68,5 +75,6 @@ def memory_mb(plan: Plan, step: Step, attempt: int) -> int:
 
 
 def runtime_minutes(plan: Plan, step: Step, attempt: int) -> int:
-    """Doubles with each retry."""
-    return math.ceil(1 + _estimate(plan, step)[1] / 60) * 2 ** (attempt - 1)
+    """Doubles with each retry. A group's is the sum over its jobs."""
+    start = _START_SECONDS if step.rule in _WITHIN_A_GROUP else _COLD_START_SECONDS
+    return math.ceil((start + _estimate(plan, step)[1]) / 60) * 2 ** (attempt - 1)

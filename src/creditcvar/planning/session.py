@@ -10,17 +10,24 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from creditcvar.atomic import replacing
 from creditcvar.config.load import DEFAULT_FILE, merged, parse_study, read_study_file
-from creditcvar.errors import CreditCvarError
-from creditcvar.planning import folder
-from creditcvar.planning.layout import DOCUMENTS, FIGURES, RESULTS, TABLES
+from creditcvar.errors import CreditCvarError, InputError
+from creditcvar.planning import engine, folder, queues
+from creditcvar.planning.batches import GROUP, Batches, batches
+from creditcvar.planning.inventory import Inventory
+from creditcvar.planning.layout import DOCUMENTS, PUBLISHERS, RESULTS, STATE
 from creditcvar.planning.plan import Plan
 from creditcvar.planning.step import Step
+from creditcvar.planning.terminal import Terminal
+
+_BRIEFING = Path(STATE, "briefing.json")
+"""The study and its inputs as the run found them. Cluster jobs plan from this alone."""
 
 
 @contextmanager
 def _one_message() -> Iterator[None]:
-    """End the process on an error that the user can mend. Snakemake would wrap it in a traceback."""
+    """End the process on an error that the user can mend. Snakemake would add a traceback."""
     try:
         yield
     except (CreditCvarError, OSError) as error:
@@ -33,15 +40,24 @@ def _one_message() -> Iterator[None]:
 class Session:
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
         """`workflow` and `config` are the Snakefile's."""
-        self._workflow = workflow
+        self._workflow, self._prepared = workflow, False
+        self._terminal = Terminal(workflow, on_idle=self.finish)
         with _one_message():
-            self._plan = Plan(parse_study(*self._study_keys(config)))
-            self.study = self._plan.study
-            if workflow.is_main_process and not workflow.output_settings.dryrun:
-                folder.claim_folder()
-                for path in folder.remove_cut_files():
-                    print(f"{path} was cut short. It is removed, and made again if needed.", file=sys.stderr)
-            self._marker = folder.records_marker()
+            if workflow.modifier.path_modifier.prefix:
+                raise InputError(
+                    f"The creditcvar module writes to {RESULTS}/ and takes no prefix. Remove "
+                    "`prefix:`, and give each study its own working directory."
+                )
+            if workflow.remote_exec:
+                briefing = json.loads(_BRIEFING.read_text(encoding="utf-8"))
+                self._plan = Plan(parse_study(briefing["study"]))
+                self._plan.sources.adopt(briefing["findings"])
+            else:
+                self._keys, origin = self._study_keys(config)
+                self._plan = Plan(parse_study(self._keys, origin))
+        self.study = self._plan.study
+        if workflow.is_main_process and workflow.modifier.is_main_snakefile():
+            self._terminal.take_over()
 
     def _study_keys(self, config: Mapping[str, Any]) -> tuple[Mapping[str, Any], str]:
         """A study stands alone: the default file is read only when no other is given."""
@@ -54,21 +70,38 @@ class Session:
             return config, ", ".join(os.path.relpath(path) for path in files)
         if DEFAULT_FILE.exists():
             return merged(read_study_file(DEFAULT_FILE), config), str(DEFAULT_FILE)
-        if not config and self._workflow.is_main_process:
-            print(f"There is no {DEFAULT_FILE} here, so every key has its default.", file=sys.stderr)
+        if not config:
+            print(
+                f"There is no {DEFAULT_FILE} here, so every key has its default.", file=sys.stderr
+            )
         return config, "The study"
 
     def published(self, rule: str) -> list[str]:
         return self._plan.published(rule)
 
     @cached_property
+    def _executing(self) -> bool:
+        """Whether this process directs a real run. Known only once the DAG is being built."""
+        workflow = self._workflow
+        idle = workflow.executor_plugin is None or workflow.dryrun or workflow.touch
+        return workflow.is_main_process and not idle
+
+    @cached_property
+    def _inventory(self) -> Inventory:
+        if self._executing:
+            folder.claim_folder()
+        return Inventory()
+
+    @cached_property
     def plan(self) -> Plan:
-        """For use once the targets are known. The report shows a frontier asked for, or still valid."""
-        plan, made = self._plan, folder.published_digests().get("solve_frontier")
+        """For once the targets are known. The report shows a frontier asked for or still valid."""
+        plan = self._plan
         plan.with_frontier = "frontier" in self._workflow.dag_settings.targets
-        if made and all(map(os.path.exists, plan.published("solve_frontier"))):
+        made = all(map(os.path.exists, plan.published("solve_frontier")))
+        if made and self._workflow.is_main_process:
+            inventory = self._inventory
             with suppress(CreditCvarError):
-                plan.with_frontier |= made == plan.solve_frontier().digest
+                plan.with_frontier |= not inventory.is_outdated(plan.solve_frontier())
         return plan
 
     def step(self, rule: str, wildcards: Any) -> Step:
@@ -76,14 +109,54 @@ class Session:
             return self.plan.step(rule, dict(wildcards.items()))
 
     def inputs(self, rule: str, wildcards: Any) -> list[str]:
-        return self.step(rule, wildcards).inputs or [self._marker]
+        """Asked of every job as the DAG is built, so here the outdated are marked to run."""
+        step = self.step(rule, wildcards)
+        with _one_message():
+            self._prepare()
+            if self._workflow.is_main_process and self._inventory.is_outdated(step):
+                engine.force(self._workflow, step.outputs)
+        return step.inputs
+
+    def _prepare(self) -> None:
+        """Not left to `onstart`, which is skipped in a module and when nothing is to be done."""
+        if self._prepared:
+            return
+        self._prepared = True
+        engine.adjust(self._workflow)
+        if not self._executing:
+            return
+        if damaged := self._inventory.damaged:
+            names = damaged[0] + f" and {len(damaged) - 1} more" * (len(damaged) > 1)
+            print(f"Damaged or cut short, and made again if needed: {names}", file=sys.stderr)
+        digests = dict.fromkeys(PUBLISHERS, "")
+        for rule in digests:
+            with suppress(CreditCvarError):  # the `factors` target runs without a usable book
+                digests[rule] = self.plan.step(rule, {}).digest
+        self._inventory.withdraw(digests)
+        if self._workflow.non_local_exec:
+            briefing = {"study": self._keys, "findings": self.plan.sources.findings()}
+            with replacing(_BRIEFING) as draft:
+                draft.write_text(json.dumps(briefing, default=str), encoding="utf-8")
+            queues.watch(engine.PYTHON, self._workflow.execution_settings.latency_wait)
+
+    @cached_property
+    def _batches(self) -> Batches:
+        chosen = batches(self.plan)
+        engine.span_components(self._workflow, GROUP, chosen.chains)
+        return chosen
+
+    def group(self, rule: str) -> str | None:
+        return GROUP if self._workflow.non_local_exec and rule in self._batches.rules else None
 
     def command(self, rule: str, wildcards: Any) -> str:
-        order = self.step(rule, wildcards).order()
-        return shlex.join([sys.executable, "-P", "-m", "creditcvar.stages", order])
+        """The order goes by standard input, since a large grid's is too long for an argument."""
+        words = [engine.PYTHON, "-P", "-m", "creditcvar.stages", "--lock", str(folder.JOBS_LOCK)]
+        return f"exec {shlex.join(words)} <<< {shlex.quote(self.step(rule, wildcards).order())}"
 
     def target(self, name: str) -> list[str]:
         """The files of `tables`, `figures` or `all`."""
+        with _one_message():
+            self.plan.aggregate()  # bad input is refused before any result is withdrawn
         factors, frontier = self.study.most_factors > 0, self.plan.with_frontier
         tables = ["aggregate"] + ["factor_tables"] * factors
         figures = ["draw_figures"] + ["draw_loadings"] * factors + ["draw_frontier"] * frontier
@@ -91,21 +164,26 @@ class Session:
         return [path for rule in rules[name] for path in self.published(rule)]
 
     def start(self) -> None:
-        digests = dict.fromkeys([*TABLES, *FIGURES, *DOCUMENTS], "")
-        for rule in digests:
-            with suppress(CreditCvarError):  # the `factors` target runs without a usable book
-                digests[rule] = self.plan.step(rule, {}).digest
-        with _one_message():
-            folder.remove_outdated(digests)
+        """An earlier run's log must not be taken for the cause of a failure in this one."""
+        for job in self._workflow.dag.needrun_jobs():
+            for log in job.log:
+                Path(log).unlink(missing_ok=True)
 
     def finish(self) -> None:
+        if not self._executing:
+            return
         manifest, page = (Path(RESULTS, DOCUMENTS[rule]) for rule in ("manifest", "report_page"))
         warnings: list[str] = []
         with suppress(CreditCvarError):
-            warnings += self.plan.sources.warnings
-        if manifest.exists():
+            warnings = self.plan.sources.warnings
+        with suppress(OSError, ValueError):
             warnings = json.loads(manifest.read_text(encoding="utf-8"))["warnings"]
         for warning in warnings:
             print(f"Warning: {warning}", file=sys.stderr)
-        where = f"The report is {page.absolute()}" if page.exists() else f"The results are in {Path(RESULTS).absolute()}"
-        print(where, file=sys.stderr)
+        if page.exists():
+            print(f"The report is {page.absolute()}", file=sys.stderr)
+        else:
+            print(f"The results are in {Path(RESULTS).absolute()}", file=sys.stderr)
+
+    def fail(self) -> None:
+        self._terminal.sum_up_failure()

@@ -1,6 +1,7 @@
 """The steps that read the users' files."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from creditcvar.planning.layout import work_file
 from creditcvar.planning.step import Step
 from creditcvar.planning.survey import Survey, survey_of
 
+_FINDINGS = ("book_hashes", "factor_hashes", "survey")
 _FACTORS_WHEN_UNUSED = 2
 """For the `factors` target of a study whose grid has none."""
 
@@ -36,6 +38,17 @@ class Sources:
             "margin": study.model.margin,
         }
 
+    def findings(self) -> dict[str, Any]:
+        """What has been learnt from the files so far."""
+        known = {name: vars(self)[name] for name in _FINDINGS if name in vars(self)}
+        return known | ({"survey": asdict(self.survey)} if "survey" in known else {})
+
+    def adopt(self, findings: Mapping[str, Any]) -> None:
+        """Take another process's findings, and so read no file."""
+        vars(self).update(findings)
+        if "survey" in findings:
+            self.survey = Survey(**findings["survey"])
+
     @cached_property
     def synthetic(self) -> bool:
         """Whether the index history is builtin:sample, or still the file that `init` wrote."""
@@ -43,7 +56,7 @@ class Sources:
         if source.loadings:
             return False
         builtin = source.indices in ("builtin:sample", ("builtin:sample",))
-        return builtin or file_hash(STARTER / "indices.csv") in self.history.hashes.values()
+        return builtin or file_hash(STARTER / "indices.csv") in self.factor_hashes.values()
 
     @cached_property
     def warnings(self) -> list[str]:
@@ -56,17 +69,24 @@ class Sources:
         return _hashes([self._study.book.file, self._study.ratings.file])
 
     @cached_property
+    def factor_hashes(self) -> dict[str, str]:
+        source = self._study.factors
+        if source.loadings:
+            return _hashes([source.loadings])
+        return _hashes([source.sectors], index_files(source.indices))
+
+    @cached_property
     def hashes(self) -> dict[str, str]:
         """Of every file that the study's results rest on."""
-        return self.book_hashes | (self.loadings.input_hashes if self._study.most_factors else {})
+        return self.book_hashes | (self.factor_hashes if self._study.most_factors else {})
 
     @cached_property
     def history(self) -> Step:
         source = self._study.factors
         settings = source.model_dump(mode="json", exclude={"loadings", "method"})
         settings["source"] = settings.pop("indices")
-        hashes = _hashes([source.sectors], index_files(source.indices))
-        return Step("load_indices", "factors", settings, [work_file("load_indices")], (), hashes)
+        outputs = [work_file("load_indices")]
+        return Step("load_indices", "factors", settings, outputs, (), self.factor_hashes)
 
     @cached_property
     def loadings(self) -> Step:
@@ -74,7 +94,7 @@ class Sources:
         if source.loadings:
             read = source.read.model_dump(include=set(ReadOptions.model_fields))
             given = {"file": source.loadings, "read": read}
-            return Step("load_loadings", "factors", given, outputs, (), _hashes([source.loadings]))
+            return Step("load_loadings", "factors", given, outputs, (), self.factor_hashes)
         fit = {"factors": self._study.most_factors or _FACTORS_WHEN_UNUSED, "method": source.method}
         return Step("factor_analysis", "factors", fit, outputs, [self.history])
 
@@ -97,9 +117,14 @@ class Sources:
     @cached_property
     def obligors(self) -> Step:
         rule, identity = "load_obligors", self.survey.obligors_digest
-        return Step(rule, "book", self.book_settings, [work_file(rule)], (), self.book_hashes, identity)
+        return Step(
+            rule, "book", self.book_settings, [work_file(rule)], (), self.book_hashes, identity
+        )
 
     @cached_property
     def positions(self) -> Step:
-        rule, settings = "load_positions", {"book": self.book_settings, "level": self._study.book.level}
+        rule, settings = (
+            "load_positions",
+            {"book": self.book_settings, "level": self._study.book.level},
+        )
         return Step(rule, "book", settings, [work_file(rule)], (), self.book_hashes)

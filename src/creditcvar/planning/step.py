@@ -22,6 +22,8 @@ class Step:
     """Of the users' files that it reads."""
     identity: str | None = None
     """A hash of what it will write, where that is known. It then stands for settings and files."""
+    extras: Sequence["Step"] = ()
+    """Read like `needs`, but the result is valid without them."""
 
     @cached_property
     def digest(self) -> str:
@@ -32,7 +34,8 @@ class Step:
 
     @property
     def inputs(self) -> list[str]:
-        return [path for step in self.needs for path in step.outputs if path.endswith(".parquet")]
+        steps = (*self.needs, *self.extras)
+        return [path for step in steps for path in step.outputs if path.endswith(".parquet")]
 
     @cached_property
     def input_hashes(self) -> dict[str, str]:
@@ -41,6 +44,6 @@ class Step:
 
     def order(self) -> str:
         """What `stages.job.Job` is made from."""
-        names = ("rule", "module", "settings", "digest", "input_hashes")
+        names = ("rule", "module", "settings", "digest", "hashes", "input_hashes")
         fields = {name: getattr(self, name) for name in names}
-        return json.dumps(fields | {"needs": [step.digest for step in self.needs]})
+        return json.dumps(fields | {"needs": [step.digest for step in (*self.needs, *self.extras)]})

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from creditcvar.atomic import replacing
-from creditcvar.planning.fingerprints import code_digest, digest_of
+from creditcvar.planning.fingerprints import code_digest, digest_of, file_hash
 from creditcvar.planning.layout import STATE
 
 
@@ -32,7 +32,7 @@ def survey_of(settings: Mapping[str, Any], hashes: Mapping[str, str], *, keep: b
     from creditcvar.stages.survey import survey
 
     found = survey(settings)
-    if keep:
+    if keep and all(file_hash(Path(name)) == content for name, content in hashes.items()):
         with suppress(OSError), replacing(path) as draft:
             draft.write_text(json.dumps(found), encoding="utf-8")
     return Survey(**found)

@@ -1,48 +1,69 @@
-"""Runs one job of the workflow. The rules call this; users do not."""
+"""Runs one job of the workflow, whose order is on standard input. The rules call this."""
 
 import argparse
 import errno
+import fcntl
 import gc
 import json
 import os
+import signal
 import sys
 import time
 import traceback
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from creditcvar.errors import CreditCvarError, DamagedFileError
 
-_KEPT = "Finished work is kept."
+STARTED = "Started."
+FAILED = "Error making"
+DISK_FULL = "The disk is full, or a quota is used up. Free some space and run again."
 
 
-def explanation(error: Exception) -> str:
+def explanation(error: BaseException) -> str:
     """The cause and the remedy; a traceback only for what is a fault of the program."""
     if isinstance(error, DamagedFileError):
         Path(error.path).unlink(missing_ok=True)
-        return f"{error} It has been removed: run again to remake it. {_KEPT}"
+        return f"{error} It has been removed: run again to remake it."
     if isinstance(error, CreditCvarError):
         return str(error)
-    if isinstance(error, MemoryError):
-        return f"Out of memory. Run fewer jobs at once (--cores), or fewer scenarios. {_KEPT}"
-    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return f"The disk is full ({error.strerror}). Free some space and run again. {_KEPT}"
-    if isinstance(error, PermissionError) or getattr(error, "errno", None) == errno.EROFS:
-        return f"{error}. Give this account access to it and run again. {_KEPT}"
+    cause: BaseException | None = error
+    while cause:  # libraries wrap the system's errors in their own
+        number = getattr(cause, "errno", None)
+        if isinstance(cause, MemoryError):
+            return "Out of memory. Run fewer jobs at once (--cores), or fewer scenarios."
+        if number in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            return DISK_FULL
+        if number in (errno.EACCES, errno.EPERM, errno.EROFS):
+            return f"{cause}. Give this account access to it and run again."
+        cause = cause.__context__
     return "".join(traceback.format_exception(error))
+
+
+def _write_log(path: Path, order: dict[str, Any], outcome: str) -> None:
+    with suppress(OSError):  # on a full disk the job's own message has to do
+        settings = json.dumps(order["settings"], ensure_ascii=False)[:2000]
+        path.write_text(f"{order['rule']} {settings}\n{outcome}\n", encoding="utf-8")
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("order", type=json.loads)
     parser.add_argument("--threads", type=int, default=1)
+    parser.add_argument(
+        "--lock", required=True, help="a file to hold, which the next run waits for"
+    )
     parser.add_argument("--log", type=Path, required=True)
     parser.add_argument("--input", nargs="*", default=[])
     parser.add_argument("--output", nargs="+", required=True)
     arguments = parser.parse_args()
-    order, began = arguments.order, time.perf_counter()
+    order, began = json.load(sys.stdin), time.perf_counter()
 
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C without a traceback from every job
+    with suppress(OSError):  # a file system without locks
+        fcntl.flock(os.open(arguments.lock, os.O_RDONLY), fcntl.LOCK_SH)
+    _write_log(arguments.log, order, STARTED)
     # Results must not depend on the number of threads, and idle ones take time to start.
     os.environ.update(dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1"))
     try:
@@ -55,11 +76,9 @@ def main() -> int:
         stage(Job(order, arguments.input, arguments.output, arguments.threads))
         outcome, status = f"Done in {time.perf_counter() - began:.2f} s.", 0
     except Exception as error:
-        outcome, status = f"Error making {arguments.output[0]}: {explanation(error)}", 1
-        print(f"\n{outcome}\n", file=sys.stderr, flush=True)
-    with suppress(OSError):  # a full disk has been reported already
-        settings = json.dumps(order["settings"], ensure_ascii=False)[:2000]
-        arguments.log.write_text(f"{order['rule']} {settings}\n{outcome}\n", encoding="utf-8")
+        outcome, status = f"{FAILED} {arguments.output[0]}: {explanation(error)}", 1
+        print(outcome, file=sys.stderr, flush=True)
+    _write_log(arguments.log, order, outcome)
     return status
 
 

@@ -1,10 +1,11 @@
 """What a stage is given: its settings and its files."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from creditcvar.errors import DamagedFileError
+from creditcvar.errors import DamagedFileError, InputError
 from creditcvar.storage import StoredFile, write_record
 
 T = TypeVar("T")
@@ -17,9 +18,12 @@ class Job:
         """`order` is what `planning.step.Step.order` wrote."""
         self.settings: Mapping[str, Any] = order["settings"]
         self.outputs, self.threads = [Path(output) for output in outputs], threads
-        self.provenance = {key: order[key] for key in ("rule", "digest", "settings", "input_hashes")}
+        self.provenance = {
+            key: order[key] for key in ("rule", "digest", "settings", "input_hashes")
+        }
         self._inputs = [path for path in inputs if path.endswith(".parquet")]
         self._needs = set(order["needs"])
+        self._hashes: Mapping[str, str] = order["hashes"]
         self._rules: dict[str, str] = {}
 
     def files(self, *rules: str) -> list[Path]:
@@ -41,4 +45,8 @@ class Job:
         return self.stored(*rules).record(kind)
 
     def write(self, record: Any) -> None:
+        for name, planned in self._hashes.items():
+            with Path(name).open("rb") as file:
+                if hashlib.file_digest(file, "sha256").hexdigest() != planned:
+                    raise InputError(f"{name} was changed during the run. Run again.")
         write_record(self.outputs[0], record, self.provenance)

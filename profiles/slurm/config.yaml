@@ -1,0 +1,14 @@
+# creditcvar run --workflow-profile slurm --default-resources slurm_account=... slurm_partition=...
+executor: slurm
+jobs: 100
+# Per submission, whose jobs run one after another.
+cores: 1
+local-cores: 2
+# Memory and time double with each attempt.
+retries: 2
+latency-wait: 60
+scheduler: greedy
+# Files are written whole and carry a digest, so what a failed submission finished is kept.
+keep-incomplete: true
+ignore-incomplete: true
+max-checksum-file-size: 0
