@@ -16,6 +16,7 @@ from creditcvar.reporting.charts.shapes import (
     Bars,
     BarSet,
     Chart,
+    Line,
     Plot,
     Series,
 )
@@ -24,6 +25,8 @@ from creditcvar.reporting.selection import Z_95, floats, groups, headline_rows
 from creditcvar.reporting.words import case_name, counted, model_name, sentence_case
 
 _GAMMA_AXIS = Axis("γ, the strength of the common factors", include=(0.0, 0.1))
+_LINES: tuple[Line, ...] = ("solid", "solid", "dashed", "dotted")
+"""Later factors add little, so their lines lie on the earlier ones and must let those show."""
 _MINIMUM_AXIS = Axis("Minimum CVaR, % of the book", "%")
 
 
@@ -95,7 +98,8 @@ def _lines(rows: pd.DataFrame) -> list[Series]:
         # The independent model is every line's point at γ = 0.
         points = rows[rows["factors"].isin([0, factors])].sort_values("gamma")
         colour, marker = COLOURS[i % len(COLOURS)], MARKERS[i % len(MARKERS)]
-        lines.append(line(counted(int(factors), "factor"), points, colour, marker))
+        drawn = line(counted(int(factors), "factor"), points, colour, marker)
+        lines.append(replace(drawn, line=_LINES[i % len(_LINES)]))
     independent = rows[rows["factors"] == 0]
     if not independent.empty:
         lines.append(replace(line("Independent defaults", independent, GREY, "s"), line="none"))

@@ -20,7 +20,7 @@ from creditcvar.reporting.charts.shapes import (
 )
 from creditcvar.reporting.results import CASE, Results
 from creditcvar.reporting.selection import floats, groups
-from creditcvar.reporting.words import case_name, decimal, exact, model_name
+from creditcvar.reporting.words import case_name, decimal, exact
 
 ACCEPTED_SCORE = 1.4
 _ORDERINGS: dict[str, tuple[str, str, Line]] = {
@@ -41,10 +41,7 @@ def paper_comparison(results: Results) -> Chart:
     for key, cells in groups(results.tables["paper_comparison"], ["table", *CASE]):
         theirs, ours = floats(cells["paper_mean_permille"]), floats(cells["mean_permille"])
         ends = np.array([0, np.nanmax([theirs, ours])])
-        title = (
-            f"Table {key['table']}: score {decimal(scores[key['table']], 2)}\n"
-            f"{key['policy']}; {model_name(key['factors'], key['gamma'])}"
-        )
+        title = f"Table {key['table']}: score {decimal(scores[key['table']], 2)}\n{case_name(key)}"
         series = [
             Series("Exact agreement", ends, ends, GREY, "dotted"),
             Series("A sector and rating", theirs, ours, line="none", marker="o"),

@@ -39,14 +39,15 @@ _STRESS_MEASURES = (
 def cases(results: Results) -> Table:
     rows = results.tables["summary"].to_dict("records")
     current = current_name(results)
+    several_sizes = len({row["scenarios"] for row in rows}) > 1
     return Table(
         "In % of the book, on fresh scenarios; ± is a 95% interval. The headline case is shaded",
-        ["Policy", "Model", "Scenarios", f"CVaR, {current}", "CVaR, recommended", "Net margin"],
+        ["Policy", "Model", f"CVaR, {current}", "CVaR, recommended", "Net margin"],
         [
             [
                 row["policy"] + ("\ntoo few tail scenarios" if row["thin_tail"] else ""),
-                sentence_case(model_name(row["factors"], row["gamma"])),
-                f"{row['scenarios']:,}",
+                sentence_case(model_name(row["factors"], row["gamma"]))
+                + (f"\n{row['scenarios']:,} scenarios" if several_sizes else ""),
                 with_interval(row["current_cvar"], row["current_cvar_se"]),
                 with_interval(row["holdout_cvar"], row["holdout_cvar_se"]),
                 percent(row["net_margin"]),
