@@ -1,14 +1,28 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+LOWEST := .venv-lowest
 
-.PHONY: run test install lint schema pins
+.PHONY: run test test-slurm test-installs test-lowest install lint schema pins
 
 run: install  ## run the default study; ARGS goes to Snakemake
 	$(BIN)/snakemake $(ARGS)
 
 test: install  ## run the tests; ARGS goes to pytest
 	$(BIN)/pytest --numprocesses 2 $(ARGS)
+
+test-slurm: install  ## run a study on a SLURM started on loopback; needs root
+	$(BIN)/pytest -m slurm tests/workflow/test_slurm.py $(ARGS)
+
+test-installs: install  ## install from a wheel and from git, outside the checkout, and run
+	$(BIN)/pytest -m install tests/workflow/test_installs.py $(ARGS)
+
+test-lowest: install  ## run the tests on the lowest versions that pyproject.toml allows
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --system-certs --compile-bytecode --python $(LOWEST) \
+		--resolution lowest-direct --editable '.[example,slurm,cluster]'
+	$(BIN)/uv pip install --quiet --system-certs --python $(LOWEST) hypothesis playwright pytest xlwt
+	$(LOWEST)/bin/pytest $(ARGS)
 
 install: $(INSTALLED)  ## create .venv, with the project and its development tools
 
@@ -31,5 +45,5 @@ schema: install  ## rewrite the editor schema from the code
 	$(BIN)/python -m creditcvar.config.schema > config/schema.json
 
 pins: install  ## rewrite envs/requirements.txt from pyproject.toml
-	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --universal --python-version 3.11 \
+	$(BIN)/uv pip compile --quiet --system-certs pyproject.toml --extra dev --universal --python-version 3.11 \
 		--no-header --no-annotate --output-file envs/requirements.txt

@@ -1,17 +1,118 @@
 """Running the workflow as a user does, and reading what it made."""
 
+import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 from collections import Counter
+from contextlib import chdir
+from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
 import yaml
+from threadpoolctl import threadpool_limits
+
+import creditcvar
+from creditcvar import bundle
+from creditcvar.config.load import merged, parse_study
+from creditcvar.planning.inventory import Inventory
+from creditcvar.planning.layout import PUBLISHERS
+from creditcvar.planning.plan import Plan
+from creditcvar.stages.job import Job
 
 COMMAND = [sys.executable, "-P", "-m", "creditcvar"]
 _LABELS = dict.fromkeys(["policy", "sector", "rating", "obligor"], str)
+_EXACT = (
+    {}
+    if tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+    else {"float_precision": "round_trip"}
+)
+TINY = {
+    "book": {"file": "data/loans.csv"},
+    "ratings": {"file": "data/ratings.csv"},
+    "factors": {"indices": "data/indices.csv"},
+    "grid": {"factors": [1], "gamma": [0.3], "scenarios": [1000], "seeds": [1]},
+    "sampling": "plain",
+    "report": {"frontier_points": 2},
+}
+
+
+def tiny(**changes):
+    return merged(TINY, changes)
+
+
+def starter(folder):
+    """A folder with the input files that `TINY` names."""
+    shutil.copytree(bundle.STARTER, Path(folder, "data"), ignore=shutil.ignore_patterns("*.yaml"))
+    return Path(folder)
+
+
+def edit(path, old, new):
+    """Change a file's content, and leave it with an older date than it had."""
+    text = path.read_text(encoding="utf-8")
+    assert old in text
+    path.write_text(text.replace(old, new, 1), encoding="utf-8")
+    os.utime(path, (1e9, 1e9))
+
+
+def copy_package(folder):
+    """The package as installed, for PYTHONPATH. Returns its own folder."""
+    package = shutil.copytree(Path(creditcvar.__file__).parent, Path(folder, "creditcvar"))
+    for name in ("workflow", "profiles", "envs"):
+        shutil.copytree(bundle.ROOT / name, package / "bundled" / name, dirs_exist_ok=True)
+    return package
+
+
+def python_in(folder):
+    """This environment's Python, as if the environment were in `folder`."""
+    folder.symlink_to(sys.prefix)
+    return folder / "bin" / "python"
+
+
+def steps_to(*last):
+    """These steps and all before them, in an order they can run in."""
+    found = {}
+
+    def visit(step):
+        if step.outputs[0] not in found:
+            for need in step.needs:
+                visit(need)
+            found[step.outputs[0]] = step
+
+    for step in last:
+        visit(step)
+    return list(found.values())
+
+
+def run_step(step):
+    stage = getattr(import_module(f"creditcvar.stages.{step.module}"), step.rule)
+    stage(Job(json.loads(step.order()), step.inputs, step.outputs, threads=1))
+
+
+def make_tables(folder, study):
+    """The `tables` target in this process, many times faster. Returns the jobs, as `jobs` does."""
+    with chdir(folder), threadpool_limits(1):
+        plan, inventory = Plan(parse_study(study)), Inventory()
+        inventory.withdraw({rule: plan.step(rule, {}).digest for rule in PUBLISHERS})
+        last = [plan.aggregate()] + [plan.factor_tables()] * (plan.study.most_factors > 0)
+        due = [
+            step
+            for step in steps_to(*last)
+            if inventory.is_outdated(step) or not Path(step.outputs[0]).exists()
+        ]
+        for step in due:
+            run_step(step)
+    return Counter(step.rule for step in due)
+
+
+def fresh_numbers(folder, study, scratch):
+    """What a first run on this folder's input files gives."""
+    shutil.copytree(Path(folder, "data"), Path(scratch, "data"))
+    make_tables(scratch, study)
+    return numbers(scratch)
 
 
 def write_study(folder, study):
@@ -20,7 +121,7 @@ def write_study(folder, study):
     path.write_text(yaml.safe_dump(study, allow_unicode=True, sort_keys=False), encoding="utf-8")
 
 
-def run(folder, study, *args, check=True, env=None, **options):
+def run(folder, study, *args, check=True, env=None, python=sys.executable, **options):
     """`creditcvar run ARGS` on one core, with `study` (unless None) as config/config.yaml.
 
     Both streams are in `stdout`, as a terminal shows them. `env` adds to the environment.
@@ -28,7 +129,7 @@ def run(folder, study, *args, check=True, env=None, **options):
     if study is not None:
         write_study(folder, study)
     done = subprocess.run(
-        [*COMMAND, "run", *map(str, args), "--cores", "1"],
+        [python, *COMMAND[1:], "run", *map(str, args), "--cores", "1"],
         cwd=folder,
         env=os.environ | (env or {}),
         stdout=subprocess.PIPE,
@@ -43,7 +144,7 @@ def run(folder, study, *args, check=True, env=None, **options):
 
 def table(folder, name):
     path = Path(folder, "results", "tables", f"{name}.csv")
-    return pd.read_csv(path, dtype=_LABELS, float_precision="round_trip")
+    return pd.read_csv(path, dtype=_LABELS, **_EXACT)
 
 
 def jobs(done):

@@ -21,6 +21,8 @@ def span_components(workflow: Any, group: str, count: int) -> None:
 
 
 def adjust(workflow: Any) -> None:
+    if workflow.executor_plugin is None:  # a listing or a report
+        return
     if workflow.local_exec:
         # The limit is meant for queues, and its timers hold up every exit by a second.
         workflow.scheduling_settings.max_jobs_per_timespan = None
@@ -40,4 +42,4 @@ def _keep_group_messages() -> None:
     def with_message(self: Any, msg: str | None = None, *args: Any, **kwargs: Any) -> None:
         log_error(self, msg, *args, **kwargs, executor_message=msg)
 
-    GroupJob.log_error = with_message  # type: ignore[method-assign,assignment]
+    GroupJob.log_error = with_message

@@ -1,0 +1,79 @@
+"""Which jobs a change of code reruns. The changes are made to a copy of the package."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+from creditcvar.config.load import parse_study
+from creditcvar.planning import fingerprints
+from creditcvar.planning.layout import DOCUMENTS
+from creditcvar.planning.plan import Plan
+from tests.support.workflow import TINY, copy_package, starter, steps_to
+
+PACKAGE = Path(fingerprints.__file__).parent.parent
+SHOWING = {"draw_loadings", "draw_figures", "report_page", "report_workbook"}
+
+
+def forget():
+    for name in ("code_digest", "_cached_hash", "_imported_by"):
+        getattr(fingerprints, name).cache_clear()
+
+
+def digests():
+    forget()
+    plan = Plan(parse_study(TINY))
+    return {s.rule: s.digest for s in steps_to(*(plan.step(r, {}) for r in {*SHOWING, *DOCUMENTS}))}
+
+
+@pytest.fixture
+def package(tmp_path, monkeypatch):
+    monkeypatch.chdir(starter(tmp_path))
+    monkeypatch.setattr(fingerprints, "_PACKAGE", copy := copy_package(tmp_path))
+    yield copy
+    forget()
+
+
+def rerun_by(path):
+    before = digests()
+    path.write_bytes(path.read_bytes() + b"\n")
+    return {rule for rule, digest in digests().items() if digest != before[rule]}
+
+
+def test_the_solver_reruns_solves_and_no_plain_scenarios(package):
+    rules = rerun_by(package / "optimize" / "band.py")
+    assert {"solve", "recommend", "aggregate", "report_page"} <= rules
+    assert not rules & {"simulate", "load_obligors", "factor_analysis"}
+
+
+def test_the_kernel_reruns_scenarios(package):
+    assert {"simulate", "solve"} <= rerun_by(package / "scenarios" / "kernel.py")
+
+
+def test_plotting_reruns_only_figures_and_report(package):
+    assert {"draw_figures"} <= rerun_by(package / "reporting" / "figures" / "style.py") <= SHOWING
+    page = rerun_by(package / "reporting" / "page" / "templates" / "page.css")
+    assert page == {"report_page", "report_workbook"}
+
+
+def test_a_new_version_of_the_lp_library_reruns_solves(package, monkeypatch):
+    before, installed = digests(), fingerprints.library_version
+    monkeypatch.setattr(
+        fingerprints, "library_version", lambda name: "99" if name == "ortools" else installed(name)
+    )
+    after = digests()
+    assert after["solve"] != before["solve"]
+    assert after["simulate"] == before["simulate"]
+
+
+def test_every_import_within_the_package_is_one_that_digests_follow():
+    for path in PACKAGE.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                assert not any(name.name.startswith("creditcvar") for name in node.names), path
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, path
+                if node.module == "creditcvar":
+                    assert {name.name for name in node.names} <= {"__version__", "bundle"}, path
+    for path in PACKAGE.glob("*/**/__init__.py"):
+        assert len(ast.parse(path.read_text(encoding="utf-8")).body) == 1, path

@@ -1,0 +1,74 @@
+"""profiles/cluster, on a stand-in for PBS that runs each job on this machine."""
+
+import os
+import re
+import shutil
+
+import pytest
+
+from tests.support.workflow import fresh_numbers, numbers, python_in, run, tiny
+
+PROFILE = ["--workflow-profile=cluster", "--seconds-between-status-checks=1", "--latency-wait=1"]
+QSUB = """
+echo "$*" >>submissions
+{before}
+cat >script.$$
+sh script.$$ >/dev/null 2>&1 &
+echo $$.local
+"""
+QSTAT = """
+case $2 in 1.lost) echo "qstat: Unknown Job Id $2" >&2; exit 153;; esac
+echo "    job_state = R"
+"""
+
+
+@pytest.fixture
+def queue(tmp_path, monkeypatch):
+    """Installs the commands, with shell code to run before each submission."""
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.setenv("CREDITCVAR_QUEUE", "pbs")
+
+    def install(before=""):
+        for name, code in {"qsub": QSUB.format(before=before), "qstat": QSTAT, "qdel": ""}.items():
+            (tmp_path / name).write_text(f"#!/bin/sh\n{code}")
+            (tmp_path / name).chmod(0o755)
+
+    return install
+
+
+def test_a_lost_job_is_retried_with_more_and_edits_mid_run_change_nothing(
+    finished, queue, tmp_path
+):
+    study = tiny(sampling="importance", grid={"seeds": [1, 2]})
+    expected = fresh_numbers(finished, study, tmp_path / "fresh")
+    queue("""if [ -d data ]; then
+        rm -r data; echo 'confidence: 0.5' >config/config.yaml; echo 1.lost; exit
+    fi""")
+    done = run(finished, study, "tables", *PROFILE, python=python_in(tmp_path / "環境 two"))
+    assert "a cluster job was cancelled or could not start" in done.stdout
+    assert numbers(finished) == expected
+
+    asked = re.findall(
+        r"ncpus=1:mem=(\d+)mb -l walltime=00:(\d+)", (finished / "submissions").read_text()
+    )
+    lost, retry, _model_risk = ([int(number) for number in request] for request in asked)
+    assert retry == [2 * number for number in lost]
+    assert lost[0] < 1000
+
+
+def test_a_failed_jobs_cause_ends_the_output_and_its_submissions_work_is_kept(finished, queue):
+    shutil.rmtree(finished / "results" / "work" / "scenarios")
+    queue("echo >results/work/policies/budget.parquet")
+    done = run(finished, tiny(confidence=0.9), "tables", *PROFILE, "--retries", "0", check=False)
+    assert done.returncode == 1
+    assert "Traceback" not in done.stdout
+    assert "budget.parquet is damaged or cut short" in done.stdout.splitlines()[-2], done.stdout
+    assert list((finished / "results" / "work" / "scenarios").rglob("*.parquet"))
+
+
+def test_a_refused_submission_says_why(finished, queue):
+    queue("echo 'qsub: Unknown queue' >&2; exit 170")
+    done = run(finished, tiny(confidence=0.9), "tables", *PROFILE, check=False)
+    assert done.returncode == 1
+    assert done.stdout.count("Unknown queue") == 1
+    assert "CREDITCVAR_SUBMIT_OPTIONS" in done.stdout

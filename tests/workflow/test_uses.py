@@ -1,0 +1,92 @@
+"""Other ways to start the workflow, and what it records."""
+
+import hashlib
+import json
+import os
+import subprocess
+import sys
+import zipfile
+from importlib.metadata import version
+
+import pytest
+
+import creditcvar
+from creditcvar.config.load import parse_study
+from tests.support.workflow import TINY, fresh_numbers, jobs, numbers, run, tiny
+
+PARENT = """
+import creditcvar
+
+module credit:
+    snakefile: creditcvar.snakefile()
+    config: {study!r}
+    {more}
+
+use rule * from credit as credit_*
+
+rule count:
+    default_target: True
+    input: "results/tables/summary.csv"
+    output: "lines.txt"
+    shell: "wc -l <{{input}} >{{output}}"
+"""
+
+
+def as_module(folder, study, more=""):
+    (folder / "Snakefile").write_text(PARENT.format(study=study, more=more), encoding="utf-8")
+    command = [sys.executable, "-m", "snakemake", "--cores", "1"]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+
+
+def test_as_a_module(finished, tmp_path):
+    study = tiny(confidence=0.9)
+    done = as_module(finished, study)
+    assert done.returncode == 0, done.stderr
+    assert "credit_solve" in done.stderr
+    assert "credit_simulate" not in done.stderr
+    assert int((finished / "lines.txt").read_text()) == 2
+    assert numbers(finished) == fresh_numbers(finished, study, tmp_path / "fresh")
+    assert not (finished / "results" / "report.html").exists()
+
+
+def test_a_module_with_a_prefix_is_refused(tmp_path):
+    assert "takes no prefix" in as_module(tmp_path, TINY, 'prefix: "elsewhere"').stderr
+
+
+@pytest.mark.parametrize("study", [[], ["--configfile", "与信 study/config/config.yaml"]])
+def test_directory_and_no_home(finished, study):
+    (finished / "results" / "tables" / "loadings.csv").unlink()
+    homeless = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME"], os.devnull)
+    done = run(finished.parent, None, "tables", "-n", *study, "-d", finished.name, env=homeless)
+    assert jobs(done) == {"factor_tables": 1}
+    assert list(finished.parent.iterdir()) == [finished]
+
+
+def test_an_unknown_profile_is_refused(tmp_path):
+    done = run(tmp_path, None, "--workflow-profile", "slrum", check=False)
+    assert done.stdout.startswith("Error: There is no profile slrum")
+
+
+def test_snakemakes_report_has_the_results_and_their_captions(finished):
+    run(finished, None, "--report", "report.zip")
+    with zipfile.ZipFile(finished / "report.zip") as archive:
+        names = archive.namelist()
+        page = archive.read("report/report.html").decode()
+    assert any(name.endswith("cvar_vs_gamma.svg") for name in names)
+    assert "a line per number of factors" in page
+
+
+def test_the_manifest(first_run):
+    folder = first_run[0]
+    manifest = json.loads((folder / "results" / "manifest.json").read_text(encoding="utf-8"))
+    assert parse_study(manifest["study"]) == parse_study(TINY)
+    assert manifest["study"]["confidence"] == 0.99
+    assert manifest["inputs"] == {
+        f"data/{path.name}": hashlib.sha256(path.read_bytes()).hexdigest()
+        for path in (folder / "data").iterdir()
+    }
+    assert manifest["seeds"] == [1]
+    assert manifest["creditcvar"] == creditcvar.__version__
+    assert manifest["format_version"] == 1
+    for name in ("snakemake", "numpy", "ortools", "pyarrow"):
+        assert manifest["versions"][name] == version(name)
