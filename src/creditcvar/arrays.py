@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Integers = NDArray[np.integer[Any]]
+# NumPy's stubs lose the element type in common calls, such as bincount with weights.
+Floats = NDArray[Any]
+Integers = NDArray[Any]
 Flags = NDArray[np.bool_]

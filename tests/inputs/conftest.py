@@ -1,10 +1,6 @@
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
-
-SHARED = Path(__file__).resolve().parents[3] / "shared"
 
 
 @pytest.fixture
@@ -18,18 +14,6 @@ def write(tmp_path):
         return path
 
     return write
-
-
-@pytest.fixture
-def shared():
-    """The path of a real public file beside the repository; the test is skipped without it."""
-
-    def shared(name, folder="data"):
-        if not (SHARED / folder / name).is_file():
-            pytest.skip(f"../shared/{folder}/{name} is absent")
-        return SHARED / folder / name
-
-    return shared
 
 
 @pytest.fixture

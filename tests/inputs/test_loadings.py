@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from creditcvar.errors import InputError
-from creditcvar.inputs.book import load_book
 from creditcvar.inputs.alignment import align_loadings
+from creditcvar.inputs.book import load_book
 from creditcvar.inputs.loadings import load_loadings
 from creditcvar.inputs.paper import published_allocations
 

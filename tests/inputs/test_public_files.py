@@ -7,9 +7,9 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from creditcvar.factors.analysis import fit_factors
+from creditcvar.inputs.alignment import align_loadings
 from creditcvar.inputs.book import load_book
 from creditcvar.inputs.indices import load_indices
-from creditcvar.inputs.alignment import align_loadings
 from creditcvar.inputs.matrix import load_scenario_matrix
 
 

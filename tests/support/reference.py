@@ -33,7 +33,7 @@ def primal_optimum(
     """
     losses = sparse.csr_array(losses)
     count, width = losses.shape
-    unit = abs(losses).max() or 1.0
+    unit = max(abs(losses).max(), np.max(margins)) or 1.0
     mass = np.full(count, 1 / count) if probabilities is None else probabilities
     cvar = np.r_[
         -np.broadcast_to(margins, width) / unit, 1, mass / (1 - confidence), np.zeros(width)

@@ -4,7 +4,7 @@ Every error in the study, in its files or in a policy shows here, before any sim
 """
 
 import argparse
-import os
+import contextlib
 from pathlib import Path
 
 
@@ -28,16 +28,14 @@ def execute(arguments: argparse.Namespace) -> None:
 
     file = arguments.configfile or Path(arguments.directory or "", DEFAULT_FILE)
     study = parse_study(read_study_file(file), str(file))
-    if arguments.directory:
-        os.chdir(arguments.directory)
-    plan = Plan(study, keep_survey=False)
-    survey = plan.sources.survey
-    sections = {
-        "How the files were understood": survey.facts,
-        "Policies": [f"{policy.name}: its limits can be met." for policy in study.policies],
-        "Size of the run": run_size(plan),
-        "Warnings": plan.sources.warnings,
-    }
+    with contextlib.chdir(arguments.directory or "."):
+        plan = Plan(study, keep_survey=False)
+        sections = {
+            "How the files were understood": plan.sources.survey.facts,
+            "Policies": [f"{policy.name}: its limits can be met." for policy in study.policies],
+            "Size of the run": run_size(plan),
+            "Warnings": plan.sources.warnings,
+        }
     for title, lines in sections.items():
         if lines:
             print(title, *(f"  {line}" for line in lines), "", sep="\n")

@@ -112,6 +112,8 @@ def _check(arguments: argparse.Namespace) -> None:
         raise InputError(f"--confidence is {arguments.confidence:g}: {error}.") from None
     if not arguments.min_weight <= arguments.max_weight:
         raise InputError("--min-weight must be a number no greater than --max-weight.")
+    if arguments.min_weight >= 0 and 1 < (most := arguments.max_weight) < math.inf:
+        raise InputError(f"--max-weight is a fraction: for {most:g}% write {most / 100:g}.")
     inputs = [file.resolve() for file in (arguments.file, arguments.bounds) if file]
     if arguments.output and arguments.output.resolve() in inputs:
         raise InputError(f"--output {arguments.output} is an input file. Name another.")

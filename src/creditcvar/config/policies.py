@@ -26,7 +26,7 @@ class ShareLimit(Section):
     """Bounds on the share of the book lent to a selection of loans."""
 
     where: dict[Label, Labels] = Field(min_length=1)
-    """Labels by column: sector, rating, obligor or any other of the tape. All columns must match."""
+    """Labels by column: sector, rating, obligor or any other of the tape. Every one must match."""
     min: Fraction | None = None
     """The least share."""
     max: Fraction | None = None

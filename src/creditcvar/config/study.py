@@ -225,7 +225,7 @@ class Study(Section):
             ("scenarios", case["scenarios"], list(grid.scenarios)),
             ("factors and gamma", (case["factors"], case["gamma"]), grid.models()),
         ):
-            if value not in known:  # type: ignore[operator]
+            if value not in known:
                 raise ValueError(f"report.headline.{key}: {value!r} is not among {known}")
         published = self.book.file == "builtin:paper" and self.book.level == "group"
         if self.report.compare_with_paper and not published:

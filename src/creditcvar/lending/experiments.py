@@ -43,7 +43,7 @@ class Timings:
 def tail_counts(
     scenarios: BlockSource, positions: Positions, confidence: float
 ) -> dict[str, Floats]:
-    """Figure 2: along each ordering, the running count of scenarios at or above the optimum's VaR."""
+    """Figure 2: along each ordering, the running count of those at or above the optimal VaR."""
     matrix, _ = scenario_losses(scenarios, positions)
     optimum = minimize_cvar(matrix, confidence=confidence, margins=positions.margin)
     net_losses = matrix.product(optimum.weights) - positions.margin @ optimum.weights
@@ -65,7 +65,7 @@ def time_methods(
     lending: Lending, scenarios: BlockSource, shares: Sequence[float], backend: str, cap: float
 ) -> Timings:
     """Figures 3 and 4: `partial` from each μ0 under both orderings, then `full` and `band`."""
-    problem = lending.arguments(scenarios) | {"backend": backend}
+    problem: dict[str, Any] = lending.arguments(scenarios) | {"backend": backend}
     count = problem["losses"].shape[0]
     orderings = {"default_count": default_counts(scenarios), "generated": "generated"}
     planned = [

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from ortools.linear_solver.python import model_builder_helper as ortools
@@ -95,7 +96,7 @@ def answers(program: Program, backend: Backend, *, warm: bool = False) -> Iterat
     GLOP can stall on a degenerate program that the next set solves at once. A `warm` program needs
     few iterations, so its first set is given up sooner.
     """
-    model = ortools.ModelBuilderHelper()
+    model: Any = ortools.ModelBuilderHelper()
     program.rows.sum_duplicates()
     if backend.name == "pdlp":
         program = _without_dust(program)
@@ -108,7 +109,7 @@ def answers(program: Program, backend: Backend, *, warm: bool = False) -> Iterat
         sparse.csr_matrix(program.rows),
     )
     for attempt, parameters in enumerate(backend.attempts):
-        solver = ortools.ModelSolverHelper(backend.name)
+        solver: Any = ortools.ModelSolverHelper(backend.name)
         if backend.name == "glop":
             rows, columns = program.rows.shape
             patience = (

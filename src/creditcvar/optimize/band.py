@@ -72,7 +72,7 @@ def _next_to_join(
 ) -> Integers:
     """Those that cross α first on the way from the guess to the LP's answer, or come closest to.
 
-    An LP over too narrow a band overshoots, so its worst offenders may matter little at the optimum.
+    An LP over too narrow a band overshoots, so its worst offenders may not matter at the optimum.
     """
     count = min(max(2 * len(misplaced), band_size // 8) + 1, band_size + 1)
     approach = side * (guessed - found)

@@ -1,4 +1,4 @@
-"""Return against CVaR. The least CVaR is a convex, piecewise linear function of the return asked."""
+"""Return against CVaR. The least CVaR is convex and piecewise linear in the return asked."""
 
 import math
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The partial-scenario algorithm as published (Gotoh, Takano, Yamamoto and Wada 2011, section 5)."""
+"""The partial-scenario algorithm as published (Gotoh et al. 2011, section 5)."""
 
 import math
 from time import perf_counter

@@ -43,7 +43,7 @@ class QuadraticSolver:
         self._floor = np.concatenate(bounds + sides)
 
     def minimize(self, hessian: Floats, gradient: Floats, point: Floats) -> Floats:
-        """Minimise gradient · d + d · hessian · d / 2, where d is the weights' move from `point`."""
+        """Minimise gradient · d + d · hessian · d / 2, for the weights' move d from `point`."""
         region, count, equal = self._region, len(hessian), self._equal
         x = np.clip(point, region.lower, region.upper)
         typical = float(np.abs(x).mean()) or 1 / count

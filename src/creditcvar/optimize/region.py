@@ -104,7 +104,8 @@ def region_of(limits: Limits, labels: Sequence[Any]) -> Region:
             f"Position {labels[at]!r} must be at least {lower[at]:g} and at most {upper[at]:g}."
         )
 
-    rows, bounds, names = [], [], []
+    rows: list[Floats] = []
+    bounds, names = [], []
     if limits.budget is not None:
         rows, bounds = [np.ones(count)], [(limits.budget, limits.budget)]
     for limit in limits.rows:

@@ -45,7 +45,7 @@ def solve_relaxation(
     """
     region, tolerance = problem.region, problem.backend.tolerance
     rows = problem.matrix.take(chosen)
-    # No share can pass 1. Any cap above that leaves the optimum alone, and keeps the LP well scaled.
+    # No share can pass 1. Any cap above that leaves the optimum alone, and the LP well scaled.
     caps = np.minimum(problem.tail.weights[chosen], 2.0)
     assumed_weights = problem.tail.weights[assumed]
     cost = problem.matrix.weighted_sum(assumed, assumed_weights) - problem.margins

@@ -30,7 +30,7 @@ class Step:
 class Newton:
     """Steps with Levenberg-Marquardt damping, which grows while steps are cut short.
 
-    A position that rarely defaults shows little curvature in the window, yet moves a loss a long way
+    A position that rarely defaults shows little curvature in the window, yet moves a loss far
     when it does. So damping goes by `jumps`, the typical size of each position's non-zero losses.
     """
 

@@ -1,6 +1,6 @@
 """A good start for the band method.
 
-Newton steps on a thinned sample, which shows every side of the tail; then more on the scenarios near
+Newton steps on a thinned sample, which shows every side of the tail; then on the scenarios near
 VaR, as the window narrows. A poor start costs the band method rounds, never exactness.
 """
 
@@ -39,7 +39,9 @@ class Start:
     def at(cls, problem: Problem, point: Floats, losses: Floats | None = None) -> "Start":
         weights = point[: problem.region.positions]
         losses = problem.matrix.product(weights) if losses is None else losses
-        return cls(point, losses, problem.tail.measure(losses)[1] - problem.margins @ weights)
+        return cls(
+            point, losses, problem.tail.measure(losses)[1] - float(problem.margins @ weights)
+        )
 
 
 def find_start(problem: Problem, feasible: Floats, given: Floats | None) -> tuple[Start, int]:
@@ -141,7 +143,7 @@ def _fine_steps(problem: Problem, newton: Newton, start: Start, window: int) -> 
 
 
 def _best_between(problem: Problem, start: Start, found: Start) -> Start:
-    """`found`, or a point short of it if that is worse than `start`. Losses are linear in between."""
+    """`found`, or a point short of it if that is worse than `start`. Losses are linear."""
     for _ in range(4):
         if found.cvar <= start.cvar:
             return found
@@ -154,7 +156,7 @@ def _best_between(problem: Problem, start: Start, found: Start) -> Start:
 
 
 def _free(problem: Problem, point: Floats) -> int:
-    """How many weights are clear of their bounds. About as many scenarios tie at the optimum's VaR."""
+    """How many weights are clear of their bounds. About as many scenarios will tie at VaR."""
     region = problem.region
     clearance = np.minimum(point - region.lower, region.upper - point)[: region.positions]
     return max(int((clearance > 0.01 * np.abs(point[: region.positions]).mean()).sum()), 1)

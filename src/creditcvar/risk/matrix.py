@@ -123,7 +123,7 @@ def as_numbers(values: Any, name: str) -> Floats:
         if np.iscomplexobj(values):
             raise TypeError("complex numbers found")
         if isinstance(values, np.ma.MaskedArray):
-            return np.asarray(values.astype(float).filled(np.nan))
+            return np.ma.filled(values.astype(float), np.nan)
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold real numbers only: {error}.") from None

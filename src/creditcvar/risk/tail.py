@@ -16,7 +16,7 @@ _ROUNDING = 1 + 1e-11
 
 @dataclass(frozen=True)
 class Tail:
-    """`weights[i]` is scenario i's probability over 1 - β, so that the tail's weights add up to 1."""
+    """`weights[i]` is scenario i's probability over 1 - β, so that the tail weighs 1."""
 
     weights: Floats
     """A broadcast scalar when all are equal."""
@@ -71,7 +71,7 @@ class Tail:
     def effective_count(self, losses: Floats, var: float) -> float:
         """The number of equally likely scenarios that the tail is worth (Kish)."""
         shares = self.shares(losses, var)[1]
-        return float(min(1 / (shares @ shares), len(shares)))
+        return min(1 / float(shares @ shares), len(shares))
 
 
 def _checked(values: Any, scenarios: int, name: str) -> Floats:

@@ -13,8 +13,8 @@ _TRIAL_SCENARIOS = 6000
 _ELITE = 400
 _MOST_TRIALS = 8
 
-# In units of the tail's mean excess over VaR: where the tilt aims, and where and how fast the chance
-# of keeping a scenario starts to fall. The margin covers the optimum's distance from the pilot.
+# In units of the tail's mean excess over VaR: where the tilt aims, and where and how fast the odds
+# of keeping a scenario start to fall. The margin covers the optimum's distance from the pilot.
 _AIM_ABOVE, _KEEP_BELOW, _KEEP_RAMP = 0.25, 0.15, 0.7
 _KEEP_FLOOR = 0.15
 

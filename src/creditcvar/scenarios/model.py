@@ -133,7 +133,7 @@ def scaled_loadings(loadings: Floats, sectors: Sequence[str], factors: int, gamm
     if common[worst := int(np.argmax(common))] >= 1 - 1e-9:
         most = math.floor(1000 * gamma / math.sqrt(common[worst]) - 1e-6) / 1000
         raise InputError(
-            f"grid.gamma {gamma:g} with {factors} factors gives sector {sectors[worst]!r} a γ²Σδ² of "
-            f"{common[worst]:.4g}, and it must stay below 1. Lower gamma to {most:g} or less."
+            f"grid.gamma {gamma:g} with {factors} factors gives sector {sectors[worst]!r} a γ²Σδ² "
+            f"of {common[worst]:.4g}, and it must stay below 1. Lower gamma to {most:g} or less."
         )
     return scaled

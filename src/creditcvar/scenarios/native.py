@@ -107,7 +107,7 @@ def _compile() -> tuple[Any, list[str]]:
 
 
 def _object_code(compiled: Any) -> bytes | None:
-    """Self-contained object code, or None if this Numba's output would need its run-time library."""
+    """Self-contained object code, or None if Numba's output would need its run-time library."""
     module = llvm.parse_assembly(compiled.inspect_llvm())
     module.get_function(compiled.native_name).name = _SYMBOL
     # The kernel cannot fail, so Numba's error reporting is dead code once all else is private.

@@ -55,7 +55,7 @@ class Proposal:
     def draw_states(
         self, model: DefaultModel, rng: np.random.Generator, count: int
     ) -> tuple[Floats, Floats, Floats]:
-        """States; lots, negative if plain and else uniform; log(mixture density / model density)."""
+        """States; lots, negative if plain and else uniform; log(mixture / model density)."""
         lots = (rng.random(count) - self.plain_share) / (1 - self.plain_share)
         tilted = lots >= 0
         states = model.draw_states(rng, count)

@@ -58,7 +58,8 @@ class Simulator:
         batches, drawn, kept = [], 0, 0
         while kept <= count:
             batch = int((count + 1 - kept) * (drawn + 1) / (kept + 1) * 1.02) + 8
-            batches.append(self._draw(min(batch, 4 * count + 8), *rngs))
+            # Fresh generators, since a batch leaves some of its draws unused.
+            batches.append(self._draw(min(batch, 4 * count + 8), *(r.spawn(1)[0] for r in rngs)))
             drawn, kept = drawn + len(batches[-1][0]), kept + int((batches[-1][0] >= 0).sum())
         counts, defaults, ratios = (np.concatenate(part) for part in zip(*batches, strict=True))
         rows = np.flatnonzero(counts >= 0)
@@ -77,7 +78,7 @@ class Simulator:
     ) -> tuple[Integers, Integers, Any]:
         """Each scenario's number of defaults (-1 if dropped), the obligors, and the ratios."""
         if self.proposal is None:
-            states, lot, state_gain = self.model.draw_states(state_rng, count), None, 0.0
+            states, lot, state_gain = self.model.draw_states(state_rng, count), None, np.zeros(0)
         else:
             states, lot, state_gain = self.proposal.draw_states(self.model, state_rng, count)
         counts, log_gain = np.empty(count, np.int32), np.zeros(count)
@@ -126,7 +127,7 @@ class Simulator:
 
 def _kernel_arguments(model: DefaultModel, proposal: Proposal | None) -> dict[str, Any]:
     threshold = model.thresholds() / model.idiosyncratic_deviation[model.sector]
-    buckets = sort_into_buckets(model, proposal and _tilt_classes(model, proposal))
+    buckets = sort_into_buckets(model, _tilt_classes(model, proposal) if proposal else None)
     first = buckets.obligor[buckets.start[:-1]]
     floor, ceiling, probability = hazard_tables()
     return {

@@ -17,7 +17,7 @@ LOADINGS_RULES = ("factor_analysis", "load_loadings")
 
 @dataclass(frozen=True)
 class Obligors:
-    """All that decides who defaults. It holds no LGD, margin or exposure, so scenarios outlive them."""
+    """All that decides who defaults: no LGD, margin or exposure, so scenarios outlive those."""
 
     names: tuple[str, ...]
     sectors: tuple[str, ...]
@@ -33,7 +33,7 @@ def default_model(job: Job, model: Mapping[str, Any] | None = None) -> DefaultMo
     """`model` gives factors, gamma and degrees_of_freedom; by default the job's own."""
     model = model or job.settings["model"]
     obligors = job.read(Obligors, "load_obligors")
-    aligned = np.empty((len(obligors.sectors), 0))
+    aligned: Floats = np.empty((len(obligors.sectors), 0))
     if model["factors"]:
         aligned = align_loadings(job.read(Loadings, *LOADINGS_RULES), obligors.sectors)
     scaled = scaled_loadings(aligned, obligors.sectors, model["factors"], model["gamma"])

@@ -1,4 +1,4 @@
-"""Reading every input once, before any job: what is wrong, what is understood, and how large it is."""
+"""Reading every input once, before any job: what is wrong, what it holds, and its size."""
 
 import hashlib
 import json

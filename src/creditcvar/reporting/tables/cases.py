@@ -117,7 +117,7 @@ def _allocations(positions: Positions, by_seed: Floats) -> pd.DataFrame:
 
 
 def _by_rating(positions: Positions, by_seed: Floats) -> pd.DataFrame:
-    """As the paper prints it; with more decimals where obligors are so many that one shows nothing."""
+    """As the paper prints it; with more decimals for a book of many more obligors."""
     sector, sectors = pd.factorize(np.array(positions.labels["sector"]))
     rating = pd.Index(positions.ratings).get_indexer(positions.labels["rating"])
     cell, cells = sector * len(positions.ratings) + rating, len(sectors) * len(positions.ratings)
@@ -156,7 +156,7 @@ def result_warnings(summary: pd.DataFrame) -> list[str]:
     fewest, positions = thin["effective_tail_scenarios"].min(), thin["positions"].iloc[0]
     return [
         f"The tail is too thin in {len(thin)} of {len(summary)} cases: it is worth as few as "
-        f"{fewest:,.0f} scenarios for {positions:,} positions, so the allocations are largely noise. "
+        f"{fewest:,.0f} scenarios for {positions:,} positions, so allocations are largely noise. "
         f"Aim for {SCENARIOS_PER_POSITION} per position: raise grid.scenarios, use sampling: "
         "importance, or decide per group."
     ]

@@ -1,0 +1,34 @@
+"""Run the benchmarks, on one core unless said otherwise. Run nothing else meanwhile."""
+
+import argparse
+import os
+import platform
+from importlib import import_module
+from importlib.metadata import version
+
+NAMES = ("solve", "simulate", "compare", "sampling", "coverage", "workflow")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "names", nargs="*", metavar="NAME", help=f"of {', '.join(NAMES)}; default: all"
+    )
+    parser.add_argument("--cap", type=float, default=60, help="seconds per solver in `compare`")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(NAMES):
+        parser.error(f"unknown benchmark: {', '.join(unknown)}")
+    os.environ.update(
+        dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "RAYON_NUM_THREADS"], "1")
+    )
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "ortools"))
+    print(
+        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {libraries}"
+    )
+    for name in arguments.names or NAMES:
+        module = import_module(f"benchmarks.{name}")
+        module.main(*([arguments.cap] if name == "compare" else []))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,20 @@
+"""How often the error bars hold the truth, on a book whose truth is known by quadrature."""
+
+from benchmarks.measure import heading, row
+from tests.support.coverage import coverage
+
+_REPEATS, _SCENARIOS = 300, 5000
+
+
+def main() -> None:
+    columns = "Interval holds the optimum", "CVaR ± 1.96 s.e. holds the truth", "Interval's width"
+    heading(
+        f"{_REPEATS} repeats of five seeds, {_SCENARIOS:,} scenarios",
+        "Copula",
+        "Sampling",
+        *columns,
+    )
+    for copula, freedom in (("Gaussian", None), ("t, 5 degrees", 5)):
+        for sampling in ("plain", "importance"):
+            shares = coverage(2, freedom, sampling == "importance", _SCENARIOS, _REPEATS)
+            row(copula, sampling, *(f"{share:.1%}" for share in shares))

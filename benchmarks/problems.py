@@ -1,0 +1,71 @@
+"""The benchmarks' problems, as arguments for `minimize_cvar`. All data is synthetic or the paper's."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from creditcvar import Book, Policy, load_book, load_loadings
+from creditcvar.lending.allocate import Lending
+from creditcvar.lending.pilot import pilot_proposal
+from creditcvar.lending.positions import positions_of
+from creditcvar.lending.terms import terms_of
+from creditcvar.scenarios.model import DefaultModel
+from creditcvar.scenarios.simulator import Simulator
+
+BOOK, LOADINGS = load_book(), load_loadings("builtin:paper")
+MODELS = [(5, 0.45), (1, 0.45), (0, 0.0)]
+POLICIES = [
+    Policy(),
+    Policy(name="limits", min_margin=0.008, max_sector_share=0.2, max_obligor_share=0.005),
+]
+
+
+def model_of(factors: int, gamma: float, book: Book = BOOK) -> DefaultModel:
+    return DefaultModel(book.sector, book.default_probability, gamma * LOADINGS.values[:, :factors])
+
+
+def lending_of(
+    policy: Policy, level: str = "group", book: Book = BOOK, confidence: float = 0.99
+) -> Lending:
+    positions = positions_of(book, level)
+    return Lending(positions, terms_of(policy, book, positions), confidence)
+
+
+def paper_problem(
+    model: DefaultModel, lending: Lending, scenarios: int, importance: bool = False
+) -> dict[str, Any]:
+    """With the losses as one SciPy matrix, as a caller would pass them."""
+    proposal = pilot_proposal(model, lending) if importance else None
+    problem = lending.arguments(Simulator(model, scenarios, 1, proposal=proposal))
+    losses = sparse.csr_array(problem["losses"].take(np.arange(scenarios)))
+    losses.sum_duplicates()
+    return problem | {"losses": losses}
+
+
+def dense_problem(scenarios: int = 100_000, assets: int = 200) -> dict[str, Any]:
+    """Returns with five factors and Student's t tails of four degrees of freedom."""
+    rng = np.random.default_rng(0)
+    common = rng.standard_normal((scenarios, 5)) @ rng.normal(0.3, 0.5, (5, assets))
+    own = rng.standard_normal((scenarios, assets)) * rng.uniform(0.5, 2, assets)
+    returns = 0.01 * (common + own) / np.sqrt(rng.chisquare(4, (scenarios, 1)) / 4)
+    return {"losses": -returns, "confidence": 0.95, "margins": rng.uniform(0, 0.001, assets)}
+
+
+def synthetic_tape(loans: int, mean_pd: float = 0.01) -> Book:
+    """Each loan with its own PD, LGD and exposure, in the paper's sectors and ten rating bands."""
+    rng = np.random.default_rng(0)
+    pd = rng.lognormal(0, 1, loans)
+    rating = np.searchsorted(np.quantile(pd, np.arange(1, 10) / 10), pd)
+    pd = np.minimum(pd * mean_pd / pd.mean(), 0.5)
+    return Book(
+        obligors=tuple(f"synthetic {j}" for j in range(loans)),
+        sectors=BOOK.sectors,
+        ratings=BOOK.ratings,
+        sector=rng.integers(0, len(BOOK.sectors), loans),
+        rating=rating,
+        default_probability=pd,
+        lgd=rng.uniform(0.2, 0.7, loans),
+        margin=0.005 + 0.8 * pd,
+        exposure=rng.lognormal(12, 1, loans),
+    )

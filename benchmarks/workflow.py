@@ -1,0 +1,121 @@
+"""Whole studies, from an empty folder, on two cores."""
+
+import re
+import subprocess
+import sys
+import tempfile
+from collections import defaultdict
+from collections.abc import Mapping
+from contextlib import chdir
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import yaml
+
+from benchmarks.compare import race
+from benchmarks.measure import heading, row, timed
+from benchmarks.problems import POLICIES, lending_of, model_of, paper_problem, synthetic_tape
+from creditcvar.config.load import parse_study
+from creditcvar.planning.plan import Plan
+from creditcvar.planning.resources import memory_mb, runtime_minutes
+from creditcvar.planning.size import all_steps
+
+_CONFIG = Path(__file__).parent.parent / "config"
+_ONE_CASE = {"factors": [5], "gamma": [0.45], "seeds": [1, 2]}
+_PUBLISHED = {"loadings": "builtin:paper"}
+
+
+def study(title: str, keys: Mapping[str, Any], folder: Path) -> float:
+    """Runs it, and prints its row. Each job's log gives its own time and peak memory."""
+    (folder / "study.yaml").write_text(yaml.safe_dump(keys))
+    command = [
+        sys.executable,
+        "-m",
+        "creditcvar",
+        "run",
+        "--cores",
+        "2",
+        "--configfile",
+        "study.yaml",
+    ]
+    seconds, _ = timed(lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True))
+    by_rule: dict[str, float] = defaultdict(float)
+    peaks, memory_used, time_used = [], [], []
+    with chdir(folder):
+        plan = Plan(parse_study(keys))
+        steps = {step.digest: step for step in all_steps(plan)}
+        for log in Path("results/logs").rglob("*.log"):
+            digest, took, peak = re.findall(
+                r"(?s)digest (\w+).*Done in ([\d.]+) s, peak (\d+) MB", log.read_text()
+            )[0]
+            step = steps[digest]
+            by_rule[step.rule] += float(took)
+            peaks.append(int(peak))
+            memory_used.append(int(peak) / memory_mb(plan, step, 1))
+            time_used.append(float(took) / 60 / runtime_minutes(plan, step, 1))
+    largest = sorted(by_rule.items(), key=lambda item: -item[1])[:3]
+    where = ", ".join(f"`{rule}` {took:.0f}" for rule, took in largest)
+    estimates = f"{max(memory_used):.0%}, {max(time_used):.0%}"
+    row(
+        title,
+        f"{seconds:.1f}",
+        len(peaks),
+        f"{where}, all {sum(by_rule.values()):.0f}",
+        f"{max(peaks):,}",
+        estimates,
+    )
+    return seconds
+
+
+def write_tape(path: Path, loans: int) -> None:
+    book = synthetic_tape(loans)
+    columns = {
+        "obligor": book.obligors,
+        "sector": [book.sectors[g] for g in book.sector],
+        "rating": [book.ratings[r] for r in book.rating],
+        "pd": book.default_probability,
+        **{name: getattr(book, name) for name in ("exposure", "lgd", "margin")},
+    }
+    pd.DataFrame(columns).to_csv(path, index=False)
+
+
+def main() -> None:
+    studies = {
+        f"`config/{name}`": yaml.safe_load((_CONFIG / name).read_text())
+        for name in ("config.yaml", "paper.yaml")
+    }
+    for sampling in ("plain", "importance"):
+        for size in (500_000, 5_000_000):
+            grid = _ONE_CASE | {"scenarios": [size]}
+            studies[f"{size:,} scenarios, {sampling}"] = {
+                "factors": _PUBLISHED,
+                "grid": grid,
+                "sampling": sampling,
+            }
+    tape = {"book": {"file": "tape.csv"}, "factors": _PUBLISHED, "grid": _ONE_CASE}
+    studies["A synthetic tape of 100,000 loans"] = tape
+
+    columns = (
+        "Seconds",
+        "Jobs",
+        "Seconds within jobs",
+        "Largest peak, MB",
+        "Most of an estimate used: memory, time",
+    )
+    heading("Through the workflow", "Study", *columns)
+    seconds = {}
+    for title, keys in studies.items():
+        with tempfile.TemporaryDirectory() as folder:
+            if keys is tape:
+                write_tape(Path(folder, "tape.csv"), 100_000)
+            seconds[title] = study(title, keys, Path(folder))
+
+    # There is no need to wait for HiGHS once it has taken four times as long.
+    ours = seconds["`config/paper.yaml`"]
+    problem = paper_problem(model_of(5, 0.45), lending_of(POLICIES[0]), 500_000)
+    highs = race(problem, ["highs_primal"], cap=4.2 * ours).seconds
+    took = f"was stopped at {4.2 * ours:.0f}" if highs is None else f"took {highs:.0f}"
+    print(
+        f"\nHiGHS on one primal LP of 500,000 scenarios {took} s; the whole of paper.yaml took {ours:.0f} s."
+    )

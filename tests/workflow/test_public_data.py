@@ -1,0 +1,87 @@
+"""Real files as downloaded, through to allocations, with nothing but a study file beside them."""
+
+import json
+
+import pytest
+
+from creditcvar.cli.main import main
+from tests.support.workflow import make_tables, table
+
+GRID = {"factors": [3], "gamma": [0.3], "scenarios": [3000], "seeds": [1, 2]}
+
+
+def allocated(folder, study, obligors):
+    make_tables(folder, {"grid": GRID} | study)
+    allocations, summary = table(folder, "allocations"), table(folder, "summary").iloc[0]
+    assert allocations["obligors"].sum() == obligors
+    assert allocations["share_mean"].sum() == pytest.approx(1)
+    assert summary["holdout_cvar"] < summary["current_cvar"]
+    assert "source" not in summary
+    return summary
+
+
+def eigenvalues(folder):
+    return table(folder, "eigenvalues")["eigenvalue"][:5].round(4).tolist()
+
+
+def counts_over(path, folder):
+    """A small book of counts over the series of a wide index file."""
+    sectors = path.read_text(encoding="utf-8-sig").splitlines()[0].split(",")[1:]
+    rows = "".join(f"{sector},4,9,3\n" for sector in sectors)
+    (folder / "book.csv").write_text(f"sector,2,5,8\n{rows}", encoding="utf-8")
+    return {"file": "book.csv"}
+
+
+def test_tokyo_sector_indices(shared, tmp_path):
+    path = shared("topix33_12sectors_daily.csv")
+    factors = {"indices": str(path), "frequency": "monthly"}
+    allocated(tmp_path, {"book": counts_over(path, tmp_path), "factors": factors}, 12 * 16)
+    assert eigenvalues(tmp_path) == [6.0100, 1.6317, 0.9244, 0.7143, 0.6378]
+
+
+def test_sp_sectors_with_gaps(shared, tmp_path):
+    path = shared("sp500_sector_indices_wide.csv")
+    allocated(
+        tmp_path, {"book": counts_over(path, tmp_path), "factors": {"indices": str(path)}}, 11 * 16
+    )
+    assert table(tmp_path, "eigenvalues")["eigenvalue"].sum() == pytest.approx(11)
+
+
+def test_french_industries_with_the_rated_firms(shared, tmp_path):
+    study = {
+        "book": {
+            "file": str(shared("corporateCreditRatingWithFinancialRatios.csv")),
+            "columns": {"obligor": "CIK", "date": "Rating Date"},
+        },
+        "ratings": {"file": str(shared("sp_one_year_default_rates_1981_2016.csv"))},
+        "factors": {
+            "indices": str(shared("12_Industry_Portfolios.CSV")),
+            "values": "percent_returns",
+            "start": "1991-01",
+            "end": "2005-06",
+        },
+        "model": {"margin": 0.01},
+        "policies": [{"name": "capped", "max_obligor_share": 0.005}],
+    }
+    allocated(tmp_path, study, 686 - 1)  # one is in default
+    assert eigenvalues(tmp_path) == [6.8098, 1.3981, 0.8984, 0.7459, 0.5316]
+
+
+def test_the_gcpm_tape(shared, tmp_path):
+    (tmp_path / "loadings.csv").write_text(
+        "sector,factor_1,factor_2,factor_3\nA,0.8,0.5,0\nB,0.8,0,0.5\nC,0.9,0,0\n"
+    )
+    study = {
+        "book": {"file": str(shared("gcpm_portfolio.pois.csv.gz"))},
+        "factors": {"loadings": "loadings.csv"},
+        "model": {"margin": 0.05},
+    }
+    summary = allocated(tmp_path, study, 3000)
+    assert summary["exposure"] == pytest.approx(1_502_408_338.52, abs=0.01)
+    assert summary["current_expected_loss"] == pytest.approx(0.08698656, abs=1e-8)
+
+
+def test_pyportfolioopt_prices(shared, capsys):
+    path = shared("pyportfolioopt_stock_prices.csv")
+    assert main(["solve", str(path), "--values", "prices", "--confidence", "0.95", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["cvar"] == pytest.approx(0.0170495021, abs=1e-10)
