@@ -74,7 +74,7 @@ def slurm(tmp_path_factory):
             file.write(SETTINGS.format(host=host, scratch=scratch))
         undo.callback(shutil.rmtree, scratch)
         for name in ("slurmctld", "slurmd"):
-            daemon = subprocess.Popen([name, "-D"], stdout=subprocess.DEVNULL)
+            daemon = subprocess.Popen([name, "-D"], stderr=subprocess.DEVNULL)
             undo.callback(daemon.wait)
             undo.callback(daemon.terminate)
         assert wait_for("sinfo --noheader --format %T", "idle")
@@ -92,7 +92,6 @@ def folder(tmp_path, installed, monkeypatch):
 def test_a_study_gives_the_local_numbers(folder, tmp_path):
     study = tiny(sampling="importance", grid={"factors": [0, 1], "seeds": [1, 2]})
     done = run(folder, study, *PROFILE, python=python_in(tmp_path / "環境 one"))
-    print(done.stdout, ask("squeue --states all --format %i,%T,%C,%m,%l"))
     assert done.stdout.endswith("report.html\n")
     assert ask("squeue --noheader --states all --format %T").split() == ["COMPLETED"] * 3
     assert numbers(folder) == fresh_numbers(folder, study, tmp_path / "fresh")
@@ -101,7 +100,6 @@ def test_a_study_gives_the_local_numbers(folder, tmp_path):
 def test_a_refused_job_says_why(folder):
     wrong = ["--default-resources", "slurm_partition=nowhere"]
     done = run(folder, tiny(), "tables", *PROFILE, *wrong, check=False)
-    print(done.stdout)
     assert done.returncode == 1
     assert "invalid partition" in done.stdout.lower()
 
@@ -113,6 +111,5 @@ def test_a_failed_job_says_why(folder):
     content[500] ^= 4
     scenarios.write_bytes(content)
     done = run(folder, tiny(confidence=0.9), "tables", *PROFILE, "--retries", "0", check=False)
-    print(done.stdout)
     assert "Traceback" not in done.stdout
     assert "seed1.parquet is damaged or cut short" in done.stdout.splitlines()[-2]

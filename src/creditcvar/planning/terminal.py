@@ -19,7 +19,7 @@ _CHATTER = re.compile(
     r"Using shell|Conda environments: ignored|Group jobs: inactive|Select jobs to|Elapsed time"
     r"|Complete log|Shutting down|Exiting because a job|Removing output files of failed"
     r"|--keep-incomplete mode|Reasons:|Some jobs were triggered|Rules with provenance"
-    r"|\d+ jobs have \w+ provenance|Cleaning up SLURM log|Job failed, going on|Trying to restart"
+    r"|\d+ jobs have \w+ provenance|Cleaning up SLURM log|Job failed, going on|Ignore corrupted"
     r"|WorkflowError:\s+At least one job|RuleException:\s+CalledProcessError"
 )
 _SUBMITTED = re.compile(r"(?:with SLURM jobid|with external jobid) '?([^\s']+)")
@@ -75,6 +75,8 @@ class Terminal(logging.Filter):
             self._cause(f"Error: {DISK_FULL}")
         elif submitted := _SUBMITTED.search(text):
             self._say(f"Submitted cluster job {submitted[1]}")
+        elif text.startswith("Trying to restart"):
+            self._say("Trying again, with twice the memory and time.")
         elif text.startswith("Nothing to be done"):
             self._say(text)
             self._on_idle()
@@ -106,6 +108,7 @@ class Terminal(logging.Filter):
                 self._cause(f"{FAILED} {_first(job['output'])}: {_KILLED}")
             known |= outcome.startswith((FAILED, STARTED))
         said = (message or "").partition("For further error details")[0].partition("sbatch call")[0]
+        said = re.sub(r"^Error submitting jobscript.*", "", said)
         if said.strip() and not (known and "'FAILED'" in said):
             self._cause(f"Error from the cluster: {said.strip()}")
         elif remote and not known:
