@@ -22,9 +22,8 @@ def main() -> None:
         dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "RAYON_NUM_THREADS"], "1")
     )
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "ortools"))
-    print(
-        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {libraries}"
-    )
+    machine = f"{platform.machine()}, {os.cpu_count()} cores"
+    print(f"{machine}, Python {platform.python_version()}, {libraries}")
     for name in arguments.names or NAMES:
         module = import_module(f"benchmarks.{name}")
         module.main(*([arguments.cap] if name == "compare" else []))

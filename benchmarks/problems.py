@@ -1,4 +1,4 @@
-"""The benchmarks' problems, as arguments for `minimize_cvar`. All data is synthetic or the paper's."""
+"""The benchmarks' problems, as arguments for `minimize_cvar`. Synthetic, or the paper's."""
 
 from typing import Any
 

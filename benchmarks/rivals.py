@@ -42,7 +42,7 @@ def highs_primal(losses: Any, margins: Any, confidence: float) -> Work:
 
 
 def _dual(losses: Any, margins: Any, confidence: float) -> tuple[Any, ...]:
-    """Maximise t, where t ≤ each position's loss under shares q of the tail; q is scaled to 0..1."""
+    """Maximise t, where t ≤ each position's loss under shares q of the tail; q is from 0 to 1."""
     count, width = losses.shape
     tail = count * (1 - confidence)
     rows = sparse.hstack([-sparse.csr_array(losses).T, np.ones((width, 1))], format="csr")
@@ -125,7 +125,7 @@ def fortitudo(losses: Any, margins: Any, confidence: float) -> Work:
 
 
 def main(folder: Path, name: str, *options: str) -> None:
-    """Prints "ready" as the clock starts, then the seconds; and stays, for its memory to be read."""
+    """Prints "ready" as the clock starts, then the seconds; and stays, to have its memory read."""
     stored = np.load(folder / "problem.npz")
     losses = stored["losses"] if "losses" in stored else sparse.load_npz(folder / "losses.npz")
     work = globals()[name](losses, stored["margins"], float(stored["confidence"]), *options)

@@ -11,7 +11,7 @@ from creditcvar import minimize_cvar
 
 
 def against(problem: dict[str, Any], method: str, repeats: int = 7) -> list[str]:
-    """Where the budget is the only limit, a bare dual LP is timed too, and the quicker one counts."""
+    """Where the budget is the only limit, a bare dual LP is timed too, and the quicker counts."""
     ours, solution = timed(lambda: minimize_cvar(**problem), repeats)
     theirs, reference = timed(lambda: minimize_cvar(**problem, method=method))
     assert abs(solution.cvar - reference.cvar) < 1e-12

@@ -184,7 +184,7 @@ def test_a_conflict_names_a_smallest_set_and_what_is_attainable():
                 max_sector_share=0.2,
                 max_turnover=0.5,
             ),
-            "shares[0].min 0.3 (sector G01) cannot be met with max_sector_share 0.2: the most is 0.2.",
+            "[0].min 0.3 (sector G01) cannot be met with max_sector_share 0.2: the most is 0.2.",
         ),
     ],
 )

@@ -6,7 +6,8 @@ import numpy as np
 
 from creditcvar.arrays import Floats
 from creditcvar.lending.allocate import Lending, Solver
-from creditcvar.lending.holdout import Assessment, Holdout
+from creditcvar.lending.holdout import Holdout
+from creditcvar.lending.recommendation import Assessment
 from creditcvar.scenarios.block import Stream
 from creditcvar.scenarios.model import DefaultModel
 

@@ -8,6 +8,7 @@ import numpy as np
 from creditcvar.arrays import Floats
 from creditcvar.lending.losses import block_loader, joined, scenario_losses
 from creditcvar.lending.positions import Positions
+from creditcvar.lending.recommendation import Assessment
 from creditcvar.risk.measures import contributions, cvar_standard_error, exceedance_curve
 from creditcvar.risk.tail import Tail
 from creditcvar.scenarios.aim import aim
@@ -17,21 +18,6 @@ from creditcvar.scenarios.simulator import Simulator
 
 _PLAIN_SHARE, _PLAIN_SHARE_FOR_MANY = 0.15, 0.3
 """More than a solve gets: the body of the distribution, and other allocations, matter here."""
-
-
-@dataclass(frozen=True)
-class Assessment:
-    """One allocation's risk. VaR, CVaR, contributions and tail losses are net of margin."""
-
-    shares: Floats
-    cvar: float
-    cvar_se: float
-    var: float
-    expected_loss: float
-    margin: float
-    contributions: Floats
-    exceedance: Floats
-    tail_losses: Floats
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,25 @@ from statistics import NormalDist
 import numpy as np
 
 from creditcvar.arrays import Floats
-from creditcvar.lending.holdout import Assessment
 
 _ONE_SIDED = 0.975
 SCENARIOS_PER_POSITION = 5
 """A tail worth fewer scenarios than this per position is too thin to trust the allocation."""
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """One allocation's risk. VaR, CVaR, contributions and tail losses are net of margin."""
+
+    shares: Floats
+    cvar: float
+    cvar_se: float
+    var: float
+    expected_loss: float
+    margin: float
+    contributions: Floats
+    exceedance: Floats
+    tail_losses: Floats
 
 
 @dataclass(frozen=True)

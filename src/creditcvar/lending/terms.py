@@ -56,7 +56,7 @@ def _restrictions(policy: Policy, book: Book, positions: Positions) -> Iterator[
             ["every obligor"],
             1 / largest,
         ),
-        ("position_range.min", "bounds", "min", least, each, positions.current),
+        ("position_range.min", "bounds", "min", least or None, each, positions.current),
         ("position_range.max", "bounds", "max", most, each, positions.current),
     ]
     for key, kind, side, bound, selections, rows in stated:

@@ -14,6 +14,15 @@ import pyarrow as pa
 from creditcvar.scenarios.block import Block, BlockSource, Stream, blocks_of
 from creditcvar.storage import StoredFile, from_arrow, lists_of, to_arrow, writing
 
+# As small as the default encoding, and a third quicker to write.
+_ENCODING = {
+    "use_dictionary": False,
+    "column_encoding": {"defaults.list.element": "DELTA_BINARY_PACKED"},
+    "compression": "none",
+    "write_statistics": False,
+    "write_batch_size": 1 << 14,
+}
+
 
 def write_scenarios(
     path: str | Path, source: BlockSource, provenance: Mapping[str, Any], threads: int = 1
@@ -21,8 +30,7 @@ def write_scenarios(
     tables = map(_table, blocks_of(source, threads))
     first = next(tables)
     header = {**provenance, "seed": source.seed, "stream": int(source.stream)}
-    options = {"use_dictionary": False, "compression": "lz4", "write_statistics": False}
-    with writing(path, first.schema, header, **options) as writer:
+    with writing(path, first.schema, header, **_ENCODING) as writer:
         writer.write_table(first)
         for table in tables:
             writer.write_table(table)

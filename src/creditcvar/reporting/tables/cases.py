@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from creditcvar.arrays import Floats
-from creditcvar.lending.holdout import Assessment
 from creditcvar.lending.positions import Positions
-from creditcvar.lending.recommendation import SCENARIOS_PER_POSITION, Recommendation
+from creditcvar.lending.recommendation import SCENARIOS_PER_POSITION, Assessment, Recommendation
 from creditcvar.lending.restrictions import Terms
 from creditcvar.reporting.tables.limits import limit_table
 from creditcvar.reporting.tables.rows import spread, stacked, tail_rows

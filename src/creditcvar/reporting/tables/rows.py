@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from creditcvar.arrays import Floats
-from creditcvar.lending.holdout import Assessment
+from creditcvar.lending.recommendation import Assessment
 from creditcvar.reporting.results import CASE
 
 
