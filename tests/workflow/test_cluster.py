@@ -70,5 +70,5 @@ def test_a_refused_submission_says_why(finished, queue):
     queue("echo 'qsub: Unknown queue' >&2; exit 170")
     done = run(finished, tiny(confidence=0.9), "tables", *PROFILE, check=False)
     assert done.returncode == 1
-    assert done.stdout.count("Unknown queue") == 1
-    assert "CREDITCVAR_SUBMIT_OPTIONS" in done.stdout
+    assert done.stdout.count("Trying again") == 2
+    assert re.search("Unknown queue.*CREDITCVAR_SUBMIT_OPTIONS", done.stdout.splitlines()[-2])

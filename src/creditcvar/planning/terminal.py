@@ -38,7 +38,7 @@ class Terminal(logging.Filter):
         self._stream = sys.stderr
         self._last_rule, self._progress_time = "", 0.0
         self._causes: list[str] = []
-        self._buried = self._listed = False
+        self._buried = self._listed = self._interrupted = False
 
     def take_over(self) -> None:
         if self._workflow.output_settings.verbose:
@@ -52,7 +52,10 @@ class Terminal(logging.Filter):
     def filter(self, record: logging.LogRecord) -> bool:
         fields, text = vars(record), str(record.msg)
         event = getattr(fields.get("event"), "value", None)
+        self._interrupted |= text.startswith("Terminating processes on user request")
         if event in _SILENT_EVENTS or _CHATTER.match(text):
+            return False
+        if self._interrupted and event in ("job_error", "group_error"):
             return False
         if event == "run_info":  # a dry run gives the job table twice
             repeated, self._listed = self._listed, True
