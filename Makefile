@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 LOWEST := .venv-lowest
+PEERS := .venv-peers
 
-.PHONY: run test test-slurm test-installs test-lowest install lint schema pins
+.PHONY: run test test-slurm test-installs test-lowest bench install lint schema pins
 
 run: install  ## run the default study; ARGS goes to Snakemake
 	$(BIN)/snakemake $(ARGS)
@@ -23,6 +24,14 @@ test-lowest: install  ## run the tests on the lowest versions that pyproject.tom
 		--resolution lowest-direct --editable '.[example,slurm,cluster]'
 	$(BIN)/uv pip install --quiet --system-certs --python $(LOWEST) hypothesis playwright pytest xlwt
 	$(LOWEST)/bin/pytest $(ARGS)
+
+bench: install $(PEERS)/.installed  ## every benchmark, in about half an hour; ARGS picks some
+	$(BIN)/python -m benchmarks $(ARGS)
+
+$(PEERS)/.installed: benchmarks/requirements.txt
+	$(PYTHON) -m venv --clear $(PEERS)
+	$(PEERS)/bin/python -m pip install --quiet --requirement $<
+	touch $@
 
 install: $(INSTALLED)  ## create .venv, with the project and its development tools
 

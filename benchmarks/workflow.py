@@ -116,6 +116,4 @@ def main() -> None:
     problem = paper_problem(model_of(5, 0.45), lending_of(POLICIES[0]), 500_000)
     highs = race(problem, ["highs_primal"], cap=4.2 * ours).seconds
     took = f"was stopped at {4.2 * ours:.0f}" if highs is None else f"took {highs:.0f}"
-    print(
-        f"\nHiGHS on one primal LP of 500,000 scenarios {took} s; the whole of paper.yaml took {ours:.0f} s."
-    )
+    print(f"\nHiGHS on one primal LP of 500,000 scenarios {took} s; paper.yaml took {ours:.0f} s.")

@@ -8,6 +8,7 @@ dependencies:
   - pip
   - pip:
       - charset-normalizer>=3.4
+      - fonttools>=4.55
       - jinja2>=3.1.6
       - matplotlib>=3.10
       - matplotlib-fontja>=1.1

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import sparse, stats
 
-from creditcvar import load_book, load_loadings, simulate
+from creditcvar import Loadings, load_book, load_loadings, simulate
 from creditcvar.scenarios.aim import aim
 from creditcvar.scenarios.block import blocks_of
 from creditcvar.scenarios.model import DefaultModel
@@ -139,3 +139,13 @@ def test_a_nearly_deterministic_sector_defaults_all_together():
     counts = draw(model, "plain", 20_000)[0].sum(axis=1)
     assert np.isin(counts, [0, 30]).mean() > 0.999
     assert deviation(counts / 30, np.ones(20_000), 0.05) < ALLOWED
+
+
+def test_asset_correlation_is_gamma_squared_times_the_loadings_product():
+    book, loadings = exact.small_book(), Loadings(("c", "b", "a"), exact.LOADINGS[2][::-1] * 1.5)
+    defaults = simulate(book, loadings, factors=2, gamma=0.7, scenarios=400_000).defaults
+    first, second = (defaults @ (g == exact.GROUP).astype(float) / exact.SIZES[g] for g in (0, 2))
+    correlation = 0.7**2 * 1.5**2 * exact.LOADINGS[2][0] @ exact.LOADINGS[2][2]
+    normal = stats.multivariate_normal(cov=[[1, correlation], [correlation, 1]])
+    both = normal.cdf(stats.norm.ppf(exact.PD[[0, 2]]))
+    assert deviation(first * second, np.ones(400_000), both) < ALLOWED

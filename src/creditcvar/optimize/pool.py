@@ -11,8 +11,8 @@ from creditcvar.optimize.window import around_var
 from creditcvar.risk.matrix import Rows, sum_rows
 from creditcvar.risk.tail import upper_quantile
 
-_RUN = 16
-"""Runs of rows are quicker to copy than single ones."""
+_RUNS = 100
+"""Runs of rows are quicker to copy than single ones, and this many still sample a sorted matrix."""
 
 
 @dataclass(frozen=True)
@@ -73,8 +73,9 @@ def pool_around(problem: Problem, losses: Floats, size: int) -> Pool:
 def thinned(problem: Problem, ratio: float) -> tuple[Rows, Floats]:
     """About one scenario in `ratio`, weighted to stand for all."""
     scenarios = problem.matrix.shape[0]
-    firsts = np.arange(0, scenarios, int(_RUN * max(ratio, 1)))
-    chosen = (firsts[:, None] + np.arange(_RUN)).ravel()
+    run = max(int(scenarios / max(ratio, 1) / _RUNS), 1)
+    firsts = np.arange(0, scenarios, int(run * max(ratio, 1)))
+    chosen = (firsts[:, None] + np.arange(run)).ravel()
     chosen = chosen[chosen < scenarios]
     weights = problem.tail.weights[chosen] * (scenarios / len(chosen))
     if not weights.sum() > 1 and ratio > 1:  # a few scenarios hold most of the probability

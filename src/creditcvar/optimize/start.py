@@ -22,9 +22,9 @@ _MOST_VARIABLES = 8000
 _MOST_STEPS = 12
 
 # Sizes in scenarios per position, tuned on the benchmarks' matrices.
-_THINNED_TAIL, _WIDEST_WINDOW, _NARROWEST_WINDOW, _BAND = 6, 60, 4, 3
-_BAND_MARGIN = 600
-_FIRST_POOL = 4
+_THINNED_TAIL, _WIDEST_WINDOW, _NARROWEST_WINDOW, _BAND = 6, 60, 6, 3
+_BAND_MARGIN = 400
+_FIRST_POOL = 5
 """In windows. It doubles each time that a pool is chosen."""
 
 

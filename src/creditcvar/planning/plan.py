@@ -154,9 +154,11 @@ class Plan(Grid):
 
     @cached_property
     def _manifest(self) -> dict[str, Any]:
+        # Beside given loadings, the default index history would look as if it had been used.
+        unused = {"factors": {"indices"}} if self.study.factors.loadings else {}
         return {
             "creditcvar": __version__,
-            "study": self.study.model_dump(mode="json"),
+            "study": self.study.model_dump(mode="json", exclude=unused),
             "inputs": self.sources.hashes,
             "seeds": self.study.grid.seeds,
             "versions": {"python": platform.python_version()}

@@ -62,7 +62,7 @@ class LossMatrix:
 
     def take(self, rows: Integers) -> Rows:
         """The given rows, which must be in rising order."""
-        pieces = [block[local] for _, block, local in self._selections(rows)]
+        pieces = [_rows_of(block, local) for _, block, local in self._selections(rows)]
         return stack(pieces) if pieces else np.empty((0, self.shape[1]))
 
     def weighted_sum(self, rows: Integers, weights: Floats) -> Floats:
@@ -93,6 +93,19 @@ class LossMatrix:
             f"{self.labels[entries.col[bad]]!r} (counting from 0) is {value}. "
             "Fill in the value, or drop that scenario."
         )
+
+
+def _rows_of(block: Rows, rows: Integers) -> Rows:
+    """SciPy copies sparse rows one by one; long runs of them are several times quicker whole."""
+    starts = np.flatnonzero(np.diff(rows, prepend=-2) != 1)
+    if not sparse.issparse(block) or 200 * len(starts) > len(rows):
+        return block[rows]
+    pointers, lasts = block.indptr, np.r_[rows[starts[1:] - 1], rows[-1]]
+    runs = list(map(slice, pointers[rows[starts]], pointers[lasts + 1]))
+    offsets = np.zeros(len(rows) + 1, pointers.dtype)
+    np.cumsum(pointers[rows + 1] - pointers[rows], out=offsets[1:])
+    data, indices = (np.concatenate([a[run] for run in runs]) for a in (block.data, block.indices))
+    return sparse.csr_array((data, indices, offsets), shape=(len(rows), block.shape[1]))
 
 
 def sum_rows(block: Rows, rows: Integers, weights: Floats) -> Floats:

@@ -18,7 +18,7 @@ from typing import Any
 
 from numba import njit
 
-from creditcvar.scenarios.tables import EDGE_RUN, TABLE_SIZE, TILT_STEPS, X_LOW, X_STEPS
+from creditcvar.scenarios.tables import TABLE_SIZE, TILT_STEPS, X_LOW, X_STEPS
 
 Pointer = Any
 # No value is ever NaN. Sums may be reordered only where the result steers the tilt.
@@ -55,12 +55,14 @@ def _tilt_step(
 
 
 @_inline
-def _bucket_at(point: float, edge: Pointer, base: int) -> int:
-    """Counting a fixed run of edges vectorises, where a search would mispredict its branches."""
-    passed = 0
-    for b in range(EDGE_RUN):
-        passed += edge[base + b] <= point
-    return base + passed - 1
+def _bucket_at(point: float, edge: Pointer, stride: int) -> int:
+    """A four-way search. A two-way one compiles to branches, half of them mispredicted."""
+    b = 0
+    while stride:
+        passed = (edge[b + stride] <= point) + (edge[b + 2 * stride] <= point)
+        b += stride * (passed + (edge[b + 3 * stride] <= point))
+        stride >>= 2
+    return b
 
 
 def draw_defaults(
@@ -94,7 +96,7 @@ def draw_defaults(
     lot: Pointer,
     counts: Pointer,
     log_gain: Pointer,
-    # Scratch space. `edge` ends in a run of infinities.
+    # Scratch space. `edge` is padded with infinities to four times the buckets.
     rate: Pointer,
     extra: Pointer,
     edge: Pointer,
@@ -108,6 +110,9 @@ def draw_defaults(
     `progress` holds: scenarios done; draws they used and defaults they wrote; draws available.
     """
     used, written, available = 0, 0, progress[3]
+    stride = 1
+    while 4 * stride < buckets:
+        stride *= 4
     for i in range(progress[0], scenarios):
         if used == available:
             return
@@ -133,15 +138,13 @@ def draw_defaults(
             rate[b], edge[b] = length, end
             end += length * size[b]
 
-        first, last_hit, base = written, -1, 0
+        first = points = written
         point = draws[used]
         used += 1
         while point < end:
             if used == available:
                 return
-            while edge[base + EDGE_RUN] <= point:
-                base += EDGE_RUN
-            b = _bucket_at(point, edge, base)
+            b = _bucket_at(point, edge, stride)
             along = point - edge[b]
             place = int(min(along / rate[b], size[b] - 1.0))
             j = start[b] + place
@@ -151,12 +154,17 @@ def draw_defaults(
             hit = offset < hazard_floor[cell]
             if (offset < hazard_ceiling[cell]) != hit:
                 hit = -math.expm1(-offset) < _normal_cdf(x)
-            hit &= j != last_hit
-            last_hit += hit * (j - last_hit)
-            defaults[written] = j
-            written += hit
+            # A miss is stored too: an address that waited for `hit` would hold up the next point.
+            defaults[points] = hit * (j + 1) - 1
+            points += 1
             point += draws[used]
             used += 1
+        last = -1
+        for k in range(first, points):
+            j = defaults[k]
+            defaults[written] = j
+            written += j > last
+            last = max(last, j)
 
         if weighted:
             total = 0.0

@@ -11,7 +11,7 @@ from creditcvar.scenarios.buckets import Buckets, sort_into_buckets
 from creditcvar.scenarios.model import DefaultModel
 from creditcvar.scenarios.native import load_kernel
 from creditcvar.scenarios.proposal import Proposal
-from creditcvar.scenarios.tables import EDGE_RUN, hazard_tables
+from creditcvar.scenarios.tables import hazard_tables
 
 _DEFAULTS_PER_BLOCK = 1 << 20
 _LARGEST_BLOCK = 1 << 14
@@ -93,7 +93,7 @@ class Simulator:
             log_gain=log_gain,
             rate=np.empty(buckets),
             extra=np.zeros(buckets),
-            edge=np.full(buckets + EDGE_RUN, np.inf),
+            edge=np.full(4 * buckets, np.inf),
         )
         ratios = self.proposal and self.proposal.likelihood_ratios(state_gain + log_gain)
         return counts, defaults, ratios

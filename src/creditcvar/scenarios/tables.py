@@ -12,8 +12,6 @@ X_STEPS = 128
 """Cells per unit of x."""
 TABLE_SIZE = 18 * X_STEPS
 TILT_STEPS = 64
-EDGE_RUN = 32
-"""Bucket edges that the kernel compares at once."""
 
 
 @cache

@@ -6,12 +6,13 @@ import fcntl
 import gc
 import json
 import os
+import resource
 import signal
 import sys
 import time
 import traceback
 from contextlib import suppress
-from importlib import import_module
+from importlib import import_module, util
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +46,26 @@ def explanation(error: BaseException) -> str:
 def _write_log(path: Path, order: dict[str, Any], outcome: str) -> None:
     with suppress(OSError):  # on a full disk the job's own message has to do
         settings = json.dumps(order["settings"], ensure_ascii=False)[:2000]
-        path.write_text(f"{order['rule']} {settings}\n{outcome}\n", encoding="utf-8")
+        lines = f"{order['rule']} {settings}", f"digest {order['digest']}", outcome
+        path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def _peak_megabytes() -> float:
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+
+
+def _defer_unused_numpy() -> None:
+    """SciPy's `from numpy import *` loads NumPy's test and Fortran tools, a tenth of a second."""
+    import numpy as np
+
+    for name in ("f2py", "testing"):
+        spec = util.find_spec(f"numpy.{name}")
+        if spec and spec.loader and spec.name not in sys.modules:
+            spec.loader = util.LazyLoader(spec.loader)
+            sys.modules[spec.name] = module = util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(np, name, module)
 
 
 def main() -> int:
@@ -68,13 +88,15 @@ def main() -> int:
     os.environ.update(dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1"))
     try:
         gc.disable()  # imports make no garbage, and looking for it is a fifth of their time
+        _defer_unused_numpy()
         from creditcvar.stages.job import Job
 
         stage = getattr(import_module(f"creditcvar.stages.{order['module']}"), order["rule"])
         gc.freeze()
         gc.enable()
         stage(Job(order, arguments.input, arguments.output, arguments.threads))
-        outcome, status = f"Done in {time.perf_counter() - began:.2f} s.", 0
+        seconds = time.perf_counter() - began
+        outcome, status = f"Done in {seconds:.2f} s, peak {_peak_megabytes():.0f} MB.", 0
     except Exception as error:
         outcome, status = f"{FAILED} {arguments.output[0]}: {explanation(error)}", 1
         print(outcome, file=sys.stderr, flush=True)
