@@ -7,7 +7,7 @@ import numpy as np
 
 from creditcvar.arrays import Floats
 from creditcvar.errors import InfeasibleError
-from creditcvar.lending.losses import scenario_losses
+from creditcvar.lending.losses import ScenarioLosses
 from creditcvar.lending.positions import Positions
 from creditcvar.lending.restrictions import Terms, limits_of
 from creditcvar.optimize.frontier import Frontier, UnreachableCvarError
@@ -37,10 +37,10 @@ class Lending:
 
     def arguments(self, scenarios: BlockSource) -> dict[str, Any]:
         """The problem in the optimiser's terms."""
-        losses, ratios = scenario_losses(scenarios, self.positions, self.lgd_std)
+        losses = ScenarioLosses(scenarios, self.positions, self.lgd_std)
         return {
             "losses": losses,
-            "likelihood_ratios": ratios,
+            "likelihood_ratios": losses.likelihood_ratios(),
             "confidence": self.confidence,
             "margins": self.positions.margin,
             "limits": limits_of(self.terms.restrictions, len(self.positions)),

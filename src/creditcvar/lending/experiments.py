@@ -12,7 +12,7 @@ import numpy as np
 from creditcvar.arrays import Floats
 from creditcvar.errors import NumericalError
 from creditcvar.lending.allocate import Lending, default_counts
-from creditcvar.lending.losses import scenario_losses
+from creditcvar.lending.losses import ScenarioLosses
 from creditcvar.lending.positions import Positions
 from creditcvar.optimize.relaxation import solve_relaxation
 from creditcvar.optimize.solve import checked_problem, minimize_cvar
@@ -44,7 +44,7 @@ def tail_counts(
     scenarios: BlockSource, positions: Positions, confidence: float
 ) -> dict[str, Floats]:
     """Figure 2: along each ordering, the running count of those at or above the optimal VaR."""
-    matrix, _ = scenario_losses(scenarios, positions)
+    matrix = ScenarioLosses(scenarios, positions)
     optimum = minimize_cvar(matrix, confidence=confidence, margins=positions.margin)
     net_losses = matrix.product(optimum.weights) - positions.margin @ optimum.weights
     in_tail = net_losses >= optimum.var - 1e-9 * matrix.largest()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from creditcvar.arrays import Floats
-from creditcvar.lending.losses import block_loader, joined, scenario_losses
+from creditcvar.lending.losses import ScenarioLosses, block_loader, joined
 from creditcvar.lending.positions import Positions
 from creditcvar.lending.recommendation import Assessment
 from creditcvar.risk.measures import contributions, cvar_standard_error, exceedance_curve
@@ -51,9 +51,9 @@ class Holdout:
     ) -> Assessment:
         positions = self.positions
         source = self.simulator(model, shares, stream, _PLAIN_SHARE)
-        matrix, ratios = scenario_losses(source, positions, self.lgd_std)
-        tail = Tail.of(self.scenarios, self.confidence, likelihood_ratios=ratios)
+        matrix = ScenarioLosses(source, positions, self.lgd_std)
         losses, margin = matrix.product(shares), float(positions.margin @ shares)
+        tail = Tail.of(self.scenarios, self.confidence, None, matrix.likelihood_ratios())
         var, cvar = tail.measure(losses)
 
         mass = 1 - self.confidence

@@ -39,20 +39,25 @@ def block_loader(
     return load
 
 
-def scenario_losses(
-    source: BlockSource, positions: Positions, lgd_std: float = 0.0
-) -> tuple[LossMatrix, Floats | None]:
-    """The loss matrix, before margins, and the scenarios' likelihood ratios if they have any."""
-    load = block_loader(source, positions, lgd_std)
-    ratios: dict[int, Floats | None] = {}
+class ScenarioLosses(LossMatrix):
+    """The positions' losses, before margins."""
 
-    def rows(index: int) -> Rows:
-        block, ratios[index] = load(index)
-        return block
+    def __init__(self, source: BlockSource, positions: Positions, lgd_std: float = 0.0) -> None:
+        load = block_loader(source, positions, lgd_std)
+        ratios: dict[int, Floats | None] = {}
 
-    matrix = LossMatrix(rows, source.block_sizes, len(positions))
-    matrix.largest()  # the first pass, which also collects the ratios
-    return matrix, joined(list(ratios.values()))
+        def rows(index: int) -> Rows:  # not a method: a cycle would keep the blocks in memory
+            block, ratios[index] = load(index)
+            return block
+
+        super().__init__(rows, source.block_sizes, len(positions))
+        self._ratios, self._count = ratios, len(source.block_sizes)
+
+    def likelihood_ratios(self) -> Floats | None:
+        """They come with the blocks, so they cost a pass unless one has been made."""
+        if len(self._ratios) < self._count:
+            self.largest()
+        return joined([self._ratios[index] for index in range(self._count)])
 
 
 def joined(ratios: Sequence[Floats | None]) -> Floats | None:

@@ -20,7 +20,9 @@ from creditcvar.planning.layout import DOCUMENTS, PUBLISHERS, RESULTS, STATE
 from creditcvar.planning.plan import Plan
 from creditcvar.planning.step import Step
 from creditcvar.planning.terminal import Terminal
+from creditcvar.planning.warming import warm_up
 
+_JOB = [engine.PYTHON, "-P", "-m", "creditcvar.stages"]
 _BRIEFING = Path(STATE, "briefing.json")
 """The study and its inputs as the run found them. Cluster jobs plan from this alone."""
 
@@ -148,9 +150,13 @@ class Session:
     def group(self, rule: str) -> str | None:
         return GROUP if self._workflow.non_local_exec and rule in self._batches.rules else None
 
+    @cached_property
+    def _warm(self) -> list[str]:
+        return warm_up(_JOB) if self._executing and self._workflow.local_exec else []
+
     def command(self, rule: str, wildcards: Any) -> str:
         """The order goes by standard input, since a large grid's is too long for an argument."""
-        words = [engine.PYTHON, "-P", "-m", "creditcvar.stages", "--lock", str(folder.JOBS_LOCK)]
+        words = [*_JOB, *self._warm, "--lock", str(folder.JOBS_LOCK)]
         return f"exec {shlex.join(words)} <<< {shlex.quote(self.step(rule, wildcards).order())}"
 
     def target(self, name: str) -> list[str]:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from creditcvar.planning.queues import LOGS
-from creditcvar.stages.__main__ import DISK_FULL, FAILED, STARTED
+from creditcvar.stages.runner import DISK_FULL, FAILED, STARTED
 
 _PROGRESS_SECONDS = 2
 _SILENT_EVENTS = ("workflow_started", "resources_info", "job_started", "group_info")

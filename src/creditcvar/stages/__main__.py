@@ -1,110 +1,19 @@
 """Runs one job of the workflow, whose order is on standard input. The rules call this."""
 
-import argparse
-import errno
-import fcntl
-import gc
-import json
 import os
-import resource
-import signal
 import sys
-import time
-import traceback
-from contextlib import suppress
-from importlib import import_module, util
-from pathlib import Path
-from typing import Any
 
-from creditcvar.errors import CreditCvarError, DamagedFileError
-
-STARTED = "Started."
-FAILED = "Error making"
-DISK_FULL = "The disk is full, or a quota is used up. Free some space and run again."
-
-
-def explanation(error: BaseException) -> str:
-    """The cause and the remedy; a traceback only for what is a fault of the program."""
-    if isinstance(error, DamagedFileError):
-        Path(error.path).unlink(missing_ok=True)
-        return f"{error} It has been removed: run again to remake it."
-    if isinstance(error, CreditCvarError):
-        return str(error)
-    cause: BaseException | None = error
-    while cause:  # libraries wrap the system's errors in their own
-        number = getattr(cause, "errno", None)
-        if isinstance(cause, MemoryError):
-            return "Out of memory. Run fewer jobs at once (--cores), or fewer scenarios."
-        if number in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            return DISK_FULL
-        if number in (errno.EACCES, errno.EPERM, errno.EROFS):
-            return f"{cause}. Give this account access to it and run again."
-        cause = cause.__context__
-    return "".join(traceback.format_exception(error))
-
-
-def _write_log(path: Path, order: dict[str, Any], outcome: str) -> None:
-    with suppress(OSError):  # on a full disk the job's own message has to do
-        settings = json.dumps(order["settings"], ensure_ascii=False)[:2000]
-        lines = f"{order['rule']} {settings}", f"digest {order['digest']}", outcome
-        path.write_text("\n".join(lines) + "\n", encoding="utf-8")
-
-
-def _peak_megabytes() -> float:
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
-
-
-def _defer_unused_numpy() -> None:
-    """SciPy's `from numpy import *` loads NumPy's test and Fortran tools, a tenth of a second."""
-    import numpy as np
-
-    for name in ("f2py", "testing"):
-        spec = util.find_spec(f"numpy.{name}")
-        if spec and spec.loader and spec.name not in sys.modules:
-            spec.loader = util.LazyLoader(spec.loader)
-            sys.modules[spec.name] = module = util.module_from_spec(spec)
-            spec.loader.exec_module(module)
-            setattr(np, name, module)
-
-
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--threads", type=int, default=1)
-    parser.add_argument(
-        "--lock", required=True, help="a file to hold, which the next run waits for"
-    )
-    parser.add_argument("--log", type=Path, required=True)
-    parser.add_argument("--input", nargs="*", default=[])
-    parser.add_argument("--output", nargs="+", required=True)
-    arguments = parser.parse_args()
-    order, began = json.load(sys.stdin), time.perf_counter()
-
-    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C without a traceback from every job
-    with suppress(OSError):  # a file system without locks
-        fcntl.flock(os.open(arguments.lock, os.O_RDONLY), fcntl.LOCK_SH)
-    _write_log(arguments.log, order, STARTED)
-    # Results must not depend on the number of threads, and idle ones take time to start.
-    os.environ.update(dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1"))
-    try:
-        gc.disable()  # imports make no garbage, and looking for it is a fifth of their time
-        _defer_unused_numpy()
-        from creditcvar.stages.job import Job
-
-        stage = getattr(import_module(f"creditcvar.stages.{order['module']}"), order["rule"])
-        gc.freeze()
-        gc.enable()
-        stage(Job(order, arguments.input, arguments.output, arguments.threads))
-        seconds = time.perf_counter() - began
-        outcome, status = f"Done in {seconds:.2f} s, peak {_peak_megabytes():.0f} MB.", 0
-    except Exception as error:
-        outcome, status = f"{FAILED} {arguments.output[0]}: {explanation(error)}", 1
-        print(outcome, file=sys.stderr, flush=True)
-    _write_log(arguments.log, order, outcome)
-    return status
-
+from creditcvar.stages import warm
 
 if __name__ == "__main__":
-    code = main()
-    sys.stdout.flush()
-    os._exit(code)  # every file is closed, and unloading the libraries takes as long as a solve
+    words = sys.argv[1:]
+    if words[0] == warm.SERVE:
+        warm.serve(int(words[1]))
+    if words[0] == warm.USE:
+        address, words = words[1], words[2:]
+        warm.delegate(address, words)
+
+    from creditcvar.stages.runner import run
+
+    status = run(words, sys.stdin.read())
+    os._exit(status)  # every file is closed, and unloading the libraries takes as long as a solve
