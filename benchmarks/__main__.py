@@ -14,7 +14,7 @@ def main() -> None:
     parser.add_argument(
         "names", nargs="*", metavar="NAME", help=f"of {', '.join(NAMES)}; default: all"
     )
-    parser.add_argument("--cap", type=float, default=60, help="seconds per solver in `compare`")
+    parser.add_argument("--cap", type=float, default=30, help="seconds per solver in `compare`")
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(NAMES):
         parser.error(f"unknown benchmark: {', '.join(unknown)}")

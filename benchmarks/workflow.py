@@ -110,6 +110,9 @@ def main() -> None:
             if keys is tape:
                 write_tape(Path(folder, "tape.csv"), 100_000)
             seconds[title] = study(title, keys, Path(folder))
+            if title == "`config/paper.yaml`":
+                scores = pd.read_csv(Path(folder, "results/tables/paper_scores.csv"))["score"]
+    print(f"\nScores against the paper's Tables 5 to 12: {scores.round(2).tolist()}")
 
     # There is no need to wait for HiGHS once it has taken four times as long.
     ours = seconds["`config/paper.yaml`"]
