@@ -66,6 +66,6 @@ def synthetic_tape(loans: int, mean_pd: float = 0.01) -> Book:
         rating=rating,
         default_probability=pd,
         lgd=rng.uniform(0.2, 0.7, loans),
-        margin=0.005 + 0.8 * pd,
+        margin=np.minimum(0.005 + 0.8 * pd, 0.15),
         exposure=rng.lognormal(12, 1, loans),
     )

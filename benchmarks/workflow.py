@@ -39,7 +39,11 @@ def study(title: str, keys: Mapping[str, Any], folder: Path) -> float:
         "--configfile",
         "study.yaml",
     ]
-    seconds, _ = timed(lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True))
+    seconds, done = timed(
+        lambda: subprocess.run(command, cwd=folder, stderr=subprocess.PIPE, text=True)
+    )
+    if done.returncode:
+        sys.exit(done.stderr)
     by_rule: dict[str, float] = defaultdict(float)
     peaks, memory_used, time_used = [], [], []
     with chdir(folder):

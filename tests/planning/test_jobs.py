@@ -62,7 +62,7 @@ def test_a_cluster_job_plans_without_input_files_or_numeric_libraries():
     Path("data").rename("gone")
     script = f"""
 import sys
-from creditcvar.planning.session import Plan, parse_study
+from creditcvar.planning.driver import Plan, parse_study
 plan = Plan(parse_study({tiny()!r}))
 plan.sources.adopt({plan.sources.findings()!r})
 print(plan.report_page().digest, *sys.modules.keys() & {{"numpy", "pyarrow", "pandas"}})

@@ -2,10 +2,10 @@ from pathlib import Path
 
 from creditcvar.planning.layout import log_file, work_file
 from creditcvar.planning.resources import memory_mb, runtime_minutes
-from creditcvar.planning.session import Session
+from creditcvar.planning.driver import Driver
 
-session = Session(workflow, config)
-published = session.published
+driver = Driver(workflow, config)
+published = driver.published
 
 ENVIRONMENT = "../../envs/environment.yaml"
 RUN = "{params.command} --threads {threads} --log {log:q} --input {input:q} --output {output:q}"
@@ -20,25 +20,25 @@ wildcard_constraints:
 
 
 def target(name):
-    return lambda wildcards: session.target(name)
+    return lambda wildcards: driver.target(name)
 
 
 def inputs(rule):
-    return lambda wildcards: session.inputs(rule, wildcards)
+    return lambda wildcards: driver.inputs(rule, wildcards)
 
 
 def group_of(rule):
-    return lambda wildcards: session.group(rule)
+    return lambda wildcards: driver.group(rule)
 
 
 def command(rule):
     """Snakemake does not compare a parameter that takes `input`, so moving Python reruns nothing."""
-    return lambda wildcards, input: session.command(rule, wildcards)
+    return lambda wildcards, input: driver.command(rule, wildcards)
 
 
 def sized(estimate, rule):
     return lambda wildcards, attempt: estimate(
-        session.plan, session.step(rule, wildcards), attempt
+        driver.plan, driver.step(rule, wildcards), attempt
     )
 
 

@@ -1,4 +1,4 @@
-if session.study.factors.loadings:
+if driver.study.factors.loadings:
 
     rule load_loadings:
         """Read the given loadings."""

@@ -1,6 +1,7 @@
 """From who defaults to what each position loses, per unit lent."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -8,7 +9,7 @@ from scipy import sparse
 from creditcvar.arrays import Floats
 from creditcvar.lending.positions import Positions
 from creditcvar.lending.recovery import draw_lgd
-from creditcvar.risk.matrix import LossMatrix, Rows
+from creditcvar.risk.matrix import MEMORY_BUDGET, LossMatrix, Rows
 from creditcvar.scenarios.block import Block, BlockSource, Part, generator
 
 
@@ -39,18 +40,45 @@ def block_loader(
     return load
 
 
+class _Compact:
+    """A source that keeps its blocks, where their losses would not fit in memory but they do.
+
+    A default takes 12 bytes as a loss and as few as 2 as an obligor's number, and expanding it is
+    several times quicker than reading or drawing it again.
+    """
+
+    def __init__(self, source: BlockSource, positions: Positions) -> None:
+        self.seed, self.stream, self.block_sizes = source.seed, source.stream, source.block_sizes
+        self._source, first = source, source.block(0)
+        self._type = np.min_scalar_type(len(positions.of_obligor))
+        blocks, defaults = len(self.block_sizes), len(first.defaults)
+        as_losses = blocks * min(12 * defaults, 8 * len(first) * len(positions))
+        size = blocks * (defaults * self._type.itemsize + 12 * len(first))
+        self.bytes = size if size < MEMORY_BUDGET < as_losses else 0
+        self._kept = {0: first}
+
+    def block(self, index: int) -> Block:
+        if index in self._kept:
+            return self._kept[index]
+        block = self._source.block(index)
+        if self.bytes:
+            self._kept[index] = replace(block, defaults=block.defaults.astype(self._type))
+        return block
+
+
 class ScenarioLosses(LossMatrix):
     """The positions' losses, before margins."""
 
     def __init__(self, source: BlockSource, positions: Positions, lgd_std: float = 0.0) -> None:
-        load = block_loader(source, positions, lgd_std)
+        compact = _Compact(source, positions)
+        load = block_loader(compact, positions, lgd_std)
         ratios: dict[int, Floats | None] = {}
 
         def rows(index: int) -> Rows:  # not a method: a cycle would keep the blocks in memory
             block, ratios[index] = load(index)
             return block
 
-        super().__init__(rows, source.block_sizes, len(positions))
+        super().__init__(rows, source.block_sizes, len(positions), MEMORY_BUDGET - compact.bytes)
         self._ratios, self._count = ratios, len(source.block_sizes)
 
     def likelihood_ratios(self) -> Floats | None:

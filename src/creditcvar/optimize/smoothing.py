@@ -34,7 +34,8 @@ class Newton:
     when it does. So damping goes by `jumps`, the typical size of each position's non-zero losses.
     """
 
-    def __init__(self, solver: QuadraticSolver, jumps: Floats) -> None:
+    def __init__(self, solver: QuadraticSolver, jumps: Floats, scenarios: int) -> None:
+        self._rows = scenarios // 1000  # the dearer a pass, the more a good Hessian saves
         self._solver, self._jumps, self._damping = solver, jumps, _LEAST_DAMPING
 
     def distrust(self) -> None:
@@ -48,7 +49,7 @@ class Newton:
         if not pool.weights[inside].sum() > 0:  # the whole window is tied at VaR
             return Step(point, excess, 0.0)
         density = pool.weights[inside].sum() / (2 * half)
-        stride = max(len(inside) // (_ROWS_PER_POSITION * count), 1)
+        stride = max(len(inside) // max(_ROWS_PER_POSITION * count, self._rows), 1)
         mean, covariance = _moments(pool, inside[::stride])
         diagonal, squares = covariance.reshape(-1)[:: count + 1], self._jumps**2
         diagonal += _RIDGE * diagonal + self._damping * (diagonal / squares).mean() * squares
@@ -59,6 +60,8 @@ class Newton:
         gradient = pool.cost + sum_rows(pool.rows, counted, shares[counted]) + unfilled * mean
         move = self._solver.minimize(density * covariance, gradient, point) - point
         shift = mean @ move[:count] - unfilled / density
+        if not np.isfinite(shift + move.sum()):
+            return Step(point, excess, 0.0)
         change = pool.rows @ move[:count] - shift
 
         linear = pool.cost @ move[:count] + pool.room * shift

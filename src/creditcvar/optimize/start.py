@@ -26,6 +26,7 @@ _THINNED_TAIL, _WIDEST_WINDOW, _NARROWEST_WINDOW, _BAND = 6, 60, 6, 3
 _BAND_MARGIN = 400
 _FIRST_POOL = 5
 """In windows. It doubles each time that a pool is chosen."""
+_LARGEST_POOL = 150_000
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,8 @@ class Start:
     def at(cls, problem: Problem, point: Floats, losses: Floats | None = None) -> "Start":
         weights = point[: problem.region.positions]
         losses = problem.matrix.product(weights) if losses is None else losses
-        return cls(
-            point, losses, problem.tail.measure(losses)[1] - float(problem.margins @ weights)
-        )
+        margin = float(problem.margins @ weights)
+        return cls(point, losses, problem.tail.measure(losses)[1] - margin)
 
 
 def find_start(problem: Problem, feasible: Floats, given: Floats | None) -> tuple[Start, int]:
@@ -62,9 +62,14 @@ def _search(problem: Problem, given: Floats | None) -> Start:
     point = _first_point(problem, solver, rows, weights, given)
     losses = rows @ point[:count]
     in_tail = (losses >= upper_quantile(losses, weights, 1.0)).mean() * scenarios
-    newton = Newton(solver, _jumps(rows))
-    if given is None:
-        point = _coarse_steps(problem, newton, point, in_tail)
+    newton = Newton(solver, _jumps(rows), scenarios)
+    wanted = _THINNED_TAIL * count + 100
+    while given is None:
+        point = _coarse_steps(problem, newton, point, in_tail, wanted)
+        # A long tail, as from importance sampling, is worth larger samples before the whole.
+        wanted *= 8
+        if 4 * wanted > in_tail or scenarios * wanted / in_tail > _LARGEST_POOL:
+            break
     window = int(np.clip(0.8 * in_tail, 2 * count + 50, _WIDEST_WINDOW * count + 500))
     return _fine_steps(problem, newton, Start.at(problem, point), window)
 
@@ -92,14 +97,16 @@ def _first_point(
     return solver.minimize(np.diag(variance), 0 * given, point)
 
 
-def _coarse_steps(problem: Problem, newton: Newton, point: Floats, in_tail: float) -> Floats:
+def _coarse_steps(
+    problem: Problem, newton: Newton, point: Floats, in_tail: float, wanted: int
+) -> Floats:
+    """On a sample with about `wanted` scenarios in its tail."""
     count = problem.region.positions
-    wanted = _THINNED_TAIL * count + 100
     rows, weights = thinned(problem, in_tail / wanted)
     losses = rows @ point[:count]
     excess = losses - upper_quantile(losses, weights, 1.0)
     pool = Pool(rows, weights, -problem.margins, 1.0, excess, np.inf)
-    window = int(1.2 * np.clip(in_tail, 2 * count + 50, wanted))
+    window = int(1.2 * np.clip(in_tail, 2 * count + 50, min(wanted, _WIDEST_WINDOW * count + 500)))
     for _ in range(_MOST_STEPS):
         step = newton.step(pool, point, excess, window)
         point, excess = step.point, step.excess
@@ -116,7 +123,7 @@ def _fine_steps(problem: Problem, newton: Newton, start: Start, window: int) -> 
     breadth, pool = _FIRST_POOL, None
     for remaining in reversed(range(2 * _MOST_STEPS)):
         if pool is None:
-            pool = pool_around(problem, start.losses, breadth * window)
+            pool = pool_around(problem, start.losses, min(breadth * window, _LARGEST_POOL))
             point, excess, breadth = start.point, pool.origin, 2 * breadth
         elif len(excess) > 2 * breadth * window:
             pool = pool.narrowed(excess, breadth * window)
@@ -147,11 +154,8 @@ def _best_between(problem: Problem, start: Start, found: Start) -> Start:
     for _ in range(4):
         if found.cvar <= start.cvar:
             return found
-        point, losses = (
-            start.point + (found.point - start.point) / 3,
-            start.losses + (found.losses - start.losses) / 3,
-        )
-        found = Start.at(problem, point, losses)
+        point = (2 * start.point + found.point) / 3
+        found = Start.at(problem, point, (2 * start.losses + found.losses) / 3)
     return start
 
 

@@ -7,7 +7,7 @@ from creditcvar.planning.plan import Plan
 from creditcvar.planning.step import Step
 
 _BASE_MB = 400
-_KEPT_LOSSES_MB = 1100
+_KEPT_LOSSES_MB = 900
 """What `risk.matrix.LossMatrix` holds at most."""
 _TAIL_FACTOR = 8
 """How many times the usual number of defaults a scenario aimed at the tail may hold."""

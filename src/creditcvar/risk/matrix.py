@@ -13,7 +13,7 @@ from creditcvar.errors import InputError
 Rows = Any
 """Some rows of losses: a two-dimensional array or a CSR array, of doubles."""
 
-_MEMORY_BUDGET = 1 << 30
+MEMORY_BUDGET = 900_000_000
 
 
 class LossMatrix:
@@ -28,7 +28,7 @@ class LossMatrix:
         load: Callable[[int], Rows],
         block_sizes: Sequence[int],
         positions: int,
-        budget: int = _MEMORY_BUDGET,
+        budget: int = MEMORY_BUDGET,
     ) -> None:
         self._load, self._budget = load, budget
         self._kept: dict[int, Rows] = {}

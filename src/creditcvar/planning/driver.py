@@ -39,7 +39,7 @@ def _one_message() -> Iterator[None]:
         os._exit(1)  # no job has started, and SystemExit from within the DAG's tasks is noisy
 
 
-class Session:
+class Driver:
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
         """`workflow` and `config` are the Snakefile's."""
         self._workflow, self._prepared = workflow, False
