@@ -10,11 +10,11 @@ import pytest
 from creditcvar import storage
 from creditcvar.atomic import replacing
 from creditcvar.errors import DamagedFileError, StoredFileError
-from creditcvar.inputs.records import History, Loadings
 from creditcvar.lending.experiments import Timings
 from creditcvar.lending.positions import Positions
 from creditcvar.lending.recommendation import ModelRisk, Recommendation, SeedOptimum, Stresses
 from creditcvar.lending.restrictions import Terms
+from creditcvar.records import History, Loadings
 from creditcvar.scenarios.proposal import Proposal
 from creditcvar.scenarios.store import StoredScenarios
 from creditcvar.stages.models import Obligors

@@ -19,26 +19,26 @@ from creditcvar.errors import (
 
 if TYPE_CHECKING:
     from creditcvar.factors.analysis import fit_factors
-    from creditcvar.inputs.book import load_book
-    from creditcvar.inputs.indices import load_indices
-    from creditcvar.inputs.loadings import load_loadings
-    from creditcvar.inputs.records import Book, History, Loadings
+    from creditcvar.inputs.book.load import load_book
+    from creditcvar.inputs.market.indices import load_indices
+    from creditcvar.inputs.market.loadings import load_loadings
     from creditcvar.lending.api import Allocation, Scenarios, optimize_book, simulate
     from creditcvar.lending.policy import Policy, Share
     from creditcvar.optimize.frontier import Frontier
     from creditcvar.optimize.limits import Limit, Limits, Turnover
     from creditcvar.optimize.problem import Solution
     from creditcvar.optimize.solve import minimize_cvar
+    from creditcvar.records import Book, History, Loadings
     from creditcvar.risk.measures import cvar
 
 __version__ = "0.1.0"
 
 _MODULES = {
     "factors.analysis": ["fit_factors"],
-    "inputs.book": ["load_book"],
-    "inputs.indices": ["load_indices"],
-    "inputs.loadings": ["load_loadings"],
-    "inputs.records": ["Book", "History", "Loadings"],
+    "inputs.book.load": ["load_book"],
+    "inputs.market.indices": ["load_indices"],
+    "inputs.market.loadings": ["load_loadings"],
+    "records": ["Book", "History", "Loadings"],
     "lending.api": ["Allocation", "Scenarios", "optimize_book", "simulate"],
     "lending.policy": ["Policy", "Share"],
     "optimize.frontier": ["Frontier"],

@@ -5,9 +5,9 @@ import pytest
 
 from creditcvar.errors import InputError
 from creditcvar.factors.analysis import fit_factors
-from creditcvar.inputs.indices import load_indices
-from creditcvar.inputs.loadings import load_loadings
-from creditcvar.inputs.records import History, Notes
+from creditcvar.inputs.market.indices import load_indices
+from creditcvar.inputs.market.loadings import load_loadings
+from creditcvar.records import History, Notes
 
 TRUE = np.array(
     [[0.8, 0.3], [0.7, 0.4], [0.75, -0.3], [0.6, -0.5], [0.5, 0.2], [0.65, 0], [0.4, 0.5]]

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from creditcvar.errors import InputError
-from creditcvar.inputs.book import load_book
+from creditcvar.inputs.book.load import load_book
 
 RATINGS = "rating,pd_percent,margin_percent\nBB,0.72,1.5\nAAA,0,0.3\nBBB,0.18,0.8\nCCC/C,26.78,6\n"
 TAPE = """obligor,sector,rating,exposure,lgd,Sales Region

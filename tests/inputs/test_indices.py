@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from creditcvar.errors import InputError
-from creditcvar.inputs import builtin_indices
-from creditcvar.inputs.indices import load_indices
+from creditcvar.inputs.market import builtin_indices
+from creditcvar.inputs.market.indices import load_indices
 from creditcvar.inputs.paths import index_files
 
 
@@ -261,6 +261,6 @@ def test_index_files(tmp_path):
 
 
 def test_paths_and_labels_load_no_numeric_library():
-    modules = "creditcvar.inputs.paths, creditcvar.inputs.labels, creditcvar.config.sources"
+    modules = "creditcvar.inputs.paths, creditcvar.labels, creditcvar.config.sources"
     code = f"import sys, {modules}; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from creditcvar.errors import InputError
-from creditcvar.inputs.alignment import align_loadings
-from creditcvar.inputs.book import load_book
-from creditcvar.inputs.loadings import load_loadings
+from creditcvar.inputs.book.load import load_book
+from creditcvar.inputs.market.loadings import load_loadings
 from creditcvar.inputs.paper import published_allocations
+from creditcvar.scenarios.alignment import align_loadings
 
 
 def test_the_papers_loadings():

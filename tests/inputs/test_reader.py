@@ -13,10 +13,10 @@ import pytest
 
 from creditcvar.errors import InputError
 from creditcvar.inputs import limits
-from creditcvar.inputs.header import Expected
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.options import read_options
-from creditcvar.inputs.reader import read_table
+from creditcvar.inputs.tables.header import Expected
+from creditcvar.inputs.tables.reader import read_table
 
 CLEAN = "code,sector,amount\n0040,NA,1250000.5\n004A,Café,2500.25\n7,Steel,100\n"
 EXPECTED = Expected({"code", "sector", "amount"}, {"code"})

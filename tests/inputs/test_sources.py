@@ -5,8 +5,8 @@ import yaml
 from pydantic import ValidationError
 
 from creditcvar.config.sources import BookSource, FactorsSource, RatingsSource
-from creditcvar.inputs.book import load_book
-from creditcvar.inputs.indices import load_indices
+from creditcvar.inputs.book.load import load_book
+from creditcvar.inputs.market.indices import load_indices
 
 
 @pytest.mark.parametrize(

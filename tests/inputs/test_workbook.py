@@ -8,8 +8,8 @@ import pytest
 import xlsxwriter
 
 from creditcvar.errors import InputError
-from creditcvar.inputs.book import load_book
-from creditcvar.inputs.indices import load_indices
+from creditcvar.inputs.book.load import load_book
+from creditcvar.inputs.market.indices import load_indices
 
 HEADER = ["obligor", "sector", "pd (%)", "lgd", "margin_percent", "as of"]
 FORMATS = ["0000", "General", "0.00%", "0%", "0.00", "yyyy-mm-dd"]
@@ -126,8 +126,8 @@ def test_a_stray_far_cell_is_refused_before_the_sheet_is_filled(tmp_path):
 
 
 def test_a_percent_format_holds_below_the_rows_that_are_inspected(tmp_path, monkeypatch):
-    monkeypatch.setattr("creditcvar.inputs.cell_formats.FORMATTED_ROWS", 4)
-    monkeypatch.setattr("creditcvar.inputs.workbook.FORMATTED_ROWS", 4)
+    monkeypatch.setattr("creditcvar.inputs.tables.cell_formats.FORMATTED_ROWS", 4)
+    monkeypatch.setattr("creditcvar.inputs.tables.workbook.FORMATTED_ROWS", 4)
     write_xlsx(tmp_path / "tape.xlsx")
     book = load_book(tmp_path / "tape.xlsx")
     assert (book.obligors[1], book.default_probability[1]) == ("0041", 0.02)

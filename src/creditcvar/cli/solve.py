@@ -57,7 +57,7 @@ def execute(arguments: argparse.Namespace) -> None:
     import numpy as np
     import pandas as pd
 
-    from creditcvar.inputs.matrix import load_bounds, load_scenario_matrix
+    from creditcvar.inputs.market.matrix import load_bounds, load_scenario_matrix
     from creditcvar.optimize.limits import Limits
     from creditcvar.optimize.solve import minimize_cvar
     from creditcvar.reporting.tables.csv import write_csv

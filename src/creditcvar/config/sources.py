@@ -129,6 +129,18 @@ class RatingsSource(Section):
     """How to read the ratings file."""
 
 
+class BookInputs(Section):
+    """All of a study that reading its book takes."""
+
+    book: BookSource
+    ratings: RatingsSource
+    lgd: float
+    margin: float | None
+
+    def files(self) -> list[str]:
+        return [file for file in (self.book.file, self.ratings.file) if file]
+
+
 class FactorsSource(Section):
     """Where the sectors' factor loadings come from."""
 
@@ -152,3 +164,12 @@ class FactorsSource(Section):
     """Principal components, or maximum likelihood."""
     read: IndexReadOptions = IndexReadOptions()
     """How to read the index files, or the loadings file."""
+
+    @property
+    def has_history(self) -> bool:
+        """Whether the loadings are fitted to `indices`."""
+        return not self.loadings
+
+    def files(self) -> list[str]:
+        """Those that are read, apart from `indices`."""
+        return [file for file in [self.sectors if self.has_history else self.loadings] if file]

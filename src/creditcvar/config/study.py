@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from creditcvar.config.base import Count, Fraction, Label, Number, Rate, Section, listed
 from creditcvar.config.policies import PolicySettings
-from creditcvar.config.sources import BookSource, FactorsSource, RatingsSource
+from creditcvar.config.sources import BookInputs, BookSource, FactorsSource, RatingsSource
 
 MOST_SCENARIOS = 20_000_000
 MOST_SOLVES = 50_000
@@ -189,6 +189,11 @@ class Study(Section):
     """What is reported."""
     algorithm_study: AlgorithmStudy = AlgorithmStudy()
     """Settings of the `algorithm_study` target."""
+
+    @property
+    def book_inputs(self) -> BookInputs:
+        model = self.model
+        return BookInputs(book=self.book, ratings=self.ratings, lgd=model.lgd, margin=model.margin)
 
     @property
     def most_factors(self) -> int:

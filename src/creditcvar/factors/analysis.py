@@ -7,8 +7,8 @@ import numpy as np
 from creditcvar.arrays import Floats
 from creditcvar.errors import InputError
 from creditcvar.factors.likelihood import MIN_UNIQUENESS, maximum_likelihood, most_factors
-from creditcvar.inputs.labels import counted, listing
-from creditcvar.inputs.records import History, Loadings, Notes
+from creditcvar.labels import counted, listing
+from creditcvar.records import History, Loadings, Notes
 
 _NEGLIGIBLE = 1e-10
 """An eigenvalue of a correlation matrix below this is rounding error."""

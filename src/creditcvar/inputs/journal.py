@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from creditcvar.inputs.records import Notes
+from creditcvar.records import Notes
 
 
 @dataclass

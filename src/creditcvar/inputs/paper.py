@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from creditcvar.inputs.paths import DATA, paper_rows
-from creditcvar.inputs.records import Loadings, Notes
+from creditcvar.records import Loadings, Notes
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,8 +9,6 @@ from scipy import sparse
 
 from creditcvar.arrays import Floats
 from creditcvar.errors import InputError, suggest
-from creditcvar.inputs.alignment import align_loadings
-from creditcvar.inputs.records import Book, Loadings
 from creditcvar.lending.allocate import Lending, Solver, allocate
 from creditcvar.lending.losses import joined
 from creditcvar.lending.pilot import pilot_proposal
@@ -19,6 +17,8 @@ from creditcvar.lending.positions import positions_of
 from creditcvar.lending.recovery import lgd_warnings
 from creditcvar.lending.terms import terms_of
 from creditcvar.optimize.problem import Solution
+from creditcvar.records import Book, Loadings
+from creditcvar.scenarios.alignment import align_loadings
 from creditcvar.scenarios.block import Block, Stream, blocks_of
 from creditcvar.scenarios.model import DefaultModel, scaled_loadings
 from creditcvar.scenarios.simulator import Simulator

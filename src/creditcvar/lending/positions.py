@@ -7,7 +7,7 @@ import numpy as np
 
 from creditcvar.arrays import Floats, Integers
 from creditcvar.errors import InputError
-from creditcvar.inputs.records import Book
+from creditcvar.records import Book
 
 MOST_POSITIONS = 10_000
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from creditcvar.arrays import Flags, Floats
 from creditcvar.errors import InputError, suggest
-from creditcvar.inputs.labels import fold
-from creditcvar.inputs.records import Book
+from creditcvar.labels import fold
 from creditcvar.lending.conflicts import refuse_conflicts
 from creditcvar.lending.policy import BUILT_IN_COLUMNS, Policy, Share
 from creditcvar.lending.positions import Positions
 from creditcvar.lending.restrictions import Restriction, Terms
+from creditcvar.records import Book
 
 
 def terms_of(policy: Policy, book: Book, positions: Positions) -> Terms:

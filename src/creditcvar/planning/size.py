@@ -1,6 +1,6 @@
 """The size of a run, in words."""
 
-from creditcvar.inputs.labels import counted
+from creditcvar.labels import counted
 from creditcvar.planning.layout import DOCUMENTS
 from creditcvar.planning.plan import Plan
 from creditcvar.planning.resources import memory_mb

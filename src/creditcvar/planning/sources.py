@@ -66,7 +66,7 @@ class Sources:
 
     @cached_property
     def book_hashes(self) -> dict[str, str]:
-        return _hashes([self._study.book.file, self._study.ratings.file])
+        return _hashes(self._study.book_inputs.files())
 
     @cached_property
     def factor_hashes(self) -> dict[str, str]:

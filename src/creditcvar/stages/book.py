@@ -1,6 +1,6 @@
 """From the book's file to what simulating needs of it, and what deciding needs."""
 
-from creditcvar.inputs.book import load_book
+from creditcvar.inputs.book.load import load_book
 from creditcvar.lending.positions import positions_of
 from creditcvar.stages.job import Job
 from creditcvar.stages.models import Obligors

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from creditcvar.factors.analysis import fit_factors
-from creditcvar.inputs import indices, loadings
-from creditcvar.inputs.records import History, Loadings
+from creditcvar.inputs.market import indices, loadings
+from creditcvar.records import History, Loadings
 from creditcvar.stages.job import Job
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from creditcvar.arrays import Floats, Integers
-from creditcvar.inputs.alignment import align_loadings
-from creditcvar.inputs.records import Book, Loadings
+from creditcvar.records import Book, Loadings
+from creditcvar.scenarios.alignment import align_loadings
 from creditcvar.scenarios.model import DefaultModel, scaled_loadings
 from creditcvar.stages.job import Job
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from creditcvar.inputs.book import load_book
+from creditcvar.inputs.book.load import load_book
 from creditcvar.lending.policy import Policy, Share
 from creditcvar.lending.positions import positions_of
 from creditcvar.lending.terms import terms_of

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from creditcvar.errors import InputError
-from creditcvar.inputs.alignment import align_loadings
-from creditcvar.inputs.book import load_book
-from creditcvar.inputs.records import Book, Notes
+from creditcvar.inputs.book.load import load_book
 from creditcvar.lending.positions import positions_of
 from creditcvar.lending.recovery import lgd_warnings
 from creditcvar.lending.terms import terms_of
+from creditcvar.records import Book, Notes
+from creditcvar.scenarios.alignment import align_loadings
 from creditcvar.scenarios.model import scaled_loadings
 from creditcvar.stages.factors import loadings_from
 from creditcvar.stages.policies import policy_from

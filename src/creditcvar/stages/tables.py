@@ -2,10 +2,10 @@
 
 from typing import Any, TypeVar
 
-from creditcvar.inputs.records import Loadings
 from creditcvar.lending.positions import Positions
 from creditcvar.lending.recommendation import ModelRisk, Recommendation, Stresses
 from creditcvar.lending.restrictions import Terms
+from creditcvar.records import Loadings
 from creditcvar.reporting.tables import cases, factors, paper, sensitivity
 from creditcvar.stages.job import Job
 from creditcvar.stages.published import write_tables

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from creditcvar.inputs.records import Loadings
+from creditcvar.records import Loadings
 
 
 def factor_tables(loadings: Loadings) -> dict[str, pd.DataFrame]:

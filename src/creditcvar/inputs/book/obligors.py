@@ -1,0 +1,161 @@
+"""From loans to obligors: one sector, rating and PD each, and none in default."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from creditcvar.arrays import Flags, Floats, Integers
+from creditcvar.errors import InputError
+from creditcvar.inputs.book.loans import Loans
+from creditcvar.inputs.book.ratings import DEFAULT_GRADES, Scale, agency_rank
+from creditcvar.inputs.journal import Journal
+from creditcvar.inputs.tables.coded import Coded
+from creditcvar.labels import counted, fold, listing
+
+
+def settle(loans: Loans, scale: Scale | None, journal: Journal) -> Loans:
+    """Give every loan its obligor's sector, rating and own PD.
+
+    A blank gives way to the obligor's other rows. Rows that disagree are an error, unless they
+    are dated: then the latest holds, and among several of that date the riskiest.
+    """
+    obligor = loans.obligor.codes
+    if len(obligor) == len(loans.obligor.labels):
+        return loans
+    stated: dict[str, Floats] = {"sector": loans.sector.codes.astype(float)}
+    if loans.rating is not None:
+        stated["rating"] = np.where(loans.rating.codes < 0, np.nan, loans.rating.codes)
+    if "pd" in loans.rates:
+        stated["PD"] = loans.rates["pd"]
+    disputed = {what: _differs(obligor, values) for what, values in stated.items()}
+    if loans.day is None:
+        for what, differs in disputed.items():
+            if differs.any():
+                raise _disagreement(loans, what, stated[what], differs, journal.name)
+        order = np.argsort(obligor, kind="stable")
+    else:
+        risk = (np.nan_to_num(stated.get("PD", np.zeros(len(obligor)))), _riskiness(loans, scale))
+        order = np.lexsort((-loans.sector.codes, *risk[::-1], loans.day, obligor))
+        _report_dated(loans, loans.day, stated, disputed, journal)
+
+    source = {what: _last_stated(obligor, order, values) for what, values in stated.items()}
+    return replace(
+        loans,
+        sector=loans.sector.take(source["sector"]),
+        rating=None if loans.rating is None else loans.rating.take(source["rating"]),
+        rates={r: v[source["PD"]] if r == "pd" else v for r, v in loans.rates.items()},
+        origin=loans.origin[source.get("rating", source["sector"])],
+    )
+
+
+def set_aside_defaulted(loans: Loans, scale: Scale | None, journal: Journal) -> Loans:
+    """The loans of performing obligors. The others are reported."""
+    own = loans.rates.get("pd", np.full(len(loans.origin), np.nan))
+    defaulted = own == 1
+    if loans.rating is not None:
+        listed = _listed_pd(loans.rating, scale)
+        keys = [fold(label) for label in loans.rating.labels]
+        # D is an ordinary grade on a scale that gives it a PD below 1, or that goes on to E.
+        named = np.array(
+            [k in DEFAULT_GRADES and (k != "d" or "e" not in keys) for k in keys], bool
+        )
+        defaulted |= np.append(named & ~(listed < 1), False)[loans.rating.codes]
+        defaulted |= np.append(listed == 1, False)[loans.rating.codes] & np.isnan(own)
+    if not defaulted.any():
+        return loans
+    names = loans.obligor.take(defaulted).labels
+    if defaulted.all():
+        raise InputError(
+            f"{journal.name}: every obligor is in default (rated D or SD, or with a PD of 1). "
+            "Check the ratings, and that PDs are fractions."
+        )
+    amount = ""
+    if loans.exposure is not None:
+        amount = f", with exposure {np.sort(loans.exposure[defaulted]).sum():,.2f}"
+    journal.warn(
+        f"set aside {counted(len(names), 'obligor')} in default (rated D or SD, or with a PD "
+        f"of 1){amount}: {listing(names)}."
+    )
+    return loans.take(np.flatnonzero(~defaulted))
+
+
+def _listed_pd(rating: Coded, scale: Scale | None) -> Floats:
+    """The ratings file's PD for each label; NaN where it has none."""
+    if scale is None or "pd" not in scale.rates:
+        return np.full(len(rating.labels), np.nan)
+    grades = np.array([scale.grade(label) for label in rating.labels], dtype=np.int64)
+    return np.append(scale.rates["pd"], np.nan)[grades]
+
+
+def _riskiness(loans: Loans, scale: Scale | None) -> Integers:
+    """Each loan's rating as a rank that rises with the risk."""
+    if loans.rating is None:
+        return np.zeros(len(loans.origin), dtype=np.int64)
+    labels = loans.rating.labels
+    in_default = [float(fold(label) in DEFAULT_GRADES) for label in labels]
+    listed = _listed_pd(loans.rating, scale)
+    listed = np.where(np.isnan(listed), in_default, listed)
+    order = np.lexsort((np.array([agency_rank(label) or 0 for label in labels]), listed))
+    return np.append(np.argsort(order), -1)[loans.rating.codes]
+
+
+def _differs(obligor: Integers, values: Floats) -> Flags:
+    """Which obligors have more than one value, blanks and rounding aside."""
+    low, high = np.full((2, obligor.max() + 1), np.nan)
+    np.fmin.at(low, obligor, values)
+    np.fmax.at(high, obligor, values)
+    return np.asarray(high - low > 1e-12)
+
+
+def _last_stated(obligor: Integers, order: Integers, values: Floats) -> Integers:
+    """For each loan, its obligor's last row in `order` that has a value, if any has."""
+    rank = np.where(np.isnan(values[order]), 0, len(order)) + np.arange(len(order))
+    last = np.zeros(obligor.max() + 1, dtype=np.int64)
+    np.maximum.at(last, obligor[order], rank)
+    return order[last % len(order)][obligor]
+
+
+def _disagreement(loans: Loans, what: str, values: Floats, differs: Flags, name: str) -> InputError:
+    coded = {"sector": loans.sector, "rating": loans.rating}.get(what)
+    cases = []
+    for obligor in np.flatnonzero(differs)[:5]:
+        rows = np.flatnonzero((loans.obligor.codes == obligor) & ~np.isnan(values))
+        firsts = np.sort(rows[np.unique(values[rows], return_index=True)[1]])[:3]
+        versions = " and ".join(
+            f"{coded.label(row) if coded else float(values[row])!r} on {loans.where(row)}"
+            for row in firsts
+        )
+        cases.append(f"{loans.obligor.labels[obligor]!r} has {versions}")
+    return InputError(
+        f"{name}: rows disagree on the {what} of {counted(int(differs.sum()), 'obligor')}: "
+        f"{'; '.join(cases)}. Make them agree, or set book.columns.date to a column of dates so "
+        "that the latest holds."
+    )
+
+
+def _report_dated(
+    loans: Loans,
+    day: Integers,
+    stated: dict[str, Floats],
+    disputed: dict[str, Flags],
+    journal: Journal,
+) -> None:
+    obligor = loans.obligor.codes
+    if changed := int(np.any(list(disputed.values()), axis=0).sum()):
+        journal.say(f"the rows of {counted(changed, 'obligor')} disagree; the latest holds.")
+    tied = np.zeros(len(loans.obligor.labels), dtype=bool)
+    for values in stated.values():
+        latest = np.full(len(tied), -np.inf)
+        np.maximum.at(latest, obligor, np.where(np.isnan(values), -np.inf, day))
+        tied |= _differs(obligor, np.where(day == latest[obligor], values, np.nan))
+    if tied.any():
+        names = [loans.obligor.labels[code] for code in np.flatnonzero(tied)]
+        journal.warn(
+            f"for {counted(len(names), 'obligor')}, rows of the latest date disagree. The highest "
+            f"PD or worst rating holds, and then the first sector by name: {listing(names)}."
+        )
+    if loans.exposure is not None and _differs(obligor, day.astype(float)).any():
+        journal.warn(
+            "every row counts as a loan, whatever its date, and an obligor's exposures are added "
+            "up. If the rows are snapshots of the same loans, keep only the latest."
+        )

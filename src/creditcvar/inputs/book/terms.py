@@ -1,0 +1,172 @@
+"""Each loan's PD, LGD and margin: from the tape, else the ratings file, else the model."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from creditcvar.arrays import Flags, Floats, Integers
+from creditcvar.errors import InputError, suggest
+from creditcvar.inputs.book.loans import Loans
+from creditcvar.inputs.book.ratings import Scale, agency_rank, missing_rate, pd_bands
+from creditcvar.inputs.journal import Journal
+from creditcvar.inputs.tables.coded import Coded
+from creditcvar.labels import counted, fold, listing, natural_key
+
+UNRATED = "unrated"
+
+
+def resolve_terms(
+    loans: Loans, scale: Scale | None, model: Mapping[str, float | None], journal: Journal
+) -> tuple[dict[str, Floats], Coded]:
+    """The rates pd, lgd and margin of every loan, and its rating, the best being first.
+
+    `model` holds the lgd and margin of last resort.
+    """
+    scale = _applicable(loans, scale, model, journal)
+    grade = np.full(len(loans.origin), -1)
+    if scale is not None and loans.rating is not None:
+        grade = np.array([*map(scale.grade, loans.rating.labels), -1])[loans.rating.codes]
+    rates = {
+        rate: _resolve(rate, loans, scale, grade, model.get(rate), journal)
+        for rate in ("pd", "lgd", "margin")
+    }
+    if loans.rating is None:
+        bands = pd_bands(rates["pd"])
+        journal.say(f"no ratings, so obligors are put in fixed PD bands: {listing(bands.labels)}.")
+        return rates, bands
+    rating = loans.rating.filled(UNRATED)
+    if scale is not None:
+        rating = _on_scale(rating, scale, journal)
+    return rates, _best_first(rating, loans.obligor.codes, rates["pd"], scale)
+
+
+def _applicable(
+    loans: Loans, scale: Scale | None, model: Mapping[str, float | None], journal: Journal
+) -> Scale | None:
+    """The scale, as far as it applies. The paper's is only a default, so own PDs displace it."""
+    if scale is None:
+        return None
+    if loans.rating is None:
+        if not scale.builtin:
+            journal.warn(
+                f"{scale.name} is not used, as the tape has no rating column. "
+                "Set book.columns.rating if it has one."
+            )
+        return None
+    if not scale.builtin:
+        return scale
+    if "pd" not in loans.rates:
+        journal.about(scale.name).say("the paper's PDs and margins for ratings 1 to 10 (Table 2).")
+        return scale
+    unknown = any(scale.grade(label) < 0 for label in loans.rating.labels)
+    if unknown or "margin" in loans.rates or model["margin"] is not None:
+        return None
+    journal.warn(
+        f"the tape has its own PDs but no margins, so it takes those of {scale.name} for ratings "
+        "1 to 10. Give your own on the tape, in a ratings file or as model.margin."
+    )
+    return Scale(scale.name, scale.labels, {"margin": scale.rates["margin"]}, builtin=True)
+
+
+def _resolve(
+    rate: str,
+    loans: Loans,
+    scale: Scale | None,
+    grade: Integers,
+    fallback: float | None,
+    journal: Journal,
+) -> Floats:
+    values = loans.rates.get(rate, np.full(len(grade), np.nan))
+    lacking = np.isnan(values)
+    sources = {"the tape": ~lacking}
+    if scale is not None and loans.rating is not None and rate in scale.rates:
+        unknown = lacking & (grade < 0) & (loans.rating.codes >= 0)
+        if unknown.any():
+            raise _unknown_rating(loans, loans.rating, unknown, scale, journal.name)
+        values = np.where(lacking, np.append(scale.rates[rate], np.nan)[grade], values)
+        sources[scale.name] = lacking & ~np.isnan(values)
+        lacking = np.isnan(values)
+        if fallback is None and np.any(lacking & (grade >= 0)):
+            blank = np.unique(grade[lacking & (grade >= 0)])
+            raise missing_rate(scale, rate, [scale.labels[index] for index in blank])
+    if lacking.any():
+        if fallback is None:
+            raise _no_rate(rate, loans, lacking, journal.name)
+        values = np.where(lacking, fallback, values)
+        sources[f"model.{rate} ({fallback:g})"] = lacking
+    used = {source: int(mask.sum()) for source, mask in sources.items() if mask.any()}
+    if len(used) == 1:
+        journal.say(f"{rate} is taken from {next(iter(used))}.")
+    else:
+        parts = " and ".join(f"{source} for {counted(n, 'loan')}" for source, n in used.items())
+        journal.warn(f"{rate} is blank in places, so it is taken from {parts}.")
+    return values
+
+
+def _unknown_rating(
+    loans: Loans, rating: Coded, unknown: Flags, scale: Scale, name: str
+) -> InputError:
+    loan = int(unknown.argmax())
+    label = rating.label(loan)
+    others = [other for other in rating.take(unknown).labels if other != label]
+    remedy = (
+        "Set ratings.file to a file of your own ratings, with the columns rating, pd and margin."
+        if scale.builtin
+        else "Correct it, or add it to that file."
+    )
+    return InputError(
+        f"{name}, {loans.where(loan)}: rating {label!r} is not in {scale.name}"
+        + (f" (nor are {listing(others)})" if others else "")
+        + f". {suggest(label, scale.labels)} {remedy}"
+    )
+
+
+def _no_rate(rate: str, loans: Loans, lacking: Flags, name: str) -> InputError:
+    loan = int(lacking.argmax())
+    remedy = f"Give a {rate} column on the tape (book.columns.{rate}), or " + (
+        "a rating that ratings.file has a pd for."
+        if rate == "pd"
+        else f"a {rate} for each rating in ratings.file, or set model.{rate}."
+    )
+    if lacking.all():
+        return InputError(f"{name}: no {rate} is given for this book. {remedy}")
+    return InputError(
+        f"{name}, {loans.where(loan)}: no {rate} is given for {loans.obligor.label(loan)!r} "
+        f"({counted(int(lacking.sum()), 'loan')} in all). {remedy}"
+    )
+
+
+def _on_scale(rating: Coded, scale: Scale, journal: Journal) -> Coded:
+    """The ratings as the scale spells them, notched grades having fallen back on their letters."""
+    grades = [scale.grade(label) for label in rating.labels]
+    names = [scale.labels[g] if g >= 0 else r for r, g in zip(rating.labels, grades, strict=True)]
+    moved = [f"{r} as {n}" for r, n in zip(rating.labels, names, strict=True) if not _same(r, n)]
+    if moved:
+        journal.say(
+            f"grades that {scale.name} does not list fall back on their letter grade: "
+            f"{', '.join(moved[:30])}."
+        )
+    labels = {name: index for index, name in enumerate(sorted(set(names), key=natural_key))}
+    return Coded(tuple(labels), np.array([labels[name] for name in names])[rating.codes])
+
+
+def _same(one: str, other: str) -> bool:
+    return fold(one) == fold(other)
+
+
+def _best_first(rating: Coded, obligor: Integers, pd: Floats, scale: Scale | None) -> Coded:
+    """Order by the scale's PD, else as the agencies do, else by the obligors' mean PD."""
+    ranks = [agency_rank(label) for label in rating.labels]
+    listed = np.full(len(ranks), np.nan)
+    if scale is not None and "pd" in scale.rates:
+        listed = np.append(scale.rates["pd"], np.nan)[[scale.grade(r) for r in rating.labels]]
+    one_each = np.unique(obligor, return_index=True)[1]
+    codes = rating.codes[one_each]
+    mean = (np.bincount(codes, pd[one_each]) / np.bincount(codes)).round(12)
+    rated = [rank for label, rank in zip(rating.labels, ranks, strict=True) if label != UNRATED]
+    by_agency = np.array([np.inf if rank is None else rank for rank in ranks])
+    if np.isnan(listed).any() and None not in rated:
+        order = np.argsort(by_agency, kind="stable")
+    else:
+        order = np.lexsort((by_agency, np.where(np.isnan(listed), mean, listed)))
+    return Coded(tuple(rating.labels[code] for code in order), np.argsort(order)[rating.codes])

@@ -1,0 +1,1 @@
+"""Market data and matrices: index history, loadings and scenarios."""

@@ -1,0 +1,82 @@
+"""Factor loadings from a file."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from creditcvar.errors import InputError
+from creditcvar.inputs.book.rates import SECTOR_HEADERS
+from creditcvar.inputs.journal import Journal
+from creditcvar.inputs.options import read_options
+from creditcvar.inputs.paper import published_loadings
+from creditcvar.inputs.paths import File, builtin_name
+from creditcvar.inputs.tables.header import Expected
+from creditcvar.inputs.tables.numbers import looks_numeric
+from creditcvar.inputs.tables.reader import read_table
+from creditcvar.inputs.tables.table import Table
+from creditcvar.labels import counted, listing
+from creditcvar.records import Loadings
+
+_FACTOR = re.compile(r"(?:factor|f|pc|loading|component|因子|第)(\d+)(?:因子)?")
+
+
+def load_loadings(file: File, *, read: Mapping[str, Any] | None = None) -> Loadings:
+    """Read a file of sector, factor_1, factor_2, ..., or builtin:paper.
+
+    `read` has the keys of `factors.read`. Sectors come back in natural order.
+    """
+    if builtin_name(file, ["builtin:paper"], "factors.loadings"):
+        return published_loadings()
+
+    journal = Journal(str(file))
+    expected = Expected(
+        {*SECTOR_HEADERS, "factor1", "factor2", "f1", "f2", "pc1", "pc2"}, ["factor1"]
+    )
+    table = read_table(file, expected, read_options(read, "factors.read"), journal)
+    sector = table.find(SECTOR_HEADERS) or 0
+    columns = _factor_columns(table, sector)
+    sectors = table.labels(sector, unique=True)
+    values = np.column_stack([table.fractions(column)[0] for column in columns])
+    for column, loadings in zip(columns, values.T, strict=True):
+        table.refuse(
+            np.abs(loadings) > 1,
+            column,
+            "is outside -1 to 1. A loading is a correlation: write 0.85 for 85%.",
+        )
+    values = values[np.argsort(sectors.codes)]
+    journal.say(
+        f"loadings of {counted(len(values), 'sector')} from {table.title(sector)}, on "
+        f"{counted(len(columns), 'factor')}: {listing([table.headers[c] for c in columns])}."
+    )
+    table.report_unused([sector, *columns])
+    if excess := [sectors.labels[g] for g in np.flatnonzero((values**2).sum(axis=1) > 1.02)]:
+        journal.warn(
+            f"the squared loadings of {listing(excess)} add up to more than 1, which correlations "
+            "with independent factors cannot. Check them."
+        )
+    return Loadings(sectors.labels, values, notes=journal.notes())
+
+
+def _factor_columns(table: Table, sector: int) -> list[int]:
+    """The numbered factors in order of number; failing any, the numeric columns as they stand."""
+    others = [column for column in range(len(table.headers)) if column != sector]
+    numbered = sorted((int(m[1]), c) for c in others if (m := _FACTOR.fullmatch(table.keys[c])))
+    columns = [column for _, column in numbered]
+    if not _FACTOR.fullmatch(table.keys[sector]) and [number for number, _ in numbered] != list(
+        range(1, len(numbered) + 1)
+    ):
+        raise InputError(
+            f"{table.name} has the factors {listing([table.headers[c] for c in columns])}. "
+            "Number them from 1, with no gap or repeat."
+        )
+    columns = columns or [c for c in others if table.headers[c] and table.has_numbers(c)]
+    unlabelled = _FACTOR.fullmatch(table.keys[sector])
+    if not columns or unlabelled or all("." in h and looks_numeric(h) for h in table.headers[1:]):
+        raise InputError(
+            f"{table.name} has the headers {listing(table.headers)}. A loadings file needs a row "
+            "per sector, under the headers sector, factor_1, factor_2 and so on."
+        )
+    table.refuse_repeated_headers(columns)
+    return columns

@@ -1,0 +1,73 @@
+"""A column of labels as integer codes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from creditcvar.arrays import Integers
+from creditcvar.labels import clean, natural_key
+
+
+@dataclass(frozen=True)
+class Coded:
+    """Entry k is `labels[codes[k]]`, or blank where the code is -1."""
+
+    labels: tuple[str, ...]
+    codes: Integers
+
+    def label(self, entry: int) -> str:
+        return self.labels[self.codes[entry]] if self.codes[entry] >= 0 else ""
+
+    def take(self, entries: Any) -> "Coded":
+        """The given entries, without the labels that none of them has."""
+        codes = self.codes[entries]
+        used = np.bincount(codes[codes >= 0], minlength=len(self.labels)) > 0
+        labels = tuple(self.labels[code] for code in np.flatnonzero(used).tolist())
+        return Coded(labels, np.append(np.cumsum(used) - 1, -1)[codes])
+
+    def filled(self, label: str) -> "Coded":
+        """The same, with a last label in place of blanks."""
+        if self.codes.min(initial=0) >= 0:
+            return self
+        labels = self.labels if label in self.labels else (*self.labels, label)
+        return Coded(labels, np.where(self.codes < 0, labels.index(label), self.codes))
+
+
+def distinct(text: Any) -> tuple[list[str], Integers]:
+    """The distinct cells of an Arrow array in order of appearance, and each cell's index."""
+    cells = pc.unique(text)
+    return cells.to_pylist(), np.asarray(pc.index_in(text, cells), dtype=np.int64)
+
+
+def code_labels(text: Any) -> tuple[Coded, list[tuple[str, str]]]:
+    """The cells coded in natural order, and each spelling that was taken as another.
+
+    Of spellings that match, the commonest is shown, so the order of the rows has no effect.
+    """
+    cells, codes = distinct(text)
+    spellings = [clean(cell) for cell in cells]
+    keys = [natural_key(spelling) for spelling in spellings]
+    counts = np.bincount(codes, minlength=len(cells))
+    groups: list[str] = []
+    rivals: dict[int, list[int]] = {}
+    group_of = [-1] * len(cells)
+    leader = -1
+    for cell in sorted(range(len(cells)), key=keys.__getitem__):
+        if not spellings[cell]:
+            continue
+        if leader >= 0 and keys[cell] == keys[leader]:
+            rivals.setdefault(len(groups) - 1, [leader]).append(cell)
+        else:
+            leader = cell
+            groups.append(spellings[cell])
+        group_of[cell] = len(groups) - 1
+    merged = []
+    for group, members in rivals.items():
+        votes = dict.fromkeys(sorted(spellings[cell] for cell in members), 0)
+        for cell in members:
+            votes[spellings[cell]] += int(counts[cell])
+        groups[group] = max(votes, key=lambda s: (votes[s], not s.islower(), not s.isupper()))
+        merged += [(spelling, groups[group]) for spelling in votes if spelling != groups[group]]
+    return Coded(tuple(groups), np.array(group_of, dtype=np.int64)[codes]), merged

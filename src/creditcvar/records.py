@@ -1,0 +1,99 @@
+"""The records that readers make and the model takes. Only NumPy is imported."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from creditcvar.arrays import Floats, Integers
+
+
+@dataclass(frozen=True)
+class Notes:
+    """How a file was understood (`facts`), and what the user should look at (`warnings`)."""
+
+    facts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Attribute:
+    """A further column of the tape, such as region. One obligor's loans may differ in it.
+
+    Loan k is `fraction[k]` of obligor `obligor[k]`'s exposure, and has `labels[label[k]]`. All of a
+    book's attributes list the loans in the same order.
+    """
+
+    labels: tuple[str, ...]
+    obligor: Integers
+    label: Integers
+    fraction: Floats
+
+
+@dataclass(frozen=True)
+class Book:
+    """The performing obligors, one array entry each. Rates are fractions.
+
+    The order of obligors depends on their sectors and names alone, never on the file's row order.
+    """
+
+    obligors: tuple[str, ...]
+    sectors: tuple[str, ...]
+    ratings: tuple[str, ...]
+    """Best first."""
+    sector: Integers
+    """Index into `sectors`: g(j)."""
+    rating: Integers
+    """Index into `ratings`: r(j)."""
+    default_probability: Floats
+    lgd: Floats
+    """Loss given default, φ: the exposure-weighted mean over the obligor's loans."""
+    margin: Floats
+    """ψ, weighted likewise."""
+    exposure: Floats | None = None
+    """Today's lending in money; None where the file gives none."""
+    attributes: Mapping[str, Attribute] = field(default_factory=dict)
+    sector_names: Mapping[str, str] = field(default_factory=dict)
+    """Longer names to show for sector codes, where known."""
+    notes: Notes = Notes()
+
+
+@dataclass(frozen=True)
+class Loadings:
+    """Each sector's sensitivity to each factor: δ(g, k), sectors x factors."""
+
+    sectors: tuple[str, ...]
+    values: Floats
+    eigenvalues: Floats | None = None
+    """Of the series' correlation matrix, largest first; None where no analysis is known."""
+    series_count: int | None = None
+    """The sum of all eigenvalues, from which each one's share follows."""
+    synthetic: bool = False
+    notes: Notes = Notes()
+
+
+@dataclass(frozen=True)
+class History:
+    """Complete observations of index series, ready for factor analysis."""
+
+    dates: tuple[str, ...]
+    """ISO dates, oldest first. A return carries the date on which it ends."""
+    series: tuple[str, ...]
+    observations: Floats
+    """Log returns or levels, dates x series."""
+    sectors: tuple[str, ...]
+    weights: Floats
+    """Each sector's composite, sectors x series. A row adds up to 1."""
+    synthetic: bool = False
+    notes: Notes = Notes()
+
+
+@dataclass(frozen=True)
+class ScenarioMatrix:
+    """Scenarios from another engine. Losses are positive."""
+
+    positions: tuple[str, ...]
+    losses: Any
+    """Scenarios x positions: a NumPy array, or a SciPy CSR array from a sparse file."""
+    probabilities: Floats | None = None
+    """None where the scenarios are equally likely."""
+    notes: Notes = Notes()
