@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from creditcvar import Limit, Limits, Turnover, minimize_cvar
-from creditcvar.optimize import band
+from creditcvar.optimize import band, start
 from creditcvar.optimize.start import Start
 from creditcvar.risk.matrix import LossMatrix
 from tests.support.matrices import KINDS, random_problem
@@ -52,6 +52,23 @@ def test_the_band_is_exact_from_the_worst_start(kind, monkeypatch):
     )
     solution = minimize_cvar(losses, confidence=0.95)
     assert len(solution.rounds) > 1
+    assert solution.cvar == pytest.approx(primal_optimum(losses, 0.95), abs=1e-10)
+
+
+def broken(problem, given):
+    raise np.linalg.LinAlgError
+
+
+def lost(problem, given):
+    return Start(np.full(8, np.nan), np.full(3000, np.nan), np.nan)
+
+
+@pytest.mark.parametrize("search", [broken, lost])
+@pytest.mark.parametrize("given", [None, np.eye(8)[0]])
+def test_a_failed_search_for_a_start_does_not_cost_the_answer(search, given, monkeypatch):
+    losses = KINDS["fat tails"](np.random.default_rng(0), 3000, 8)
+    monkeypatch.setattr(start, "_search", search)
+    solution = minimize_cvar(losses, confidence=0.95, start=given)
     assert solution.cvar == pytest.approx(primal_optimum(losses, 0.95), abs=1e-10)
 
 

@@ -7,7 +7,7 @@ from scipy import stats
 from creditcvar import InputError, cvar
 from creditcvar.risk.matrix import LossMatrix
 from creditcvar.risk.measures import contributions, cvar_standard_error, exceedance_curve
-from creditcvar.risk.tail import Tail
+from creditcvar.risk.tail import Tail, upper_quantile
 from tests.support.reference import sorted_cvar
 
 
@@ -91,3 +91,10 @@ def test_exceedance_curve():
 def test_refusals(arguments, message):
     with pytest.raises(InputError, match=message):
         cvar(*arguments)
+
+
+@pytest.mark.parametrize("count", [10, 5000])
+def test_the_quantile_of_an_overfilled_tail_is_the_largest_value(count):
+    values = np.arange(count) % 7.0
+    for weights in (np.full(count, 0.1), np.broadcast_to(0.1, count)):
+        assert upper_quantile(values, weights, -2.0) == 6

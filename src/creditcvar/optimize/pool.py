@@ -17,17 +17,18 @@ _RUNS = 100
 
 @dataclass(frozen=True)
 class Pool:
-    """Nearby, the objective is  cost · z + room · α + Σ weights · max(rows · z - α, 0)."""
+    """Nearby, the objective is  cost · z + mass_left · α + Σ weights · max(rows · z - α, 0)."""
 
     rows: Rows
     weights: Floats
     cost: Floats
     """The scenarios above the pool, summed, less the margins."""
-    room: float
-    """The share of the tail that those above leave."""
+    mass_left: float
+    """The share of the tail that those above leave. Narrowing centres on Newton's α, which may lie
+    well below VaR: those above then overfill the tail, and this is negative."""
     origin: Floats
     """Each row's loss less α, when the pool was chosen."""
-    reach: float
+    radius: float
     """How far from α the pool extended then."""
 
     def dense(self, chosen: Integers) -> Floats:
@@ -35,22 +36,24 @@ class Pool:
         return np.asarray(rows.toarray() if sparse.issparse(rows) else rows)
 
     def cvar_at(self, point: Floats) -> float:
-        """A lower bound, which is exact unless a scenario outside the pool has changed sides."""
+        """Exact if VaR is within the pool and no scenario outside it has changed sides."""
         weights = point[: len(self.cost)]
         losses = self.rows @ weights
-        var = upper_quantile(losses, self.weights, self.room)
-        return float(self.cost @ weights + self.room * var + self.weights @ (losses - var).clip(0))
+        var = upper_quantile(losses, self.weights, self.mass_left)
+        return float(
+            self.cost @ weights + self.mass_left * var + self.weights @ (losses - var).clip(0)
+        )
 
     def narrowed(self, excess: Floats, size: int) -> "Pool":
         """The `size` rows nearest to α, given each row's loss less α."""
-        reach = min(distance_of(excess, size), self.reach)
+        radius = min(distance_of(excess, size), self.radius)
         near = np.argpartition(np.abs(excess), size)[:size]
         outside = excess > 0
         outside[near] = False
         above = np.flatnonzero(outside)
         cost = self.cost + sum_rows(self.rows, above, self.weights[above])
-        room = self.room - self.weights[above].sum()
-        return Pool(self.rows[near], self.weights[near], cost, room, excess[near], reach)
+        mass_left = self.mass_left - self.weights[above].sum()
+        return Pool(self.rows[near], self.weights[near], cost, mass_left, excess[near], radius)
 
 
 def distance_of(excess: Floats, rank: int) -> float:
@@ -65,12 +68,12 @@ def pool_around(problem: Problem, losses: Floats, size: int) -> Pool:
     near, above, var = around_var(losses, weights, size)
     cost = problem.matrix.weighted_sum(above, weights[above]) - problem.margins
     excess = losses[near] - var
-    reach = float(np.abs(excess).max()) if len(near) < len(losses) else np.inf
-    room = 1 - weights[above].sum()
-    return Pool(problem.matrix.take(near), weights[near], cost, room, excess, reach)
+    radius = float(np.abs(excess).max()) if len(near) < len(losses) else np.inf
+    mass_left = 1 - weights[above].sum()
+    return Pool(problem.matrix.take(near), weights[near], cost, mass_left, excess, radius)
 
 
-def thinned(problem: Problem, ratio: float) -> tuple[Rows, Floats]:
+def subsample(problem: Problem, ratio: float) -> tuple[Rows, Floats]:
     """About one scenario in `ratio`, weighted to stand for all."""
     scenarios = problem.matrix.shape[0]
     run = max(int(scenarios / max(ratio, 1) / _RUNS), 1)
@@ -79,5 +82,5 @@ def thinned(problem: Problem, ratio: float) -> tuple[Rows, Floats]:
     chosen = chosen[chosen < scenarios]
     weights = problem.tail.weights[chosen] * (scenarios / len(chosen))
     if not weights.sum() > 1 and ratio > 1:  # a few scenarios hold most of the probability
-        return thinned(problem, 1)
+        return subsample(problem, 1)
     return problem.matrix.take(chosen), weights

@@ -72,8 +72,8 @@ class QuadraticSolver:
                 dx += across @ (schur @ (unmet - equal @ dx))
                 ds = self._apply(dx) - short
                 dy = centring - dual - stiffness * ds
-                reach = -min((ds / slack).min(initial=0.0), (dy / dual).min(initial=0.0))
-                step = min(1.0, 0.99 / max(reach, 1e-9))
+                fastest_fall = -min((ds / slack).min(initial=0.0), (dy / dual).min(initial=0.0))
+                step = min(1.0, 0.99 / max(fastest_fall, 1e-9))
                 if predicting and len(slack):
                     ratio = (slack + step * ds) @ (dual + step * dy) / gap
                     centring = (ratio**3 * gap / len(slack) - ds * dy) / slack

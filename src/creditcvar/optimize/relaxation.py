@@ -49,12 +49,12 @@ def solve_relaxation(
     caps = np.minimum(problem.tail.weights[chosen], 2.0)
     assumed_weights = problem.tail.weights[assumed]
     cost = problem.matrix.weighted_sum(assumed, assumed_weights) - problem.margins
-    room = min(max(1 - assumed_weights.sum(), 0.0), caps.sum())
+    mass_left = min(max(1 - assumed_weights.sum(), 0.0), caps.sum())
 
     first, kind = _distinct(rows) if guess else (np.arange(len(caps)),) * 2
     kind_caps = np.bincount(kind, caps)
     distinct = rows if len(first) == len(caps) else rows[first]
-    dual = _Dual(problem, distinct, np.minimum(kind_caps, 2.0), cost, room, guess)
+    dual = _Dual(problem, distinct, np.minimum(kind_caps, 2.0), cost, mass_left, guess)
     outcomes, best, best_gap = [], None, np.inf
     for answer in answers(dual.program, problem.backend, warm=guess is not None):
         outcomes.append(answer.status)
@@ -67,7 +67,7 @@ def solve_relaxation(
         )
         weights = point[: region.positions]
         excess = np.maximum(rows @ weights - threshold, 0)
-        gap = abs(cost @ weights + room * threshold + caps @ excess - bound) / problem.scale
+        gap = abs(cost @ weights + mass_left * threshold + caps @ excess - bound) / problem.scale
         gap = max(gap / max(np.abs(weights).sum(), 1), violation(region, point))
         if gap < best_gap:
             best, best_gap = Relaxed(weights, threshold, bound, row_prices, reduced), gap
@@ -99,11 +99,11 @@ class _Dual:
         rows: Rows,
         caps: Floats,
         cost: Floats,
-        room: float,
+        mass_left: float,
         guess: tuple[Floats, float] | None,
     ) -> None:
         region = self._region = problem.region
-        self._caps, self._room, self._scale = caps, room, problem.scale
+        self._caps, self._mass_left, self._scale = caps, mass_left, problem.scale
         self._unit = unit = float(caps.mean()) or 1.0  # brings the columns' bounds to about 1
         # The row duals are x and α measured from an origin, and a solver starts from duals of 0. So
         # a guess as the origin is a warm start. Without one, a lower bound is its own row's slack.
@@ -142,8 +142,8 @@ class _Dual:
             ],
             upper=np.r_[caps / unit, np.full(limits.shape[0], np.inf)],
             rows=sparse.vstack([columns, sparse.csr_array(counted[None])], format="csr"),
-            row_lower=np.r_[need, room / unit],
-            row_upper=np.r_[np.where(by_slack, np.inf, need), room / unit],
+            row_lower=np.r_[need, mass_left / unit],
+            row_upper=np.r_[np.where(by_slack, np.inf, need), mass_left / unit],
         )
 
     def read(self, values: Floats, duals: Floats) -> tuple[Floats, float, Floats, Floats]:
@@ -157,9 +157,9 @@ class _Dual:
         prices[self._floors] += floors * self._scale
         prices[self._ceilings] -= ceilings * self._scale
 
-        # The bound holds only for shares that are exactly within their caps and fill the room.
+        # The bound holds only for shares that are exactly within their caps and fill the tail.
         shares = np.clip(shares, 0, caps)
-        shortfall = self._room - shares.sum()
+        shortfall = self._mass_left - shares.sum()
         slack = caps - shares if shortfall > 0 else shares
         if slack.sum() > 0:
             shares += shortfall * slack / slack.sum()

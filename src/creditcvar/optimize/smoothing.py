@@ -13,13 +13,25 @@ from creditcvar.optimize.pool import Pool, distance_of
 from creditcvar.optimize.quadratic import QuadraticSolver
 from creditcvar.risk.matrix import sum_rows
 
+# The scheme is Levenberg and Marquardt's. The values were tuned for speed on the matrices of
+# `make bench`, as those of start.py were.
 _ROWS_PER_POSITION = 10
 """Enough of the window to estimate its covariance."""
-_RIDGE, _LEAST_DAMPING = 0.02, 0.01
+_SCENARIOS_PER_ROW = 1000
+"""A large matrix earns more rows: the dearer a pass, the more a good Hessian saves."""
+_RIDGE = 0.02
+"""The share of each variance that is added to it, so that the covariance can be inverted."""
+_LEAST_DAMPING, _MOST_DAMPING = 0.01, 100.0
+_DAMPING_RISE, _DAMPING_FALL = 4, 3
+_SHORT_STEP, _FULL_STEP = 0.5, 0.9
+"""Damping rises after a step cut below the first share, and falls after one above the second."""
+_LINE_SEARCH_TRIALS = 4
+_LEAST_ADVANCE = 0.1
+"""As a share of the bracket. Without it the method of false position can creep."""
 
 
 @dataclass(frozen=True)
-class Step:
+class NewtonStep:
     point: Floats
     excess: Floats
     """Each pooled row's loss less α."""
@@ -35,19 +47,19 @@ class Newton:
     """
 
     def __init__(self, solver: QuadraticSolver, jumps: Floats, scenarios: int) -> None:
-        self._rows = scenarios // 1000  # the dearer a pass, the more a good Hessian saves
+        self._rows = scenarios // _SCENARIOS_PER_ROW
         self._solver, self._jumps, self._damping = solver, jumps, _LEAST_DAMPING
 
     def distrust(self) -> None:
-        self._damping = min(4 * self._damping, 100.0)
+        self._damping = min(_DAMPING_RISE * self._damping, _MOST_DAMPING)
 
-    def step(self, pool: Pool, point: Floats, excess: Floats, window: int) -> Step:
+    def step(self, pool: Pool, point: Floats, excess: Floats, window: int) -> NewtonStep:
         """`window` is a number of scenarios."""
         count = len(pool.cost)
         half = distance_of(excess, min(window, len(excess) // 2))
         inside = np.flatnonzero(np.abs(excess) < half)
         if not pool.weights[inside].sum() > 0:  # the whole window is tied at VaR
-            return Step(point, excess, 0.0)
+            return NewtonStep(point, excess, 0.0)
         density = pool.weights[inside].sum() / (2 * half)
         stride = max(len(inside) // max(_ROWS_PER_POSITION * count, self._rows), 1)
         mean, covariance = _moments(pool, inside[::stride])
@@ -56,23 +68,25 @@ class Newton:
 
         # α is eliminated: it follows the window's mean loss, and restores the tail's mass.
         shares = pool.weights * _ramp(excess, half)
-        counted, unfilled = np.flatnonzero(shares > 0), pool.room - shares.sum()
+        counted, unfilled = np.flatnonzero(shares > 0), pool.mass_left - shares.sum()
         gradient = pool.cost + sum_rows(pool.rows, counted, shares[counted]) + unfilled * mean
         move = self._solver.minimize(density * covariance, gradient, point) - point
         shift = mean @ move[:count] - unfilled / density
         if not np.isfinite(shift + move.sum()):
-            return Step(point, excess, 0.0)
+            return NewtonStep(point, excess, 0.0)
         change = pool.rows @ move[:count] - shift
 
-        linear = pool.cost @ move[:count] + pool.room * shift
+        linear = pool.cost @ move[:count] + pool.mass_left * shift
         length = _line_search(pool, excess, change, half, linear)
-        if length < 0.5:
+        if length < _SHORT_STEP:
             self.distrust()
-        elif length > 0.9:
-            self._damping = max(self._damping / 3, _LEAST_DAMPING)
+        elif length > _FULL_STEP:
+            self._damping = max(self._damping / _DAMPING_FALL, _LEAST_DAMPING)
         # A step cut short met a side of the tail that the window had not seen: it is not the last.
-        moved = float(change[inside].std()) / half * (length if length > 0.5 else length > 0)
-        return Step(point + length * move, excess + length * change, moved)
+        moved = (
+            float(change[inside].std()) / half * (length if length > _SHORT_STEP else length > 0)
+        )
+        return NewtonStep(point + length * move, excess + length * change, moved)
 
 
 def _ramp(excess: Floats, half: float) -> Floats:
@@ -102,8 +116,8 @@ def _line_search(pool: Pool, excess: Floats, change: Floats, half: float, linear
     low, high, at_low, at_high = 0.0, 1.0, slope(0.0), slope(1.0)
     if at_high <= 0 or not at_low < 0:
         return 1.0 if at_high <= 0 else 0.0
-    for _ in range(4):
-        length = low + (high - low) * max(at_low / (at_low - at_high), 0.1)
+    for _ in range(_LINE_SEARCH_TRIALS):
+        length = low + (high - low) * max(at_low / (at_low - at_high), _LEAST_ADVANCE)
         if (value := slope(length)) < 0:
             low, at_low = length, value
         else:

@@ -1,32 +1,76 @@
 """A good start for the band method.
 
-Newton steps on a thinned sample, which shows every side of the tail; then on the scenarios near
+Newton steps on a subsample, which shows every side of the tail; then on the scenarios near
 VaR, as the window narrows. A poor start costs the band method rounds, never exactness.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from creditcvar.arrays import Floats
 from creditcvar.optimize.certificate import violation
-from creditcvar.optimize.pool import Pool, pool_around, thinned
+from creditcvar.optimize.pool import Pool, pool_around, subsample
 from creditcvar.optimize.problem import Problem
 from creditcvar.optimize.quadratic import QuadraticSolver
 from creditcvar.optimize.smoothing import Newton
 from creditcvar.risk.matrix import Rows
 from creditcvar.risk.tail import upper_quantile
 
+# None of these comes from theory: they were tuned for speed on the matrices of `make bench`. They
+# cannot change the least CVaR, but may change its last digits and which of tied optima is found.
 _MOST_VARIABLES = 8000
 """Past this a dense Hessian costs more than it saves."""
 _MOST_STEPS = 12
+"""On each subsample. Twice as many are allowed near VaR."""
 
-# Sizes in scenarios per position, tuned on the benchmarks' matrices.
-_THINNED_TAIL, _WIDEST_WINDOW, _NARROWEST_WINDOW, _BAND = 6, 60, 6, 3
-_BAND_MARGIN = 400
+
+@dataclass(frozen=True)
+class _Size:
+    """A number of scenarios. It grows with the positions, since about as many tie at VaR."""
+
+    per_position: int
+    extra: int
+
+    def of(self, positions: int) -> int:
+        return self.per_position * positions + self.extra
+
+
+_SMALL_PROBLEM = _Size(2, 200)
+"""Up to this, the LP alone is quicker than a search."""
+_BAND = _Size(3, 400)
+_FIRST_SUBSAMPLE_TAIL = _Size(6, 100)
+_LEAST_FIRST_WINDOW, _WIDEST_WINDOW, _LAST_WINDOW = _Size(2, 50), _Size(60, 500), _Size(6, 30)
+
+# The coarse steps, on subsamples.
+_TRIAL_SCENARIOS = 4000
+"""Enough to estimate each position's variance, and how many scenarios the tail holds."""
+_SUBSAMPLE_GROWTH = 8
+_LEAST_SUBSAMPLE_RATIO = 4
+"""A subsample that leaves out less than this saves too little over the whole."""
+_COARSE_WINDOW = 1.2
+"""In tails."""
+_COARSE_SETTLED = 0.7
+"""A step that moves the losses by fewer half-windows than this is the last."""
+
+# The fine steps, near VaR.
+_FIRST_FINE_WINDOW = 0.8
+"""In tails."""
 _FIRST_POOL = 5
 """In windows. It doubles each time that a pool is chosen."""
 _LARGEST_POOL = 150_000
+_STALE_DEVIATIONS = 3
+"""A pool is stale once this many standard deviations of the losses' drift pass its radius."""
+_FINE_SETTLED, _NEARLY_LAST_WINDOW = 0.5, 1.5
+"""The search ends on a move of so many half-windows, in a window so many times the last."""
+_NARROWING, _FASTEST_NARROWING = 0.7, 0.15
+"""The next window as a share of this one: per half-window moved, and at the least."""
+_MISLEADING_ERROR = 1e-4
+"""A pool's error in CVaR, as a share of the gain it promised, that calls for another pool."""
+_MOST_RETREATS = 4
+_CLEAR_OF_BOUND = 0.01
+"""As a share of the mean weight. An interior-point method never quite reaches a bound."""
 
 
 @dataclass(frozen=True)
@@ -47,30 +91,40 @@ class Start:
 def find_start(problem: Problem, feasible: Floats, given: Floats | None) -> tuple[Start, int]:
     """A point near the optimum, and how wide a band around its VaR is likely to do."""
     scenarios, count = problem.matrix.shape
-    if scenarios <= 2 * count + 200 or problem.region.variables > _MOST_VARIABLES:
-        start = Start.at(problem, feasible if given is None else problem.region.completed(given))
-        return start, _BAND * count + _BAND_MARGIN
-    with np.errstate(all="ignore"):
-        start = _search(problem, given)
-    return start, _BAND * _free(problem, start.point) + _BAND_MARGIN
+    if scenarios > _SMALL_PROBLEM.of(count) and problem.region.variables <= _MOST_VARIABLES:
+        # The search only saves time. A fault that is not its own, such as a damaged block of
+        # scenarios, comes up again from the plain start.
+        with suppress(Exception), np.errstate(all="ignore"):
+            start = _search(problem, given)
+            if np.isfinite(start.point).all() and np.isfinite(start.losses).all():
+                return start, _BAND.of(_free(problem, start.point))
+    return _plain_start(problem, feasible, given), _BAND.of(count)
+
+
+def _plain_start(problem: Problem, feasible: Floats, given: Floats | None) -> Start:
+    return Start.at(problem, feasible if given is None else problem.region.completed(given))
 
 
 def _search(problem: Problem, given: Floats | None) -> Start:
     scenarios, count = problem.matrix.shape
     solver = QuadraticSolver(problem.region)
-    rows, weights = thinned(problem, scenarios / 4000)
+    rows, weights = subsample(problem, scenarios / _TRIAL_SCENARIOS)
     point = _first_point(problem, solver, rows, weights, given)
     losses = rows @ point[:count]
     in_tail = (losses >= upper_quantile(losses, weights, 1.0)).mean() * scenarios
     newton = Newton(solver, _jumps(rows), scenarios)
-    wanted = _THINNED_TAIL * count + 100
+    wanted = _FIRST_SUBSAMPLE_TAIL.of(count)
     while given is None:
         point = _coarse_steps(problem, newton, point, in_tail, wanted)
-        # A long tail, as from importance sampling, is worth larger samples before the whole.
-        wanted *= 8
-        if 4 * wanted > in_tail or scenarios * wanted / in_tail > _LARGEST_POOL:
+        # A long tail, as from importance sampling, is worth larger subsamples before the whole.
+        wanted *= _SUBSAMPLE_GROWTH
+        if (
+            _LEAST_SUBSAMPLE_RATIO * wanted > in_tail
+            or scenarios * wanted / in_tail > _LARGEST_POOL
+        ):
             break
-    window = int(np.clip(0.8 * in_tail, 2 * count + 50, _WIDEST_WINDOW * count + 500))
+    least, most = _LEAST_FIRST_WINDOW.of(count), _WIDEST_WINDOW.of(count)
+    window = int(np.clip(_FIRST_FINE_WINDOW * in_tail, least, most))
     return _fine_steps(problem, newton, Start.at(problem, point), window)
 
 
@@ -100,17 +154,18 @@ def _first_point(
 def _coarse_steps(
     problem: Problem, newton: Newton, point: Floats, in_tail: float, wanted: int
 ) -> Floats:
-    """On a sample with about `wanted` scenarios in its tail."""
+    """On a subsample with about `wanted` scenarios in its tail."""
     count = problem.region.positions
-    rows, weights = thinned(problem, in_tail / wanted)
+    rows, weights = subsample(problem, in_tail / wanted)
     losses = rows @ point[:count]
     excess = losses - upper_quantile(losses, weights, 1.0)
     pool = Pool(rows, weights, -problem.margins, 1.0, excess, np.inf)
-    window = int(1.2 * np.clip(in_tail, 2 * count + 50, min(wanted, _WIDEST_WINDOW * count + 500)))
+    least, most = _LEAST_FIRST_WINDOW.of(count), min(wanted, _WIDEST_WINDOW.of(count))
+    window = int(_COARSE_WINDOW * np.clip(in_tail, least, most))
     for _ in range(_MOST_STEPS):
         step = newton.step(pool, point, excess, window)
         point, excess = step.point, step.excess
-        if not step.moved > 0.7:
+        if not step.moved > _COARSE_SETTLED:
             break
     return point
 
@@ -130,16 +185,16 @@ def _fine_steps(problem: Problem, newton: Newton, start: Start, window: int) -> 
             excess = pool.origin
         step = newton.step(pool, point, excess, window)
         point, excess = step.point, step.excess
-        stale = 3 * (excess - pool.origin).std() > pool.reach
-        least = _NARROWEST_WINDOW * _free(problem, point) + 30
-        done = not step.moved > 0 or (window <= 1.5 * least and step.moved < 0.5 and not stale)
-        window = max(int(window * np.clip(0.7 * step.moved, 0.15, 1.0)), least)
+        stale = _STALE_DEVIATIONS * (excess - pool.origin).std() > pool.radius
+        least = _LAST_WINDOW.of(_free(problem, point))
+        settled = window <= _NEARLY_LAST_WINDOW * least and step.moved < _FINE_SETTLED
+        done = not step.moved > 0 or (settled and not stale)
+        window = max(int(window * np.clip(_NARROWING * step.moved, _FASTEST_NARROWING, 1.0)), least)
         if stale or done or not remaining:
             found = Start.at(problem, point)
             promised = pool.cvar_at(point)
-            misled = (
-                found.cvar - promised > 1e-4 * abs(start.cvar - promised) + 1e-12 * problem.scale
-            )
+            allowed = _MISLEADING_ERROR * abs(start.cvar - promised) + 1e-12 * problem.scale
+            misled = found.cvar - promised > allowed
             if found.cvar > start.cvar:
                 newton.distrust()
                 window *= 2
@@ -151,7 +206,7 @@ def _fine_steps(problem: Problem, newton: Newton, start: Start, window: int) -> 
 
 def _best_between(problem: Problem, start: Start, found: Start) -> Start:
     """`found`, or a point short of it if that is worse than `start`. Losses are linear."""
-    for _ in range(4):
+    for _ in range(_MOST_RETREATS):
         if found.cvar <= start.cvar:
             return found
         point = (2 * start.point + found.point) / 3
@@ -163,4 +218,5 @@ def _free(problem: Problem, point: Floats) -> int:
     """How many weights are clear of their bounds. About as many scenarios will tie at VaR."""
     region = problem.region
     clearance = np.minimum(point - region.lower, region.upper - point)[: region.positions]
-    return max(int((clearance > 0.01 * np.abs(point[: region.positions]).mean()).sum()), 1)
+    clear = clearance > _CLEAR_OF_BOUND * np.abs(point[: region.positions]).mean()
+    return max(int(clear.sum()), 1)

@@ -20,8 +20,8 @@ def around_var(losses: Floats, weights: Floats, width: int) -> tuple[Integers, I
     near_losses = losses[near]
     higher, tied = near_losses > var, np.flatnonzero(near_losses == var)
     # Of the scenarios tied at VaR, in their order, the one that fills the tail is the centre.
-    room = 1.0 - weights[near[higher]].sum()
-    centre = min(int(np.searchsorted(np.cumsum(weights[near[tied]]), room)), len(tied) - 1)
+    mass_left = 1.0 - weights[near[higher]].sum()
+    centre = min(int(np.searchsorted(np.cumsum(weights[near[tied]]), mass_left)), len(tied) - 1)
     higher[tied[:centre]] = True
     distance = np.abs(near_losses - var)
     # Ties rank by their distance from the centre, ahead of all other scenarios.

@@ -88,8 +88,9 @@ def _checked(values: Any, scenarios: int, name: str) -> Floats:
 def upper_quantile(values: Floats, weights: Floats, mass: float) -> float:
     """The largest value with more than `mass` of weight at or above it; else the least that counts.
 
-    Found by selection, never by sorting everything.
+    Found by selection, never by sorting everything. A negative `mass` gives the largest value.
     """
+    mass = max(mass, 0.0)
     if weights.strides == (0,):
         if len(values) > 20_000:
             # A sample gives a level that is nearly sure to be lower, which spares most of the work.
