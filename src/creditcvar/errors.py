@@ -1,12 +1,23 @@
 """The errors a user can act on. Commands print them as one message, without a traceback."""
 
+import inspect
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 from os import PathLike
+from typing import Any
 
 
 class CreditCvarError(Exception):
     """Base of every error this package raises on purpose."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # By default pickle passes the finished message to __init__, whatever that expects.
+        return _restored, (type(self), self.args), self.__dict__
+
+
+def _restored(kind: type[CreditCvarError], args: tuple[Any, ...]) -> CreditCvarError:
+    return kind.__new__(kind, *args)
 
 
 class InputError(CreditCvarError, ValueError):
@@ -39,6 +50,14 @@ class UnboundedError(CreditCvarError):
 
 class NumericalError(CreditCvarError):
     """The solver failed, or its answer could not be proven optimal."""
+
+
+def warn(message: str) -> None:
+    """A UserWarning that points at the line that called into this package, from any depth."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
 
 
 def suggest(label: str, known: Iterable[str]) -> str:

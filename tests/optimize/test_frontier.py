@@ -7,6 +7,8 @@ from creditcvar import Frontier, InfeasibleError, Limit, Limits, minimize_cvar
 from tests.support.matrices import KINDS, random_problem
 from tests.support.reference import primal_optimum
 
+pytestmark = pytest.mark.filterwarnings("ignore:confidence is", "ignore:upper for position")
+
 LOSSES = KINDS["normal"](np.random.default_rng(0), 1200, 5) * np.linspace(1, 3, 5)
 RETURNS = np.linspace(0.01, 0.05, 5)
 
@@ -15,13 +17,15 @@ RETURNS = np.linspace(0.01, 0.05, 5)
 @given(st.integers(0, 10**6), st.sampled_from(list(KINDS)), st.sampled_from([0.001, 0.03, 0.3, 5]))
 def test_the_highest_return_within_a_cap_matches_one_big_lp(seed, kind, room):
     losses, ours, theirs = random_problem(seed, kind, 900)
-    scale = abs(losses).max() or 1
+    scale = max(abs(losses).max(), np.max(ours.get("margins", 0))) or 1
     returns = np.random.default_rng(seed).uniform(0, 0.02, losses.shape[1])
     cap = minimize_cvar(losses, **ours).cvar + room * scale / 10
     solution = Frontier(losses, returns, **ours).highest_return(cap)
     assert solution.cvar <= cap + 2e-9 * scale
     expected = primal_optimum(losses, **theirs, returns=returns, max_cvar=cap)
     assert returns @ solution.weights == pytest.approx(expected, abs=1e-8)
+    assert expected - 1e-10 <= solution.return_upper_bound <= expected + 1e-8
+    assert solution.lower_bound == pytest.approx(primal_optimum(losses, **theirs), abs=2e-9 * scale)
 
 
 def test_points_run_from_the_safest_to_the_richest():
@@ -29,6 +33,7 @@ def test_points_run_from_the_safest_to_the_richest():
     assert points[0].cvar == pytest.approx(primal_optimum(LOSSES, 0.95))
     assert points[-1].weights == pytest.approx([0, 0, 0, 0, 1], abs=1e-8)
     for point in points[1:]:
+        assert point.return_upper_bound is None
         floor = [(RETURNS, RETURNS @ point.weights, np.inf)]
         assert point.cvar == pytest.approx(primal_optimum(LOSSES, 0.95, rows=floor))
 

@@ -13,6 +13,8 @@ from creditcvar.risk.matrix import LossMatrix
 from tests.support.matrices import KINDS, random_problem
 from tests.support.reference import primal_optimum, sorted_cvar
 
+pytestmark = pytest.mark.filterwarnings("ignore:confidence is", "ignore:upper for position")
+
 
 def check(losses, ours, theirs, tolerance, **solver):
     solution = minimize_cvar(losses, **ours, **solver)

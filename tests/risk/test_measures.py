@@ -37,6 +37,7 @@ def test_the_normal_closed_form():
     st.sampled_from([0, 1, 40]),
     st.sampled_from([0, 1, 9]),
 )
+@pytest.mark.filterwarnings("ignore:confidence is")
 def test_selection_agrees_with_sorting(seed, count, confidence, unevenness, decimals):
     rng = np.random.default_rng(seed)
     losses = rng.standard_t(3, count).round(decimals)

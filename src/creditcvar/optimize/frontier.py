@@ -1,6 +1,7 @@
 """Return against CVaR. The least CVaR is convex and piecewise linear in the return asked."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,10 +9,11 @@ import numpy as np
 
 from creditcvar.arrays import Floats
 from creditcvar.errors import InfeasibleError, InputError, NumericalError
+from creditcvar.optimize.infeasibility import conflicts_named
 from creditcvar.optimize.limits import Limit, Limits
 from creditcvar.optimize.linear import minimize_linear
-from creditcvar.optimize.problem import Prices, Problem, Solution
-from creditcvar.optimize.region import per_position, region_of
+from creditcvar.optimize.problem import Prices, Solution
+from creditcvar.optimize.region import per_position
 from creditcvar.optimize.solve import checked_problem, named_prices, solve_problem
 
 _RETURN = "(expected return)"
@@ -42,16 +44,23 @@ class Frontier:
         backend: str = "glop",
         likelihood_ratios: Any = None,
     ) -> None:
-        problem = checked_problem(
-            losses, confidence, probabilities, likelihood_ratios, margins, limits, backend
+        def return_row(labels: Sequence[Any]) -> Limit:
+            return Limit(_RETURN, per_position(returns, labels, "returns"))
+
+        self._problem = problem = checked_problem(
+            losses,
+            confidence,
+            probabilities,
+            likelihood_ratios,
+            margins,
+            limits,
+            backend,
+            return_row,
         )
-        labels, limits = problem.matrix.labels, limits or Limits()
-        self._returns = per_position(returns, labels, "returns")
-        limits = replace(limits, rows=[*limits.rows, Limit(_RETURN, self._returns)])
-        self._problem: Problem = replace(problem, region=region_of(limits, labels))
-        self._method = method
-        region = self._problem.region
-        self._top = minimize_linear(region, -region.padded(self._returns))
+        self._returns = return_row(problem.matrix.labels).coefficients
+        self._method, region = method, problem.region
+        with conflicts_named(region):
+            self._top = minimize_linear(region, -region.padded(self._returns))
         self._safest = self._solve(-math.inf, None)
         # Just inside the end, where the slope is still defined and the limits have room to spare.
         self._lowest = float(self._returns @ self._safest.weights)
@@ -63,7 +72,10 @@ class Frontier:
         return solve_problem(replace(self._problem, region=region), self._method, start)
 
     def points(self, count: int) -> list[Solution]:
-        """From the least CVaR to the highest return, each point started from its neighbour."""
+        """From the least CVaR to the highest return, each point started from its neighbour.
+
+        A point's return is one of its limits: its `lower_bound` holds at that return or more.
+        """
         solutions = [self._safest]
         for target in np.linspace(self._lowest, self._highest, count)[1:]:
             solutions.append(self._solve(float(target), solutions[-1].weights))
@@ -74,6 +86,9 @@ class Frontier:
 
         Newton's method: by convexity a tangent meets the cap at or beyond the best return, so the
         first such target that is within the cap is the optimum.
+
+        `lower_bound` is on the least CVaR within the limits, whatever the return. The proof of this
+        optimum is `return_upper_bound`.
         """
         if not math.isfinite(max_cvar):
             raise InputError(f"max_cvar must be a finite number; got {max_cvar!r}.")
@@ -85,16 +100,30 @@ class Frontier:
         target = self._lowest + 0.1 * (self._highest - self._lowest)
         solution = self._solve(target, self._safest.weights)
         rounds = self._safest.rounds + solution.rounds
+        most = -self._top.lower_bound
         for attempt in range(_MOST_SOLVES):
             slope = solution.prices.limits[_RETURN]
+            most = min(most, self._return_bound(solution, target, cap))
             beyond = target + (cap - solution.lower_bound) / slope if slope > 0 else math.inf
             target = max(min(beyond, self._highest), min(self._lowest, self._highest))
             solution = self._solve(target, solution.weights)
             rounds += solution.rounds
             if solution.cvar <= cap + allowed * (1e-3 if attempt < 30 else 1):
-                solution = replace(solution, rounds=rounds)
+                most = min(most, self._return_bound(solution, target, cap))
+                solution = replace(
+                    solution,
+                    rounds=rounds,
+                    lower_bound=min(self._safest.lower_bound, solution.cvar),
+                    return_upper_bound=max(most, float(self._returns @ solution.weights)),
+                )
                 return _without_return(solution, self._return_prices(solution, target))
         raise NumericalError("The highest return within max_cvar was not found: try glop.")
+
+    def _return_bound(self, solution: Solution, target: float, cap: float) -> float:
+        """By weak duality, a return r has CVaR ≥ lower_bound + slope · (r - target)."""
+        slope = solution.prices.limits[_RETURN]
+        rounding = 1e-14 * self._problem.scale  # keeps a slope of mere rounding from proving much
+        return target + (cap - solution.lower_bound + rounding) / slope if slope > 0 else math.inf
 
     def _return_prices(self, solution: Solution, target: float) -> Prices:
         prices, slope = solution.prices, solution.prices.limits[_RETURN]

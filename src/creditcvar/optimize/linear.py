@@ -17,6 +17,8 @@ _GLOP = BACKENDS["glop"]
 class Vertex:
     point: Floats
     value: float
+    lower_bound: float
+    """Proven: no point of the region costs less."""
     row_prices: Floats
     reduced_costs: Floats
 
@@ -37,7 +39,7 @@ def minimize_linear(region: Region, cost: Floats) -> Vertex:
             if violation(region, point) > _GLOP.tolerance / 2:
                 outcomes.add("INFEASIBLE")  # feasible to GLOP's tolerance, but not to ours
             elif cost @ point - bound <= slack * max(np.abs(point).sum(), 1):
-                return Vertex(point, float(cost @ point), prices, reduced)
+                return Vertex(point, float(cost @ point), bound, prices, reduced)
     if cost.any() and outcomes & {"INFEASIBLE", "UNBOUNDED"}:
         feasible_point(region)
         if not region.bounded:

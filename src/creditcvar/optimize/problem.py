@@ -67,3 +67,5 @@ class Solution:
     rounds: tuple[Round, ...]
     prices: Prices
     effective_tail_scenarios: float
+    return_upper_bound: float | None = None
+    """From `Frontier.highest_return`: no allocation within the limits and the cap returns more."""

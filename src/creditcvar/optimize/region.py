@@ -93,8 +93,6 @@ def _by_label(
 
 
 def region_of(limits: Limits, labels: Sequence[Any]) -> Region:
-    if not isinstance(limits, Limits):
-        raise InputError("limits must be a creditcvar.Limits, such as Limits(upper=0.2).")
     count = len(labels)
     lower = per_position(limits.lower, labels, "lower", 0.0)
     upper = per_position(limits.upper, labels, "upper", np.inf)

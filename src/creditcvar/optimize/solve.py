@@ -1,7 +1,8 @@
 """Minimum CVaR: choosing the method, and verifying whatever it finds."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -13,13 +14,16 @@ from creditcvar.errors import InputError, NumericalError, suggest
 from creditcvar.optimize.backend import BACKENDS
 from creditcvar.optimize.band import solve_band
 from creditcvar.optimize.certificate import violation
-from creditcvar.optimize.limits import Limits
+from creditcvar.optimize.infeasibility import conflicts_named
+from creditcvar.optimize.limits import Limit, Limits
 from creditcvar.optimize.linear import feasible_point
+from creditcvar.optimize.mistakes import check_columns, check_percentages
 from creditcvar.optimize.partial import solve_full, solve_partial
 from creditcvar.optimize.problem import Prices, Problem, Round, Solution
 from creditcvar.optimize.region import Region, per_position, region_of
 from creditcvar.optimize.relaxation import Relaxed
-from creditcvar.risk.matrix import as_loss_matrix, as_numbers
+from creditcvar.risk.alignment import by_scenario
+from creditcvar.risk.matrix import LossMatrix, as_loss_matrix, as_numbers
 from creditcvar.risk.tail import Tail
 
 METHODS = ("band", "partial", "full")
@@ -56,6 +60,8 @@ def minimize_cvar(
     ordering : which scenarios "partial" takes first: those of highest "total_loss", the first
         as "generated", or those highest in a given score (scenarios,), such as a default count.
 
+    A Series with a value per scenario is matched to a DataFrame's rows by label.
+
     Raises
     ------
     InputError, InfeasibleError, UnboundedError, NumericalError
@@ -76,14 +82,27 @@ def checked_problem(
     margins: Any,
     limits: Limits | None,
     backend: str,
+    last_row: Callable[[Sequence[Any]], Limit] | None = None,
 ) -> Problem:
+    """`last_row` makes one more limit, given the positions' labels."""
+    if not isinstance(limits := Limits() if limits is None else limits, Limits):
+        raise InputError("limits must be a creditcvar.Limits, such as Limits(upper=0.2).")
     if backend not in BACKENDS:
         raise InputError(f"Unknown backend {backend!r}. {suggest(str(backend), BACKENDS)}")
     matrix = as_loss_matrix(losses)
+    probabilities = by_scenario(probabilities, matrix.scenario_labels, "probabilities")
+    likelihood_ratios = by_scenario(likelihood_ratios, matrix.scenario_labels, "likelihood_ratios")
     tail = Tail.of(matrix.shape[0], confidence, probabilities, likelihood_ratios)
-    margins = per_position(0.0 if margins is None else margins, matrix.labels, "margins")
-    region = region_of(Limits() if limits is None else limits, matrix.labels)
     matrix.largest()
+    if matrix.scenario_labels is not None:
+        given = {"probabilities": probabilities, "likelihood_ratios": likelihood_ratios}
+        check_columns(losses, matrix, given)
+    margins = per_position(0.0 if margins is None else margins, matrix.labels, "margins")
+    if last_row is not None:
+        limits = replace(limits, rows=[*limits.rows, last_row(matrix.labels)])
+    region = region_of(limits, matrix.labels)
+    if not isinstance(losses, LossMatrix):  # a book's bounds are derived, and may well pass 1
+        check_percentages(limits, region, matrix)
     return Problem(matrix, tail, margins, region, BACKENDS[backend])
 
 
@@ -101,7 +120,8 @@ def solve_problem(
     ):
         raise InputError(f"initial_scenarios must be a positive count; got {initial_scenarios!r}.")
     with _one_thread():
-        feasible = feasible_point(problem.region)
+        with conflicts_named(problem.region):
+            feasible = feasible_point(problem.region)
         if method == "band":
             found = solve_band(problem, feasible, start)
         elif method == "partial":
@@ -117,7 +137,9 @@ def _priority(problem: Problem, ordering: Any) -> Floats | None:
             raise InputError(f"Unknown ordering {ordering!r}. {suggest(ordering, known)}")
         ones = np.ones(problem.region.positions)
         return problem.matrix.product(ones) if ordering == "total_loss" else None
-    score = as_numbers(ordering, "ordering")
+    score = as_numbers(
+        by_scenario(ordering, problem.matrix.scenario_labels, "ordering"), "ordering"
+    )
     if score.shape != (problem.matrix.shape[0],) or np.isnan(score).any():
         raise InputError("ordering must hold one number per scenario.")
     return score

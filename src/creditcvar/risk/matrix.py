@@ -9,6 +9,7 @@ from scipy import sparse
 
 from creditcvar.arrays import Floats, Integers
 from creditcvar.errors import InputError
+from creditcvar.risk.alignment import labels_of
 
 Rows = Any
 """Some rows of losses: a two-dimensional array or a CSR array, of doubles."""
@@ -36,6 +37,8 @@ class LossMatrix:
         self._largest: float | None = None
         self.shape = (self._spans[-1][1], positions)
         self.labels: Sequence[Any] = range(positions)
+        self.scenario_labels: Any = None
+        """A DataFrame's index."""
 
     def _block(self, index: int) -> Rows:
         if index in self._kept:
@@ -156,7 +159,8 @@ def as_loss_matrix(losses: Any) -> LossMatrix:
         rows = sparse.csr_array(
             (as_numbers(rows.data, "losses"), rows.indices, rows.indptr), shape=rows.shape
         )
-    matrix = LossMatrix(lambda _: rows, [rows.shape[0]], rows.shape[1])
+    matrix = LossMatrix([rows].__getitem__, [rows.shape[0]], rows.shape[1])  # a lambda won't pickle
     if hasattr(losses, "columns"):
         matrix.labels = list(losses.columns)
+    matrix.scenario_labels = labels_of(losses)
     return matrix

@@ -6,11 +6,18 @@ import numpy as np
 
 from creditcvar.arrays import Floats
 from creditcvar.errors import InputError
+from creditcvar.risk.alignment import by_scenario, labels_of
 from creditcvar.risk.matrix import LossMatrix, as_numbers
 from creditcvar.risk.tail import Tail
 
 
-def cvar(losses: Any, confidence: float = 0.99, probabilities: Any = None) -> float:
+def cvar(
+    losses: Any,
+    confidence: float = 0.99,
+    probabilities: Any = None,
+    *,
+    likelihood_ratios: Any = None,
+) -> float:
     """Conditional value-at-risk: the mean of the worst 1 - `confidence` of the losses.
 
     Parameters
@@ -18,6 +25,9 @@ def cvar(losses: Any, confidence: float = 0.99, probabilities: Any = None) -> fl
     losses : (scenarios,), positive for a loss.
     confidence : β, between 0 and 1.
     probabilities : (scenarios,), adding up to 1. Equal by default.
+    likelihood_ratios : (scenarios,), from importance sampling, in place of `probabilities`.
+
+    A Series of either is matched to a Series of losses by label.
     """
     values = as_numbers(losses, "losses")
     if values.ndim != 1 or not len(values):
@@ -26,7 +36,9 @@ def cvar(losses: Any, confidence: float = 0.99, probabilities: Any = None) -> fl
         row = int(np.argmin(finite))
         value = "NaN" if np.isnan(values[row]) else "infinite"
         raise InputError(f"losses: row {row} (counting from 0) is {value}. Fill it in, or drop it.")
-    return Tail.of(len(values), confidence, probabilities).measure(values)[1]
+    probabilities = by_scenario(probabilities, labels_of(losses), "probabilities")
+    likelihood_ratios = by_scenario(likelihood_ratios, labels_of(losses), "likelihood_ratios")
+    return Tail.of(len(values), confidence, probabilities, likelihood_ratios).measure(values)[1]
 
 
 def cvar_standard_error(losses: Floats, tail: Tail) -> float:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from creditcvar.arrays import Floats, Integers
-from creditcvar.errors import InputError
+from creditcvar.errors import InputError, warn
 from creditcvar.risk.matrix import as_numbers
 
 _ROUNDING = 1 + 1e-11
@@ -29,13 +29,10 @@ class Tail:
         probabilities: Any = None,
         likelihood_ratios: Any = None,
     ) -> "Tail":
-        if not isinstance(confidence, Real) or not 0 < confidence < 1:
-            raise InputError(
-                f"confidence must lie between 0 and 1, such as 0.99; got {confidence!r}."
-            )
+        _check_confidence(confidence)
         mass = 1 - confidence
         if probabilities is None and likelihood_ratios is None:
-            return cls(np.broadcast_to(1 / (scenarios * mass), scenarios))
+            return cls._equal(1 / (scenarios * mass), scenarios)
         if likelihood_ratios is None:
             probabilities = _checked(probabilities, scenarios, "probabilities")
             if abs((total := probabilities.sum()) - 1) > 1e-6:
@@ -50,6 +47,16 @@ class Tail:
         if weights.sum() < 1:
             raise InputError("The scenarios weigh less than the tail, 1 - confidence: draw more.")
         return cls(weights)
+
+    @classmethod
+    def _equal(cls, weight: float, scenarios: int) -> "Tail":
+        return cls(np.broadcast_to(weight, scenarios))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Pickle would write a broadcast scalar out in full, and the copy would round differently.
+        if self.weights.strides == (0,):
+            return self._equal, (self.weights[0], len(self.weights))
+        return type(self), (self.weights,)
 
     def value_at_risk(self, losses: Floats) -> float:
         """The least loss α with P(loss > α) ≤ 1 - β."""
@@ -72,6 +79,19 @@ class Tail:
         """The number of equally likely scenarios that the tail is worth (Kish)."""
         shares = self.shares(losses, var)[1]
         return min(1 / float(shares @ shares), len(shares))
+
+
+def _check_confidence(confidence: float) -> None:
+    if not isinstance(confidence, Real) or not 0 < confidence < 1:
+        message = f"confidence must lie between 0 and 1, such as 0.99; got {confidence!r}."
+        if isinstance(confidence, Real) and 50 <= (percent := float(confidence)) < 100:
+            message += f" For {percent:g}% write {percent / 100:.10g}."
+        raise InputError(message)
+    if (level := float(confidence)) < 0.5:
+        warn(
+            f"confidence is {level:g}, so CVaR is the mean of the worst {100 * (1 - level):.10g}% "
+            f"of losses. For the worst {100 * level:.10g}% write {1 - level:.10g}."
+        )
 
 
 def _checked(values: Any, scenarios: int, name: str) -> Floats:

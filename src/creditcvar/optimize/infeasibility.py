@@ -1,0 +1,153 @@
+"""Telling a caller which of their `Limits` conflict."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from creditcvar.errors import InfeasibleError, NumericalError, UnboundedError
+from creditcvar.optimize.conflicts import rounded_bound, smallest_conflict
+from creditcvar.optimize.linear import feasible_point, minimize_linear
+from creditcvar.optimize.region import Region
+
+_SEARCH_EFFORT = 50_000
+"""Trials times variables to spend on showing that no smaller set conflicts: about a second."""
+_TRIAL_OVERHEAD = 100
+"""What setting up an LP costs, in variables."""
+_MOST_NAMED = 8
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True)
+class _Side:
+    """One side of a named row or, without a row, of all the weights' bounds."""
+
+    kind: Literal["minimum", "maximum"]
+    row: int | None = None
+
+
+@contextmanager
+def conflicts_named(region: Region) -> Iterator[None]:
+    """Gives its cause to an InfeasibleError raised within. Costs nothing otherwise."""
+    try:
+        yield
+    except InfeasibleError as error:
+        try:
+            cause = _sum_of_bounds(region) or _conflict(region)
+        except (NumericalError, UnboundedError):  # limits that fail by a rounding error
+            raise error from None
+        raise InfeasibleError(f"The limits are infeasible. {cause}") from None
+
+
+def _sum_of_bounds(region: Region) -> str | None:
+    if (budget := region.budget) is None:
+        return None
+    least, most = (side[: region.positions].sum() for side in (region.lower, region.upper))
+    slack, opening = _ROUNDING * max(abs(budget), 1), f"The weights cannot add up to {budget:.10g}"
+    if least > budget + slack:
+        return f"{opening}: their lower bounds add up to {least:.10g}. Lower them."
+    if most < budget - slack:
+        return f"{opening}: their upper bounds add up to {most:.10g}. Raise them."
+    return None
+
+
+def _conflict(region: Region) -> str:
+    def feasible(sides: list[_Side]) -> bool:
+        try:
+            feasible_point(_keeping(region, sides))
+        except InfeasibleError:
+            return False
+        return True
+
+    trials = _SEARCH_EFFORT // (region.variables + _TRIAL_OVERHEAD)
+    first, *others = smallest_conflict(_sides(region), feasible, trials)
+    named = [_named(region, side) for side in others[:_MOST_NAMED]]
+    if len(others) > _MOST_NAMED:
+        named.append(f"{len(others) - _MOST_NAMED:,} more")
+    given = [] if region.budget is None else [f"add up to {region.budget:.10g}"]
+    given += ["are not negative"] * _long_only(region)
+    subject = _named(region, first)
+    return (
+        f"{subject[0].upper()}{subject[1:]} cannot be met"
+        f"{' with ' + ' and '.join(named) if others else ''}"
+        f"{' by weights that ' + ' and '.join(given) if given else ''}: "
+        f"the {'most' if first.kind == 'minimum' else 'least'} attainable is "
+        f"{_attainable(region, first, others):g}. Relax {'one of these' if others else 'it'}."
+    )
+
+
+def _long_only(region: Region) -> bool:
+    """Lower bounds of 0 are the default, so like the budget they are given, and never blamed."""
+    return not region.lower.any()
+
+
+def _sides(region: Region) -> list[_Side]:
+    """Rows come first, so that a conflict starts with a limit that has one value to attain."""
+    sides = []
+    for row in region.named_rows.values():
+        sides += [_Side("minimum", row)] * bool(np.isfinite(region.row_lower[row]))
+        sides += [_Side("maximum", row)] * bool(np.isfinite(region.row_upper[row]))
+    return [*sides, *[_Side("minimum")] * (not _long_only(region)), _Side("maximum")]
+
+
+def _keeping(region: Region, sides: Sequence[_Side], measured: int | None = None) -> Region:
+    """The region of these sides alone. Turnover's variables stay if it is kept or `measured`."""
+    lower, upper = region.lower.copy(), region.upper.copy()
+    if _Side("minimum") not in sides and not _long_only(region):
+        lower[: region.positions] = -np.inf
+    if _Side("maximum") not in sides:
+        upper[:] = np.inf
+    row_lower, row_upper = region.row_lower.copy(), region.row_upper.copy()
+    named = list(region.named_rows.values())
+    row_lower[named], row_upper[named] = -np.inf, np.inf
+    for side in sides:
+        if side.row is not None and side.kind == "minimum":
+            row_lower[side.row] = region.row_lower[side.row]
+        elif side.row is not None:
+            row_upper[side.row] = region.row_upper[side.row]
+
+    kept, variables = np.isfinite(row_lower) | np.isfinite(row_upper), region.variables
+    if (turnover := _turnover_row(region)) not in (None, measured) and not kept[turnover]:
+        kept[-region.positions :], variables = False, region.positions
+    return replace(
+        region,
+        lower=lower[:variables],
+        upper=upper[:variables],
+        rows=region.rows[np.flatnonzero(kept)][:, :variables],
+        row_lower=row_lower[kept],
+        row_upper=row_upper[kept],
+        row_unit=region.row_unit[kept],
+        named_rows={},
+    )
+
+
+def _turnover_row(region: Region) -> int | None:
+    return max(region.named_rows.values()) if region.variables > region.positions else None
+
+
+def _as_stated(region: Region, row: int, value: float) -> float:
+    """A row's value in the caller's units. Turnover's row leaves out half the reference's sum."""
+    if row == _turnover_row(region):
+        return float(value + region.row_upper[-region.positions :].sum() / 2)
+    return float(value * region.row_unit[row])
+
+
+def _named(region: Region, side: _Side) -> str:
+    if side.row is None:
+        return f"the {'lower' if side.kind == 'minimum' else 'upper'} bounds"
+    name = next(name for name, row in region.named_rows.items() if row == side.row)
+    bounds = region.row_lower if side.kind == "minimum" else region.row_upper
+    return f"limit {name!r} ({side.kind} {_as_stated(region, side.row, bounds[side.row]):.10g})"
+
+
+def _attainable(region: Region, side: _Side, others: list[_Side]) -> float:
+    if (row := side.row) is None:
+        raise NumericalError("The bounds conflict, though their sums allow the budget.")
+    direction, rest = 1 if side.kind == "maximum" else -1, _keeping(region, others, row)
+    cost = direction * region.rows[[row]].toarray()[0, : rest.variables]
+    best = _as_stated(region, row, direction * minimize_linear(rest, cost).value)
+    slack = _ROUNDING * region.row_unit[row]
+    best = best if abs(best) > slack else 0.0
+    return rounded_bound(best, direction, lambda bound: direction * (bound - best) >= -slack)

@@ -1,0 +1,116 @@
+"""Arguments that make a valid problem, but hardly the one that the caller meant."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from creditcvar.arrays import Floats
+from creditcvar.errors import InputError, warn
+from creditcvar.labels import header_key
+from creditcvar.optimize.limits import Limits
+from creditcvar.optimize.region import Region
+from creditcvar.risk.matrix import LossMatrix, as_numbers
+
+_WEIGHT_HEADERS = {
+    "probabilities": ("probability", "probabilities", "prob", "確率"),
+    "likelihood_ratios": ("likelihoodratio", "likelihoodratios"),
+}
+_LABEL_HEADERS = (
+    *("date", "dates", "datetime", "timestamp", "datum", "日付"),
+    *("scenario", "scenarios", "scenarioid", "scenarioname", "scenariono", "unnamed0"),
+)
+_COUNTER_HEADERS = (
+    *("id", "index", "no", "nr", "n", "row", "run", "sim", "simulation", "trial", "path"),
+    *("draw", "iteration", "step", "time", "period", "day", "month", "year"),
+)
+"""These also name securities, so they earn only a warning."""
+_FIRST_ROWS = 32
+"""These clear most columns, so that a large frame is not read again."""
+_SHORTEST_COUNT = 5
+"""Fewer rows may well run 0, 1, 2 by chance."""
+
+
+def check_columns(frame: Any, matrix: LossMatrix, given: Mapping[str, Any]) -> None:
+    """Each column of a DataFrame is taken as a position. Refuse, or warn of, any that is not.
+
+    `given` holds the `probabilities` and the `likelihood_ratios`, in row order, or None.
+    """
+    scenarios = matrix.shape[0]
+    given = {name: as_numbers(v, name) for name, v in given.items() if v is not None}
+    head = matrix.take(np.arange(min(scenarios, _FIRST_ROWS)))
+    sizes = np.abs(head)
+    suspect = (sizes > 0).all(axis=0) & (sizes.sum(axis=0) < 1 + 1e-6)
+    suspect &= (head > 0).all(axis=0) | (head < 0).all(axis=0)
+    suspect[0] = True
+    for values in given.values():
+        suspect |= (sizes == values[: len(head), None]).all(axis=0)
+    headers = {*_LABEL_HEADERS, *_COUNTER_HEADERS}.union(*_WEIGHT_HEADERS.values())
+    for column, label in enumerate(matrix.labels):
+        key = header_key(label) if isinstance(label, str) else ""
+        if suspect[column] or key in headers:
+            values = as_numbers(frame.iloc[:, column], "losses")
+            # Losses are often made by negating a whole frame of returns. Both signs: a position.
+            if (values.min() < 0) != (values.max() > 0):
+                _check_weights(label, key, np.abs(values), given)
+                _check_counter(label, key, np.abs(values), first=column == 0)
+    if head.min() > 0 and scenarios >= _FIRST_ROWS and as_numbers(frame, "losses").min() > 0:
+        warn(
+            "losses: every value is a loss. If they are prices, pass -prices.pct_change().dropna()."
+        )
+
+
+def _check_weights(label: Any, key: str, values: Floats, given: Mapping[str, Floats]) -> None:
+    for name, headers in _WEIGHT_HEADERS.items():
+        if key in headers or (name in given and np.array_equal(values, given[name])):
+            raise InputError(
+                f"losses: column {label!r} holds the scenarios' {name.replace('_', ' ')}, and "
+                f"would be taken as a position. Drop it, and pass it as {name}. If it is a "
+                "position, pass the losses as an array."
+            )
+    if not given and len(values) > 1 and values.min() > 0 and abs(values.sum() - 1) < 1e-6:
+        warn(
+            f"losses: column {label!r} adds up to 1 but is taken as a position. If it holds "
+            "probabilities, drop it and pass it as probabilities."
+        )
+
+
+def _check_counter(label: Any, key: str, values: Floats, *, first: bool) -> None:
+    if (values[:_FIRST_ROWS] % 1).any() or (values % 1).any():
+        return
+    remedy = f"Make it the index: losses.set_index({label!r})."
+    if key in _LABEL_HEADERS:
+        raise InputError(
+            f"losses: column {label!r} labels the scenarios, and would be taken as a position. "
+            f"{remedy} If it is a position, rename it."
+        )
+    counts = first and values[0] in (0, 1) and (np.diff(values) == 1).all()
+    named = key in _COUNTER_HEADERS and (
+        key in ("day", "month", "year") or len(np.unique(values)) == len(values)
+    )
+    if len(values) >= _SHORTEST_COUNT and (counts or named):
+        warn(
+            f"losses: column {label!r} seems to number the scenarios, but is taken as a position. "
+            f"{remedy}"
+        )
+
+
+def check_percentages(limits: Limits, region: Region, matrix: LossMatrix) -> None:
+    """No share of a long-only book passes 1, so a cap of 20 was probably meant as 20%."""
+    if region.budget != 1 or region.lower.min() < 0:
+        return
+    upper = region.upper[: region.positions]
+    caps = []
+    if len(over := np.flatnonzero((upper > 1) & (upper <= 100))):
+        caps.append((f"upper for position {matrix.labels[over[0]]!r}", upper[over[0]]))
+    for name, row in region.named_rows.items():
+        is_share = region.row_unit[row] == 1 and 1 < region.row_upper[row] <= 100
+        if is_share and (region.rows[[row]].data == 1).all():
+            caps.append((f"The maximum of limit {name!r}", region.row_upper[row]))
+    if limits.turnover and 1 < limits.turnover.maximum <= 100:
+        caps.append((f"The maximum of {limits.turnover.name!r}", limits.turnover.maximum))
+    for place, cap in caps:
+        warn(
+            f"{place} is {cap:g}, but weights are fractions that add up to 1: "
+            f"for {cap:g}% write {cap / 100:g}."
+        )
