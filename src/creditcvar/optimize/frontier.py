@@ -114,7 +114,7 @@ class Frontier:
                     solution,
                     rounds=rounds,
                     lower_bound=min(self._safest.lower_bound, solution.cvar),
-                    return_upper_bound=max(most, float(self._returns @ solution.weights)),
+                    return_upper_bound=float(max(most, self._returns @ solution.weights)),
                 )
                 return _without_return(solution, self._return_prices(solution, target))
         raise NumericalError("The highest return within max_cvar was not found: try glop.")

@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from creditcvar.errors import InfeasibleError, NumericalError, UnboundedError
+from creditcvar.errors import CreditCvarError, InfeasibleError, NumericalError
 from creditcvar.optimize.conflicts import rounded_bound, smallest_conflict
-from creditcvar.optimize.linear import feasible_point, minimize_linear
+from creditcvar.optimize.linear import is_feasible, minimize_linear
 from creditcvar.optimize.region import Region
 
 _SEARCH_EFFORT = 50_000
@@ -36,7 +36,7 @@ def conflicts_named(region: Region) -> Iterator[None]:
     except InfeasibleError as error:
         try:
             cause = _sum_of_bounds(region) or _conflict(region)
-        except (NumericalError, UnboundedError):  # limits that fail by a rounding error
+        except CreditCvarError:  # limits that fail by a rounding error
             raise error from None
         raise InfeasibleError(f"The limits are infeasible. {cause}") from None
 
@@ -55,11 +55,7 @@ def _sum_of_bounds(region: Region) -> str | None:
 
 def _conflict(region: Region) -> str:
     def feasible(sides: list[_Side]) -> bool:
-        try:
-            feasible_point(_keeping(region, sides))
-        except InfeasibleError:
-            return False
-        return True
+        return is_feasible(_keeping(region, sides))
 
     trials = _SEARCH_EFFORT // (region.variables + _TRIAL_OVERHEAD)
     first, *others = smallest_conflict(_sides(region), feasible, trials)

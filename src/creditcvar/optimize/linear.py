@@ -1,6 +1,6 @@
 """Questions about the limits alone, which need no scenario."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from creditcvar.optimize.certificate import least_cost, violation
 from creditcvar.optimize.region import Region
 
 _GLOP = BACKENDS["glop"]
+_PRIMAL = replace(_GLOP, attempts=tuple(a for a in _GLOP.attempts if "dual_simplex:false" in a))
+"""With no objective, the primal simplex method is several times the quicker."""
 
 
 @dataclass(frozen=True)
@@ -52,3 +54,21 @@ def minimize_linear(region: Region, cost: Floats) -> Vertex:
 def feasible_point(region: Region) -> Floats:
     """Any point of the region. Raises InfeasibleError if there is none."""
     return minimize_linear(region, np.zeros(region.variables)).point
+
+
+def is_feasible(region: Region) -> bool:
+    """For searches that ask many times: GLOP's first clear verdict, with no second opinion."""
+    no_cost = np.zeros(region.variables)
+    program = Program(
+        no_cost, region.lower, region.upper, region.rows, region.row_lower, region.row_upper
+    )
+    answer = next(answers(program, _PRIMAL))
+    if answer.status == "INFEASIBLE":
+        return False
+    if answer.status == "OPTIMAL" and violation(region, answer.values) <= _GLOP.tolerance / 2:
+        return True
+    try:
+        feasible_point(region)
+    except InfeasibleError:
+        return False
+    return True
