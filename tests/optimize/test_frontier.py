@@ -24,8 +24,8 @@ def test_the_highest_return_within_a_cap_matches_one_big_lp(seed, kind, room):
     assert solution.cvar <= cap + 2e-9 * scale
     expected = primal_optimum(losses, **theirs, returns=returns, max_cvar=cap)
     assert returns @ solution.weights == pytest.approx(expected, abs=1e-8)
-    # HiGHS may pass the cap by its own tolerance, and so return a little too much.
-    assert expected - 1e-9 <= solution.return_upper_bound <= expected + 1e-8
+    assert solution.return_upper_bound == pytest.approx(expected, abs=1e-8)
+    assert solution.return_upper_bound >= returns @ solution.weights
     assert solution.lower_bound == pytest.approx(primal_optimum(losses, **theirs), abs=2e-9 * scale)
 
 
