@@ -7,7 +7,7 @@ PEERS := .venv-peers
 .PHONY: run test test-slurm test-installs test-lowest bench install lint schema pins
 
 run: install  ## run the default study; ARGS goes to Snakemake
-	$(BIN)/snakemake $(ARGS)
+	$(BIN)/creditcvar run $(ARGS)
 
 test: install  ## run the tests; ARGS goes to pytest
 	$(BIN)/pytest --numprocesses 2 $(ARGS)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from benchmarks.measure import heading, row
-from benchmarks.problems import POLICIES, dense_problem, lending_of, model_of, paper_problem
+from benchmarks.problems import POLICIES, dense_problem, paper_problem, problem_of
 from creditcvar import cvar
 
 _HERE = Path(__file__).parent
@@ -89,7 +89,7 @@ def main(cap: float) -> None:
         sys.exit("The peers' environment is missing: use `make bench`.")
     problems = {
         "The paper's book, (5, 0.45), 20,000 scenarios": paper_problem(
-            model_of(5, 0.45), lending_of(POLICIES[0]), 20_000
+            problem_of((5, 0.45), POLICIES[0]), 20_000
         ),
         "Dense fat-tailed returns, 100,000 x 200, confidence 0.95": dense_problem(),
     }

@@ -6,11 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from creditcvar import Book, Policy, load_book, load_loadings
-from creditcvar.lending.allocate import Lending
+from creditcvar.config.case import ModelChoice
+from creditcvar.lending.apply_policy import apply_policy
 from creditcvar.lending.pilot import pilot_proposal
 from creditcvar.lending.positions import positions_of
-from creditcvar.lending.terms import terms_of
-from creditcvar.scenarios.model import DefaultModel
+from creditcvar.lending.problem import AllocationProblem
+from creditcvar.model.credit import CreditModel
+from creditcvar.model.obligors import Obligors
 from creditcvar.scenarios.simulator import Simulator
 
 BOOK, LOADINGS = load_book(), load_loadings("builtin:paper")
@@ -21,26 +23,31 @@ POLICIES = [
 ]
 
 
-def model_of(factors: int, gamma: float, book: Book = BOOK) -> DefaultModel:
-    return DefaultModel(book.sector, book.default_probability, gamma * LOADINGS.values[:, :factors])
+def model_of(factors: int, gamma: float, book: Book = BOOK) -> CreditModel:
+    return Obligors.of(book).model(LOADINGS, ModelChoice(factors=factors, gamma=gamma))
 
 
-def lending_of(
-    policy: Policy, level: str = "group", book: Book = BOOK, confidence: float = 0.99
-) -> Lending:
+def problem_of(
+    model: tuple[int, float],
+    policy: Policy,
+    level: str = "group",
+    book: Book = BOOK,
+    confidence: float = 0.99,
+) -> AllocationProblem:
     positions = positions_of(book, level)
-    return Lending(positions, terms_of(policy, book, positions), confidence)
+    constraints = apply_policy(policy, book, positions)
+    return AllocationProblem(model_of(*model, book), positions, constraints, confidence)
 
 
 def paper_problem(
-    model: DefaultModel, lending: Lending, scenarios: int, importance: bool = False
+    problem: AllocationProblem, scenarios: int, importance: bool = False
 ) -> dict[str, Any]:
     """With the losses as one SciPy matrix, as a caller would pass them."""
-    proposal = pilot_proposal(model, lending) if importance else None
-    problem = lending.arguments(Simulator(model, scenarios, 1, proposal=proposal))
-    losses = sparse.csr_array(problem["losses"].take(np.arange(scenarios)))
+    proposal = pilot_proposal(problem) if importance else None
+    arguments = problem.on(Simulator(problem.model, scenarios, 1, proposal=proposal))
+    losses = sparse.csr_array(arguments["losses"].take(np.arange(scenarios)))
     losses.sum_duplicates()
-    return problem | {"losses": losses}
+    return arguments | {"losses": losses}
 
 
 def dense_problem(scenarios: int = 100_000, assets: int = 200) -> dict[str, Any]:

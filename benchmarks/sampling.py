@@ -3,10 +3,10 @@
 import numpy as np
 
 from benchmarks.measure import heading, row, timed
-from benchmarks.problems import POLICIES, lending_of, model_of, synthetic_tape
-from creditcvar.lending.allocate import Lending, Solver, allocate
+from benchmarks.problems import POLICIES, problem_of, synthetic_tape
+from creditcvar.lending.allocate import allocate
 from creditcvar.lending.pilot import pilot_proposal
-from creditcvar.scenarios.model import DefaultModel
+from creditcvar.lending.problem import AllocationProblem
 from creditcvar.scenarios.proposal import Proposal
 from creditcvar.scenarios.simulator import Simulator
 
@@ -16,23 +16,25 @@ _SEEDS_PER_PILOT = 5
 
 
 def spread(
-    model: DefaultModel, lending: Lending, scenarios: int, proposal: Proposal | None = None
+    problem: AllocationProblem, scenarios: int, proposal: Proposal | None = None
 ) -> tuple[float, float]:
     """Seconds to simulate and solve one seed, and the shares' variance over seeds, summed."""
-    sources = (Simulator(model, scenarios, seed, proposal=proposal) for seed in range(_SEEDS))
-    seconds, shares = timed(lambda: [allocate(lending, s, Solver()).weights for s in sources])
+    sources = (
+        Simulator(problem.model, scenarios, seed, proposal=proposal) for seed in range(_SEEDS)
+    )
+    seconds, shares = timed(lambda: [allocate(problem, s).weights for s in sources])
     return seconds / _SEEDS, float(np.var(shares, axis=0, ddof=1).sum())
 
 
-def gains(model: DefaultModel, lending: Lending) -> list[str]:
-    piloting, proposal = timed(lambda: pilot_proposal(model, lending))
-    seconds, variance = spread(model, lending, _SCENARIOS, proposal)
+def gains(problem: AllocationProblem) -> list[str]:
+    piloting, proposal = timed(lambda: pilot_proposal(problem))
+    seconds, variance = spread(problem, _SCENARIOS, proposal)
     seconds += piloting / _SEEDS_PER_PILOT
-    plain_seconds, plain_variance = spread(model, lending, _SCENARIOS)
+    plain_seconds, plain_variance = spread(problem, _SCENARIOS)
     # Plain sampling's time is not proportional to its size, so it is run at about the equal one,
     # and what difference in time remains is taken to be so.
     more = int(1.3 * _SCENARIOS * seconds / plain_seconds)
-    more_seconds, more_variance = spread(model, lending, more)
+    more_seconds, more_variance = spread(problem, more)
     equal_time = more_variance * more_seconds / (variance * seconds)
     return [f"{plain_variance / variance:.0f}", f"{equal_time:.1f}", f"{seconds:.2f}", f"{more:,}"]
 
@@ -52,13 +54,13 @@ def main() -> None:
             row(
                 f"{factors}, {gamma:g}",
                 policy.name,
-                *gains(model_of(factors, gamma), lending_of(policy)),
+                *gains(problem_of((factors, gamma), policy)),
             )
-    rare = lending_of(POLICIES[1], confidence=0.999)
-    row("5, 0.45 at confidence 0.999", "limits", *gains(model_of(5, 0.45), rare))
+    rare = problem_of((5, 0.45), POLICIES[1], confidence=0.999)
+    row("5, 0.45 at confidence 0.999", "limits", *gains(rare))
     tape = synthetic_tape(3000)
     row(
         "5, 0.45, a synthetic tape of 3,000",
         "budget",
-        *gains(model_of(5, 0.45, tape), lending_of(POLICIES[0], book=tape)),
+        *gains(problem_of((5, 0.45), POLICIES[0], book=tape)),
     )

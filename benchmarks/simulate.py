@@ -8,16 +8,16 @@ from scipy.special import ndtr, ndtri
 
 from benchmarks.measure import heading, row, timed
 from benchmarks.problems import MODELS, model_of, synthetic_tape
+from creditcvar.model.credit import CreditModel
 from creditcvar.scenarios.block import blocks_of
-from creditcvar.scenarios.model import DefaultModel
 from creditcvar.scenarios.simulator import Simulator
 
 
-def defaults(model: DefaultModel, scenarios: int, threads: int = 1) -> int:
+def defaults(model: CreditModel, scenarios: int, threads: int = 1) -> int:
     return sum(len(block.defaults) for block in blocks_of(Simulator(model, scenarios, 1), threads))
 
 
-def binomial(model: DefaultModel, scenarios: int) -> float:
+def binomial(model: CreditModel, scenarios: int) -> float:
     """One draw per group and scenario. Returns the seconds spent in the draws themselves."""
     groups, sizes = np.unique(
         np.c_[model.sector, model.default_probability], axis=0, return_counts=True
@@ -34,7 +34,6 @@ def binomial(model: DefaultModel, scenarios: int) -> float:
 
 
 def main() -> None:
-    defaults(model_of(0, 0), 10)  # loads the kernel
     columns = (
         "Ours, s",
         "Binomial, s",

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measure import heading, row, timed
-from benchmarks.problems import MODELS, POLICIES, lending_of, model_of, paper_problem
+from benchmarks.problems import MODELS, POLICIES, paper_problem, problem_of
 from benchmarks.rivals import glop_dual
 from creditcvar import minimize_cvar
 
@@ -31,12 +31,11 @@ def main() -> None:
         heading(f"The paper's book, {title}", "m, γ", "Policy", "Band, s", "Full dual, s", *columns)
         for factors, gamma in MODELS:
             for policy in POLICIES:
-                model, lending = model_of(factors, gamma), lending_of(policy)
-                problem = paper_problem(model, lending, scenarios, importance)
+                problem = paper_problem(problem_of((factors, gamma), policy), scenarios, importance)
                 row(f"{factors}, {gamma:g}", policy.name, *against(problem, "full"))
 
     title = "1,126 obligors as positions, (5, 0.45), 100,000 plain scenarios"
     heading(title, "Policy", "Band, s", "`partial`, s", *columns)
     for policy in POLICIES:
-        problem = paper_problem(model_of(5, 0.45), lending_of(policy, "obligor"), 100_000)
+        problem = paper_problem(problem_of((5, 0.45), policy, "obligor"), 100_000)
         row(policy.name, *against(problem, "partial", repeats=3))

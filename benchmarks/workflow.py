@@ -15,11 +15,11 @@ import yaml
 
 from benchmarks.compare import race
 from benchmarks.measure import heading, row, timed
-from benchmarks.problems import POLICIES, lending_of, model_of, paper_problem, synthetic_tape
+from benchmarks.problems import POLICIES, paper_problem, problem_of, synthetic_tape
 from creditcvar.config.load import parse_study
-from creditcvar.planning.plan import Plan
 from creditcvar.planning.resources import memory_mb, runtime_minutes
-from creditcvar.planning.size import all_steps
+from creditcvar.planning.targets import all_steps
+from creditcvar.stages.plan import Plan
 
 _CONFIG = Path(__file__).parent.parent / "config"
 _ONE_CASE = {"factors": [5], "gamma": [0.45], "seeds": [1, 2]}
@@ -120,7 +120,7 @@ def main() -> None:
 
     # There is no need to wait for HiGHS once it has taken four times as long.
     ours = seconds["`config/paper.yaml`"]
-    problem = paper_problem(model_of(5, 0.45), lending_of(POLICIES[0]), 500_000)
+    problem = paper_problem(problem_of((5, 0.45), POLICIES[0]), 500_000)
     highs = race(problem, ["highs_primal"], cap=4.2 * ours).seconds
     took = f"was stopped at {4.2 * ours:.0f}" if highs is None else f"took {highs:.0f}"
     print(f"\nHiGHS on one primal LP of 500,000 scenarios {took} s; paper.yaml took {ours:.0f} s.")

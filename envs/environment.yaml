@@ -12,7 +12,6 @@ dependencies:
       - jinja2>=3.1.6
       - matplotlib>=3.10
       - matplotlib-fontja>=1.1
-      - llvmlite>=0.46
       - numba>=0.64
       - numpy>=2.4.5
       - openpyxl>=3.1.5
@@ -24,7 +23,7 @@ dependencies:
       - python-calamine>=0.5
       - pyyaml>=6.0.3
       - scipy>=1.15
-      - snakemake>=9.27,<10
+      - snakemake>=9.27,<9.28
       - threadpoolctl>=3.6
       - xlrd>=2.0.1
       - xlsxwriter>=3.2.5

@@ -1,5 +1,7 @@
 """Stored files: those of each format open whole, and damaged or newer ones are refused."""
 
+import json
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -10,14 +12,14 @@ import pytest
 from creditcvar import storage
 from creditcvar.atomic import replacing
 from creditcvar.errors import DamagedFileError, StoredFileError
+from creditcvar.lending.constraints import Constraints
 from creditcvar.lending.experiments import Timings
+from creditcvar.lending.outcomes import ModelRisk, Recommendation, SeedOptimum, Stresses
 from creditcvar.lending.positions import Positions
-from creditcvar.lending.recommendation import ModelRisk, Recommendation, SeedOptimum, Stresses
-from creditcvar.lending.restrictions import Terms
+from creditcvar.model.obligors import Obligors
 from creditcvar.records import History, Loadings
 from creditcvar.scenarios.proposal import Proposal
 from creditcvar.scenarios.store import StoredScenarios
-from creditcvar.stages.models import Obligors
 from creditcvar.storage import FORMAT_VERSION, StoredFile, write_record
 
 STORED = Path(__file__).parent / "stored"
@@ -26,7 +28,7 @@ RECORDS = {
     "factor_analysis": Loadings,
     "load_obligors": Obligors,
     "load_positions": Positions,
-    "apply_policy": Terms,
+    "apply_policy": Constraints,
     "pilot": Proposal,
     "solve": SeedOptimum,
     "recommend": Recommendation,
@@ -41,9 +43,16 @@ def folder(request):
     return STORED / f"format{request.param}"
 
 
-def columns(path):
-    """As Arrow alone reads them; in text, so that NaN equals itself."""
-    return repr(pq.read_table(path).to_pydict())
+def contents(path):
+    """Every value, as Arrow and JSON alone read them; in text, so that NaN equals itself."""
+    (row,) = pq.read_table(path).to_pylist()
+
+    def leaves(value):
+        if isinstance(value, dict):
+            value = row[value["$array"]] if "$array" in value else list(value.values())
+        return [x for item in value for x in leaves(item)] if isinstance(value, list) else [value]
+
+    return Counter(map(repr, leaves(json.loads(bytes(row["outline"])))))
 
 
 @pytest.mark.parametrize(("rule", "kind"), RECORDS.items())
@@ -52,7 +61,7 @@ def test_a_record_opens_with_nothing_lost(folder, rule, kind, tmp_path):
     assert file.header["rule"] == rule
     assert file.header.keys() >= {"settings", "input_hashes", "package_version", "digest"}
     write_record(tmp_path / "again.parquet", file.record(kind), {})
-    assert columns(tmp_path / "again.parquet") == columns(file.path)
+    assert contents(tmp_path / "again.parquet") >= contents(file.path)
 
 
 @pytest.mark.parametrize("rule", ["simulate", "simulate_tail"])
@@ -123,3 +132,13 @@ def test_a_failed_write_leaves_the_old_file_and_no_draft(tmp_path):
         raise OSError("full")
     assert list(tmp_path.iterdir()) == [path]
     assert path.read_text() == "old"
+
+
+def test_a_released_folders_records_open_whole(tmp_path):
+    paths = list((STORED.parent / "released").glob("*/study/results/work/**/*.parquet"))
+    records = [file for file in map(StoredFile, paths) if file.header["rule"] in RECORDS]
+    assert {file.header["rule"] for file in records} == set(RECORDS)
+    for file in records:
+        if "table" not in file.header:
+            write_record(tmp_path / "again.parquet", file.record(RECORDS[file.header["rule"]]), {})
+            assert contents(tmp_path / "again.parquet") >= contents(file.path), file.path

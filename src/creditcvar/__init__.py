@@ -22,8 +22,10 @@ if TYPE_CHECKING:
     from creditcvar.inputs.book.load import load_book
     from creditcvar.inputs.market.indices import load_indices
     from creditcvar.inputs.market.loadings import load_loadings
-    from creditcvar.lending.api import Allocation, Scenarios, optimize_book, simulate
+    from creditcvar.lending.api import assess, recommend
+    from creditcvar.lending.one_sample import Allocation, Scenarios, optimize_book, simulate
     from creditcvar.lending.policy import Policy, Share
+    from creditcvar.lending.result import Result
     from creditcvar.optimize.frontier import Frontier
     from creditcvar.optimize.limits import Limit, Limits, Turnover
     from creditcvar.optimize.problem import Solution
@@ -39,7 +41,9 @@ _MODULES = {
     "inputs.market.indices": ["load_indices"],
     "inputs.market.loadings": ["load_loadings"],
     "records": ["Book", "History", "Loadings"],
-    "lending.api": ["Allocation", "Scenarios", "optimize_book", "simulate"],
+    "lending.api": ["assess", "recommend"],
+    "lending.result": ["Result"],
+    "lending.one_sample": ["Allocation", "Scenarios", "optimize_book", "simulate"],
     "lending.policy": ["Policy", "Share"],
     "optimize.frontier": ["Frontier"],
     "optimize.limits": ["Limit", "Limits", "Turnover"],
@@ -61,12 +65,14 @@ __all__ = [
     "Loadings",
     "NumericalError",
     "Policy",
+    "Result",
     "Scenarios",
     "Share",
     "Solution",
     "StoredFileError",
     "Turnover",
     "UnboundedError",
+    "assess",
     "cvar",
     "fit_factors",
     "load_book",
@@ -74,6 +80,7 @@ __all__ = [
     "load_loadings",
     "minimize_cvar",
     "optimize_book",
+    "recommend",
     "simulate",
     "snakefile",
 ]

@@ -7,6 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
+FORMAT_VERSION = 2
+"""Of stored files. `migrations` has what changed."""
 DRAFT_PREFIX = ".draft-"
 UNSEALED = b"footer crc32 00000000"
 """For a Parquet file's metadata. Parquet has checksums for pages but none for the footer."""

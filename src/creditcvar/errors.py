@@ -55,7 +55,8 @@ class NumericalError(CreditCvarError):
 def warn(message: str) -> None:
     """A UserWarning that points at the line that called into this package, from any depth."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+    ours = (__package__, "contextlib")  # the second for decorators
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ours:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, UserWarning, stacklevel=level)
 

@@ -17,10 +17,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from creditcvar import __version__
-from creditcvar.atomic import UNSEALED, is_sealed, read_footer, replacing, seal
+from creditcvar.atomic import FORMAT_VERSION, UNSEALED, is_sealed, read_footer, replacing, seal
 from creditcvar.errors import DamagedFileError, StoredFileError
+from creditcvar.migrations import migrated
 
-FORMAT_VERSION = 1
 _KEY = b"creditcvar"
 _ARRAY = "$array"
 
@@ -114,8 +114,15 @@ class StoredFile:
     def record(self, kind: type[T]) -> T:
         """What `write_record` stored, as an instance of `kind`."""
         columns = self.group(0)
-        outline = json.loads(from_arrow(columns["outline"].values).tobytes())
-        restored: T = _restored(kind, outline, columns)
+
+        def with_arrays(value: dict[str, Any]) -> Any:
+            if value.keys() != {_ARRAY, "shape"}:
+                return value
+            return from_arrow(columns[value[_ARRAY]].values).reshape(value["shape"])
+
+        text = from_arrow(columns["outline"].values).tobytes()
+        outline = json.loads(text, object_hook=with_arrays)
+        restored: T = _restored(kind, outline, self.header["format_version"])
         return restored
 
 
@@ -143,17 +150,15 @@ def _outlined(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _restored(kind: Any, value: Any, columns: Mapping[str, pa.Array]) -> Any:
+def _restored(kind: Any, value: Any, version: int) -> Any:
     if get_origin(kind) in (Union, UnionType):
         kind = get_args(kind)[0]  # optional fields are written as `X | None`
     if isinstance(value, list):
         inner = next(iter(get_args(kind)), None)
-        return tuple(value if inner is str else (_restored(inner, v, columns) for v in value))
+        return tuple(value if inner is str else (_restored(inner, v, version) for v in value))
     if not isinstance(value, dict):
         return value
-    if value.keys() == {_ARRAY, "shape"}:
-        return from_arrow(columns[value[_ARRAY]].values).reshape(value["shape"])
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-        hints = get_type_hints(kind)
-        return kind(**{key: _restored(hints[key], v, columns) for key, v in value.items()})
-    return {key: _restored(get_args(kind)[1], v, columns) for key, v in value.items()}
+        hints, value = get_type_hints(kind), migrated(kind.__name__, value, version)
+        return kind(**{key: _restored(hints[key], v, version) for key, v in value.items()})
+    return {key: _restored(get_args(kind)[1], v, version) for key, v in value.items()}

@@ -5,7 +5,7 @@ from creditcvar.errors import InputError
 from creditcvar.inputs.book.load import load_book
 from creditcvar.inputs.market.loadings import load_loadings
 from creditcvar.inputs.paper import published_allocations
-from creditcvar.scenarios.alignment import align_loadings
+from creditcvar.model.loadings import align_loadings
 
 
 def test_the_papers_loadings():

@@ -10,7 +10,7 @@ from creditcvar.factors.analysis import fit_factors
 from creditcvar.inputs.book.load import load_book
 from creditcvar.inputs.market.indices import load_indices
 from creditcvar.inputs.market.matrix import load_scenario_matrix
-from creditcvar.scenarios.alignment import align_loadings
+from creditcvar.model.loadings import align_loadings
 
 
 def test_french_industries_with_the_rated_firms(shared):

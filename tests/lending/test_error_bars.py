@@ -7,10 +7,11 @@ import pytest
 from scipy import stats
 
 from creditcvar import InputError, load_book, load_loadings, optimize_book, simulate
+from creditcvar.config.case import HoldoutSettings
 from creditcvar.lending.holdout import Holdout
 from creditcvar.lending.positions import positions_of
-from creditcvar.lending.recovery import draw_lgd, lgd_warnings
-from creditcvar.scenarios.model import DefaultModel
+from creditcvar.model.credit import CreditModel
+from creditcvar.model.recovery import draw_lgd, lgd_warnings
 from tests.support import exact
 from tests.support.coverage import coverage
 from tests.support.reference import sorted_cvar
@@ -31,7 +32,10 @@ def test_the_interval_covers_the_true_optimum(importance):
 @pytest.mark.parametrize("freedom", [None, 5])
 def test_an_assessment_matches_quadrature(importance, confidence, freedom):
     model, outcomes = exact.small_model(2, freedom), exact.exact_outcomes(2, freedom)
-    holdout = Holdout(POSITIONS, 100_000, [1], confidence, importance=importance)
+    holdout = Holdout(
+        POSITIONS,
+        HoldoutSettings(scenarios=100_000, seeds=[1], confidence=confidence, importance=importance),
+    )
     risk = holdout.assess(model, SHARES)
 
     def true_cvar(shares):
@@ -67,10 +71,10 @@ def test_beta_lgd_on_one_loan_matches_the_closed_form(importance):
     book = replace(
         book, **one, default_probability=np.array([0.04]), lgd=np.array([0.4]), margin=np.zeros(1)
     )
-    model = DefaultModel(book.sector, book.default_probability, np.array([[0.3]]))
-    risk = Holdout(positions_of(book), 200_000, [1], lgd_std=0.2, importance=importance).assess(
-        model, np.ones(1)
-    )
+    model = CreditModel(book.sector, book.default_probability, np.array([[0.3]]), lgd_std=0.2)
+    risk = Holdout(
+        positions_of(book), HoldoutSettings(scenarios=200_000, seeds=[1], importance=importance)
+    ).assess(model, np.ones(1))
     lgd = stats.beta(2, 3)  # mean 0.4, standard deviation 0.2
     assert abs(risk.cvar - lgd.expect(lb=lgd.ppf(0.75), conditional=True)) < 3.5 * risk.cvar_se
 

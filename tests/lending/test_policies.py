@@ -16,9 +16,8 @@ from creditcvar import (
     optimize_book,
     simulate,
 )
-from creditcvar.lending.allocate import shadow_prices
+from creditcvar.lending.apply_policy import apply_policy
 from creditcvar.lending.positions import positions_of
-from creditcvar.lending.terms import terms_of
 from tests.support.reference import primal_optimum
 
 HOUSE = Policy(
@@ -137,10 +136,10 @@ def test_shadow_prices_match_a_re_solve(book, scenarios, capped):
 
     base, terms = (
         optimum(book, scenarios, policy),
-        terms_of(policy, book, positions_of(book, "obligor")),
+        apply_policy(policy, book, positions_of(book, "obligor")),
     )
-    keys = [r.key for r in terms.restrictions for _ in r.selections] + ["max_cvar"] * capped
-    stated = pd.Series(shadow_prices(terms, base.solution.prices)).groupby(keys).sum()
+    prices = pd.Series(terms.shadow_prices(base.solution.prices))
+    stated = prices.groupby(lambda name: name.partition(" ")[0]).sum()
     for key, price in stated.items():
         change = objective(optimum(book, scenarios, nudged(policy, key, 1e-8))) - objective(base)
         assert change / 1e-8 == pytest.approx(price, abs=1e-5), key
@@ -150,7 +149,7 @@ def test_shadow_prices_match_a_re_solve(book, scenarios, capped):
 def impossible(policy, book=None):
     book = book or load_book()
     with pytest.raises(InfeasibleError) as error:
-        terms_of(policy, book, positions_of(book))
+        apply_policy(policy, book, positions_of(book))
     return str(error.value)
 
 
@@ -200,7 +199,7 @@ def test_an_unreachable_cap_gives_the_least_cvar(book, scenarios):
 
 def test_an_unknown_label_suggests_the_nearest(book):
     with pytest.raises(InputError, match=r"shares\[0\].where.region.*Did you mean 'North'"):
-        terms_of(
+        apply_policy(
             Policy(shares=[Share(where={"region": "Nort"}, max=0.1)]), book, positions_of(book)
         )
 

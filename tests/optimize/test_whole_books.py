@@ -3,8 +3,17 @@
 import numpy as np
 import pytest
 
-from creditcvar import Policy, load_book, load_loadings, optimize_book, simulate
+from creditcvar import (
+    Loadings,
+    Policy,
+    load_book,
+    load_loadings,
+    optimize_book,
+    recommend,
+    simulate,
+)
 from creditcvar.optimize import start
+from tests.support.exact import every_outcome
 from tests.support.reference import primal_optimum, sorted_cvar
 
 PDS = [0.0001, 0.0004, 0.001, 0.002, 0.015, 0.024, 0.076, 0.5]
@@ -71,3 +80,36 @@ def test_importance_sampling_at_high_confidence_with_no_margin(seed, tmp_path, f
 def test_other_tails_with_a_margin(seed, confidence, sampling, tmp_path, failed_searches):
     check_book(tmp_path, seed, margin=0.01, confidence=confidence, sampling=sampling)
     assert not failed_searches
+
+
+@pytest.mark.filterwarnings("ignore:The tail is too thin")
+@pytest.mark.parametrize("seed", range(8))
+def test_a_recommendation_meets_its_limits_and_has_the_cvar_that_it_states(seed, tmp_path):
+    """Up to eight names, so that every combination of defaults has a probability by quadrature."""
+    rng = np.random.default_rng(seed)
+    pds, gamma = rng.choice(PDS, rng.integers(3, 9)), rng.uniform(0.2, 0.6)
+    rows = [f"N{j},All,{int(rng.lognormal(5.5, 1)) + 1},{pd}\n" for j, pd in enumerate(pds)]
+    (tmp_path / "tape.csv").write_text("obligor,sector,exposure,pd\n" + "".join(rows))
+    book = load_book(tmp_path / "tape.csv", margin=0, lgd=LGD)
+    result = recommend(
+        book,
+        Loadings(("All",), np.ones((1, 1))),
+        Policy(max_turnover=0.3, position_range=(0, 3)),
+        factors=1,
+        gamma=gamma,
+        level="obligor",
+        confidence=0.999,
+        scenarios=8000,
+        seeds=[seed, 99],
+    )
+    changes = result.changes.set_index("obligor").loc[[f"N{j}" for j in range(len(pds))]]
+    shares, today = changes["recommended_share"].to_numpy(), changes["current_share"].to_numpy()
+    assert shares.sum() == pytest.approx(1)
+    assert np.abs(shares - today).sum() / 2 <= 0.3 + 1e-9
+    assert np.all((shares >= 0) & (shares <= 3 * today + 1e-9))
+
+    defaults, chances = every_outcome(pds, np.full((len(pds), 1), gamma))
+    truth = sorted_cvar(LGD * defaults @ shares, 0.999, chances)
+    assert abs(result.cvar - truth) <= 4 * result.cvar_se + 0.002 * truth
+    best = primal_optimum(LGD * defaults, 0.999, chances, upper=3 * today, turnover=(today, 0.3))
+    assert truth <= 1.03 * best

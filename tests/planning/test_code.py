@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 
 from creditcvar.config.load import parse_study
-from creditcvar.planning import fingerprints
-from creditcvar.planning.layout import DOCUMENTS
-from creditcvar.planning.plan import Plan
-from tests.support.workflow import TINY, copy_package, starter, steps_to
+from creditcvar.planning.targets import all_steps
+from creditcvar.stages import digests as fingerprints
+from creditcvar.stages.plan import Plan
+from tests.support.workflow import TINY, copy_package, starter
 
 PACKAGE = Path(fingerprints.__file__).parent.parent
 SHOWING = {"draw_loadings", "draw_figures", "report_page", "report_workbook"}
@@ -23,7 +23,7 @@ def forget():
 def digests():
     forget()
     plan = Plan(parse_study(TINY))
-    return {s.rule: s.digest for s in steps_to(*(plan.step(r, {}) for r in {*SHOWING, *DOCUMENTS}))}
+    return {s.rule: s.digest for s in all_steps(plan)}
 
 
 @pytest.fixture
@@ -53,7 +53,7 @@ def test_the_kernel_reruns_scenarios(package):
 def test_plotting_reruns_only_figures_and_report(package):
     assert {"draw_figures"} <= rerun_by(package / "reporting" / "figures" / "style.py") <= SHOWING
     page = rerun_by(package / "reporting" / "page" / "templates" / "page.css")
-    assert page == {"report_page", "report_workbook"}
+    assert page == {"manifest", "report_page", "report_workbook"}
 
 
 def test_a_new_version_of_the_lp_library_reruns_solves(package, monkeypatch):

@@ -7,7 +7,8 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from creditcvar.reporting.results import CASE, Results
+from creditcvar.config.case import CASE
+from creditcvar.reporting.results import Results
 
 AWKWARD = ("=1+1", "<b>", "$x$", "</script>", "_leading", "製造業", "$\\frac{$", "<r>&</r>", "0040")
 CHANCES = np.geomspace(0.5, 1e-4, 25)

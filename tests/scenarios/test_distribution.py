@@ -7,9 +7,9 @@ import pytest
 from scipy import sparse, stats
 
 from creditcvar import Loadings, load_book, load_loadings, simulate
+from creditcvar.model.credit import CreditModel
 from creditcvar.scenarios.aim import aim
 from creditcvar.scenarios.block import blocks_of
-from creditcvar.scenarios.model import DefaultModel
 from creditcvar.scenarios.proposal import PLAIN_SHARE
 from creditcvar.scenarios.simulator import Simulator
 from tests.support import exact
@@ -87,7 +87,7 @@ def test_loans_with_their_own_pd_default_alone_and_in_pairs_as_they_should(sampl
     rng = np.random.default_rng(0)
     pd = np.r_[0, 0.9, 0.5, 10 ** rng.uniform(-2.3, -1, 37)]
     sector = rng.integers(0, 3, 40)
-    model = DefaultModel(sector, pd, exact.LOADINGS[2], freedom)
+    model = CreditModel(sector, pd, exact.LOADINGS[2], freedom)
     defaults, ratios = draw(model, sampling, losses=rng.dirichlet(np.ones(40)) / 2)
     defaults = defaults.toarray()
     assert not defaults[:, 0].any()
@@ -135,7 +135,7 @@ def test_importance_sampling_reaches_a_one_in_ten_thousand_tail():
 
 
 def test_a_nearly_deterministic_sector_defaults_all_together():
-    model = DefaultModel(np.zeros(30, int), np.full(30, 0.05), np.array([[1 - 1e-8]]))
+    model = CreditModel(np.zeros(30, int), np.full(30, 0.05), np.array([[1 - 1e-8]]))
     counts = draw(model, "plain", 20_000)[0].sum(axis=1)
     assert np.isin(counts, [0, 30]).mean() > 0.999
     assert deviation(counts / 30, np.ones(20_000), 0.05) < ALLOWED

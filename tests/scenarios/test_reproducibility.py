@@ -3,18 +3,21 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
-from creditcvar import InputError
+from creditcvar import InputError, StoredFileError
+from creditcvar.model.credit import CreditModel
+from creditcvar.model.loadings import scaled_loadings
 from creditcvar.scenarios import simulator
 from creditcvar.scenarios.aim import aim
 from creditcvar.scenarios.block import Stream, blocks_of
-from creditcvar.scenarios.model import DefaultModel, scaled_loadings
 from creditcvar.scenarios.simulator import Simulator
-from creditcvar.scenarios.store import StoredScenarios, write_scenarios
+from creditcvar.scenarios.store import StoredScenarios, WithEconomies, write_scenarios
 from creditcvar.storage import StoredFile
 from tests.support import exact
 
@@ -58,7 +61,7 @@ def test_seeds_and_streams_share_nothing():
 
 @pytest.mark.parametrize("aimed", [False, True])
 def test_a_book_that_cannot_default(aimed):
-    model = DefaultModel(np.zeros(3, int), np.zeros(3), np.array([[0.3]]))
+    model = CreditModel(np.zeros(3, int), np.zeros(3), np.array([[0.3]]))
     block = Simulator(
         model, 100, 1, proposal=aim(model, np.ones(3), 0.99) if aimed else None
     ).block(0)
@@ -72,23 +75,43 @@ def test_too_much_common_variance_names_the_sector():
     assert scaled_loadings(np.ones((2, 3)), ["a", "b"], 3, 0.0).shape == (2, 0)
 
 
+@pytest.mark.parametrize("aimed", [False, True])
+def test_stored_scenarios_get_back_the_economies_that_caused_them(aimed, tmp_path):
+    model = exact.small_model(1)
+    drawn = Simulator(model, 16_000, 3, proposal=aim(model, LOSSES, 0.99) if aimed else None)
+    write_scenarios(tmp_path / "s.parquet", drawn, {})
+    stored = StoredScenarios(StoredFile(tmp_path / "s.parquet"))
+    block = WithEconomies(stored, drawn).block(0)
+    weights = block.likelihood_ratios if aimed else np.ones(len(block))
+    # Given the economy, defaults less their expected number average 0 against any function of it.
+    factor, loading = block.economies[:, 0], exact.LOADINGS[1][0, 0]
+    chance = stats.norm.cdf(
+        (stats.norm.ppf(exact.PD[0]) - loading * factor) / np.sqrt(1 - loading**2)
+    )
+    surprise = (block.totals(exact.GROUP == 0) - exact.SIZES[0] * chance) * factor * weights
+    assert abs(surprise.mean()) < 4 * surprise.std() / np.sqrt(len(block))
+    with pytest.raises(StoredFileError, match="another model or seed"):
+        WithEconomies(stored, Simulator(model, 16_000, 4)).block(0)
+
+
 def test_the_kernel_is_compiled_once_and_again_if_its_cache_is_damaged(tmp_path):
     script = (
-        "import sys; import numpy as np\n"
-        "from creditcvar.scenarios.simulator import Simulator, DefaultModel\n"
-        "model = DefaultModel(np.zeros(9, int), np.full(9, 0.1), np.array([[0.4]]))\n"
-        "print('numba' in sys.modules if Simulator(model, 9, 1) else 0,"
-        " Simulator(model, 999, 1).block(0).defaults.sum())"
+        "import numpy as np\n"
+        "from creditcvar.scenarios.simulator import Simulator, CreditModel, draw_defaults\n"
+        "model = CreditModel(np.zeros(9, int), np.full(9, 0.1), np.array([[0.4]]))\n"
+        "total = Simulator(model, 999, 1).block(0).defaults.sum()\n"
+        "print(len(draw_defaults.stats.cache_hits), total)"
     )
 
-    def run():
-        environment = os.environ | {"CREDITCVAR_CACHE": str(tmp_path)}
+    def run(cache=tmp_path):
+        environment = os.environ | {"CREDITCVAR_CACHE": str(cache)}
         return subprocess.check_output(
             [sys.executable, "-c", script], env=environment, text=True
         ).split()
 
-    compiled, total = run()
-    assert (compiled, run()) == ("True", ["False", total])
-    (cached,) = tmp_path.iterdir()
-    cached.write_bytes(cached.read_bytes()[:-20])
-    assert run() == ["True", total]
+    hits, total = run()
+    assert hits == "0"
+    for cached in tmp_path.rglob("*.nb?"):
+        cached.write_bytes(cached.read_bytes()[:-20])
+    assert [run(), run(), run(os.devnull)] == [["0", total], ["1", total], ["0", total]]
+    assert not list(Path(simulator.__file__).parent.rglob("*.nbi"))

@@ -9,9 +9,12 @@ from contextlib import chdir
 from pathlib import Path
 
 from creditcvar.config.load import parse_study
-from creditcvar.planning.plan import Plan
+from creditcvar.stages.algorithm import TimeSolves
+from creditcvar.stages.plan import Plan
+from creditcvar.stages.stage import Wildcards, steps_to
+from creditcvar.stages.tables import Aggregate
 from creditcvar.storage import FORMAT_VERSION
-from tests.support.workflow import run_step, starter, steps_to, tiny
+from tests.support.workflow import run_step, starter, tiny
 
 STUDY = tiny(
     grid={"scenarios": [200]},
@@ -27,7 +30,9 @@ def write(target):
     loans = Path("data/loans.csv")
     loans.write_text("".join(loans.read_text().splitlines(keepends=True)[::20]))
     plan = Plan(parse_study(STUDY))
-    for step in steps_to(plan.aggregate(), plan.time_solves(scenarios=200, policy="house")):
+    for step in steps_to(
+        *plan.steps([Aggregate, TimeSolves], Wildcards(scenarios=200, policy="house"))
+    ):
         run_step(step)
         stored = next(path for path in step.outputs if path.endswith(".parquet"))
         shutil.copyfile(stored, target / f"{step.rule}.parquet")

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from creditcvar import Book
-from creditcvar.scenarios.model import DefaultModel
+from creditcvar.model.credit import CreditModel
 
 SIZES = np.array([14, 9, 11])
 PD = np.array([0.004, 0.03, 0.012])
@@ -36,7 +36,7 @@ def small_book():
 
 
 def small_model(factors, freedom=None):
-    return DefaultModel(GROUP, PD[GROUP], LOADINGS[factors], freedom)
+    return CreditModel(GROUP, PD[GROUP], LOADINGS[factors], freedom)
 
 
 def conditional_pds(pd, loadings, freedom=None, shocks=None, nodes=48):
@@ -72,9 +72,20 @@ class Outcomes:
         return LGD * self.counts / SIZES
 
 
-def exact_outcomes(factors, freedom=None, shocks=None, pd=PD):
-    mass, pds = conditional_pds(pd, LOADINGS[factors], freedom, shocks)
+def exact_outcomes(factors, freedom=None, shocks=None, pd=PD, loadings=None):
+    loadings = LOADINGS[factors] if loadings is None else loadings
+    mass, pds = conditional_pds(pd, loadings, freedom, shocks)
     pds = np.where(pds < 1e-100, 0, pds)
     a, b, c = (stats.binom.pmf(np.arange(n + 1), n, pds[:, [g]]) for g, n in enumerate(SIZES))
     joint = np.einsum("si,sj,sk->ijk", a * mass[:, None], b, c, optimize=True)
     return Outcomes(np.indices(joint.shape).reshape(3, -1).T, joint.ravel() / joint.sum())
+
+
+def every_outcome(pd, loadings, freedom=None):
+    """For a few obligors, a row of loadings each: who defaults in each outcome, and its chance."""
+    mass, pds = conditional_pds(pd, loadings, freedom)
+    chances = mass[:, None]
+    for column in pds.T:
+        chances = np.stack([chances * (1 - column[:, None]), chances * column[:, None]], axis=2)
+        chances = chances.reshape(len(mass), -1)
+    return np.array(list(product([0.0, 1.0], repeat=len(pd)))), chances.sum(axis=0) / mass.sum()

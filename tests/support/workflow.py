@@ -8,7 +8,6 @@ import subprocess
 import sys
 from collections import Counter
 from contextlib import chdir
-from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
@@ -19,9 +18,11 @@ import creditcvar
 from creditcvar import bundle
 from creditcvar.config.load import merged, parse_study
 from creditcvar.planning.inventory import Inventory
-from creditcvar.planning.layout import PUBLISHERS
-from creditcvar.planning.plan import Plan
+from creditcvar.stages.factor_tables import FactorTables
 from creditcvar.stages.job import Job
+from creditcvar.stages.plan import Plan
+from creditcvar.stages.stage import steps_to
+from creditcvar.stages.tables import Aggregate
 
 COMMAND = [sys.executable, "-P", "-m", "creditcvar"]
 _LABELS = dict.fromkeys(["policy", "sector", "rating", "obligor"], str)
@@ -72,37 +73,21 @@ def python_in(folder):
     return folder / "bin" / "python"
 
 
-def steps_to(*last):
-    """These steps and all before them, in an order they can run in."""
-    found = {}
-
-    def visit(step):
-        if step.outputs[0] not in found:
-            for need in step.needs:
-                visit(need)
-            found[step.outputs[0]] = step
-
-    for step in last:
-        visit(step)
-    return list(found.values())
-
-
 def run_step(step):
-    stage = getattr(import_module(f"creditcvar.stages.{step.module}"), step.rule)
-    stage(Job(json.loads(step.order()), step.inputs, step.outputs, threads=1))
+    spec = json.loads(json.dumps(step.spec()))
+    type(step.stage)(**spec["settings"]).run(Job(spec))
 
 
 def make_tables(folder, study):
     """The `tables` target in this process, many times faster. Returns the jobs, as `jobs` does."""
     with chdir(folder), threadpool_limits(1):
-        plan, inventory = Plan(parse_study(study)), Inventory()
-        inventory.withdraw({rule: plan.step(rule, {}).digest for rule in PUBLISHERS})
-        last = [plan.aggregate()] + [plan.factor_tables()] * (plan.study.most_factors > 0)
-        due = [
-            step
-            for step in steps_to(*last)
-            if inventory.is_outdated(step) or not Path(step.outputs[0]).exists()
-        ]
+        plan = Plan(parse_study(study))
+        last = [Aggregate, FactorTables] if plan.study.most_factors else [Aggregate]
+        inventory, steps = Inventory(plan), steps_to(*plan.steps(last))
+        stages = list({type(step.stage) for step in steps})
+        outdated = {path for stage in stages for path in inventory.outdated(stage)}
+        inventory.withdraw(stages)
+        due = [s for s in steps if s.outputs[0] in outdated or not Path(s.outputs[0]).exists()]
         for step in due:
             run_step(step)
     return Counter(step.rule for step in due)
@@ -160,3 +145,7 @@ def numbers(folder):
     names = sorted(path.stem for path in Path(folder, "results", "tables").glob("*.csv"))
     assert names, f"{folder} has no tables"
     return {n: table(folder, n).drop(columns="seconds", errors="ignore").to_csv() for n in names}
+
+
+def last_cause(done):
+    return done.stdout.partition("The run stopped")[0].splitlines()[-1]

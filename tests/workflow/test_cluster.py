@@ -6,7 +6,7 @@ import shutil
 
 import pytest
 
-from tests.support.workflow import fresh_numbers, numbers, python_in, run, tiny
+from tests.support.workflow import fresh_numbers, last_cause, numbers, python_in, run, tiny
 
 PROFILE = ["--workflow-profile=cluster", "--seconds-between-status-checks=1", "--latency-wait=1"]
 QSUB = """
@@ -45,7 +45,7 @@ def test_a_lost_job_is_retried_with_more_and_edits_mid_run_change_nothing(
         rm -r data; echo 'confidence: 0.5' >config/config.yaml; echo 1.lost; exit
     fi""")
     done = run(finished, study, "tables", *PROFILE, python=python_in(tmp_path / "環境 two"))
-    assert "a cluster job was cancelled or could not start" in done.stdout
+    assert "Cluster job 1.lost was cancelled" in done.stdout
     assert numbers(finished) == expected
 
     asked = re.findall(
@@ -62,7 +62,7 @@ def test_a_failed_jobs_cause_ends_the_output_and_its_submissions_work_is_kept(fi
     done = run(finished, tiny(confidence=0.9), "tables", *PROFILE, "--retries", "0", check=False)
     assert done.returncode == 1
     assert "Traceback" not in done.stdout
-    assert "budget.parquet is damaged or cut short" in done.stdout.splitlines()[-2], done.stdout
+    assert "budget.parquet is damaged or cut short" in last_cause(done), done.stdout
     assert list((finished / "results" / "work" / "scenarios").rglob("*.parquet"))
 
 
@@ -70,5 +70,5 @@ def test_a_refused_submission_says_why(finished, queue):
     queue("echo 'qsub: Unknown queue' >&2; exit 170")
     done = run(finished, tiny(confidence=0.9), "tables", *PROFILE, check=False)
     assert done.returncode == 1
-    assert done.stdout.count("Trying again") == 2
-    assert re.search("Unknown queue.*CREDITCVAR_SUBMIT_OPTIONS", done.stdout.splitlines()[-2])
+    assert done.stdout.count("Trying to restart") == 2
+    assert re.search("Unknown queue.*CREDITCVAR_SUBMIT_OPTIONS", last_cause(done))

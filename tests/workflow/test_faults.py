@@ -62,7 +62,7 @@ def stalled(folder):
 
 def assert_ends_with(output, words):
     assert "Traceback" not in output
-    assert words in "\n".join(output.splitlines()[-2:]), output
+    assert words in "\n".join(output.partition("The run stopped")[0].splitlines()[-1:]), output
 
 
 def test_a_second_run_is_refused_and_a_killed_job_is_named(finished):
@@ -72,7 +72,7 @@ def test_a_second_run_is_refused_and_a_killed_job_is_named(finished):
         assert_ends_with(second.stdout, "Another run is working in")
         assert (finished / "results" / "tables" / "loadings.csv").exists()
         os.kill(job, signal.SIGKILL)
-        assert_ends_with(first.communicate()[0], f"{SOLVE}: the job was killed")
+        assert_ends_with(first.communicate()[0], f"{SOLVE}: the job was interrupted, or killed")
         assert first.returncode == 1
 
 
@@ -116,7 +116,7 @@ def test_a_truncated_and_a_corrupt_file(finished, tmp_path):
     failed = run(finished, STUDY, "tables", check=False)
     assert f"made again if needed: {SOLVE}" in failed.stdout
     assert_ends_with(failed.stdout, f"{SCENARIOS} is damaged or cut short. It has been removed")
-    assert failed.stdout.count("Error") == 1
+    assert len({x for x in failed.stdout.splitlines() if x.startswith("Error making")}) == 1
     again = jobs(run(finished, None, "tables"))
     assert set(again) == {"simulate", "solve", "recommend", "model_risk", "aggregate"}
     assert numbers(finished) == fresh_numbers(finished, STUDY, tmp_path / "fresh")

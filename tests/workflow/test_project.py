@@ -1,5 +1,6 @@
 """The files that must agree with pyproject.toml, and with each other."""
 
+import re
 import tomllib
 from pathlib import Path
 
@@ -7,7 +8,8 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from creditcvar.planning.layout import PUBLISHERS, published_files
+from creditcvar.planning import targets  # noqa: F401 (it imports every stage)
+from creditcvar.stages.published import Publisher
 
 ROOT = Path(__file__).parents[2]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
@@ -30,8 +32,13 @@ def test_the_pins_meet_every_requirement():
         assert all(version in wanted.specifier for version in versions), name
 
 
+def files_of(stage):
+    inherited = (file for inner in stage.__subclasses__() for file in files_of(inner))
+    return {*getattr(stage, "files", ()), *inherited}
+
+
 def test_every_result_has_a_caption():
-    names = {Path(path).stem for rule in PUBLISHERS for path in published_files(rule)}
+    names = {Path(path).stem for path in files_of(Publisher)}
     captions = {path.stem for path in (ROOT / "workflow" / "report").glob("*.rst")}
     assert captions == names | {"workflow"}
 
@@ -41,3 +48,12 @@ def test_the_workflow_catalogs_layout():
     assert usage["report"]
     assert (ROOT / "workflow" / "Snakefile").is_file()
     assert (ROOT / "config" / "README.md").is_file()
+
+
+def test_snakemakes_internals_are_used_in_one_file():
+    internal = re.compile(
+        r"\bworkflow\.(?!cores\b)[a-z_]+(?![a-z_]*\")|from snakemake\.(?!cli|utils)"
+    )
+    sources = [*ROOT.glob("src/**/*.py"), *ROOT.glob("workflow/rules/*.smk")]
+    users = [path.name for path in sources if internal.search(path.read_text(encoding="utf-8"))]
+    assert users == ["engine.py"]

@@ -18,12 +18,12 @@ from tests.support.workflow import (
 SOLVING = Counter(solve=1, recommend=1, model_risk=1, aggregate=1)
 
 
-def test_a_first_run_is_calm_and_ends_with_the_report(first_run, tmp_path):
+def test_a_first_run_ends_with_the_report(first_run, tmp_path):
     folder, done = first_run
     lines = done.stdout.splitlines()
-    assert lines[-1] == f"The report is {folder / 'results' / 'report.html'}"
+    assert f"The report is {folder / 'results' / 'report.html'}" in lines[-4:]
     assert "17 of 17 steps (100%) done" in lines
-    assert len(lines) < 50
+    assert not any("input:" in line for line in lines)
     assert numbers(folder) == fresh_numbers(folder, TINY, tmp_path)
 
 
@@ -62,7 +62,7 @@ def test_a_dry_run_names_the_jobs_of_changed_code_and_touches_nothing(
         file.write("\n")
     done = run(finished, None, "--dry-run", env={"PYTHONPATH": os.fspath(site)})
     assert set(jobs(done)) <= {"draw_figures", "draw_loadings", "report_page", "report_workbook"}
-    assert "rule draw_figures: results/figures/cvar_vs_gamma.png" in done.stdout
+    assert "output: results/figures/cvar_vs_gamma.png" in done.stdout
     assert (finished / "results" / "figures" / "cvar_vs_gamma.png").exists()
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.workflow import fresh_numbers, numbers, python_in, run, starter, tiny
+from tests.support.workflow import fresh_numbers, last_cause, numbers, python_in, run, starter, tiny
 
 pytestmark = pytest.mark.slurm
 
@@ -92,7 +92,7 @@ def folder(tmp_path, installed, monkeypatch):
 def test_a_study_gives_the_local_numbers(folder, tmp_path):
     study = tiny(sampling="importance", grid={"factors": [0, 1], "seeds": [1, 2]})
     done = run(folder, study, *PROFILE, python=python_in(tmp_path / "環境 one"))
-    assert done.stdout.endswith("report.html\n")
+    assert "report.html\n" in done.stdout
     assert ask("squeue --noheader --states all --format %T").split() == ["COMPLETED"] * 3
     assert numbers(folder) == fresh_numbers(folder, study, tmp_path / "fresh")
 
@@ -112,4 +112,4 @@ def test_a_failed_job_says_why(folder):
     scenarios.write_bytes(content)
     done = run(folder, tiny(confidence=0.9), "tables", *PROFILE, "--retries", "0", check=False)
     assert "Traceback" not in done.stdout
-    assert "seed1.parquet is damaged or cut short" in done.stdout.splitlines()[-2]
+    assert "seed1.parquet is damaged or cut short" in last_cause(done)

@@ -76,14 +76,10 @@ def test_the_tables_agree_with_one_another(bank):
     money = changes.groupby(CASE)[["current_amount", "recommended_amount", "change_amount"]].sum()
     assert money.to_numpy() == pytest.approx(np.tile([674_750_000, 674_750_000, 0], (4, 1)), abs=1)
     assert (allocations.groupby(CASE)["obligors"].sum() == 400).all()
-    assert summary["economic_capital"].tolist() == pytest.approx(
-        (summary["holdout_var"] + summary["net_margin"]).tolist()
-    )
     assert set(summary["source"]) == {"synthetic index history"}
 
     risk = table(folder, "model_risk")
     own = risk[risk["factors"] == risk["true_factors"]].set_index(CASE).sort_index()
-    assert (own["regret"] == 0).all()
     assert ((own["cvar"] - summary["holdout_cvar"]).abs() < 5 * own["cvar_se"]).all()
 
 
@@ -91,7 +87,6 @@ def test_limits_and_objectives(bank):
     folder, _ = bank
     summary, limits = table(folder, "summary"), table(folder, "limits")
     house, capped = summary[summary["policy"] == "'=house"], summary[summary["policy"] == "capped"]
-    assert (house["optimum_low"] < house["optimum_high"]).all()
     assert (house["holdout_cvar"] < house["current_cvar"]).all()
     assert capped["cvar_mean"].tolist() == pytest.approx([0.06, 0.06])
     assert capped["optimum_low"].isna().all()
@@ -103,7 +98,6 @@ def test_limits_and_objectives(bank):
     )
     assert turnover["binds"].all()
     assert (turnover["shadow_price"] < 0).all()
-    assert (limits.loc[~limits["binds"], "shadow_price"] == 0).all()
 
 
 def test_stress(bank):

@@ -11,8 +11,18 @@ from importlib.metadata import version
 import pytest
 
 import creditcvar
+from creditcvar.cli.main import main
 from creditcvar.config.load import parse_study
-from tests.support.workflow import TINY, fresh_numbers, jobs, numbers, run, tiny
+from tests.support.workflow import (
+    TINY,
+    fresh_numbers,
+    jobs,
+    numbers,
+    run,
+    starter,
+    tiny,
+    write_study,
+)
 
 PARENT = """
 import creditcvar
@@ -87,6 +97,14 @@ def test_the_manifest(first_run):
     }
     assert manifest["seeds"] == [1]
     assert manifest["creditcvar"] == creditcvar.__version__
-    assert manifest["format_version"] == 1
+    assert manifest["format_version"] == 2
     for name in ("snakemake", "numpy", "ortools", "pyarrow"):
         assert manifest["versions"][name] == version(name)
+
+
+def test_check_does_not_vouch_for_a_cap_on_cvar(tmp_path, capsys):
+    write_study(starter(tmp_path), tiny(policies=[{"name": "capped", "max_cvar": -0.5}]))
+    assert main(["check", "--directory", str(tmp_path)]) == 0
+    (verdict,) = (line for line in capsys.readouterr().out.splitlines() if "capped" in line)
+    assert "max_cvar -0.5 is not tested" in verdict
+    assert "can be met" not in verdict

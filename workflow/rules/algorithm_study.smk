@@ -1,19 +1,34 @@
+from creditcvar.stages.algorithm import AlgorithmTables, TimeSolves
+from creditcvar.stages.figures import DrawAlgorithmStudy
+
+ALGORITHM_RESULTS = ["tail_positions", "algorithm_timings"]
+
+
 rule time_solves:
     """Time every method on one set of scenarios. It takes all cores so as to run alone."""
     input:
-        inputs("time_solves"),
+        obligors="results/work/obligors.parquet",
+        loadings=branch(HEADLINE["factors"] > 0, "results/work/loadings.parquet"),
+        positions="results/work/positions.parquet",
+        policy="results/work/policies/{policy}.parquet",
+        scenarios=expand(
+            "results/work/scenarios/m{factors}_g{gamma}/n{scenarios}_seed{seed}.parquet",
+            factors=HEADLINE["factors"],
+            gamma=HEADLINE["gamma"],
+            seed=study.grid.seeds[0],
+            allow_missing=True,
+        ),
     output:
-        work_file("time_solves"),
+        "results/work/timings/{policy}/n{scenarios}.parquet",
     log:
-        log_file("time_solves"),
+        "results/logs/time_solves/{policy}_n{scenarios}.log",
     conda:
         ENVIRONMENT
     threads: workflow.cores
     resources:
-        mem_mb=memory("time_solves"),
-        runtime=minutes("time_solves"),
+        **resources_of(TimeSolves),
     params:
-        command=command("time_solves"),
+        command=command(TimeSolves),
     shell:
         RUN
 
@@ -21,19 +36,27 @@ rule time_solves:
 rule algorithm_tables:
     """Where the tail scenarios sit, and the timings."""
     input:
-        inputs("algorithm_tables"),
+        obligors="results/work/obligors.parquet",
+        positions="results/work/positions.parquet",
+        timings=expand(
+            "results/work/timings/{policy}/n{scenarios}.parquet",
+            policy=POLICIES,
+            scenarios=study.algorithm_study.scenarios,
+        ),
     output:
-        captioned("algorithm_tables", "Algorithm"),
+        csv=captioned(
+            expand("results/tables/{name}.csv", name=ALGORITHM_RESULTS), "Algorithm"
+        ),
+        stored=expand("results/work/tables/{name}.parquet", name=ALGORITHM_RESULTS),
     log:
-        log_file("algorithm_tables"),
+        "results/logs/algorithm_tables.log",
     localrule: True
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory("algorithm_tables"),
-        runtime=minutes("algorithm_tables"),
+        **resources_of(AlgorithmTables),
     params:
-        command=command("algorithm_tables"),
+        command=command(AlgorithmTables),
     shell:
         RUN
 
@@ -41,18 +64,20 @@ rule algorithm_tables:
 rule draw_algorithm_study:
     """The paper's Figures 2 to 4."""
     input:
-        inputs("draw_algorithm_study"),
+        expand("results/work/tables/{name}.parquet", name=ALGORITHM_RESULTS),
     output:
-        captioned("draw_algorithm_study", "Algorithm"),
+        png=expand("results/figures/{name}.png", name=ALGORITHM_RESULTS),
+        svg=captioned(
+            expand("results/figures/{name}.svg", name=ALGORITHM_RESULTS), "Algorithm"
+        ),
     log:
-        log_file("draw_algorithm_study"),
+        "results/logs/draw_algorithm_study.log",
     localrule: True
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory("draw_algorithm_study"),
-        runtime=minutes("draw_algorithm_study"),
+        **resources_of(DrawAlgorithmStudy),
     params:
-        command=command("draw_algorithm_study"),
+        command=command(DrawAlgorithmStudy),
     shell:
         RUN

@@ -1,19 +1,22 @@
+from creditcvar.stages.obligors import LoadObligors
+from creditcvar.stages.positions import ApplyPolicy, LoadPositions
+
+
 rule load_obligors:
     """Who can default, in which sector, and how likely: all that scenarios need."""
     input:
-        inputs("load_obligors"),
+        book_files,
     output:
-        work_file("load_obligors"),
+        "results/work/obligors.parquet",
     log:
-        log_file("load_obligors"),
+        "results/logs/load_obligors.log",
     localrule: True
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory("load_obligors"),
-        runtime=minutes("load_obligors"),
+        **resources_of(LoadObligors),
     params:
-        command=command("load_obligors"),
+        command=command(LoadObligors),
     shell:
         RUN
 
@@ -21,38 +24,36 @@ rule load_obligors:
 rule load_positions:
     """What is decided, with its LGD, margin and today's share."""
     input:
-        inputs("load_positions"),
+        book_files,
     output:
-        work_file("load_positions"),
+        "results/work/positions.parquet",
     log:
-        log_file("load_positions"),
+        "results/logs/load_positions.log",
     localrule: True
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory("load_positions"),
-        runtime=minutes("load_positions"),
+        **resources_of(LoadPositions),
     params:
-        command=command("load_positions"),
+        command=command(LoadPositions),
     shell:
         RUN
 
 
 rule apply_policy:
-    """A policy as linear limits on the positions."""
+    """A policy as linear constraints on the positions."""
     input:
-        inputs("apply_policy"),
+        book_files,
     output:
-        work_file("apply_policy"),
+        "results/work/policies/{policy}.parquet",
     log:
-        log_file("apply_policy"),
+        "results/logs/apply_policy/{policy}.log",
     localrule: True
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory("apply_policy"),
-        runtime=minutes("apply_policy"),
+        **resources_of(ApplyPolicy),
     params:
-        command=command("apply_policy"),
+        command=command(ApplyPolicy),
     shell:
         RUN

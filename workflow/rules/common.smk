@@ -1,14 +1,23 @@
 from pathlib import Path
 
-from creditcvar.planning.layout import log_file, work_file
-from creditcvar.planning.resources import memory_mb, runtime_minutes
-from creditcvar.planning.driver import Driver
+from creditcvar.planning.driver import Driver, one_message
+from creditcvar.stages.plan import policy_slug
 
 driver = Driver(workflow, config)
-published = driver.published
+plan, study = driver.plan, driver.plan.study
+
+# Each of these takes the rule's stage, which declares its settings and what it costs.
+command, resources_of, group_of = driver.command, driver.resources, driver.group
 
 ENVIRONMENT = "../../envs/environment.yaml"
-RUN = "{params.command} --threads {threads} --log {log:q} --input {input:q} --output {output:q}"
+RUN = "{params.command} {log:q} {threads}"
+
+POLICIES = [policy_slug(policy.name) for policy in study.policies]
+MODELS = [f"m{factors}_g{gamma}" for factors, gamma in study.grid.models()]
+STRESSED_MODELS = [
+    name for name, (m, _) in zip(MODELS, study.grid.models()) if study.stresses(m)
+]
+HEADLINE = study.headline()
 
 
 wildcard_constraints:
@@ -19,46 +28,34 @@ wildcard_constraints:
     policy=r"[\w-]+",
 
 
-def target(name):
-    return lambda wildcards: driver.target(name)
+def users_files(paths):
+    """Their content decides a rerun, never their date. Snakemake cannot take a name with braces."""
+    return [ancient(path) for path in paths if "{" not in path]
 
 
-def inputs(rule):
-    return lambda wildcards: driver.inputs(rule, wildcards)
+@one_message()
+def book_files(wildcards):
+    """The tape and the ratings. Whatever is wrong with a study's inputs stops the run here."""
+    plan.summary
+    return users_files(plan.book_hashes)
 
 
-def group_of(rule):
-    return lambda wildcards: driver.group(rule)
+@one_message()
+def factor_files(wildcards):
+    return users_files(plan.factor_hashes)
 
 
-def command(rule):
-    """Snakemake does not compare a parameter that takes `input`, so moving Python reruns nothing."""
-    return lambda wildcards, input: driver.command(rule, wildcards)
+def has_factors(wildcards):
+    return int(wildcards.factors) > 0
 
 
-def sized(estimate, rule):
-    return lambda wildcards, attempt: estimate(
-        driver.plan, driver.step(rule, wildcards), attempt
-    )
+def with_frontier(wildcards):
+    return plan.with_frontier
 
 
-def memory(rule):
-    return sized(memory_mb, rule)
-
-
-def minutes(rule):
-    return sized(runtime_minutes, rule)
-
-
-def captioned(rule, category):
-    """A rule's published files, marked for `snakemake --report`."""
-    return [
-        (
-            path
-            if path.endswith((".parquet", ".png"))
-            else report(
-                path, caption=f"../report/{Path(path).stem}.rst", category=category
-            )
-        )
-        for path in published(rule)
-    ]
+def captioned(paths, category):
+    """Marked for `snakemake --report`."""
+    if isinstance(paths, list):
+        return [captioned(path, category) for path in paths]
+    caption = f"../report/{Path(paths).stem}.rst"
+    return report(paths, caption=caption, category=category)

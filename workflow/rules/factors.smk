@@ -1,60 +1,106 @@
-if driver.study.factors.loadings:
+from creditcvar.stages.factor_tables import FactorTables
+from creditcvar.stages.factors import FactorAnalysis, LoadIndices, LoadLoadings
+from creditcvar.stages.figures import DrawLoadings
 
-    rule load_loadings:
-        """Read the given loadings."""
-        input:
-            inputs("load_loadings"),
-        output:
-            work_file("load_loadings"),
-        log:
-            log_file("load_loadings"),
-        localrule: True
-        conda:
-            ENVIRONMENT
-        resources:
-            mem_mb=memory("load_loadings"),
-            runtime=minutes("load_loadings"),
-        params:
-            command=command("load_loadings"),
-        shell:
-            RUN
+FACTOR_TABLES = ["eigenvalues", "loadings"]
 
-else:
+
+if study.factors.has_history:
 
     rule load_indices:
         """Read the index files into complete observations."""
         input:
-            inputs("load_indices"),
+            factor_files,
         output:
-            work_file("load_indices"),
+            "results/work/history.parquet",
         log:
-            log_file("load_indices"),
+            "results/logs/load_indices.log",
         localrule: True
         conda:
             ENVIRONMENT
         resources:
-            mem_mb=memory("load_indices"),
-            runtime=minutes("load_indices"),
+            **resources_of(LoadIndices),
         params:
-            command=command("load_indices"),
+            command=command(LoadIndices),
         shell:
             RUN
 
     rule factor_analysis:
         """Fit the factors to the history, and give each sector's loadings."""
         input:
-            inputs("factor_analysis"),
+            "results/work/history.parquet",
         output:
-            work_file("factor_analysis"),
+            "results/work/loadings.parquet",
         log:
-            log_file("factor_analysis"),
+            "results/logs/factor_analysis.log",
         localrule: True
         conda:
             ENVIRONMENT
         resources:
-            mem_mb=memory("factor_analysis"),
-            runtime=minutes("factor_analysis"),
+            **resources_of(FactorAnalysis),
         params:
-            command=command("factor_analysis"),
+            command=command(FactorAnalysis),
         shell:
             RUN
+
+else:
+
+    rule load_loadings:
+        """Read the given loadings."""
+        input:
+            factor_files,
+        output:
+            "results/work/loadings.parquet",
+        log:
+            "results/logs/load_loadings.log",
+        localrule: True
+        conda:
+            ENVIRONMENT
+        resources:
+            **resources_of(LoadLoadings),
+        params:
+            command=command(LoadLoadings),
+        shell:
+            RUN
+
+
+rule factor_tables:
+    """Eigenvalues and loadings."""
+    input:
+        "results/work/loadings.parquet",
+    output:
+        csv=captioned(
+            expand("results/tables/{name}.csv", name=FACTOR_TABLES), "Factors"
+        ),
+        stored=expand("results/work/tables/{name}.parquet", name=FACTOR_TABLES),
+    log:
+        "results/logs/factor_tables.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources_of(FactorTables),
+    params:
+        command=command(FactorTables),
+    shell:
+        RUN
+
+
+rule draw_loadings:
+    """The paper's Figure 1."""
+    input:
+        expand("results/work/tables/{name}.parquet", name=FACTOR_TABLES),
+    output:
+        png="results/figures/loadings.png",
+        svg=captioned("results/figures/loadings.svg", "Factors"),
+    log:
+        "results/logs/draw_loadings.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources_of(DrawLoadings),
+    params:
+        command=command(DrawLoadings),
+    shell:
+        RUN

@@ -1,18 +1,32 @@
+from creditcvar.stages.figures import DrawFrontier
+from creditcvar.stages.frontier import SolveFrontier
+
+FRONTIER_TABLES = ["frontier", "frontier_allocations"]
+
+
 rule solve_frontier:
     """Each point from its neighbour, then on fresh scenarios."""
     input:
-        inputs("solve_frontier"),
+        obligors="results/work/obligors.parquet",
+        loadings=branch(HEADLINE["factors"] > 0, "results/work/loadings.parquet"),
+        positions="results/work/positions.parquet",
+        policy=expand(
+            "results/work/policies/{policy}.parquet",
+            policy=policy_slug(HEADLINE["policy"]),
+        ),
     output:
-        captioned("solve_frontier", "Frontier"),
+        csv=captioned(
+            expand("results/tables/{name}.csv", name=FRONTIER_TABLES), "Frontier"
+        ),
+        stored=expand("results/work/tables/{name}.parquet", name=FRONTIER_TABLES),
     log:
-        log_file("solve_frontier"),
+        "results/logs/solve_frontier.log",
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory("solve_frontier"),
-        runtime=minutes("solve_frontier"),
+        **resources_of(SolveFrontier),
     params:
-        command=command("solve_frontier"),
+        command=command(SolveFrontier),
     shell:
         RUN
 
@@ -20,18 +34,18 @@ rule solve_frontier:
 rule draw_frontier:
     """The frontier, with today's book."""
     input:
-        inputs("draw_frontier"),
+        expand("results/work/tables/{name}.parquet", name=FRONTIER_TABLES),
     output:
-        captioned("draw_frontier", "Frontier"),
+        png="results/figures/frontier.png",
+        svg=captioned("results/figures/frontier.svg", "Frontier"),
     log:
-        log_file("draw_frontier"),
+        "results/logs/draw_frontier.log",
     localrule: True
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory("draw_frontier"),
-        runtime=minutes("draw_frontier"),
+        **resources_of(DrawFrontier),
     params:
-        command=command("draw_frontier"),
+        command=command(DrawFrontier),
     shell:
         RUN

@@ -1,39 +1,48 @@
-rule draw_loadings:
-    """The paper's Figure 1."""
-    input:
-        inputs("draw_loadings"),
-    output:
-        captioned("draw_loadings", "Factors"),
-    log:
-        log_file("draw_loadings"),
-    localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=memory("draw_loadings"),
-        runtime=minutes("draw_loadings"),
-    params:
-        command=command("draw_loadings"),
-    shell:
-        RUN
+from creditcvar.stages.figures import DrawFigures
+from creditcvar.stages.report import Manifest, ReportPage, ReportWorkbook
+
+FIGURES = [
+    *["cvar_vs_gamma", "allocation", "tail", "contributions", "model_risk"],
+    *(["stress"] if study.stresses(HEADLINE["factors"]) else []),
+    *(["paper_comparison"] if study.report.compare_with_paper else []),
+]
 
 
 rule draw_figures:
     """CVaR against γ, and the headline case."""
     input:
-        inputs("draw_figures"),
+        expand("results/work/tables/{name}.parquet", name=TABLES),
     output:
-        captioned("draw_figures", "Figures"),
+        png=expand("results/figures/{name}.png", name=FIGURES),
+        svg=captioned(expand("results/figures/{name}.svg", name=FIGURES), "Figures"),
     log:
-        log_file("draw_figures"),
+        "results/logs/draw_figures.log",
     localrule: True
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory("draw_figures"),
-        runtime=minutes("draw_figures"),
+        **resources_of(DrawFigures),
     params:
-        command=command("draw_figures"),
+        command=command(DrawFigures),
+    shell:
+        RUN
+
+
+rule manifest:
+    """The study, input hashes, seeds and versions."""
+    input:
+        expand("results/work/tables/{name}.parquet", name=TABLES),
+    output:
+        captioned("results/manifest.json", "Report"),
+    log:
+        "results/logs/manifest.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources_of(Manifest),
+    params:
+        command=command(Manifest),
     shell:
         RUN
 
@@ -41,19 +50,26 @@ rule draw_figures:
 rule report_page:
     """The page for the credit committee."""
     input:
-        inputs("report_page"),
+        tables=expand("results/work/tables/{name}.parquet", name=TABLES),
+        factors=branch(
+            study.most_factors > 0,
+            expand("results/work/tables/{name}.parquet", name=FACTOR_TABLES),
+        ),
+        frontier=branch(
+            with_frontier,
+            expand("results/work/tables/{name}.parquet", name=FRONTIER_TABLES),
+        ),
     output:
-        captioned("report_page", "Report"),
+        captioned("results/report.html", "Report"),
     log:
-        log_file("report_page"),
+        "results/logs/report_page.log",
     localrule: True
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory("report_page"),
-        runtime=minutes("report_page"),
+        **resources_of(ReportPage),
     params:
-        command=command("report_page"),
+        command=command(ReportPage),
     shell:
         RUN
 
@@ -61,18 +77,25 @@ rule report_page:
 rule report_workbook:
     """The same tables as a workbook."""
     input:
-        inputs("report_workbook"),
+        tables=expand("results/work/tables/{name}.parquet", name=TABLES),
+        factors=branch(
+            study.most_factors > 0,
+            expand("results/work/tables/{name}.parquet", name=FACTOR_TABLES),
+        ),
+        frontier=branch(
+            with_frontier,
+            expand("results/work/tables/{name}.parquet", name=FRONTIER_TABLES),
+        ),
     output:
-        captioned("report_workbook", "Report"),
+        captioned("results/report.xlsx", "Report"),
     log:
-        log_file("report_workbook"),
+        "results/logs/report_workbook.log",
     localrule: True
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory("report_workbook"),
-        runtime=minutes("report_workbook"),
+        **resources_of(ReportWorkbook),
     params:
-        command=command("report_workbook"),
+        command=command(ReportWorkbook),
     shell:
         RUN

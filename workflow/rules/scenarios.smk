@@ -1,20 +1,24 @@
+from creditcvar.stages.scenarios import Simulate
+from creditcvar.stages.solves import Pilot, SimulateTail
+
+
 rule simulate:
-    """Plain scenarios, from the obligors and loadings. All policies share them."""
+    """Plain scenarios. All policies share them."""
     input:
-        inputs("simulate"),
+        obligors="results/work/obligors.parquet",
+        loadings=branch(has_factors, "results/work/loadings.parquet"),
     output:
-        work_file("simulate"),
+        "results/work/scenarios/m{factors}_g{gamma}/n{scenarios}_seed{seed}.parquet",
     log:
-        log_file("simulate"),
+        "results/logs/simulate/m{factors}_g{gamma}_n{scenarios}_seed{seed}.log",
     group:
-        group_of("simulate")
+        group_of(Simulate)
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory("simulate"),
-        runtime=minutes("simulate"),
+        **resources_of(Simulate),
     params:
-        command=command("simulate"),
+        command=command(Simulate),
     shell:
         RUN
 
@@ -22,20 +26,22 @@ rule simulate:
 rule pilot:
     """Aim importance sampling at a policy's optimum under one model."""
     input:
-        inputs("pilot"),
+        obligors="results/work/obligors.parquet",
+        loadings=branch(has_factors, "results/work/loadings.parquet"),
+        positions="results/work/positions.parquet",
+        policy="results/work/policies/{policy}.parquet",
     output:
-        work_file("pilot"),
+        "results/work/pilots/m{factors}_g{gamma}/{policy}.parquet",
     log:
-        log_file("pilot"),
+        "results/logs/pilot/m{factors}_g{gamma}_{policy}.log",
     group:
-        group_of("pilot")
+        group_of(Pilot)
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory("pilot"),
-        runtime=minutes("pilot"),
+        **resources_of(Pilot),
     params:
-        command=command("pilot"),
+        command=command(Pilot),
     shell:
         RUN
 
@@ -43,19 +49,20 @@ rule pilot:
 rule simulate_tail:
     """Importance-sampled scenarios, as the pilot aimed them."""
     input:
-        inputs("simulate_tail"),
+        obligors="results/work/obligors.parquet",
+        loadings=branch(has_factors, "results/work/loadings.parquet"),
+        pilot="results/work/pilots/m{factors}_g{gamma}/{policy}.parquet",
     output:
-        work_file("simulate_tail"),
+        "results/work/scenarios/m{factors}_g{gamma}/{policy}/n{scenarios}_seed{seed}.parquet",
     log:
-        log_file("simulate_tail"),
+        "results/logs/simulate_tail/m{factors}_g{gamma}_{policy}_n{scenarios}_seed{seed}.log",
     group:
-        group_of("simulate_tail")
+        group_of(SimulateTail)
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory("simulate_tail"),
-        runtime=minutes("simulate_tail"),
+        **resources_of(SimulateTail),
     params:
-        command=command("simulate_tail"),
+        command=command(SimulateTail),
     shell:
         RUN

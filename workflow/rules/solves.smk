@@ -1,20 +1,31 @@
+from creditcvar.stages.measures import ModelRisk, Recommend, Stress
+from creditcvar.stages.solves import Solve
+
+
 rule solve:
-    """A policy's verified optimum on one set of scenarios."""
+    """A policy's verified optimum for one seed."""
     input:
-        inputs("solve"),
+        obligors="results/work/obligors.parquet",
+        loadings=branch(has_factors, "results/work/loadings.parquet"),
+        positions="results/work/positions.parquet",
+        policy="results/work/policies/{policy}.parquet",
+        scenarios=branch(
+            study.sampling == "plain",
+            then="results/work/scenarios/m{factors}_g{gamma}/n{scenarios}_seed{seed}.parquet",
+            otherwise="results/work/scenarios/m{factors}_g{gamma}/{policy}/n{scenarios}_seed{seed}.parquet",
+        ),
     output:
-        work_file("solve"),
+        "results/work/solves/m{factors}_g{gamma}/{policy}/n{scenarios}_seed{seed}.parquet",
     log:
-        log_file("solve"),
+        "results/logs/solve/m{factors}_g{gamma}_{policy}_n{scenarios}_seed{seed}.log",
     group:
-        group_of("solve")
+        group_of(Solve)
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory("solve"),
-        runtime=minutes("solve"),
+        **resources_of(Solve),
     params:
-        command=command("solve"),
+        command=command(Solve),
     shell:
         RUN
 
@@ -22,20 +33,26 @@ rule solve:
 rule recommend:
     """The mean of the seeds' optima, and today's book, on fresh scenarios."""
     input:
-        inputs("recommend"),
+        obligors="results/work/obligors.parquet",
+        loadings=branch(has_factors, "results/work/loadings.parquet"),
+        positions="results/work/positions.parquet",
+        solves=expand(
+            "results/work/solves/m{factors}_g{gamma}/{policy}/n{scenarios}_seed{seed}.parquet",
+            seed=study.grid.seeds,
+            allow_missing=True,
+        ),
     output:
-        work_file("recommend"),
+        "results/work/recommendations/m{factors}_g{gamma}/{policy}/n{scenarios}.parquet",
     log:
-        log_file("recommend"),
+        "results/logs/recommend/m{factors}_g{gamma}_{policy}_n{scenarios}.log",
     group:
-        group_of("recommend")
+        group_of(Recommend)
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory("recommend"),
-        runtime=minutes("recommend"),
+        **resources_of(Recommend),
     params:
-        command=command("recommend"),
+        command=command(Recommend),
     shell:
         RUN
 
@@ -43,20 +60,22 @@ rule recommend:
 rule stress:
     """Both books under each stress."""
     input:
-        inputs("stress"),
+        obligors="results/work/obligors.parquet",
+        loadings=branch(has_factors, "results/work/loadings.parquet"),
+        positions="results/work/positions.parquet",
+        recommendation="results/work/recommendations/m{factors}_g{gamma}/{policy}/n{scenarios}.parquet",
     output:
-        work_file("stress"),
+        "results/work/stress/m{factors}_g{gamma}/{policy}/n{scenarios}.parquet",
     log:
-        log_file("stress"),
+        "results/logs/stress/m{factors}_g{gamma}_{policy}_n{scenarios}.log",
     group:
-        group_of("stress")
+        group_of(Stress)
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory("stress"),
-        runtime=minutes("stress"),
+        **resources_of(Stress),
     params:
-        command=command("stress"),
+        command=command(Stress),
     shell:
         RUN
 
@@ -64,17 +83,23 @@ rule stress:
 rule model_risk:
     """A policy's recommendation from each model, under every model."""
     input:
-        inputs("model_risk"),
+        obligors="results/work/obligors.parquet",
+        loadings=branch(study.most_factors > 0, "results/work/loadings.parquet"),
+        positions="results/work/positions.parquet",
+        recommendations=expand(
+            "results/work/recommendations/{model}/{policy}/n{scenarios}.parquet",
+            model=MODELS,
+            allow_missing=True,
+        ),
     output:
-        work_file("model_risk"),
+        "results/work/model_risk/{policy}/n{scenarios}.parquet",
     log:
-        log_file("model_risk"),
+        "results/logs/model_risk/{policy}_n{scenarios}.log",
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory("model_risk"),
-        runtime=minutes("model_risk"),
+        **resources_of(ModelRisk),
     params:
-        command=command("model_risk"),
+        command=command(ModelRisk),
     shell:
         RUN

@@ -1,58 +1,47 @@
-rule factor_tables:
-    """Eigenvalues and loadings."""
-    input:
-        inputs("factor_tables"),
-    output:
-        captioned("factor_tables", "Factors"),
-    log:
-        log_file("factor_tables"),
-    localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=memory("factor_tables"),
-        runtime=minutes("factor_tables"),
-    params:
-        command=command("factor_tables"),
-    shell:
-        RUN
+from creditcvar.stages.tables import Aggregate
+
+TABLES = [
+    *["summary", "solves", "allocations", "allocations_by_rating", "changes", "limits"],
+    *["contributions", "contributions_by_sector", "contributions_by_rating"],
+    *["tail", "model_risk"],
+    *(["stress", "stress_tail"] if study.stress else []),
+    *(["paper_comparison", "paper_scores"] if study.report.compare_with_paper else []),
+]
 
 
 rule aggregate:
     """Every case in each table."""
     input:
-        inputs("aggregate"),
+        positions="results/work/positions.parquet",
+        policies=expand("results/work/policies/{policy}.parquet", policy=POLICIES),
+        recommendations=expand(
+            "results/work/recommendations/{model}/{policy}/n{scenarios}.parquet",
+            model=MODELS,
+            policy=POLICIES,
+            scenarios=study.grid.scenarios,
+        ),
+        stress=expand(
+            "results/work/stress/{model}/{policy}/n{scenarios}.parquet",
+            model=STRESSED_MODELS,
+            policy=POLICIES,
+            scenarios=study.grid.scenarios,
+        ),
+        model_risk=expand(
+            "results/work/model_risk/{policy}/n{scenarios}.parquet",
+            policy=POLICIES,
+            scenarios=study.grid.scenarios,
+        ),
     output:
-        captioned("aggregate", "Tables"),
+        csv=captioned(expand("results/tables/{name}.csv", name=TABLES), "Tables"),
+        stored=expand("results/work/tables/{name}.parquet", name=TABLES),
     log:
-        log_file("aggregate"),
+        "results/logs/aggregate.log",
     localrule: True
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=memory("aggregate"),
-        runtime=minutes("aggregate"),
+        **resources_of(Aggregate),
     params:
-        command=command("aggregate"),
-    shell:
-        RUN
-
-
-rule manifest:
-    """The study, input hashes, seeds and versions."""
-    input:
-        inputs("manifest"),
-    output:
-        captioned("manifest", "Report"),
-    log:
-        log_file("manifest"),
-    localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=memory("manifest"),
-        runtime=minutes("manifest"),
-    params:
-        command=command("manifest"),
+        command=command(Aggregate),
     shell:
         RUN

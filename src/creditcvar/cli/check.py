@@ -1,6 +1,7 @@
 """Read everything, say how it was understood, and run nothing.
 
-Every error in the study, in its files or in a policy shows here, before any simulation.
+Every error in the study, in its files or in a policy shows here, but for a max_cvar that is too
+low: only a simulation can tell that.
 """
 
 import argparse
@@ -23,20 +24,29 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from creditcvar.config.load import DEFAULT_FILE, parse_study, read_study_file
-    from creditcvar.planning.plan import Plan
-    from creditcvar.planning.size import run_size
+    from creditcvar.planning.targets import run_size
+    from creditcvar.stages.plan import Plan
 
     file = arguments.configfile or Path(arguments.directory or "", DEFAULT_FILE)
     study = parse_study(read_study_file(file), str(file))
     with contextlib.chdir(arguments.directory or "."):
-        plan = Plan(study, keep_survey=False)
+        plan = Plan(study, keep_summary=False)
         sections = {
-            "How the files were understood": plan.sources.survey.facts,
-            "Policies": [f"{policy.name}: its limits can be met." for policy in study.policies],
+            "How the files were understood": plan.summary.facts,
+            "Policies": [_verdict(policy.name, policy.max_cvar) for policy in study.policies],
             "Size of the run": run_size(plan),
-            "Warnings": plan.sources.warnings,
+            "Warnings": plan.warnings,
         }
     for title, lines in sections.items():
         if lines:
             print(title, *(f"  {line}" for line in lines), "", sep="\n")
     print(f"{file} is ready to run.")
+
+
+def _verdict(policy: str, cap: float | None) -> str:
+    if cap is None:
+        return f"{policy}: its limits can be met."
+    return (
+        f"{policy}: max_cvar {cap:g} is not tested here, since that takes a simulation. Its other "
+        "limits do not conflict."
+    )

@@ -15,7 +15,7 @@ useful arguments:
   --directory FOLDER          work in that folder
   --cores N                   use N cores rather than all
   --dry-run                   list the jobs, and run nothing
-  --verbose                   all of Snakemake's output
+  --verbose                   each job's files, and Snakemake's debugging output
   --workflow-profile slurm    submit to SLURM; or `cluster`, for PBS, SGE and LSF
 """
 
@@ -32,6 +32,7 @@ from creditcvar import bundle
 from creditcvar.errors import InputError
 
 _TARGETS = ("all", "factors", "tables", "figures", "frontier", "algorithm_study")
+_TALKATIVE = {"--verbose", "--dry-run", "--dryrun", "-n", "--printshellcmds", "-p", "-np"}
 _PLUGINS = {
     "slurm": "snakemake_executor_plugin_slurm",
     "cluster": "snakemake_executor_plugin_cluster_generic",
@@ -63,7 +64,8 @@ def snakemake_arguments(words: Sequence[str]) -> list[str]:
         "--workflow-profile",
         _profile(ours.workflow_profile),
     ]
-    return [*study, *workflow, *targets, *theirs]
+    quiet = [] if _TALKATIVE & set(words) else ["--quiet", "rules", "host"]
+    return [*quiet, *study, *workflow, *targets, *theirs]
 
 
 def _profile(given: str) -> str:
@@ -106,6 +108,13 @@ def hand_over(words: Sequence[str]) -> NoReturn:
     _provide_caches(words)
     from snakemake.cli import main
 
+    from creditcvar.planning.driver import Driver
+
     gc.freeze()
     gc.enable()
-    sys.exit(main())
+    try:
+        sys.exit(main())
+    except SystemExit as end:
+        if not end.code:
+            Driver.finish()
+        raise

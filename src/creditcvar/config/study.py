@@ -6,12 +6,15 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from creditcvar.config.base import Count, Fraction, Label, Number, Rate, Section, listed
+from creditcvar.config.case import Case, HoldoutSettings, ModelChoice
 from creditcvar.config.policies import PolicySettings
 from creditcvar.config.sources import BookInputs, BookSource, FactorsSource, RatingsSource
 
 MOST_SCENARIOS = 20_000_000
 MOST_SOLVES = 50_000
 MOST_FACTORS = 50
+_MODEL_RISK_SCENARIOS = 200_000
+"""At most: that job holds a loss per scenario for every model's recommendation."""
 
 
 def _as_set(values: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -58,7 +61,7 @@ class ModelSettings(Section):
         return self
 
 
-class Grid(Section):
+class GridSettings(Section):
     """Every combination is run."""
 
     factors: Annotated[tuple[Factors, ...], *_SET, _OR_ONE] = (0, 1, 3, 5)
@@ -116,6 +119,10 @@ class Stress(Section):
     pd_multiplier: Annotated[Number, Field(gt=0, le=1000)] = 1.0
     """Multiplies every default probability, up to certain default."""
 
+    @property
+    def shocks_by_column(self) -> dict[int, float]:
+        return {factor - 1: shock for factor, shock in self.factor_shocks.items()}
+
     @model_validator(mode="after")
     def _stresses_something(self) -> Self:
         if not self.factor_shocks and self.pd_multiplier == 1:
@@ -171,7 +178,7 @@ class Study(Section):
     """Where the sectors' factor loadings come from."""
     model: ModelSettings = ModelSettings()
     """Losses and dependence."""
-    grid: Grid = Grid()
+    grid: GridSettings = GridSettings()
     """The models, sizes and seeds. Every combination is run."""
     sampling: Literal["importance", "plain"] = "importance"
     """Aim the scenarios at the tail, or draw them as they come, as the paper does."""
@@ -198,6 +205,33 @@ class Study(Section):
     @property
     def most_factors(self) -> int:
         return self.grid.models()[-1][0]
+
+    def cases(self) -> list[Case]:
+        return [
+            Case(scenarios=scenarios, factors=factors, gamma=gamma, policy=policy.name)
+            for scenarios in self.grid.scenarios
+            for factors, gamma in self.grid.models()
+            for policy in self.policies
+        ]
+
+    def model_choice(self, factors: int, gamma: float) -> ModelChoice:
+        shared = self.model.model_dump(include=set(ModelChoice.model_fields))
+        return ModelChoice(factors=factors, gamma=gamma, **shared)
+
+    def holdout(self, scenarios: int) -> HoldoutSettings:
+        return HoldoutSettings(
+            scenarios=scenarios,
+            seeds=self.grid.seeds,
+            confidence=self.confidence,
+            importance=self.sampling == "importance",
+        )
+
+    def model_risk_holdout(self, scenarios: int) -> HoldoutSettings:
+        return self.holdout(min(scenarios, _MODEL_RISK_SCENARIOS))
+
+    def stresses(self, factors: int) -> tuple[Stress, ...]:
+        """Those whose shocked factors the model has."""
+        return tuple(s for s in self.stress if max(s.factor_shocks, default=0) <= factors)
 
     def headline(self) -> dict[str, Any]:
         asked, grid = self.report.headline, self.grid

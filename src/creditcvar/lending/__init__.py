@@ -1,1 +1,1 @@
-"""Book, scenarios and policy to losses and named limits; the recommendation."""
+"""The whole job: measure a book, recommend one, and stress both."""

@@ -1,71 +1,36 @@
-"""The optimal allocation on one set of scenarios."""
+"""The optimal allocation on one set of scenarios, by linear programming."""
 
-from dataclasses import dataclass
-from typing import Any
+from time import perf_counter
 
 import numpy as np
 
 from creditcvar.arrays import Floats
+from creditcvar.config.study import SolverSettings
 from creditcvar.errors import InfeasibleError
-from creditcvar.lending.losses import ScenarioLosses
-from creditcvar.lending.positions import Positions
-from creditcvar.lending.restrictions import Terms, limits_of
+from creditcvar.lending.outcomes import SeedOptimum
+from creditcvar.lending.problem import AllocationProblem
 from creditcvar.optimize.frontier import Frontier, UnreachableCvarError
-from creditcvar.optimize.problem import Prices, Solution
+from creditcvar.optimize.problem import Solution
 from creditcvar.optimize.solve import minimize_cvar
 from creditcvar.scenarios.block import BlockSource, blocks_of
 
-
-@dataclass(frozen=True)
-class Solver:
-    """The study file's `solver` section."""
-
-    method: str = "band"
-    backend: str = "glop"
-    initial_scenarios: int | None = None
-    ordering: str = "default_count"
+BAND = SolverSettings(method="band")
 
 
-@dataclass(frozen=True)
-class Lending:
-    """What is the same for every set of scenarios."""
-
-    positions: Positions
-    terms: Terms
-    confidence: float = 0.99
-    lgd_std: float = 0.0
-
-    def arguments(self, scenarios: BlockSource) -> dict[str, Any]:
-        """The problem in the optimiser's terms."""
-        losses = ScenarioLosses(scenarios, self.positions, self.lgd_std)
-        return {
-            "losses": losses,
-            "likelihood_ratios": losses.likelihood_ratios(),
-            "confidence": self.confidence,
-            "margins": self.positions.margin,
-            "limits": limits_of(self.terms.restrictions, len(self.positions)),
-        }
-
-    def frontier(self, scenarios: BlockSource, solver: Solver) -> Frontier:
-        return Frontier(
-            returns=self.positions.net_margin,
-            method=solver.method,
-            backend=solver.backend,
-            **self.arguments(scenarios),
-        )
-
-
-def allocate(lending: Lending, scenarios: BlockSource, solver: Solver) -> Solution:
-    if (cap := lending.terms.max_cvar) is not None:
+def allocate(
+    problem: AllocationProblem, scenarios: BlockSource, solver: SolverSettings = BAND
+) -> Solution:
+    if (cap := problem.constraints.max_cvar) is not None:
         try:
-            return lending.frontier(scenarios, solver).highest_return(cap)
+            return frontier_of(problem, scenarios, solver).highest_return(cap)
         except UnreachableCvarError as error:
             raise InfeasibleError(
-                f"Policy {lending.terms.name!r}: {error} Raise max_cvar, or relax another limit."
+                f"Policy {problem.constraints.name!r}: {error} "
+                "Raise max_cvar, or relax another limit."
             ) from error
     by_count = solver.method == "partial" and solver.ordering == "default_count"
     return minimize_cvar(
-        **lending.arguments(scenarios),
+        **problem.on(scenarios),
         method=solver.method,
         backend=solver.backend,
         initial_scenarios=solver.initial_scenarios,
@@ -73,24 +38,34 @@ def allocate(lending: Lending, scenarios: BlockSource, solver: Solver) -> Soluti
     )
 
 
+def solve_seed(
+    problem: AllocationProblem, scenarios: BlockSource, seed: int, solver: SolverSettings
+) -> SeedOptimum:
+    began = perf_counter()
+    solution = allocate(problem, scenarios, solver)
+    return SeedOptimum(
+        seed=seed,
+        shares=solution.weights,
+        cvar=solution.cvar,
+        var=solution.var,
+        lower_bound=solution.lower_bound,
+        rounds=len(solution.rounds),
+        seconds=perf_counter() - began,
+        effective_tail_scenarios=solution.effective_tail_scenarios,
+        shadow_prices=problem.constraints.shadow_prices(solution.prices),
+    )
+
+
+def frontier_of(
+    problem: AllocationProblem, scenarios: BlockSource, solver: SolverSettings = BAND
+) -> Frontier:
+    return Frontier(
+        returns=problem.positions.net_margin,
+        method=solver.method,
+        backend=solver.backend,
+        **problem.on(scenarios),
+    )
+
+
 def default_counts(scenarios: BlockSource) -> Floats:
     return np.concatenate([np.diff(block.offsets) for block in blocks_of(scenarios)], dtype=float)
-
-
-def shadow_prices(terms: Terms, prices: Prices) -> Floats:
-    """The objective's change per unit of each restriction's bound, a selection at a time."""
-    limits = limits_of(terms.restrictions, len(prices.lower))
-    # Where two limits put the same bound on a position, relaxing one alone gains nothing; the
-    # price goes to the first, which is what tightening it would cost.
-    unclaimed = {"min": prices.lower.copy(), "max": prices.upper.copy()}
-    values = []
-    for restriction in terms.restrictions:
-        if restriction.kind == "bounds":
-            unit, price = restriction.coefficients[0], unclaimed[restriction.side]
-            in_force = limits.lower if restriction.side == "min" else limits.upper
-            decides = np.isclose(restriction.bound * unit, in_force, rtol=1e-12, atol=0)
-            values.append(float(price[decides] @ unit[decides]))
-            price[decides] = 0
-        else:
-            values += [prices.limits[name] for name in restriction.row_names()]
-    return np.array(values + [prices.max_cvar] * (terms.max_cvar is not None))

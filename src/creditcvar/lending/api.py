@@ -1,148 +1,182 @@
-"""Simulating and optimising a book from Python, without the workflow."""
+"""The workflow's job in one call: the same functions as its stages, with no files between them."""
 
-import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
-import numpy as np
-from scipy import sparse
+import pandas as pd
 
-from creditcvar.arrays import Floats
-from creditcvar.errors import InputError, suggest
-from creditcvar.lending.allocate import Lending, Solver, allocate
-from creditcvar.lending.losses import joined
+from creditcvar.config.case import Case
+from creditcvar.config.study import Study
+from creditcvar.errors import InputError
+from creditcvar.lending.allocate import solve_seed
+from creditcvar.lending.apply_policy import apply_policy
+from creditcvar.lending.arguments import shares_of, study_of, warn_of
+from creditcvar.lending.checks import model_warnings, policy_warnings
+from creditcvar.lending.holdout import Holdout
+from creditcvar.lending.measure import combine_seeds, compare_models, compared_books, stress_books
+from creditcvar.lending.outcomes import Assessment, SeedOptimum
 from creditcvar.lending.pilot import pilot_proposal
 from creditcvar.lending.policy import Policy
 from creditcvar.lending.positions import positions_of
-from creditcvar.lending.recovery import lgd_warnings
-from creditcvar.lending.terms import terms_of
-from creditcvar.optimize.problem import Solution
+from creditcvar.lending.problem import AllocationProblem
+from creditcvar.lending.result import Result
+from creditcvar.lending.tables.books import assessment_tables
+from creditcvar.lending.tables.cases import result_warnings
+from creditcvar.lending.tables.rows import marked_synthetic
+from creditcvar.lending.tables.sensitivity import stress_tables
+from creditcvar.lending.tables.study import study_tables
+from creditcvar.model.obligors import Obligors
 from creditcvar.records import Book, Loadings
-from creditcvar.scenarios.alignment import align_loadings
-from creditcvar.scenarios.block import Block, Stream, blocks_of
-from creditcvar.scenarios.model import DefaultModel, scaled_loadings
 from creditcvar.scenarios.simulator import Simulator
+from creditcvar.threads import one_thread
+
+_DEFAULT = Study()
 
 
-class Scenarios:
-    """Who defaults in each scenario. Made by `simulate`."""
-
-    def __init__(self, obligors: tuple[str, ...], blocks: list[Block], seed: int) -> None:
-        self.obligors, self.seed, self._blocks = obligors, seed, blocks
-
-    def __len__(self) -> int:
-        return sum(map(len, self._blocks))
-
-    @property
-    def defaults(self) -> sparse.csr_array:
-        """Scenarios x obligors: 1 for a default."""
-        parts = [
-            sparse.csr_array(
-                (np.ones(len(block.defaults)), block.defaults, block.offsets),
-                shape=(len(block), len(self.obligors)),
-                copy=True,
-            )
-            for block in self._blocks
-        ]
-        return sparse.vstack(parts, format="csr")
-
-    @property
-    def likelihood_ratios(self) -> Floats | None:
-        """A scenario's probability is its ratio over their number. None under plain sampling."""
-        return joined([block.likelihood_ratios for block in self._blocks])
-
-
-@dataclass(frozen=True)
-class _Held:
-    blocks: list[Block]
-    seed: int
-    stream: Stream = Stream.SOLVE
-
-    @property
-    def block_sizes(self) -> list[int]:
-        return list(map(len, self.blocks))
-
-    def block(self, index: int) -> Block:
-        return self.blocks[index]
-
-
-@dataclass(frozen=True)
-class Allocation:
-    """An optimal book. Arrays have an entry per position."""
-
-    labels: Mapping[str, tuple[str, ...]]
-    """Each position's sector and rating and, at that level, obligor."""
-    shares: Floats
-    current_shares: Floats
-    margin: float
-    expected_loss: float
-    solution: Solution
-
-
-def simulate(
+@one_thread()
+def assess(
     book: Book,
-    loadings: Loadings | None = None,
+    loadings: Loadings | None,
     *,
-    factors: int = 0,
-    gamma: float = 0.0,
-    scenarios: int = 100_000,
-    seed: int = 1,
-    degrees_of_freedom: float | None = None,
-    sampling: str = "plain",
-    policy: Policy | None = None,
-    level: str = "group",
-    confidence: float = 0.99,
-    threads: int = 1,
-) -> Scenarios:
-    """Default scenarios under the first `factors` (m) loadings, scaled by `gamma` (γ).
-
-    `degrees_of_freedom` selects the t copula. With `sampling="importance"` the scenarios are aimed
-    at the optimum for `policy`, `level` and `confidence`, and stay unbiased for any allocation.
-    `threads` never changes the result.
-    """
-    if sampling not in (known := ("plain", "importance")):
-        raise InputError(f"Unknown sampling {sampling!r}. {suggest(sampling, known)}")
-    if loadings is not None and not factors and not gamma:
-        raise InputError("Give factors and gamma with the loadings, or leave the loadings out.")
-    aligned = (
-        np.empty((len(book.sectors), 0))
-        if loadings is None
-        else align_loadings(loadings, book.sectors)
-    )
-    scaled = scaled_loadings(aligned, book.sectors, factors, gamma)
-    model = DefaultModel(book.sector, book.default_probability, scaled, degrees_of_freedom)
-    proposal = None
-    if sampling == "importance":
-        proposal = pilot_proposal(model, _lending(book, policy, level, confidence, 0.0))
-    blocks = blocks_of(Simulator(model, scenarios, seed, proposal=proposal), threads)
-    return Scenarios(book.obligors, list(blocks), seed)
-
-
-def optimize_book(
-    book: Book,
-    scenarios: Scenarios,
-    policy: Policy | None = None,
-    *,
-    level: str = "group",
-    confidence: float = 0.99,
+    factors: int | Sequence[int],
+    gamma: float | Sequence[float],
+    shares: Any = None,
+    level: str = _DEFAULT.book.level,
+    scenarios: int = _DEFAULT.grid.scenarios[0],
+    seeds: int | Sequence[int] = _DEFAULT.grid.seeds,
+    sampling: str = _DEFAULT.sampling,
+    confidence: float = _DEFAULT.confidence,
     lgd_std: float = 0.0,
-    method: str = "band",
-    backend: str = "glop",
-) -> Allocation:
-    """The allocation that is optimal on these scenarios. Arguments are the study file's keys."""
-    if scenarios.obligors != book.obligors:
-        raise InputError("The scenarios were simulated for other obligors than this book's.")
-    lending = _lending(book, policy, level, confidence, lgd_std)
-    solution = allocate(lending, _Held(scenarios._blocks, scenarios.seed), Solver(method, backend))
-    positions, shares = lending.positions, solution.weights
-    margin, loss = float(positions.margin @ shares), float(positions.expected_loss @ shares)
-    return Allocation(positions.labels, shares, positions.current, margin, loss, solution)
+    degrees_of_freedom: float | None = None,
+    stress: Sequence[Mapping[str, Any]] = (),
+) -> Result:
+    """The risk of today's book and, beside it, of `shares` if given, on fresh scenarios.
 
-
-def _lending(
-    book: Book, policy: Policy | None, level: str, confidence: float, lgd_std: float
-) -> Lending:
-    for message in lgd_warnings(book.lgd, lgd_std):
-        warnings.warn(message, stacklevel=3)
+    `shares` add up to 1: a sequence in the order of the positions, or a mapping or Series by
+    obligor or, at group level, by (sector, rating). They take the recommendation's place in the
+    tables. The other arguments are as for `recommend`.
+    """
+    study = study_of(
+        "assess",
+        factors=factors,
+        gamma=gamma,
+        level=level,
+        scenarios=scenarios,
+        seeds=seeds,
+        sampling=sampling,
+        confidence=confidence,
+        lgd_std=lgd_std,
+        degrees_of_freedom=degrees_of_freedom,
+        stress=stress,
+    )
     positions = positions_of(book, level)
-    return Lending(positions, terms_of(policy or Policy(), book, positions), confidence, lgd_std)
+    warnings = model_warnings(study, book, loadings, positions)
+    given = None if shares is None else shares_of(shares, positions)
+
+    measured, stressed = [], []
+    for case in study.cases():
+        model = Obligors.of(book).model(loadings, study.model_choice(case.factors, case.gamma))
+        holdout = Holdout(positions, study.holdout(case.scenarios))
+        books = {
+            name: holdout.assess(model, z) for name, z in compared_books(holdout, given).items()
+        }
+        key = case.model_dump(exclude={"policy"})
+        measured.append((key, books))
+        if stresses := study.stresses(case.factors):
+            stressed.append((key, stress_books(holdout, model, given, stresses)))
+    tables = assessment_tables(positions, measured) | stress_tables(stressed)
+    warn_of(warnings)
+    return _result(tables, books.get("recommended", books["current"]), warnings, loadings)
+
+
+@one_thread()
+def recommend(
+    book: Book,
+    loadings: Loadings | None,
+    policy: Policy | None = None,
+    *,
+    factors: int | Sequence[int],
+    gamma: float | Sequence[float],
+    level: str = _DEFAULT.book.level,
+    scenarios: int = _DEFAULT.grid.scenarios[0],
+    seeds: int | Sequence[int] = _DEFAULT.grid.seeds,
+    sampling: str = _DEFAULT.sampling,
+    confidence: float = _DEFAULT.confidence,
+    lgd_std: float = 0.0,
+    degrees_of_freedom: float | None = None,
+    stress: Sequence[Mapping[str, Any]] = (),
+    method: str = _DEFAULT.solver.method,
+    backend: str = _DEFAULT.solver.backend,
+) -> Result:
+    """What the workflow recommends, with its tables, to the digit.
+
+    Arguments are the study file's keys, with the same defaults. Lists of `factors` (m) or `gamma`
+    (γ) give a recommendation per model, which `model_risk` compares. `degrees_of_freedom` selects
+    the t copula. A `stress` is a mapping such as {"name": "slump", "factor_shocks": {1: -3}}.
+    """
+    policy = Policy() if policy is None else policy
+    if not isinstance(policy, Policy):
+        raise InputError("policy must be a creditcvar.Policy, such as Policy(max_turnover=0.2).")
+    study = study_of(
+        "recommend",
+        factors=factors,
+        gamma=gamma,
+        level=level,
+        scenarios=scenarios,
+        seeds=seeds,
+        sampling=sampling,
+        confidence=confidence,
+        lgd_std=lgd_std,
+        degrees_of_freedom=degrees_of_freedom,
+        stress=stress,
+        method=method,
+        backend=backend,
+        policies=[{"name": policy.name}],
+    )
+    positions = positions_of(book, level)
+    warnings = model_warnings(study, book, loadings, positions)
+    constraints = apply_policy(policy, book, positions)
+    warnings += policy_warnings(policy, book, positions)
+
+    models, outcomes, stressed = {}, {}, {}
+    for case in study.cases():
+        choice = study.model_choice(case.factors, case.gamma)
+        models[case] = model = Obligors.of(book).model(loadings, choice)
+        problem = AllocationProblem(model, positions, constraints, study.confidence)
+        holdout = Holdout(positions, study.holdout(case.scenarios))
+        outcomes[case] = outcome = combine_seeds(holdout, model, _optima(problem, case, study))
+        if stresses := study.stresses(case.factors):
+            stressed[case] = stress_books(holdout, model, outcome.recommended.shares, stresses)
+
+    risks = []
+    for size in study.grid.scenarios:
+        cases = [case for case in outcomes if case.scenarios == size]
+        holdout = Holdout(positions, study.model_risk_holdout(size))
+        shares = [outcomes[case].recommended.shares for case in cases]
+        risks.append((cases, compare_models(holdout, [models[case] for case in cases], shares)))
+
+    tables = study_tables(positions, [constraints], outcomes, stressed, risks)
+    warnings += result_warnings(tables)
+    warn_of(warnings)
+    return _result(tables, outcome.recommended, warnings, loadings)
+
+
+def _optima(problem: AllocationProblem, case: Case, study: Study) -> list[SeedOptimum]:
+    proposal = pilot_proposal(problem) if study.sampling == "importance" else None
+    optima = []
+    for seed in study.grid.seeds:
+        scenarios = Simulator(problem.model, case.scenarios, seed, proposal=proposal)
+        optima.append(solve_seed(problem, scenarios, seed, study.solver))
+    return optima
+
+
+def _result(
+    tables: Mapping[str, pd.DataFrame],
+    risk: Assessment,
+    warnings: Iterable[str],
+    loadings: Loadings | None,
+) -> Result:
+    if loadings is not None and loadings.synthetic and tables["summary"]["factors"].any():
+        tables = {name: marked_synthetic(table) for name, table in tables.items()}
+    figures = (risk.cvar, risk.cvar_se, risk.var, risk.expected_loss, risk.margin)
+    return Result(tables, risk.shares, *figures, tuple(warnings))

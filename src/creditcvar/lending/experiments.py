@@ -11,14 +11,17 @@ import numpy as np
 
 from creditcvar.arrays import Floats
 from creditcvar.errors import NumericalError
-from creditcvar.lending.allocate import Lending, default_counts
+from creditcvar.lending.allocate import default_counts
 from creditcvar.lending.losses import ScenarioLosses
 from creditcvar.lending.positions import Positions
+from creditcvar.lending.problem import AllocationProblem
+from creditcvar.model.credit import CreditModel
 from creditcvar.optimize.relaxation import solve_relaxation
 from creditcvar.optimize.solve import checked_problem, minimize_cvar
 from creditcvar.scenarios.block import BlockSource
+from creditcvar.scenarios.simulator import Simulator
 
-TAIL_STUDY_SCENARIOS = 10_000
+_TAIL_STUDY_SCENARIOS = 10_000
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,10 @@ class Timings:
 
 
 def tail_counts(
-    scenarios: BlockSource, positions: Positions, confidence: float
+    model: CreditModel, seed: int, positions: Positions, confidence: float
 ) -> dict[str, Floats]:
     """Figure 2: along each ordering, the running count of those at or above the optimal VaR."""
+    scenarios = Simulator(model, _TAIL_STUDY_SCENARIOS, seed)
     matrix = ScenarioLosses(scenarios, positions)
     optimum = minimize_cvar(matrix, confidence=confidence, margins=positions.margin)
     net_losses = matrix.product(optimum.weights) - positions.margin @ optimum.weights
@@ -62,10 +66,14 @@ def tail_counts(
 
 
 def time_methods(
-    lending: Lending, scenarios: BlockSource, shares: Sequence[float], backend: str, cap: float
+    allocation: AllocationProblem,
+    scenarios: BlockSource,
+    shares: Sequence[float],
+    backend: str,
+    cap: float,
 ) -> Timings:
     """Figures 3 and 4: `partial` from each μ0 under both orderings, then `full` and `band`."""
-    problem: dict[str, Any] = lending.arguments(scenarios) | {"backend": backend}
+    problem: dict[str, Any] = allocation.on(scenarios) | {"backend": backend}
     count = problem["losses"].shape[0]
     orderings = {"default_count": default_counts(scenarios), "generated": "generated"}
     planned = [

@@ -1,15 +1,16 @@
 """Expected net margin against CVaR, under a policy's limits."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from creditcvar.arrays import Floats
-from creditcvar.lending.allocate import Lending, Solver
+from creditcvar.config.study import SolverSettings
+from creditcvar.lending.allocate import frontier_of
 from creditcvar.lending.holdout import Holdout
-from creditcvar.lending.recommendation import Assessment
+from creditcvar.lending.outcomes import Assessment
+from creditcvar.lending.problem import AllocationProblem
 from creditcvar.scenarios.block import Stream
-from creditcvar.scenarios.model import DefaultModel
 
 _SKETCH_SCENARIOS, _SKETCH_POINTS = 20_000, 4
 
@@ -23,18 +24,18 @@ class TracedFrontier:
 
 
 def trace_frontier(
-    model: DefaultModel, lending: Lending, holdout: Holdout, solver: Solver, points: int
+    problem: AllocationProblem, holdout: Holdout, solver: SolverSettings, points: int
 ) -> TracedFrontier:
     """All points share one set of scenarios, aimed at a rough sketch of the frontier."""
-    current = lending.positions.current
+    model, current = problem.model, problem.positions.current
     aimed_at = current[None]
-    if holdout.importance:
-        few = replace(holdout, scenarios=_SKETCH_SCENARIOS)
-        sketch = lending.frontier(few.shared_simulator(model, aimed_at, Stream.PILOT), Solver())
+    if holdout.settings.importance:
+        few = holdout.resized(_SKETCH_SCENARIOS)
+        sketch = frontier_of(problem, few.shared_simulator(model, aimed_at, Stream.PILOT))
         # The last point is often a single position, whose tail says nothing about the others'.
         aimed_at = np.array([point.weights for point in sketch.points(_SKETCH_POINTS)[:-1]])
     scenarios = holdout.shared_simulator(model, aimed_at, Stream.FRONTIER)
-    solutions = lending.frontier(scenarios, solver).points(points)
+    solutions = frontier_of(problem, scenarios, solver).points(points)
     return TracedFrontier(
         np.array([solution.cvar for solution in solutions]),
         tuple(holdout.assess(model, solution.weights) for solution in solutions),

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from creditcvar.arrays import Floats
 from creditcvar.lending.positions import Positions
-from creditcvar.lending.recovery import draw_lgd
+from creditcvar.model.recovery import draw_lgd
 from creditcvar.risk.matrix import MEMORY_BUDGET, LossMatrix, Rows
 from creditcvar.scenarios.block import Block, BlockSource, Part, generator
 

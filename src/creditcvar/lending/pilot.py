@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from creditcvar.arrays import Floats
-from creditcvar.lending.allocate import Lending, Solver, allocate
+from creditcvar.lending.allocate import allocate, frontier_of
+from creditcvar.lending.problem import AllocationProblem
 from creditcvar.optimize.frontier import UnreachableCvarError
 from creditcvar.scenarios.aim import aim
 from creditcvar.scenarios.block import Stream
-from creditcvar.scenarios.model import DefaultModel
 from creditcvar.scenarios.proposal import Proposal
 from creditcvar.scenarios.simulator import Simulator
 
@@ -18,30 +18,30 @@ _PLAIN_CONFIDENCE = 0.99
 """The furthest that the plain scenarios can see."""
 
 
-def pilot_proposal(model: DefaultModel, lending: Lending) -> Proposal:
+def pilot_proposal(problem: AllocationProblem) -> Proposal:
     """Solve on a few plain scenarios, then twice on a few aimed at the last answer.
 
     The pilot has random streams of its own, so every seed's scenarios are independent of it.
     """
-    positions, confidence = lending.positions, lending.confidence
-    first = replace(lending, confidence=min(confidence, _PLAIN_CONFIDENCE))
+    model, positions, confidence = problem.model, problem.positions, problem.confidence
+    first = replace(problem, confidence=min(confidence, _PLAIN_CONFIDENCE))
     shares = _rough_shares(first, Simulator(model, _PLAIN_SCENARIOS, 0, stream=Stream.PILOT))
     proposal = aim(model, positions.loss_at_default(shares), confidence)
 
     count, answers = int(np.clip(20 * len(positions), 10_000, 50_000)), []
     for seed in (1, 2):
         scenarios = Simulator(model, count, seed, proposal=proposal, stream=Stream.PILOT)
-        answers.append(_rough_shares(lending, scenarios))
+        answers.append(_rough_shares(problem, scenarios))
         aimed_at = positions.loss_at_default(np.mean(answers, axis=0))
         proposal = aim(model, aimed_at, confidence, previous=proposal)
     # With random recoveries, the defaults alone do not tell which scenarios miss the tail.
-    return proposal.unthinned() if lending.lgd_std else proposal
+    return proposal.unthinned() if model.lgd_std else proposal
 
 
-def _rough_shares(lending: Lending, scenarios: Simulator) -> Floats:
-    if lending.terms.max_cvar is None:
-        return allocate(lending, scenarios, Solver()).weights
+def _rough_shares(problem: AllocationProblem, scenarios: Simulator) -> Floats:
+    if problem.constraints.max_cvar is None:
+        return allocate(problem, scenarios).weights
     try:
-        return lending.frontier(scenarios, Solver()).highest_return(lending.terms.max_cvar).weights
+        return frontier_of(problem, scenarios).highest_return(problem.constraints.max_cvar).weights
     except UnreachableCvarError as error:  # too few scenarios to be sure: the solves decide
         return error.least.weights

@@ -1,9 +1,31 @@
 """A lending policy, in the study file's terms."""
 
+import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from creditcvar.config.base import Rate
+from creditcvar.config.policies import PolicySettings
+from creditcvar.errors import InputError
 
 BUILT_IN_COLUMNS = ("sector", "rating", "obligor")
+_RATE: TypeAdapter[float] = TypeAdapter(Rate)
+
+
+def _check_rates(owner: Any) -> None:
+    """As the study file does, except that an infinite bound is taken for none."""
+    for name, value in vars(owner).items():
+        if name.startswith(("min", "max")) and value not in (None, math.inf, -math.inf):
+            try:
+                if math.isnan(_RATE.validate_python(value)):
+                    raise InputError(f"{type(owner).__name__}: {name} is NaN. Give a number.")
+            except ValidationError as error:
+                cause = error.errors()[0]["msg"].removeprefix("Value error, ")
+                raise InputError(f"{type(owner).__name__}: {name} is {value!r}: {cause}.") from None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,6 +37,15 @@ class Share:
     min: float | None = None
     max: float | None = None
     name: str | None = None
+
+    def __post_init__(self) -> None:
+        _check_rates(self)
+        if self.min is None and self.max is None:
+            warnings.warn(
+                f"Share(where={self.where!r}) has no bound, so it limits nothing. Give min, max or "
+                "both.",
+                stacklevel=3,
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +64,20 @@ class Policy:
     position_range: tuple[float | None, float | None] = (None, None)
     """The least and most for each position, as multiples of today's."""
     shares: Sequence[Share] = ()
+
+    def __post_init__(self) -> None:
+        _check_rates(self)
+        if isinstance(self.position_range, Mapping) or not (
+            hasattr(self.position_range, "__len__") and len(self.position_range) == 2
+        ):
+            raise InputError("Policy: position_range must be a pair, such as (0.5, 2).")
+
+    @classmethod
+    def of(cls, settings: PolicySettings) -> "Policy":
+        keys = settings.model_dump(exclude={"objective"})
+        keys["position_range"] = settings.position_range.min, settings.position_range.max
+        keys["shares"] = [Share(**share) for share in keys["shares"]]
+        return cls(**keys)
 
     @property
     def tape_columns(self) -> list[str]:

@@ -36,6 +36,10 @@ class Positions:
         return len(self.current)
 
     @property
+    def level(self) -> str:
+        return "obligor" if "obligor" in self.labels else "group"
+
+    @property
     def obligors(self) -> Integers:
         return np.bincount(self.of_obligor)
 
@@ -55,6 +59,7 @@ class Positions:
 def positions_of(book: Book, level: str = "group") -> Positions:
     if level not in ("group", "obligor"):
         raise InputError(f"level must be 'group' or 'obligor'; got {level!r}.")
+    _check_book(book)
     count = len(book.obligors)
     key = book.sector.astype(np.int64) * len(book.ratings) + book.rating
     if level == "obligor":
@@ -89,3 +94,24 @@ def positions_of(book: Book, level: str = "group") -> Positions:
         current=totals / totals.sum(),
         exposure=None if book.exposure is None else float(totals.sum()),
     )
+
+
+def _check_book(book: Book) -> None:
+    """The readers see to this, but a book may be built or changed by hand."""
+    if not isinstance(book, Book):
+        raise InputError("book must be a creditcvar.Book: read it with load_book.")
+    ranges = {"lgd": (0, 1), "margin": (-1, 1), "exposure": (0, np.finfo(float).max)}
+    for name, (least, most) in ranges.items():
+        if (values := getattr(book, name)) is None:
+            continue
+        if np.shape(values) != (len(book.obligors),):
+            raise InputError(f"The book's {name} must hold one value per obligor.")
+        if not (valid := (values >= least) & (values <= most)).all():
+            at = int(np.argmin(valid))
+            allowed = f"a fraction from {least} to 1" if most == 1 else "0 or more"
+            raise InputError(
+                f"The book's {name} for {book.obligors[at]!r} is {values[at]:g}, but must be "
+                f"{allowed}."
+            )
+    if book.exposure is not None and not book.exposure.any():
+        raise InputError("Every exposure of the book is 0. For equal lending, give None.")

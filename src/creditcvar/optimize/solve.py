@@ -1,13 +1,10 @@
 """Minimum CVaR: choosing the method, and verifying whatever it finds."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from creditcvar.arrays import Floats
 from creditcvar.errors import InputError, NumericalError, suggest
@@ -25,6 +22,7 @@ from creditcvar.optimize.relaxation import Relaxed
 from creditcvar.risk.alignment import by_scenario
 from creditcvar.risk.matrix import LossMatrix, as_loss_matrix, as_numbers
 from creditcvar.risk.tail import Tail
+from creditcvar.threads import one_thread
 
 METHODS = ("band", "partial", "full")
 
@@ -119,7 +117,7 @@ def solve_problem(
         isinstance(initial_scenarios, int | np.integer) and initial_scenarios > 0
     ):
         raise InputError(f"initial_scenarios must be a positive count; got {initial_scenarios!r}.")
-    with _one_thread():
+    with one_thread():
         with conflicts_named(problem.region):
             feasible = feasible_point(problem.region)
         if method == "band":
@@ -174,15 +172,3 @@ def named_prices(region: Region, row_prices: Floats, reduced_costs: Floats) -> P
     per_unit, reduced = row_prices / region.row_unit, reduced_costs[: region.positions]
     limits = {name: float(per_unit[row]) for name, row in region.named_rows.items()}
     return Prices(limits, lower=np.maximum(reduced, 0), upper=np.minimum(reduced, 0))
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """The matrices are too small for threads to pay, and the result must not depend on them."""
-    with _thread_pools().limit(limits=1, user_api="blas"):
-        yield

@@ -1,1 +1,1 @@
-"""What the workflow has to do for a study. Loads no numeric library, since every job parses it."""
+"""What is out of date, and how Snakemake is told. Loads no numeric library."""

@@ -2,194 +2,176 @@
 
 import json
 import os
+import re
 import shlex
+import shutil
 import sys
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from creditcvar.atomic import replacing
 from creditcvar.config.load import DEFAULT_FILE, merged, parse_study, read_study_file
 from creditcvar.errors import CreditCvarError, InputError
-from creditcvar.planning import engine, folder, queues
-from creditcvar.planning.batches import GROUP, Batches, batches
-from creditcvar.planning.inventory import Inventory
-from creditcvar.planning.layout import DOCUMENTS, PUBLISHERS, RESULTS, STATE
-from creditcvar.planning.plan import Plan
-from creditcvar.planning.step import Step
-from creditcvar.planning.terminal import Terminal
+from creditcvar.planning import endings, folder, queues
+from creditcvar.planning.engine import PYTHON, Engine
+from creditcvar.planning.inventory import Inventory, step_at
+from creditcvar.planning.resources import GROUP, Batches, batches, memory_mb, runtime_minutes
 from creditcvar.planning.warming import warm_up
+from creditcvar.stages.frontier import SolveFrontier
+from creditcvar.stages.plan import Plan
+from creditcvar.stages.stage import RESULTS, STATE, Stage, Step
 
-_JOB = [engine.PYTHON, "-P", "-m", "creditcvar.stages"]
-_BRIEFING = Path(STATE, "briefing.json")
+_JOB = [PYTHON, "-P", "-m", "creditcvar.stages"]
+_SPECS = Path(STATE, "jobs")
+_SNAPSHOT = Path(STATE, "snapshot.json")
 """The study and its inputs as the run found them. Cluster jobs plan from this alone."""
 
 
 @contextmanager
-def _one_message() -> Iterator[None]:
+def one_message() -> Iterator[None]:
     """End the process on an error that the user can mend. Snakemake would add a traceback."""
     try:
         yield
     except (CreditCvarError, OSError) as error:
         remedy = "" if isinstance(error, CreditCvarError) else ". Free some space, or check access."
         sys.stdout.flush()
-        print(f"Error: {error}{remedy}", file=sys.stderr, flush=True)
+        endings.say(f"Error: {error}{remedy}")
         os._exit(1)  # no job has started, and SystemExit from within the DAG's tasks is noisy
 
 
 class Driver:
+    unreported: ClassVar[list[Plan]] = []
+    """Runs that have not said how they ended: Snakemake has no handler for "nothing to do"."""
+
+    @one_message()
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
         """`workflow` and `config` are the Snakefile's."""
-        self._workflow, self._prepared = workflow, False
-        self._terminal = Terminal(workflow, on_idle=self.finish)
-        with _one_message():
-            if workflow.modifier.path_modifier.prefix:
-                raise InputError(
-                    f"The creditcvar module writes to {RESULTS}/ and takes no prefix. Remove "
-                    "`prefix:`, and give each study its own working directory."
-                )
-            if workflow.remote_exec:
-                briefing = json.loads(_BRIEFING.read_text(encoding="utf-8"))
-                self._plan = Plan(parse_study(briefing["study"]))
-                self._plan.sources.adopt(briefing["findings"])
-            else:
-                self._keys, origin = self._study_keys(config)
-                self._plan = Plan(parse_study(self._keys, origin))
-        self.study = self._plan.study
-        if workflow.is_main_process and workflow.modifier.is_main_snakefile():
-            self._terminal.take_over()
+        self._engine = engine = Engine(workflow)
+        self._stages: list[type[Stage]] = []
+        self._from_cluster: list[str] = []
+        if engine.has_prefix:
+            raise InputError(
+                f"The creditcvar module writes to {RESULTS}/ and takes no prefix. Remove "
+                "`prefix:`, and give each study its own working directory."
+            )
+        if engine.in_cluster_job:
+            snapshot = json.loads(_SNAPSHOT.read_bytes())
+            self.plan = Plan(parse_study(snapshot["study"]))
+            self.plan.adopt(snapshot["inputs"])
+        else:
+            self._keys, origin = self._study_keys(config)
+            self.plan = Plan(parse_study(self._keys, origin))
+        if engine.is_main_process:
+            engine.around_dag(self._mark_outdated, self._prepare_run)
 
     def _study_keys(self, config: Mapping[str, Any]) -> tuple[Mapping[str, Any], str]:
         """A study stands alone: the default file is read only when no other is given."""
-        if not self._workflow.modifier.is_main_snakefile():
+        if self._engine.is_module:
             return config, "The module's config"
-        files = [Path(path) for path in self._workflow.config_settings.configfiles]
-        for path in files:
-            read_study_file(path)  # for what Snakemake's reader lets through
-        if files:
+        if files := self._engine.study_files:
+            for path in files:
+                read_study_file(path)  # for what Snakemake's reader lets through
             return config, ", ".join(os.path.relpath(path) for path in files)
         if DEFAULT_FILE.exists():
             return merged(read_study_file(DEFAULT_FILE), config), str(DEFAULT_FILE)
         if not config:
-            print(
-                f"There is no {DEFAULT_FILE} here, so every key has its default.", file=sys.stderr
-            )
+            endings.say(f"There is no {DEFAULT_FILE} here, so every key has its default.")
         return config, "The study"
 
-    def published(self, rule: str) -> list[str]:
-        return self._plan.published(rule)
-
-    @cached_property
-    def _executing(self) -> bool:
-        """Whether this process directs a real run. Known only once the DAG is being built."""
-        workflow = self._workflow
-        idle = workflow.executor_plugin is None or workflow.dryrun or workflow.touch
-        return workflow.is_main_process and not idle
-
-    @cached_property
-    def _inventory(self) -> Inventory:
-        if self._executing:
+    @one_message()
+    def _mark_outdated(self) -> None:
+        if self._engine.runs_jobs:
             folder.claim_folder()
-        return Inventory()
+            shutil.rmtree(_SPECS, ignore_errors=True)
+        self._inventory = inventory = Inventory(self.plan)
+        # The report shows a frontier that is asked for, or is still valid.
+        valid = all(map(os.path.exists, SolveFrontier.files))
+        valid = valid and not any(inventory.outdated(SolveFrontier))
+        self.plan.with_frontier = valid or "frontier" in self._engine.targets
+        for stage in self._stages:
+            self._engine.force(inventory.outdated(stage))
 
-    @cached_property
-    def plan(self) -> Plan:
-        """For once the targets are known. The report shows a frontier asked for or still valid."""
-        plan = self._plan
-        plan.with_frontier = "frontier" in self._workflow.dag_settings.targets
-        made = all(map(os.path.exists, plan.published("solve_frontier")))
-        if made and self._workflow.is_main_process:
-            inventory = self._inventory
-            with suppress(CreditCvarError):
-                plan.with_frontier |= not inventory.is_outdated(plan.solve_frontier())
-        return plan
-
-    def step(self, rule: str, wildcards: Any) -> Step:
-        with _one_message():
-            return self.plan.step(rule, dict(wildcards.items()))
-
-    def inputs(self, rule: str, wildcards: Any) -> list[str]:
-        """Asked of every job as the DAG is built, so here the outdated are marked to run."""
-        step = self.step(rule, wildcards)
-        with _one_message():
-            self._prepare()
-            if self._workflow.is_main_process and self._inventory.is_outdated(step):
-                engine.force(self._workflow, step.outputs)
-        return step.inputs
-
-    def _prepare(self) -> None:
-        """Not left to `onstart`, which is skipped in a module and when nothing is to be done."""
-        if self._prepared:
-            return
-        self._prepared = True
-        engine.adjust(self._workflow)
-        if not self._executing:
+    @one_message()
+    def _prepare_run(self) -> None:
+        """By now the DAG is built, so bad input has been refused."""
+        if not self._engine.runs_jobs:
             return
         if damaged := self._inventory.damaged:
             names = damaged[0] + f" and {len(damaged) - 1} more" * (len(damaged) > 1)
-            print(f"Damaged or cut short, and made again if needed: {names}", file=sys.stderr)
-        digests = dict.fromkeys(PUBLISHERS, "")
-        for rule in digests:
-            with suppress(CreditCvarError):  # the `factors` target runs without a usable book
-                digests[rule] = self.plan.step(rule, {}).digest
-        self._inventory.withdraw(digests)
-        if self._workflow.non_local_exec:
-            briefing = {"study": self._keys, "findings": self.plan.sources.findings()}
-            with replacing(_BRIEFING) as draft:
-                draft.write_text(json.dumps(briefing, default=str), encoding="utf-8")
-            queues.watch(engine.PYTHON, self._workflow.execution_settings.latency_wait)
+            endings.say(f"Damaged or cut short, and made again if needed: {names}")
+        self._inventory.withdraw(self._stages)
+        for log in endings.unfinished_logs():  # lest it be taken for the cause of a failure now
+            log.unlink()
+        self.unreported.append(self.plan)
+        if not self._engine.submits:
+            self._engine.prepare_local_run()
+            return
+        with replacing(_SNAPSHOT) as draft:
+            snapshot = {"study": self._keys, "inputs": self.plan.snapshot()}
+            draft.write_text(json.dumps(snapshot, default=str), encoding="utf-8")
+        self._engine.prepare_submissions(self._note_cluster_failure)
+        queues.watch(PYTHON, self._engine.latency)
+
+    def _note_cluster_failure(self, message: str) -> None:
+        # What follows these words is the same for every failure.
+        if said := re.split("For further error details|sbatch call", message)[0].strip():
+            self._from_cluster.append(f"Error from the cluster: {said}")
+            endings.say(self._from_cluster[-1])
+
+    @one_message()
+    def step(self, stage: type[Stage], wildcards: Any) -> Step:
+        return step_at(self.plan, stage, dict(wildcards.items()))
+
+    def resources(self, stage: type[Stage]) -> dict[str, Callable[..., int]]:
+        def asked(estimate: Callable[..., int]) -> Callable[..., int]:
+            return lambda wildcards, attempt: estimate(
+                self.plan, self.step(stage, wildcards), attempt
+            )
+
+        return {"mem_mb": asked(memory_mb), "runtime": asked(runtime_minutes)}
 
     @cached_property
     def _batches(self) -> Batches:
         chosen = batches(self.plan)
-        engine.span_components(self._workflow, GROUP, chosen.chains)
+        self._engine.span_components(GROUP, chosen.chains)
         return chosen
 
-    def group(self, rule: str) -> str | None:
-        return GROUP if self._workflow.non_local_exec and rule in self._batches.rules else None
+    def group(self, stage: type[Stage]) -> Callable[[Any], str | None]:
+        engine = self._engine
+        return lambda _: (
+            GROUP if engine.submits and stage.batched_by in self._batches.kinds else None
+        )
 
     @cached_property
     def _warm(self) -> list[str]:
-        return warm_up(_JOB) if self._executing and self._workflow.local_exec else []
+        local = self._engine.is_main_process and not self._engine.submits
+        return warm_up(_JOB) if local else []
 
-    def command(self, rule: str, wildcards: Any) -> str:
-        """The order goes by standard input, since a large grid's is too long for an argument."""
-        words = [*_JOB, *self._warm, "--lock", str(folder.JOBS_LOCK)]
-        return f"exec {shlex.join(words)} <<< {shlex.quote(self.step(rule, wildcards).order())}"
+    def command(self, stage: type[Stage]) -> Callable[..., str]:
+        """Snakemake does not compare a parameter that takes `input`, so this reruns nothing."""
+        self._stages.append(stage)
 
-    def target(self, name: str) -> list[str]:
-        """The files of `tables`, `figures` or `all`."""
-        with _one_message():
-            self.plan.aggregate()  # bad input is refused before any result is withdrawn
-        factors, frontier = self.study.most_factors > 0, self.plan.with_frontier
-        tables = ["aggregate"] + ["factor_tables"] * factors
-        figures = ["draw_figures"] + ["draw_loadings"] * factors + ["draw_frontier"] * frontier
-        rules = {"tables": tables, "figures": figures, "all": [*tables, *figures, *DOCUMENTS]}
-        return [path for rule in rules[name] for path in self.published(rule)]
+        @one_message()
+        def words(wildcards: Any, input: Sequence[str], output: Sequence[str]) -> str:
+            step = self.step(stage, wildcards)
+            shown, declared = {*input, *output} - {*step.hashes}, {*step.inputs, *step.outputs}
+            assert shown == declared, f"rule {step.rule} and its stage differ on {shown ^ declared}"
+            if not self._engine.runs_jobs:
+                return shlex.join(_JOB)
+            if not (spec := _SPECS / f"{step.digest}.json").exists():
+                with replacing(spec) as draft:
+                    draft.write_text(json.dumps(step.spec()), encoding="utf-8")
+            return f"exec {shlex.join([*_JOB, *self._warm, str(spec), str(folder.JOBS_LOCK)])}"
 
-    def start(self) -> None:
-        """An earlier run's log must not be taken for the cause of a failure in this one."""
-        for job in self._workflow.dag.needrun_jobs():
-            for log in job.log:
-                Path(log).unlink(missing_ok=True)
+        return lambda wildcards, input, output: words(wildcards, input, output)
 
-    def finish(self) -> None:
-        if not self._executing:
-            return
-        manifest, page = (Path(RESULTS, DOCUMENTS[rule]) for rule in ("manifest", "report_page"))
-        warnings: list[str] = []
-        with suppress(CreditCvarError):
-            warnings = self.plan.sources.warnings
-        with suppress(OSError, ValueError):
-            warnings = json.loads(manifest.read_text(encoding="utf-8"))["warnings"]
-        for warning in warnings:
-            print(f"Warning: {warning}", file=sys.stderr)
-        if page.exists():
-            print(f"The report is {page.absolute()}", file=sys.stderr)
-        else:
-            print(f"The results are in {Path(RESULTS).absolute()}", file=sys.stderr)
+    @classmethod
+    def finish(cls) -> None:
+        while cls.unreported:
+            endings.report_success(cls.unreported.pop())
 
     def fail(self) -> None:
-        self._terminal.sum_up_failure()
+        endings.report_failure(self._from_cluster)

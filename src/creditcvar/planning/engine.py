@@ -1,45 +1,101 @@
-"""All that reaches past Snakemake's documented interface, with the reason for each."""
+"""Every use of Snakemake beyond its documented interface, with the reason for each.
+
+pyproject.toml allows only the minor versions on which tests/workflow has passed.
+"""
 
 import re
 import sys
-from collections.abc import Iterable
-from functools import cache
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 PYTHON = sys.executable
 
 
-def force(workflow: Any, outputs: Iterable[str]) -> None:
-    """As --forcerun does. Snakemake's own triggers miss a change once its records are gone."""
-    workflow.dag.forcefiles.update(outputs)
+class Engine:
+    """`workflow` is the Snakefile's. What it was asked to do is known only once the DAG is due."""
 
+    def __init__(self, workflow: Any) -> None:
+        self._workflow = workflow
+        self.is_module = not workflow.modifier.is_main_snakefile()
+        self.has_prefix = bool(workflow.modifier.path_modifier.prefix)
+        self.in_cluster_job: bool = workflow.remote_exec
+        self.is_main_process: bool = workflow.is_main_process
+        self.study_files = [Path(path) for path in workflow.config_settings.configfiles]
 
-def span_components(workflow: Any, group: str, count: int) -> None:
-    """As --group-components does, unless that is given: the right count depends on the study."""
-    settings = workflow.group_settings
-    settings.group_components = {group: count, **settings.group_components}
+    @property
+    def targets(self) -> list[str]:
+        return list(self._workflow.dag_settings.targets)
 
+    @property
+    def runs_jobs(self) -> bool:
+        """False for a dry run, a listing or a report."""
+        workflow = self._workflow
+        return not (workflow.executor_plugin is None or workflow.dryrun or workflow.touch)
 
-def adjust(workflow: Any) -> None:
-    if workflow.executor_plugin is None:  # a listing or a report
-        return
-    if workflow.local_exec:
+    @property
+    def submits(self) -> bool:
+        return self._workflow.executor_plugin is not None and bool(self._workflow.non_local_exec)
+
+    @property
+    def latency(self) -> float:
+        return float(self._workflow.execution_settings.latency_wait)
+
+    def around_dag(self, before: Callable[[], None], after: Callable[[], None]) -> None:
+        """`onstart` is too late to mark jobs, and is skipped in a module or with nothing to do."""
+        build = self._workflow._build_dag
+
+        def built() -> None:
+            before()
+            build()
+            after()
+            if self.runs_jobs:  # a little sooner than Snakemake does, as `after` removes files
+                self._workflow.iocache.deactivate()
+
+        self._workflow._build_dag = built
+
+    def force(self, outputs: Iterable[str]) -> None:
+        """As --forcerun does. Snakemake's own triggers miss a change once its records are gone."""
+        self._workflow.dag.forcefiles.update(outputs)
+
+    def span_components(self, group: str, count: int) -> None:
+        """As --group-components does, unless that is given: the count depends on the study."""
+        settings = self._workflow.group_settings
+        settings.group_components = {group: count, **settings.group_components}
+
+    def prepare_local_run(self) -> None:
         # The limit is meant for queues, and its timers hold up every exit by a second.
-        workflow.scheduling_settings.max_jobs_per_timespan = None
-    else:
+        self._workflow.scheduling_settings.max_jobs_per_timespan = None
+
+    def prepare_submissions(self, on_failure: Callable[[str], None]) -> None:
+        """What a cluster says of a group job, such as why it refused it, is otherwise lost."""
+        from snakemake.jobs import GroupJob, Job
+
+        def reporting(log_error: Callable[..., None]) -> Callable[..., None]:
+            def reported(job: Any, msg: str | None = None, *args: Any, **kwargs: Any) -> None:
+                if msg:
+                    on_failure(msg)
+                log_error(job, msg, *args, **kwargs)
+
+            return reported
+
+        for kind in (GroupJob, Job):
+            kind.log_error = reporting(kind.log_error)
         # Executors put this path into shell commands as it is.
         sys.executable = re.sub(r"[ ()&']", r"\\\g<0>", PYTHON)
-        _keep_group_messages()
 
 
-@cache
-def _keep_group_messages() -> None:
-    """A group's error record omits what the cluster said, such as why it refused the job."""
-    from snakemake.jobs import GroupJob
+def remove_locks(folder: str) -> None:
+    """As --unlock does, for the locks on files in one folder."""
+    for lock in Path(".snakemake/locks").glob("*.lock"):
+        if f"{folder}/" in lock.read_text(encoding="utf-8", errors="replace"):
+            lock.unlink()
 
-    log_error = GroupJob.log_error
 
-    def with_message(self: Any, msg: str | None = None, *args: Any, **kwargs: Any) -> None:
-        log_error(self, msg, *args, **kwargs, executor_message=msg)
+def beside_jobscripts(pattern: str) -> Iterator[Path]:
+    return Path(".snakemake").glob(f"tmp.*/{pattern}")
 
-    GroupJob.log_error = with_message
+
+def job_markers(jobscript: Path, job: str) -> tuple[Path, Path]:
+    """The files by which a generic cluster's job says that it finished, or failed."""
+    return jobscript.with_name(f"{job}.jobfinished"), jobscript.with_name(f"{job}.jobfailed")

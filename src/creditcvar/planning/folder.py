@@ -7,7 +7,8 @@ from typing import IO
 
 from creditcvar.atomic import DRAFT_PREFIX
 from creditcvar.errors import CreditCvarError
-from creditcvar.planning.layout import RESULTS, STATE, WORK
+from creditcvar.planning.engine import remove_locks
+from creditcvar.stages.stage import RESULTS, STATE, WORK
 
 JOBS_LOCK = Path(STATE, "jobs.lock")
 """Every running job shares it."""
@@ -35,9 +36,7 @@ def claim_folder() -> None:
     _wait_for_stray_jobs()
 
     # The system frees those locks when their holders die, so what is left belongs to no one.
-    for stale in Path(".snakemake/locks").glob("*.lock"):
-        if f"{WORK}/" in stale.read_text(encoding="utf-8", errors="replace"):
-            stale.unlink()
+    remove_locks(WORK)
     for draft in Path(RESULTS).rglob(f"{DRAFT_PREFIX}*"):
         draft.unlink(missing_ok=True)
 

@@ -5,27 +5,38 @@ The files say what they were made for, so nothing rests on dates or on Snakemake
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from creditcvar.atomic import is_sealed, read_footer, replacing
-from creditcvar.errors import DamagedFileError
-from creditcvar.planning.layout import PUBLISHERS, WORK, published_files
-from creditcvar.planning.step import Step
+from creditcvar.atomic import FORMAT_VERSION, is_sealed, read_footer, replacing
+from creditcvar.errors import CreditCvarError, DamagedFileError, InputError, suggest
+from creditcvar.stages.plan import Plan, policy_slug
+from creditcvar.stages.published import Publisher
+from creditcvar.stages.stage import WORK, Stage, Step, Wildcards
 
 _LEDGER = Path(WORK, "published.json")
 """Tables, figures and documents cannot carry their digest, so it is kept here by rule."""
 _DIGEST = re.compile(rb'"digest": "(\w+)"')
 _FORMAT = re.compile(rb'"format_version": (\d+)')
-_FIRST_FORMAT = 1
+
+
+def step_at(plan: Plan, stage: type[Stage], wildcards: Mapping[str, str]) -> Step:
+    """The step whose files have these wildcards in their names."""
+    typed = {name: Wildcards.__annotations__[name](text) for name, text in wildcards.items()}
+    if slug := typed.get("policy"):
+        names = {policy_slug(policy.name): policy.name for policy in plan.study.policies}
+        if slug not in names:
+            raise InputError(f"The study has no policy {slug!r}. {suggest(slug, names)}")
+        typed["policy"] = names[slug]
+    return plan.step(stage, Wildcards(**typed))
 
 
 class Inventory:
-    def __init__(self) -> None:
+    def __init__(self, plan: Plan) -> None:
         """Refuses a folder that holds a file of a newer format, before anything is touched."""
         found = (path for path in Path(WORK).rglob("[!.]*.parquet") if path.is_file())
-        self._stored = {str(path): _digest_in(path) for path in found}
+        self._plan, self._stored = plan, {str(path): _digest_in(path) for path in found}
         self._published: dict[str, str] = {}
         with suppress(OSError, ValueError, TypeError):
             self._published = dict(json.loads(_LEDGER.read_text(encoding="utf-8")))
@@ -34,20 +45,33 @@ class Inventory:
     def damaged(self) -> list[str]:
         return [path for path, digest in self._stored.items() if digest is None]
 
-    def is_outdated(self, step: Step) -> bool:
-        return self._differs(step.rule, list(step.outputs), step.digest)
+    def _digest(self, stage: type[Stage], wildcards: Mapping[str, str]) -> str:
+        try:
+            return step_at(self._plan, stage, wildcards).digest
+        except (CreditCvarError, ValueError):  # the `factors` target runs without a usable book
+            return ""
 
-    def _differs(self, rule: str, paths: list[str], digest: str) -> bool:
-        if rule in PUBLISHERS and self._published.get(rule) != digest:
-            return True
-        return any(self._stored.get(path, digest) != digest for path in paths)
+    def outdated(self, stage: type[Stage]) -> Iterator[str]:
+        """Those of a stage's files that were made for other settings, files or code."""
+        if issubclass(stage, Publisher):
+            digest = self._digest(stage, {})
+            stored = {self._stored.get(path, digest) for path in stage.files}
+            if {self._published.get(stage.rule()), *stored} != {digest}:
+                yield from stage.files
+            return
+        pattern = re.compile(re.sub(r"{(\w+)}", r"(?P<\1>[^/]+)", stage.files[0]))
+        for path, stored_digest in self._stored.items():
+            match = pattern.fullmatch(path)
+            if match and stored_digest != self._digest(stage, match.groupdict()):
+                yield path
 
-    def withdraw(self, digests: Mapping[str, str]) -> None:
+    def withdraw(self, stages: list[type[Stage]]) -> None:
         """Remove what was published for other settings, lest a failed or partial run show it."""
-        for rule, digest in digests.items():
-            if self._differs(rule, paths := published_files(rule), digest):
-                for path in paths:
-                    Path(path).unlink(missing_ok=True)
+        publishers = [stage for stage in stages if issubclass(stage, Publisher)]
+        for stage in publishers:
+            for path in self.outdated(stage):
+                Path(path).unlink(missing_ok=True)
+        digests = {stage.rule(): self._digest(stage, {}) for stage in publishers}
         if digests != self._published:
             with replacing(_LEDGER) as draft:
                 draft.write_text(json.dumps(digests, indent=1), encoding="utf-8")
@@ -58,7 +82,7 @@ def _digest_in(path: Path) -> str | None:
     with path.open("rb") as file:
         footer = read_footer(file)
     version, digest = _FORMAT.search(footer), _DIGEST.search(footer)
-    if version and int(version[1]) > _FIRST_FORMAT:
+    if version and int(version[1]) > FORMAT_VERSION:
         from creditcvar.storage import StoredFile
 
         with suppress(DamagedFileError):

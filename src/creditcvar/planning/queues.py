@@ -20,7 +20,8 @@ from typing import Any
 
 from creditcvar.atomic import replacing
 from creditcvar.errors import CreditCvarError, InputError
-from creditcvar.planning.layout import RESULTS
+from creditcvar.planning.engine import beside_jobscripts, job_markers
+from creditcvar.stages.stage import RESULTS
 
 SYSTEMS = ("pbs", "torque", "sge", "lsf")
 LOGS = Path(RESULTS, "logs", "cluster")
@@ -113,10 +114,10 @@ def has_ended(system: str, job: str) -> bool:
 def fail_lost_jobs(ended_before: set[str]) -> set[str]:
     """Returns the jobs that have ended without a marker. Those seen so before are failed."""
     ended = set()
-    for ticket in Path(".snakemake").glob(f"tmp.*/[!.]*{_TICKET}"):
+    for ticket in beside_jobscripts(f"[!.]*{_TICKET}"):
         with suppress(OSError):
             system, job, name = json.loads(ticket.read_text(encoding="utf-8"))
-            finished, failed = (ticket.with_name(f"{name}.job{s}") for s in ("finished", "failed"))
+            finished, failed = job_markers(ticket, name)
             if not ticket.with_suffix("").exists():  # Snakemake has dealt with the job
                 continue
             if has_ended(system, job) and not (finished.exists() or failed.exists()):
@@ -124,6 +125,7 @@ def fail_lost_jobs(ended_before: set[str]) -> set[str]:
                 if job in ended_before:
                     ticket.unlink()
                     cancel(system, job)
+                    print(f"Cluster job {job} was cancelled, or could not start.", file=sys.stderr)
                     failed.touch()
     return ended
 

@@ -86,7 +86,7 @@ COLUMNS = {
     "cvar": (OF_BOOK, "The mean net loss in the worst years"),
     "cvar_se": (OF_BOOK, "Standard error of cvar"),
     "var": (OF_BOOK, "The net loss at which the worst years start"),
-    "lower_bound": (OF_BOOK, "The solver’s proof: no allocation does better on these scenarios"),
+    "lower_bound": (OF_BOOK, "The solver’s proof: no lower CVaR is possible on these scenarios"),
     "rounds": (COUNT, "Linear programs solved"),
     "seconds": (_SECONDS, "Time of the solve"),
     "share": (OF_BOOK, "Lending to the position. In eigenvalues: the share of variance"),

@@ -6,8 +6,6 @@ from typing import Any
 
 import pandas as pd
 
-CASE = ["scenarios", "factors", "gamma", "policy"]
-
 
 @dataclass(frozen=True)
 class Results:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from creditcvar.arrays import Floats
-from creditcvar.reporting.results import CASE, Results
+from creditcvar.config.case import CASE
+from creditcvar.reporting.results import Results
 
 Z_95 = 1.96
 """Standard errors on each side of a 95% interval."""

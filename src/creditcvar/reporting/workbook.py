@@ -14,8 +14,9 @@ from xlsxwriter.format import Format
 from xlsxwriter.worksheet import Worksheet
 
 from creditcvar.atomic import replacing
+from creditcvar.config.case import CASE
 from creditcvar.reporting import glossary, provenance
-from creditcvar.reporting.results import CASE, Results
+from creditcvar.reporting.results import Results
 from creditcvar.reporting.selection import has_exposures, sector_name
 from creditcvar.reporting.words import SYNTHETIC, case_name, exact_percent
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from creditcvar.arrays import Floats
+from creditcvar.model.credit import CreditModel
 from creditcvar.scenarios.block import Stream, blocks_of
 from creditcvar.scenarios.mixture import fit_mixture
-from creditcvar.scenarios.model import DefaultModel
 from creditcvar.scenarios.proposal import PLAIN_SHARE, Proposal
 from creditcvar.scenarios.simulator import Simulator
 
@@ -20,7 +20,7 @@ _KEEP_FLOOR = 0.15
 
 
 def aim(
-    model: DefaultModel,
+    model: CreditModel,
     loss_at_default: Floats,
     confidence: float,
     *,
@@ -33,9 +33,9 @@ def aim(
     gives unbiased estimates, so the fit needs no accuracy. `previous` only saves trials.
     """
     proposal, reached = previous, 0
-    spread = model.draw_states(np.random.default_rng(0), _TRIAL_SCENARIOS).var(axis=0)
+    spread = model.draw_economies(np.random.default_rng(0), _TRIAL_SCENARIOS).var(axis=0)
     for trial in range(_MOST_TRIALS):
-        states, losses, ratios = _trial(model, proposal, loss_at_default, trial)
+        economies, losses, ratios = _trial(model, proposal, loss_at_default, trial)
         order = np.argsort(-losses, kind="stable")
         in_tail = int(np.searchsorted(np.cumsum(ratios[order]), (1 - confidence) * len(order))) + 1
         elite = order[: max(in_tail, _ELITE)]
@@ -43,12 +43,12 @@ def aim(
         if len(elite) < 10:  # defaults are so rare that any one of them is the tail
             return Proposal(loss_at_default, float(loss_at_default.max()), None, plain_share)
         low, mean = losses[elite[-1]], np.average(losses[elite], weights=ratios[elite])
-        mixture = fit_mixture(states[elite], ratios[elite], spread) if model.dimension else None
+        mixture = fit_mixture(economies[elite], ratios[elite], spread) if model.dimension else None
         excess = max(float(mean - low), 1e-3 * float(low))
         proposal = Proposal(
             loss_at_default,
             level=float(low) + _AIM_ABOVE * excess,
-            states=mixture,
+            economies=mixture,
             plain_share=plain_share,
             keep_above=float(low) - _KEEP_BELOW * excess,
             keep_slope=1 / (_KEEP_RAMP * excess),
@@ -62,14 +62,14 @@ def aim(
 
 
 def _trial(
-    model: DefaultModel, proposal: Proposal | None, loss_at_default: Floats, seed: int
+    model: CreditModel, proposal: Proposal | None, loss_at_default: Floats, seed: int
 ) -> tuple[Floats, Floats, Floats]:
     simulator = Simulator(
         model, _TRIAL_SCENARIOS, seed, proposal=proposal and proposal.unthinned(), stream=Stream.AIM
     )
-    states, losses, ratios = [], [], []
-    for index, block in enumerate(blocks_of(simulator)):
-        states.append(simulator.states(index))
+    economies, losses, ratios = [], [], []
+    for block in blocks_of(simulator):
+        economies.append(block.economies)
         losses.append(block.totals(loss_at_default))
         ratios.append(np.ones(len(block)) if proposal is None else block.likelihood_ratios)
-    return np.concatenate(states), np.concatenate(losses), np.concatenate(ratios)  # type: ignore[arg-type]
+    return np.concatenate(economies), np.concatenate(losses), np.concatenate(ratios)  # type: ignore[arg-type]

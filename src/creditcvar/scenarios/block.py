@@ -20,6 +20,8 @@ class Block:
     defaults: Integers
     likelihood_ratios: Floats | None = None
     """None under plain sampling, where all are 1."""
+    economies: Floats | None = None
+    """Scenarios x `CreditModel.dimension`. None where they were not kept: see `store`."""
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -43,7 +45,7 @@ class Stream(IntEnum):
 
 
 class Part(IntEnum):
-    STATES = 0
+    ECONOMIES = 0
     DEFAULTS = 1
     RECOVERIES = 2
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from creditcvar.arrays import Floats, Integers
-from creditcvar.scenarios.model import DefaultModel
+from creditcvar.model.credit import CreditModel
 
 _BAND_WIDTH = 0.08
 """In threshold: the probabilities of one band differ by a quarter at most, around 1%."""
@@ -29,7 +29,7 @@ class Buckets:
         return np.add.reduceat(values[self.obligor], self.start[:-1])
 
 
-def sort_into_buckets(model: DefaultModel, tilt_class: Integers | None = None) -> Buckets:
+def sort_into_buckets(model: CreditModel, tilt_class: Integers | None = None) -> Buckets:
     """Bucket the obligors that can default. Those of class 0 are tilted little, or not at all."""
     probability = model.default_probability
     classes = np.zeros_like(model.sector) if tilt_class is None else tilt_class

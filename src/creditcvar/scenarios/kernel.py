@@ -1,6 +1,6 @@
 """The inner loop of the simulator, in the subset of Python that Numba compiles.
 
-Given the state, obligor j defaults with probability 1 - exp(-h(j)), h being its *hazard*. Lay the
+Given the economy, obligor j defaults with probability 1 - exp(-h(j)), h being its *hazard*. Lay the
 obligors of a bucket end to end, each as an interval as long as a bound on the bucket's hazards, and
 drop the points of a unit Poisson process on that line. An obligor defaults when a point falls
 within h(j) of its start. That is exact, and the work follows the points, not the obligors.
@@ -8,36 +8,46 @@ within h(j) of its start. That is exact, and the work follows the points, not th
 Importance sampling adds an extra hazard e to all of a bucket, which multiplies a scenario's
 probability by exp(-e) for every obligor, and by 1 + (exp(e) - 1) / p(j) for each that defaults.
 It then drops most tilted scenarios that fell short of the tail.
-
-Arrays arrive as bare pointers, and nothing here allocates or raises: see `native`.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 from numba import njit
 
-from creditcvar.scenarios.tables import TABLE_SIZE, TILT_STEPS, X_LOW, X_STEPS
+from creditcvar.compiled import (
+    Int32s,
+    Int64s,
+    Reals,
+    WrittenInt32s,
+    WrittenInt64s,
+    WrittenReals,
+    inlined,
+    kernel,
+    pointer,
+)
 
-Pointer = Any
-# No value is ever NaN. Sums may be reordered only where the result steers the tilt.
-_inline: Callable[..., Any] = njit(forceinline=True, error_model="numpy", fastmath={"nnan", "nsz"})
+# The hazard is tabulated against x, the threshold less the systematic part.
+X_LOW = -9.0
+X_STEPS = 128
+"""Cells per unit of x."""
+TABLE_SIZE = 18 * X_STEPS
+TILT_STEPS = 64
 
 
-@_inline
+@inlined
 def _cell(x: float) -> int:
     return int(min(max((x - X_LOW) * X_STEPS, 0.0), TABLE_SIZE - 1.0))
 
 
-@_inline
+@inlined
 def _normal_cdf(x: float) -> float:
     return 0.5 * math.erfc(-x * math.sqrt(0.5))
 
 
+# Sums may be reordered only here, where the result merely steers the tilt.
 @njit(forceinline=True, error_model="numpy", fastmath={"reassoc"})
 def _tilt_step(
-    buckets: int, probability: Pointer, full_loss: Pointer, boost: Pointer, level: float
+    buckets: int, probability: Reals, full_loss: Reals, boost: Reals, level: float
 ) -> int:
     """The strongest tabulated tilt that keeps the expected loss below `level`, by bisection."""
     low, high = 0, TILT_STEPS
@@ -54,8 +64,8 @@ def _tilt_step(
     return low
 
 
-@_inline
-def _bucket_at(point: float, edge: Pointer, stride: int) -> int:
+@inlined
+def _bucket_at(point: float, edge: Reals, stride: int) -> int:
     """A four-way search. A two-way one compiles to branches, half of them mispredicted."""
     b = 0
     while stride:
@@ -65,50 +75,59 @@ def _bucket_at(point: float, edge: Pointer, stride: int) -> int:
     return b
 
 
+@kernel
 def draw_defaults(
     # The model. Thresholds and systematic parts are divided by the idiosyncratic deviation.
     sectors: int,
     buckets: int,
-    obligor: Pointer,
-    threshold: Pointer,
-    start: Pointer,
-    size: Pointer,
-    sector: Pointer,
-    top_threshold: Pointer,
-    hazard_floor: Pointer,
-    hazard_ceiling: Pointer,
+    obligor: Int32s,
+    threshold: Reals,
+    start: Int64s,
+    size: Reals,
+    sector: Int64s,
+    top_threshold: Reals,
+    hazard_floor: Reals,
+    hazard_ceiling: Reals,
     # The tilt, read only if `weighted`.
-    weighted: int,
+    weighted: bool,
     level: float,
-    mean_threshold: Pointer,
-    cell_probability: Pointer,
-    full_loss: Pointer,
-    boost: Pointer,
-    bucket: Pointer,
-    loss: Pointer,
+    mean_threshold: Reals,
+    cell_probability: Reals,
+    full_loss: Reals,
+    boost: Reals,
+    bucket: Int32s,
+    loss: Reals,
     keep_above: float,
     keep_slope: float,
     keep_floor: float,
-    # Per scenario. `lot` is negative for a plain one, and else uniform; a count of -1 is dropped.
+    # Per scenario. `keep_draw` is negative if plain, and else uniform; a count of -1 is dropped.
     scenarios: int,
-    systematic: Pointer,
-    scale: Pointer,
-    lot: Pointer,
-    counts: Pointer,
-    log_gain: Pointer,
+    systematic: Reals,
+    scale: Reals,
+    keep_draw: Reals,
+    counts: WrittenInt32s,
+    log_gain: WrittenReals,
     # Scratch space. `edge` is padded with infinities to four times the buckets.
-    rate: Pointer,
-    extra: Pointer,
-    edge: Pointer,
+    rate: WrittenReals,
+    extra: WrittenReals,
+    edge: WrittenReals,
     # Exponential draws in, defaulted obligors out, and how far both have come.
-    draws: Pointer,
-    defaults: Pointer,
-    progress: Pointer,
+    draws: Reals,
+    defaults: WrittenInt32s,
+    progress: WrittenInt64s,
 ) -> None:
     """Continue until all scenarios are done or the draws run out.
 
     `progress` holds: scenarios done; draws they used and defaults they wrote; draws available.
     """
+    obligor, threshold, start = pointer(obligor), pointer(threshold), pointer(start)
+    size, sector, top_threshold = pointer(size), pointer(sector), pointer(top_threshold)
+    hazard_floor, hazard_ceiling = pointer(hazard_floor), pointer(hazard_ceiling)
+    mean_threshold, cell_probability = pointer(mean_threshold), pointer(cell_probability)
+    full_loss, boost, bucket = pointer(full_loss), pointer(boost), pointer(bucket)
+    loss, systematic, draws = pointer(loss), pointer(systematic), pointer(draws)
+    rate, extra, edge, defaults = pointer(rate), pointer(extra), pointer(edge), pointer(defaults)
+
     used, written, available = 0, 0, progress[3]
     stride = 1
     while 4 * stride < buckets:
@@ -130,7 +149,7 @@ def draw_defaults(
                 extra[b] = gain / (1.0 + 0.5 * gain)
             for b in range(buckets):
                 log_ratio -= extra[b] * size[b]
-        applied = 1.0 if weighted and lot[i] >= 0.0 else 0.0
+        applied = 1.0 if weighted and keep_draw[i] >= 0.0 else 0.0
         end = 0.0
         for b in range(buckets):
             length = hazard_ceiling[_cell(top_threshold[b] * s - systematic[row + sector[b]])]
@@ -171,7 +190,7 @@ def draw_defaults(
             for k in range(first, written):
                 total += loss[defaults[k]]
             chance = min(max(1.0 + (total - keep_above) * keep_slope, keep_floor), 1.0)
-            if lot[i] >= chance:
+            if keep_draw[i] >= chance:
                 written, counts[i] = first, -1
                 progress[0], progress[1] = i + 1, used
                 continue

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from creditcvar.arrays import Floats
+from creditcvar.model.credit import CreditModel
+from creditcvar.scenarios.kernel import TILT_STEPS
 from creditcvar.scenarios.mixture import Mixture
-from creditcvar.scenarios.model import DefaultModel
-from creditcvar.scenarios.tables import TILT_STEPS
 
 PLAIN_SHARE = 0.05
 """Draws made from the model itself. No likelihood ratio can exceed its reciprocal."""
@@ -17,7 +17,7 @@ _LARGEST_EXPONENT = 12.0
 
 @dataclass(frozen=True)
 class Proposal:
-    """States from a mixture that covers the tail; defaults tilted toward a level of loss.
+    """Economies from a mixture that covers the tail; defaults tilted toward a level of loss.
 
     The tilt is that of Glasserman and Li (2005): odds of default grow by exp(θ · loss).
     """
@@ -26,8 +26,8 @@ class Proposal:
     """Per obligor, under the allocation aimed at."""
     level: float
     """The default loss that the tilt aims for: that allocation's VaR before margins."""
-    states: Mixture | None = None
-    """None leaves the states as the model draws them."""
+    economies: Mixture | None = None
+    """None leaves the economies as the model draws them."""
     plain_share: float = PLAIN_SHARE
     keep_above: float = 0.0
     """A tilted scenario that loses this much is kept. Below it, the chance of being kept falls by
@@ -39,7 +39,7 @@ class Proposal:
         """Keeping every draw, so that the scenarios are independent and have a standard error."""
         return replace(self, keep_floor=1.0)
 
-    def strengths(self, model: DefaultModel) -> Floats:
+    def strengths(self, model: CreditModel) -> Floats:
         """The values of θ that a scenario may take, from 0 up."""
         loss, probability = self.loss_at_default, model.default_probability
         variance = (loss**2 * probability).sum()
@@ -48,21 +48,25 @@ class Proposal:
         typical_loss = variance / (loss * probability).sum()
         return np.linspace(0, min(5 / variance**0.5, _LARGEST_EXPONENT / typical_loss), TILT_STEPS)
 
-    def boosts(self, model: DefaultModel, losses: Floats) -> Floats:
+    def boosts(self, model: CreditModel, losses: Floats) -> Floats:
         """exp(θ · loss) - 1: strengths x losses."""
         return np.expm1(np.minimum(np.outer(self.strengths(model), losses), _LARGEST_EXPONENT))
 
-    def draw_states(
-        self, model: DefaultModel, rng: np.random.Generator, count: int
+    def draw_economies(
+        self, model: CreditModel, rng: np.random.Generator, count: int
     ) -> tuple[Floats, Floats, Floats]:
-        """States; lots, negative if plain and else uniform; log(mixture / model density)."""
-        lots = (rng.random(count) - self.plain_share) / (1 - self.plain_share)
-        tilted = lots >= 0
-        states = model.draw_states(rng, count)
-        if self.states is None:
-            return states, lots, np.zeros(count)
-        states[tilted] = self.states.draw(rng, int(tilted.sum()))
-        return states, lots, self.states.log_density(states) - model.log_density(states)
+        """Economies; a draw, negative if plain and else uniform; log(mixture / model density)."""
+        keep_draws = (rng.random(count) - self.plain_share) / (1 - self.plain_share)
+        tilted = keep_draws >= 0
+        economies = model.draw_economies(rng, count)
+        if self.economies is None:
+            return economies, keep_draws, np.zeros(count)
+        economies[tilted] = self.economies.draw(rng, int(tilted.sum()))
+        return (
+            economies,
+            keep_draws,
+            self.economies.log_density(economies) - model.log_density(economies),
+        )
 
     def likelihood_ratios(self, log_gain: Floats) -> Floats:
         """From the log of a scenario's tilted probability over its probability in the model."""

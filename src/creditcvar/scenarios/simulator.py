@@ -6,17 +6,17 @@ import numpy as np
 
 from creditcvar.arrays import Floats, Integers
 from creditcvar.errors import InputError
+from creditcvar.model.credit import CreditModel
 from creditcvar.scenarios.block import Block, Part, Seed, Stream, generator
 from creditcvar.scenarios.buckets import Buckets, sort_into_buckets
-from creditcvar.scenarios.model import DefaultModel
-from creditcvar.scenarios.native import load_kernel
+from creditcvar.scenarios.kernel import draw_defaults
 from creditcvar.scenarios.proposal import Proposal
 from creditcvar.scenarios.tables import hazard_tables
 
 _DEFAULTS_PER_BLOCK = 1 << 20
 _LARGEST_BLOCK = 1 << 14
 _DRAWS_AT_ONCE = 1 << 15
-_PARTS = (Part.STATES, Part.DEFAULTS)
+_PARTS = (Part.ECONOMIES, Part.DEFAULTS)
 _KEEPING = ("keep_above", "keep_slope", "keep_floor")
 _CLASS_WIDTH = 0.5
 """Obligors share a tilt when their exponents, at the strongest θ, are this close."""
@@ -30,7 +30,7 @@ class Simulator:
 
     def __init__(
         self,
-        model: DefaultModel,
+        model: CreditModel,
         count: int,
         seed: Seed,
         *,
@@ -43,15 +43,14 @@ class Simulator:
         expected = float(model.default_probability.sum())
         size = int(np.clip(_DEFAULTS_PER_BLOCK // (expected + 1), 16, _LARGEST_BLOCK))
         self.block_sizes = [min(size, count - first) for first in range(0, count, size)]
-        self._kernel = load_kernel()
         self._arguments = _kernel_arguments(model, proposal)
 
     def block(self, index: int) -> Block:
         count = self.block_sizes[index]
         rngs = [generator(self.seed, self.stream, index, part) for part in _PARTS]
         if self.proposal is None or self.proposal.keep_floor == 1:
-            counts, defaults, ratios = self._draw(count, *rngs)
-            return Block(_offsets(counts), defaults, ratios)
+            counts, defaults, ratios, economies = self._draw(count, *rngs)
+            return Block(_offsets(counts), defaults, ratios, economies)
 
         # Draw until one more than `count` is kept. Then count / (draws before that one) is an
         # unbiased estimate of the chance of being kept, independent of which ones were.
@@ -61,42 +60,39 @@ class Simulator:
             # Fresh generators, since a batch leaves some of its draws unused.
             batches.append(self._draw(min(batch, 4 * count + 8), *(r.spawn(1)[0] for r in rngs)))
             drawn, kept = drawn + len(batches[-1][0]), kept + int((batches[-1][0] >= 0).sum())
-        counts, defaults, ratios = (np.concatenate(part) for part in zip(*batches, strict=True))
-        rows = np.flatnonzero(counts >= 0)
-        offsets = _offsets(counts[rows[:count]])
-        return Block(offsets, defaults[: offsets[-1]], ratios[rows[:count]] * count / rows[count])
-
-    def states(self, index: int) -> Floats:
-        """The states behind a block from which no scenario was dropped."""
-        rng = generator(self.seed, self.stream, index, Part.STATES)
-        if self.proposal is None:
-            return self.model.draw_states(rng, self.block_sizes[index])
-        return self.proposal.draw_states(self.model, rng, self.block_sizes[index])[0]
+        counts, defaults, ratios, economies = map(np.concatenate, zip(*batches, strict=True))
+        kept_rows = np.flatnonzero(counts >= 0)
+        rows, offsets = kept_rows[:count], _offsets(counts[kept_rows[:count]])
+        ratios = ratios[rows] * count / kept_rows[count]
+        return Block(offsets, defaults[: offsets[-1]], ratios, economies.take(rows, axis=0))
 
     def _draw(
-        self, count: int, state_rng: np.random.Generator, default_rng: np.random.Generator
-    ) -> tuple[Integers, Integers, Any]:
-        """Each scenario's number of defaults (-1 if dropped), the obligors, and the ratios."""
+        self, count: int, economy_rng: np.random.Generator, default_rng: np.random.Generator
+    ) -> tuple[Integers, Integers, Any, Floats]:
+        """Each scenario's number of defaults (-1 if dropped), obligors, ratios and economies."""
         if self.proposal is None:
-            states, lot, state_gain = self.model.draw_states(state_rng, count), None, np.zeros(0)
+            economies = self.model.draw_economies(economy_rng, count)
+            keep_draw = economy_gain = np.zeros(0)
         else:
-            states, lot, state_gain = self.proposal.draw_states(self.model, state_rng, count)
+            economies, keep_draw, economy_gain = self.proposal.draw_economies(
+                self.model, economy_rng, count
+            )
         counts, log_gain = np.empty(count, np.int32), np.zeros(count)
         buckets = self._arguments["buckets"]
         defaults = self._draw_defaults(
             default_rng,
             scenarios=count,
-            systematic=self.model.systematic(states),
-            scale=self.model.threshold_scale(states),
-            lot=lot,
+            systematic=self.model.systematic(economies).ravel(),
+            scale=self.model.threshold_scale(economies),
+            keep_draw=keep_draw,
             counts=counts,
             log_gain=log_gain,
             rate=np.empty(buckets),
             extra=np.zeros(buckets),
             edge=np.full(4 * buckets, np.inf),
         )
-        ratios = self.proposal and self.proposal.likelihood_ratios(state_gain + log_gain)
-        return counts, defaults, ratios
+        ratios = self.proposal and self.proposal.likelihood_ratios(economy_gain + log_gain)
+        return counts, defaults, ratios, economies
 
     def _draw_defaults(self, rng: np.random.Generator, scenarios: int, **block: Any) -> Integers:
         """Feed the kernel until the block is done. A scenario cut short keeps its draws."""
@@ -106,26 +102,25 @@ class Simulator:
             if len(draws) <= 2 * len(unused):
                 draws = np.empty(max(_DRAWS_AT_ONCE, 4 * len(unused)))
                 defaults = np.empty(len(draws), np.int32)
-                run = self._kernel.bind(
-                    **self._arguments,
-                    **block,
-                    scenarios=scenarios,
-                    draws=draws,
-                    defaults=defaults,
-                    progress=progress,
-                )
             still_needed = int(consumed / done * (scenarios - done)) if done else len(draws)
             available = min(len(draws), 2 * len(unused) + still_needed + 64)
             draws[: len(unused)] = unused
             rng.standard_exponential(out=draws[len(unused) : available])
             progress[1:] = 0, 0, available
-            run()
+            draw_defaults(
+                **self._arguments,
+                **block,
+                scenarios=scenarios,
+                draws=draws,
+                defaults=defaults,
+                progress=progress,
+            )
             pieces.append(defaults[: progress[2]].copy())
             unused, consumed = draws[progress[1] : available], consumed + int(progress[1])
         return np.concatenate(pieces)
 
 
-def _kernel_arguments(model: DefaultModel, proposal: Proposal | None) -> dict[str, Any]:
+def _kernel_arguments(model: CreditModel, proposal: Proposal | None) -> dict[str, Any]:
     threshold = model.thresholds() / model.idiosyncratic_deviation[model.sector]
     buckets = sort_into_buckets(model, _tilt_classes(model, proposal) if proposal else None)
     first = buckets.obligor[buckets.start[:-1]]
@@ -147,23 +142,27 @@ def _kernel_arguments(model: DefaultModel, proposal: Proposal | None) -> dict[st
     }
 
 
-def _tilt_classes(model: DefaultModel, proposal: Proposal) -> Integers:
+def _tilt_classes(model: CreditModel, proposal: Proposal) -> Integers:
     exponents = proposal.strengths(model)[-1] * proposal.loss_at_default
     return np.minimum(np.round(exponents / _CLASS_WIDTH), 100).astype(np.int64)
 
 
 def _tilt_arguments(
-    model: DefaultModel, proposal: Proposal | None, buckets: Buckets
+    model: CreditModel, proposal: Proposal | None, buckets: Buckets
 ) -> dict[str, Any]:
     if proposal is None:
-        unread = dict.fromkeys(["full_loss", "boost", "bucket", "loss"])
-        return unread | dict.fromkeys(["weighted", "level", *_KEEPING], 0)
+        return {
+            "weighted": False,
+            "bucket": np.zeros(0, np.int32),
+            **dict.fromkeys(["full_loss", "boost", "loss"], np.zeros(0)),
+            **dict.fromkeys(["level", *_KEEPING], 0.0),
+        }
     full_loss = buckets.totals(proposal.loss_at_default)
     return {
-        "weighted": 1,
+        "weighted": True,
         "level": proposal.level,
         "full_loss": full_loss,
-        "boost": proposal.boosts(model, full_loss / buckets.sizes),
+        "boost": proposal.boosts(model, full_loss / buckets.sizes).ravel(),
         "bucket": np.repeat(np.arange(len(full_loss), dtype=np.int32), buckets.sizes),
         "loss": proposal.loss_at_default[buckets.obligor],
         **{name: getattr(proposal, name) for name in _KEEPING},

@@ -1,7 +1,8 @@
 """Scenarios in Parquet: a row per scenario, a row group per block.
 
 `defaults` lists the obligors that default, by their place in the book. Importance-sampled files
-also have `likelihood_ratio`.
+also have `likelihood_ratio`. Economies take no disk: they follow from the seed, so `WithEconomies`
+draws them again.
 """
 
 from collections.abc import Mapping
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from creditcvar.errors import StoredFileError
 from creditcvar.scenarios.block import Block, BlockSource, Stream, blocks_of
 from creditcvar.storage import StoredFile, from_arrow, lists_of, to_arrow, writing
 
@@ -48,7 +50,7 @@ class StoredScenarios:
     """A scenario file, read a block at a time."""
 
     def __init__(self, file: StoredFile) -> None:
-        self._file = file
+        self._file, self.path = file, file.path
         self.seed, self.stream = file.header["seed"], Stream(file.header["stream"])
         self.block_sizes = file.group_sizes
 
@@ -60,3 +62,20 @@ class StoredScenarios:
             from_arrow(lists.values),
             None if ratios is None else from_arrow(ratios),
         )
+
+
+class WithEconomies:
+    """Stored scenarios, each with its economy. `drawn` is the simulator that made them."""
+
+    def __init__(self, stored: StoredScenarios, drawn: BlockSource) -> None:
+        self._stored, self._drawn = stored, drawn
+        self.seed, self.stream, self.block_sizes = stored.seed, stored.stream, stored.block_sizes
+
+    def block(self, index: int) -> Block:
+        stored, drawn = self._stored.block(index), self._drawn.block(index)
+        if not np.array_equal(stored.defaults, drawn.defaults):
+            raise StoredFileError(
+                f"{self._stored.path} was drawn from another model or seed. Delete it, and run "
+                "again."
+            )
+        return drawn

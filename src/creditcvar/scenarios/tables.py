@@ -6,12 +6,7 @@ from functools import cache
 import numpy as np
 
 from creditcvar.arrays import Floats
-
-X_LOW = -9.0
-X_STEPS = 128
-"""Cells per unit of x."""
-TABLE_SIZE = 18 * X_STEPS
-TILT_STEPS = 64
+from creditcvar.scenarios.kernel import TABLE_SIZE, X_LOW, X_STEPS
 
 
 @cache

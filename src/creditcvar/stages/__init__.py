@@ -1,1 +1,1 @@
-"""One thin function per workflow rule: read files, call the library, write files."""
+"""The workflow's stages. Each says what it needs and costs, and calls one library function."""

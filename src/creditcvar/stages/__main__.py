@@ -1,4 +1,4 @@
-"""Runs one job of the workflow, whose order is on standard input. The rules call this."""
+"""Runs one job of the workflow, given the arguments of `runner.run`. The rules call this."""
 
 import os
 import sys
@@ -15,5 +15,5 @@ if __name__ == "__main__":
 
     from creditcvar.stages.runner import run
 
-    status = run(words, sys.stdin.read())
+    status = run(*words)
     os._exit(status)  # every file is closed, and unloading the libraries takes as long as a solve

@@ -1,29 +1,81 @@
-"""The tables of the algorithm study."""
+"""The paper's study of its own algorithm."""
 
-from creditcvar.lending.experiments import TAIL_STUDY_SCENARIOS, Timings, tail_counts
-from creditcvar.lending.positions import Positions
-from creditcvar.reporting.tables.algorithm import tail_position_table, timing_table
-from creditcvar.scenarios.simulator import Simulator
+from creditcvar.config.case import Case, ModelChoice
+from creditcvar.config.study import SolverSettings
+from creditcvar.stages import costs
 from creditcvar.stages.job import Job
-from creditcvar.stages.models import default_model
-from creditcvar.stages.published import write_tables
-from creditcvar.storage import StoredFile
+from creditcvar.stages.obligors import LoadObligors, read_model
+from creditcvar.stages.plan import Plan
+from creditcvar.stages.positions import LoadPositions
+from creditcvar.stages.published import TableWriter, table_files
+from creditcvar.stages.scenarios import Simulate
+from creditcvar.stages.solves import ProblemSettings, problem_steps
+from creditcvar.stages.stage import WORK, Cost, Stage, Step, Wildcards
 
 
-def algorithm_tables(job: Job) -> None:
-    model, positions = default_model(job), job.read(Positions, "load_positions")
-    counts = [
-        tail_counts(
-            Simulator(model, TAIL_STUDY_SCENARIOS, seed), positions, job.settings["confidence"]
+class TimeSolves(Stage):
+    files = (WORK + "/timings/{policy}/n{scenarios}.parquet",)
+    case: Case
+    problem: ProblemSettings
+    shares: tuple[float, ...]
+    cap: float
+    backend: str
+
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        study, timing, headline = plan.study, plan.study.algorithm_study, plan.study.headline()
+        at = at._replace(factors=headline["factors"], gamma=headline["gamma"])
+        stage = cls(
+            case=at.case,
+            problem=ProblemSettings.of(plan, at),
+            shares=timing.initial_shares,
+            cap=timing.time_cap,
+            backend=study.solver.backend,
         )
-        for seed in job.settings["seeds"]
-    ]
-    timed = [
-        (file.header["settings"]["case"], file.record(Timings))
-        for file in map(StoredFile, job.files("time_solves"))
-    ]
-    tables = {
-        "tail_positions": tail_position_table(counts),
-        "algorithm_timings": timing_table(timed, job.settings["time_cap"]),
-    }
-    write_tables(job, tables)
+        scenarios = plan.step(Simulate, at._replace(seed=study.grid.seeds[0]))
+        return Step(stage, [scenarios, *problem_steps(plan, at)])
+
+    def cost(self, plan: Plan, at: Wildcards) -> Cost:
+        whole = costs.solving(plan, at.scenarios, SolverSettings(method="full"))
+        return Cost(whole.megabytes, self.cap * (2 * len(self.shares) + 2))
+
+    def run(self, job: Job) -> None:
+        from creditcvar.lending.experiments import time_methods
+        from creditcvar.scenarios.store import StoredScenarios
+
+        problem, scenarios = self.problem.read(job), StoredScenarios(*job.files(Simulate))
+        job.write(time_methods(problem, scenarios, self.shares, self.backend, self.cap))
+
+
+class AlgorithmTables(TableWriter):
+    files = table_files("tail_positions", "algorithm_timings")
+    model: ModelChoice
+    seeds: tuple[int, ...]
+    confidence: float
+
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        study = plan.study
+        timed = [
+            plan.step(TimeSolves, Wildcards(scenarios=scenarios, policy=policy.name))
+            for scenarios in study.algorithm_study.scenarios
+            for policy in study.policies
+        ]
+        model, seeds = study.model_choice(0, 0.0), study.grid.seeds
+        stage = cls(synthetic=plan.synthetic, model=model, seeds=seeds, confidence=study.confidence)
+        return Step(stage, [*plan.steps([LoadObligors, LoadPositions]), *timed])
+
+    def run(self, job: Job) -> None:
+        from creditcvar.lending.experiments import Timings, tail_counts
+        from creditcvar.lending.positions import Positions
+        from creditcvar.reporting.tables.algorithm import tail_position_table, timing_table
+
+        model, positions = read_model(job, self.model), job.read(Positions, LoadPositions)
+        counts = [tail_counts(model, seed, positions, self.confidence) for seed in self.seeds]
+        timed = job.read_all(Timings, TimeSolves)
+        timings = timing_table(
+            [(s.case.model_dump(), found) for s, found in timed], timed[0][0].cap
+        )
+        self.write(
+            job, {"tail_positions": tail_position_table(counts), "algorithm_timings": timings}
+        )

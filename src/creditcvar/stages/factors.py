@@ -1,29 +1,69 @@
 """From index files, or a loadings file, to stored loadings."""
 
-from collections.abc import Mapping
-from typing import Any
-
-from creditcvar.factors.analysis import fit_factors
-from creditcvar.inputs.market import indices, loadings
-from creditcvar.records import History, Loadings
+from creditcvar.config.sources import FactorsSource
+from creditcvar.stages import costs
 from creditcvar.stages.job import Job
+from creditcvar.stages.plan import Plan
+from creditcvar.stages.stage import WORK, Cost, Stage, Step, Wildcards
+
+_FACTORS_WHEN_UNUSED = 2
+"""For the `factors` target of a study whose grid has none."""
 
 
-def load_indices(job: Job) -> None:
-    job.write(indices.load_indices(**job.settings))
+class LoadIndices(Stage):
+    files = (f"{WORK}/history.parquet",)
+    source: FactorsSource
+
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        source = plan.study.factors.model_copy(update={"method": FactorsSource().method})
+        return Step(cls(source=source), hashes=plan.factor_hashes)
+
+    def cost(self, plan: Plan, at: Wildcards) -> Cost:
+        return costs.reading(plan.factor_hashes)
+
+    def run(self, job: Job) -> None:
+        from creditcvar.stages.reading import read_history
+
+        job.write(read_history(self.source))
 
 
-def factor_analysis(job: Job) -> None:
-    job.write(fit_factors(job.read(History), **job.settings))
+class FactorAnalysis(Stage):
+    files = (f"{WORK}/loadings.parquet",)
+    factors: int
+    method: str
+
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        factors = plan.study.most_factors or _FACTORS_WHEN_UNUSED
+        return Step(
+            cls(factors=factors, method=plan.study.factors.method), [plan.step(LoadIndices)]
+        )
+
+    def run(self, job: Job) -> None:
+        from creditcvar.factors.analysis import fit_factors
+        from creditcvar.records import History
+
+        job.write(fit_factors(job.read(History), self.factors, method=self.method))
 
 
-def load_loadings(job: Job) -> None:
-    job.write(loadings.load_loadings(**job.settings))
+class LoadLoadings(Stage):
+    files = FactorAnalysis.files
+    source: FactorsSource
+    factors: int
+
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        # A file of loadings is read whole, whatever the grid.
+        source = plan.study.factors
+        factors = 0 if source.loadings else plan.study.most_factors or _FACTORS_WHEN_UNUSED
+        return Step(cls(source=source, factors=factors), hashes=plan.factor_hashes)
+
+    def run(self, job: Job) -> None:
+        from creditcvar.stages.reading import read_loadings
+
+        job.write(read_loadings(self.source, self.factors))
 
 
-def loadings_from(settings: Mapping[str, Any]) -> Loadings:
-    """The same steps in one go, given each rule's settings by its name."""
-    if "load_loadings" in settings:
-        return loadings.load_loadings(**settings["load_loadings"])
-    history = indices.load_indices(**settings["load_indices"])
-    return fit_factors(history, **settings["factor_analysis"])
+def loadings_step(plan: Plan) -> Step:
+    return plan.step(FactorAnalysis if plan.study.factors.has_history else LoadLoadings)

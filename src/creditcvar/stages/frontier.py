@@ -1,19 +1,45 @@
 """The frontier of the headline case."""
 
-from creditcvar.lending.allocate import Solver
-from creditcvar.lending.frontier import trace_frontier
-from creditcvar.reporting.tables.frontier import frontier_tables
-from creditcvar.stages.holdouts import holdout_of
+from creditcvar.config.case import Case, HoldoutSettings
+from creditcvar.config.study import SolverSettings
+from creditcvar.stages import costs
 from creditcvar.stages.job import Job
-from creditcvar.stages.models import default_model
-from creditcvar.stages.published import write_tables
-from creditcvar.stages.solves import lending_of
+from creditcvar.stages.measures import read_holdout
+from creditcvar.stages.plan import Plan
+from creditcvar.stages.published import TableWriter, table_files
+from creditcvar.stages.solves import ProblemSettings, problem_steps
+from creditcvar.stages.stage import Cost, Step, Wildcards
 
 
-def solve_frontier(job: Job) -> None:
-    lending, settings = lending_of(job), job.settings
-    solver = Solver(**settings["solver"])
-    traced = trace_frontier(
-        default_model(job), lending, holdout_of(job), solver, settings["points"]
-    )
-    write_tables(job, frontier_tables(settings["case"], lending.positions, traced))
+class SolveFrontier(TableWriter):
+    files = table_files("frontier", "frontier_allocations")
+    case: Case
+    problem: ProblemSettings
+    holdout: HoldoutSettings
+    solver: SolverSettings
+    points: int
+
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        study, at = plan.study, Wildcards(**plan.study.headline())
+        stage = cls(
+            synthetic=plan.synthetic,
+            case=at.case,
+            problem=ProblemSettings.of(plan, at),
+            holdout=study.holdout(at.scenarios),
+            solver=study.solver,
+            points=study.report.frontier_points,
+        )
+        return Step(stage, problem_steps(plan, at))
+
+    def cost(self, plan: Plan, at: Wildcards) -> Cost:
+        """Measuring a point costs about two solves."""
+        return costs.solving(plan, self.case.scenarios, self.solver, 3 * self.points)
+
+    def run(self, job: Job) -> None:
+        from creditcvar.lending.frontier import trace_frontier
+        from creditcvar.lending.tables.frontier import frontier_tables
+
+        problem = self.problem.read(job)
+        traced = trace_frontier(problem, read_holdout(job, self.holdout), self.solver, self.points)
+        self.write(job, frontier_tables(self.case.model_dump(), problem.positions, traced))

@@ -1,52 +1,52 @@
-"""What a stage is given: its settings and its files."""
+"""A stage's files, while it runs."""
 
-import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from creditcvar.errors import DamagedFileError, InputError
-from creditcvar.storage import StoredFile, write_record
+from creditcvar.stages.digests import file_hash
+from creditcvar.stages.stage import Stage
+
+if TYPE_CHECKING:
+    from creditcvar.storage import StoredFile
 
 T = TypeVar("T")
+S = TypeVar("S", bound=Stage)
 
 
 class Job:
-    def __init__(
-        self, order: Mapping[str, Any], inputs: Sequence[str], outputs: Sequence[str], threads: int
-    ) -> None:
-        """`order` is what `planning.step.Step.order` wrote."""
-        self.settings: Mapping[str, Any] = order["settings"]
-        self.outputs, self.threads = [Path(output) for output in outputs], threads
-        self.provenance = {
-            key: order[key] for key in ("rule", "digest", "settings", "input_hashes")
-        }
-        self._inputs = [path for path in inputs if path.endswith(".parquet")]
-        self._needs = set(order["needs"])
-        self._hashes: Mapping[str, str] = order["hashes"]
-        self._rules: dict[str, str] = {}
+    def __init__(self, spec: Mapping[str, Any], threads: int = 1) -> None:
+        """`spec` is from `Step.spec`."""
+        self._spec, self.threads = spec, threads
+        self.outputs = [Path(output) for output in spec["outputs"]]
+        self.provenance = {key: spec[key] for key in ("rule", "digest", "settings", "input_hashes")}
 
-    def files(self, *rules: str) -> list[Path]:
-        """The inputs that these rules made, or all of them."""
-        for path in self._inputs:
-            if path not in self._rules:
-                header = StoredFile(path).header
+    def files(self, *stages: type[Stage]) -> list["StoredFile"]:
+        """The inputs that these stages made, or all of them."""
+        from creditcvar.storage import StoredFile
+
+        files, rules = [], [stage.rule() for stage in stages]
+        for path, (rule, digest) in self._spec["inputs"].items():
+            if not rules or rule in rules:
+                files.append(StoredFile(path))
                 # A job of a killed run can outlive it, and write over a newer result.
-                if header["digest"] not in self._needs:
+                if files[-1].header["digest"] != digest:
                     raise DamagedFileError(Path(path), "was made for other settings than these")
-                self._rules[path] = header["rule"]
-        return [Path(path) for path, rule in self._rules.items() if not rules or rule in rules]
+        return files
 
-    def stored(self, *rules: str) -> StoredFile:
-        (path,) = self.files(*rules)
-        return StoredFile(path)
+    def read(self, kind: type[T], *stages: type[Stage]) -> T:
+        (file,) = self.files(*stages)
+        return file.record(kind)
 
-    def read(self, kind: type[T], *rules: str) -> T:
-        return self.stored(*rules).record(kind)
+    def read_all(self, kind: type[T], stage: type[S]) -> list[tuple[S, T]]:
+        """Each record with the settings that made it."""
+        return [(stage(**file.header["settings"]), file.record(kind)) for file in self.files(stage)]
 
     def write(self, record: Any) -> None:
-        for name, planned in self._hashes.items():
-            with Path(name).open("rb") as file:
-                if hashlib.file_digest(file, "sha256").hexdigest() != planned:
-                    raise InputError(f"{name} was changed during the run. Run again.")
+        from creditcvar.storage import write_record
+
+        for name, planned in self._spec["hashes"].items():
+            if file_hash(Path(name)) != planned:
+                raise InputError(f"{name} was changed during the run. Run again.")
         write_record(self.outputs[0], record, self.provenance)

@@ -1,28 +1,86 @@
-"""Tables on disk: CSV for people, and Parquet, which keeps labels exactly, for the report."""
+"""What the stages that write for people have in common.
 
-from collections.abc import Mapping
+A table is written twice: as CSV, and as Parquet, which keeps labels exactly, for the report.
+"""
 
-import pandas as pd
-import pyarrow as pa
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
-from creditcvar.reporting.results import Results
-from creditcvar.reporting.tables.csv import write_csv
+from pydantic import Field
+
+from creditcvar.config.base import Section
+from creditcvar.stages import costs
 from creditcvar.stages.job import Job
-from creditcvar.storage import StoredFile, writing
+from creditcvar.stages.plan import Plan
+from creditcvar.stages.stage import RESULTS, WORK, Cost, Stage, Wildcards
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from creditcvar.reporting.results import Results
 
 
-def write_tables(job: Job, tables: Mapping[str, pd.DataFrame]) -> None:
-    """Each output takes the table of its name."""
-    for path in job.outputs:
-        if path.suffix == ".csv":
-            write_csv(tables[path.stem], path, synthetic=job.settings["synthetic"])
-        else:
-            table = pa.Table.from_pandas(tables[path.stem], preserve_index=False)
-            with writing(path, table.schema, job.provenance | {"table": path.stem}) as writer:
-                writer.write_table(table)
+def table_files(*names: str) -> tuple[str, ...]:
+    csv = (f"{RESULTS}/tables/{name}.csv" for name in names)
+    return (*csv, *(f"{WORK}/tables/{name}.parquet" for name in names))
 
 
-def read_results(job: Job) -> Results:
-    files = [StoredFile(path) for path in job.files()]
-    tables = {f.header["table"]: f.table().to_pandas() for f in files if "table" in f.header}
-    return Results(tables, **job.settings["results"])
+def figure_files(*names: str) -> tuple[str, ...]:
+    return tuple(f"{RESULTS}/figures/{name}.{kind}" for name in names for kind in ("png", "svg"))
+
+
+def optional(files: Iterable[str], *, stress: bool, paper: bool) -> list[str]:
+    """Without those that the study has nothing for."""
+    left_out = ("stress",) * (not stress) + ("paper",) * (not paper)
+    return [file for file in files if not file.rpartition("/")[2].startswith(left_out)]
+
+
+class Publisher(Stage):
+    """Its files are removed as soon as they are out of date, lest a failed run show them."""
+
+    def cost(self, plan: Plan, at: Wildcards) -> Cost:
+        return costs.reporting(plan)
+
+
+class TableWriter(Publisher):
+    synthetic: bool
+
+    def write(self, job: Job, tables: Mapping[str, "pd.DataFrame"]) -> None:
+        """Each output takes the table of its name."""
+        import pyarrow as pa
+
+        from creditcvar.reporting.tables.csv import write_csv
+        from creditcvar.storage import writing
+
+        for path in job.outputs:
+            if path.suffix == ".csv":
+                write_csv(tables[path.stem], path, synthetic=self.synthetic)
+            else:
+                table = pa.Table.from_pandas(tables[path.stem], preserve_index=False)
+                with writing(path, table.schema, job.provenance | {"table": path.stem}) as writer:
+                    writer.write_table(table)
+
+
+class Presentation(Section):
+    """What a figure or a document is told, besides the tables."""
+
+    synthetic: bool
+    sector_names: dict[str, str]
+    confidence: float = 0.99
+    headline: dict[str, Any] = Field(default_factory=dict)
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Presentation":
+        return cls(
+            synthetic=plan.synthetic,
+            sector_names=plan.summary.sector_names,
+            confidence=plan.study.confidence,
+            headline=plan.study.headline(),
+        )
+
+    def read(self, job: Job) -> "Results":
+        from creditcvar.reporting.results import Results
+
+        return Results(
+            {f.header["table"]: f.table().to_pandas() for f in job.files()}, **dict(self)
+        )

@@ -1,16 +1,83 @@
-"""The page and the workbook."""
+"""The page, the workbook, and the record of how the results were made."""
 
+import json
+import platform
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from creditcvar import __version__
+from creditcvar.atomic import FORMAT_VERSION, replacing
+from creditcvar.stages.digests import LIBRARIES, library_version
+from creditcvar.stages.factor_tables import FactorTables
+from creditcvar.stages.frontier import SolveFrontier
 from creditcvar.stages.job import Job
-from creditcvar.stages.manifest import results_with_manifest
+from creditcvar.stages.plan import Plan
+from creditcvar.stages.published import Presentation, Publisher
+from creditcvar.stages.stage import RESULTS, Step, Wildcards
+from creditcvar.stages.tables import Aggregate
+
+if TYPE_CHECKING:
+    from creditcvar.reporting.results import Results
 
 
-def report_page(job: Job) -> None:
-    from creditcvar.reporting.page.render import write_page
+class Manifest(Publisher):
+    files = (f"{RESULTS}/manifest.json",)
+    shown: Presentation
+    manifest: dict[str, Any]
 
-    write_page(results_with_manifest(job), job.outputs[0])
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        # Beside given loadings, the default index history would look as if it had been used.
+        unused = {} if plan.study.factors.has_history else {"factors": {"indices"}}
+        versions = {name: library_version(name) for name in ("snakemake", *LIBRARIES)}
+        manifest = {
+            "creditcvar": __version__,
+            "study": plan.study.model_dump(mode="json", exclude=unused),
+            "inputs": plan.hashes,
+            "seeds": plan.study.grid.seeds,
+            "versions": {"python": platform.python_version(), **versions},
+            "synthetic": plan.synthetic,
+            "facts": plan.summary.facts,
+            "warnings": plan.warnings,
+            "format_version": FORMAT_VERSION,
+        }
+        return Step(cls(shown=Presentation.of(plan), manifest=manifest), [plan.step(Aggregate)])
+
+    def results(self, job: Job) -> "Results":
+        from creditcvar.lending.tables.cases import result_warnings
+
+        results = self.shown.read(job)
+        warnings = [*self.manifest["warnings"], *result_warnings(results.tables)]
+        return replace(results, manifest=self.manifest | {"warnings": warnings})
+
+    def run(self, job: Job) -> None:
+        content = json.dumps(self.results(job).manifest, indent=2, ensure_ascii=False)
+        with replacing(job.outputs[0]) as draft:
+            draft.write_text(content + "\n", encoding="utf-8")
 
 
-def report_workbook(job: Job) -> None:
-    from creditcvar.reporting.workbook import write_workbook
+class ReportPage(Manifest):
+    files = (f"{RESULTS}/report.html",)
+    frontier: str = ""
+    """Its digest, so that a report which shows it is withdrawn with it."""
 
-    write_workbook(results_with_manifest(job), job.outputs[0])
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        frontier = plan.step(SolveFrontier)
+        stage = cls(**dict(plan.step(Manifest).stage), frontier=frontier.digest)
+        needs = plan.steps([Aggregate, FactorTables] if plan.study.most_factors else [Aggregate])
+        return Step(stage, needs, extras=[frontier] if plan.with_frontier else [])
+
+    def run(self, job: Job) -> None:
+        from creditcvar.reporting.page.render import write_page
+
+        write_page(self.results(job), job.outputs[0])
+
+
+class ReportWorkbook(ReportPage):
+    files = (f"{RESULTS}/report.xlsx",)
+
+    def run(self, job: Job) -> None:
+        from creditcvar.reporting.workbook import write_workbook
+
+        write_workbook(self.results(job), job.outputs[0])

@@ -1,6 +1,5 @@
 """Running one job, with its log, and its failure put into words."""
 
-import argparse
 import errno
 import fcntl
 import gc
@@ -11,15 +10,16 @@ import signal
 import sys
 import time
 import traceback
-from collections.abc import Callable, Sequence
 from contextlib import suppress
-from importlib import import_module, util
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from creditcvar.errors import CreditCvarError, DamagedFileError
+from creditcvar.stages.digests import imports_of
+from creditcvar.stages.job import Job
 
-STARTED = "Started."
+STARTED = "Started making"
 FAILED = "Error making"
 DISK_FULL = "The disk is full, or a quota is used up. Free some space and run again."
 
@@ -44,10 +44,10 @@ def explanation(error: BaseException) -> str:
     return "".join(traceback.format_exception(error))
 
 
-def _write_log(path: Path, order: dict[str, Any], outcome: str) -> None:
+def _write_log(path: Path, spec: dict[str, Any], outcome: str) -> None:
     with suppress(OSError):  # on a full disk the job's own message has to do
-        settings = json.dumps(order["settings"], ensure_ascii=False)[:2000]
-        heading = f"{order['rule']} digest {order['digest']} {settings}"
+        settings = json.dumps(spec["settings"], ensure_ascii=False)[:2000]
+        heading = f"{spec['rule']} digest {spec['digest']} {settings}"
         path.write_text(f"{heading}\n{outcome}\n", encoding="utf-8")
 
 
@@ -60,57 +60,31 @@ def _peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
-def _defer_unused_numpy() -> None:
-    """SciPy's `from numpy import *` loads NumPy's test and Fortran tools, a tenth of a second."""
-    import numpy as np
-
-    for name in ("f2py", "testing"):
-        spec = util.find_spec(f"numpy.{name}")
-        if spec and spec.loader and spec.name not in sys.modules:
-            spec.loader = util.LazyLoader(spec.loader)
-            sys.modules[spec.name] = module = util.module_from_spec(spec)
-            spec.loader.exec_module(module)
-            setattr(np, name, module)
-
-
-def load_stage(order: dict[str, Any]) -> Callable[[Any], None]:
+def load_stage(spec: dict[str, Any], *, with_imports: bool = False) -> Any:
     # Results must not depend on the number of threads, and idle ones take time to start.
     os.environ.update(dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1"))
     gc.disable()  # imports make no garbage, and looking for it is a fifth of their time
-    _defer_unused_numpy()
-    module = import_module(f"creditcvar.stages.{order['module']}")
+    module = import_module(spec["module"])
+    for name in imports_of(spec["module"]) if with_imports else ():
+        import_module(name)
     gc.freeze()
     gc.enable()
-    stage: Callable[[Any], None] = getattr(module, order["rule"])
-    return stage
+    return getattr(module, spec["stage"])
 
 
-def run(words: Sequence[str], order_text: str) -> int:
-    """Returns the exit status."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--threads", type=int, default=1)
-    parser.add_argument(
-        "--lock", required=True, help="a file to hold, which the next run waits for"
-    )
-    parser.add_argument("--log", type=Path, required=True)
-    parser.add_argument("--input", nargs="*", default=[])
-    parser.add_argument("--output", nargs="+", required=True)
-    arguments = parser.parse_args(words)
-    order, began = json.loads(order_text), time.perf_counter()
-
+def run(spec_file: str, lock: str, log: str, threads: str) -> int:
+    """Returns the exit status. The next run in this folder waits for whoever holds `lock`."""
+    spec, began = json.loads(Path(spec_file).read_bytes()), time.perf_counter()
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C without a traceback from every job
     with suppress(OSError):  # a file system without locks
-        fcntl.flock(os.open(arguments.lock, os.O_RDONLY), fcntl.LOCK_SH)
-    _write_log(arguments.log, order, STARTED)
+        fcntl.flock(os.open(lock, os.O_RDONLY), fcntl.LOCK_SH)
+    _write_log(Path(log), spec, f"{STARTED} {spec['outputs'][0]}")
     try:
-        stage = load_stage(order)
-        from creditcvar.stages.job import Job
-
-        stage(Job(order, arguments.input, arguments.output, arguments.threads))
+        load_stage(spec)(**spec["settings"]).run(Job(spec, int(threads)))
         seconds = time.perf_counter() - began
         outcome, status = f"Done in {seconds:.2f} s, peak {_peak_megabytes():.0f} MB.", 0
     except Exception as error:
-        outcome, status = f"{FAILED} {arguments.output[0]}: {explanation(error)}", 1
+        outcome, status = f"{FAILED} {spec['outputs'][0]}: {explanation(error)}", 1
         print(outcome, file=sys.stderr, flush=True)
-    _write_log(arguments.log, order, outcome)
+    _write_log(Path(log), spec, outcome)
     return status

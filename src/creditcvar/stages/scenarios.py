@@ -1,17 +1,37 @@
-"""Drawing and storing scenarios."""
+"""Drawing and storing plain scenarios."""
 
-from creditcvar.scenarios.proposal import Proposal
-from creditcvar.scenarios.simulator import Simulator
-from creditcvar.scenarios.store import write_scenarios
+from typing import TYPE_CHECKING
+
+from creditcvar.config.case import ModelChoice
+from creditcvar.stages import costs
 from creditcvar.stages.job import Job
-from creditcvar.stages.models import default_model
+from creditcvar.stages.obligors import model_steps, read_model
+from creditcvar.stages.plan import Plan
+from creditcvar.stages.stage import MODEL, WORK, Cost, Stage, Step, Wildcards
+
+if TYPE_CHECKING:
+    from creditcvar.scenarios.proposal import Proposal
 
 
-def simulate(job: Job, proposal: Proposal | None = None) -> None:
-    count, seed = job.settings["scenarios"], job.settings["seed"]
-    simulator = Simulator(default_model(job), count, seed, proposal=proposal)
-    write_scenarios(job.outputs[0], simulator, job.provenance, job.threads)
+class Simulate(Stage):
+    files = (f"{WORK}/scenarios/{MODEL}/n{{scenarios}}_seed{{seed}}.parquet",)
+    batched_by = "seed"
+    model: ModelChoice
+    scenarios: int
+    seed: int
 
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        model = plan.study.model_choice(at.factors, at.gamma).without_recoveries()
+        stage = cls(model=model, scenarios=at.scenarios, seed=at.seed)
+        return Step(stage, model_steps(plan, at.factors))
 
-def simulate_tail(job: Job) -> None:
-    simulate(job, job.read(Proposal, "pilot"))
+    def cost(self, plan: Plan, at: Wildcards) -> Cost:
+        return costs.simulating(plan, at.scenarios)
+
+    def run(self, job: Job, proposal: "Proposal | None" = None) -> None:
+        from creditcvar.scenarios.simulator import Simulator
+        from creditcvar.scenarios.store import write_scenarios
+
+        drawn = Simulator(read_model(job, self.model), self.scenarios, self.seed, proposal=proposal)
+        write_scenarios(job.outputs[0], drawn, job.provenance, job.threads)

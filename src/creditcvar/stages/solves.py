@@ -1,34 +1,97 @@
-"""One optimum per set of scenarios."""
+"""One optimum per seed, and the importance sampling that is aimed at it."""
 
-from time import perf_counter
+from typing import TYPE_CHECKING, Any
 
-from creditcvar.lending.allocate import Lending, Solver, allocate, shadow_prices
-from creditcvar.lending.positions import Positions
-from creditcvar.lending.recommendation import SeedOptimum
-from creditcvar.lending.restrictions import Terms
-from creditcvar.scenarios.store import StoredScenarios
+from creditcvar.config.base import Section
+from creditcvar.config.case import ModelChoice
+from creditcvar.config.study import SolverSettings
+from creditcvar.stages import costs
 from creditcvar.stages.job import Job
+from creditcvar.stages.obligors import model_steps, read_model
+from creditcvar.stages.plan import Plan
+from creditcvar.stages.positions import ApplyPolicy, LoadPositions
+from creditcvar.stages.scenarios import Simulate
+from creditcvar.stages.stage import CASE, MODEL, WORK, Cost, Stage, Step, Wildcards
+
+if TYPE_CHECKING:
+    from creditcvar.lending.problem import AllocationProblem
+
+_PILOT_SCENARIOS, _PILOT_SOLVES = 50_000, 3
 
 
-def lending_of(job: Job) -> Lending:
-    positions, terms = job.read(Positions, "load_positions"), job.read(Terms, "apply_policy")
-    return Lending(positions, terms, **job.settings["risk"])
+class ProblemSettings(Section):
+    model: ModelChoice
+    confidence: float
+
+    @classmethod
+    def of(cls, plan: Plan, at: Wildcards) -> "ProblemSettings":
+        model = plan.study.model_choice(at.factors, at.gamma)
+        return cls(model=model, confidence=plan.study.confidence)
+
+    def read(self, job: Job) -> "AllocationProblem":
+        from creditcvar.lending.constraints import Constraints
+        from creditcvar.lending.positions import Positions
+        from creditcvar.lending.problem import AllocationProblem
+
+        decided = job.read(Positions, LoadPositions), job.read(Constraints, ApplyPolicy)
+        return AllocationProblem(read_model(job, self.model), *decided, self.confidence)
 
 
-def solve(job: Job) -> None:
-    lending = lending_of(job)
-    scenarios = StoredScenarios(job.stored("simulate", "simulate_tail"))
-    began = perf_counter()
-    solution = allocate(lending, scenarios, Solver(**job.settings["solver"]))
-    optimum = SeedOptimum(
-        seed=scenarios.seed,
-        shares=solution.weights,
-        cvar=solution.cvar,
-        var=solution.var,
-        lower_bound=solution.lower_bound,
-        rounds=len(solution.rounds),
-        seconds=perf_counter() - began,
-        effective_tail_scenarios=solution.effective_tail_scenarios,
-        shadow_prices=shadow_prices(lending.terms, solution.prices),
-    )
-    job.write(optimum)
+def problem_steps(plan: Plan, at: Wildcards) -> list[Step]:
+    """What `ProblemSettings.read` reads."""
+    return model_steps(plan, at.factors) + plan.steps([LoadPositions, ApplyPolicy], at)
+
+
+class Pilot(Stage):
+    files = (f"{WORK}/pilots/{MODEL}/{{policy}}.parquet",)
+    batched_by = "case"
+    problem: ProblemSettings
+
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        return Step(cls(problem=ProblemSettings.of(plan, at)), problem_steps(plan, at))
+
+    def cost(self, plan: Plan, at: Wildcards) -> Cost:
+        return costs.solving(plan, _PILOT_SCENARIOS, SolverSettings(), _PILOT_SOLVES)
+
+    def run(self, job: Job) -> None:
+        from creditcvar.lending.pilot import pilot_proposal
+
+        job.write(pilot_proposal(self.problem.read(job)))
+
+
+class SimulateTail(Simulate):
+    files = (f"{WORK}/scenarios/{CASE}_seed{{seed}}.parquet",)
+
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        plain = super().declare(plan, at)
+        return Step(plain.stage, [*plain.needs, plan.step(Pilot, at)])
+
+    def run(self, job: Job, proposal: Any = None) -> None:
+        from creditcvar.scenarios.proposal import Proposal
+
+        super().run(job, job.read(Proposal, Pilot))
+
+
+class Solve(Stage):
+    files = (f"{WORK}/solves/{CASE}_seed{{seed}}.parquet",)
+    batched_by = "seed"
+    problem: ProblemSettings
+    solver: SolverSettings
+
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        scenarios = plan.step(Simulate if plan.study.sampling == "plain" else SimulateTail, at)
+        stage = cls(problem=ProblemSettings.of(plan, at), solver=plan.study.solver)
+        return Step(stage, [scenarios, *problem_steps(plan, at)])
+
+    def cost(self, plan: Plan, at: Wildcards) -> Cost:
+        return costs.solving(plan, at.scenarios, self.solver)
+
+    def run(self, job: Job) -> None:
+        from creditcvar.lending.allocate import solve_seed
+        from creditcvar.scenarios.store import StoredScenarios
+
+        scenarios = StoredScenarios(*job.files(Simulate, SimulateTail))
+        job.write(solve_seed(self.problem.read(job), scenarios, scenarios.seed, self.solver))

@@ -1,44 +1,51 @@
 """Gathering stored results into tables."""
 
-from typing import Any, TypeVar
-
-from creditcvar.lending.positions import Positions
-from creditcvar.lending.recommendation import ModelRisk, Recommendation, Stresses
-from creditcvar.lending.restrictions import Terms
-from creditcvar.records import Loadings
-from creditcvar.reporting.tables import cases, factors, paper, sensitivity
+from creditcvar.config.study import Study
 from creditcvar.stages.job import Job
-from creditcvar.stages.published import write_tables
-from creditcvar.storage import StoredFile
-
-T = TypeVar("T")
-
-
-def factor_tables(job: Job) -> None:
-    write_tables(job, factors.factor_tables(job.read(Loadings)))
+from creditcvar.stages.measures import ModelRisk, Recommend, Stress
+from creditcvar.stages.plan import Plan
+from creditcvar.stages.positions import ApplyPolicy, LoadPositions
+from creditcvar.stages.published import TableWriter, optional, table_files
+from creditcvar.stages.stage import Step, Wildcards
 
 
-def aggregate(job: Job) -> None:
-    positions = job.read(Positions, "load_positions")
-    terms = {policy.name: policy for _, policy in _records(job, "apply_policy", Terms)}
-    outcomes = [
-        cases.Outcome(settings["case"], terms[settings["case"]["policy"]], recommendation)
-        for settings, recommendation in _records(job, "recommend", Recommendation)
-    ]
-    tables = cases.case_tables(positions, outcomes)
-    tables["model_risk"] = sensitivity.model_risk_table(
-        [(settings["cases"], risk) for settings, risk in _records(job, "model_risk", ModelRisk)]
+class Aggregate(TableWriter):
+    files = table_files(
+        *("summary", "solves", "allocations", "allocations_by_rating", "changes", "limits"),
+        *("contributions", "contributions_by_sector", "contributions_by_rating"),
+        *("tail", "model_risk", "stress", "stress_tail", "paper_comparison", "paper_scores"),
     )
-    if stresses := _records(job, "stress", Stresses):
-        tables |= sensitivity.stress_tables([(s["case"], outcome) for s, outcome in stresses])
-    if job.settings["compare_with_paper"]:
-        tables |= paper.comparison_tables(
-            tables["allocations"], len(outcomes[0].recommendation.optima)
+    compare_with_paper: bool
+
+    @classmethod
+    def outputs(cls, study: Study) -> list[str]:
+        return optional(cls.files, stress=bool(study.stress), paper=study.report.compare_with_paper)
+
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        needs = [plan.step(LoadPositions)]
+        for point in map(Wildcards.of, plan.study.cases()):
+            needs += plan.steps([ApplyPolicy, Recommend, ModelRisk], point)
+            needs += [plan.step(Stress, point)] if plan.study.stresses(point.factors) else []
+        stage = cls(
+            synthetic=plan.synthetic, compare_with_paper=plan.study.report.compare_with_paper
         )
-    write_tables(job, tables)
+        return Step(stage, list(dict.fromkeys(needs)))
 
+    def run(self, job: Job) -> None:
+        from creditcvar.lending import outcomes
+        from creditcvar.lending.constraints import Constraints
+        from creditcvar.lending.positions import Positions
+        from creditcvar.lending.tables.study import study_tables
+        from creditcvar.reporting.tables.paper import comparison_tables
 
-def _records(job: Job, rule: str, kind: type[T]) -> list[tuple[Any, T]]:
-    """Each with the settings that made it."""
-    files = map(StoredFile, job.files(rule))
-    return [(file.header["settings"], file.record(kind)) for file in files]
+        tables = study_tables(
+            job.read(Positions, LoadPositions),
+            [file.record(Constraints) for file in job.files(ApplyPolicy)],
+            {s.case: found for s, found in job.read_all(outcomes.Recommendation, Recommend)},
+            {s.case: found for s, found in job.read_all(outcomes.Stresses, Stress)},
+            [(s.cases, found) for s, found in job.read_all(outcomes.ModelRisk, ModelRisk)],
+        )
+        if self.compare_with_paper:
+            tables |= comparison_tables(tables["allocations"], tables["summary"]["seeds"].iloc[0])
+        self.write(job, tables)

@@ -1,4 +1,4 @@
-"""A process that imports each library once for a local run, and forks itself for each job.
+"""A process that loads each library and kernel once for a local run, and forks itself for each job.
 
 Imports take longer than most jobs do. The process that Snakemake starts hands over its streams and
 waits, so it still stands for the job: if either it or the fork is killed, so is the other.
@@ -53,6 +53,7 @@ def serve(descriptor: int) -> NoReturn:
 def _fork_for(connection: socket.socket, listener: socket.socket) -> None:
     import json
     import threading
+    from pathlib import Path
 
     from creditcvar.stages.runner import load_stage, run
 
@@ -60,10 +61,8 @@ def _fork_for(connection: socket.socket, listener: socket.socket) -> None:
     try:
         with connection.makefile("rb") as request:
             words = os.fsdecode(request.read(int.from_bytes(request.read(8)))).split("\0")
-        with open(streams[0], encoding="utf-8", closefd=False) as stdin:
-            order = stdin.read()
         with suppress(Exception):  # the fork meets the same fault, and reports it
-            load_stage(json.loads(order))
+            load_stage(json.loads(Path(words[0]).read_bytes()), with_imports=True)
         if os.fork():
             return
         try:
@@ -72,7 +71,7 @@ def _fork_for(connection: socket.socket, listener: socket.socket) -> None:
             for theirs, ours in zip(streams, _STREAMS, strict=True):
                 os.dup2(theirs, ours)
             threading.Thread(target=_end_with, args=[connection], daemon=True).start()
-            connection.send(bytes([run(words, order)]))
+            connection.send(bytes([run(*words)]))
         finally:
             os._exit(0)
     finally:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from creditcvar.config.case import CASE
 from creditcvar.reporting.charts.shapes import (
     BLUE,
     ORANGE,
@@ -18,7 +19,7 @@ from creditcvar.reporting.charts.shapes import (
     Plot,
     Series,
 )
-from creditcvar.reporting.results import CASE, Results
+from creditcvar.reporting.results import Results
 from creditcvar.reporting.selection import (
     Z_95,
     current_name,

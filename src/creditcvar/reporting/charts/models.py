@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from creditcvar.config.case import CASE
 from creditcvar.reporting.charts.books import CVAR_AXIS, NET_MARGIN_AXIS
 from creditcvar.reporting.charts.shapes import (
     BLUE,
@@ -20,7 +21,7 @@ from creditcvar.reporting.charts.shapes import (
     Plot,
     Series,
 )
-from creditcvar.reporting.results import CASE, Results
+from creditcvar.reporting.results import Results
 from creditcvar.reporting.selection import Z_95, floats, groups, headline_rows
 from creditcvar.reporting.words import case_name, counted, model_name, sentence_case
 

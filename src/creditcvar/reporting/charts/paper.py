@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from creditcvar.config.case import CASE
 from creditcvar.reporting.charts.shapes import (
     BLUE,
     GREEN,
@@ -18,7 +19,7 @@ from creditcvar.reporting.charts.shapes import (
     Plot,
     Series,
 )
-from creditcvar.reporting.results import CASE, Results
+from creditcvar.reporting.results import Results
 from creditcvar.reporting.selection import floats, groups
 from creditcvar.reporting.words import case_name, decimal, exact
 

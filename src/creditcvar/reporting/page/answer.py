@@ -62,8 +62,9 @@ def cautions(results: Results) -> list[str]:
         noise = percent(Z_95 * row["holdout_cvar_se"])
         notes.append(
             f"On fresh scenarios the recommendation’s CVaR is {percent(row['holdout_cvar'] - cap)} "
-            f"of the book above the policy’s cap of {percent(cap)}. The cap holds on the scenarios "
-            f"that were optimised, and the fresh figure has an error of ± {noise}. "
+            f"of the book above the policy’s cap of {percent(cap)}. Each seed’s allocation "
+            "meets the cap on its own scenarios only; their mean, which is recommended, "
+            f"need not meet it on any. The fresh figure has an error of ± {noise}. "
             "More scenarios narrow the gap."
         )
     if row["thin_tail"]:

@@ -5,9 +5,10 @@ from typing import Any
 
 import pandas as pd
 
+from creditcvar.config.case import CASE
 from creditcvar.reporting.charts.paper import ACCEPTED_SCORE
 from creditcvar.reporting.page.table import Table, of_book, units, with_interval, with_money
-from creditcvar.reporting.results import CASE, Results
+from creditcvar.reporting.results import Results
 from creditcvar.reporting.selection import (
     Z_95,
     current_name,

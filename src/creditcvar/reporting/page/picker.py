@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
+from creditcvar.config.case import CASE
 from creditcvar.reporting.charts.allocation import heat_maps
 from creditcvar.reporting.charts.shapes import HeatMap
 from creditcvar.reporting.page.table import with_interval
-from creditcvar.reporting.results import CASE, Results
+from creditcvar.reporting.results import Results
 from creditcvar.reporting.selection import groups
 from creditcvar.reporting.words import case_name, percent
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from creditcvar.arrays import Floats
 from creditcvar.lending.experiments import Timings
-from creditcvar.reporting.tables.rows import stacked
+from creditcvar.lending.tables.rows import stacked
 
 
 def tail_position_table(by_seed: Sequence[Mapping[str, Floats]]) -> pd.DataFrame:

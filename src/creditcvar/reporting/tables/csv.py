@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 from creditcvar.atomic import replacing
+from creditcvar.lending.tables.rows import marked_synthetic
 
-SYNTHETIC = "synthetic index history"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -22,6 +22,6 @@ def write_csv(table: pd.DataFrame, path: Path, *, synthetic: bool = False) -> No
             safe[column] = safe[column].replace(changed)
     safe = safe.rename(columns=_as_text)
     if synthetic:
-        safe.insert(len(safe.columns), "source", SYNTHETIC, allow_duplicates=True)
+        safe = marked_synthetic(safe)
     with replacing(path) as draft:
         safe.to_csv(draft, index=False, encoding="utf-8", lineterminator="\n", compression=None)

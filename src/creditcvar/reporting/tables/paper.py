@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from creditcvar.config.case import CASE
 from creditcvar.inputs.paper import published_allocations
-from creditcvar.reporting.results import CASE
 
 _SEEDS = 5
 _ROUNDING = 0.03

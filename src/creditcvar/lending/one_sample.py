@@ -1,0 +1,205 @@
+"""One seed's two steps, for a caller who wants the scenarios themselves: simulate, and solve."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from creditcvar.arrays import Floats
+from creditcvar.errors import InputError
+from creditcvar.lending.allocate import allocate
+from creditcvar.lending.apply_policy import apply_policy
+from creditcvar.lending.arguments import study_of, warn_of
+from creditcvar.lending.checks import policy_warnings, refuse_too_many_defaults
+from creditcvar.lending.losses import joined
+from creditcvar.lending.pilot import pilot_proposal
+from creditcvar.lending.policy import Policy
+from creditcvar.lending.positions import positions_of
+from creditcvar.lending.problem import AllocationProblem
+from creditcvar.model.credit import CreditModel
+from creditcvar.model.obligors import Obligors
+from creditcvar.model.recovery import lgd_warnings
+from creditcvar.optimize.problem import Solution
+from creditcvar.records import Book, Loadings
+from creditcvar.scenarios.block import Block, Stream, blocks_of
+from creditcvar.scenarios.simulator import Simulator
+from creditcvar.threads import one_thread
+
+
+class _NoFactors(int):
+    """Tells an argument that was left out from a 0 that was given."""
+
+
+class _NoGamma(float):
+    """Likewise."""
+
+
+_NO_FACTORS, _NO_GAMMA = _NoFactors(), _NoGamma()
+
+
+class Scenarios:
+    """Who defaults in each scenario. Made by `simulate`."""
+
+    def __init__(
+        self,
+        obligors: tuple[str, ...],
+        blocks: list[Block],
+        seed: int,
+        model: CreditModel | None = None,
+    ) -> None:
+        self.obligors, self.seed, self._model = obligors, seed, model
+        self._blocks, self._source = blocks, _Held(blocks, seed)
+
+    def __len__(self) -> int:
+        return sum(map(len, self._blocks))
+
+    @property
+    def defaults(self) -> sparse.csr_array:
+        """Scenarios x obligors: 1 for a default."""
+        parts = [
+            sparse.csr_array(
+                (np.ones(len(block.defaults)), block.defaults, block.offsets),
+                shape=(len(block), len(self.obligors)),
+                copy=True,
+            )
+            for block in self._blocks
+        ]
+        return sparse.vstack(parts, format="csr")
+
+    @property
+    def likelihood_ratios(self) -> Floats | None:
+        """A scenario's probability is its ratio over their number. None under plain sampling."""
+        return joined([block.likelihood_ratios for block in self._blocks])
+
+    @property
+    def economies(self) -> Floats | None:
+        """Scenarios x factors, in standard deviations. The t copula adds log(χ² / its degrees)."""
+        return joined([block.economies for block in self._blocks])
+
+
+@dataclass(frozen=True)
+class _Held:
+    blocks: list[Block]
+    seed: int
+    stream: Stream = Stream.SOLVE
+
+    @property
+    def block_sizes(self) -> list[int]:
+        return list(map(len, self.blocks))
+
+    def block(self, index: int) -> Block:
+        return self.blocks[index]
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """An optimal book. Arrays have an entry per position."""
+
+    labels: Mapping[str, tuple[str, ...]]
+    """Each position's sector and rating and, at that level, obligor."""
+    shares: Floats
+    current_shares: Floats
+    margin: float
+    expected_loss: float
+    solution: Solution
+
+
+@one_thread()
+def simulate(
+    book: Book,
+    loadings: Loadings | None = None,
+    *,
+    factors: int = _NO_FACTORS,
+    gamma: float = _NO_GAMMA,
+    scenarios: int = 100_000,
+    seed: int = 1,
+    degrees_of_freedom: float | None = None,
+    sampling: str = "plain",
+    policy: Policy | None = None,
+    level: str = "group",
+    confidence: float = 0.99,
+    threads: int = 1,
+) -> Scenarios:
+    """Default scenarios under the first `factors` (m) loadings, scaled by `gamma` (γ).
+
+    `degrees_of_freedom` selects the t copula. With `sampling="importance"` the scenarios are aimed
+    at the optimum for `policy`, `level` and `confidence`, and stay unbiased for any allocation.
+    `threads` never changes the result.
+    """
+    _refuse_half_a_model(loadings, factors, gamma)
+    if not isinstance(scenarios, int | np.integer) or not isinstance(seed, int | np.integer):
+        raise InputError(f"scenarios and seed must be whole numbers; got {scenarios!r}, {seed!r}.")
+    # Fewer scenarios than a study may have are no fault here, and the t copula checks itself.
+    study = study_of(
+        "simulate", factors=factors, gamma=gamma, sampling=sampling, scenarios=max(scenarios, 100)
+    )
+    refuse_too_many_defaults(book, scenarios)
+    book = replace(book, default_probability=book.default_probability.copy())  # kept, to compare
+    model = Obligors.of(book).model(loadings, study.model_choice(*study.grid.models()[0]))
+    model, proposal = replace(model, degrees_of_freedom=degrees_of_freedom), None
+    if sampling == "importance":
+        positions = positions_of(book, level)
+        constraints = apply_policy(policy or Policy(), book, positions)
+        proposal = pilot_proposal(AllocationProblem(model, positions, constraints, confidence))
+    blocks = blocks_of(Simulator(model, scenarios, seed, proposal=proposal), threads)
+    return Scenarios(book.obligors, list(blocks), seed, model)
+
+
+def _refuse_half_a_model(loadings: Loadings | None, factors: int, gamma: float) -> None:
+    """Any one of the three left out would silently give independent defaults."""
+    given = {
+        "loadings": loadings is not None,
+        "factors": factors is not _NO_FACTORS,
+        "gamma": gamma is not _NO_GAMMA,
+    }
+    stated_zero = (given["factors"] and not factors) or (given["gamma"] and not gamma)
+    if any(given.values()) and not all(given.values()) and not stated_zero:
+        missing = " and ".join(name for name, present in given.items() if not present)
+        raise InputError(
+            f"simulate needs {missing} too, as in simulate(book, loadings, factors=5, gamma=0.45). "
+            "For independent defaults, leave out all three."
+        )
+
+
+@one_thread()
+def optimize_book(
+    book: Book,
+    scenarios: Scenarios,
+    policy: Policy | None = None,
+    *,
+    level: str = "group",
+    confidence: float = 0.99,
+    lgd_std: float = 0.0,
+    method: str = "band",
+    backend: str = "glop",
+) -> Allocation:
+    """The allocation that is optimal on these scenarios. Arguments are the study file's keys."""
+    study = study_of("optimize_book", lgd_std=lgd_std, method=method, backend=backend)
+    policy, positions = policy or Policy(), positions_of(book, level)
+    model = replace(_model_behind(scenarios, book), lgd_std=study.model.lgd_std)
+    problem = AllocationProblem(model, positions, apply_policy(policy, book, positions), confidence)
+    warn_of([*lgd_warnings(book.lgd, lgd_std), *policy_warnings(policy, book, positions)])
+    solution = allocate(problem, scenarios._source, study.solver)
+    shares = solution.weights
+    margin, loss = float(positions.margin @ shares), float(positions.expected_loss @ shares)
+    return Allocation(positions.labels, shares, positions.current, margin, loss, solution)
+
+
+def _model_behind(scenarios: Scenarios, book: Book) -> CreditModel:
+    """Scenarios serve any LGDs, margins and exposures, but only the PDs they were drawn for."""
+    if scenarios.obligors != book.obligors:
+        raise InputError("The scenarios were simulated for other obligors than this book's.")
+    no_factors = np.empty((len(book.sectors), 0))
+    model = scenarios._model or CreditModel(book.sector, book.default_probability, no_factors)
+    changes = {
+        "default probability": model.default_probability != book.default_probability,
+        "sector": (model.sector != book.sector) & bool(model.loadings.size),
+    }
+    for name, changed in changes.items():
+        if changed.any():
+            raise InputError(
+                f"The scenarios were simulated for another book: the {name} of "
+                f"{book.obligors[int(changed.argmax())]!r} differs. Simulate this book."
+            )
+    return model

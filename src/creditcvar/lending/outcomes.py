@@ -1,0 +1,85 @@
+"""What solving and measuring give. These are stored between the workflow's jobs."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from creditcvar.arrays import Floats
+
+_ONE_SIDED = 0.975
+SCENARIOS_PER_POSITION = 5
+"""A tail worth fewer scenarios than this per position is too thin to trust the allocation."""
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """One allocation's risk. VaR, CVaR, contributions and tail losses are net of margin."""
+
+    shares: Floats
+    cvar: float
+    cvar_se: float
+    var: float
+    expected_loss: float
+    margin: float
+    contributions: Floats
+    exceedance: Floats
+    tail_losses: Floats
+
+
+@dataclass(frozen=True)
+class SeedOptimum:
+    seed: int
+    shares: Floats
+    cvar: float
+    var: float
+    lower_bound: float
+    rounds: int
+    seconds: float
+    effective_tail_scenarios: float
+    shadow_prices: Mapping[str, float]
+    """By each constraint's name."""
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    """The mean of the seeds' allocations. It meets the linear limits, because each of them does.
+
+    A cap on CVaR is met by each seed on its own scenarios, and so only about met by their mean.
+    """
+
+    optima: tuple[SeedOptimum, ...]
+    recommended: Assessment
+    current: Assessment
+
+    def optimum_interval(self) -> tuple[float, float]:
+        """A 95% interval for the true least CVaR (Mak, Morton and Wood 1999).
+
+        A sample's optimum is too low on average, and no allocation's true CVaR is below the true
+        optimum. Each end is a one-sided 97.5% bound; with one seed the lower end is NaN.
+        """
+        high = self.recommended.cvar + NormalDist().inv_cdf(_ONE_SIDED) * self.recommended.cvar_se
+        values = np.array([optimum.cvar for optimum in self.optima])
+        if len(values) < 2:
+            return math.nan, high
+        from scipy.special import stdtrit  # a slow import that the solving jobs do without
+
+        error = values.std(ddof=1) / math.sqrt(len(values))
+        low = float(values.mean() - stdtrit(len(values) - 1, _ONE_SIDED) * error)
+        return min(low, high), max(low, high)
+
+
+@dataclass(frozen=True)
+class Stresses:
+    outcomes: Mapping[str, Mapping[str, Assessment]]
+    """By the stress's name, then by book: current or recommended."""
+
+
+@dataclass(frozen=True)
+class ModelRisk:
+    """Each model's recommendation under each model: true models x assumed models."""
+
+    cvar: Floats
+    cvar_se: Floats

@@ -1,0 +1,1 @@
+"""Results as the DataFrames of results/README.md."""

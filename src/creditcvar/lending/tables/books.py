@@ -1,0 +1,59 @@
+"""The tables that measure given books: today's, and perhaps a recommended one."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from creditcvar.lending.outcomes import Assessment
+from creditcvar.lending.positions import Positions
+from creditcvar.lending.tables.rows import Key, stacked, stacked_by_name, tail_rows
+
+Books = Mapping[str, Assessment]
+"""By name: current, and perhaps recommended."""
+_ON_HOLDOUT = ("cvar", "cvar_se", "var")
+
+
+def assessment_tables(
+    positions: Positions, measured: Sequence[tuple[Key, Books]]
+) -> dict[str, pd.DataFrame]:
+    parts = []
+    for key, books in measured:
+        summary = {"positions": len(positions), **risk_columns(positions, books)}
+        parts.append((key, {"summary": pd.DataFrame([summary]), **book_tables(positions, books)}))
+    return stacked_by_name(parts)
+
+
+def risk_columns(positions: Positions, books: Books) -> dict[str, float]:
+    """Of `summary`."""
+    ours = _measures(books["recommended"]) if "recommended" in books else {}
+    return {
+        **{f"holdout_{name}" if name in _ON_HOLDOUT else name: v for name, v in ours.items()},
+        **{f"current_{name}": value for name, value in _measures(books["current"]).items()},
+        "exposure": math.nan if positions.exposure is None else positions.exposure,
+    }
+
+
+def _measures(risk: Assessment) -> dict[str, float]:
+    net_margin = risk.margin - risk.expected_loss
+    return {
+        "cvar": risk.cvar,
+        "cvar_se": risk.cvar_se,
+        "var": risk.var,
+        "expected_loss": risk.expected_loss,
+        "margin": risk.margin,
+        "net_margin": net_margin,
+        "economic_capital": risk.var + net_margin,
+    }
+
+
+def book_tables(positions: Positions, books: Books) -> dict[str, pd.DataFrame]:
+    parts = pd.DataFrame({**positions.labels, **{k: v.contributions for k, v in books.items()}})
+    by_sector = parts.groupby("sector", sort=False)[list(books)].sum()
+    by_rating = parts.groupby("rating")[list(books)].sum().loc[list(positions.ratings)]
+    return {
+        "contributions": parts,
+        "contributions_by_sector": by_sector.reset_index(),
+        "contributions_by_rating": by_rating.reset_index(),
+        "tail": stacked(({"book": book}, tail_rows(risk)) for book, risk in books.items()),
+    }

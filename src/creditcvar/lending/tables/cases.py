@@ -1,0 +1,139 @@
+"""The tables of a recommendation."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from creditcvar.arrays import Floats
+from creditcvar.config.case import Case
+from creditcvar.lending.constraints import Constraints
+from creditcvar.lending.outcomes import SCENARIOS_PER_POSITION, Recommendation
+from creditcvar.lending.positions import Positions
+from creditcvar.lending.tables.books import Books, book_tables, risk_columns
+from creditcvar.lending.tables.limits import limit_table
+from creditcvar.lending.tables.rows import spread, stacked_by_name
+
+
+def recommendation_tables(
+    positions: Positions, policies: Sequence[Constraints], outcomes: Mapping[Case, Recommendation]
+) -> dict[str, pd.DataFrame]:
+    by_name = {constraints.name: constraints for constraints in policies}
+    return stacked_by_name(
+        [
+            (case.model_dump(), _tables_of(positions, by_name[case.policy], result))
+            for case, result in outcomes.items()
+        ]
+    )
+
+
+def _tables_of(
+    positions: Positions, constraints: Constraints, result: Recommendation
+) -> dict[str, pd.DataFrame]:
+    by_seed = np.array([optimum.shares for optimum in result.optima])
+    books = {"current": result.current, "recommended": result.recommended}
+    return {
+        "summary": pd.DataFrame([_summary(positions, constraints, result, books)]),
+        "solves": _solves(positions, result),
+        "allocations": _allocations(positions, by_seed),
+        "allocations_by_rating": _by_rating(positions, by_seed),
+        "changes": _changes(positions, result.recommended.shares),
+        "limits": limit_table(constraints, result),
+        **book_tables(positions, books),
+    }
+
+
+def _summary(
+    positions: Positions, constraints: Constraints, result: Recommendation, books: Books
+) -> dict[str, Any]:
+    capped = constraints.max_cvar is not None
+    minimised = np.array([optimum.cvar for optimum in result.optima])
+    effective = np.mean([optimum.effective_tail_scenarios for optimum in result.optima])
+    low, high = (math.nan, math.nan) if capped else result.optimum_interval()
+    return {
+        "objective": "max_margin" if capped else "min_cvar",
+        "seeds": len(minimised),
+        "positions": len(positions),
+        "cvar_mean": minimised.mean(),
+        "cvar_std": float(spread(minimised)),
+        "optimum_low": low,
+        "optimum_high": high,
+        **risk_columns(positions, books),
+        "effective_tail_scenarios": effective,
+        "thin_tail": bool(effective < SCENARIOS_PER_POSITION * len(positions)),
+    }
+
+
+def _solves(positions: Positions, result: Recommendation) -> pd.DataFrame:
+    names = ("seed", "cvar", "var", "lower_bound", "rounds", "seconds")
+    return pd.DataFrame(
+        {name: getattr(optimum, name) for name in names}
+        | {
+            "net_margin": positions.net_margin @ optimum.shares,
+            "effective_tail_scenarios": optimum.effective_tail_scenarios,
+        }
+        for optimum in result.optima
+    )
+
+
+def _allocations(positions: Positions, by_seed: Floats) -> pd.DataFrame:
+    mean, deviation, obligors = by_seed.mean(axis=0), spread(by_seed), positions.obligors
+    return pd.DataFrame(
+        {
+            **positions.labels,
+            "obligors": obligors,
+            "share_mean": mean,
+            "share_std": deviation,
+            "per_obligor_mean": mean / obligors,
+            "per_obligor_std": deviation / obligors,
+        }
+    )
+
+
+def _by_rating(positions: Positions, by_seed: Floats) -> pd.DataFrame:
+    """As the paper prints it; with more decimals for a book of many more obligors."""
+    sector, sectors = pd.factorize(np.array(positions.labels["sector"]))
+    rating = pd.Index(positions.ratings).get_indexer(positions.labels["rating"])
+    cell, cells = sector * len(positions.ratings) + rating, len(sectors) * len(positions.ratings)
+    obligors = np.bincount(cell, positions.obligors, cells)
+    permille = np.array([np.bincount(cell, z, cells) for z in by_seed]) * 1000 / obligors.clip(1)
+    digits = max(math.ceil(math.log10(obligors.sum() / 2000)), 0) + 1
+    text = [
+        f"{mean:.{digits}f}" + ("" if math.isnan(std) else f" ({std:.{digits}f})") if count else "—"
+        for count, mean, std in zip(obligors, permille.mean(axis=0), spread(permille), strict=True)
+    ]
+    grid = pd.DataFrame(np.reshape(text, (len(sectors), -1)), columns=list(positions.ratings))
+    grid.insert(0, "sector", sectors)
+    return grid
+
+
+def _changes(positions: Positions, shares: Floats) -> pd.DataFrame:
+    moves = {
+        "current": positions.current,
+        "recommended": shares,
+        "change": shares - positions.current,
+    }
+    money = math.nan if positions.exposure is None else positions.exposure
+    return pd.DataFrame(
+        {
+            **positions.labels,
+            **{f"{name}_share": values for name, values in moves.items()},
+            **{f"{name}_amount": values * money for name, values in moves.items()},
+        }
+    )
+
+
+def result_warnings(tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    summary = tables["summary"]
+    thin = summary[summary["thin_tail"]]
+    if thin.empty:
+        return []
+    fewest, positions = thin["effective_tail_scenarios"].min(), thin["positions"].iloc[0]
+    return [
+        f"The tail is too thin in {len(thin)} of {len(summary)} cases: it is worth as few as "
+        f"{fewest:,.0f} scenarios for {positions:,} positions, so allocations are largely noise. "
+        f"Aim for {SCENARIOS_PER_POSITION} per position: raise grid.scenarios, use sampling: "
+        "importance, or decide per group."
+    ]

@@ -1,0 +1,40 @@
+"""Each limit's use and price."""
+
+import numpy as np
+import pandas as pd
+
+from creditcvar.lending.constraints import CVAR_CAP, Constraints
+from creditcvar.lending.outcomes import Recommendation
+from creditcvar.lending.tables.rows import spread
+
+_TYPES = {
+    "limit": str,
+    "selection": str,
+    "side": str,
+    "bound": float,
+    "use": float,
+    "current_use": float,
+}
+_NO_PRICE = 1e-9
+"""A price that would move the objective by less than this, if the bound doubled, is rounding."""
+
+
+def limit_table(constraints: Constraints, result: Recommendation) -> pd.DataFrame:
+    books = result.recommended, result.current
+    rows = {
+        name: (limit.key, selection, limit.side, limit.bound, *uses)
+        for limit in constraints.items
+        for name, selection, *uses in zip(
+            limit.names, limit.selections, *(limit.use(b.shares) for b in books), strict=True
+        )
+    }
+    if (cap := constraints.max_cvar) is not None:
+        rows[CVAR_CAP] = (CVAR_CAP, "whole book", "max", cap, *(b.cvar for b in books))
+    table = pd.DataFrame(list(rows.values()), columns=list(_TYPES)).astype(_TYPES)
+    prices = np.array([[optimum.shadow_prices[name] for name in rows] for optimum in result.optima])
+    prices = np.where(
+        np.abs(prices) * table["bound"].abs().clip(1e-3).to_numpy() > _NO_PRICE, prices, 0
+    )
+    return table.assign(
+        binds=prices.any(axis=0), shadow_price=prices.mean(axis=0), shadow_price_std=spread(prices)
+    )

@@ -1,0 +1,26 @@
+"""All the tables of a study's recommendations."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+
+from creditcvar.config.case import Case
+from creditcvar.lending.constraints import Constraints
+from creditcvar.lending.outcomes import ModelRisk, Recommendation, Stresses
+from creditcvar.lending.positions import Positions
+from creditcvar.lending.tables.cases import recommendation_tables
+from creditcvar.lending.tables.sensitivity import model_risk_table, stress_tables
+
+
+def study_tables(
+    positions: Positions,
+    policies: Sequence[Constraints],
+    recommendations: Mapping[Case, Recommendation],
+    stresses: Mapping[Case, Stresses],
+    model_risks: Sequence[tuple[Sequence[Case], ModelRisk]],
+) -> dict[str, pd.DataFrame]:
+    return {
+        **recommendation_tables(positions, policies, recommendations),
+        "model_risk": model_risk_table(model_risks),
+        **stress_tables([(case.model_dump(), found) for case, found in stresses.items()]),
+    }

@@ -1,0 +1,56 @@
+"""The last words of a run: its warnings and where its results are, or why it stopped."""
+
+import json
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from creditcvar.errors import CreditCvarError
+from creditcvar.stages.plan import Plan
+from creditcvar.stages.report import Manifest, ReportPage
+from creditcvar.stages.runner import FAILED, STARTED
+from creditcvar.stages.stage import RESULTS
+
+_MOST_CAUSES = 5
+
+
+def say(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)
+
+
+def unfinished_logs() -> dict[Path, str]:
+    """Each with what it says below its heading."""
+    found = {}
+    for log in Path(RESULTS, "logs").rglob("*.log"):
+        with suppress(OSError):
+            found[log] = (
+                log.read_text(encoding="utf-8", errors="replace").partition("\n")[2].strip()
+            )
+    return {log: outcome for log, outcome in found.items() if outcome.startswith((STARTED, FAILED))}
+
+
+def report_success(plan: Plan) -> None:
+    warnings: list[str] = []
+    with suppress(CreditCvarError):
+        warnings = plan.warnings
+    with suppress(OSError, ValueError):
+        warnings = json.loads(Path(Manifest.files[0]).read_bytes())["warnings"]
+    for warning in warnings:
+        say(f"Warning: {warning}")
+    page = Path(ReportPage.files[0]).absolute()
+    say(f"The report is {page}" if page.exists() else f"The results are in {page.parent}")
+
+
+def report_failure(from_cluster: list[str]) -> None:
+    """A job's own message may be far up the terminal, or on another machine."""
+    causes = [
+        outcome
+        if outcome.startswith(FAILED)
+        else f"{FAILED}{outcome.removeprefix(STARTED)}: the job was interrupted, or killed as "
+        "happens when memory or time runs out. If killed, run fewer jobs at once, or give the rule "
+        "more with --set-resources."
+        for outcome in unfinished_logs().values()
+    ]
+    for cause in causes[:_MOST_CAUSES] or from_cluster[-1:]:
+        say(cause)
+    say("The run stopped. Finished work is kept for the next one.")

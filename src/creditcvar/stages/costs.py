@@ -1,0 +1,77 @@
+"""Memory and run time, from a job's size. `benchmarks.workflow` holds them against real peaks.
+
+Each rate is two to five times what those benchmarks measure, to allow for a slow or busy node.
+"""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from creditcvar.config.study import SolverSettings
+from creditcvar.stages.plan import Plan
+from creditcvar.stages.stage import SMALL, Cost
+
+_MB_PER_FILE_MB, _SECONDS_PER_FILE_MB = 60, 5  # a compressed file unpacks to many times its size
+_ROWS_PER_MB, _ROWS_PER_SECOND, _OTHER_ROWS_PER_CASE = 300, 500, 200
+
+_SECONDS_PER_DEFAULT = 3e-7
+_TAIL_FACTOR = 8
+"""How many times the usual number of defaults a scenario aimed at the tail may hold."""
+_SCENARIO_OVERHEAD = 5
+"""In defaults."""
+_SIMULATOR_MB, _OBLIGORS_PER_MB, _LARGEST_BLOCK_MB = 200, 2000, 300
+_KEPT_LOSSES_MB = 900
+"""What `risk.matrix.LossMatrix` holds at most."""
+_BYTES_PER_LOSS, _BYTES_PER_SCENARIO = 12, 100
+
+_LP_BYTES_PER_SQUARED_POSITION, _LP_SECONDS_AT_1000_POSITIONS = 300, 100
+_WHOLE_LP_BYTES_PER_SCENARIO, _WHOLE_LP_BYTES_PER_LOSS, _WHOLE_LP_SLOWDOWN = 1000, 200, 300
+_SOLVES_PER_CAP = 10
+
+
+def reading(files: Iterable[str]) -> Cost:
+    megabytes = sum(path.stat().st_size for path in map(Path, files) if path.exists()) / 1e6
+    return Cost(_MB_PER_FILE_MB * megabytes, _SECONDS_PER_FILE_MB * megabytes)
+
+
+def reporting(plan: Plan) -> Cost:
+    per_case = plan.summary.positions + _OTHER_ROWS_PER_CASE + len(plan.study.grid.models())
+    rows = len(plan.study.cases()) * per_case
+    return Cost(SMALL.megabytes + rows / _ROWS_PER_MB, SMALL.seconds + rows / _ROWS_PER_SECOND)
+
+
+def _defaults(plan: Plan) -> float:
+    """In one scenario."""
+    factor = _TAIL_FACTOR if plan.study.sampling == "importance" else 1
+    return plan.summary.expected_defaults * factor + _SCENARIO_OVERHEAD
+
+
+def simulating(plan: Plan, scenarios: int) -> Cost:
+    block = min(_defaults(plan) / 2, _LARGEST_BLOCK_MB)
+    megabytes = _SIMULATOR_MB + plan.summary.obligors / _OBLIGORS_PER_MB + block
+    return Cost(megabytes, scenarios * _defaults(plan) * _SECONDS_PER_DEFAULT)
+
+
+def _losses_mb(plan: Plan, scenarios: int) -> float:
+    per_scenario = min(_BYTES_PER_LOSS * _defaults(plan), 8 * plan.summary.positions)
+    return min(scenarios * per_scenario / 1e6, _KEPT_LOSSES_MB)
+
+
+def measuring(plan: Plan, scenarios: int, samples: int) -> Cost:
+    """A sample is drawn up to three times: to aim, to measure, and for the contributions."""
+    drawn, vectors = simulating(plan, scenarios), scenarios * (_BYTES_PER_SCENARIO + 10 * samples)
+    megabytes = drawn.megabytes + _losses_mb(plan, scenarios) + vectors / 1e6
+    return Cost(megabytes, 3 * samples * drawn.seconds)
+
+
+def solving(plan: Plan, scenarios: int, solver: SolverSettings, solves: int = 1) -> Cost:
+    positions, (megabytes, seconds) = plan.summary.positions, simulating(plan, scenarios)
+    size: float = scenarios * _BYTES_PER_SCENARIO + positions**2 * _LP_BYTES_PER_SQUARED_POSITION
+    seconds += _LP_SECONDS_AT_1000_POSITIONS * (positions / 1000) ** 3 + 1
+    if solver.method in ("partial", "full") or solver.backend != "glop":
+        losses = min(_defaults(plan), positions)
+        size += scenarios * (_WHOLE_LP_BYTES_PER_SCENARIO + losses * _WHOLE_LP_BYTES_PER_LOSS)
+        seconds *= _WHOLE_LP_SLOWDOWN
+    if any(policy.max_cvar is not None for policy in plan.study.policies):
+        solves *= _SOLVES_PER_CAP
+    # The start copies out up to as many losses again as the matrix holds.
+    return Cost(megabytes + 1.8 * _losses_mb(plan, scenarios) + size / 1e6, seconds * solves)

@@ -1,0 +1,24 @@
+"""The factor analysis, as tables. They need no book."""
+
+from creditcvar.stages.factors import loadings_step
+from creditcvar.stages.job import Job
+from creditcvar.stages.plan import Plan
+from creditcvar.stages.published import TableWriter, table_files
+from creditcvar.stages.stage import SMALL, Cost, Step, Wildcards
+
+
+class FactorTables(TableWriter):
+    files = table_files("eigenvalues", "loadings")
+
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        return Step(cls(synthetic=plan.synthetic_history), [loadings_step(plan)])
+
+    def cost(self, plan: Plan, at: Wildcards) -> Cost:
+        return SMALL
+
+    def run(self, job: Job) -> None:
+        from creditcvar.records import Loadings
+        from creditcvar.reporting.tables.factors import factor_tables
+
+        self.write(job, factor_tables(job.read(Loadings)))

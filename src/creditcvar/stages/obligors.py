@@ -1,0 +1,46 @@
+"""What simulating needs of the book, and the credit model that later stages make from it."""
+
+from typing import TYPE_CHECKING
+
+from creditcvar.config.case import ModelChoice
+from creditcvar.config.sources import BookInputs
+from creditcvar.stages import costs
+from creditcvar.stages.factors import FactorAnalysis, LoadLoadings, loadings_step
+from creditcvar.stages.job import Job
+from creditcvar.stages.plan import Plan
+from creditcvar.stages.stage import WORK, Cost, Stage, Step, Wildcards
+
+if TYPE_CHECKING:
+    from creditcvar.model.credit import CreditModel
+
+
+class LoadObligors(Stage):
+    files = (f"{WORK}/obligors.parquet",)
+    inputs: BookInputs
+
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        stage = cls(inputs=plan.study.book_inputs)
+        return Step(stage, hashes=plan.book_hashes, identity=plan.summary.obligors_digest)
+
+    def cost(self, plan: Plan, at: Wildcards) -> Cost:
+        return costs.reading(plan.book_hashes)
+
+    def run(self, job: Job) -> None:
+        from creditcvar.model.obligors import Obligors
+        from creditcvar.stages.reading import read_book
+
+        job.write(Obligors.of(read_book(self.inputs)))
+
+
+def model_steps(plan: Plan, factors: int) -> list[Step]:
+    """What `read_model` reads."""
+    return [plan.step(LoadObligors), *([loadings_step(plan)] if factors else [])]
+
+
+def read_model(job: Job, choice: ModelChoice) -> "CreditModel":
+    from creditcvar.model.obligors import Obligors
+    from creditcvar.records import Loadings
+
+    loadings = job.read(Loadings, FactorAnalysis, LoadLoadings) if choice.factors else None
+    return job.read(Obligors, LoadObligors).model(loadings, choice)

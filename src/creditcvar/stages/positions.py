@@ -1,0 +1,46 @@
+"""What deciding needs of the book: its positions, and each policy's constraints on them."""
+
+from creditcvar.config.policies import PolicySettings
+from creditcvar.config.sources import BookInputs
+from creditcvar.stages import costs
+from creditcvar.stages.job import Job
+from creditcvar.stages.plan import Plan
+from creditcvar.stages.stage import WORK, Cost, Stage, Step, Wildcards
+
+
+class LoadPositions(Stage):
+    files = (f"{WORK}/positions.parquet",)
+    inputs: BookInputs
+
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        return Step(cls(inputs=plan.study.book_inputs), hashes=plan.book_hashes)
+
+    def cost(self, plan: Plan, at: Wildcards) -> Cost:
+        return costs.reading(plan.book_hashes)
+
+    def run(self, job: Job) -> None:
+        from creditcvar.lending.positions import positions_of
+        from creditcvar.stages.reading import read_book
+
+        job.write(positions_of(read_book(self.inputs), self.inputs.book.level))
+
+
+class ApplyPolicy(LoadPositions):
+    files = (WORK + "/policies/{policy}.parquet",)
+    policy: PolicySettings
+
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        (policy,) = (policy for policy in plan.study.policies if policy.name == at.policy)
+        return Step(cls(inputs=plan.study.book_inputs, policy=policy), hashes=plan.book_hashes)
+
+    def run(self, job: Job) -> None:
+        from creditcvar.lending.apply_policy import apply_policy
+        from creditcvar.lending.policy import Policy
+        from creditcvar.lending.positions import positions_of
+        from creditcvar.stages.reading import read_book
+
+        policy = Policy.of(self.policy)
+        book = read_book(self.inputs, policy.tape_columns)
+        job.write(apply_policy(policy, book, positions_of(book, self.inputs.book.level)))

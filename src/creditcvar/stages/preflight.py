@@ -1,0 +1,48 @@
+"""Reading every input once, before any job: what is wrong, what it holds, and its size."""
+
+from creditcvar.config.base import Section
+from creditcvar.config.study import Study
+
+
+class InputSummary(Section):
+    obligors_digest: str
+    obligors: int
+    positions: int
+    expected_defaults: float
+    sector_names: dict[str, str]
+    facts: list[str]
+    warnings: list[str]
+
+
+def check_inputs(study: Study) -> InputSummary:
+    from creditcvar.factors.analysis import fit_factors
+    from creditcvar.lending.apply_policy import apply_policy
+    from creditcvar.lending.checks import model_warnings, policy_warnings
+    from creditcvar.lending.policy import Policy
+    from creditcvar.lending.positions import positions_of
+    from creditcvar.model.obligors import Obligors
+    from creditcvar.stages.reading import read_book, read_history, read_loadings
+
+    policies = [Policy.of(settings) for settings in study.policies]
+    book = read_book(study.book_inputs, sorted({c for p in policies for c in p.tape_columns}))
+    positions, loadings, source = positions_of(book, study.book.level), None, study.factors
+    if study.most_factors and source.has_history:
+        loadings = fit_factors(read_history(source), study.most_factors, method=source.method)
+    elif study.most_factors:
+        loadings = read_loadings(source, study.most_factors)
+
+    notes = [book.notes, *([loadings.notes] if loadings else [])]
+    warnings = [warning for note in notes for warning in note.warnings]
+    warnings += model_warnings(study, book, loadings, positions)
+    for policy in policies:
+        apply_policy(policy, book, positions)
+        warnings += policy_warnings(policy, book, positions)
+    return InputSummary(
+        obligors_digest=Obligors.of(book).digest(),
+        obligors=len(book.obligors),
+        positions=len(positions),
+        expected_defaults=float(book.default_probability.sum()),
+        sector_names=dict(book.sector_names),
+        facts=[fact for note in notes for fact in note.facts],
+        warnings=warnings,
+    )
