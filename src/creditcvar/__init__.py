@@ -20,6 +20,7 @@ from creditcvar.errors import (
 if TYPE_CHECKING:
     from creditcvar.factors.analysis import fit_factors
     from creditcvar.inputs.book.load import load_book
+    from creditcvar.inputs.market.correlations import load_correlations
     from creditcvar.inputs.market.indices import load_indices
     from creditcvar.inputs.market.loadings import load_loadings
     from creditcvar.lending.api import assess, recommend
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
     from creditcvar.optimize.limits import Limit, Limits, Turnover
     from creditcvar.optimize.problem import Solution
     from creditcvar.optimize.solve import minimize_cvar
-    from creditcvar.records import Book, History, Loadings
+    from creditcvar.records import Book, Correlations, History, Loadings, Loans
     from creditcvar.risk.measures import cvar
 
 __version__ = "0.1.0"
@@ -38,9 +39,10 @@ __version__ = "0.1.0"
 _MODULES = {
     "factors.analysis": ["fit_factors"],
     "inputs.book.load": ["load_book"],
+    "inputs.market.correlations": ["load_correlations"],
     "inputs.market.indices": ["load_indices"],
     "inputs.market.loadings": ["load_loadings"],
-    "records": ["Book", "History", "Loadings"],
+    "records": ["Book", "Correlations", "History", "Loadings", "Loans"],
     "lending.api": ["assess", "recommend"],
     "lending.result": ["Result"],
     "lending.one_sample": ["Allocation", "Scenarios", "optimize_book", "simulate"],
@@ -55,6 +57,7 @@ _MODULES = {
 __all__ = [
     "Allocation",
     "Book",
+    "Correlations",
     "CreditCvarError",
     "Frontier",
     "History",
@@ -63,6 +66,7 @@ __all__ = [
     "Limit",
     "Limits",
     "Loadings",
+    "Loans",
     "NumericalError",
     "Policy",
     "Result",
@@ -76,6 +80,7 @@ __all__ = [
     "cvar",
     "fit_factors",
     "load_book",
+    "load_correlations",
     "load_indices",
     "load_loadings",
     "minimize_cvar",

@@ -1,4 +1,4 @@
-"""How labels and headers are tidied, matched and ordered."""
+"""How labels are tidied, matched and ordered."""
 
 import re
 import unicodedata
@@ -8,13 +8,6 @@ from typing import SupportsInt
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u2060\ufeff]")
 _DASHES = str.maketrans(dict.fromkeys("‐‑‒–—−", "-"))
 _DIGITS = re.compile(r"[0-9]+")
-_BRACKETED = re.compile(r"\(.*?\)|\[.*?\]")
-_PERCENT = re.compile(r"(?:percent(?:age)?|pct)$")
-_IN_PERCENT = re.compile(r"(?<![a-z])in[ _]?(?:%|percent|pct)")
-_BASIS_POINTS = re.compile(r"(?:\bin )?(?<![a-z])(?:bps?|basis points)(?![a-z])")
-_TOTAL = re.compile(
-    r"(grand|row|column)?(totals?|sum)(general)?|all|summe|gesamt(summe|ergebnis)?|合計|総計|計"
-)
 
 
 def clean(text: str) -> str:
@@ -30,7 +23,12 @@ def clean(text: str) -> str:
 
 def fold(text: str) -> str:
     """The key by which labels match: letter case, width, spaces and kind of dash do not count."""
-    key = clean(text).casefold().replace(" ", "")
+    return squeeze(text).casefold()
+
+
+def squeeze(text: str) -> str:
+    """A label without spaces, and with plain dashes."""
+    key = clean(text).replace(" ", "")
     return key if key.isascii() else key.translate(_DASHES)
 
 
@@ -38,26 +36,6 @@ def natural_key(text: str) -> str:
     """A sort key that puts G2 before G10, and is equal only for labels that match."""
     key = fold(text)
     return f"{_DIGITS.sub(lambda digits: digits[0].zfill(24), key)}\0{key}"
-
-
-def header_key(header: str) -> str:
-    """A header without its unit and punctuation: 'PD (%)' and 'pd_percent' both give 'pd'."""
-    text = _BRACKETED.sub("", clean(header).casefold())
-    text = _BASIS_POINTS.sub("", _IN_PERCENT.sub("", text))
-    return _PERCENT.sub("", "".join(filter(str.isalnum, text)))
-
-
-def header_unit(header: str) -> int:
-    """What a header says its numbers must be divided by: 1, 100 or 10,000."""
-    text = clean(header).casefold()
-    if _BASIS_POINTS.search(text):
-        return 10_000
-    return 100 if re.search("%|percent|pct", text) else 1
-
-
-def is_total(label: str) -> bool:
-    """Whether a label names a row or column of totals."""
-    return _TOTAL.fullmatch(header_key(label)) is not None
 
 
 def listing(labels: Sequence[str], most: int = 8) -> str:

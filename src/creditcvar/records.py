@@ -30,6 +30,23 @@ class Attribute:
 
 
 @dataclass(frozen=True)
+class Loans:
+    """The loans of a book's obligors, one array entry each.
+
+    They are in order of obligor and then of their own values, never of the file's rows.
+    """
+
+    obligor: Integers
+    """Index into `Book.obligors`."""
+    lgd: Floats
+    margin: Floats
+    exposure: Floats | None = None
+    """In the book's own currency; None where the file gives none."""
+    attributes: Mapping[str, Attribute] = field(default_factory=dict)
+    """Those of `Book.attributes`, which list the loans in this order."""
+
+
+@dataclass(frozen=True)
 class Book:
     """The performing obligors, one array entry each. Rates are fractions.
 
@@ -55,6 +72,8 @@ class Book:
     sector_names: Mapping[str, str] = field(default_factory=dict)
     """Longer names to show for sector codes, where known."""
     notes: Notes = Notes()
+    loans: Loans | None = None
+    """What the obligors' figures add up from; None for a book that was not read from a file."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +103,15 @@ class History:
     weights: Floats
     """Each sector's composite, sectors x series. A row adds up to 1."""
     synthetic: bool = False
+    notes: Notes = Notes()
+
+
+@dataclass(frozen=True)
+class Correlations:
+    """The sectors' correlation matrix, ready for factor analysis."""
+
+    sectors: tuple[str, ...]
+    values: Floats
     notes: Notes = Notes()
 
 

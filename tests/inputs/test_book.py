@@ -1,7 +1,6 @@
 """Books, from tapes and tables of counts."""
 
 import gzip
-import re
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ import pytest
 
 from creditcvar.errors import InputError
 from creditcvar.inputs.book.load import load_book
+from tests.inputs.notes import said
 
 RATINGS = "rating,pd_percent,margin_percent\nBB,0.72,1.5\nAAA,0,0.3\nBBB,0.18,0.8\nCCC/C,26.78,6\n"
 TAPE = """obligor,sector,rating,exposure,lgd,Sales Region
@@ -22,16 +22,8 @@ OWN = "obligor,sector,pd\na,X,0.001\nb,X,0.0025\nc,Y,0.2\n"
 
 
 @pytest.fixture
-def load(write):
-    def load(book, ratings=RATINGS, **settings):
-        scale = ratings if ratings in (None, "builtin:paper") else write(ratings, "ratings.csv")
-        return load_book(write(book, "book.csv"), ratings=scale, **settings)
-
-    return load
-
-
-def said(lines, text):
-    return any(re.search(text, line) for line in lines)
+def ratings():
+    return RATINGS
 
 
 def counts(book):

@@ -6,7 +6,8 @@ import pytest
 from scipy import sparse
 
 from creditcvar.errors import InputError
-from creditcvar.inputs.market.matrix import load_bounds, load_scenario_matrix
+from creditcvar.inputs.market.bounds import load_bounds
+from creditcvar.inputs.market.matrix import load_scenario_matrix
 
 LOSSES = np.random.default_rng(2).normal(size=(8, 3)).round(4)
 FRAME = pd.DataFrame(LOSSES, columns=["B", "A", "C"])

@@ -1,5 +1,6 @@
 """Workbooks are read as their cells are shown."""
 
+import re
 import zipfile
 from datetime import date
 
@@ -10,6 +11,7 @@ import xlsxwriter
 from creditcvar.errors import InputError
 from creditcvar.inputs.book.load import load_book
 from creditcvar.inputs.market.indices import load_indices
+from tests.inputs.notes import said
 
 HEADER = ["obligor", "sector", "pd (%)", "lgd", "margin_percent", "as of"]
 FORMATS = ["0000", "General", "0.00%", "0%", "0.00", "yyyy-mm-dd"]
@@ -39,7 +41,7 @@ def write_xls(path):
     workbook.save(path)
 
 
-def write_ods(path):
+def write_ods(path, edit=str):
     def cell(value, shown):
         if isinstance(value, str):
             kind = '"string"'
@@ -66,7 +68,7 @@ def write_ods(path):
             "content.xml",
             f"<office:document-content {spaces}><office:body><office:spreadsheet>"
             '<table:table table:name="Loans"><table:table-row table:number-rows-repeated="2">'
-            f"<table:table-cell/></table:table-row>{rows}</table:table>"
+            f"<table:table-cell/></table:table-row>{edit(rows)}</table:table>"
             "</office:spreadsheet></office:body></office:document-content>",
         )
 
@@ -116,21 +118,156 @@ def test_returns_formatted_as_percentages_are_not_divided_again(tmp_path, levels
         np.testing.assert_allclose(history.observations, np.log1p(returns))
 
 
-def test_a_stray_far_cell_is_refused_before_the_sheet_is_filled(tmp_path):
-    with xlsxwriter.Workbook(tmp_path / "tape.xlsx") as workbook:
+LOANS = [["obligor", "sector", "rating", "exposure", "pd"], ["P", "X", 1, 900, 0.01]]
+LOANS += [["Q", "Y", 2, 100, 0.02], ["R", "Y", 3, 500, 0.03]]
+
+
+def tape(path, change=lambda workbook, sheet: None, edits=()):
+    """A workbook of LOANS, changed through XlsxWriter and then by patterns in its XML."""
+    with xlsxwriter.Workbook(path) as workbook:
         sheet = workbook.add_worksheet()
-        sheet.write("A1", "obligor")
-        sheet.write("XFD1048576", "x")
-    with pytest.raises(InputError, match=r"too large.*XFD1048576"):
-        load_book(tmp_path / "tape.xlsx")
+        for row, cells in enumerate(LOANS):
+            sheet.write_row(row, 0, cells)
+        change(workbook, sheet)
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name).decode() for name in archive.namelist()}
+    for pattern, text in edits:
+        assert any(re.search(pattern, part) for part in parts.values()), pattern
+        parts = {name: re.sub(pattern, text, part) for name, part in parts.items()}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(name, part)
+    return load_book(path, margin=0)
 
 
-def test_a_percent_format_holds_below_the_rows_that_are_inspected(tmp_path, monkeypatch):
-    monkeypatch.setattr("creditcvar.inputs.tables.cell_formats.FORMATTED_ROWS", 4)
-    monkeypatch.setattr("creditcvar.inputs.tables.workbook.FORMATTED_ROWS", 4)
-    write_xlsx(tmp_path / "tape.xlsx")
-    book = load_book(tmp_path / "tape.xlsx")
-    assert (book.obligors[1], book.default_probability[1]) == ("0041", 0.02)
+def percent_pds(workbook, sheet):
+    sheet.write("E1", "pd (%)")
+    sheet.write("E2", 0.01, workbook.add_format({"num_format": 10}))
+    sheet.write_column("E3", [2, 3])
+
+
+STRICT = "http://purl.oclc.org/ooxml"
+WHOLE = {
+    "strict": [
+        (r"http://schemas.openxmlformats.org/spreadsheetml/2006", f"{STRICT}/spreadsheetml"),
+        (r"http://schemas.openxmlformats.org/officeDocument/2006", f"{STRICT}/officeDocument"),
+    ],
+    "empty fill": [(r"<fill>.*?</fill>", "<fill/>")],
+    "no places": [(r'(<c|<row) r="\w+"', r"\1")],
+    "prefix": [
+        (r"<(/?)(worksheet|sheetData|row|c|v)\b(?!p)", r"<\1x:\2"),
+        (r'<x:worksheet xmlns=(".*?")', r"<x:worksheet xmlns:x=\1 xmlns=\1"),
+    ],
+    "wrong dimension": [(r'<dimension ref=".*?"', '<dimension ref="A1:XFD1048576"')],
+}
+
+
+@pytest.mark.parametrize("form", WHOLE)
+def test_whole_workbooks_are_read_with_their_formats(tmp_path, form):
+    book = tape(tmp_path / "a.xlsx", percent_pds, WHOLE[form])
+    assert book.default_probability.tolist() == [0.01, 0.02, 0.03]
+
+
+@pytest.mark.parametrize("on_notes", [False, True])
+@pytest.mark.parametrize("content", [None, "checked by Anna"])
+def test_a_far_cell_does_not_make_a_workbook_too_large(tmp_path, on_notes, content):
+    def change(workbook, sheet):
+        percent_pds(workbook, sheet)
+        sheet = workbook.add_worksheet() if on_notes else sheet
+        sheet.write("XFD50000", content, workbook.add_format({"bg_color": "red"}))
+
+    book = tape(tmp_path / "a.xlsx", change)
+    assert book.exposure.sum() == 1500
+    assert book.default_probability.tolist() == [0.01, 0.02, 0.03]
+
+
+def test_a_sheet_past_the_limit_is_refused(tmp_path):
+    def diagonal(workbook, sheet):
+        for cell in range(10, 8000):
+            sheet.write(cell, cell, 1)
+
+    with pytest.raises(InputError, match="limit of 50,000,000 cells"):
+        tape(tmp_path / "a.xlsx", diagonal)
+
+
+@pytest.mark.parametrize("edits", [[], [("</f><v>0</v>", "</f><v/>")]])
+def test_a_formula_without_a_result_is_refused_where_it_is_used(tmp_path, edits):
+    path = tmp_path / "a.xlsx"
+    with pytest.raises(InputError, match=r"row 2, column 'exposure'.*never calculated.*save"):
+        tape(path, lambda _, sheet: sheet.write("D2", "=450*2"), edits)
+
+    def unused(workbook, sheet):
+        sheet.write_column("F1", ["share", "=D2/D5", "=D3/D5", "=D4/D5"])
+        sheet.write_row("A5", ["Total", None, None, "=SUM(D2:D4)"])
+
+    assert tape(path, unused, edits).exposure.sum() == 1500
+
+
+def test_a_calculated_zero_is_a_zero(tmp_path):
+    def change(workbook, sheet):
+        sheet.write_formula("D2", "=450*2", value=900)
+        sheet.write_formula("D3", "=1-1")
+
+    book = tape(tmp_path / "a.xlsx", change, [(' fullCalcOnLoad="1"', "")])
+    assert (book.exposure.tolist(), book.notes.warnings) == ([900, 0, 500], ())
+    assert said(tape(tmp_path / "a.xlsx", change).notes.warnings, "'D3' are read as 0")
+
+
+@pytest.mark.parametrize(("cell", "error"), [("E4", "#DIV/0!"), ("A3", "#N/A"), ("C2", "#REF!")])
+def test_an_error_cell_is_no_blank(tmp_path, cell, error):
+    with pytest.raises(InputError, match=f"row {cell[1]}, column .*{error}"):
+        tape(tmp_path / "a.xlsx", lambda _, sheet: sheet.write_formula(cell, "=1/0", value=error))
+
+
+def test_errors_and_hidden_rows_in_xls_and_ods(tmp_path):
+    xlwt = pytest.importorskip("xlwt")
+    for broken in (False, True):
+        workbook = xlwt.Workbook()
+        sheet = workbook.add_sheet("Loans", cell_overwrite_ok=True)
+        for row, column in np.ndindex(4, 5):
+            sheet.write(row, column, LOANS[row][column])
+        sheet.row(2).hidden = True
+        if broken:
+            sheet.row(3).set_cell_error(4, "#DIV/0!")
+        workbook.save(tmp_path / f"{broken}.xls")
+    assert said(load_book(tmp_path / "False.xls", margin=0).notes.warnings, "1 row.*hides.*row 3")
+    with pytest.raises(InputError, match="row 4, column 'pd': '#DIV/0!'"):
+        load_book(tmp_path / "True.xls", margin=0)
+    error = '"float" office:value="0" table:formula="of:=1/0"><text:p>#DIV/0!'
+    write_ods(
+        tmp_path / "a.ods",
+        lambda xml: xml.replace('"float" office:value="1.25"><text:p>1.25', error),
+    )
+    with pytest.raises(InputError, match="row 4, column 'margin_percent': '#DIV/0!'"):
+        load_book(tmp_path / "a.ods")
+
+
+def test_hidden_rows_are_read_and_reported(tmp_path):
+    book = tape(tmp_path / "a.xlsx", lambda _, sheet: sheet.set_row(2, options={"hidden": True}))
+    assert book.exposure.sum() == 1500
+    assert said(book.notes.warnings, "read 1 row that the sheet hides.*row 3")
+
+
+def test_long_identifiers(tmp_path):
+    def numbered(workbook, sheet):
+        sheet.write_column("A2", [771, 772, 773])
+        sheet.write_column("B2", ["X"] * 3)
+        sheet.write_column("C2", [1] * 3)
+        sheet.write_column("E2", [0.01] * 3)
+
+    exact = tape(tmp_path / "a.xlsx", numbered, [(r"<v>77(\d)", r"<v>12345678901234567\1")])
+    assert exact.obligors == tuple(f"12345678901234567{digit}" for digit in "123")
+    rounded = tape(tmp_path / "a.xlsx", numbered, [(r"<v>77\d", "<v>1.23456789012346E+17")])
+    assert said(rounded.notes.warnings, "lost their last digits")
+
+
+def test_the_second_library_reads_what_the_first_cannot(tmp_path, monkeypatch):
+    monkeypatch.setattr("creditcvar.inputs.tables.sheet_values.CalamineWorkbook", None)
+    for save in (write_xlsx, write_xls):
+        save(tmp_path / "tape")
+        book = load_book(tmp_path / "tape", columns={"date": "As of"})
+        assert book.obligors == ("0040", "0041")
+        assert book.default_probability.tolist() == [0.005, 0.02]
 
 
 def test_an_empty_workbook(tmp_path):

@@ -2,7 +2,8 @@
 
 The file has a row per scenario and a column per position: CSV, Excel, Parquet, NumPy .npy or SciPy
 sparse .npz. A column of dates or scenario numbers is passed over, and one headed "probability"
-weights the scenarios. The weights add up to 1.
+weights the scenarios. A history of prices or returns may also be in any layout that factors.indices
+takes, such as a folder of downloads. The weights add up to 1.
 
 examples:
   creditcvar solve losses.csv
@@ -16,21 +17,35 @@ import sys
 from pathlib import Path
 
 from creditcvar.errors import InfeasibleError, InputError
+from creditcvar.inputs.paths import index_files
 
 _READ_FLAGS = {
     "encoding": "of a text file that is not Unicode, such as cp932",
     "delimiter": "between fields",
     "decimal": 'the decimal mark: "." or ","',
     "sheet": "of a workbook, by name or by number from 1",
+    "table": "by number from 1, where several stand one below another",
+    "header_row": "the line or row of the column names, from 1",
+    "header_rows": "whether the column names take up 1 row or 2",
+    "date_order": "day_first, month_first or year_first",
+    "date_column": "the header of the dates",
+    "series_column": "the header of the names, in a file with a row per date and position",
+    "value_column": "the header of the values, among open, high, low and the like",
 }
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="LOSSES_FILE", type=Path, help="the scenario matrix")
+    add(
+        "file",
+        metavar="LOSSES_FILE",
+        type=Path,
+        nargs="+",
+        help="the scenario matrix, or histories",
+    )
     add(
         "--values",
-        choices=["losses", "returns", "prices"],
+        choices=["losses", "returns", "percent_returns", "prices"],
         default="losses",
         help="what the file holds (default: losses). Prices give simple returns, on complete rows",
     )
@@ -50,14 +65,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print the answer as JSON")
     reading = parser.add_argument_group("reading the file (detected when left out)")
     for flag, meaning in _READ_FLAGS.items():
-        reading.add_argument(f"--{flag}", help=meaning)
+        reading.add_argument(f"--{flag.replace('_', '-')}", help=meaning)
+    reading.add_argument("--missing", action="append", help="a number or word for no value")
 
 
 def execute(arguments: argparse.Namespace) -> None:
     import numpy as np
     import pandas as pd
 
-    from creditcvar.inputs.market.matrix import load_bounds, load_scenario_matrix
+    from creditcvar.inputs.market.bounds import load_bounds
+    from creditcvar.inputs.market.matrix import load_scenario_matrix
     from creditcvar.optimize.limits import Limits
     from creditcvar.optimize.solve import minimize_cvar
     from creditcvar.reporting.tables.csv import write_csv
@@ -67,7 +84,7 @@ def execute(arguments: argparse.Namespace) -> None:
         arguments.file,
         values=arguments.values,
         probability_column=arguments.probability_column,
-        read={flag: getattr(arguments, flag) for flag in _READ_FLAGS},
+        read={flag: getattr(arguments, flag) for flag in (*_READ_FLAGS, "missing")},
     )
     for line in (*matrix.notes.facts, *(f"Warning: {w}" for w in matrix.notes.warnings)):
         print(line, file=sys.stderr)
@@ -114,6 +131,10 @@ def _check(arguments: argparse.Namespace) -> None:
         raise InputError("--min-weight must be a number no greater than --max-weight.")
     if arguments.min_weight >= 0 and 1 < (most := arguments.max_weight) < math.inf:
         raise InputError(f"--max-weight is a fraction: for {most:g}% write {most / 100:g}.")
-    inputs = [file.resolve() for file in (arguments.file, arguments.bounds) if file]
+    inputs = [
+        file.resolve()
+        for file in (*index_files(arguments.file, "LOSSES_FILE"), arguments.bounds)
+        if file
+    ]
     if arguments.output and arguments.output.resolve() in inputs:
         raise InputError(f"--output {arguments.output} is an input file. Name another.")

@@ -5,12 +5,12 @@ from datetime import date
 from os import PathLike, fspath
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import BeforeValidator, Field
 
-from creditcvar.config.base import Count, Label, Section
+from creditcvar.config.base import Label, Number, Section, listed
+from creditcvar.config.reading import DatedReadOptions, IndexReadOptions, Labels, ReadOptions
 
 _PERIOD = re.compile(r"(\d{4})(?:-?Q[1-4]|([-/]?)(\d\d?)(?:\2(\d\d?))?)?", re.IGNORECASE)
-_MARK_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "point": "."}
 
 
 def _period(value: Any) -> str:
@@ -24,22 +24,10 @@ def _period(value: Any) -> str:
     return text
 
 
-def _encoding(name: str) -> str:
-    try:
-        "a".encode(name)
-    except (LookupError, UnicodeError):
-        raise ValueError("not a known encoding: try utf-8, utf-16, cp932 or cp1252") from None
-    return name
-
-
-def _mark(value: Any) -> Any:
-    return _MARK_NAMES.get(value.lower(), value) if isinstance(value, str) else value
-
-
-def _delimiter(mark: str) -> str:
-    if len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n\0':
-        raise ValueError('expected one character such as "," or ";", or tab, or space')
-    return mark
+def _quotient(value: Any) -> Any:
+    """Let an exchange rate be written as it is quoted: 1/150."""
+    match = re.fullmatch(r"([\d.]+) ?/ ?([\d.]+)", value) if isinstance(value, str) else None
+    return float(match[1]) / float(match[2]) if match and float(match[2]) else value
 
 
 def _path(value: Any) -> Any:
@@ -48,62 +36,49 @@ def _path(value: Any) -> Any:
 
 Period = Annotated[str, BeforeValidator(_period, json_schema_input_type=str | int)]
 File = Annotated[str, Field(min_length=1), BeforeValidator(_path)]
-Ordinal = Annotated[Count, Field(ge=1)]
+Unit = Literal["fraction", "percent", "basis_points"]
+Column = Annotated[Label, BeforeValidator(lambda name: name, json_schema_input_type=str | int)]
+ExchangeRate = Annotated[
+    Number, Field(gt=0), BeforeValidator(_quotient, json_schema_input_type=float | str)
+]
+Exclusion = Annotated[dict[Label, Annotated[Labels, Field(min_length=1)]], Field(min_length=1)]
 
 
-class ReadOptions(Section):
-    """Settles what a file leaves ambiguous. Each is detected when left out."""
+class Units(Section):
+    """The unit of a column of plain numbers. It outranks what the header or a title says."""
 
-    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
-    """Text encoding of files that are not Unicode, such as cp932, cp1252 or gbk."""
-    delimiter: Annotated[str, BeforeValidator(_mark), AfterValidator(_delimiter)] | None = None
-    """What separates the fields: one character, or tab, or space."""
-    decimal: Annotated[Literal[".", ","], BeforeValidator(_mark)] | None = None
-    """The decimal mark, "." or ",". The other one then separates thousands."""
-    sheet: Label | None = None
-    """A workbook's sheet, by name or by number from 1."""
-    table: Ordinal | None = None
-    """Which table to take, from 1, where several stand one below another."""
-    header_row: Ordinal | None = None
-    """The line or row that holds the column names, from 1."""
-
-
-class DatedReadOptions(ReadOptions):
-    """Settles what a file with dates leaves ambiguous. Each is detected when left out."""
-
-    date_order: Literal["day_first", "month_first", "year_first"] | None = None
-    """How to read a date such as 01/02/2024 or 01/02/03."""
-
-
-class IndexReadOptions(DatedReadOptions):
-    """Settles what index files leave ambiguous. Each is detected when left out."""
-
-    date_column: Label | None = None
-    """The header of the dates."""
-    series_column: Label | None = None
-    """The header of the series' names, in a file with a row per date and series."""
-    value_column: Label | None = None
-    """The header of the level or return, in a file that also has open, high, low and the like."""
+    pd: Unit | None = None
+    """Of the default probabilities."""
+    lgd: Unit | None = None
+    """Of the losses given default."""
+    recovery: Unit | None = None
+    """Of the recovery rates."""
+    margin: Unit | None = None
+    """Of the margins."""
 
 
 class BookColumns(Section):
-    """The tape's headers, where they differ from these names."""
+    """The tape's columns, each by its header or its number from 1, or none if there is none."""
 
-    obligor: Label | None = None
-    """Who borrows. Loans of one obligor default together."""
-    sector: Label | None = None
+    obligor: Column | None = None
+    """Who borrows. Loans of one obligor default together. With none, each row is its own."""
+    sector: Column | None = None
     """The obligor's sector, as the loadings name it."""
-    rating: Label | None = None
+    rating: Column | None = None
     """The obligor's rating, as the ratings file names it."""
-    exposure: Label | None = None
+    exposure: Column | None = None
     """Today's lending, in money."""
-    pd: Label | None = None
+    pd: Column | None = None
     """The obligor's own one-year default probability."""
-    lgd: Label | None = None
+    lgd: Column | None = None
     """The loan's loss given default."""
-    margin: Label | None = None
+    recovery: Column | None = None
+    """The loan's recovery rate, which is 1 - LGD."""
+    margin: Column | None = None
     """The loan's margin for the year."""
-    date: Label | None = None
+    currency: Column | None = None
+    """The currency of the exposure, for `book.exchange_rates`."""
+    date: Column | None = None
     """Where an obligor's rows disagree on sector, rating or PD, the latest by this column holds."""
 
 
@@ -118,6 +93,36 @@ class BookSource(Section):
     """Decide per sector-by-rating group, or per obligor."""
     read: DatedReadOptions = DatedReadOptions()
     """How to read the book's file."""
+    obligors: File | None = None
+    """A second file with a row per obligor, such as its sector and rating, joined to the tape."""
+    obligors_read: DatedReadOptions = DatedReadOptions()
+    """How to read that file."""
+    exclude: Annotated[
+        tuple[Exclusion, ...],
+        BeforeValidator(listed, json_schema_input_type=Exclusion | list[Exclusion]),
+    ] = ()
+    """Rows to leave out, by their labels, as in [{Asset Class: [Cash]}]."""
+    on_conflict: Literal["error", "worst"] = "error"
+    """Where an obligor's rows disagree: stop, or take the highest PD and the worst rating."""
+    units: Units = Units()
+    """The units of the tape's rates, where the file does not state them."""
+    exchange_rates: dict[Label, ExchangeRate] = Field(default_factory=dict)
+    """What one unit of each currency is worth in the book's own, as in {USD: 1, JPY: 1/150}."""
+
+
+class RatingsColumns(Section):
+    """The ratings file's columns, each by its header or its number from 1, or none."""
+
+    rating: Column | None = None
+    """The grades."""
+    pd: Column | None = None
+    """Their one-year default probabilities."""
+    lgd: Column | None = None
+    """Their losses given default."""
+    recovery: Column | None = None
+    """Their recovery rates, which are 1 - LGD."""
+    margin: Column | None = None
+    """Their margins for the year."""
 
 
 class RatingsSource(Section):
@@ -127,6 +132,12 @@ class RatingsSource(Section):
     """Columns rating, pd and margin (or pd_percent and margin_percent), optionally lgd."""
     read: ReadOptions = ReadOptions()
     """How to read the ratings file."""
+    columns: RatingsColumns = RatingsColumns()
+    """Its headers, where they differ from the usual names."""
+    units: Units = Units()
+    """The units of its rates, where the file does not state them."""
+    unrated: Label | None = None
+    """The grade of obligors whose rating is blank, NR or withdrawn."""
 
 
 class BookInputs(Section):
@@ -138,7 +149,7 @@ class BookInputs(Section):
     margin: float | None
 
     def files(self) -> list[str]:
-        return [file for file in (self.book.file, self.ratings.file) if file]
+        return [file for file in (self.book.file, self.book.obligors, self.ratings.file) if file]
 
 
 class FactorsSource(Section):

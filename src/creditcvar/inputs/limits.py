@@ -10,13 +10,17 @@ MAX_SHEET_CELLS = 50_000_000
 MAX_SERIES = 2_000
 
 
+def too_large(name: str, limit: int, what: str) -> InputError:
+    return InputError(
+        f"{name} is too large: it holds more than the limit of {limit:,} {what}. "
+        "Check that it is the right file, and leave out what is not needed."
+    )
+
+
 def check_limit(name: str, count: float, limit: int, what: str) -> None:
     """Refuse a file that holds more than `limit` of something."""
     if count > limit:
-        raise InputError(
-            f"{name} is too large: it holds more than the limit of {limit:,} {what}. "
-            "Check that it is the right file, and leave out what is not needed."
-        )
+        raise too_large(name, limit, what)
 
 
 def check_bytes(name: str, size: int) -> None:

@@ -1,16 +1,18 @@
 """The `read` settings of one input, and the names by which its user knows them."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from creditcvar.config.sources import IndexReadOptions
+from creditcvar.config.base import Section
+from creditcvar.config.reading import IndexReadOptions
 from creditcvar.errors import InputError, suggest
 
 FLAGS = "--"
 """The section of a file that is named on the command line."""
-_FLAG_NAMES = ("encoding", "delimiter", "decimal", "sheet")
+
+S = TypeVar("S", bound=Section)
 
 
 class Options(IndexReadOptions):
@@ -19,25 +21,32 @@ class Options(IndexReadOptions):
     section: str = ""
     """Where the settings are made: a study key such as book.read, FLAGS, or nowhere."""
 
+    def key(self, name: str) -> str:
+        """A setting as its user writes it."""
+        return f"--{name.replace('_', '-')}" if self.section == FLAGS else f"{self.section}.{name}"
+
     def remedy(self, name: str, value: str, edit: str) -> str:
         """Advice to change a setting to `value`, or to `edit` the file where there is none."""
-        if self.section == FLAGS and name in _FLAG_NAMES:
-            return f"Set --{name} to {value}, or {edit}."
-        if self.section in ("", FLAGS):
+        if not self.section:
             return f"{edit[0].upper()}{edit[1:]}."
-        return f"Set {self.section}.{name} to {value}, or {edit}."
+        return f"Set {self.key(name)} to {value}, or {edit}."
 
 
 def read_options(read: Mapping[str, Any] | None, section: str) -> Options:
     """Checked options from a mapping with the study file's keys. None means unset."""
-    prefix = FLAGS if section == FLAGS else f"{section}."
-    settings = given(read, list(IndexReadOptions.model_fields), prefix)
+    settings = checked(IndexReadOptions, read, FLAGS if section == FLAGS else f"{section}.")
+    return Options(section=section, **settings.model_dump())
+
+
+def checked(section: type[S], mapping: Mapping[str, Any] | None, prefix: str) -> S:
+    """A section of the study from a caller's arguments, with errors that name the study's keys."""
     try:
-        return Options(section=section, **settings)
+        return section(**given(mapping, list(section.model_fields), prefix))
     except ValidationError as error:
         problem = error.errors()[0]
-        cause = problem["msg"].removeprefix("Value error, ")
-        raise InputError(f"{prefix}{problem['loc'][0]} {problem['input']!r}: {cause}.") from None
+        key, cause = str(problem["loc"][0]), problem["msg"].removeprefix("Value error, ")
+        key = key.replace("_", "-") if prefix == FLAGS else key
+        raise InputError(f"{prefix}{key} {problem['input']!r}: {cause}.") from None
 
 
 def given(mapping: Mapping[str, Any] | None, known: Sequence[str], prefix: str) -> dict[str, Any]:

@@ -61,7 +61,7 @@ def existing_file(file: File) -> Path:
     raise InputError(f"{file}: no such file{where}. {hint}")
 
 
-def index_files(source: File | Iterable[File]) -> list[Path]:
+def index_files(source: File | Iterable[File], key: str = "factors.indices") -> list[Path]:
     """The files that a file, a folder or a list of them stands for; none for a builtin name.
 
     A folder stands for the tables directly in it, by name. Hidden files, spreadsheet lock files
@@ -69,19 +69,19 @@ def index_files(source: File | Iterable[File]) -> list[Path]:
     """
     entries = [source] if isinstance(source, str | os.PathLike) else list(source)
     if not entries:
-        raise InputError("factors.indices is an empty list. Name at least one file.")
+        raise InputError(f"{key} is an empty list. Name at least one file.")
     if any(map(is_builtin, entries)):
         if len(entries) > 1:
-            raise InputError("factors.indices: a builtin history cannot be listed with others.")
+            raise InputError(f"{key}: a builtin history cannot be listed with others.")
         return []
     files: list[Path] = []
     for entry in entries:
         path = Path(os.path.expanduser(entry))  # noqa: PTH111
-        files += _tables_in(path) if os.path.isdir(path) else [existing_file(entry)]  # noqa: PTH112
+        files += _tables_in(path, key) if os.path.isdir(path) else [existing_file(entry)]  # noqa: PTH112
     return list({file.resolve(): file for file in files}.values())
 
 
-def _tables_in(folder: Path) -> list[Path]:
+def _tables_in(folder: Path, key: str) -> list[Path]:
     try:
         tables = sorted(
             path
@@ -95,6 +95,6 @@ def _tables_in(folder: Path) -> list[Path]:
     if not tables:
         raise InputError(
             f"The folder {folder} holds no index file. Put CSV, Excel or Parquet files directly "
-            "in it, or change factors.indices."
+            f"in it, or change {key}."
         )
     return tables

@@ -1,23 +1,13 @@
 """The study's sections, handed to the readers."""
 
-from collections.abc import Sequence
-
-from creditcvar.config.sources import BookInputs, FactorsSource, ReadOptions
-from creditcvar.inputs.book.load import load_book
+from creditcvar.config.reading import ReadOptions
+from creditcvar.config.sources import FactorsSource
+from creditcvar.inputs.book.load import read_book
 from creditcvar.inputs.market.indices import load_indices
 from creditcvar.inputs.market.loadings import load_loadings
-from creditcvar.records import Book, History, Loadings
+from creditcvar.records import History, Loadings
 
-
-def read_book(inputs: BookInputs, attributes: Sequence[str] = ()) -> Book:
-    return load_book(
-        **inputs.book.model_dump(exclude={"level"}),
-        ratings=inputs.ratings.file,
-        ratings_read=inputs.ratings.read.model_dump(),
-        lgd=inputs.lgd,
-        margin=inputs.margin,
-        attributes=attributes,
-    )
+__all__ = ["read_book", "read_history", "read_loadings"]
 
 
 def read_history(source: FactorsSource) -> History:

@@ -1,24 +1,68 @@
 """A book given as numbers of obligors by sector and rating."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
 from creditcvar.arrays import Floats, Integers
+from creditcvar.config.sources import BookSource
 from creditcvar.errors import InputError
-from creditcvar.inputs.book.loans import Loans
-from creditcvar.inputs.book.rates import SECTOR_HEADERS
-from creditcvar.inputs.book.ratings import Scale
+from creditcvar.inputs.book import exclusions
+from creditcvar.inputs.book.headers import USUAL, says
+from creditcvar.inputs.book.rows import LoanRows
+from creditcvar.inputs.book.scale import Scale
+from creditcvar.inputs.book.subtotals import find_subtotals_of_counts
 from creditcvar.inputs.limits import MAX_ROWS, check_limit
 from creditcvar.inputs.tables.coded import Coded, code_labels
 from creditcvar.inputs.tables.table import Table
-from creditcvar.labels import is_total
+from creditcvar.inputs.tables.words import SECTOR_HEADERS, is_total
+from creditcvar.labels import listing
 
 COUNT_HEADERS = ("obligors", "count", "numberofobligors", "社数")
 
 
-def read_count_table(table: Table, sector_header: str | None, scale: Scale | None) -> Loans:
+def read_counts(table: Table, source: BookSource, scale: Scale | None) -> LoanRows | None:
+    """The obligors of a table of counts, in either layout; None if the table is a tape."""
+    mapped = source.columns.model_dump(exclude_none=True)
+    roles = {role for role, keys in USUAL.items() if set(keys) & set(table.keys)} | set(mapped)
+    count = table.find(COUNT_HEADERS)
+    is_list = count is not None and roles == {"sector", "rating"}
+    if not is_list and not _is_count_table(table, roles, set(mapped), scale):
+        return None
+    for rule in source.exclude:
+        columns = {header: (table, table.named(header, "book.exclude")) for header in rule}
+        rows = exclusions.matching(rule, columns)
+        exclusions.report(table, rule, rows)
+        if rows.all():
+            raise InputError(f"{table.name}: no row is left. Check book.exclude.")
+        table = replace(table.without(rows), totals=None)
+    if count is None or not is_list:
+        return _read_count_table(table, mapped.get("sector"), scale)
+    sector, rating = (
+        table.named(mapped[role], f"book.columns.{role}")
+        if role in mapped
+        else table.require(USUAL[role], "")
+        for role in ("sector", "rating")
+    )
+    return _read_count_list(table, sector, rating, count)
+
+
+def _is_count_table(table: Table, roles: set[str], mapped: set[str], scale: Scale | None) -> bool:
+    """A table of counts may also have "rating" in its corner, or a column of sector names."""
+    if mapped - {"sector"}:
+        return False
+    if (
+        scale is not None
+        and sum(scale.grade(header) >= 0 for header in table.headers if header) > 1
+    ):
+        return roles in (set(), {"sector"}, {"rating"}, {"sector", "obligor"})
+    of_tape = any(says(h, role) for h in table.headers[1:] for role in ("exposure", "rating", "pd"))
+    return not of_tape and roles in (set(), {"sector"}, {"rating"})
+
+
+def _read_count_table(table: Table, sector_header: str | None, scale: Scale | None) -> LoanRows:
     """A row per sector and a column per rating, or the other way round. A blank is 0."""
     side = table.find(SECTOR_HEADERS)
     if sector_header is not None:
@@ -48,6 +92,8 @@ def read_count_table(table: Table, sector_header: str | None, scale: Scale | Non
     table.refuse_repeated_headers(columns)
     table.report_unused([side, *columns, *totals])
     counts = np.column_stack([_read_counts(table, column) for column in columns])
+    subtotals = find_subtotals_of_counts(table, side, counts.sum(axis=1))
+    table, counts = table.without(subtotals), counts[~subtotals]
     _check_totals(table, columns, totals, counts)
 
     rows, across = (index.ravel() for index in np.indices(counts.shape))
@@ -68,12 +114,17 @@ def read_count_table(table: Table, sector_header: str | None, scale: Scale | Non
     return _one_loan_each(table, sector, rating, counts.ravel(), place)
 
 
-def read_count_list(table: Table, sector: int, rating: int, count: int) -> Loans:
+def _read_count_list(table: Table, sector: int, rating: int, count: int) -> LoanRows:
     """A row per sector and rating, with a column of counts."""
     sectors, ratings = table.labels(sector), table.labels(rating)
     table.refuse_repeats(sectors.codes * len(ratings.labels) + ratings.codes, rating)
     table.journal.say(f"counts from {table.title(count)}, with a row per sector and rating.")
     table.report_unused([sector, rating, count])
+    if amounts := [header for header in table.headers if says(header, "exposure")]:
+        table.journal.warn(
+            f"a table of counts has no exposures, so {listing(amounts)} is not used, and today's "
+            "book is equal lending."
+        )
     return _one_loan_each(table, sectors, ratings, _read_counts(table, count), table.line)
 
 
@@ -107,7 +158,7 @@ def _check_totals(table: Table, columns: list[int], totals: list[int], counts: F
 
 def _one_loan_each(
     table: Table, sector: Coded, rating: Coded, counts: Floats, place: Callable[[int], str]
-) -> Loans:
+) -> LoanRows:
     """Obligors named sector/rating/number."""
     check_limit(table.name, counts.sum(), MAX_ROWS, "obligors")
     if not counts.any():
@@ -122,4 +173,4 @@ def _one_loan_each(
     )
     origin = np.repeat(cells, sizes)
     obligor = Coded(names, np.arange(len(names)))
-    return Loans(obligor, sector.take(origin), rating.take(origin), origin, place)
+    return LoanRows(obligor, sector.take(origin), rating.take(origin), origin, place)

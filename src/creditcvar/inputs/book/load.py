@@ -7,24 +7,34 @@ from typing import Any
 
 import numpy as np
 
-from creditcvar.arrays import Floats, Integers
-from creditcvar.config.sources import BookColumns
+from creditcvar.config.reading import DatedReadOptions, ReadOptions
+from creditcvar.config.sources import (
+    BookColumns,
+    BookInputs,
+    BookSource,
+    RatingsColumns,
+    RatingsSource,
+    Units,
+)
 from creditcvar.errors import InputError
-from creditcvar.inputs.book.counts import COUNT_HEADERS, read_count_list, read_count_table
-from creditcvar.inputs.book.loans import Loans
+from creditcvar.inputs.book.add_up import add_up
+from creditcvar.inputs.book.counts import COUNT_HEADERS, read_counts
+from creditcvar.inputs.book.headers import USUAL
 from creditcvar.inputs.book.obligors import set_aside_defaulted, settle
-from creditcvar.inputs.book.ratings import Scale, load_scale
-from creditcvar.inputs.book.tape import TAPE_HEADERS, read_tape
-from creditcvar.inputs.book.terms import resolve_terms
+from creditcvar.inputs.book.ratings import load_scale
+from creditcvar.inputs.book.tape import read_tape
+from creditcvar.inputs.book.terms import grade_unrated, resolve_terms
 from creditcvar.inputs.journal import Journal
-from creditcvar.inputs.options import Options, given, read_options
+from creditcvar.inputs.options import Options, checked, read_options
 from creditcvar.inputs.paths import DATA, File, builtin_name, paper_sector_names
-from creditcvar.inputs.tables.coded import Coded
 from creditcvar.inputs.tables.header import Expected
 from creditcvar.inputs.tables.reader import read_table
 from creditcvar.inputs.tables.table import Table
-from creditcvar.labels import counted, header_key, listing
-from creditcvar.records import Attribute, Book
+from creditcvar.inputs.tables.words import header_key
+from creditcvar.labels import counted, listing
+from creditcvar.records import Book
+
+_COMMON_HEADERS = ("issuer", "issuername", "marketvalue", "notional", "amount", "currency")
 
 
 def load_book(
@@ -37,135 +47,136 @@ def load_book(
     attributes: Sequence[str] = (),
     read: Mapping[str, Any] | None = None,
     ratings_read: Mapping[str, Any] | None = None,
+    obligors: File | None = None,
+    obligors_read: Mapping[str, Any] | None = None,
+    exclude: Sequence[Mapping[str, Any]] = (),
+    on_conflict: str = "error",
+    units: Mapping[str, str | None] | None = None,
+    exchange_rates: Mapping[str, float | str] | None = None,
+    ratings_columns: Mapping[str, Any] | None = None,
+    ratings_units: Mapping[str, str | None] | None = None,
+    unrated: str | None = None,
 ) -> Book:
     """Read a book and its ratings. Raises InputError on anything that cannot be used.
 
     Args:
         file: A tape with a row per loan, a sector-by-rating table of counts, or builtin:paper.
-        ratings: A file of rating, pd, margin and optionally lgd; builtin:paper; or None.
+        ratings: A file of rates by grade, a transition matrix, builtin:paper or None.
         columns: The tape's headers, with the keys of `book.columns`.
         lgd: Loss given default where neither the tape nor the ratings file has one.
         margin: Likewise for the margin. Both are fractions.
         attributes: Further columns of the tape to keep, such as region.
         read: How to read `file`, with the keys of `book.read`.
         ratings_read: How to read `ratings`, with the keys of `ratings.read`.
+        obligors: A second file with a row per obligor, joined to the tape.
+        obligors_read: How to read that.
+        exclude: Rows to leave out, by their labels: [{"Asset Class": ["Cash"]}].
+        on_conflict: Where an obligor's rows disagree: error, or worst.
+        units: fraction, percent or basis_points, for the tape's pd, lgd, recovery or margin.
+        exchange_rates: What one unit of each currency is worth in the book's own.
+        ratings_columns: The headers of `ratings`, with the keys of `ratings.columns`.
+        ratings_units: Like `units`, for `ratings`.
+        unrated: The grade of obligors whose rating is blank, NR or withdrawn.
     """
     _check_rate("model.lgd", lgd, lowest=0)
     _check_rate("model.margin", margin, lowest=-1)
-    mapped = given(columns, list(BookColumns.model_fields), "book.columns.")
-    mapped = {role: str(header) for role, header in mapped.items()}
-    attributes = [attributes] if isinstance(attributes, str) else attributes
-    options, scale_options = (
-        read_options(read, "book.read"),
-        read_options(ratings_read, "ratings.read"),
+    source = checked(
+        BookSource,
+        {
+            "file": file,
+            "columns": checked(BookColumns, columns, "book.columns."),
+            "read": _only(DatedReadOptions, read_options(read, "book.read")),
+            "obligors": obligors,
+            "obligors_read": checked(DatedReadOptions, obligors_read, "book.obligors_read."),
+            "exclude": exclude,
+            "on_conflict": on_conflict,
+            "units": checked(Units, units, "book.units."),
+            "exchange_rates": exchange_rates,
+        },
+        "book.",
     )
-    journal = Journal(str(file))
-    builtin = builtin_name(file, ["builtin:paper"], "book.file")
+    grades = checked(
+        RatingsSource,
+        {
+            "file": ratings,
+            "read": _only(ReadOptions, read_options(ratings_read, "ratings.read")),
+            "columns": checked(RatingsColumns, ratings_columns, "ratings.columns."),
+            "units": checked(Units, ratings_units, "ratings.units."),
+            "unrated": unrated,
+        },
+        "ratings.",
+    )
+    if ratings is None:
+        grades = grades.model_copy(update={"file": None})
+    attributes = [attributes] if isinstance(attributes, str) else attributes
+    return read_book(BookInputs(book=source, ratings=grades, lgd=lgd, margin=margin), attributes)
+
+
+def read_book(inputs: BookInputs, attributes: Sequence[str] = ()) -> Book:
+    """`load_book`, for a study's sections."""
+    source, journal = inputs.book, Journal(inputs.book.file)
+    builtin = builtin_name(source.file, ["builtin:paper"], "book.file")
     if builtin:
         journal.say("the paper's book (Table 1).")
-        table = read_table(DATA / "paper_obligors.csv", Expected(), Options(), Journal(builtin))
+        tables = [read_table(DATA / "paper_obligors.csv", Expected(), Options(), Journal(builtin))]
+        tables = [replace(tables[0], journal=journal)] if source.exclude else tables  # to report
     else:
-        headers = {key for keys in TAPE_HEADERS.values() for key in keys}
-        headers |= {*COUNT_HEADERS, *map(header_key, mapped.values())}
-        anchors = {*TAPE_HEADERS["sector"], header_key(mapped.get("sector", "sector"))}
-        expected = Expected(headers, anchors)
-        table = read_table(file, expected, options, journal)
-    scale = None if ratings is None else load_scale(ratings, scale_options, journal)
+        tables = _read_tables(source, journal)
+    scale = load_scale(inputs.ratings, journal)
 
-    loans = _read_loans(table, mapped, attributes, scale)
-    loans = set_aside_defaulted(settle(loans, scale, journal), scale, journal)
-    rates, rating = resolve_terms(loans, scale, {"lgd": lgd, "margin": margin}, journal)
-    book = _add_up(loans, rating, rates)
-    if book.exposure is not None and not book.exposure.any():
+    rows = None if len(tables) > 1 else read_counts(tables[0], source, scale)
+    if rows is None:
+        rows = read_tape(tables, source, attributes, scale)
+    elif attributes:
+        raise InputError(
+            f"{source.file} is a table of counts, so it has no column {listing(attributes)} for a "
+            "policy to select by. Select by sector or rating, or give the book as a tape."
+        )
+    rows = settle(rows, scale, journal, worst=source.on_conflict == "worst")
+    rows = set_aside_defaulted(
+        grade_unrated(rows, scale, inputs.ratings.unrated, journal), scale, journal
+    )
+    if rows.exposure is not None and not rows.exposure.any():
         journal.warn("every exposure is 0, so the book is treated as one without exposures.")
-        book = replace(book, exposure=None)
-    _describe(book, len(loans.origin), journal)
+        rows = replace(rows, exposure=None)
+    model = {"lgd": inputs.lgd, "margin": inputs.margin}
+    rates, rating = resolve_terms(rows, scale, model, journal)
+    book = add_up(rows, rating, rates)
+    _describe(book, len(rows.origin), journal)
     return replace(
         book, sector_names=paper_sector_names() if builtin else {}, notes=journal.notes()
     )
 
 
+def _only(section: type[ReadOptions], options: Options) -> dict[str, Any]:
+    return options.model_dump(include=set(section.model_fields))
+
+
+def _read_tables(source: BookSource, journal: Journal) -> list[Table]:
+    """The book's file and, if there is one, its file of obligors."""
+    mapped = {r: header_key(h) for r, h in source.columns.model_dump(exclude_none=True).items()}
+    named = {key for key in mapped.values() if not key.isdecimal()}
+    headers = {key for keys in USUAL.values() for key in keys}
+    expected = Expected(
+        headers={*headers, *COUNT_HEADERS, *_COMMON_HEADERS, *named},
+        anchors={*USUAL["sector"], *named & {mapped.get("sector")}},
+        two_rows=True,
+        names={*USUAL["obligor"], "issuer", "issuername", mapped.get("obligor", "obligor")},
+    )
+    options = Options(section="book.read", **source.read.model_dump())
+    if source.obligors is None:
+        return [read_table(source.file, expected, options, journal)]
+    amounts = {*USUAL["exposure"], *_COMMON_HEADERS[2:], mapped.get("exposure", "exposure")}
+    others = Options(section="book.obligors_read", **source.obligors_read.model_dump())
+    return [
+        read_table(source.file, replace(expected, anchors=amounts), options, journal),
+        read_table(source.obligors, expected, others, journal.about(source.obligors)),
+    ]
+
+
 def _check_rate(key: str, value: object, lowest: int) -> None:
     if value is not None and not (isinstance(value, Real) and lowest <= float(value) <= 1):
         raise InputError(f"{key} is {value!r}, but must be a fraction from {lowest} to 1.")
-
-
-def _read_loans(
-    table: Table, mapped: Mapping[str, str], attributes: Sequence[str], scale: Scale | None
-) -> Loans:
-    """Read the table as a tape or as counts, whichever its headers call for."""
-    has = {role for role, keys in TAPE_HEADERS.items() if set(keys) & set(table.keys)} | set(mapped)
-    count = table.find(COUNT_HEADERS)
-    if count is not None and has == {"sector", "rating"}:
-        sector, rating = (
-            table.named(mapped[role], f"book.columns.{role}")
-            if role in mapped
-            else table.require(TAPE_HEADERS[role], "")
-            for role in ("sector", "rating")
-        )
-        loans = read_count_list(table, sector, rating, count)
-    elif _is_count_table(table, has, mapped, scale):
-        loans = read_count_table(table, mapped.get("sector"), scale)
-    else:
-        return read_tape(table, mapped, attributes)
-    if attributes:
-        raise InputError(
-            f"{table.name} is a table of counts, so it has no column {listing(attributes)} for a "
-            "policy to select by. Select by sector or rating, or give the book as a tape."
-        )
-    return loans
-
-
-def _is_count_table(
-    table: Table, roles: set[str], mapped: Mapping[str, str], scale: Scale | None
-) -> bool:
-    """A table of counts may also have "rating" in its corner, or a column of sector names."""
-    if set(mapped) - {"sector"}:
-        return False
-    if roles == {"sector", "obligor"}:
-        return scale is not None and sum(scale.grade(header) >= 0 for header in table.headers) > 1
-    return roles in (set(), {"sector"}, {"rating"})
-
-
-def _add_up(loans: Loans, rating: Coded, rates: Mapping[str, Floats]) -> Book:
-    """One entry per obligor, by sector and then name."""
-    amount = np.ones(len(loans.origin)) if loans.exposure is None else loans.exposure
-    # Sorting by value too makes every sum the same to the last bit in any order of rows.
-    keys = (rates["margin"], rates["lgd"], amount, loans.obligor.codes, loans.sector.codes)
-    order = np.lexsort(keys)
-    opens = np.diff(loans.obligor.codes[order], prepend=-1) != 0
-    starts, obligor = np.flatnonzero(opens), np.cumsum(opens) - 1
-    first = order[starts]
-    exposure = np.add.reduceat(amount[order], starts)
-    weight = np.where(exposure[obligor] > 0, amount[order], 1.0)
-    weight /= np.add.reduceat(weight, starts)[obligor]
-
-    def mean(rate: str) -> Floats:
-        values = rates[rate][order]
-        low, high = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
-        return np.asarray(np.clip(np.add.reduceat(weight * values, starts), low, high))
-
-    return Book(
-        obligors=tuple(loans.obligor.labels[code] for code in loans.obligor.codes[first].tolist()),
-        sectors=loans.sector.labels,
-        ratings=rating.labels,
-        sector=loans.sector.codes[first],
-        rating=rating.codes[first],
-        default_probability=rates["pd"][first],
-        lgd=mean("lgd"),
-        margin=mean("margin"),
-        exposure=None if loans.exposure is None else exposure,
-        attributes={
-            name: _attribute(coded.labels, coded.codes[order], obligor, weight)
-            for name, coded in loans.attributes.items()
-        },
-    )
-
-
-def _attribute(
-    labels: tuple[str, ...], codes: Integers, obligor: Integers, weight: Floats
-) -> Attribute:
-    return Attribute(labels, obligor, codes, weight / np.bincount(obligor, weight)[obligor])
 
 
 def _describe(book: Book, loans: int, journal: Journal) -> None:
@@ -184,4 +195,4 @@ def _describe(book: Book, loans: int, journal: Journal) -> None:
             f"exposure {total:,.2f}; expected loss {loss @ book.exposure / total:.6%} of it."
         )
         if idle := np.count_nonzero(book.exposure == 0):
-            journal.say(f"{counted(idle, 'obligor')} with no exposure, open to new lending.")
+            journal.say(f"{counted(idle, 'obligor')} with no exposure.")

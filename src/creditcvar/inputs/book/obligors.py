@@ -6,37 +6,47 @@ import numpy as np
 
 from creditcvar.arrays import Flags, Floats, Integers
 from creditcvar.errors import InputError
-from creditcvar.inputs.book.loans import Loans
-from creditcvar.inputs.book.ratings import DEFAULT_GRADES, Scale, agency_rank
+from creditcvar.inputs.book.agencies import DEFAULT_GRADES, agency_rank, is_unrated
+from creditcvar.inputs.book.rows import LoanRows
+from creditcvar.inputs.book.scale import Scale
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.tables.coded import Coded
 from creditcvar.labels import counted, fold, listing
 
 
-def settle(loans: Loans, scale: Scale | None, journal: Journal) -> Loans:
+def settle(loans: LoanRows, scale: Scale | None, journal: Journal, *, worst: bool) -> LoanRows:
     """Give every loan its obligor's sector, rating and own PD.
 
-    A blank gives way to the obligor's other rows. Rows that disagree are an error, unless they
-    are dated: then the latest holds, and among several of that date the riskiest.
+    A blank gives way to the obligor's other rows. Rows that disagree are an error, unless `worst`
+    lets the riskiest hold. Of dated rows the latest holds, and among several the riskiest.
     """
     obligor = loans.obligor.codes
     if len(obligor) == len(loans.obligor.labels):
         return loans
     stated: dict[str, Floats] = {"sector": loans.sector.codes.astype(float)}
     if loans.rating is not None:
-        stated["rating"] = np.where(loans.rating.codes < 0, np.nan, loans.rating.codes)
+        stated["rating"] = _stated_grades(loans.rating, scale, dated=loans.day is not None)
     if "pd" in loans.rates:
         stated["PD"] = loans.rates["pd"]
     disputed = {what: _differs(obligor, values) for what, values in stated.items()}
-    if loans.day is None:
-        for what, differs in disputed.items():
-            if differs.any():
-                raise _disagreement(loans, what, stated[what], differs, journal.name)
-        order = np.argsort(obligor, kind="stable")
-    else:
-        risk = (np.nan_to_num(stated.get("PD", np.zeros(len(obligor)))), _riskiness(loans, scale))
-        order = np.lexsort((-loans.sector.codes, *risk[::-1], loans.day, obligor))
+    in_dispute = np.any(list(disputed.values()), axis=0)
+    riskiness = _riskiness(loans, scale, unknown_worst=loans.day is None)
+    risk = (-loans.sector.codes, riskiness, np.nan_to_num(stated.get("PD", 0.0 * obligor)))
+    if loans.day is not None:
+        order = np.lexsort((*risk, loans.day, obligor))
         _report_dated(loans, loans.day, stated, disputed, journal)
+    elif not in_dispute.any():
+        order = np.argsort(riskiness, kind="stable")
+    elif worst:
+        order = np.lexsort(risk)
+        names = [loans.obligor.labels[code] for code in np.flatnonzero(in_dispute)]
+        (journal.warn if disputed["sector"].any() else journal.say)(
+            f"the rows of {counted(len(names), 'obligor')} disagree. The highest PD or worst "
+            f"rating holds, with its sector: {listing(names)}."
+        )
+    else:
+        what = next(what for what, differs in disputed.items() if differs.any())
+        raise _disagreement(loans, what, stated[what], disputed[what], journal.name)
 
     source = {what: _last_stated(obligor, order, values) for what, values in stated.items()}
     return replace(
@@ -48,7 +58,7 @@ def settle(loans: Loans, scale: Scale | None, journal: Journal) -> Loans:
     )
 
 
-def set_aside_defaulted(loans: Loans, scale: Scale | None, journal: Journal) -> Loans:
+def set_aside_defaulted(loans: LoanRows, scale: Scale | None, journal: Journal) -> LoanRows:
     """The loans of performing obligors. The others are reported."""
     own = loans.rates.get("pd", np.full(len(loans.origin), np.nan))
     defaulted = own == 1
@@ -83,18 +93,35 @@ def _listed_pd(rating: Coded, scale: Scale | None) -> Floats:
     """The ratings file's PD for each label; NaN where it has none."""
     if scale is None or "pd" not in scale.rates:
         return np.full(len(rating.labels), np.nan)
-    grades = np.array([scale.grade(label) for label in rating.labels], dtype=np.int64)
-    return np.append(scale.rates["pd"], np.nan)[grades]
+    return np.append(scale.rates["pd"], np.nan)[scale.grades(rating.labels)]
 
 
-def _riskiness(loans: Loans, scale: Scale | None) -> Integers:
-    """Each loan's rating as a rank that rises with the risk."""
+def _stated_grades(rating: Coded, scale: Scale | None, *, dated: bool) -> Floats:
+    """Each loan's rating as a number, which is the same for ratings of one grade; NaN for none.
+
+    An issue that is not rated says nothing of its issuer, but a dated withdrawal does.
+    """
+    own = np.arange(len(rating.labels), dtype=float)
+    grades = (
+        np.full(len(own), -1) if scale is None or scale.builtin else scale.grades(rating.labels)
+    )
+    if not dated:
+        own[np.array([is_unrated(label) for label in rating.labels], bool)] = np.nan
+    return np.append(np.where(grades >= 0, len(own) + grades, own), np.nan)[rating.codes]
+
+
+def _riskiness(loans: LoanRows, scale: Scale | None, *, unknown_worst: bool) -> Integers:
+    """Each loan's rating as a rank that rises with the risk.
+
+    With `unknown_worst`, a rating without a PD comes last, so that it is refused and not hidden.
+    """
     if loans.rating is None:
         return np.zeros(len(loans.origin), dtype=np.int64)
     labels = loans.rating.labels
     in_default = [float(fold(label) in DEFAULT_GRADES) for label in labels]
     listed = _listed_pd(loans.rating, scale)
-    listed = np.where(np.isnan(listed), in_default, listed)
+    unknown = 0.999 if unknown_worst else 0
+    listed = np.where(np.isnan(listed), np.maximum(in_default, unknown), listed)
     order = np.lexsort((np.array([agency_rank(label) or 0 for label in labels]), listed))
     return np.append(np.argsort(order), -1)[loans.rating.codes]
 
@@ -115,7 +142,9 @@ def _last_stated(obligor: Integers, order: Integers, values: Floats) -> Integers
     return order[last % len(order)][obligor]
 
 
-def _disagreement(loans: Loans, what: str, values: Floats, differs: Flags, name: str) -> InputError:
+def _disagreement(
+    loans: LoanRows, what: str, values: Floats, differs: Flags, name: str
+) -> InputError:
     coded = {"sector": loans.sector, "rating": loans.rating}.get(what)
     cases = []
     for obligor in np.flatnonzero(differs)[:5]:
@@ -128,13 +157,13 @@ def _disagreement(loans: Loans, what: str, values: Floats, differs: Flags, name:
         cases.append(f"{loans.obligor.labels[obligor]!r} has {versions}")
     return InputError(
         f"{name}: rows disagree on the {what} of {counted(int(differs.sum()), 'obligor')}: "
-        f"{'; '.join(cases)}. Make them agree, or set book.columns.date to a column of dates so "
-        "that the latest holds."
+        f"{'; '.join(cases)}. Set book.on_conflict to worst so that the riskiest holds, or "
+        "book.columns.date to a column of dates so that the latest does."
     )
 
 
 def _report_dated(
-    loans: Loans,
+    loans: LoanRows,
     day: Integers,
     stated: dict[str, Floats],
     disputed: dict[str, Flags],

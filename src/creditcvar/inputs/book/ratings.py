@@ -1,116 +1,187 @@
-"""Rating scales: the ratings file, the agencies' grades, and bands for books without ratings."""
+"""The ratings file: a table of rates by grade, a transition matrix or a cumulative table."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from creditcvar.arrays import Floats
+from creditcvar.config.sources import RatingsSource
 from creditcvar.errors import InputError
-from creditcvar.inputs.book.rates import RATE_HEADERS, RATING_HEADERS, read_rate
+from creditcvar.inputs.book.agencies import DEFAULT_GRADES, agency_rank, is_unrated
+from creditcvar.inputs.book.headers import ONE_YEAR, USUAL, hints, says
+from creditcvar.inputs.book.rates import RATES, read_rate
+from creditcvar.inputs.book.roles import is_none
+from creditcvar.inputs.book.scale import Scale
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.options import Options
-from creditcvar.inputs.paths import DATA, File, builtin_name
-from creditcvar.inputs.tables.coded import Coded
+from creditcvar.inputs.paths import DATA, builtin_name
+from creditcvar.inputs.tables.coded import distinct
 from creditcvar.inputs.tables.header import Expected
 from creditcvar.inputs.tables.reader import read_table
+from creditcvar.inputs.tables.table import Table
+from creditcvar.inputs.tables.words import header_key, header_unit
 from creditcvar.labels import counted, fold, listing
 
-DEFAULT_GRADES = ("d", "sd", "rd", "default", "defaulted")
-PD_BAND_EDGES = (0.0015, 0.0025, 0.005, 0.0075, 0.025, 0.1)
-"""The PD scale of the Basel Pillar 3 disclosures. A band includes its lower edge."""
-
-_FAMILIES = (
-    ("aaa", "aa", "a", "bbb", "bb", "b", "ccc", "cc", "c"),
-    ("aaa", "aa", "a", "baa", "ba", "b", "caa", "ca", "c"),
-)
-_NOTCHED = re.compile(r"([a-z]+)([-+123]|\(high\)|\(low\))?")
-_NOTCH_STEPS = {"+": -0.25, "1": -0.25, "(high)": -0.25, "-": 0.25, "3": 0.25, "(low)": 0.25}
-_RANGE = re.compile(r"([a-c]+)(?:[-/~]|to)(?:[a-c]+/)?([a-c]+)")
-_EXPECTED = Expected(
-    {*RATING_HEADERS, *(key for keys in RATE_HEADERS.values() for key in keys)}, RATE_HEADERS["pd"]
+_ROLES = ("rating", *RATES)
+_OTHER_HORIZON = re.compile(
+    r"(?i)\b(two|three|five|seven|ten|[2-9]|10|15|20)[- ](year|yr)\b|quarterly|monthly"
 )
 
 
-@dataclass(frozen=True)
-class Scale:
-    """A ratings file."""
-
-    name: str
-    labels: tuple[str, ...]
-    rates: Mapping[str, Floats]
-    """Those of pd, lgd and margin that it has, for each label; NaN where blank."""
-    builtin: bool
-
-    def grade(self, rating: str) -> int:
-        """The index of a rating, else of the letter grade or range that covers it, else -1."""
-        key = fold(rating)
-        letters = match[1] if (match := _NOTCHED.fullmatch(key)) else key
-        return self._index.get(key, self._index.get(letters, -1))
-
-    @cached_property
-    def _index(self) -> dict[str, int]:
-        keys = [fold(label) for label in self.labels]
-        covered = {grade: index for index, key in enumerate(keys) for grade in _covered(key)}
-        return covered | {key: index for index, key in enumerate(keys)}
-
-
-def load_scale(file: File, options: Options, journal: Journal) -> Scale:
+def load_scale(source: RatingsSource, journal: Journal) -> Scale | None:
     """Read a ratings file, or builtin:paper."""
+    if source.file is None:
+        return None
+    file = source.file
     builtin = builtin_name(file, ["builtin:paper"], "ratings.file")
+    mapped = source.columns.model_dump(exclude_none=True)
+    named = set(map(header_key, mapped.values()))
+    headers = {key for role in _ROLES for key in USUAL[role]} | named
+    expected = Expected(headers, {*USUAL["pd"], *named}, two_rows=True)
     if builtin:
-        table = read_table(DATA / "paper_ratings.csv", _EXPECTED, Options(), Journal(builtin))
+        source, mapped = RatingsSource(), {}
+        table = read_table(DATA / "paper_ratings.csv", expected, Options(), Journal(builtin))
     else:
-        table = read_table(file, _EXPECTED, options, journal.about(str(file)))
-    remedy = "A ratings file has the columns rating, pd and margin, and optionally lgd."
-    unnamed = table.find(RATING_HEADERS) is None and not table.headers[0]
-    rating = 0 if unnamed else table.require(RATING_HEADERS, remedy)
-    found = {rate: table.find(headers) for rate, headers in RATE_HEADERS.items()}
-    columns = {rate: column for rate, column in found.items() if column is not None}
+        options = Options(section="ratings.read", **source.read.model_dump())
+        table = read_table(file, expected, options, journal.about(file))
+    columns = _find_columns(table, mapped)
+    rating, implied = columns.pop("rating"), None
+    if _is_matrix(table, rating):
+        table, implied = _first_matrix(table, rating)
+        default = [c for c, key in enumerate(table.keys) if key in DEFAULT_GRADES]
+        columns = {"pd": default[0]} | columns if default and "pd" not in mapped else columns
+    elif years := _years(table):
+        columns = columns if "pd" in mapped else {"pd": years[0]} | columns
+        # Over the years, some grade's rate passes 1%.
+        if columns.get("pd") in years and any(np.any(table.figures(c) > 1) for c in years):
+            table.journal.say("cumulative default rates, in percent.")
+            implied = 100
     if not columns:
-        table.require(RATE_HEADERS["pd"], remedy)
+        raise InputError(
+            f"{table.name} has no pd column: its headers are {listing(table.headers, 15)}. Set "
+            "ratings.columns.pd to the one that holds the one-year default probabilities."
+        )
+    if "pd" in columns and header_unit(table.headers[columns["pd"]]) > 1:
+        implied = None
+
     grades = table.labels(rating, unique=True)
-    order = np.argsort(grades.codes)
-    rates = {rate: read_rate(table, column, rate)[order] for rate, column in columns.items()}
+    rates = {
+        "lgd" if rate == "recovery" else rate: read_rate(
+            table,
+            column,
+            rate,
+            source.units,
+            ratings=grades,
+            implied=implied if rate == "pd" else None,
+        )[np.argsort(grades.codes)]
+        for rate, column in columns.items()
+    }
     served = ", ".join(f"{rate} from {table.title(column)}" for rate, column in columns.items())
     table.journal.say(f"{counted(len(table), 'rating')}; {served}.")
     table.report_unused([rating, *columns.values()])
+    for rate in {"pd", "lgd", "margin"} - rates.keys() - mapped.keys():
+        if alike := [header for header in table.headers if hints(header, rate)]:
+            table.journal.warn(
+                f"no column is taken as the {rate}. If it is in {listing(alike, 3)}, set "
+                f"ratings.columns.{rate}."
+            )
     return Scale(table.name, grades.labels, rates, builtin is not None)
 
 
-def agency_rank(rating: str) -> float | None:
-    """A grade's place on the agencies' scales, AAA being 0; None for any other label."""
-    key = fold(rating)
-    match = _NOTCHED.fullmatch(next(iter(_covered(key)), key))
-    for family in _FAMILIES:
-        if match and match[1] in family:
-            return family.index(match[1]) + _NOTCH_STEPS.get(match[2], 0.0)
-    return None
+def _find_columns(table: Table, mapped: dict[str, str]) -> dict[str, int]:
+    """The column that the user names, else the one under a usual header, else a plain one."""
+    columns = {
+        role: table.named(header, f"ratings.columns.{role}")
+        for role, header in mapped.items()
+        if not is_none(table, header)
+    }
+    for role in (role for role in _ROLES if role not in mapped):
+        free = [c for c in range(len(table.headers)) if c not in columns.values()]
+        usual = [[c for c in free if table.keys[c] == key] for key in USUAL[role]]
+        found = next(filter(None, usual), [c for c in free if says(table.headers[c], role)])
+        if role == "recovery" and "lgd" in columns:
+            continue
+        if len(found) > 1:
+            raise InputError(
+                f"{table.name}: the {role} may be in any of "
+                f"{listing([table.headers[c] for c in found])}. Set ratings.columns.{role} to "
+                "the header or the number of the one you mean."
+            )
+        columns |= dict.fromkeys([role] if found else [], *found)
+    if "lgd" in columns and (
+        "recovery" in columns or says(table.headers[columns["lgd"]], "recovery")
+    ):
+        columns.setdefault("recovery", columns.pop("lgd"))
+    if "rating" not in columns:
+        numbered = table.headers[0] and table.has_numbers(0) and not _is_matrix(table, 0)
+        if numbered or 0 in columns.values():
+            raise InputError(
+                f"{table.name} has no rating column: its headers are {listing(table.headers, 15)}. "
+                "Set ratings.columns.rating to the one that holds the grades."
+            )
+        columns["rating"] = 0
+    return {role: columns[role] for role in _ROLES if role in columns}
 
 
-def pd_bands(default_probability: Floats) -> Coded:
-    """Each PD's band, best first."""
-    edges = [f"{100 * edge:g}" for edge in (0, *PD_BAND_EDGES, 1)]
-    labels = tuple(f"PD {edges[band]}-{edges[band + 1]}%" for band in range(len(edges) - 1))
-    bands = Coded(labels, np.searchsorted(PD_BAND_EDGES, default_probability, side="right"))
-    return bands.take(slice(None))
+def _years(table: Table) -> list[int]:
+    """The columns of a cumulative table, if it is one, starting with the first year's."""
+    first = [c for c, key in enumerate(table.keys) if re.fullmatch(f"1|{ONE_YEAR}", key)]
+    later = [
+        c for c, key in enumerate(table.keys) if re.fullmatch(r"(y|yr|year)?\d\d?(y\w*)?", key)
+    ]
+    return list(dict.fromkeys(first + later)) if len(first) == 1 else []
 
 
-def missing_rate(scale: Scale, rate: str, ratings: list[str]) -> InputError:
-    """The error for ratings in use whose rate the ratings file leaves blank."""
-    other = "a pd column on the tape" if rate == "pd" else f"model.{rate}"
-    return InputError(
-        f"{scale.name} gives no {rate} for rating {listing(ratings)}, which the book uses. "
-        f"Fill it in, or supply {other}."
+def _is_matrix(table: Table, rating: int) -> bool:
+    """Whether the grades down the side also head the columns."""
+    grades = set(map(fold, distinct(table.columns[rating].text)[0])) - {""}
+    shared = grades & set(map(fold, table.headers))
+    return len(shared) > max(1, len(grades) / 2 if table.has_numbers(rating) else 1)
+
+
+def _first_matrix(table: Table, rating: int) -> tuple[Table, int]:
+    """The rows of the first transition matrix, and the unit in which each adds up to 1."""
+    labels = [fold(label) for label in table.columns[rating].text.to_pylist()]
+    states = [
+        c
+        for c, header in enumerate(table.headers)
+        if c != rating
+        and (
+            fold(header) in (*labels, *DEFAULT_GRADES)
+            or agency_rank(header) is not None
+            or is_unrated(header)
+        )
+        and header
+    ]
+    figures = np.column_stack([table.figures(column) for column in states])
+    # Published matrices have subtitles, and unlabelled rows of standard deviations.
+    rows = [r for r, label in enumerate(labels) if label and not np.isnan(figures[r]).all()]
+    again = [n for n, row in enumerate(rows) if n and labels[row] == labels[rows[0]]]
+    if again:
+        rows = rows[: again[0]]
+        table.journal.warn(
+            f"of several matrices, only the first is read, to {table.line(rows[-1])}."
+        )
+    if not rows:
+        raise InputError(f"{table.name} is a transition matrix without figures. Fill it in.")
+    subtitles = [table.cell(row, rating) for row in range(rows[0])]
+    for title in filter(_OTHER_HORIZON.search, subtitles or table.titles[:3]):
+        table.journal.warn(f"the matrix is read as one for a year, but is headed {title[:60]!r}.")
+    table, figures = table.take(np.array(rows)), np.nan_to_num(figures[rows])
+    sums = figures.sum(axis=1)
+    unit = 100 if np.median(sums) > 10 else 1
+    # A row may fall short by the share of withdrawn ratings.
+    table.refuse(
+        (sums > 1.02 * unit) | (sums < 0.6 * unit),
+        rating,
+        "starts a row that does not add up to 1 or 100. A transition matrix has a row for each "
+        "grade at the start of the year, and a column for each at its end.",
     )
-
-
-def _covered(key: str) -> tuple[str, ...]:
-    """The letter grades that a label such as CCC/C stands for."""
-    match = _RANGE.fullmatch(key)
-    for family in _FAMILIES:
-        if match and match[1] in family and match[2] in family:
-            return family[family.index(match[1]) : family.index(match[2]) + 1]
-    return ()
+    in_default = np.isin([labels[row] for row in rows], DEFAULT_GRADES)
+    to_default = np.isin([table.keys[column] for column in states], DEFAULT_GRADES)
+    if figures[in_default][:, ~to_default].any() and not figures[~in_default][:, to_default].any():
+        raise InputError(
+            f"{table.name}: obligors leave default and never enter it, so the matrix has a column "
+            "for each grade at the start of the year. Transpose it."
+        )
+    table.journal.say(f"a transition matrix{', in percent' if unit > 1 else ''}.")
+    return table, unit

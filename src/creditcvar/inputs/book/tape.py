@@ -3,142 +3,161 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from creditcvar.arrays import Floats
+from creditcvar.arrays import Flags, Floats, Integers
+from creditcvar.config.sources import BookSource
 from creditcvar.errors import InputError
-from creditcvar.inputs.book.loans import Loans
-from creditcvar.inputs.book.rates import RATE_HEADERS, RATING_HEADERS, SECTOR_HEADERS, read_rate
+from creditcvar.inputs.book import exclusions
+from creditcvar.inputs.book.exposures import currency_columns, read_exposures
+from creditcvar.inputs.book.join import join_obligors
+from creditcvar.inputs.book.rates import RATES, read_rate
+from creditcvar.inputs.book.roles import OBLIGORS, TAPE, Field, find_field, find_roles
+from creditcvar.inputs.book.rows import LoanRows
+from creditcvar.inputs.book.scale import Scale, without_marks
+from creditcvar.inputs.book.subtotals import find_subtotals
 from creditcvar.inputs.tables.coded import Coded
+from creditcvar.inputs.tables.grid import flags
 from creditcvar.inputs.tables.table import Table
-from creditcvar.labels import counted, header_key, is_total, listing
+from creditcvar.labels import counted, listing
 
-TAPE_HEADERS: dict[str, tuple[str, ...]] = {
-    "obligor": (
-        *("obligor", "obligorid", "borrowerid", "counterpartyid", "customerid", "obligorname"),
-        *("borrower", "borrowername", "counterparty", "customer", "company", "firm", "name"),
-        *("債務者", "取引先", "企業名"),
-    ),
-    "sector": SECTOR_HEADERS,
-    "rating": RATING_HEADERS,
-    "exposure": (
-        "exposure",
-        "ead",
-        "exposureatdefault",
-        "outstanding",
-        "balance",
-        "残高",
-        "与信額",
-    ),
-    **RATE_HEADERS,
-}
-"""The headers recognised for each role, in order of preference."""
-
-BLANK = "(blank)"
+_ROUNDED_NUMBER = r"^\d(\.\d+)?[eE]\+(1[1-9]|[2-9]\d)$"
+_EXACT_DIGITS = 15
+"""Of a number in a spreadsheet."""
 
 
-def read_tape(table: Table, mapped: Mapping[str, str], attributes: Sequence[str]) -> Loans:
-    """The loans of a tape. `mapped` gives the header of each role that the user names."""
-    roles = _find_roles(table, mapped)
-    further = {name: table.named(name, "a policy") for name in attributes}
-    served = ", ".join(f"{role} from {table.title(column)}" for role, column in roles.items())
-    table.journal.say(f"a tape; {served}.")
-    table.report_unused([*roles.values(), *further.values()])
+def read_tape(
+    tables: Sequence[Table], source: BookSource, attributes: Sequence[str], scale: Scale | None
+) -> LoanRows:
+    """The loans of a tape. `tables` are the tape and, if there is one, its file of obligors."""
+    mapped = source.columns.model_dump(exclude_none=True)
+    roles = find_roles(tables, mapped)
+    further = {name: find_field(tables, name, "a policy") for name in attributes}
+    selectors = {
+        header: roles[header]
+        if header in roles and not any(table.called(header) for table in tables)
+        else find_field(tables, header, "book.exclude")
+        for rule in source.exclude
+        for header in rule
+    }
+    used = [*roles.values(), *further.values(), *selectors.values()]
+    currencies = [roles["currency"].column] if "currency" in roles else []
+    if "currency" not in mapped and "exposure" in roles:
+        currencies = currency_columns(tables[TAPE], _on(TAPE, roles).values())
+    served = ", ".join(f"{role} from {tables[f].title(c)}" for role, (f, c) in roles.items())
+    tables[TAPE].journal.say(f"a tape; {served}.")
+    tables[TAPE].report_unused([*(c for file, c in used if file == TAPE), *currencies])
 
-    if table.totals is not None and all(table.totals.cell(0, c) for c in roles.values()):
-        table.journal.warn(
-            f"{table.totals.line(0)} is taken as a row of totals. If it is a loan, move it up."
-        )
+    tables, numbers = _loan_rows(tables, roles, source.exclude, selectors, used)
+    tape = tables[TAPE]
+    at = {role: (tables[file], column) for role, (file, column) in roles.items()}
     exposure = None
-    if "exposure" in roles:
-        table, exposure = _read_exposure(table, roles["exposure"], roles["sector"])
-    rates = {rate: read_rate(table, roles[rate], rate) for rate in RATE_HEADERS if rate in roles}
-    for rate in [rate for rate, values in rates.items() if np.isnan(values).all()]:
-        table.journal.warn(f"{table.title(roles[rate])} is empty, and is not used.")
-        del rates[rate]
-    if "rating" not in roles and "pd" not in rates:
+    if "exposure" in at:
+        exposure = read_exposures(*at["exposure"], currencies, source.exchange_rates)
+    rating = None
+    if "rating" in at:
+        rating = Table.labels(*at["rating"], blank=True)
+        rating = without_marks(rating, scale, tape.journal, worst=source.on_conflict == "worst")
+    rates = _read_rates(at, source, rating)
+    if rating is None and "pd" not in rates:
         raise InputError(
-            f"{table.name} has neither ratings nor PDs: its headers are "
-            f"{listing(table.headers, 15)}. Set book.columns.rating or book.columns.pd."
+            f"{tape.name} has neither ratings nor PDs: its headers are "
+            f"{listing(tape.headers, 15)}. Set book.columns.rating or book.columns.pd, or "
+            "book.obligors to a file that has them."
         )
-    return Loans(
-        obligor=table.labels(roles["obligor"]),
-        sector=table.labels(roles["sector"]),
-        rating=table.labels(roles["rating"], blank=True) if "rating" in roles else None,
-        origin=np.arange(len(table)),
-        place=table.line,
+    return LoanRows(
+        obligor=_read_obligors(*at["obligor"]) if "obligor" in at else _one_each(numbers),
+        sector=Table.labels(*at["sector"]),
+        rating=rating,
+        origin=np.arange(len(tape)),
+        place=tape.line,
         exposure=exposure,
         rates=rates,
-        day=table.dates(roles["date"])[1].astype(np.int64) if "date" in roles else None,
-        attributes={name: _read_attribute(table, column) for name, column in further.items()},
+        day=Table.dates(*at["date"])[1].astype(np.int64) if "date" in at else None,
+        attributes={name: _read_attribute(tables[f], c) for name, (f, c) in further.items()},
     )
 
 
-def _find_roles(table: Table, mapped: Mapping[str, str]) -> dict[str, int]:
-    roles = {role: table.named(header, f"book.columns.{role}") for role, header in mapped.items()}
-    for role, headers in TAPE_HEADERS.items():
-        taken = {table.keys[column] for column in roles.values()}
-        free = [header for header in headers if header not in taken]
-        column = None if role in roles else table.find(free)
-        if column is None:
-            continue
-        roles[role] = column
-        rivals = [h for h in table.headers if header_key(h) in free and h != table.headers[column]]
-        if rivals and table.keys[column] != role:
-            table.journal.warn(
-                f"{table.title(column)} is taken as the {role}, and not {listing(rivals)}. "
-                f"Set book.columns.{role} to choose."
-            )
-    for role in ("obligor", "sector"):
-        if role not in roles:
-            raise InputError(
-                f"{table.name} has no {role} column: its headers are {listing(table.headers, 15)}. "
-                f"Set book.columns.{role} to the one that holds it."
-            )
-    for role in ("exposure", *RATE_HEADERS):
-        alike = [
-            h for c, h in enumerate(table.headers) if c not in roles.values() and _has(h, role)
-        ]
-        if alike and role not in roles:
-            table.journal.warn(
-                f"no column is taken as the {role}. If it is in {listing(alike, 3)}, set "
-                f"book.columns.{role}."
-            )
-    return {role: roles[role] for role in (*TAPE_HEADERS, "date") if role in roles}
+def _on(file: int, fields: Mapping[str, Field]) -> dict[str, int]:
+    return {name: field.column for name, field in fields.items() if field.file == file}
 
 
-def _has(header: str, role: str) -> bool:
-    """Whether a header hints at a role without being one of its recognised names."""
-    hints = {"exposure": ("exposure", "amount", "ead", "balance"), "margin": ("margin", "spread")}
-    key = header_key(header)
-    return any(key.startswith(h) or (len(h) > 3 and h in key) for h in hints.get(role, (role,)))
+def _loan_rows(
+    tables: Sequence[Table],
+    roles: Mapping[str, Field],
+    rules: Sequence[exclusions.Rule],
+    selectors: Mapping[str, Field],
+    used: Sequence[Field],
+) -> tuple[list[Table], Integers]:
+    """The tables with one row for each loan, and each loan's number among the tape's rows.
+
+    Rules on the tape's own columns come before the join, since cash has no row among obligors.
+    """
+    own = _on(TAPE, roles)
+
+    def excluded(tables: Sequence[Table], *, joined: bool) -> Flags:
+        rows = np.zeros(len(tables[TAPE]), dtype=bool)
+        for rule in rules:
+            if any(selectors[header].file == OBLIGORS for header in rule) == joined:
+                columns = {h: (tables[selectors[h].file], selectors[h].column) for h in rule}
+                matched = exclusions.matching(rule, columns)
+                exclusions.report(tables[TAPE], rule, matched, own.get("exposure"))
+                rows |= matched
+        return rows
+
+    dropped = excluded(tables, joined=False)
+    dropped |= find_subtotals(tables[TAPE], own, dropped)
+    kept, numbers = [tables[TAPE].without(dropped)], np.flatnonzero(~dropped) + 1
+    if len(tables) > 1 and len(numbers):
+        columns = [column for file, column in used if file == OBLIGORS]
+        kept.append(join_obligors(kept[TAPE], own["obligor"], tables[OBLIGORS], columns))
+        dropped = excluded(kept, joined=True)
+        kept, numbers = [table.without(dropped) for table in kept], numbers[~dropped]
+    if not len(numbers):
+        raise InputError(f"{tables[TAPE].name}: no loan is left. Check book.exclude.")
+    return kept, numbers
 
 
-def _read_exposure(table: Table, column: int, sector: int) -> tuple[Table, Floats]:
-    """The exposures, and the table without a last row that only adds them up."""
-    exposure = table.numbers(column)
-    table.refuse(
-        exposure < 0, column, "is negative. Net it against the obligor's other loans, or remove it."
-    )
-    table.refuse(exposure > 1e30, column, "is too large for an exposure. Correct it.")
-    last = len(table) - 1
-    unlabelled = not table.cell(last, sector) or is_total(table.cell(last, sector))
-    if last and unlabelled and np.isclose(exposure[-1], exposure[:-1].sum(), rtol=1e-6):
-        table.journal.say(f"{table.line(last)} holds totals, and is not data.")
-        return table.take(np.arange(last)), exposure[:-1]
-    if table.totals is not None and table.totals.has_numbers(column):
-        stated = table.totals.numbers(column)[0]
-        if not np.isclose(stated, exposure.sum(), rtol=1e-6, atol=0.5):
-            table.journal.warn(
-                f"the total on {table.totals.line(0)} is {stated:,.2f}, but the exposures add up "
-                f"to {exposure.sum():,.2f}. Check that no loan is missing or counted twice."
-            )
-    return table, exposure
+def _read_rates(
+    at: Mapping[str, tuple[Table, int]], source: BookSource, rating: Coded | None
+) -> dict[str, Floats]:
+    rates = {}
+    for rate in (rate for rate in RATES if rate in at):
+        table, column = at[rate]
+        values = read_rate(table, column, rate, source.units, ratings=rating)
+        if np.isnan(values).all():
+            table.journal.warn(f"{table.title(column)} is empty, and is not used.")
+        else:
+            rates["lgd" if rate == "recovery" else rate] = values
+    return rates
+
+
+def _read_obligors(table: Table, column: int) -> Coded:
+    obligors, cells = table.labels(column), table.columns[column]
+    rounded = cells.matches(_ROUNDED_NUMBER)
+    if cells.native is not None and np.any(cells.native >= 10**_EXACT_DIGITS):
+        # A label that a float spells in full has no digits beyond that float's.
+        spelt = pa.array([f"{number:.0f}" for number in cells.native.tolist()])
+        rounded |= (cells.native >= 10**_EXACT_DIGITS) & flags(pc.equal(cells.text, spelt))
+    for row in np.flatnonzero(rounded & (np.bincount(obligors.codes)[obligors.codes] > 1))[:1]:
+        table.journal.warn(
+            f"{table.title(column)} has numbers that lost their last digits, such as "
+            f"{table.cell(row, column)} on {table.line(row)}, so different obligors may be read "
+            "as one. Export the column as text, or set book.columns.obligor to another."
+        )
+    return obligors
+
+
+def _one_each(numbers: Integers) -> Coded:
+    return Coded(tuple(f"loan {number}" for number in numbers.tolist()), np.arange(len(numbers)))
 
 
 def _read_attribute(table: Table, column: int) -> Coded:
     coded = table.labels(column, blank=True)
     if blanks := np.count_nonzero(coded.codes < 0):
         table.journal.warn(
-            f"{table.title(column)} is blank for {counted(blanks, 'loan')}, labelled {BLANK}."
+            f"{table.title(column)} is blank for {counted(blanks, 'loan')}, labelled "
+            f"{exclusions.BLANK}."
         )
-    return coded.filled(BLANK)
+    return coded.filled(exclusions.BLANK)

@@ -1,22 +1,40 @@
 """Each loan's PD, LGD and margin: from the tape, else the ratings file, else the model."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from creditcvar.arrays import Flags, Floats, Integers
-from creditcvar.errors import InputError, suggest
-from creditcvar.inputs.book.loans import Loans
-from creditcvar.inputs.book.ratings import Scale, agency_rank, missing_rate, pd_bands
+from creditcvar.errors import InputError
+from creditcvar.inputs.book.agencies import agency_rank, is_unrated
+from creditcvar.inputs.book.rows import LoanRows
+from creditcvar.inputs.book.scale import Scale, pd_bands
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.tables.coded import Coded
-from creditcvar.labels import counted, fold, listing, natural_key
+from creditcvar.labels import counted, fold, listing
 
 UNRATED = "unrated"
 
 
+def grade_unrated(
+    loans: LoanRows, scale: Scale | None, grade: str | None, journal: Journal
+) -> LoanRows:
+    """Give obligors without a rating the grade that `ratings.unrated` names, if it is set."""
+    if grade is None or loans.rating is None:
+        return loans
+    if scale is None or scale.grade(grade) < 0:
+        hint = "Set ratings.file." if scale is None else scale.hint(grade)
+        raise InputError(f"ratings.unrated is {grade!r}, which is no grade of ratings.file. {hint}")
+    rating = loans.rating.filled(UNRATED)
+    if count := len(np.unique(loans.obligor.codes[rating.where(is_unrated)])):
+        journal.say(f"ratings.unrated gives {counted(count, 'obligor')} the grade {grade!r}.")
+    names = [grade if is_unrated(label) else label for label in rating.labels]
+    return replace(loans, rating=rating.renamed(names))
+
+
 def resolve_terms(
-    loans: Loans, scale: Scale | None, model: Mapping[str, float | None], journal: Journal
+    loans: LoanRows, scale: Scale | None, model: Mapping[str, float | None], journal: Journal
 ) -> tuple[dict[str, Floats], Coded]:
     """The rates pd, lgd and margin of every loan, and its rating, the best being first.
 
@@ -25,7 +43,9 @@ def resolve_terms(
     scale = _applicable(loans, scale, model, journal)
     grade = np.full(len(loans.origin), -1)
     if scale is not None and loans.rating is not None:
-        grade = np.array([*map(scale.grade, loans.rating.labels), -1])[loans.rating.codes]
+        rating = _blank_unrated(loans, loans.rating, scale)
+        loans = replace(loans, rating=rating)
+        grade = np.append(scale.grades(rating.labels), -1)[rating.codes]
     rates = {
         rate: _resolve(rate, loans, scale, grade, model.get(rate), journal)
         for rate in ("pd", "lgd", "margin")
@@ -34,14 +54,23 @@ def resolve_terms(
         bands = pd_bands(rates["pd"])
         journal.say(f"no ratings, so obligors are put in fixed PD bands: {listing(bands.labels)}.")
         return rates, bands
-    rating = loans.rating.filled(UNRATED)
+    rating = loans.rating
     if scale is not None:
-        rating = _on_scale(rating, scale, journal)
-    return rates, _best_first(rating, loans.obligor.codes, rates["pd"], scale)
+        rating = _on_scale(loans.rating, scale, journal)
+    return rates, _best_first(rating.filled(UNRATED), loans.obligor.codes, rates["pd"], scale)
+
+
+def _blank_unrated(loans: LoanRows, rating: Coded, scale: Scale) -> Coded:
+    """NR and the like as blanks, where the scale would be asked for their rates and has none."""
+    marks = {label for label in rating.labels if is_unrated(label) and scale.grade(label) < 0}
+    marked = rating.where(marks.__contains__)
+    if all(r in loans.rates and not np.isnan(loans.rates[r][marked]).any() for r in scale.rates):
+        return rating
+    return rating.renamed(["" if label in marks else label for label in rating.labels])
 
 
 def _applicable(
-    loans: Loans, scale: Scale | None, model: Mapping[str, float | None], journal: Journal
+    loans: LoanRows, scale: Scale | None, model: Mapping[str, float | None], journal: Journal
 ) -> Scale | None:
     """The scale, as far as it applies. The paper's is only a default, so own PDs displace it."""
     if scale is None:
@@ -70,7 +99,7 @@ def _applicable(
 
 def _resolve(
     rate: str,
-    loans: Loans,
+    loans: LoanRows,
     scale: Scale | None,
     grade: Integers,
     fallback: float | None,
@@ -88,7 +117,7 @@ def _resolve(
         lacking = np.isnan(values)
         if fallback is None and np.any(lacking & (grade >= 0)):
             blank = np.unique(grade[lacking & (grade >= 0)])
-            raise missing_rate(scale, rate, [scale.labels[index] for index in blank])
+            raise _missing_rate(scale, rate, [scale.labels[index] for index in blank])
     if lacking.any():
         if fallback is None:
             raise _no_rate(rate, loans, lacking, journal.name)
@@ -103,8 +132,17 @@ def _resolve(
     return values
 
 
+def _missing_rate(scale: Scale, rate: str, ratings: list[str]) -> InputError:
+    """The error for ratings in use whose rate the ratings file leaves blank."""
+    other = "a pd column on the tape" if rate == "pd" else f"model.{rate}"
+    return InputError(
+        f"{scale.name} gives no {rate} for rating {listing(ratings)}, which the book uses. "
+        f"Fill it in, or supply {other}."
+    )
+
+
 def _unknown_rating(
-    loans: Loans, rating: Coded, unknown: Flags, scale: Scale, name: str
+    loans: LoanRows, rating: Coded, unknown: Flags, scale: Scale, name: str
 ) -> InputError:
     loan = int(unknown.argmax())
     label = rating.label(loan)
@@ -112,22 +150,26 @@ def _unknown_rating(
     remedy = (
         "Set ratings.file to a file of your own ratings, with the columns rating, pd and margin."
         if scale.builtin
-        else "Correct it, or add it to that file."
+        else "Correct it, add it to that file, or leave its rows out with book.exclude."
     )
     return InputError(
         f"{name}, {loans.where(loan)}: rating {label!r} is not in {scale.name}"
         + (f" (nor are {listing(others)})" if others else "")
-        + f". {suggest(label, scale.labels)} {remedy}"
+        + f". {scale.hint(label)} {remedy}"
     )
 
 
-def _no_rate(rate: str, loans: Loans, lacking: Flags, name: str) -> InputError:
+def _no_rate(rate: str, loans: LoanRows, lacking: Flags, name: str) -> InputError:
     loan = int(lacking.argmax())
     remedy = f"Give a {rate} column on the tape (book.columns.{rate}), or " + (
         "a rating that ratings.file has a pd for."
         if rate == "pd"
         else f"a {rate} for each rating in ratings.file, or set model.{rate}."
     )
+    if loans.rating is not None and loans.rating.codes[loan] < 0:
+        remedy += " For the unrated, set ratings.unrated to a grade, or book.exclude."
+    elif rate == "pd":
+        remedy += " If that file has them under another header, set ratings.columns.pd."
     if lacking.all():
         return InputError(f"{name}: no {rate} is given for this book. {remedy}")
     return InputError(
@@ -143,11 +185,10 @@ def _on_scale(rating: Coded, scale: Scale, journal: Journal) -> Coded:
     moved = [f"{r} as {n}" for r, n in zip(rating.labels, names, strict=True) if not _same(r, n)]
     if moved:
         journal.say(
-            f"grades that {scale.name} does not list fall back on their letter grade: "
+            f"grades that {scale.name} does not list are read as its equal or letter grade: "
             f"{', '.join(moved[:30])}."
         )
-    labels = {name: index for index, name in enumerate(sorted(set(names), key=natural_key))}
-    return Coded(tuple(labels), np.array([labels[name] for name in names])[rating.codes])
+    return rating.renamed(names)
 
 
 def _same(one: str, other: str) -> bool:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from creditcvar.errors import InputError
-from creditcvar.inputs.book.rates import SECTOR_HEADERS
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.options import read_options
 from creditcvar.inputs.paper import published_loadings
@@ -16,6 +15,7 @@ from creditcvar.inputs.tables.header import Expected
 from creditcvar.inputs.tables.numbers import looks_numeric
 from creditcvar.inputs.tables.reader import read_table
 from creditcvar.inputs.tables.table import Table
+from creditcvar.inputs.tables.words import SECTOR_HEADERS
 from creditcvar.labels import counted, listing
 from creditcvar.records import Loadings
 

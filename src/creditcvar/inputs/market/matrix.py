@@ -1,24 +1,30 @@
-"""A scenario matrix from any other engine, and bounds on its positions."""
+"""A scenario matrix from any other engine, or from a history of prices or returns."""
 
+import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from creditcvar.arrays import Floats
-from creditcvar.errors import InputError, suggest
+from creditcvar.errors import InputError
 from creditcvar.inputs.journal import Journal
+from creditcvar.inputs.market.headers import expected_history
 from creditcvar.inputs.market.numpy_files import is_numpy_file, read_numpy
-from creditcvar.inputs.options import FLAGS, Options, check_choice, read_options
-from creditcvar.inputs.paths import File, existing_file
+from creditcvar.inputs.market.panel import align, read_files
+from creditcvar.inputs.market.series import MISSING_CODES, Series, is_wide, read_series
+from creditcvar.inputs.market.summaries import drop_summaries, warn_of_unlabelled_summary
+from creditcvar.inputs.options import FLAGS, check_choice, read_options
+from creditcvar.inputs.paths import File, existing_file, index_files
 from creditcvar.inputs.tables.dates import looks_like_date
-from creditcvar.inputs.tables.header import Expected
 from creditcvar.inputs.tables.numbers import MISSING, looks_numeric
 from creditcvar.inputs.tables.reader import read_table
 from creditcvar.inputs.tables.table import Table
-from creditcvar.labels import counted, fold
+from creditcvar.labels import counted
 from creditcvar.records import ScenarioMatrix
 
+_NO_PRICE = "is not a price, which is above 0. Correct it, change --values, or set --missing to it."
 _PROBABILITY_HEADERS = ("probability", "probabilities", "prob", "確率")
 _DATE_HEADERS = ("date", "dates", "datetime", "timestamp", "datum", "日付")
 _LABEL_HEADERS = ("scenario", "scenarios", "scenarioid", "scenarioname", "scenariono", "unnamed0")
@@ -27,95 +33,87 @@ _COUNTER_HEADERS = (
     *("draw", "iteration", "step", "time", "period", "day", "month", "year"),
 )
 """These also name securities, so such a column labels scenarios only if it holds no fractions."""
-_BOUND_HEADERS = {
-    "position": ("position", "asset", "name", "ticker"),
-    "min": ("min", "minimum", "lower", "minweight", "lowerbound"),
-    "max": ("max", "maximum", "upper", "maxweight", "upperbound"),
-}
+VALUES = ("losses", "returns", "percent_returns", "prices")
 
 
 def load_scenario_matrix(
-    file: File,
+    file: File | Sequence[File],
     *,
     values: str = "losses",
     probability_column: str | None = None,
     read: Mapping[str, Any] | None = None,
 ) -> ScenarioMatrix:
-    """Read a matrix with a row per scenario and a column per position.
+    """Read a matrix with a row per scenario and a column per position, or a history.
 
     Args:
-        file: A table, a NumPy .npy file or a SciPy sparse .npz file.
-        values: losses; returns, as fractions; or prices, whose complete rows give simple returns.
+        file: A table, a NumPy .npy file or a SciPy sparse .npz file; or files or a folder of
+            history, in any layout that `load_indices` reads.
+        values: losses; returns, as fractions; percent_returns; or prices, whose complete rows
+            give simple returns.
         probability_column: The header of the probabilities, if it is not "probability".
-        read: How to read a table: encoding, delimiter, decimal, sheet.
+        read: How to read a table, with the keys of `factors.read`.
     """
-    check_choice("--values", values, ("losses", "returns", "prices"))
-    options, journal = read_options(read, FLAGS), Journal(str(file))
-    path = existing_file(file)
+    check_choice("--values", values, VALUES)
+    options = read_options(read, FLAGS)
+    entries = [file] if isinstance(file, str | os.PathLike) else list(file)
+    files = index_files(entries, "LOSSES_FILE") or [existing_file(entries[0])]
+    journal = Journal(", ".join(map(str, entries[:3])) + (", ..." if entries[3:] else ""))
     probabilities = None
-    if is_numpy_file(path):
-        if probability_column is not None:
-            raise InputError(f"{file} has no headers, so --probability-column cannot name one.")
-        matrix = read_numpy(path, journal, prices=values == "prices")
+    if len(files) > 1:
+        positions, matrix = _from_series(read_files(files, options, journal), values, journal)
+    elif is_numpy_file(files[0]):
+        matrix = read_numpy(files[0], journal, prices=values == "prices")
+        matrix = matrix / 100 if values == "percent_returns" else matrix
         positions = tuple(f"position_{number + 1}" for number in range(matrix.shape[1]))
     else:
-        table = read_table(file, Expected(headerless=True), options, journal)
-        positions, matrix, probabilities = _read_matrix(table, values, probability_column)
+        expected = replace(expected_history(options), anchors=(), headerless=True)
+        table = read_table(files[0], expected, options, journal)
+        weighted = probability_column or table.find(_PROBABILITY_HEADERS) is not None
+        if weighted or is_wide(table, prices=values == "prices"):
+            positions, matrix, probabilities = _read_matrix(table, values, probability_column)
+        else:
+            positions, matrix = _from_series(read_series(table, files[0]), values, journal)
+    if probability_column is not None and probabilities is None:
+        raise InputError(f"{journal.name} has no headers, so --probability-column cannot name one.")
     if values == "prices":
         matrix = _simple_returns(matrix, journal)
-    elif values == "returns" and matrix.min() < -1:
-        journal.warn(
-            f"the lowest return is {matrix.min():g}, a loss of more than 100% if returns are "
-            "fractions. Results are in the file's units."
-        )
-    elif values == "losses" and matrix.min() > 0:
-        journal.warn("every value is a loss. If they are prices, set --values to prices.")
+    else:
+        _warn_of_kind(matrix, values, journal)
     journal.say(
-        f"{counted(matrix.shape[0], 'scenario')} of {counted(len(positions), 'position')}, "
-        f"read as {values}{'' if values == 'losses' else '; a loss is minus the return'}."
+        f"{counted(matrix.shape[0], 'scenario')} of {counted(len(positions), 'position')}, read as "
+        f"{values.replace('_', ' ')}{'' if values == 'losses' else '; a loss is minus the return'}."
     )
     losses = matrix if values == "losses" else -matrix
     return ScenarioMatrix(positions, losses, probabilities, journal.notes())
 
 
-def load_bounds(
-    file: File, positions: Sequence[str], least: float = 0.0, most: float = np.inf
-) -> tuple[Floats, Floats]:
-    """The least and the most weight of each position, from the columns position, min and max.
+def _warn_of_kind(matrix: Any, values: str, journal: Journal) -> None:
+    lowest = matrix.min()
+    if lowest > 0:
+        what = "loss" if values == "losses" else "gain"
+        journal.warn(f"every value is a {what}. If they are prices, set --values to prices.")
+    elif values != "losses" and lowest < -1:
+        journal.warn(
+            f"the lowest return is {lowest:g}, a loss of more than 100% if returns are fractions. "
+            "Results are in the file's units. For percent, set --values to percent_returns."
+        )
 
-    A position that is not listed, or a blank, gives `least` and `most`.
-    """
-    expected = Expected({key for keys in _BOUND_HEADERS.values() for key in keys})
-    table = read_table(file, expected, Options(), Journal(str(file)))
-    remedy = "A bounds file has the columns position, min and max."
-    name = table.require(_BOUND_HEADERS["position"], remedy)
-    low, high = table.find(_BOUND_HEADERS["min"]), table.find(_BOUND_HEADERS["max"])
-    # No notes come back, so a misspelt min or max must not pass for a column to ignore.
-    for column in range(len(table.headers)):
-        if None in (low, high) and column not in (name, low, high) and table.has_numbers(column):
-            raise InputError(f"{table.name}: {table.title(column)} is not known. {remedy}")
-    if low is None and high is None:
-        table.require(_BOUND_HEADERS["max"], remedy)
-    names = table.labels(name, unique=True)
-    index = {fold(position): column for column, position in enumerate(positions)}
-    for row in range(len(table)):
-        if fold(names.label(row)) not in index:
-            hint = suggest(names.label(row), positions)
-            raise table.error(row, name, f"is not a position of the matrix. {hint}")
-    listed = [index[fold(names.label(row))] for row in range(len(table))]
 
-    lower, upper = np.full(len(positions), least), np.full(len(positions), most)
-    for bounds, side in ((lower, low), (upper, high)):
-        if side is not None:
-            stated = table.fractions(side, blank=True, infinite=True)[0]
-            bounds[listed] = np.where(np.isnan(stated), bounds[listed], stated)
-    for bounds, side in ((lower, low), (upper, high)):
-        if side is not None and lower.min() >= 0:
-            slips = np.isfinite(bounds[listed]) & (bounds[listed] > 1)
-            table.refuse(slips, side, "is above 1. Weights are fractions: write 0.2 or 20%.")
-    empty = (lower > upper) | np.isposinf(lower) | np.isneginf(upper)
-    table.refuse(empty[listed], name, "has a min above its max. Correct one of them.")
-    return lower, upper
+def _from_series(
+    parts: Sequence[Series], values: str, journal: Journal
+) -> tuple[tuple[str, ...], Floats]:
+    """The positions and the matrix of a history that has to be aligned by date."""
+
+    def read(series: Series) -> Floats:
+        if values == "prices":
+            for entry in np.flatnonzero(series.values <= 0)[:1]:
+                raise series.error(entry, _NO_PRICE)
+        scaled = (values == "percent_returns") & ~series.percent
+        return np.where(scaled, series.values / 100, series.values)
+
+    panel = align([part.take(~np.isnan(part.values)) for part in parts], read, journal.name)
+    matrix = np.array(panel, dtype=float, order="C")
+    return tuple(panel.columns), matrix if values == "prices" else _complete(matrix, 1, journal)
 
 
 def _read_matrix(
@@ -131,6 +129,8 @@ def _read_matrix(
             "cannot have. Remove it, or set --values to losses or returns."
         )
     others = [column for column in range(len(table.headers)) if column != weight]
+    if len(others) > 1 and _has_words(table, others[0]):
+        table = drop_summaries(table, others[0], [c for c in others[1:] if table.has_numbers(c)])
     labels = [column for column in others if _labels_scenarios(table, column, headed)]
     for column in labels:
         journal.say(f"{table.title(column)} labels the scenarios, and is not a position.")
@@ -145,13 +145,13 @@ def _read_matrix(
             raise InputError(f"{table.name}: {table.title(column)} needs a header. Add one.")
         table.refuse_repeated_headers(columns)
 
+    date = _date_column(table, labels)
+    # A history may have gaps, but a gap in a simulation is a fault.
+    gaps = values == "prices" or (values != "losses" and date is not None and weight is None)
     matrix = np.empty((len(table), len(columns)), order="F")
     for position, column in enumerate(columns):
-        numbers = matrix[:, position] = table.numbers(column, blank=values == "prices")
-        if values == "prices":
-            problem = "is not a price, which is above 0. Correct it, or change --values."
-            table.refuse(numbers <= 0, column, problem)
-        elif (
+        numbers = matrix[:, position] = _read_column(table, column, values, blank=gaps)
+        if (
             weight is None
             and len(table) > 1
             and numbers.min() > 0
@@ -162,7 +162,11 @@ def _read_matrix(
                 "probabilities, name it with --probability-column."
             )
     if values == "prices":
-        matrix = matrix[_oldest_first(table, labels)]
+        matrix = matrix[_oldest_first(table, date)]
+    else:
+        matrix = _complete(matrix, 1, journal) if gaps else matrix
+        if len(matrix) == len(table):
+            warn_of_unlabelled_summary(table, matrix)
     positions = tuple(
         table.headers[column] or f"position_{number}" for number, column in enumerate(columns, 1)
     )
@@ -170,10 +174,30 @@ def _read_matrix(
     return positions, np.ascontiguousarray(matrix), probabilities
 
 
+def _read_column(table: Table, column: int, values: str, *, blank: bool) -> Floats:
+    numbers, percent = table.marked_numbers(column, blank=blank)
+    if blank and values != "returns" and (coded := np.isin(numbers, MISSING_CODES)).any():
+        table.journal.say("-99.99 and -999 are read as missing values.")
+        numbers = np.where(coded, np.nan, numbers)
+    if values == "prices":
+        table.refuse(numbers <= 0, column, _NO_PRICE)
+    return np.where(percent, numbers, numbers / 100) if values == "percent_returns" else numbers
+
+
+def _has_words(table: Table, column: int) -> bool:
+    """Whether a column is one of labels by its header, or has text at either end."""
+    ends = {table.cell(row, column) for row in (0, len(table) - 1)}
+    words = any(not looks_numeric(cell) and cell.lower() not in MISSING for cell in ends)
+    return words or table.keys[column] in (*_DATE_HEADERS, *_LABEL_HEADERS)
+
+
 def _labels_scenarios(table: Table, column: int, headed: bool) -> bool:
     """Whether a column holds dates, names or numbers of scenarios, as opposed to a position."""
     key = table.keys[column]
-    if key in _DATE_HEADERS or key in _LABEL_HEADERS:
+    stated = table.options.date_column
+    if key in (*_DATE_HEADERS, *_LABEL_HEADERS) or (
+        stated and table.named(stated, "--date-column") == column
+    ):
         return True
     cells = table.columns[column]
     sample = cells.cells.slice(0, 50).to_pylist() if cells.is_text else []
@@ -204,33 +228,49 @@ def _labels_scenarios(table: Table, column: int, headed: bool) -> bool:
     return False
 
 
-def _oldest_first(table: Table, labels: list[int]) -> Any:
-    """The order of a price history's rows."""
+def _date_column(table: Table, labels: list[int]) -> int | None:
+    if table.options.date_column:
+        return table.named(table.options.date_column, "--date-column")
     for column in labels:
         first = table.cell(0, column)
         dated = looks_like_date(first) and (len(first) > 5 or table.keys[column] == "year")
         if table.keys[column] in _DATE_HEADERS or dated:
-            days = table.dates(column)[1]
-            table.refuse_repeats(days, column, "Keep one row a day, or remove the dates.")
-            if np.any(days[1:] < days[:-1]):
-                table.journal.say("rows are put in order of date.")
-            return np.argsort(days)
-    table.journal.say("there are no dates, so the first row is taken as the oldest.")
-    return slice(None)
+            return column
+    return None
+
+
+def _oldest_first(table: Table, date: int | None) -> Any:
+    """The order of a price history's rows."""
+    if date is None:
+        table.journal.say("there are no dates, so the first row is taken as the oldest.")
+        return slice(None)
+    days = table.dates(date)[1]
+    table.refuse_repeats(days, date, "Keep one row a day, or set --series-column.")
+    if np.any(days[1:] < days[:-1]):
+        table.journal.say("rows are put in order of date.")
+    return np.argsort(days)
+
+
+def _complete(matrix: Floats, needed: int, journal: Journal) -> Floats:
+    """The rows that have a value for every position."""
+    blank = np.isnan(matrix)
+    complete = matrix[~blank.any(axis=1)]
+    if len(complete) < needed:
+        raise InputError(
+            f"{journal.name} has {counted(len(complete), 'row')} with a value for every position, "
+            f"and needs {needed}. Remove the positions with the most blanks."
+        )
+    if len(complete) < len(matrix):
+        partly = np.any(blank.any(axis=1) & ~blank.all(axis=1))
+        (journal.warn if partly or needed > 1 else journal.say)(
+            f"dropped {len(matrix) - len(complete):,} of {len(matrix):,} rows, which lack a value."
+            + (" Returns run from one complete row to the next." if needed > 1 else "")
+        )
+    return complete
 
 
 def _simple_returns(prices: Floats, journal: Journal) -> Floats:
-    complete = prices[~np.isnan(prices).any(axis=1)]
-    if len(complete) < 2:
-        raise InputError(
-            f"{journal.name} has {counted(len(complete), 'row')} with a price for every position, "
-            "and a return needs two. Remove the positions with the most blanks."
-        )
-    if len(complete) < len(prices):
-        journal.warn(
-            f"dropped {len(prices) - len(complete):,} of {len(prices):,} rows, which lack a price. "
-            "Returns run from one complete row to the next."
-        )
+    complete = _complete(prices, 2, journal)
     return complete[1:] / complete[:-1] - 1
 
 

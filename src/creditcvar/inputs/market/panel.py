@@ -1,6 +1,6 @@
 """Index files to one table of dates by series, with the values checked against what they are."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,26 +10,17 @@ import pandas as pd
 from creditcvar.arrays import Floats
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.limits import MAX_SERIES, check_limit, check_shape
-from creditcvar.inputs.market.series import (
-    DATE_HEADERS,
-    NAME_HEADERS,
-    VALUE_HEADERS,
-    Series,
-    file_label,
-    read_series,
-)
+from creditcvar.inputs.market.headers import expected_history
+from creditcvar.inputs.market.series import Series, file_label, read_series
 from creditcvar.inputs.options import Options
-from creditcvar.inputs.tables.header import Expected
 from creditcvar.inputs.tables.reader import read_table
-from creditcvar.labels import fold, header_key, natural_key
+from creditcvar.labels import fold, natural_key
 
 
 def read_files(files: Sequence[Path], options: Options, journal: Journal) -> list[Series]:
     """The series of all files. One series may come in parts, from several files."""
     check_limit(journal.name, len(files), MAX_SERIES, "files")
-    stated = (options.date_column, options.series_column, options.value_column)
-    headers = {*DATE_HEADERS, *NAME_HEADERS, *VALUE_HEADERS, *(header_key(h) for h in stated if h)}
-    expected = Expected(headers, DATE_HEADERS, first_of_many=True)
+    expected = expected_history(options)
     found = [
         read_series(read_table(file, expected, options, journal.about(str(file))), file)
         for file in files
@@ -45,6 +36,11 @@ def read_files(files: Sequence[Path], options: Options, journal: Journal) -> lis
 
 def build_panel(parts: Sequence[Series], values: str, name: str) -> pd.DataFrame:
     """Dates x series of levels, or of simple returns as fractions; NaN where there is none."""
+    return align(parts, _levels if values == "levels" else lambda s: _returns(s, values), name)
+
+
+def align(parts: Sequence[Series], read: Callable[[Series], Floats], name: str) -> pd.DataFrame:
+    """Dates x series of what `read` makes of each part, the series in natural order."""
     by_name: dict[str, list[Series]] = {}
     for part in parts:
         by_name.setdefault(natural_key(part.name), []).append(part)
@@ -55,7 +51,7 @@ def build_panel(parts: Sequence[Series], values: str, name: str) -> pd.DataFrame
     for _, group in sorted(by_name.items()):
         column = np.full(len(days), np.nan)
         for part in group:
-            numbers = _levels(part) if values == "levels" else _returns(part, values)
+            numbers = read(part)
             rows = np.searchsorted(days, part.last)
             for entry in np.flatnonzero(np.abs(column[rows] - numbers) > 1e-9 * np.abs(numbers))[
                 :1
@@ -63,7 +59,9 @@ def build_panel(parts: Sequence[Series], values: str, name: str) -> pd.DataFrame
                 raise part.error(
                     entry,
                     f"differs from the value for {part.last[entry]} in {group[0].table.name} or "
-                    "another file before it. Keep one of them, or rename the series.",
+                    "another file before it. If each file holds one index, in columns such as "
+                    f"open, high, low and close, set {part.table.options.key('value_column')} to "
+                    "the close. Otherwise keep one of them, or rename the series.",
                 )
             column[rows] = numbers
         columns[group[0].name] = column
@@ -77,7 +75,7 @@ def _levels(series: Series) -> Floats:
         raise series.error(
             entry,
             f"cannot be a level, which is a number above 0. {as_returns}; "
-            "if the value is missing, leave the cell blank.",
+            "if it stands for a missing value, set factors.read.missing to it.",
         )
     steps = np.diff(np.log(values[np.argsort(series.last)]))
     # Differencing what is already a return, such as 1.02, leaves an autocorrelation of -1/2.

@@ -7,12 +7,12 @@ import numpy as np
 
 from creditcvar.arrays import Floats
 from creditcvar.errors import InputError, suggest
-from creditcvar.inputs.book.rates import SECTOR_HEADERS
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.options import Options
 from creditcvar.inputs.paths import File
 from creditcvar.inputs.tables.header import Expected
 from creditcvar.inputs.tables.reader import read_table
+from creditcvar.inputs.tables.words import SECTOR_HEADERS
 from creditcvar.labels import counted, fold, listing
 
 _SERIES_HEADERS = ("series", "code", "symbol", "ticker", "index", "name")

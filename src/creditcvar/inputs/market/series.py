@@ -1,4 +1,4 @@
-"""Index series out of a table: wide, long, or one index to a file."""
+"""Index series out of a table: wide, long, in pairs of dates and values, or one to a file."""
 
 import re
 from dataclasses import dataclass, replace
@@ -9,31 +9,26 @@ import numpy as np
 
 from creditcvar.arrays import Flags, Floats, Integers
 from creditcvar.errors import InputError
+from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.limits import MAX_SERIES, check_limit
+from creditcvar.inputs.market.headers import (
+    CLOSE_HEADERS,
+    DATE_HEADERS,
+    NAME_HEADERS,
+    VALUE_HEADERS,
+    is_field,
+    merge_header_rows,
+)
+from creditcvar.inputs.market.pairs import split_at_dates
+from creditcvar.inputs.market.summaries import drop_summaries
 from creditcvar.inputs.paths import TABLE_SUFFIXES
+from creditcvar.inputs.tables.coded import distinct
 from creditcvar.inputs.tables.dates import looks_like_date
 from creditcvar.inputs.tables.numbers import looks_numeric
 from creditcvar.inputs.tables.table import Table
-from creditcvar.labels import clean, counted, header_key, listing
+from creditcvar.labels import clean, fold, listing
 
-DATE_HEADERS = (
-    *("date", "dates", "datetime", "tradedate", "observationdate", "timestamp", "datum"),
-    *("日付", "年月日", "データ日付", "年月", "period", "month", "quarter", "time"),
-)
-NAME_HEADERS = (
-    *("series", "code", "symbol", "ticker", "name", "indexname", "index", "sector", "industry"),
-    *("variable", "コード", "指数名", "銘柄", "業種"),
-)
-_CLOSE_HEADERS = (
-    *("adjclose", "adjustedclose", "close", "closelast", "closeprice", "closingprice", "price"),
-    *("last", "pxlast", "終値", "schluss", "schlusskurs", "indexvalue", "indexlevel"),
-)
-VALUE_HEADERS = (*_CLOSE_HEADERS, "level", "value", "return", "returns")
 _COUNTERS = ("unnamed0", "id", "year", "quarter", "month", "day")
-_OTHER_FIELDS = (
-    *("open", "high", "low", "volume", "vol", "change", "dividends", "stocksplits"),
-    *("始値", "高値", "安値", "出来高", "前日比", "eröffnung", "hoch", "tief", "volumen"),
-)
 MISSING_CODES = (-99.99, -999.0)
 """What the French Data Library writes for a missing value."""
 
@@ -71,11 +66,56 @@ def file_label(path: Path) -> str:
 
 def read_series(table: Table, path: Path) -> list[Series]:
     """Every series of a table, each with the rows on which it has a value or a blank."""
+    blocks = split_at_dates(table)
+    if not blocks:
+        return _read_block(merge_header_rows(table), file_label(path))
+    parts = [
+        series
+        for number, (name, block) in enumerate(blocks, start=1)
+        for series in _read_block(block, name or f"{file_label(path)} {number}")
+    ]
+    names = [fold(series.name) for series in parts]
+    for series in (s for s, name in zip(parts, names, strict=True) if names.count(name) > 1):
+        raise InputError(
+            f"{table.name} has several columns called {series.name!r}. "
+            + table.options.remedy("value_column", "the field to use", "name each series")
+        )
+    return parts
+
+
+def is_wide(table: Table, *, prices: bool) -> bool:
+    """Whether each column of numbers is a series of its own, under one header and one date."""
+    table = replace(table, journal=Journal(table.name))
     options = table.options
-    table = _merge_header_rows(table)
-    date = _date_column(table)
-    first, last = table.dates(date)
+    if options.value_column or options.series_column or split_at_dates(table):
+        return False
+    try:
+        merged = merge_header_rows(table)
+        date = _date_column(merged)
+    except InputError:
+        return not any(map(is_field, table.headers)) or len(set(table.keys)) == len(table.keys)
+    if merged is not table:
+        return False
     others = [column for column in range(len(table.headers)) if column != date]
+    numeric = [column for column in others if _may_be_series(table, column)]
+    fields = [table.keys[column] for column in numeric if is_field(table.headers[column])]
+    repeats = len(distinct(table.columns[date].text)[0]) < len(table)
+    if (
+        repeats
+        and (fields or len(numeric) == 1)
+        and _name_column(table, others, repeats) is not None
+    ):
+        return False
+    return not (set(fields) & set(CLOSE_HEADERS) and (prices or len(fields) == len(numeric) > 1))
+
+
+def _read_block(table: Table, label: str) -> list[Series]:
+    """The series that share one column of dates. `label` names one that the table does not."""
+    options = table.options
+    date = _date_column(table)
+    others = [column for column in range(len(table.headers)) if column != date]
+    table = drop_summaries(table, date, [column for column in others if table.has_numbers(column)])
+    first, last = table.dates(date)
     value = _stated(table, options.value_column, "value_column", VALUE_HEADERS)
     name = _name_column(table, others, repeats=len(np.unique(last)) < len(last))
     numeric = [c for c in others if c != name and _may_be_series(table, c)]
@@ -115,12 +155,9 @@ def read_series(table: Table, path: Path) -> list[Series]:
     remedy = options.remedy("series_column", "the column that tells them apart", "keep one row")
     table.refuse_repeats(last, date, remedy)
     # A wide table may have a series called Value, but hardly one called Close.
-    one_index = fields <= {*VALUE_HEADERS, *_OTHER_FIELDS} or fields & {*_CLOSE_HEADERS}
+    one_index = all(map(is_field, fields)) or fields & {*CLOSE_HEADERS}
     if value is not None and (one_index or options.value_column):
-        label = file_label(path)
-        table.journal.say(
-            f"one series, {label!r} after the file; {dated}, values from {table.title(value)}."
-        )
+        table.journal.say(f"one series, {label!r}; {dated}, values from {table.title(value)}.")
         table.report_unused([date, value])
         return [series(label, value)]
 
@@ -140,7 +177,7 @@ def _may_be_series(table: Table, column: int) -> bool:
 def _stated(table: Table, header: str | None, setting: str, usual: tuple[str, ...]) -> int | None:
     if header is None:
         return table.find(usual)
-    return table.named(header, f"{table.options.section}.{setting}")
+    return table.named(header, table.options.key(setting))
 
 
 def _date_column(table: Table) -> int:
@@ -175,64 +212,3 @@ def _name_column(table: Table, others: list[int], repeats: bool) -> int | None:
             return column
     text = [c for c in others if table.columns[c].filled.all() and not table.has_numbers(c)]
     return text[0] if repeats and len(text) == 1 else None
-
-
-def _merge_header_rows(table: Table) -> Table:
-    """Reduce a header of several rows, such as yfinance's fields, tickers and Date, to one."""
-    width = range(len(table.headers))
-    stack = [table.headers]
-    while len(stack) <= min(4, len(table) - 1):
-        cells = tuple(clean(table.cell(len(stack) - 1, column)) for column in width)
-        codes = header_key(cells[0]) in ("ticker", "code", "symbol")
-        if not codes and any(looks_numeric(cell) or looks_like_date(cell) for cell in cells):
-            break
-        stack.append(cells)
-    extra = len(stack) - 1
-    dated = [c for c, cell in enumerate(stack[-1]) if header_key(cell) in DATE_HEADERS]
-    if extra and dated and dated[0] > 0:
-        order = [dated[0], *(column for column in width if column != dated[0])]
-        return _merge_header_rows(table.select(order))
-    if table.above and (_is_fields(table.above) or _is_fields(table.headers)):
-        stack.insert(0, table.above)
-    fields = next((row for row in stack if _is_fields(row)), None)
-    names = [row for row in stack if not _is_fields(row) and any(row[1:])]
-    columns = list(width)[1:]
-    if fields is not None and names:
-        keys = [header_key(cell) for cell in _spread(fields)]
-        stated = table.options.value_column
-        wanted = [key for key in ([header_key(stated)] if stated else VALUE_HEADERS) if key in keys]
-        if not wanted:
-            raise InputError(
-                f"{table.name} has no closing values among {listing(sorted(set(fields)))}. "
-                + table.options.remedy("value_column", "the one to use", "call it close")
-            )
-        columns = [column for column in columns if keys[column] == wanted[0]]
-        spread = [tuple(_spread(row)) for row in names]
-        names = [row for row in spread if len({row[c] for c in columns} - {""}) == len(columns)]
-    # A title above a single index's header does not name its columns.
-    if not extra and not (fields is not None and names and len(columns) > 1):
-        return table
-    if fields is not None and names:
-        table.journal.say(f"values are those under {_spread(fields)[columns[0]]!r}.")
-        table = replace(
-            table.select([0, *columns]),
-            headers=("date", *(names[0][column] for column in columns)),
-            options=table.options.model_copy(update={"value_column": None, "date_column": None}),
-        )
-    if extra:
-        table.journal.say(f"the header takes up {counted(extra, 'more row')}.")
-    return table.take(np.arange(extra, len(table)))
-
-
-def _is_fields(row: tuple[str, ...]) -> bool:
-    """Whether a row of headers says close, high and the like, as opposed to naming series."""
-    keys = [header_key(cell) for cell in row[1:] if cell]
-    return sum(key in VALUE_HEADERS or key in _OTHER_FIELDS for key in keys) > 0.6 * len(keys)
-
-
-def _spread(row: tuple[str, ...]) -> list[str]:
-    """A merged cell's text in each of its columns. The first column is that of the dates."""
-    cells = ["", *row[1:]]
-    for column in range(2, len(cells)):
-        cells[column] = cells[column] or cells[column - 1]
-    return cells

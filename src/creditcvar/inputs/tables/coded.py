@@ -1,12 +1,14 @@
 """A column of labels as integer codes."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
-from creditcvar.arrays import Integers
+from creditcvar.arrays import Flags, Integers
 from creditcvar.labels import clean, natural_key
 
 
@@ -26,6 +28,17 @@ class Coded:
         used = np.bincount(codes[codes >= 0], minlength=len(self.labels)) > 0
         labels = tuple(self.labels[code] for code in np.flatnonzero(used).tolist())
         return Coded(labels, np.append(np.cumsum(used) - 1, -1)[codes])
+
+    def renamed(self, names: Sequence[str]) -> "Coded":
+        """The same with a new name for each label. Names that match merge, and "" is a blank."""
+        if tuple(names) == self.labels:
+            return self
+        coded = code_labels(pa.array(names, pa.string()))[0]
+        return Coded(coded.labels, np.append(coded.codes, -1)[self.codes])
+
+    def where(self, test: Callable[[str], object]) -> Flags:
+        """The entries whose label passes a test. A blank does not."""
+        return np.array([*(bool(test(label)) for label in self.labels), False])[self.codes]
 
     def filled(self, label: str) -> "Coded":
         """The same, with a last label in place of blanks."""

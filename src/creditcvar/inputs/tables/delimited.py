@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
@@ -15,6 +16,7 @@ import pyarrow.csv
 from creditcvar.errors import InputError
 from creditcvar.inputs.limits import check_shape
 from creditcvar.inputs.options import Options
+from creditcvar.inputs.tables.dates import looks_like_date
 from creditcvar.inputs.tables.grid import Column, Grid
 from creditcvar.inputs.tables.numbers import looks_numeric
 
@@ -31,7 +33,7 @@ def split_text(data: bytes, name: str, options: Options) -> Grid:
     if declared := _DECLARED.match(data):
         delimiter = delimiter or declared[1].decode(errors="replace")
         data = data[declared.end() :]
-    if not data.endswith(b"\n"):
+    if unfinished := not data.endswith(b"\n"):
         data += b"\n"
     line_count = data.count(b"\n")
     check_shape(name, line_count - 1, 1)
@@ -43,9 +45,8 @@ def split_text(data: bytes, name: str, options: Options) -> Grid:
         data = re.sub(re.escape(mark) + rb' +"', lambda _: mark + b'"', data)
     width = _usual_width(_records(_sample(data), delimiter))
     check_shape(name, line_count - 1, width)
-    return _split_quickly(data, name, delimiter, width, line_count) or _split_exactly(
-        data, name, delimiter
-    )
+    grid = _split_quickly(data, name, delimiter, width, line_count)
+    return replace(grid or _split_exactly(data, name, delimiter), unfinished=unfinished)
 
 
 def _sample(data: bytes) -> list[str]:
@@ -68,18 +69,24 @@ def _usual_width(records: list[list[str]]) -> int:
 def _detect_delimiter(lines: list[str]) -> str:
     """The mark that cuts most lines into the same number of sensible cells."""
 
-    def score(delimiter: str) -> int:
+    def sensible(cell: str) -> bool:
+        if not re.search("[\t;|,]", cell) or looks_numeric(cell):
+            return True
+        return len(cell) < 50 and looks_like_date(cell)
+
+    def score(delimiter: str) -> tuple[bool, int]:
+        """Whether most lines are wholly sensible, and how many cells are."""
         records = _records(lines, delimiter)
         width = _usual_width(records)
-        cells = (cell for record in records if len(record) == width > 1 for cell in record)
-        return sum(not re.search("[\t;|,]", cell) or looks_numeric(cell) for cell in cells)
+        counts = [sum(map(sensible, record)) for record in records if len(record) == width > 1]
+        return counts.count(width) > len(lines) / 2, sum(counts)
 
     scores = {delimiter: score(delimiter) for delimiter in DELIMITERS}
     best = max(scores, key=scores.__getitem__)
     words = lines[len(lines) // 2].split() if lines else []
-    if scores[best] < len(lines) and len(words) > 1 and all(map(looks_numeric, words[1:])):
+    if scores[best][1] < len(lines) and len(words) > 1 and all(map(looks_numeric, words[1:])):
         return " "
-    return best if scores[best] else ","
+    return best if scores[best][1] else ","
 
 
 def _split_quickly(data: bytes, name: str, delimiter: str, width: int, lines: int) -> Grid | None:

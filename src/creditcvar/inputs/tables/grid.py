@@ -1,5 +1,6 @@
 """The cells of a file, before a header is found."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -47,9 +48,17 @@ class Column:
     def filled(self) -> Flags:
         return flags(pc.not_equal(self.text, ""))
 
+    def matches(self, pattern: str) -> Flags:
+        return flags(pc.match_substring_regex(self.text, pattern))
+
+    def blanked(self, rows: Flags) -> "Column":
+        """The same with the cells of these rows emptied."""
+        native = None if self.native is None else np.where(rows, np.nan, self.native)
+        return Column(pc.if_else(pa.array(rows), "", self.text), native, self.percent)
+
     def take(self, rows: Integers) -> "Column":
-        """The cells in the given rows, which ascend."""
-        unbroken = len(rows) > 0 and rows[-1] - rows[0] + 1 == len(rows)
+        """The cells in the given rows."""
+        unbroken = len(rows) > 0 and bool(np.all(np.diff(rows) == 1))
         return Column(
             self.cells.slice(int(rows[0]), len(rows)) if unbroken else self.cells.take(rows),
             None if self.native is None else self.native[rows],
@@ -66,6 +75,14 @@ class Grid:
     widths: Integers | None = None
     """How many fields each line of a text file has."""
     delimiter: str | None = None
+    unfinished: bool = False
+    """Whether the last line of a text file has no line end."""
+    places: tuple[int, ...] = ()
+    """Each column's number in a sheet, from 1."""
+    hidden: Sequence[int] = ()
+    """The numbers of a sheet's hidden or filtered rows."""
+    doubtful: Sequence[str] = ()
+    """Its formulas whose 0 may never have been calculated."""
 
     @cached_property
     def filled(self) -> Integers:

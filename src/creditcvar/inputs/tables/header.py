@@ -13,10 +13,8 @@ from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.options import Options
 from creditcvar.inputs.tables.dates import looks_like_date
 from creditcvar.inputs.tables.grid import Grid
-from creditcvar.inputs.tables.numbers import MISSING, looks_numeric
-from creditcvar.labels import header_key
-
-Row = tuple[str, ...]
+from creditcvar.inputs.tables.numbers import ERROR_CELL, MISSING, looks_numeric
+from creditcvar.inputs.tables.words import header_key
 
 HEAD_ROWS = 200
 """How many rows are looked at to tell a file's shape."""
@@ -39,11 +37,18 @@ class Expected:
     """Whether it may start with a row of numbers. Its headers are then empty."""
     lone_labels: bool = False
     """Whether a row of data may consist of one label."""
+    two_rows: bool = False
+    """Whether a header of two rows is joined into one without being asked."""
+    dated: bool = False
+    """Whether its rows may start with a date, which its header does not."""
+    names: Collection[str] = ()
+    """Header keys of columns that name firms, one of which may be called Total."""
 
 
 def is_value(cell: str) -> bool:
     """Whether a cell is a number, a date or a sign for a missing one, as opposed to a word."""
-    return looks_numeric(cell) or cell.lower() in MISSING or looks_like_date(cell)
+    missing = cell.lower() in MISSING or ERROR_CELL.match(cell) is not None
+    return missing or looks_numeric(cell) or looks_like_date(cell)
 
 
 def has_anchor(grid: Grid, expected: Expected) -> bool:
@@ -75,6 +80,8 @@ def header_row(grid: Grid, expected: Expected, options: Options, name: str) -> i
         filled = [cell for cell in cells if cell]
         if REMARK.match(filled[0]) or filled[0].endswith(":"):
             continue
+        if expected.dated and _heads_dates(grid, row):
+            return int(row)
         corner = not cells[0] and (usual > 2 or len(cells) == 2)
         if len(filled) + corner >= usual or (len(filled) > 2 and len(filled) >= 0.7 * usual):
             return int(row)
@@ -125,6 +132,15 @@ def _spans_next_row(grid: Grid, row: int) -> bool:
     upper, lower = grid.row(row), grid.row(row + 1)
     first = next(column for column, cell in enumerate(upper) if cell)
     return not lower[first] and grid.filled[row + 1] > 1
+
+
+def _heads_dates(grid: Grid, row: int) -> bool:
+    """Whether a row has a name for each of the several columns of dates just below it."""
+    if row + 1 == len(grid.lines):
+        return False
+    names = [cell for cell in grid.row(row) if cell]
+    dates = sum(not looks_numeric(c) and looks_like_date(c) for c in grid.row(row + 1)[:4000])
+    return len(names) >= dates > 1 and not any(map(is_value, names))
 
 
 def _usual_fill(grid: Grid) -> int:

@@ -16,15 +16,17 @@ from creditcvar.inputs.tables.header import (
     HEAD_ROWS,
     REMARK,
     Expected,
-    Row,
     header_row,
     is_value,
     starts_with_data,
 )
 from creditcvar.inputs.tables.numbers import looks_numeric
 from creditcvar.inputs.tables.table import Table
-from creditcvar.labels import clean, counted, header_unit, is_total
+from creditcvar.inputs.tables.two_rows import continues_below, is_upper_row, join_rows
+from creditcvar.inputs.tables.words import Row, header_unit, is_total
+from creditcvar.labels import clean, counted, listing
 
+_TITLE_ROWS = 20
 _MEAN = re.compile("mean|average|平均", re.IGNORECASE)
 _UNIT = re.compile(
     r"[-–—%]+|:?-+:?|[(\[].*[)\]]|(in )?(%|percent|pct|bps?|fraction|points?|count|units?:?|text)"
@@ -40,22 +42,26 @@ def find_table(grid: Grid, expected: Expected, options: Options, journal: Journa
     unit = "line" if grid.delimiter else "row"
     start = header_row(grid, expected, options, journal.name)
     header = grid.row(start)
-    whole = Table(header, tuple(grid.columns), grid.lines, options, journal, grid.delimiter)
+    places = grid.places or tuple(range(1, len(header) + 1))
+    whole = Table(header, tuple(grid.columns), grid.lines, options, journal, places, grid.delimiter)
     rows: Integers = np.flatnonzero(grid.filled)
     titles, rows = rows[rows < start], rows[rows >= start]
+    if expected.headerless and options.header_row is None and starts_with_data(grid, rows, journal):
+        journal.say(f"no header: the data start on {unit} {grid.lines[start]}.")
+        whole = replace(whole, headers=("",) * len(header))
+    else:
+        start, rows = _choose_table(grid, whole, rows, titles, expected)
+        whole, rows, used = _read_header(grid, whole, start, rows, expected)
+        titles = np.setdiff1d(titles, used)
     if len(titles):
         journal.say(
             f"skipped {counted(len(titles), unit)} above the table, "
             f"starting {_shown(grid.row(titles[0]))}."
         )
-    if expected.headerless and options.header_row is None and starts_with_data(grid, rows, journal):
-        journal.say(f"no header: the data start on {unit} {grid.lines[start]}.")
-        header = ("",) * len(header)
-    else:
-        start, rows = _choose_table(grid, whole, rows, titles, expected)
-        journal.say(f"header on {unit} {grid.lines[start]}.")
-        header, rows = _apply_units(grid, whole, rows)
-    rows, totals = _split_totals(grid, whole, _drop_footnotes(grid, whole, rows, expected))
+    body = _drop_footnotes(grid, whole, rows, expected)
+    around = grid.rows(titles[-_TITLE_ROWS:]) + grid.rows(rows[len(body) :][:_TITLE_ROWS])
+    rows, totals = _split_totals(grid, whole, body, expected)
+    header = whole.headers
     if not len(rows):
         raise InputError(
             f"{journal.name} has no data below its header on {unit} {grid.lines[start]}, "
@@ -63,18 +69,43 @@ def find_table(grid: Grid, expected: Expected, options: Options, journal: Journa
         )
     if blanks := np.count_nonzero(grid.filled[rows[0] : rows[-1]] == 0):
         journal.say(f"skipped {counted(blanks, f'blank {unit}')} among the data.")
-    _refuse_ragged(grid, whole, header, start, rows)
+    _warn_of_unseen(grid, rows, journal)
     kept = [c for c, column in enumerate(grid.columns) if header[c] or column.filled[rows].any()]
     if not any(header):
         kept = list(range(kept[0], kept[-1] + 1))  # an empty column among others is a missing one
-    above = grid.row(start - 1) if start and grid.filled[start - 1] else ("",) * len(header)
+    above = grid.rows(titles[-_TITLE_ROWS:])[::-1] if start < rows[0] else []
+    if start and above and start - 1 != titles[-1]:
+        above.insert(0, ("",) * len(header))
     table = replace(
         whole,
-        headers=tuple(clean(header[c]) for c in kept),
-        columns=tuple(grid.columns[c] for c in kept),
-        above=tuple(clean(above[c]) for c in kept),
-    )
+        headers=tuple(map(clean, header)),
+        above=tuple(tuple(map(clean, row)) for row in above),
+        titles=tuple(" ".join(filter(None, row)) for row in around),
+        widths=_short_widths(grid, whole, start, rows),
+    ).select(kept)
     return replace(table.take(rows), totals=table.take(totals) if len(totals) else None)
+
+
+def _read_header(
+    grid: Grid, whole: Table, start: int, rows: Integers, expected: Expected
+) -> tuple[Table, Integers, list[int]]:
+    """The table with its header, the rows below that, and the rows that it takes up."""
+    stated = whole.options.header_rows
+    detect = expected.two_rows and stated is None
+    has_upper = start > 0 and whole.options.header_row is None and is_upper_row(grid.row(start - 1))
+    used = [start]
+    if detect and not _holds_units(grid, rows) and continues_below(grid, whole.headers, rows):
+        used.append(int(rows[0]))
+    elif has_upper and (detect or stated == 2):
+        used.insert(0, start - 1)
+    elif stated == 2 and len(rows):
+        used.append(int(rows[0]))
+    if len(used) == 2:
+        headers, full = join_rows(grid.row(used[0]), grid.row(used[1]), expected.headers)
+        whole, rows = replace(whole, headers=headers, full_names=full), rows[rows > used[1]]
+    whole.journal.say(f"header on {' and '.join(map(whole.line, used))}.")
+    headers, rows = _apply_units(grid, whole, rows)
+    return replace(whole, headers=headers), rows, used
 
 
 def _shown(cells: Sequence[str]) -> str:
@@ -118,11 +149,16 @@ def _choose_table(
     return start, rows[~again[rows]]
 
 
+def _holds_units(grid: Grid, rows: Integers) -> bool:
+    units = [cell for cell in grid.row(rows[0]) if cell] if len(rows) > 1 else []
+    return bool(units) and all(_UNIT.fullmatch(u) and not looks_numeric(u) for u in units)
+
+
 def _apply_units(grid: Grid, whole: Table, rows: Integers) -> tuple[Row, Integers]:
     """Move a row of units, such as % or EUR, from below the header into it."""
-    units = grid.row(rows[0]) if len(rows) > 1 else ()
-    if not units or not all(_UNIT.fullmatch(u) and not looks_numeric(u) for u in units if u):
+    if not _holds_units(grid, rows):
         return whole.headers, rows
+    units = grid.row(rows[0])
     whole.journal.say(f"{whole.line(rows[0])} holds units, {_shown(units)}.")
     header = tuple(
         f"{name} ({unit.strip('()[]')})" if header_unit(unit) > 1 else name
@@ -154,7 +190,9 @@ def _drop_footnotes(grid: Grid, whole: Table, rows: Integers, expected: Expected
     return rows[:end]
 
 
-def _split_totals(grid: Grid, whole: Table, rows: Integers) -> tuple[Integers, Integers]:
+def _split_totals(
+    grid: Grid, whole: Table, rows: Integers, expected: Expected
+) -> tuple[Integers, Integers]:
     """The data rows, and those below them that hold a word such as Total and only numbers."""
     end = len(rows)
     while end > max(1, len(rows) - 3):
@@ -163,28 +201,53 @@ def _split_totals(grid: Grid, whole: Table, rows: Integers) -> tuple[Integers, I
         leads = words == cells[:1] or len(cells) < grid.filled[rows[end - 2]]
         if not (len(words) == 1 and leads and (is_total(words[0]) or _MEAN.fullmatch(words[0]))):
             break
+        if _is_firm(grid, whole, rows[:end], words[0], expected):
+            break
         report = whole.journal.say if is_total(words[0]) else whole.journal.warn
         report(f"{whole.line(rows[end - 1])}, {words[0]!r}, is taken as a summary, not data.")
         end -= 1
     return rows[:end], rows[end:][[any(map(is_total, grid.row(row))) for row in rows[end:]]][:1]
 
 
-def _refuse_ragged(grid: Grid, whole: Table, header: Row, start: int, rows: Integers) -> None:
-    """Refuse a line with too few or too many fields, since its cells may have shifted."""
-    if grid.widths is None:
-        return
-    width = int(grid.widths[start])
-    needed = max((c + 1 for c, name in enumerate(header) if name), default=width)
-    bad = grid.widths[rows] < needed
-    for column in grid.columns[width:]:
-        bad |= column.filled[rows]
-    # One line that is longer than all the others has shifted, even if it ends in a blank.
-    bad |= grid.widths[rows] > max(width, np.median(grid.widths[rows]))
-    for row in rows[bad][:1]:
-        edit = f"give each line {width} fields, with quotes around a cell that holds the delimiter"
-        raise InputError(
-            f"{whole.name}, {whole.line(row)}: {_shown(grid.row(row))} has "
-            f"{counted(grid.widths[row], 'field')} separated by {grid.delimiter!r}, but "
-            f"{whole.line(start)} has {width}. "
-            + whole.options.remedy("delimiter", "the right mark if that is wrong", edit)
+def _is_firm(grid: Grid, whole: Table, rows: Integers, name: str, expected: Expected) -> bool:
+    """Whether the last row is as full as any, has its name where firms do, and adds up nothing."""
+    named = whole.keys[grid.row(rows[-1]).index(name)] in expected.names
+    if not (named and is_total(name)) or grid.filled[rows[-1]] < grid.filled[rows].max():
+        return False
+    columns = map(whole.take(rows).figures, range(len(whole.headers)))
+    return not any(np.isclose(c[-1], np.nansum(c[:-1]), rtol=1e-3, atol=0) for c in columns)
+
+
+def _warn_of_unseen(grid: Grid, rows: Integers, journal: Journal) -> None:
+    """Of what a spreadsheet would show otherwise than it is read."""
+    if grid.hidden and len(hidden := np.intersect1d(grid.lines[rows], grid.hidden)):
+        journal.warn(
+            f"read {counted(len(hidden), 'row')} that the sheet hides or filters out, starting "
+            f"with row {hidden[0]}. To leave rows out, delete them or, in a book, set book.exclude."
         )
+    if grid.doubtful:
+        journal.warn(
+            f"the formulas in {listing(grid.doubtful, 4)} are read as 0, and may never have been "
+            "calculated. Open the workbook, recalculate it and save it."
+        )
+
+
+def _short_widths(grid: Grid, whole: Table, start: int, rows: Integers) -> Integers | None:
+    """Each line's fields, if some have too few. One with too many is refused, as it has shifted.
+
+    The table refuses a short line when a column that the line lacks is read.
+    """
+    if grid.widths is None:
+        return None
+    width = int(grid.widths[start])
+    needed = max((c + 1 for c, name in enumerate(whole.headers) if name), default=width)
+    short = grid.widths[rows] < needed
+    # One line that is longer than all the others has shifted, even if it ends in a blank.
+    bad = grid.widths[rows] > max(width, needed, np.median(grid.widths[rows]))
+    for column in grid.columns[max(width, needed) :]:
+        bad |= column.filled[rows]
+    if grid.unfinished and rows[-1] == len(grid.lines) - 1 and not short[:-1].any():
+        bad |= short  # the file was cut, perhaps inside a number
+    for row in rows[bad][:1]:
+        raise whole.ragged(row, int(grid.widths[row]), width)
+    return grid.widths if short.any() else None

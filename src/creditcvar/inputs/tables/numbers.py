@@ -17,9 +17,14 @@ MISSING = (
     *("#n/a", "#n/a n/a", "#nv", "#na"),
 )
 
-_CURRENCY = "[$€£¥円]|usd|eur|gbp|jpy|chf"
+UNCALCULATED = "#UNCALCULATED!"
+"""Stands in a workbook's cell whose formula has no result."""
+ERROR_CELL = re.compile(r"#[A-ZÜ][A-Z/0_]+[!?]$|#N/?A\b|#NV$|Err:\d{3}$")
+"""What a spreadsheet or a terminal shows in place of a value."""
+
+CURRENCY = "[$€£¥円]|usd|eur|gbp|jpy|chf"
 _NUMERIC = re.compile(
-    rf"[-+−(▲△]?(?:{_CURRENCY})? ?-?(?:\d[\d.,' ]*|[.,]\d+)(?:e[-+]?\d+)? ?(?:%|{_CURRENCY})?[-)]?"
+    rf"[-+−(▲△]?(?:{CURRENCY})? ?-?(?:\d[\d.,' ]*|[.,]\d+)(?:e[-+]?\d+)? ?(?:%|{CURRENCY})?[-)]?"
     r"|[-+]?inf(?:inity)?"
 )
 _EITHER_MARK = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
@@ -70,7 +75,7 @@ def parse_numbers(
     bare = _bare(text)
     valid = {mark: flags(pc.match_substring_regex(bare, _pattern(mark))) for mark in ".,"}
     for row in np.flatnonzero(~(missing | valid["."] | valid[","]))[:1]:
-        raise CellError(row, "is not a number. Write a plain number there")
+        raise CellError(row, "is not a number", "missing")
     if decimal is None and np.any(valid["."] != valid[","]):
         decimal = "," if valid[","].sum() > valid["."].sum() else "."
     if decimal is None:
@@ -128,17 +133,20 @@ def _bare(text: Any) -> Any:
     """Without currency and percent signs, and with an accountant's minus moved to the front."""
     if not pc.any(pc.match_substring_regex(text, r"[^-+\d.,e]|-$")).as_py():
         return text
-    text = pc.replace_substring_regex(text, rf"^([-+(]?)(?:{_CURRENCY}) ?(.)", r"\1\2")
-    text = pc.replace_substring_regex(text, rf"(\d) ?(?:%|{_CURRENCY})([-)]?)$", r"\1\2")
+    text = pc.replace_substring_regex(text, rf"^([-+(]?)(?:{CURRENCY}) ?(.)", r"\1\2")
+    text = pc.replace_substring_regex(text, rf"(\d) ?(?:%|{CURRENCY})([-)]?)$", r"\1\2")
     return pc.replace_substring_regex(text, r"^\((.+)\)$|^(.*\d)-$", r"-\1\2")
 
 
 def _refuse_mixed_currencies(text: Any) -> None:
     rows = np.flatnonzero(
-        flags(pc.match_substring_regex(text, rf"\d ?({_CURRENCY})|^\W?({_CURRENCY})"))
+        flags(pc.match_substring_regex(text, rf"\d ?({CURRENCY})|^\W?({CURRENCY})"))
     )
     if len(rows):
-        signs = pc.extract_regex(text.take(rows), f"(?P<sign>{_CURRENCY})")
+        signs = pc.extract_regex(text.take(rows), f"(?P<sign>{CURRENCY})")
         signs = pc.struct_field(signs, "sign")
         for row in rows[flags(pc.not_equal(signs, signs[0]))][:1]:
-            raise CellError(row, "is in another currency than the cells above. Convert it")
+            raise CellError(
+                row,
+                "is in another currency than those above. Convert it, or set book.exchange_rates",
+            )

@@ -3,6 +3,7 @@
 import json
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
@@ -28,7 +29,7 @@ def read_parquet(data: bytes, name: str) -> tuple[list[str], list[Column]]:
             zip(table.column_names, table.columns, strict=True), key=lambda c: c[0] not in index
         )
         headers = ["" if header.startswith("__index_level_") else header for header, _ in named]
-        return headers, [Column(_plain(cells)) for _, cells in named]
+        return headers, [_column(cells) for _, cells in named]
     except (pa.ArrowException, OSError, UnicodeError, json.JSONDecodeError):
         raise damaged(name, "Parquet") from None
 
@@ -46,6 +47,15 @@ def _spell_periods(table: Any) -> Any:
             text = pa.array([str(period).split("/")[-1] for period in periods])
             table = table.set_column(table.column_names.index(name), name, text)
     return table
+
+
+def _column(cells: Any) -> Column:
+    plain = _plain(cells)
+    if pa.types.is_decimal(cells.type) and (pc.max(pc.abs(plain)).as_py() or 0) >= 1e15:
+        # As labels, such numbers need more digits than a float has.
+        text = pc.replace_substring_regex(cells.cast(pa.string()), r"\.0+$", "")
+        return Column(pc.fill_null(text, ""), np.array(plain, float), np.zeros(len(plain), bool))
+    return Column(plain)
 
 
 def _plain(cells: Any) -> Any:

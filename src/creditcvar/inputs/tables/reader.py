@@ -28,7 +28,8 @@ def read_table(file: File, expected: Expected, options: Options, journal: Journa
         if not columns or not len(columns[0].cells):
             raise InputError(f"{name} has no data. Export it again with its rows.")
         lines = np.arange(1, len(columns[0].cells) + 1)
-        return Table(tuple(map(clean, headers)), tuple(columns), lines, options, journal)
+        places = tuple(range(1, len(headers) + 1))
+        return Table(tuple(map(clean, headers)), tuple(columns), lines, options, journal, places)
     if kind == "text":
         data, encoding = to_utf8(data, name, options)
         grid = split_text(data, name, options)

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Callable
@@ -22,6 +23,8 @@ _STREAMS: dict[str, tuple[bytes, Callable[..., Any]]] = {
     "bzip2": (b"BZh9", bz2.open),
     "xz": (b"\xfd7zXZ", lzma.open),
 }
+_XLS = re.compile(rb"\xd0\xcf\x11\xe0|\x09[\x00\x02\x04\x08][\x04\x06\x08\x10]\x00")
+"""A compound document, or the bare records that old versions and some programs write."""
 _WORKBOOK_PARTS = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}
 
 
@@ -52,7 +55,7 @@ def unpack(path: Path, name: str) -> tuple[bytes, str, str | None]:
         compression = kind
     if data.startswith(b"PAR1") and b"\0" in data[:4096]:
         return data, "parquet", compression
-    return data, "xls" if data.startswith(b"\xd0\xcf\x11\xe0") else "text", compression
+    return data, "xls" if _XLS.match(data) else "text", compression
 
 
 def _inflate(data: bytes, name: str, kind: str, opener: Callable[..., Any]) -> bytes:

@@ -1,28 +1,38 @@
 """A sheet of an Excel or OpenDocument workbook to a grid of cells."""
 
-import io
 import re
-import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from creditcvar.errors import InputError, suggest
 from creditcvar.inputs.journal import Journal
-from creditcvar.inputs.limits import MAX_SHEET_CELLS, check_limit
+from creditcvar.inputs.limits import MAX_SHEET_CELLS, check_limit, too_large
 from creditcvar.inputs.options import Options
-from creditcvar.inputs.tables.cell_formats import FORMATTED_ROWS, Formats, number_formats
 from creditcvar.inputs.tables.grid import Column, Grid
 from creditcvar.inputs.tables.numbers import looks_numeric
+from creditcvar.inputs.tables.sheet_marks import Marks, ods_marks, xls_marks
+from creditcvar.inputs.tables.sheet_values import (
+    Calamine,
+    Openpyxl,
+    SpreadTooWideError,
+    Values,
+    Workbook,
+    Xlrd,
+)
 from creditcvar.inputs.tables.unpack import damaged
+from creditcvar.inputs.tables.xlsx import Xlsx
 from creditcvar.labels import fold, listing
 
-_EXTENT = re.compile(rb'<dimension ref="(?:[A-Z]+\d+:)?([A-Z]+)(\d+)"')
 _LITERAL = re.compile(r'"[^"]*"|\\.')
+_READERS: dict[str, tuple[Callable[[bytes], Workbook], ...]] = {
+    "xlsx": (Calamine, Openpyxl),
+    "xls": (Calamine, Xlrd),
+}
 
 
 def read_sheet(
@@ -32,62 +42,86 @@ def read_sheet(
 
     Returns its cells, its name, and whether there were others to choose from.
     """
-    name = journal.name
-    with _reading(name, kind):
-        if kind == "xlsx":
-            _check_extent(data, name)
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = [
-            sheet.name
-            for sheet in workbook.sheets_metadata
-            if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
-        ]
-        if options.sheet is not None:
-            sheets = [_stated_sheet(workbook.sheet_names, options, name)]
-        grids = {}
-        for sheet in sheets:
-            cells = workbook.get_sheet_by_name(sheet)
-            if cells.end is not None:
-                check_limit(name, (cells.end[0] + 1) * (cells.end[1] + 1), MAX_SHEET_CELLS, "cells")
-                rows = cells.to_python(skip_empty_area=False)
-                _fill_merged(rows, cells.merged_cell_ranges or [])
-                grids[sheet] = _grid(rows, number_formats(data, kind, sheet))
-                if fits(grids[sheet]):
-                    break
-        else:
-            if not grids:
-                raise InputError(f"{name} is empty: no sheet that was read holds a cell. Fill it.")
-            sheet = max(grids, key=lambda s: np.count_nonzero(grids[s].filled > 1) > 1)
-        others = [s for s in sheets if s != sheet and workbook.get_sheet_by_name(s).end is not None]
-    if others:
-        remedy = options.remedy("sheet", "the one you mean", "save that sheet alone")
-        journal.warn(f"read sheet {sheet!r}, and not {listing(others)}. {remedy}")
-    return grids[sheet], sheet, bool(others)
+    failure = damaged(journal.name, f"an {kind} workbook")
+    for reader in _READERS.get(kind, (Calamine,)):
+        with _attempt():
+            try:
+                return _choose(_Sheets(reader(data), data, kind, journal), options, journal, fits)
+            except SpreadTooWideError:
+                failure = too_large(journal.name, MAX_SHEET_CELLS, "cells in a sheet")
+    raise failure
 
 
 @contextmanager
-def _reading(name: str, kind: str) -> Iterator[None]:
+def _attempt() -> Iterator[None]:
+    """Go on after a parser's failure. They raise many kinds, and a Rust panic is no Exception."""
     try:
         yield
     except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
         raise
-    except BaseException as error:  # The parsers raise many kinds; a Rust panic is no Exception.
-        raise damaged(name, f"an {kind} workbook") from error
+    except BaseException:
+        return
 
 
-def _check_extent(data: bytes, name: str) -> None:
-    """Refuse a sheet with a stray far-off cell, which would be filled up to a rectangle."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        for part in archive.namelist():
-            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", part):
-                with archive.open(part) as stream:
-                    extent = _EXTENT.search(stream.read(4096))
-                if extent:
-                    width = sum((c - 64) * 26**i for i, c in enumerate(reversed(extent[1])))
-                    what = (
-                        f"cells in a sheet, which here ends at {(extent[1] + extent[2]).decode()}"
-                    )
-                    check_limit(name, width * int(extent[2]), MAX_SHEET_CELLS, what)
+class _Sheets:
+    """The sheets of an open workbook, with their values and marks put together."""
+
+    def __init__(self, workbook: Workbook, data: bytes, kind: str, journal: Journal) -> None:
+        self.workbook, self._data, self._kind, self._name = workbook, data, kind, journal.name
+        self._xlsx: Xlsx | None = None
+        if kind == "xlsx":
+            with _attempt():
+                self._xlsx = Xlsx(data)
+
+    def has_values(self, sheet: str) -> bool:
+        with _attempt():
+            if self._xlsx:
+                return self._xlsx.has_values(sheet)
+            return bool(self.workbook.values(sheet).cells)
+        return True
+
+    def grid(self, sheet: str) -> Grid | None:
+        if self._xlsx:
+            spanned, used = self._xlsx.cells_spanned(sheet, MAX_SHEET_CELLS)
+            check_limit(self._name, used, MAX_SHEET_CELLS, "cells in a sheet")
+            if spanned > MAX_SHEET_CELLS and isinstance(self.workbook, Calamine):
+                raise SpreadTooWideError
+        values = self.workbook.values(sheet)
+        return _grid(values, self._marks(sheet)) if values.cells else None
+
+    def _marks(self, sheet: str) -> Marks | None:
+        """None where the workbook does not tell."""
+        with _attempt():
+            if self._xlsx:
+                return self._xlsx.marks(sheet)
+            if reader := {"xls": xls_marks, "ods": ods_marks}.get(self._kind):
+                return reader(self._data, sheet)
+        return None
+
+
+def _choose(
+    book: _Sheets, options: Options, journal: Journal, fits: Callable[[Grid], bool]
+) -> tuple[Grid, str, bool]:
+    sheets = [sheet for sheet, visible in book.workbook.sheets.items() if visible]
+    if options.sheet is not None:
+        sheets = [_stated_sheet(list(book.workbook.sheets), options, journal.name)]
+    grids = {}
+    for sheet in sheets:
+        if grid := book.grid(sheet):
+            grids[sheet] = grid
+            if fits(grid):
+                break
+    else:
+        if not grids:
+            raise InputError(
+                f"{journal.name} is empty: no sheet that was read holds a cell. Fill it."
+            )
+        sheet = max(grids, key=lambda s: np.count_nonzero(grids[s].filled > 1) > 1)
+    others = [other for other in sheets if other != sheet and book.has_values(other)]
+    if others:
+        remedy = options.remedy("sheet", "the one you mean", "save that sheet alone")
+        journal.warn(f"read sheet {sheet!r}, and not {listing(others)}. {remedy}")
+    return grids[sheet], sheet, bool(others)
 
 
 def _stated_sheet(sheets: list[str], options: Options, name: str) -> str:
@@ -101,37 +135,63 @@ def _stated_sheet(sheets: list[str], options: Options, name: str) -> str:
     raise InputError(f"{name} has no sheet {stated!r}. {suggest(stated, sheets)} {remedy}")
 
 
-def _fill_merged(rows: list[list[Any]], ranges: list[Any]) -> None:
+def _grid(values: Values, marks: Marks | None) -> Grid:
+    if marks:
+        values = _with_texts(values, marks.texts)
+    _fill_merged(values)
+    rows = np.array(values.rows)
+    formats: dict[int, dict[str, list[int]]] = {column: {} for column in values.columns}
+    for (column, code), shown in marks.formats.items() if marks else ():
+        formats.setdefault(column, {})[code] = shown
+    columns = [
+        _column(cells, rows, formats[column] if marks else None)
+        for column, cells in zip(values.columns, zip(*values.cells, strict=True), strict=True)
+    ]
+    grid = Grid(columns, rows + 1, places=tuple(column + 1 for column in values.columns))
+    if marks is None:
+        return grid
+    return replace(grid, hidden=[row + 1 for row in marks.hidden], doubtful=marks.doubtful)
+
+
+def _with_texts(values: Values, texts: dict[tuple[int, int], str]) -> Values:
+    """The values with these cells put in, which may lie beyond the last value."""
+    if not texts:
+        return values
+    new_rows = sorted({row for row, _ in texts if row > values.rows[-1]})
+    new_columns = sorted({column for _, column in texts} - set(values.columns))
+    rows = {row: index for index, row in enumerate([*values.rows, *new_rows])}
+    columns = {column: index for index, column in enumerate([*values.columns, *new_columns])}
+    cells = [row + [""] * len(new_columns) for row in values.cells]
+    cells += [[""] * len(columns) for _ in new_rows]
+    for (row, column), text in texts.items():
+        if row in rows:
+            cells[rows[row]][columns[column]] = int(text) if text.isdecimal() else text
+    return Values(cells, list(rows), list(columns), values.merged)
+
+
+def _fill_merged(values: Values) -> None:
     """Repeat a label in each row that its cell spans. An amount stays in the first alone."""
-    for (top, left), (bottom, _) in ranges:
+    rows = values.cells
+    for top, bottom, left in values.merged:
         if top < len(rows) and left < len(rows[top]) and isinstance(rows[top][left], str):
             label = rows[top][left]
             for row in rows[top + 1 : bottom + 1] if not looks_numeric(label) else []:
                 row[left] = label
 
 
-def _grid(rows: list[list[Any]], formats: Formats | None) -> Grid:
-    columns = [
-        _column(cells, None if formats is None else formats.get(index, {}))
-        for index, cells in enumerate(zip(*rows, strict=True))
-    ]
-    return Grid(columns, np.arange(1, len(rows) + 1))
-
-
-def _column(cells: tuple[Any, ...], formats: dict[int, str] | None) -> Column:
+def _column(cells: tuple[Any, ...], rows: Any, formats: dict[str, list[int]] | None) -> Column:
     native = np.array([cell if type(cell) in (int, float) else np.nan for cell in cells], float)
     text = [cell.strip() if isinstance(cell, str) else _as_text(cell) for cell in cells]
     if formats is None:
         return Column(pa.array(text, pa.string()), native)
     percent = np.zeros(len(cells), dtype=bool)
-    last = max(formats, default=0)
-    for row, shown in formats.items():
-        # Below the rows whose formats were read, a column keeps its last number's format.
-        stop = len(cells) if row == last and len(cells) > FORMATTED_ROWS else row + 1
-        percent[row:stop] = "%" in _LITERAL.sub("", shown)
-        if re.fullmatch("00+", shown):
-            text[row:stop] = [t.zfill(len(shown)) if t.isdigit() else t for t in text[row:stop]]
-    return Column(pa.array(text, pa.string()), native, percent & ~np.isnan(native))
+    for code, formatted in formats.items():
+        shown = np.isin(rows, formatted) & ~np.isnan(native)
+        if "%" in _LITERAL.sub("", code):
+            percent |= shown
+        for row in np.flatnonzero(shown) if re.fullmatch("00+", code) else ():
+            text[row] = text[row].zfill(len(code)) if text[row].isdigit() else text[row]
+    return Column(pa.array(text, pa.string()), native, percent)
 
 
 def _as_text(cell: Any) -> str:

@@ -8,7 +8,7 @@ from creditcvar.inputs.tables.coded import Coded
 
 
 @dataclass(frozen=True)
-class Loans:
+class LoanRows:
     """One entry per loan, as the file states it."""
 
     obligor: Coded
@@ -27,7 +27,7 @@ class Loans:
     def where(self, loan: int) -> str:
         return self.place(int(self.origin[loan]))
 
-    def take(self, loans: Integers) -> "Loans":
+    def take(self, loans: Integers) -> "LoanRows":
         """The given loans, with only the labels that they use."""
         return replace(
             self,

@@ -1,0 +1,118 @@
+"""A correlation matrix of sectors, from a file."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from creditcvar.arrays import Floats
+from creditcvar.errors import InputError
+from creditcvar.inputs.journal import Journal
+from creditcvar.inputs.limits import MAX_SERIES, check_limit
+from creditcvar.inputs.options import read_options
+from creditcvar.inputs.paths import File
+from creditcvar.inputs.tables.header import Expected
+from creditcvar.inputs.tables.reader import read_table
+from creditcvar.inputs.tables.table import Table
+from creditcvar.labels import counted, fold, listing, natural_key
+from creditcvar.records import Correlations
+
+_TOLERANCE = 1e-6
+_LAYOUT = "A correlation matrix has a row and a column for each sector, under the same names."
+
+
+def load_correlations(file: File, *, read: Mapping[str, Any] | None = None) -> Correlations:
+    """Read a sector-by-sector matrix for `fit_factors`, whole or as one triangle.
+
+    `read` has the keys of `factors.read`. Sectors come back in natural order. Raises InputError,
+    with the reason, on anything that is not a correlation matrix.
+    """
+    journal = Journal(str(file))
+    table = read_table(file, Expected(), read_options(read, "factors.read"), journal)
+    check_limit(table.name, len(table), MAX_SERIES, "sectors")
+    # The lines of a triangle are short by design.
+    table = _square(replace(table, widths=None))
+    sectors = table.headers
+    values = np.column_stack([table.numbers(c, blank=True) for c in range(len(sectors))])
+    if np.allclose(np.diag(values), 100):
+        journal.say("the diagonal is 100, so the matrix is read in percent.")
+        values = values / 100
+    values = _checked_cells(table, values)
+    _check_consistent(values, sectors, table.journal)
+    journal.say(f"a correlation matrix of {counted(len(sectors), 'sector')}.")
+    return Correlations(sectors, values, journal.notes())
+
+
+def _square(table: Table) -> Table:
+    """The matrix without its labels, with rows and columns in the same, natural order."""
+    labelled = len(table.headers) != len(table) or not table.has_numbers(0) or not table.headers[0]
+    columns = [c for c in range(labelled, len(table.headers)) if table.headers[c]]
+    table.refuse_repeated_headers(columns)
+    across = [table.headers[column] for column in columns]
+    down = across
+    if labelled:
+        labels = table.labels(0, unique=True)
+        down = [labels.label(row) for row in range(len(table))]
+    for names, others, has, lacks in (
+        (down, across, "row", "column"),
+        (across, down, "column", "row"),
+    ):
+        known = set(map(fold, others))
+        if extra := [name for name in names if fold(name) not in known]:
+            raise InputError(
+                f"{table.name} is not a correlation matrix: {listing(extra, 5)} has a {has} but no "
+                f"{lacks}. {_LAYOUT} For a history, set factors.indices instead."
+            )
+    rows = sorted(range(len(down)), key=lambda row: natural_key(down[row]))
+    return table.select(sorted(columns, key=lambda c: natural_key(table.headers[c]))).take(
+        np.array(rows)
+    )
+
+
+def _checked_cells(table: Table, values: Floats) -> Floats:
+    """The symmetric matrix, a blank being filled from across the diagonal."""
+    diagonal = np.eye(len(values), dtype=bool)
+    values = np.where(np.isnan(values), values.T, values)
+    values = np.where(np.isnan(values) & diagonal, 1, values)
+    faults = (
+        (np.isnan(values), "needs a correlation, here or across the diagonal. Fill it in."),
+        (
+            diagonal & (np.abs(values - 1) > _TOLERANCE),
+            "is on the diagonal, which must be 1. If these are covariances, divide each by the "
+            "standard deviations of its two sectors.",
+        ),
+        (np.abs(values) > 1 + _TOLERANCE, "is outside -1 to 1. Write 0.85 for 85%."),
+        (
+            np.abs(values - values.T) > _TOLERANCE,
+            "differs from the cell across the diagonal, but correlations are symmetric. Correct "
+            "one of them, or leave one triangle blank.",
+        ),
+    )
+    for bad, problem in faults:
+        for row, column in np.argwhere(bad)[:1]:
+            if not table.cell(row, column):
+                row, column = column, row
+            raise table.error(row, column, problem)
+    return np.where(diagonal, 1, np.clip((values + values.T) / 2, -1, 1))
+
+
+def _check_consistent(values: Floats, sectors: tuple[str, ...], journal: Journal) -> None:
+    """Refuse a negative eigenvalue that rounding the printed figures cannot explain."""
+    eigenvalues, vectors = np.linalg.eigh(values)
+    if eigenvalues[0] >= -_TOLERANCE:
+        return
+    decimals = next((d for d in range(2, 7) if np.allclose(values, values.round(d), 0, 1e-12)), 7)
+    # Errors of up to ε in each cell move an eigenvalue by about ε √n.
+    if eigenvalues[0] < -0.5 * 10.0**-decimals * np.sqrt(len(values)):
+        weights = np.abs(vectors[:, 0])
+        names = [sectors[sector] for sector in np.argsort(-weights)[:4] if weights[sector] > 0.1]
+        raise InputError(
+            f"{journal.name} is not a correlation matrix: it is not positive semidefinite, having "
+            f"an eigenvalue of {eigenvalues[0]:.4g}, so no sectors could move in this way. Check "
+            f"the correlations among {listing(names)}, and estimate all from the same dates."
+        )
+    journal.warn(
+        f"the matrix has an eigenvalue of {eigenvalues[0]:.2g}, which is put down to its rounding "
+        f"to {decimals} decimals and taken as 0."
+    )

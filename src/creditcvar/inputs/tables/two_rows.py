@@ -1,0 +1,56 @@
+"""A header of two rows, such as Drawn above Last year and This year."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+
+from creditcvar.arrays import Integers
+from creditcvar.inputs.tables.grid import Grid
+from creditcvar.inputs.tables.header import REMARK, is_value
+from creditcvar.inputs.tables.numbers import looks_numeric
+from creditcvar.inputs.tables.words import Row, header_key, spread
+
+
+def continues_below(grid: Grid, header: Row, rows: Integers) -> bool:
+    """Whether the first of the rows under a header is its second row, as opposed to data.
+
+    It has names where numbers follow, and the two rows interlock as merged cells leave them.
+    """
+    if len(rows) < 2:
+        return False
+    lower, first = grid.rows(rows[:2])
+    used = [column for column, cell in enumerate(first) if cell]
+    if not used or any(is_value(c) and not re.fullmatch(r"|(19|20)\d\d", c) for c in lower):
+        return False
+    spans_down = lower[used[0]] in ("", header[used[0]])
+    spans_across = any(lower[c] and header[c] in ("", header[c - 1]) for c in used[1:])
+    named = any(not is_value(lower[c]) and looks_numeric(first[c]) for c in used)
+    return (named and (spans_down or spans_across)) or (spans_down and spans_across)
+
+
+def is_upper_row(row: Row) -> bool:
+    """Whether the row above a header names columns, as opposed to being a title."""
+    cells = [cell for cell in row if cell]
+    return len(cells) > 1 and not any(
+        is_value(cell) or cell.endswith(":") or REMARK.match(cell) for cell in cells
+    )
+
+
+def join_rows(upper: Row, lower: Row, expected: Collection[str]) -> tuple[Row, Row]:
+    """Each column's header, and its full name, which has the words of both rows.
+
+    The header is an `expected` name if either row or both give one, and else the lower row's.
+    """
+    groups = spread(upper)
+    full = tuple(
+        f"{group} {low}".strip() if low and low != group else low or top
+        for top, group, low in zip(upper, groups, lower, strict=True)
+    )
+    lows = Counter(lower)
+    spans = Counter(group for group, name in zip(groups, full, strict=True) if name)
+    headers = []
+    for top, low, both in zip(upper, lower, full, strict=True):
+        names = [low if lows[low] == 1 else "", both, top if spans[top] == 1 else ""]
+        known = [name for name in names if header_key(name) in expected]
+        headers.append(known[0] if known else names[0] or both)
+    return tuple(headers), full
