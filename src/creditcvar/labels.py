@@ -1,4 +1,4 @@
-"""How labels are tidied, matched and ordered."""
+"""How labels and headers are tidied, matched and ordered."""
 
 import re
 import unicodedata
@@ -8,6 +8,12 @@ from typing import SupportsInt
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u2060\ufeff]")
 _DASHES = str.maketrans(dict.fromkeys("‐‑‒–—−", "-"))
 _DIGITS = re.compile(r"[0-9]+")
+_BRACKETED = re.compile(r"\(.*?\)|\[.*?\]")
+_PERCENT = re.compile(r"(?:percent(?:age)?|pct)$")
+_IN_PERCENT = re.compile(r"(?<![a-z])in[ _]?(?:%|percent|pct)")
+BASIS_POINTS = re.compile(r"(?:\bin )?(?<![a-z])(?:bps?|basis points)(?![a-z])")
+UNCLEAN = r'[^ -~]|  |^ | $|^="|\.0$'
+"""What any text that `clean` would change has in it."""
 
 
 def clean(text: str) -> str:
@@ -28,14 +34,30 @@ def fold(text: str) -> str:
 
 def squeeze(text: str) -> str:
     """A label without spaces, and with plain dashes."""
-    key = clean(text).replace(" ", "")
-    return key if key.isascii() else key.translate(_DASHES)
+    return _squeezed(clean(text))
 
 
 def natural_key(text: str) -> str:
     """A sort key that puts G2 before G10, and is equal only for labels that match."""
-    key = fold(text)
+    return natural_key_of_clean(clean(text))
+
+
+def natural_key_of_clean(label: str) -> str:
+    """The same for a label that is clean already, which saves a third of the time."""
+    key = _squeezed(label).casefold()
     return f"{_DIGITS.sub(lambda digits: digits[0].zfill(24), key)}\0{key}"
+
+
+def _squeezed(label: str) -> str:
+    key = label.replace(" ", "")
+    return key if key.isascii() else key.translate(_DASHES)
+
+
+def header_key(header: str) -> str:
+    """A header without its unit and punctuation: 'PD (%)' and 'pd_percent' both give 'pd'."""
+    text = _BRACKETED.sub("", clean(header).casefold())
+    text = BASIS_POINTS.sub("", _IN_PERCENT.sub("", text))
+    return _PERCENT.sub("", "".join(filter(str.isalnum, text)))
 
 
 def listing(labels: Sequence[str], most: int = 8) -> str:

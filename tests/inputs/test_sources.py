@@ -5,6 +5,7 @@ import yaml
 from pydantic import ValidationError
 
 from creditcvar.config.sources import BookSource, FactorsSource, RatingsSource
+from creditcvar.config.study import Study
 from creditcvar.inputs.book.load import load_book
 from creditcvar.inputs.market.indices import load_indices
 
@@ -23,11 +24,26 @@ def test_dates(written, kept):
 
 @pytest.mark.parametrize(
     "text",
-    ["start: 1995-13", "end: 1995.10", "indices: []", "read: {delimiter: ab}", "read: {table: 0}"],
+    [
+        "start: 1995-13",
+        "end: 1995.10",
+        "indices: []",
+        "read: {delimiter: ab}",
+        "read: {table: 0}",
+        "{correlations: c.csv, indices: i.csv}",
+        "{correlations: c.csv, sectors: s.csv}",
+    ],
 )
 def test_refusals(text):
     with pytest.raises(ValidationError):
         FactorsSource(**yaml.safe_load(text))
+
+
+def test_every_file_that_is_read_is_listed():
+    book = {"file": "a.csv", "obligors": "b.csv"}
+    study = Study(book=book, ratings={"file": "c.csv"}, factors={"correlations": "d.csv"})
+    assert study.book_inputs.files() == ["a.csv", "b.csv", "c.csv"]
+    assert (study.factors.files(), study.factors.has_history) == (["d.csv"], False)
 
 
 def test_dumped_sections_are_the_loaders_arguments(write):

@@ -1,6 +1,7 @@
 """Exports of terminals and foreign web sites, as index history and for `creditcvar solve`."""
 
 import json
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -35,8 +36,8 @@ def pairs(levels, header, cells="{date},{value}"):
         + [cells.format(date=f"{d:%Y-%m-%d}", value=v, more=v + 7) for d, v in s.dropna().items()]
         for name, s in levels.items()
     ]
-    table = pd.DataFrame(blocks).T.fillna("," * cells.count(","))
-    return "\n".join(table.agg(",".join, axis=1)) + "\n"
+    rows = zip_longest(*blocks, fillvalue="," * cells.count(","))
+    return "".join(",".join(row) + "\n" for row in rows)
 
 
 @pytest.mark.parametrize(

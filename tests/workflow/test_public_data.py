@@ -2,6 +2,8 @@
 
 import json
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from creditcvar.cli.main import main
@@ -79,6 +81,54 @@ def test_the_gcpm_tape(shared, tmp_path):
     summary = allocated(tmp_path, study, 3000)
     assert summary["exposure"] == pytest.approx(1_502_408_338.52, abs=0.01)
     assert summary["current_expected_loss"] == pytest.approx(0.08698656, abs=1e-8)
+
+
+def sectors_of(path, header):
+    return sorted(set(pd.read_csv(path)[header]))
+
+
+def test_bonds_with_their_issuers_a_transition_matrix_and_correlations(shared, tmp_path):
+    positions, issuers, transitions = (
+        shared(f"bond_exercise/{name}.csv") for name in ("positions", "issuers", "transitions")
+    )
+    sectors = sectors_of(issuers, "Industry")
+    lags = abs(np.subtract.outer(*[np.arange(len(sectors))] * 2))
+    pd.DataFrame(0.7**lags, sectors, sectors).to_csv(tmp_path / "made_up.csv")
+    study = {
+        "book": {
+            "file": str(positions),
+            "obligors": str(issuers),
+            "exclude": [{"Instrument type": ["CDS"]}],
+        },
+        "ratings": {"file": str(transitions)},
+        "factors": {"correlations": "made_up.csv"},
+        "model": {"margin": 0.01},
+    }
+    summary = allocated(tmp_path, study, 25)
+    assert summary["exposure"] == 224
+    assert eigenvalues(tmp_path)[0] == np.linalg.eigvalsh(0.7**lags)[-1].round(4)
+
+    bonds = pd.read_csv(positions).query("Notional == 7")
+    rating = pd.read_csv(issuers, index_col="Name")["Simple Rating"]
+    percent = {"BBB": 0.213, "BB": 0.841, "B": 4.404, "CCC": 31.215}
+    loss = bonds["Issuer name"].map(rating).map(percent) * (100 - bonds["Expected Recovery rate"])
+    assert len(loss) == 32
+    assert summary["current_expected_loss"] == pytest.approx(loss.mean(skipna=False) / 1e4)
+
+
+def test_lending_club_loans_without_identifiers(shared, tmp_path):
+    path = shared("lending_club_2018q1.csv.gz")
+    rows = "".join(f"{sector},0.7,0.3,0.1\n" for sector in sectors_of(path, "loan_purpose"))
+    (tmp_path / "loadings.csv").write_text(f"sector,factor_1,factor_2,factor_3\n{rows}")
+    rows = "".join(f"{grade},{0.02 * n},{0.03 * n}\n" for n, grade in enumerate("ABCDEFG", 1))
+    (tmp_path / "ratings.csv").write_text(f"rating,pd,margin\n{rows}")
+    study = {
+        "book": {"file": str(path), "columns": {"sector": "loan_purpose"}},
+        "ratings": {"file": "ratings.csv"},
+        "factors": {"loadings": "loadings.csv"},
+    }
+    summary = allocated(tmp_path, study, 10_000)
+    assert summary["exposure"] == pytest.approx(144_589_166.10, abs=0.01)
 
 
 def test_pyportfolioopt_prices(shared, capsys):

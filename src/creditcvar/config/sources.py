@@ -3,9 +3,9 @@
 import re
 from datetime import date
 from os import PathLike, fspath
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from creditcvar.config.base import Label, Number, Section, listed
 from creditcvar.config.reading import DatedReadOptions, IndexReadOptions, Labels, ReadOptions
@@ -129,7 +129,10 @@ class RatingsSource(Section):
     """What each rating means."""
 
     file: File | None = "builtin:paper"
-    """Columns rating, pd and margin (or pd_percent and margin_percent), optionally lgd."""
+    """Columns rating, pd and margin (or pd_percent and margin_percent), optionally lgd.
+
+    Or a transition matrix, or cumulative default rates.
+    """
     read: ReadOptions = ReadOptions()
     """How to read the ratings file."""
     columns: RatingsColumns = RatingsColumns()
@@ -157,6 +160,8 @@ class FactorsSource(Section):
 
     loadings: File | None = None
     """A file of sector, factor_1, ..., or builtin:paper. Skips the analysis."""
+    correlations: File | None = None
+    """A sector-by-sector correlation matrix, in place of index history."""
     indices: File | Annotated[tuple[File, ...], Field(min_length=1)] = "builtin:sample"
     """Index history: a file, a list of files, a folder, builtin:sample or builtin:french12."""
     values: Literal["levels", "returns", "percent_returns"] = "levels"
@@ -174,13 +179,24 @@ class FactorsSource(Section):
     method: Literal["pca", "ml"] = "pca"
     """Principal components, or maximum likelihood."""
     read: IndexReadOptions = IndexReadOptions()
-    """How to read the index files, or the loadings file."""
+    """How to read the index files, the correlations or the loadings."""
+
+    @model_validator(mode="after")
+    def _correlations_stand_alone(self) -> Self:
+        for key, field in type(self).model_fields.items() if self.correlations else ():
+            if (
+                key not in ("correlations", "method", "read")
+                and getattr(self, key) != field.default
+            ):
+                raise ValueError(f"give correlations or {key}, not both")
+        return self
 
     @property
     def has_history(self) -> bool:
         """Whether the loadings are fitted to `indices`."""
-        return not self.loadings
+        return not (self.loadings or self.correlations)
 
     def files(self) -> list[str]:
         """Those that are read, apart from `indices`."""
-        return [file for file in [self.sectors if self.has_history else self.loadings] if file]
+        files = [self.sectors] if self.has_history else [self.loadings, self.correlations]
+        return [file for file in files if file]

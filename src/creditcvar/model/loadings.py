@@ -19,7 +19,8 @@ def align_loadings(loadings: Loadings, sectors: Sequence[str]) -> Floats:
         raise InputError(
             f"There are no loadings for the book's sector {unknown[0]!r}. "
             f"{suggest(unknown[0], loadings.sectors)}{others} Name the sectors as "
-            "factors.loadings or factors.indices does, or map series to them in factors.sectors."
+            "factors.loadings, factors.correlations or factors.indices does, or map series to "
+            "them in factors.sectors."
         )
     return loadings.values[[rows[fold(sector)] for sector in sectors]]
 

@@ -2,7 +2,8 @@
 
 import re
 
-from creditcvar.inputs.tables.words import SECTOR_HEADERS, header_key
+from creditcvar.inputs.tables.words import SECTOR_HEADERS
+from creditcvar.labels import header_key
 
 USUAL: dict[str, tuple[str, ...]] = {
     "obligor": (

@@ -30,8 +30,7 @@ from creditcvar.inputs.paths import DATA, File, builtin_name, paper_sector_names
 from creditcvar.inputs.tables.header import Expected
 from creditcvar.inputs.tables.reader import read_table
 from creditcvar.inputs.tables.table import Table
-from creditcvar.inputs.tables.words import header_key
-from creditcvar.labels import counted, listing
+from creditcvar.labels import counted, header_key, listing
 from creditcvar.records import Book
 
 _COMMON_HEADERS = ("issuer", "issuername", "marketvalue", "notional", "amount", "currency")

@@ -18,8 +18,8 @@ from creditcvar.inputs.tables.coded import distinct
 from creditcvar.inputs.tables.header import Expected
 from creditcvar.inputs.tables.reader import read_table
 from creditcvar.inputs.tables.table import Table
-from creditcvar.inputs.tables.words import header_key, header_unit
-from creditcvar.labels import counted, fold, listing
+from creditcvar.inputs.tables.words import header_unit
+from creditcvar.labels import counted, fold, header_key, listing
 
 _ROLES = ("rating", *RATES)
 _OTHER_HORIZON = re.compile(

@@ -10,8 +10,8 @@ from creditcvar.arrays import Flags, Floats, Integers
 from creditcvar.inputs.tables.coded import distinct
 from creditcvar.inputs.tables.grid import flags
 from creditcvar.inputs.tables.table import Table
-from creditcvar.inputs.tables.words import TOTAL_WORD, header_key, is_statistic
-from creditcvar.labels import counted
+from creditcvar.inputs.tables.words import TOTAL_WORD, is_statistic
+from creditcvar.labels import counted, header_key
 
 _ROUNDING = 2e-3
 """How far a subtotal of rounded amounts may be from their sum."""

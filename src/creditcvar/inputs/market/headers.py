@@ -11,8 +11,8 @@ from creditcvar.inputs.tables.dates import looks_like_date
 from creditcvar.inputs.tables.header import Expected
 from creditcvar.inputs.tables.numbers import looks_numeric
 from creditcvar.inputs.tables.table import Table
-from creditcvar.inputs.tables.words import Row, header_key, spread
-from creditcvar.labels import clean, counted, listing
+from creditcvar.inputs.tables.words import Row, spread
+from creditcvar.labels import clean, counted, header_key, listing
 
 DATE_HEADERS = (
     *("date", "dates", "datetime", "tradedate", "observationdate", "timestamp", "datum"),

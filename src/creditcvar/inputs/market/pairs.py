@@ -12,7 +12,8 @@ from creditcvar.inputs.tables.dates import looks_like_date
 from creditcvar.inputs.tables.header import is_value
 from creditcvar.inputs.tables.numbers import MISSING, looks_numeric
 from creditcvar.inputs.tables.table import Table
-from creditcvar.inputs.tables.words import Row, header_key
+from creditcvar.inputs.tables.words import Row
+from creditcvar.labels import header_key
 
 _DATE_WORD = re.compile(r"(?i)^dates?[ _]|[ _]dates?$")
 

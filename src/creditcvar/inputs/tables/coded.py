@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from creditcvar.arrays import Flags, Integers
-from creditcvar.labels import clean, natural_key
+from creditcvar.labels import UNCLEAN, clean, natural_key_of_clean
 
 
 @dataclass(frozen=True)
@@ -60,14 +60,17 @@ def code_labels(text: Any) -> tuple[Coded, list[tuple[str, str]]]:
     Of spellings that match, the commonest is shown, so the order of the rows has no effect.
     """
     cells, codes = distinct(text)
-    spellings = [clean(cell) for cell in cells]
-    keys = [natural_key(spelling) for spelling in spellings]
+    spellings = list(cells)
+    unclean = pc.match_substring_regex(pa.array(cells, pa.string()), UNCLEAN)
+    for cell in np.flatnonzero(unclean).tolist():
+        spellings[cell] = clean(cells[cell])
+    keys = [natural_key_of_clean(spelling) for spelling in spellings]
     counts = np.bincount(codes, minlength=len(cells))
     groups: list[str] = []
     rivals: dict[int, list[int]] = {}
     group_of = [-1] * len(cells)
     leader = -1
-    for cell in sorted(range(len(cells)), key=keys.__getitem__):
+    for cell in pc.sort_indices(pa.array(keys, pa.string())).to_numpy().tolist():
         if not spellings[cell]:
             continue
         if leader >= 0 and keys[cell] == keys[leader]:

@@ -14,7 +14,7 @@ from creditcvar.inputs.options import Options
 from creditcvar.inputs.tables.dates import looks_like_date
 from creditcvar.inputs.tables.grid import Grid
 from creditcvar.inputs.tables.numbers import ERROR_CELL, MISSING, looks_numeric
-from creditcvar.inputs.tables.words import header_key
+from creditcvar.labels import header_key
 
 HEAD_ROWS = 200
 """How many rows are looked at to tell a file's shape."""

@@ -27,8 +27,8 @@ from creditcvar.inputs.tables.numbers import (
     parse_numbers,
     percent_to_fraction,
 )
-from creditcvar.inputs.tables.words import Row, header_key, header_unit
-from creditcvar.labels import counted, fold, listing
+from creditcvar.inputs.tables.words import Row, header_unit
+from creditcvar.labels import counted, fold, header_key, listing
 
 _PLAIN = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
 _REMEDIES = {

@@ -8,7 +8,8 @@ from creditcvar.arrays import Integers
 from creditcvar.inputs.tables.grid import Grid
 from creditcvar.inputs.tables.header import REMARK, is_value
 from creditcvar.inputs.tables.numbers import looks_numeric
-from creditcvar.inputs.tables.words import Row, header_key, spread
+from creditcvar.inputs.tables.words import Row, spread
+from creditcvar.labels import header_key
 
 
 def continues_below(grid: Grid, header: Row, rows: Integers) -> bool:

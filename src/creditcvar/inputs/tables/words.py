@@ -1,9 +1,9 @@
-"""What the words in and around a table mean: names of columns, units, totals and statistics."""
+"""What the words in and around a table mean: units, totals and statistics."""
 
 import re
 from collections.abc import Sequence
 
-from creditcvar.labels import clean
+from creditcvar.labels import BASIS_POINTS, clean, header_key
 
 Row = tuple[str, ...]
 
@@ -25,24 +25,13 @@ _STATISTIC = re.compile(
     r"|sd|std|st(an)?d?(ard)?dev(iation)?|skew(ness)?|kurt(osis)?|sharpe(ratio)?|c?var\d*"
     r"|mittelwert|moyenne|平均値?|標準偏差|中央値|最[大小]値?)(return|loss)?"
 )
-_BRACKETED = re.compile(r"\(.*?\)|\[.*?\]")
-_PERCENT = re.compile(r"(?:percent(?:age)?|pct)$")
-_IN_PERCENT = re.compile(r"(?<![a-z])in[ _]?(?:%|percent|pct)")
-_BASIS_POINTS = re.compile(r"(?:\bin )?(?<![a-z])(?:bps?|basis points)(?![a-z])")
 _FIGURE = re.compile(r"\d ?(%|per ?cent|bps?\b|basis points)|percentile|\bBP\b(?!\))")
-
-
-def header_key(header: str) -> str:
-    """A header without its unit and punctuation: 'PD (%)' and 'pd_percent' both give 'pd'."""
-    text = _BRACKETED.sub("", clean(header).casefold())
-    text = _BASIS_POINTS.sub("", _IN_PERCENT.sub("", text))
-    return _PERCENT.sub("", "".join(filter(str.isalnum, text)))
 
 
 def header_unit(header: str) -> int:
     """What a header says its numbers must be divided by: 1, 100 or 10,000."""
     text = clean(header).casefold()
-    if _BASIS_POINTS.search(text):
+    if BASIS_POINTS.search(text):
         return 10_000
     return 100 if re.search("%|percent|pct", text) else 1
 
