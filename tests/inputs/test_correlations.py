@@ -12,6 +12,9 @@ MATRIX = pd.DataFrame([[1, 0.5, -0.2], [0.5, 1, 0.3], [-0.2, 0.3, 1]], NAMES, NA
 SAVED = {
     "whole": MATRIX.to_csv(),
     "rows in another order": MATRIX[::-1].to_csv(index_label="sector"),
+    "labels last, and remarks": MATRIX.assign(s=NAMES, note=["checked", "", ""]).to_csv(
+        index=False
+    ),
     "no row labels": MATRIX.to_csv(index=False),
     "upper": MATRIX.where(np.triu(np.ones((3, 3), bool))).to_csv(),
     "lower, short lines": ",G10,G2,Steel\nG10,1\nG2,0.5,1\nSteel,-0.2,0.3,1\n",
@@ -58,6 +61,10 @@ def test_a_historys_matrix_gives_its_loadings(write, levels, method):
 def test_what_is_not_a_correlation_matrix(write, text, message):
     with pytest.raises(InputError, match=message):
         load_correlations(write(text))
+
+
+def test_sectors_may_be_numbers(write):
+    assert load_correlations(write("gics,15,10\n15,1,0.5\n10,0.5,1\n")).sectors == ("10", "15")
 
 
 def test_rounding_may_leave_a_small_negative_eigenvalue(write):

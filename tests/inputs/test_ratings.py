@@ -97,6 +97,7 @@ PUBLISHED = {
     "matrix in percent": f"From/to,A,BBB,BB,D\n{MATRIX}",
     "matrix with signs": "x,A,BBB,D\nA,92%,7.95%,0.05%\nBBB,4%,95.75%,0.25%\nD,0%,0%,100%\n",
     "matrix of fractions": ",A,BBB,Default,WR\nA,.9,.05,.0005,.0495\nBBB,.04,.9,.0025,.0575\n",
+    "grades last": "D,BBB,A,from\n.0005,.0995,.9,A\n.0025,.9,.0975,BBB\n",
     "several matrices": "Title\nFrom/to,A,BBB,BB,D\nOne-year,,,,\n"
     + MATRIX.replace("\nBBB", "\n,(1.2),(0.3),(0.1),(0.1)\nBBB")
     + f"Three-year,,,,\n{MATRIX.replace('0.25', '1.25')}",
@@ -118,7 +119,7 @@ def test_published_tables(load, form):
 
 
 def test_columns_and_units_can_be_named(load):
-    text = "n,Class,Low,High,RR\n1,A,1,5,0.4\n2,BBB,2,25,0.3\n"
+    text = "n,Class,Low,High,Recovery\n1,A,x,5,0.4\n2,BBB,y,25,0.3\n"
     with pytest.raises(InputError, match=r"ratings\.columns\.rating"):
         load(tape("A", "BBB"), text, margin=0)
     settings = {"ratings_columns": {"rating": 2, "pd": "High"}, "margin": 0}

@@ -98,6 +98,13 @@ def test_lgd_is_one_less_the_recovery(load, header, value, settings, warnings):
     assert (book.lgd.tolist(), len(book.notes.warnings)) == ([0.2, 0.2], warnings)
 
 
+@pytest.mark.parametrize("recovered", [0, 2500])
+def test_money_recovered_is_no_recovery_rate(load, recovered):
+    book = load(tape("exposure,Recovery", "9000,0", f"10000,{recovered}"))
+    assert book.lgd.tolist() == [0.5, 0.5]
+    assert said(book.notes.warnings, r"book\.columns\.recovery")
+
+
 def test_columns_that_mention_a_rate_are_pointed_out(load):
     book = load(tape("exposure,Downturn LGD,Model PD,Recovery Rating", "9,.4,.01,1", "1,.4,.01,2"))
     assert book.lgd.tolist() == [0.5, 0.5]
@@ -239,6 +246,11 @@ def test_a_firm_may_be_called_total(load, row, warnings):
     book = load(f"{HEAD}{STEEL}{row}\n{RETAIL}")
     assert row.split(",")[0] in book.obligors
     assert len(book.notes.warnings) == warnings
+
+
+def test_subtotals_in_an_unknown_language_are_warned_of(load):
+    book = load(f"{HEAD}{STEEL}Yhteensä 1,Steel,BB,150\n{RETAIL}Yhteensä 2,Retail,B,100\n")
+    assert said(book.notes.warnings, r"2 rows.*may be totals.*line 4.*book\.exclude")
 
 
 def test_a_last_firm_called_total_among_codes(load):

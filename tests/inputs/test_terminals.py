@@ -52,12 +52,21 @@ def pairs(levels, header, cells="{date},{value}"):
         (["{name},{name} date"], "{value},{date}"),
         (["{name},", "Dates,TOT_RETURN_INDEX"], "{date},{value}"),
         (["{name},,", "Date,PX_OPEN,PX_LAST"], "{date},{more},{value}"),
+        (["{name},Unnamed: 1", "Date,PX_LAST"], "{date},{value}"),
+        (["Date,{name},Remarks"], "{date},{value},checked"),
         (["Security,{name}", "Period,D", ",", "Date,PX_LAST"], "{date},{value}"),
     ],
 )
 def test_each_series_is_read_on_its_own_dates(write, levels, header, cells):
     levels.iloc[3, 1] = levels.iloc[[7, 8], 2] = np.nan
     assert_read_as(write(pairs(levels, header, cells)), levels.dropna())
+
+
+def test_dates_find_their_series_by_name(write, levels):
+    days = levels.index.strftime("%Y%m%d")
+    table = {"Date_Steel": days[::-1], "Date_Banks": days, "Banks": levels.Banks.to_numpy()}
+    table = pd.DataFrame(table | {"Steel": levels.Steel.to_numpy()[::-1]})
+    assert_read_as(write(table.to_csv(index=False)), levels[["Banks", "Steel"]])
 
 
 def test_a_second_date_of_one_index_starts_no_series(write, levels):
@@ -170,10 +179,14 @@ def test_summary_rows_are_no_scenarios(write, returns, labels):
     feet = {"Average": returns.mean(), "St. dev.": returns.std(), "Minimum": returns.min()}
     if labels != "names":
         feet = {"Priemer": returns.mean(), **feet, "Worst month x 2": 2 * returns.min()}
-    text = returns.set_axis(index).to_csv() + pd.DataFrame(feet).T.round(5).to_csv(header=False)
+    text = returns.set_axis(index).to_csv(index_label="scenario") + pd.DataFrame(feet).T.round(
+        5
+    ).to_csv(header=False)
     matrix = load_scenario_matrix(write(text), values="returns")
     np.testing.assert_allclose(matrix.losses, -returns)
     assert said(matrix.notes.facts, "skipped as summaries")
+    turned = "\n".join(",".join(line.split(",")[::-1]) for line in text.splitlines())
+    np.testing.assert_allclose(load_scenario_matrix(write(turned)).losses, returns.iloc[:, ::-1])
 
 
 def test_a_scenario_stays_whatever_it_is_called(write, returns):

@@ -58,7 +58,7 @@ _PHRASES = {
         "pd|edf|defaultprob(?:ability)?|prob(?:ability)?(?:of)?default|default(?:rates?|frequency)",
         f"{ONE_YEAR}|annual|average|mean|expected|estimated|obligor|borrower|internal|ttc|pit",
     ),
-    "recovery": ("recovery|recov|rr", "rates?|expected|exp|assumed|assumption|estimated|average"),
+    "recovery": ("recovery|recov", "rates?|expected|exp|assumed|assumption|estimated|average"),
 }
 """For each role, the words that say it, and those that may go with them."""
 _PLAIN = {

@@ -115,6 +115,8 @@ def read_book(inputs: BookInputs, attributes: Sequence[str] = ()) -> Book:
     """`load_book`, for a study's sections."""
     source, journal = inputs.book, Journal(inputs.book.file)
     builtin = builtin_name(source.file, ["builtin:paper"], "book.file")
+    if builtin and source.obligors:
+        raise InputError("book.obligors goes with a tape. Set book.file to one.")
     if builtin:
         journal.say("the paper's book (Table 1).")
         tables = [read_table(DATA / "paper_obligors.csv", Expected(), Options(), Journal(builtin))]

@@ -52,7 +52,7 @@ def read_rate(
 
     as_percent = (
         f"If the column is in percent, set {key} to percent or call it {rate}_percent; "
-        "otherwise correct the cell."
+        f"otherwise correct the cell, or set {key.replace('units', 'columns')} to none."
     )
     if rate != "margin":
         table.refuse(values < 0, column, "is negative. Correct it.")

@@ -112,14 +112,21 @@ def _find_columns(table: Table, mapped: dict[str, str]) -> dict[str, int]:
     ):
         columns.setdefault("recovery", columns.pop("lgd"))
     if "rating" not in columns:
-        numbered = table.headers[0] and table.has_numbers(0) and not _is_matrix(table, 0)
-        if numbered or 0 in columns.values():
-            raise InputError(
-                f"{table.name} has no rating column: its headers are {listing(table.headers, 15)}. "
-                "Set ratings.columns.rating to the one that holds the grades."
-            )
-        columns["rating"] = 0
+        columns["rating"] = _unnamed_grades(table, set(columns.values()))
     return {role: columns[role] for role in _ROLES if role in columns}
+
+
+def _unnamed_grades(table: Table, taken: set[int]) -> int:
+    """The first column if it has no header or heads a matrix; else the one column of words."""
+    words = [c for c in range(len(table.headers)) if c not in taken and not table.has_numbers(c)]
+    if 0 not in taken and (0 in words or not table.headers[0] or _is_matrix(table, 0)):
+        return 0
+    if len(words) != 1:
+        raise InputError(
+            f"{table.name} has no rating column: its headers are {listing(table.headers, 15)}. "
+            "Set ratings.columns.rating to the one that holds the grades."
+        )
+    return words[0]
 
 
 def _years(table: Table) -> list[int]:
@@ -138,19 +145,16 @@ def _is_matrix(table: Table, rating: int) -> bool:
     return len(shared) > max(1, len(grades) / 2 if table.has_numbers(rating) else 1)
 
 
+def _is_state(header: str, grades: list[str]) -> bool:
+    known = fold(header) in (*grades, *DEFAULT_GRADES) or agency_rank(header) is not None
+    return bool(header) and (known or is_unrated(header))
+
+
 def _first_matrix(table: Table, rating: int) -> tuple[Table, int]:
     """The rows of the first transition matrix, and the unit in which each adds up to 1."""
     labels = [fold(label) for label in table.columns[rating].text.to_pylist()]
     states = [
-        c
-        for c, header in enumerate(table.headers)
-        if c != rating
-        and (
-            fold(header) in (*labels, *DEFAULT_GRADES)
-            or agency_rank(header) is not None
-            or is_unrated(header)
-        )
-        and header
+        c for c, header in enumerate(table.headers) if c != rating and _is_state(header, labels)
     ]
     figures = np.column_stack([table.figures(column) for column in states])
     # Published matrices have subtitles, and unlabelled rows of standard deviations.

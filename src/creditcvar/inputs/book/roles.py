@@ -99,8 +99,13 @@ class _Finder:
 
     def saying(self, role: str) -> list[Field]:
         fields = [field for field in self.free(role) if says(self.header(field), role)]
-        numeric = role in ("exposure", "pd", "recovery")
-        return [field for field in fields if not numeric or self.has_numbers(field)]
+        if role == "recovery":
+            return list(filter(self.has_rates, fields))
+        return list(filter(self.has_numbers, fields)) if role in ("exposure", "pd") else fields
+
+    def has_rates(self, field: Field) -> bool:
+        """As opposed to the money recovered so far, which is 0 or large."""
+        return bool(0 < np.nan_to_num(self.tables[field.file].figures(field.column)).max() <= 100)
 
     def has_numbers(self, field: Field) -> bool:
         return self.tables[field.file].has_numbers(field.column)
@@ -193,8 +198,9 @@ class _Finder:
             )
         if "obligor" in self.roles or not (self.is_open("obligor") or self.tables[1:]):
             return
+        unused = [c for c in range(len(self.tape.headers)) if (TAPE, c) not in self.roles.values()]
         remedy = f"Set book.columns.obligor to the column that names them, or to {NONE}"
-        if self.tables[1:] or any(self.may_name_obligors(f.column) for f in self.free("obligor")):
+        if self.tables[1:] or any(map(self.may_name_obligors, unused)):
             raise InputError(
                 f"{self.tape.name} has no obligor column: its headers are {headers}. {remedy} if "
                 "each row is an obligor of its own, and there is no book.obligors."

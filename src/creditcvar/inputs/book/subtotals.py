@@ -1,12 +1,15 @@
 """Rows of a tape that add up other rows. They are told by their labels and their figures alike."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow.compute as pc
 
 from creditcvar.arrays import Flags, Floats, Integers
+from creditcvar.inputs.book.rows import LoanRows
+from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.tables.coded import distinct
 from creditcvar.inputs.tables.grid import flags
 from creditcvar.inputs.tables.table import Table
@@ -15,6 +18,8 @@ from creditcvar.labels import counted, header_key
 
 _ROUNDING = 2e-3
 """How far a subtotal of rounded amounts may be from their sum."""
+_FOOT_ROWS = 20
+_DOUBT = "read {} that may be totals as lending, such as {}. If so, set book.exclude."
 _FILLERS = r"(?i)\b(for|of|all|sector|industry)\b"
 
 
@@ -24,65 +29,106 @@ def find_subtotals(table: Table, roles: Mapping[str, int], excluded: Flags) -> F
     A row is a subtotal if it adds up its neighbours or its group, and either its label says so
     (Subtotal, Total Steel) or it lacks what a loan has. Any other Total may be a firm.
     """
-    named = [roles[role] for role in ("obligor", "sector") if role in roles]
-    graded = [roles[role] for role in ("rating", "pd") if role in roles]
-    worded, hollow = np.zeros((2, len(table)), dtype=bool)
-    for column in named:
-        worded |= table.columns[column].matches(TOTAL_WORD)
-        hollow |= ~table.columns[column].filled
-    ungraded = ~np.any([table.columns[c].filled for c in graded] or [hollow & False], axis=0)
-    if graded and len(named) == 2 and ungraded.any():
-        hollow |= ungraded & flags(pc.equal(*(table.columns[c].text for c in named)))
-    if not (worded.any() or hollow.any() or table.totals):
-        return hollow
+    labels = _Labels.of(table, roles)
+    if not (labels.worded.any() or labels.hollow.any() or table.totals):
+        return labels.hollow
     amounts = np.full(len(table), np.nan)
     if "exposure" in roles:
         amounts = table.figures(roles["exposure"])
+    proven = _adding_up(table, roles, labels, amounts)
+    # These cannot be loans, whatever their figures.
+    unusable = (labels.hollow & labels.ungraded) | (np.isnan(amounts) & ("exposure" in roles))
+    unproven = ((labels.subtotal & unusable) | labels.statistic) & ~proven
+    dropped = proven | unproven
+    alike = labels.worded & (_sums_neighbours(amounts, labels.worded | dropped) > 1)
 
-    groups = {row: _group_named(table, row, named) for row in np.flatnonzero(worded).tolist()}
-    says_so, bare = np.zeros((2, len(table)), dtype=bool)
-    for row, group in groups.items():
-        bare[row] = group == "" and not (hollow[row] or (graded and ungraded[row]))
-        says_so[row] = group is not None and not bare[row]
+    def report(note: Callable[[str], None], rows: Flags, words: str) -> None:
+        for row in np.flatnonzero(rows & ~excluded)[:1]:
+            first = f"{next(filter(None, table.row(row)))!r} on {table.line(row)}"
+            note(words.format(counted(rows.sum(), "row"), first))
 
-    # A full row called just Total is one of the loans that other subtotals add up, or is not.
-    suspect = says_so | hollow | bare
-    if "sector" in roles and bare.any():
+    say, warn = table.journal.say, table.journal.warn
+    report(say, proven & labels.hollow, "skipped {} of totals, starting with {}.")
+    report(warn, proven & ~labels.hollow, "skipped {} adding up others, starting with {}.")
+    report(warn, unproven, "skipped {} of summaries that add up no others, such as {}.")
+    report(warn, (labels.subtotal | alike) & ~dropped, _DOUBT)
+    if "exposure" in roles:
+        _check_total(table, roles["exposure"], float(np.nansum(amounts[~dropped])))
+    return np.asarray(dropped)
+
+
+def warn_of_unlabelled_subtotals(loans: LoanRows, journal: Journal) -> None:
+    """Of loans that each equal all the others of their sector, too often for chance."""
+    if loans.exposure is None:
+        return
+    sectors, exposure = loans.sector.codes, loans.exposure
+    others = np.bincount(sectors)[sectors] - 1
+    halves = np.isclose(2 * exposure, np.bincount(sectors, exposure)[sectors], rtol=1e-6, atol=0)
+    rows = np.flatnonzero(halves & (exposure > 0) & (others > 1))
+    if others[rows].sum() >= 4:
+        first = f"{loans.obligor.label(rows[0])!r} on {loans.where(rows[0])}"
+        journal.warn(_DOUBT.format(counted(len(rows), "row"), first))
+
+
+@dataclass(frozen=True)
+class _Labels:
+    """What each row's labels say of it."""
+
+    worded: Flags
+    """It has a word such as Total."""
+    groups: dict[int, str]
+    """For such rows, what they are called the total of, if that is a group; "" for just Total."""
+    subtotal: Flags
+    """It is called one, in a way that a firm hardly is."""
+    statistic: Flags
+    hollow: Flags
+    """It lacks an obligor or a sector."""
+    ungraded: Flags
+
+    @classmethod
+    def of(cls, table: Table, roles: Mapping[str, int]) -> "_Labels":
+        named = [roles[role] for role in ("obligor", "sector") if role in roles]
+        graded = [roles[role] for role in ("rating", "pd") if role in roles]
+        worded, subtotal, statistic, hollow = np.zeros((4, len(table)), dtype=bool)
+        ungraded = np.ones(len(table), dtype=bool)
+        for column in named:
+            worded |= table.columns[column].matches(TOTAL_WORD)
+            hollow |= ~table.columns[column].filled
+        for column in graded:
+            ungraded &= ~table.columns[column].filled
+        lacks_grade = ungraded & bool(graded)
+        if len(named) == 2 and lacks_grade.any():  # a pivot table names the row after its sector
+            hollow |= lacks_grade & flags(pc.equal(*(table.columns[c].text for c in named)))
+        groups = {}
+        for row in np.flatnonzero(worded).tolist():
+            if (group := _group_named(table, row, named)) is not None:
+                groups[row] = group
+                subtotal[row] = bool(group) or hollow[row] or lacks_grade[row]
+        for row in np.flatnonzero(hollow)[-_FOOT_ROWS:].tolist():
+            statistic[row] = any(is_statistic(table.cell(row, column)) for column in named)
+        return cls(worded, groups, subtotal, statistic, hollow, ungraded)
+
+
+def _adding_up(table: Table, roles: Mapping[str, int], labels: _Labels, amounts: Floats) -> Flags:
+    """The rows whose figures bear out their labels."""
+    # Full rows called just Total come first, since a firm is among what other rows add up.
+    just_total = np.zeros(len(table), dtype=bool)
+    just_total[list(labels.groups)] = True
+    just_total &= ~labels.subtotal
+    suspect = labels.subtotal | labels.hollow | just_total
+    if "sector" in roles and just_total.any():
         summed = _sums_own_group(amounts, suspect, distinct(table.columns[roles["sector"]].text)[1])
     else:
         summed = _sums_neighbours(amounts, suspect)
-    found = bare & _convincing(np.where(bare, summed, 0))
-    suspect = says_so | hollow | found
-    summed = _sums_neighbours(amounts, suspect)
-    found |= (says_so & (summed > 0)) | (hollow & _convincing(summed))
-    left = {row: groups[row] or "" for row in np.flatnonzero(says_so & ~found).tolist()}
-    found[_sum_named_groups(table, amounts, suspect, left, [*named, *graded])] = True
+    found = _convincing(np.where(just_total, summed, 0))
 
-    # These cannot be loans, whatever their figures.
-    unproven = says_so & ~found & ((hollow & ungraded) | np.isnan(amounts))
-    for row in np.flatnonzero(hollow & ~found)[-20:]:
-        unproven[row] |= any(is_statistic(table.cell(row, column)) for column in named)
-    firms = worded & ~suspect
-    doubtful = (says_so & ~found & ~unproven) | (
-        firms & (_sums_neighbours(amounts, suspect | firms) > 1)
-    )
-    journal, lacking = table.journal, hollow | (ungraded & bool(graded))
-    for rows, report, words in (
-        (found & lacking, journal.say, "skipped {} of totals, starting with {}."),
-        (found & ~lacking, journal.warn, "skipped {} that add up others, starting with {}."),
-        (unproven, journal.warn, "skipped {} of summaries that add up no others, such as {}."),
-        (
-            doubtful,
-            journal.warn,
-            "read {} as loans that may be totals, such as {}. If they are, set book.exclude.",
-        ),
-    ):
-        for row in np.flatnonzero(rows & ~excluded)[:1]:
-            label = next(filter(None, table.row(row)))
-            report(words.format(counted(rows.sum(), "row"), f"{label!r} on {table.line(row)}"))
-    if "exposure" in roles:
-        _check_total(table, roles["exposure"], float(np.nansum(amounts[~(found | unproven)])))
-    return np.asarray(found | unproven)
+    suspect = labels.subtotal | labels.hollow | found
+    summed = _sums_neighbours(amounts, suspect)
+    found |= (labels.subtotal & (summed > 0)) | (labels.hollow & _convincing(summed))
+    left = {row: group for row, group in labels.groups.items() if group and not found[row]}
+    columns = [roles[role] for role in ("obligor", "sector", "rating") if role in roles]
+    found[_sum_named_groups(table, amounts, suspect, left, columns)] = True
+    return found
 
 
 def find_subtotals_of_counts(table: Table, labels: int, counts: Floats) -> Flags:
@@ -100,11 +146,11 @@ def _group_named(table: Table, row: int, named: list[int]) -> str | None:
     None where the rest of the name is no label of the rows around it, as in Total SA.
     """
     labels = [table.cell(row, column) for column in named]
-    label = [label for label in labels if re.search(TOTAL_WORD, label)][-1:] or labels
-    rest = header_key(re.sub(_FILLERS, "", re.sub(TOTAL_WORD, "", label[0].replace("(", " "))))
+    label = next((label for label in labels[::-1] if re.search(TOTAL_WORD, label)), labels[0])
+    rest = header_key(re.sub(_FILLERS, "", re.sub(TOTAL_WORD, "", label.replace("(", " "))))
     if not rest:
-        just_total = header_key(label[0]).startswith(("total", "sum")) and label[0] == labels[0]
-        return "" if just_total and len(set(labels)) == len(labels) else header_key(labels[-1])
+        may_be_firm = header_key(label) in ("total", "sum") and label not in labels[1:]
+        return "" if may_be_firm else header_key(labels[-1])
     around = [other for other in (row - 1, row, row + 1) if 0 <= other < len(table)]
     return rest if any(rest in map(header_key, table.row(other)) for other in around) else None
 

@@ -16,7 +16,7 @@ from creditcvar.inputs.book.rates import RATES, read_rate
 from creditcvar.inputs.book.roles import OBLIGORS, TAPE, Field, find_field, find_roles
 from creditcvar.inputs.book.rows import LoanRows
 from creditcvar.inputs.book.scale import Scale, without_marks
-from creditcvar.inputs.book.subtotals import find_subtotals
+from creditcvar.inputs.book.subtotals import find_subtotals, warn_of_unlabelled_subtotals
 from creditcvar.inputs.tables.coded import Coded
 from creditcvar.inputs.tables.grid import flags
 from creditcvar.inputs.tables.table import Table
@@ -66,7 +66,7 @@ def read_tape(
             f"{listing(tape.headers, 15)}. Set book.columns.rating or book.columns.pd, or "
             "book.obligors to a file that has them."
         )
-    return LoanRows(
+    loans = LoanRows(
         obligor=_read_obligors(*at["obligor"]) if "obligor" in at else _one_each(numbers),
         sector=Table.labels(*at["sector"]),
         rating=rating,
@@ -77,6 +77,8 @@ def read_tape(
         day=Table.dates(*at["date"])[1].astype(np.int64) if "date" in at else None,
         attributes={name: _read_attribute(tables[f], c) for name, (f, c) in further.items()},
     )
+    warn_of_unlabelled_subtotals(loans, tape.journal)
+    return loans
 
 
 def _on(file: int, fields: Mapping[str, Field]) -> dict[str, int]:

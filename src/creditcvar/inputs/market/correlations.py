@@ -12,7 +12,7 @@ from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.limits import MAX_SERIES, check_limit
 from creditcvar.inputs.options import read_options
 from creditcvar.inputs.paths import File
-from creditcvar.inputs.tables.header import Expected
+from creditcvar.inputs.tables.header import Expected, is_value
 from creditcvar.inputs.tables.reader import read_table
 from creditcvar.inputs.tables.table import Table
 from creditcvar.labels import counted, fold, listing, natural_key
@@ -46,13 +46,18 @@ def load_correlations(file: File, *, read: Mapping[str, Any] | None = None) -> C
 
 def _square(table: Table) -> Table:
     """The matrix without its labels, with rows and columns in the same, natural order."""
-    labelled = len(table.headers) != len(table) or not table.has_numbers(0) or not table.headers[0]
-    columns = [c for c in range(labelled, len(table.headers)) if table.headers[c]]
+    columns = [c for c, header in enumerate(table.headers) if header and _has_figures(table, c)]
+    words = [
+        c for c in range(len(table.headers)) if c not in columns and table.columns[c].filled.all()
+    ]
+    if not words and len(columns) > len(table):
+        words, columns = columns[:1], columns[1:]  # the sectors are numbers
     table.refuse_repeated_headers(columns)
     across = [table.headers[column] for column in columns]
     down = across
-    if labelled:
-        labels = table.labels(0, unique=True)
+    if words:
+        table.report_unused([words[0], *columns])
+        labels = table.labels(words[0], unique=True)
         down = [labels.label(row) for row in range(len(table))]
     for names, others, has, lacks in (
         (down, across, "row", "column"),
@@ -68,6 +73,11 @@ def _square(table: Table) -> Table:
     return table.select(sorted(columns, key=lambda c: natural_key(table.headers[c]))).take(
         np.array(rows)
     )
+
+
+def _has_figures(table: Table, column: int) -> bool:
+    """The last column of a triangle may have nothing but a dash."""
+    return table.has_numbers(column) or all(map(is_value, table.columns[column].text.to_pylist()))
 
 
 def _checked_cells(table: Table, values: Floats) -> Floats:

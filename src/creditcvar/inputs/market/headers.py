@@ -91,8 +91,11 @@ def merge_header_rows(table: Table) -> Table:
     if table.above and (_is_fields(table.above[0]) or _is_fields(table.headers)):
         stack.insert(0, table.above[0])
     fields = next((row for row in stack if _is_fields(row)), None)
-    # A terminal's own name for a field is known by standing over several columns.
-    fields = fields or next((row for row in stack[::-1] if _repeats(row)), None)
+    if fields is None and len(set(table.headers[1:])) < len(columns):
+        # A terminal's own name for a field is known by standing over several columns.
+        stated = header_key(table.options.value_column or "")
+        rows = [row for row in stack[::-1] if _repeats(row)]
+        fields = max(rows, key=lambda row: stated in map(header_key, row[1:]), default=None)
     names = [row for row in (*stack, *table.above) if any(row[1:]) and not _is_fields(row)]
     names = [row for row in names if row is not fields]
     if fields is not None and names:

@@ -33,6 +33,7 @@ _COUNTER_HEADERS = (
     *("draw", "iteration", "step", "time", "period", "day", "month", "year"),
 )
 """These also name securities, so such a column labels scenarios only if it holds no fractions."""
+_LABEL_COLUMNS = 3
 VALUES = ("losses", "returns", "percent_returns", "prices")
 
 
@@ -129,8 +130,10 @@ def _read_matrix(
             "cannot have. Remove it, or set --values to losses or returns."
         )
     others = [column for column in range(len(table.headers)) if column != weight]
-    if len(others) > 1 and _has_words(table, others[0]):
-        table = drop_summaries(table, others[0], [c for c in others[1:] if table.has_numbers(c)])
+    for label in [column for column in others if _has_words(table, column)][:_LABEL_COLUMNS]:
+        table = drop_summaries(
+            table, label, [c for c in others if c != label and table.has_numbers(c)]
+        )
     labels = [column for column in others if _labels_scenarios(table, column, headed)]
     for column in labels:
         journal.say(f"{table.title(column)} labels the scenarios, and is not a position.")
@@ -176,6 +179,8 @@ def _read_matrix(
 
 def _read_column(table: Table, column: int, values: str, *, blank: bool) -> Floats:
     numbers, percent = table.marked_numbers(column, blank=blank)
+    if values == "percent_returns" and table.columns[column].native is not None:
+        table.fractions(column, blank=blank, unit=100)  # refuses a workbook that hides its formats
     if blank and values != "returns" and (coded := np.isin(numbers, MISSING_CODES)).any():
         table.journal.say("-99.99 and -999 are read as missing values.")
         numbers = np.where(coded, np.nan, numbers)

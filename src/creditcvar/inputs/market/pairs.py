@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from creditcvar.arrays import Flags
 from creditcvar.inputs.market.headers import DATE_HEADERS, is_field, rows_below_header
 from creditcvar.inputs.tables.coded import distinct
 from creditcvar.inputs.tables.dates import looks_like_date
@@ -15,83 +16,94 @@ from creditcvar.inputs.tables.table import Table
 from creditcvar.inputs.tables.words import Row
 from creditcvar.labels import header_key
 
-_DATE_WORD = re.compile(r"(?i)^dates?[ _]|[ _]dates?$")
+_DATE_WORD = re.compile(r"(?i)^(dates?|datum)([ _]|$)|[ _](dates?|datum)$|日付")
+
+Block = list[int]
+"""A column of dates, and then its columns of values."""
 
 
 def split_at_dates(table: Table) -> list[tuple[str, Table]]:
     """A table for each column of dates, with its name or "". None at all if there is only one."""
     below = rows_below_header(table)
-    stack = [*table.above[::-1], table.headers, *below]
-    body = table.take(np.arange(len(below), len(table)))
-    width = len(table.headers)
-    headers = [
-        next((r[c] for r in stack[::-1][: len(below) + 1] if r[c]), "") for c in range(width)
-    ]
-    dated = [column for column in range(width) if _holds_dates(body, column, headers[column])]
+    body = table.take(np.arange(len(below), len(table))) if below else table
+    stack = [_as_exported(row) for row in (table.headers, *below)]
+    headers = tuple(next(filter(None, cells[::-1]), "") for cells in zip(*stack, strict=True))
+    blocks = _blocks(body, headers)
+    values = [headers[column] for block in blocks for column in block[1:]]
+    self_named = len(set(values) - {""}) == len(values)
+    names = _names([*map(_as_exported, table.above[::-1]), *stack], blocks)
+    if not blocks or (self_named and is_field(values[0]) and not names[0]):
+        return []  # perhaps one index, with a second date among its fields
+    table.journal.say(f"{len(blocks):,} columns of dates; each series is read on its own.")
+    options = table.options.model_copy(update={"date_column": None})
+    parts = []
+    for name, block in zip(names, blocks, strict=True):
+        own = [headers[column] for column in block[1:]]
+        if len(own) == 1 and (is_field(own[0]) or not self_named):
+            own = [options.value_column or "close"]
+        part = replace(body.select(block), headers=("date", *own), above=(), options=options)
+        blank = np.all([_missing(part, column) for column in range(len(block))], axis=0)
+        parts.append((name, part.without(blank)))
+    return parts
+
+
+def _as_exported(row: Row) -> Row:
+    """Without what pandas makes of a blank header, and adds to a repeated one."""
+    stems = [re.sub(r"(?<=\D)\.\d+$", "", cell) for cell in row]
+    cells = (stem if stem in row else cell for stem, cell in zip(stems, row, strict=True))
+    return tuple("" if cell.startswith("Unnamed: ") else cell for cell in cells)
+
+
+def _blocks(table: Table, headers: Row) -> list[Block]:
+    """The values that go with each column of dates: by name, or else by standing beside it."""
+    dated = [column for column, header in enumerate(headers) if _holds_dates(table, column, header)]
     if len(dated) < 2:
         return []
-    if dated[-1] == width - 1 and dated[0] > 0:  # each value stands before its date
-        spans = [[stop, *range(start + 1, stop)] for start, stop in pairwise([-1, *dated])]
+    values = [c for c in range(len(headers)) if c not in dated and table.has_numbers(c)]
+    owners = [header_key(_DATE_WORD.sub("", headers[date])) for date in dated]
+    keys = {header_key(headers[column]): column for column in values}
+    if sorted(owners) == sorted(keys) and len(keys) == len(values):
+        return [[date, keys[owner]] for date, owner in zip(dated, owners, strict=True)]
+    if values and values[-1] < dated[-1] and values[0] < dated[0]:
+        spans = zip(dated, pairwise([-1, *dated]), strict=True)
     else:
-        spans = [list(range(start, stop)) for start, stop in pairwise([*dated, width])]
-    values = [[column for column in span[1:] if body.has_numbers(column)] for span in spans]
-    if not all(values):
-        return []
-
-    names = _names(stack, spans)
-    by_header = [headers[column] for columns in values for column in columns]
-    by_header_alone = len(set(by_header) - {""}) == len(by_header)
-    if by_header_alone and is_field(by_header[0]) and len(set(map(len, values))) > 1:
-        return []  # one index, with a second date among its fields
-    table.journal.say(f"{len(spans):,} columns of dates; each series is read on its own.")
-    options = table.options.model_copy(update={"date_column": None})
-    blocks = []
-    for name, span, columns in zip(names, spans, values, strict=True):
-        own = tuple(headers[column] for column in columns)
-        if len(own) == 1 and not (by_header_alone and not is_field(own[0])):
-            own = (options.value_column or "close",)
-        block = replace(body.select([span[0], *columns]), above=(), options=options)
-        blank = np.all([np.isin(_lower(block, c), MISSING) for c in range(len(own) + 1)], axis=0)
-        blocks.append((name, replace(block, headers=("date", *own)).without(blank)))
-    return blocks
-
-
-def _lower(table: Table, column: int) -> list[str]:
-    return [cell.lower() for cell in table.columns[column].text.to_pylist()]
+        spans = zip(dated, pairwise([*dated, len(headers)]), strict=True)
+    blocks = [[date, *(c for c in values if left < c < right)] for date, (left, right) in spans]
+    return blocks if all(block[1:] for block in blocks) else []
 
 
 def _holds_dates(table: Table, column: int, header: str) -> bool:
     """Whether a column has a different date in each row. A number is one only by its header."""
-    cells = table.columns[column]
-    called_date = header_key(header).rstrip("0123456789").endswith(DATE_HEADERS[:7])
-    if not (called_date or cells.is_text):
-        return False
-    first = table.cell(int(cells.filled.argmax()), column)
-    if not looks_like_date(first) or (
-        looks_numeric(first) and first.count(".") < 2 and not called_date
+
+    def is_date(cell: str) -> bool:
+        number = looks_numeric(cell) and cell.count(".") < 2
+        return (not number or (called_date and cell.isdecimal())) and looks_like_date(cell)
+
+    called_date = header_key(header) in DATE_HEADERS or _DATE_WORD.search(header) is not None
+    # A terminal's formula may leave an error in place of the first date.
+    if not any(
+        is_date(table.cell(row, column)) for row in {0, min(1, len(table) - 1), len(table) - 1}
     ):
         return False
-    texts, codes = distinct(cells.text)
-    counts = [
-        n for text, n in zip(texts, np.bincount(codes), strict=True) if text.lower() not in MISSING
-    ]
-    return bool(len(counts) > 0.9 * sum(counts))
+    codes = distinct(table.columns[column].text)[1][~_missing(table, column)]
+    return len(np.unique(codes)) > 0.9 * len(codes)
 
 
-def _names(stack: list[Row], spans: list[list[int]]) -> list[str]:
-    """From the top row that has a different name over each span of columns."""
+def _missing(table: Table, column: int) -> Flags:
+    texts, codes = distinct(table.columns[column].text)
+    return np.array([text.lower() in MISSING for text in texts])[codes]
 
-    def name(row: Row, span: list[int]) -> str:
-        cells = [
-            row[column] for column in sorted(span) if row[column] and not is_field(row[column])
-        ]
-        cells = [
-            cell for cell in cells if header_key(cell).rstrip("0123456789") not in DATE_HEADERS
-        ]
+
+def _names(stack: list[Row], blocks: list[Block]) -> list[str]:
+    """From the top row that has a different name over each block."""
+
+    def name(row: Row, block: Block) -> str:
+        cells = [_DATE_WORD.sub("", row[column]) for column in block if not is_field(row[column])]
         cells = [cell for cell in cells if cell.isdecimal() or not is_value(cell)]
-        return _DATE_WORD.sub("", cells[-1]) if cells else ""
+        return cells[-1] if cells else ""
 
-    rows = ([name(row, span) for span in spans] for row in stack)
-    return next(
-        (names for names in rows if len(set(names) - {""}) == len(spans)), [""] * len(spans)
-    )
+    for row in stack:
+        names = [name(row, block) for block in blocks]
+        if len(set(names) - {""}) == len(blocks):
+            return names
+    return [""] * len(blocks)

@@ -48,6 +48,12 @@ class Column:
     def filled(self) -> Flags:
         return flags(pc.not_equal(self.text, ""))
 
+    def cell(self, row: int) -> str:
+        """One cell's text, without spelling out a whole column of numbers."""
+        if self.is_text:
+            return str(self.cells[row].as_py())
+        return str(Column(self.cells.slice(row, 1)).text[0].as_py())
+
     def matches(self, pattern: str) -> Flags:
         return flags(pc.match_substring_regex(self.text, pattern))
 

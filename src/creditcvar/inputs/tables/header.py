@@ -139,8 +139,11 @@ def _heads_dates(grid: Grid, row: int) -> bool:
     if row + 1 == len(grid.lines):
         return False
     names = [cell for cell in grid.row(row) if cell]
-    dates = sum(not looks_numeric(c) and looks_like_date(c) for c in grid.row(row + 1)[:4000])
-    return len(names) >= dates > 1 and not any(map(is_value, names))
+    if len(names) < 2 or any(map(is_value, names)):
+        return False
+    below = [cell for cell in grid.row(row + 1) if cell]
+    words = [cell for cell in below if not looks_numeric(cell)]
+    return 1 < len(words) <= min(len(names), len(below) / 2) and all(map(looks_like_date, words))
 
 
 def _usual_fill(grid: Grid) -> int:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -98,7 +99,7 @@ class Table:
         return tuple(self.cell(row, column) for column in range(len(self.columns)))
 
     def cell(self, row: int, column: int) -> str:
-        return str(self.columns[column].text[int(row)].as_py())
+        return self.columns[column].cell(int(row))
 
     def line(self, row: int) -> str:
         """'line 12' of a text file, or 'row 12' of another."""
@@ -255,15 +256,14 @@ class Table:
 
     def figures(self, column: int) -> Floats:
         """A column's numbers, for a look at rows that may not be data: any other cell is NaN."""
-        cells = self.columns[column]
-        if cells.is_text:
-            texts, codes = distinct(cells.text)
-            cells = cells.blanked(~np.array([*map(looks_numeric, texts)], bool)[codes])
-        alone = replace(self, journal=Journal(self.name), widths=None).with_column(column, cells)
-        try:
-            return alone.numbers(column, blank=True)
-        except InputError:
-            return np.full(len(self), np.nan)
+        quiet, cells = replace(self, journal=Journal(self.name), widths=None), self.columns[column]
+        with suppress(InputError):
+            return quiet.numbers(column, blank=True)
+        texts, codes = distinct(cells.text)
+        words = ~np.array([*map(looks_numeric, texts)], bool)[codes]
+        with suppress(InputError):
+            return quiet.with_column(column, cells.blanked(words)).numbers(column, blank=True)
+        return np.full(len(self), np.nan)
 
     def with_column(self, column: int, cells: Column) -> "Table":
         return replace(self, columns=(*self.columns[:column], cells, *self.columns[column + 1 :]))
@@ -388,7 +388,8 @@ class Table:
 
     def _explained(self, error: CellError, row: int, column: int) -> InputError:
         remedy = error.setting and self.options.remedy(error.setting, *_REMEDIES[error.setting])
-        if error.setting == "missing" and row == 0 and self.options.section:
+        in_header = row == 0 and not any(map(looks_numeric, self.row(0)))
+        if error.setting == "missing" and in_header and self.options.section:
             key = self.options.key("header_rows")
             remedy = f"{remedy} If the row is part of the header, set {key} to 2."
         return self.error(row, column, f"{error.cause}. {remedy or ''}".rstrip())
