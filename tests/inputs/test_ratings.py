@@ -98,6 +98,7 @@ PUBLISHED = {
     "matrix with signs": "x,A,BBB,D\nA,92%,7.95%,0.05%\nBBB,4%,95.75%,0.25%\nD,0%,0%,100%\n",
     "matrix of fractions": ",A,BBB,Default,WR\nA,.9,.05,.0005,.0495\nBBB,.04,.9,.0025,.0575\n",
     "grades last": "D,BBB,A,from\n.0005,.0995,.9,A\n.0025,.9,.0975,BBB\n",
+    "D as a grade": "x,A,BBB,D,Def\nA,.9,.05,.0495,.0005\nBBB,0,.9,.0975,.0025\nD,0,0,.9,.1\n",
     "several matrices": "Title\nFrom/to,A,BBB,BB,D\nOne-year,,,,\n"
     + MATRIX.replace("\nBBB", "\n,(1.2),(0.3),(0.1),(0.1)\nBBB")
     + f"Three-year,,,,\n{MATRIX.replace('0.25', '1.25')}",
@@ -116,6 +117,11 @@ PUBLISHED = {
 def test_published_tables(load, form):
     book = load(tape("A", "BBB"), PUBLISHED[form], margin=0)
     assert book.default_probability.tolist() == [0.0005, 0.0025]
+
+
+@pytest.mark.parametrize("text", ["1,2,D\n1,.95,.04,.01\n2,.05,.9,.05", "1,2\n1,.01,.02\n2,.05,.1"])
+def test_numbered_grades_in_a_matrix_and_in_a_cumulative_table(load, text):
+    assert load(tape(1, 2), f"x,{text}", margin=0).default_probability.tolist() == [0.01, 0.05]
 
 
 def test_columns_and_units_can_be_named(load):
@@ -139,7 +145,7 @@ def test_pds_that_no_such_grade_has(load):
 
 
 def test_a_title_about_something_else_changes_nothing(load):
-    text = "Holdings by weight (%)\nobligor,sector,pd,lgd\nP,X,0.02,0.4\nQ,X,0.2,0.4\n"
+    text = "Holdings, by weight (%)\nobligor,sector,pd,lgd\nP,X,0.02,0.4\nQ,X,0.2,0.4\n"
     book = load(text, None, margin=0)
     assert (book.default_probability.tolist(), book.lgd.tolist()) == ([0.02, 0.2], [0.4, 0.4])
     assert said(book.notes.warnings, r"read as fractions, although.*book\.units\.pd")

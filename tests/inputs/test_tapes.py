@@ -57,6 +57,7 @@ def test_the_issuer_outranks_the_bonds_name(load):
     bonds = "Name,Issuer Name,Sector,Rating,Par\nP 5% 2030,P,X,BB,1\nP 4% 2028,P,X,BB,2\n"
     assert load(bonds).obligors == ("P",)
     assert said(load(bonds.replace("Issuer Name", "Desk")).notes.warnings, "seems to name bonds")
+    assert said(load(bonds.replace("Issuer Name", "Ticker")).notes.warnings, "and not 'Ticker'")
     one_each = "Name,Issuer,Sector,Rating\nb,1,X,BB\na,2,X,BB\n"
     assert load(one_each).obligors == ("a", "b")
 
@@ -216,6 +217,7 @@ STEEL, RETAIL = "P,Steel,BB,100\nQ,Steel,BB,50\n", "R,Retail,B,70\nS,Retail,B,30
         f"{STEEL}Total,Steel,BB,150\n{RETAIL}Total,Retail,B,100\nGrand Total,,,250\n",
         f"{STEEL}Subtotal,Steel,BB,150\n{RETAIL}Sub-total,,,100\nTotal,,,250\nAverage,,BB,62.5\n",
         f"{STEEL},Steel Total,,150\n{RETAIL},Retail Total,,100\n,Grand Total,,250\n",
+        f"{STEEL}{RETAIL}Total,All,BB,250\n",
         f"{STEEL},,,150\n{RETAIL},,,100\n,,,250\n",
         f"Steel,Steel,,150\n{STEEL}Retail,Retail,,100\n{RETAIL}",
         f"Portfolio,,,250\n{STEEL}{RETAIL}Count,,,4\nMax,,,100\n",
@@ -223,7 +225,7 @@ STEEL, RETAIL = "P,Steel,BB,100\nQ,Steel,BB,50\n", "R,Retail,B,70\nS,Retail,B,30
         f"{STEEL}Summe Steel,Steel,,150.1\n{RETAIL}Retail 小計,Retail,B,100\n",
         f"P,Steel,BB,60\nP,Steel,BB,40\nP Total,Steel,BB,100\nQ,Steel,BB,50\n{RETAIL}",
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_subtotals_are_no_obligors(load, rows):
     book = load(HEAD + rows)
@@ -238,6 +240,7 @@ def test_subtotals_are_no_obligors(load, rows):
         ("Total SA,Steel,BB,120", 0),
         ("Total SA,Steel,BB,150", 1),
         ("Total Steel,Steel,BB,120", 1),
+        ("Sum Corp,Sum,BB,150", 1),
         ("Sumitomo,Consumer,BB,150", 0),
         ("Sum Holdings,Total Return,BB,20", 0),
     ],

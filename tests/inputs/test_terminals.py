@@ -106,7 +106,7 @@ def folder(write, levels, header, line):
 
 
 def ohlc(day, value):
-    return f"{day:%Y-%m-%d},{value + 1},{value + 5},{value - 5},{value},700"
+    return f"{day:%Y-%m-%d},{value + 1},{value + 5},{value - 5},{value},{700 + day.day}"
 
 
 @pytest.mark.parametrize(
@@ -128,6 +128,11 @@ def test_the_close_in_an_unknown_language_needs_the_key(write, levels):
         load_indices(source)
     assert_read_as(source, levels, value_column="Päätös")
     assert_read_as(source, levels, value_column=5)
+    for alone in (
+        load_indices(source / "Steel.csv"),
+        load_scenario_matrix(source / "Steel.csv", values="prices"),
+    ):
+        assert said(alone.notes.warnings, "move like the open, high, low and close")
 
 
 def test_a_line_may_lack_a_field_that_is_not_used(write, levels):
@@ -202,8 +207,19 @@ def test_the_empty_first_row_of_returns_and_prices_as_returns(write, levels, ret
     matrix = load_scenario_matrix(write(levels.pct_change().to_csv()), values="returns")
     np.testing.assert_allclose(matrix.losses, -returns)
     assert not matrix.notes.warnings
+    numbered = write(levels.reset_index(drop=True).pct_change().to_csv())
+    np.testing.assert_allclose(load_scenario_matrix(numbered).losses, returns)
     as_returns = load_scenario_matrix(write(levels.to_csv()), values="returns")
     assert said(as_returns.notes.warnings, "--values to prices")
+
+
+def test_a_long_table_with_unknown_headers_is_warned_of(write, returns):
+    path = write(
+        returns.set_axis([7, 8, 9], axis=1).stack().to_csv(index_label=["date", "k"], header=["r"])
+    )
+    assert said(load_scenario_matrix(path).notes.warnings, "repeat.*--series-column")
+    matrix = load_scenario_matrix(path, read={"series_column": "k", "value_column": "r"})
+    np.testing.assert_allclose(matrix.losses, returns)
 
 
 def test_the_command_takes_files_and_the_reading_flags(write, levels, returns, capsys):

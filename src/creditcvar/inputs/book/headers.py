@@ -66,6 +66,7 @@ _PLAIN = {
     for role, (words, others) in _PHRASES.items()
 }
 _HINTS = {
+    "obligor": "ticker|parent|issuer(?!.*(rating|country|sector|industry|type|class))",
     "pd": r"^pd|(?<![a-z])(pd|edf)(?![a-z])|default.?prob|prob.*default",
     "lgd": r"lgd|loss.?given|severity|recovery(?!.?rating)",
     "margin": "margin|spread",

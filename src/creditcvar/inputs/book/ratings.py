@@ -45,16 +45,16 @@ def load_scale(source: RatingsSource, journal: Journal) -> Scale | None:
         table = read_table(file, expected, options, journal.about(file))
     columns = _find_columns(table, mapped)
     rating, implied = columns.pop("rating"), None
-    if _is_matrix(table, rating):
-        table, implied = _first_matrix(table, rating)
-        default = [c for c, key in enumerate(table.keys) if key in DEFAULT_GRADES]
-        columns = {"pd": default[0]} | columns if default and "pd" not in mapped else columns
-    elif years := _years(table):
+    if years := _years(table):
         columns = columns if "pd" in mapped else {"pd": years[0]} | columns
         # Over the years, some grade's rate passes 1%.
         if columns.get("pd") in years and any(np.any(table.figures(c) > 1) for c in years):
             table.journal.say("cumulative default rates, in percent.")
             implied = 100
+    elif _is_matrix(table, rating):
+        table, implied = _first_matrix(table, rating)
+        default = _default_column(table)
+        columns = columns if "pd" in mapped or default is None else {"pd": default} | columns
     if not columns:
         raise InputError(
             f"{table.name} has no pd column: its headers are {listing(table.headers, 15)}. Set "
@@ -135,7 +135,21 @@ def _years(table: Table) -> list[int]:
     later = [
         c for c, key in enumerate(table.keys) if re.fullmatch(r"(y|yr|year)?\d\d?(y\w*)?", key)
     ]
-    return list(dict.fromkeys(first + later)) if len(first) == 1 else []
+    if len(first) != 1:
+        return []
+    years = list(dict.fromkeys(first + later))
+    # A matrix of numbered grades has the same headers, but its first row falls.
+    figures = np.column_stack([table.figures(column) for column in years[:2]])
+    return [] if np.any(figures[:, 0] > 2 * figures[:, -1]) else years
+
+
+def _default_column(table: Table) -> int | None:
+    """Of a matrix. D is an ordinary grade on a scale that goes on to E, or has Default besides."""
+    found = [c for c, key in enumerate(table.keys) if key in (*DEFAULT_GRADES, "def")]
+    spelt_out = [column for column in found if table.keys[column].startswith("def")]
+    if spelt_out or "e" in table.keys:
+        return next(iter(spelt_out), None)
+    return next((column for column in found if table.keys[column] == "d"), next(iter(found), None))
 
 
 def _is_matrix(table: Table, rating: int) -> bool:
@@ -146,7 +160,7 @@ def _is_matrix(table: Table, rating: int) -> bool:
 
 
 def _is_state(header: str, grades: list[str]) -> bool:
-    known = fold(header) in (*grades, *DEFAULT_GRADES) or agency_rank(header) is not None
+    known = fold(header) in (*grades, *DEFAULT_GRADES, "def") or agency_rank(header) is not None
     return bool(header) and (known or is_unrated(header))
 
 
@@ -180,8 +194,11 @@ def _first_matrix(table: Table, rating: int) -> tuple[Table, int]:
         "starts a row that does not add up to 1 or 100. A transition matrix has a row for each "
         "grade at the start of the year, and a column for each at its end.",
     )
-    in_default = np.isin([labels[row] for row in rows], DEFAULT_GRADES)
-    to_default = np.isin([table.keys[column] for column in states], DEFAULT_GRADES)
+    default = _default_column(table)
+    in_default = np.array(
+        [default is not None and labels[r] == fold(table.headers[default]) for r in rows]
+    )
+    to_default = np.array(states) == default
     if figures[in_default][:, ~to_default].any() and not figures[~in_default][:, to_default].any():
         raise InputError(
             f"{table.name}: obligors leave default and never enter it, so the matrix has a column "

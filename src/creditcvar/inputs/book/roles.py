@@ -181,8 +181,16 @@ class _Finder:
                 self.warn_of_rivals("obligor", issuers)
                 return
             self.take_only("obligor", issuers)
-        names = self.tape.columns[name.column].text.slice(0, 20).to_pylist()
-        if not issuers and 2 * sum(bool(_BOND.search(cell)) for cell in names) > len(names):
+        if issuers:
+            return
+        names = distinct(self.tape.columns[name.column].text)[0]
+        groups = [field for field in self.free("obligor") if hints(self.header(field), "obligor")]
+        groups = [
+            f for f in groups if len(distinct(self.tape.columns[f.column].text)[0]) < len(names)
+        ]
+        if groups:
+            self.warn_of_rivals("obligor", groups)
+        elif 2 * sum(bool(_BOND.search(cell)) for cell in names[:20]) > len(names[:20]):
             self.tape.journal.warn(
                 f"{self.tape.title(name.column)} seems to name bonds, such as {names[0]!r}, so "
                 "each defaults on its own. Set book.columns.obligor to a column of issuers."

@@ -13,7 +13,7 @@ from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.tables.coded import distinct
 from creditcvar.inputs.tables.grid import flags
 from creditcvar.inputs.tables.table import Table
-from creditcvar.inputs.tables.words import TOTAL_WORD, is_statistic
+from creditcvar.inputs.tables.words import TOTAL_WORD, is_statistic, is_total
 from creditcvar.labels import counted, header_key
 
 _ROUNDING = 2e-3
@@ -146,11 +146,11 @@ def _group_named(table: Table, row: int, named: list[int]) -> str | None:
     None where the rest of the name is no label of the rows around it, as in Total SA.
     """
     labels = [table.cell(row, column) for column in named]
-    label = next((label for label in labels[::-1] if re.search(TOTAL_WORD, label)), labels[0])
+    label, *others = [label for label in labels if re.search(TOTAL_WORD, label)] or labels
     rest = header_key(re.sub(_FILLERS, "", re.sub(TOTAL_WORD, "", label.replace("(", " "))))
     if not rest:
-        may_be_firm = header_key(label) in ("total", "sum") and label not in labels[1:]
-        return "" if may_be_firm else header_key(labels[-1])
+        may_be_firm = header_key(label) in ("total", "sum") and not others
+        return "" if may_be_firm and not any(map(is_total, labels[1:])) else header_key(labels[-1])
     around = [other for other in (row - 1, row, row + 1) if 0 <= other < len(table)]
     return rest if any(rest in map(header_key, table.row(other)) for other in around) else None
 

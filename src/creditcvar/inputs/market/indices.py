@@ -11,7 +11,7 @@ from creditcvar.errors import InputError
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.market.builtin_indices import french_returns, synthetic_levels
 from creditcvar.inputs.market.observations import PERIODS, observe, window
-from creditcvar.inputs.market.panel import build_panel, read_files
+from creditcvar.inputs.market.panel import build_panel, read_files, warn_of_quotes
 from creditcvar.inputs.market.sector_map import SectorMap, read_sector_map
 from creditcvar.inputs.options import Options, check_choice, read_options
 from creditcvar.inputs.paths import File, builtin_name, index_files
@@ -101,7 +101,10 @@ def _file_panel(
     kept = filled - mapping.left_out if mapping else filled
     parts = [part for part in parts if len(part.values) and fold(part.name) in kept]
     journal.say(f"values are read as {values.replace('_', ' ')}.")
-    return build_panel(parts, values, journal.name), mapping
+    panel = build_panel(parts, values, journal.name)
+    if values == "levels":
+        warn_of_quotes(list(panel.columns), panel.to_numpy(), options, journal)
+    return panel, mapping
 
 
 def _builtin_panel(

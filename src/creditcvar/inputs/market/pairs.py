@@ -80,6 +80,8 @@ def _holds_dates(table: Table, column: int, header: str) -> bool:
         return (not number or (called_date and cell.isdecimal())) and looks_like_date(cell)
 
     called_date = header_key(header) in DATE_HEADERS or _DATE_WORD.search(header) is not None
+    if not (called_date or table.columns[column].is_text):
+        return False
     # A terminal's formula may leave an error in place of the first date.
     if not any(
         is_date(table.cell(row, column)) for row in {0, min(1, len(table) - 1), len(table) - 1}

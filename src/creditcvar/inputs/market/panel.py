@@ -14,7 +14,7 @@ from creditcvar.inputs.market.headers import expected_history
 from creditcvar.inputs.market.series import Series, file_label, read_series
 from creditcvar.inputs.options import Options
 from creditcvar.inputs.tables.reader import read_table
-from creditcvar.labels import fold, natural_key
+from creditcvar.labels import fold, listing, natural_key
 
 
 def read_files(files: Sequence[Path], options: Options, journal: Journal) -> list[Series]:
@@ -37,6 +37,24 @@ def read_files(files: Sequence[Path], options: Options, journal: Journal) -> lis
 def build_panel(parts: Sequence[Series], values: str, name: str) -> pd.DataFrame:
     """Dates x series of levels, or of simple returns as fractions; NaN where there is none."""
     return align(parts, _levels if values == "levels" else lambda s: _returns(s, values), name)
+
+
+def warn_of_quotes(
+    names: Sequence[str], levels: Floats, options: Options, journal: Journal
+) -> None:
+    """Of a few series that keep close together between a highest and a lowest, as quotes do."""
+    if not 4 <= len(names) <= 8 or len(levels := levels[~np.isnan(levels).any(axis=1)]) < 10:
+        return
+    for centre in levels.T:
+        near = np.flatnonzero(np.median(np.abs(levels / centre[:, None] - 1), axis=0) < 0.05)
+        quotes = levels[:, near]
+        ends = (quotes.max(axis=1, keepdims=True), quotes.min(axis=1, keepdims=True))
+        if len(near) >= 4 and all(np.all(quotes == end, axis=0).any() for end in ends):
+            journal.warn(
+                f"{listing([names[column] for column in near.tolist()])} move like the open, high, low and "
+                f"close of one index. If they are, set {options.key('value_column')} to the close."
+            )
+            return
 
 
 def align(parts: Sequence[Series], read: Callable[[Series], Floats], name: str) -> pd.DataFrame:

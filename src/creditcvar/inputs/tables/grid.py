@@ -50,9 +50,10 @@ class Column:
 
     def cell(self, row: int) -> str:
         """One cell's text, without spelling out a whole column of numbers."""
+        cell = self.cells[row].as_py()
         if self.is_text:
-            return str(self.cells[row].as_py())
-        return str(Column(self.cells.slice(row, 1)).text[0].as_py())
+            return str(cell)
+        return "" if cell is None or cell != cell else str(cell).removesuffix(".0")
 
     def matches(self, pattern: str) -> Flags:
         return flags(pc.match_substring_regex(self.text, pattern))

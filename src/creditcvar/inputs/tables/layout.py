@@ -22,7 +22,7 @@ from creditcvar.inputs.tables.header import (
 )
 from creditcvar.inputs.tables.numbers import looks_numeric
 from creditcvar.inputs.tables.table import Table
-from creditcvar.inputs.tables.two_rows import continues_below, is_upper_row, join_rows
+from creditcvar.inputs.tables.two_rows import continues_above, continues_below, join_rows
 from creditcvar.inputs.tables.words import Row, header_unit, is_total
 from creditcvar.labels import clean, counted, listing
 
@@ -92,7 +92,8 @@ def _read_header(
     """The table with its header, the rows below that, and the rows that it takes up."""
     stated = whole.options.header_rows
     detect = expected.two_rows and stated is None
-    has_upper = start > 0 and whole.options.header_row is None and is_upper_row(grid.row(start - 1))
+    may_look_up = start > 0 and whole.options.header_row is None
+    has_upper = may_look_up and continues_above(grid.row(start - 1), whole.headers)
     used = [start]
     if detect and not _holds_units(grid, rows) and continues_below(grid, whole.headers, rows):
         used.append(int(rows[0]))

@@ -14,7 +14,7 @@ from creditcvar.inputs.tables.grid import flags
 
 MISSING = (
     *("", "na", "n/a", "n.a.", "nan", "null", "none", "<na>", "nd", "-", "--", "–", "—", "―", "."),
-    *("#n/a", "#n/a n/a", "#nv", "#na"),
+    *("#n/a", "#n/a n/a", "#n/a field not applicable", "#nv", "#na"),
 )
 
 UNCALCULATED = "#UNCALCULATED!"

@@ -388,7 +388,9 @@ class Table:
 
     def _explained(self, error: CellError, row: int, column: int) -> InputError:
         remedy = error.setting and self.options.remedy(error.setting, *_REMEDIES[error.setting])
-        in_header = row == 0 and not any(map(looks_numeric, self.row(0)))
+        in_header = row == 0 and not any(
+            looks_numeric(cell) or ERROR_CELL.match(cell) for cell in self.row(0)
+        )
         if error.setting == "missing" and in_header and self.options.section:
             key = self.options.key("header_rows")
             remedy = f"{remedy} If the row is part of the header, set {key} to 2."

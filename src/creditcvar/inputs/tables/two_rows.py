@@ -29,12 +29,17 @@ def continues_below(grid: Grid, header: Row, rows: Integers) -> bool:
     return (named and (spans_down or spans_across)) or (spans_down and spans_across)
 
 
-def is_upper_row(row: Row) -> bool:
-    """Whether the row above a header names columns, as opposed to being a title."""
-    cells = [cell for cell in row if cell]
-    return len(cells) > 1 and not any(
-        is_value(cell) or cell.endswith(":") or REMARK.match(cell) for cell in cells
-    )
+def continues_above(upper: Row, header: Row) -> bool:
+    """Whether the row above a header names columns, as opposed to being a title.
+
+    A title with commas in it also fills several cells: the first few, above a header that is whole.
+    """
+    cells = [cell for cell in upper if cell]
+    if len(cells) < 2 or any(is_value(c) or c.endswith(":") or REMARK.match(c) for c in cells):
+        return False
+    names = header[: max(column for column, cell in enumerate(header) if cell) + 1]
+    whole = len(set(names) - {"", *cells}) == len(names)
+    return not (whole and all(upper[: len(cells)]) and len(cells) < len(names))
 
 
 def join_rows(upper: Row, lower: Row, expected: Collection[str]) -> tuple[Row, Row]:
