@@ -50,9 +50,10 @@ def warn_of_quotes(
         quotes = levels[:, near]
         ends = (quotes.max(axis=1, keepdims=True), quotes.min(axis=1, keepdims=True))
         if len(near) >= 4 and all(np.all(quotes == end, axis=0).any() for end in ends):
+            shown = listing([names[column] for column in near.tolist()])
             journal.warn(
-                f"{listing([names[column] for column in near.tolist()])} move like the open, high, low and "
-                f"close of one index. If they are, set {options.key('value_column')} to the close."
+                f"{shown} move like the open, high, low and close of one index. If they are, set "
+                f"{options.key('value_column')} to the close."
             )
             return
 
