@@ -15,6 +15,11 @@ from creditcvar.errors import InputError
 from creditcvar.inputs import limits
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.options import read_options
+from creditcvar.inputs.tables.cells import (
+    read_dates,
+    read_labels,
+    read_numbers,
+)
 from creditcvar.inputs.tables.header import Expected
 from creditcvar.inputs.tables.reader import read_table
 
@@ -27,8 +32,8 @@ def read(path, **settings):
 
 
 def content(table):
-    code, sector = (table.labels(table.find([key])) for key in ("code", "sector"))
-    amounts = table.numbers(table.find(["amount"]))
+    code, sector = (read_labels(table, table.find([key])) for key in ("code", "sector"))
+    amounts = read_numbers(table, table.find(["amount"]))
     return [(code.label(row), sector.label(row), amounts[row]) for row in range(len(table))]
 
 
@@ -173,22 +178,24 @@ def column(write, cells, **settings):
     ],
 )
 def test_number_spellings(write, cells, values):
-    assert column(write, cells).numbers(1).tolist() == values
+    assert read_numbers(column(write, cells), 1).tolist() == values
 
 
 @pytest.mark.parametrize(("mark", "other"), [".,", ",."])
 def test_an_ambiguous_mark_needs_the_setting_or_another_column(write, mark, other):
     cells = [f"1{mark}250", "800"]
     with pytest.raises(InputError, match=r"line 2.*book\.read\.decimal"):
-        column(write, cells).numbers(1)
-    assert column(write, cells, decimal=mark).numbers(1).tolist() == [1.25, 800]
-    assert column(write, cells, decimal=other).numbers(1).tolist() == [1250, 800]
-    assert read(write(f"code;amount;pd\nx;1{mark}250;0{other}5\n")).numbers(1).tolist() == [1250]
+        read_numbers(column(write, cells), 1)
+    assert read_numbers(column(write, cells, decimal=mark), 1).tolist() == [1.25, 800]
+    assert read_numbers(column(write, cells, decimal=other), 1).tolist() == [1250, 800]
+    assert read_numbers(read(write(f"code;amount;pd\nx;1{mark}250;0{other}5\n")), 1).tolist() == [
+        1250
+    ]
 
 
 def test_a_column_with_both_decimal_marks_is_refused(write):
     with pytest.raises(InputError, match=r"line 4.*'3,5' does not fit"):
-        column(write, ["1.5", "2.5", "3,5"]).numbers(1)
+        read_numbers(column(write, ["1.5", "2.5", "3,5"]), 1)
 
 
 @pytest.mark.parametrize(
@@ -205,20 +212,22 @@ def test_a_column_with_both_decimal_marks_is_refused(write):
     ],
 )
 def test_date_spellings(write, first, last, cells):
-    firsts, lasts = column(write, cells).dates(1)
+    firsts, lasts = read_dates(column(write, cells), 1)
     assert set(firsts.astype(str)) == {first}
     assert set(lasts.astype(str)) == {last}
 
 
 def test_day_or_month_first(write):
     with pytest.raises(InputError, match=r"line 3.*2024-02-01 or 2024-01-02.*read\.date_order"):
-        column(write, ["01/01/2024", "01/02/2024"]).dates(1)
-    assert column(write, ["01/02/2024"], date_order="month_first").dates(1)[0] == date(2024, 1, 2)
-    assert column(write, ["01/02/2024", "13/02/2024"]).dates(1)[0][0] == date(2024, 2, 1)
+        read_dates(column(write, ["01/01/2024", "01/02/2024"]), 1)
+    assert read_dates(column(write, ["01/02/2024"], date_order="month_first"), 1)[0] == date(
+        2024, 1, 2
+    )
+    assert read_dates(column(write, ["01/02/2024", "13/02/2024"]), 1)[0][0] == date(2024, 2, 1)
     with pytest.raises(InputError, match="date_order"):
-        column(write, ["24/01/31"]).dates(1)
+        read_dates(column(write, ["24/01/31"]), 1)
     with pytest.raises(InputError, match="'2023-02-29' is not a date"):
-        column(write, ["2023-02-29"]).dates(1)
+        read_dates(column(write, ["2023-02-29"]), 1)
 
 
 def test_size_limits(write, monkeypatch):
@@ -241,7 +250,7 @@ def test_random_damage_gives_a_result_or_an_input_error(write, form):
         data[random.integers(len(data), size=2)] = random.integers(256, size=2)
         try:
             table = read(write(data.tobytes()))
-            table.labels(0, blank=True)
-            table.numbers(len(table.headers) - 1)
+            read_labels(table, 0, blank=True)
+            read_numbers(table, len(table.headers) - 1)
         except InputError as error:
             assert str(error).startswith("file.csv")

@@ -18,18 +18,7 @@ _HIGHEST_PD = (0.005, 0.0075, 0.015, 0.05, 0.15, 0.4, 1, 1, 1)
 _GRADE = rf"({'|'.join(_RANKS)})([-+123]|\(high\)|\(low\))?"
 _RANGE = re.compile(rf"{_GRADE}(?:[-/~]|to)(?:[a-c]+/)?{_GRADE}")
 _AND_BELOW = re.compile(r"(?:and|or|&)(?:below|lower|worse)$|以下$")
-_UNRATED = (
-    "nr",
-    "n.r.",
-    "n/r",
-    "wr",
-    "wd",
-    "withdrawn",
-    "notrated",
-    "unrated",
-    "無格付",
-    "#n/an/a",
-)
+_UNRATED = ("nr", "n.r.", "n/r", "wr", "wd", "withdrawn", "notrated", "unrated", "無格付")
 
 _OUTLOOK = (
     r"(?:(?:credit)?watch|cw|outlook)?:?"
@@ -44,7 +33,7 @@ _BESIDE = re.compile(rf"{_MARKS}|a-[123]\+?|p-[123]|f[123]\+?|np|nm", re.IGNOREC
 
 def is_unrated(rating: str) -> bool:
     """Whether a label says that there is no rating, or that it was withdrawn."""
-    return fold(rating) in _UNRATED or rating.lower() in MISSING
+    return fold(rating) in (*_UNRATED, "#n/an/a") or rating.lower() in MISSING
 
 
 def bare_grades(rating: str) -> list[str]:

@@ -15,6 +15,10 @@ from creditcvar.inputs.book.rows import LoanRows
 from creditcvar.inputs.book.scale import Scale
 from creditcvar.inputs.book.subtotals import find_subtotals_of_counts
 from creditcvar.inputs.limits import MAX_ROWS, check_limit
+from creditcvar.inputs.tables.cells import (
+    read_labels,
+    read_numbers,
+)
 from creditcvar.inputs.tables.coded import Coded, code_labels
 from creditcvar.inputs.tables.table import Table
 from creditcvar.inputs.tables.words import SECTOR_HEADERS, is_total
@@ -97,7 +101,7 @@ def _read_count_table(table: Table, sector_header: str | None, scale: Scale | No
     _check_totals(table, columns, totals, counts)
 
     rows, across = (index.ravel() for index in np.indices(counts.shape))
-    down = table.labels(side, unique=True).take(rows)
+    down = read_labels(table, side, unique=True).take(rows)
     top = code_labels(pa.array([table.headers[column] for column in columns]))[0].take(across)
     turned = (
         not named
@@ -116,7 +120,7 @@ def _read_count_table(table: Table, sector_header: str | None, scale: Scale | No
 
 def _read_count_list(table: Table, sector: int, rating: int, count: int) -> LoanRows:
     """A row per sector and rating, with a column of counts."""
-    sectors, ratings = table.labels(sector), table.labels(rating)
+    sectors, ratings = read_labels(table, sector), read_labels(table, rating)
     table.refuse_repeats(sectors.codes * len(ratings.labels) + ratings.codes, rating)
     table.journal.say(f"counts from {table.title(count)}, with a row per sector and rating.")
     table.report_unused([sector, rating, count])
@@ -129,7 +133,7 @@ def _read_count_list(table: Table, sector: int, rating: int, count: int) -> Loan
 
 
 def _read_counts(table: Table, column: int) -> Floats:
-    counts = np.nan_to_num(table.numbers(column, blank=True))
+    counts = np.nan_to_num(read_numbers(table, column, blank=True))
     table.refuse(
         (counts < 0) | (counts % 1 != 0),
         column,
@@ -143,11 +147,11 @@ def _check_totals(table: Table, columns: list[int], totals: list[int], counts: F
     wrong: list[str] = []
     for column in totals:
         table.journal.say(f"{table.title(column)} holds totals, and is not data.")
-        stated = table.numbers(column, blank=True)
+        stated = read_numbers(table, column, blank=True)
         wrong += map(table.line, np.flatnonzero(np.abs(stated - counts.sum(axis=1)) > 0).tolist())
     if table.totals is not None:
         for column, total in zip(columns, counts.sum(axis=0), strict=True):
-            if abs(table.totals.numbers(column, blank=True)[0] - total) > 0:
+            if abs(read_numbers(table.totals, column, blank=True)[0] - total) > 0:
                 wrong.append(table.title(column))
     if wrong:
         table.journal.warn(

@@ -6,6 +6,9 @@ import numpy as np
 
 from creditcvar.arrays import Flags
 from creditcvar.errors import suggest
+from creditcvar.inputs.tables.cells import (
+    figures_in,
+)
 from creditcvar.inputs.tables.coded import distinct
 from creditcvar.inputs.tables.table import Table
 from creditcvar.labels import counted, fold, listing
@@ -37,6 +40,6 @@ def report(table: Table, rule: Rule, rows: Flags, exposure: int | None = None) -
     what = " and ".join(f"{header} {listing(labels)}" for header, labels in rule.items())
     amount = ""
     if exposure is not None and rows.any():
-        figures = table.take(np.flatnonzero(rows)).figures(exposure)
+        figures = figures_in(table.take(np.flatnonzero(rows)), exposure)
         amount = f", with amounts of {np.nansum(figures):,.2f}"
     table.journal.say(f"book.exclude leaves out {counted(rows.sum(), 'row')} of {what}{amount}.")

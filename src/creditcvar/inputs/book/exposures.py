@@ -9,6 +9,10 @@ import pyarrow as pa
 from creditcvar.arrays import Floats
 from creditcvar.errors import InputError
 from creditcvar.inputs.book.headers import CURRENCIES, hints
+from creditcvar.inputs.tables.cells import (
+    read_labels,
+    read_numbers,
+)
 from creditcvar.inputs.tables.coded import Coded, code_labels, distinct
 from creditcvar.inputs.tables.grid import Column
 from creditcvar.inputs.tables.numbers import CURRENCY
@@ -49,9 +53,9 @@ def read_exposures(
         )
     else:
         table, signs = _split_signs(table, column)
-        currency = table.labels(currencies[0]) if currencies else signs
+        currency = read_labels(table, currencies[0]) if currencies else signs
         rate = _rates(table, (*currencies, column)[0], currency, rates)
-    exposure = table.numbers(column)
+    exposure = read_numbers(table, column)
     table.refuse(
         exposure < 0,
         column,

@@ -8,7 +8,7 @@ from creditcvar.arrays import Flags, Floats, Integers
 from creditcvar.errors import InputError
 from creditcvar.inputs.book.agencies import DEFAULT_GRADES, agency_rank, is_unrated
 from creditcvar.inputs.book.rows import LoanRows
-from creditcvar.inputs.book.scale import Scale
+from creditcvar.inputs.book.scale import Scale, listed_pd
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.tables.coded import Coded
 from creditcvar.labels import counted, fold, listing
@@ -63,7 +63,7 @@ def set_aside_defaulted(loans: LoanRows, scale: Scale | None, journal: Journal) 
     own = loans.rates.get("pd", np.full(len(loans.origin), np.nan))
     defaulted = own == 1
     if loans.rating is not None:
-        listed = _listed_pd(loans.rating, scale)
+        listed = listed_pd(loans.rating, scale)
         keys = [fold(label) for label in loans.rating.labels]
         # D is an ordinary grade on a scale that gives it a PD below 1, or that goes on to E.
         named = np.array(
@@ -89,13 +89,6 @@ def set_aside_defaulted(loans: LoanRows, scale: Scale | None, journal: Journal) 
     return loans.take(np.flatnonzero(~defaulted))
 
 
-def _listed_pd(rating: Coded, scale: Scale | None) -> Floats:
-    """The ratings file's PD for each label; NaN where it has none."""
-    if scale is None or "pd" not in scale.rates:
-        return np.full(len(rating.labels), np.nan)
-    return np.append(scale.rates["pd"], np.nan)[scale.grades(rating.labels)]
-
-
 def _stated_grades(rating: Coded, scale: Scale | None, *, dated: bool) -> Floats:
     """Each loan's rating as a number, which is the same for ratings of one grade; NaN for none.
 
@@ -119,7 +112,7 @@ def _riskiness(loans: LoanRows, scale: Scale | None, *, unknown_worst: bool) -> 
         return np.zeros(len(loans.origin), dtype=np.int64)
     labels = loans.rating.labels
     in_default = [float(fold(label) in DEFAULT_GRADES) for label in labels]
-    listed = _listed_pd(loans.rating, scale)
+    listed = listed_pd(loans.rating, scale)
     unknown = 0.999 if unknown_worst else 0
     listed = np.where(np.isnan(listed), np.maximum(in_default, unknown), listed)
     order = np.lexsort((np.array([agency_rank(label) or 0 for label in labels]), listed))

@@ -7,6 +7,9 @@ import numpy as np
 from creditcvar.arrays import Floats
 from creditcvar.config.sources import Units
 from creditcvar.inputs.book.agencies import highest_pd, is_agency_scale
+from creditcvar.inputs.tables.cells import (
+    read_fractions,
+)
 from creditcvar.inputs.tables.coded import Coded
 from creditcvar.inputs.tables.table import Table
 from creditcvar.inputs.tables.words import header_unit, title_unit
@@ -40,7 +43,7 @@ def read_rate(
     """
     key = f"{table.options.section.partition('.')[0]}.units.{rate}"
     unit = _DIVISORS.get(getattr(units, rate))
-    values, stated = table.fractions(column, blank=True, unit=unit)
+    values, stated = read_fractions(table, column, blank=True, unit=unit)
     limits = _highest_pds(ratings if rate == "pd" else None, len(table))
     if unit is not None:
         stated = np.ones_like(stated)
@@ -48,7 +51,7 @@ def read_rate(
         not stated.any()
         and (implied := implied or _implied_unit(table, column, rate, values, limits, key)) > 1
     ):
-        values, stated = table.fractions(column, blank=True, unit=implied)
+        values, stated = read_fractions(table, column, blank=True, unit=implied)
 
     as_percent = (
         f"If the column is in percent, set {key} to percent or call it {rate}_percent; "

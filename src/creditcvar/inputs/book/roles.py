@@ -12,6 +12,9 @@ import numpy as np
 
 from creditcvar.errors import InputError
 from creditcvar.inputs.book.headers import USUAL, hints, says
+from creditcvar.inputs.tables.cells import (
+    figures_in,
+)
 from creditcvar.inputs.tables.coded import distinct
 from creditcvar.inputs.tables.header import is_value
 from creditcvar.inputs.tables.table import Table
@@ -105,7 +108,9 @@ class _Finder:
 
     def has_rates(self, field: Field) -> bool:
         """As opposed to the money recovered so far, which is 0 or large."""
-        return bool(0 < np.nan_to_num(self.tables[field.file].figures(field.column)).max() <= 100)
+        return bool(
+            0 < np.nan_to_num(figures_in(self.tables[field.file], field.column)).max() <= 100
+        )
 
     def has_numbers(self, field: Field) -> bool:
         return self.tables[field.file].has_numbers(field.column)

@@ -92,6 +92,13 @@ class Scale:
         return {agency_rank(self.labels[index]): index for index in single}
 
 
+def listed_pd(rating: Coded, scale: Scale | None) -> Floats:
+    """The ratings file's PD for each label; NaN where it has none."""
+    if scale is None or "pd" not in scale.rates:
+        return np.full(len(rating.labels), np.nan)
+    return np.append(scale.rates["pd"], np.nan)[scale.grades(rating.labels)]
+
+
 def without_marks(rating: Coded, scale: Scale | None, journal: Journal, *, worst: bool) -> Coded:
     """The ratings as bare grades, unless the scale lists them as they are.
 

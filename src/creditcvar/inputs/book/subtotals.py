@@ -10,6 +10,9 @@ import pyarrow.compute as pc
 from creditcvar.arrays import Flags, Floats, Integers
 from creditcvar.inputs.book.rows import LoanRows
 from creditcvar.inputs.journal import Journal
+from creditcvar.inputs.tables.cells import (
+    figures_in,
+)
 from creditcvar.inputs.tables.coded import distinct
 from creditcvar.inputs.tables.grid import flags
 from creditcvar.inputs.tables.table import Table
@@ -34,7 +37,7 @@ def find_subtotals(table: Table, roles: Mapping[str, int], excluded: Flags) -> F
         return labels.hollow
     amounts = np.full(len(table), np.nan)
     if "exposure" in roles:
-        amounts = table.figures(roles["exposure"])
+        amounts = figures_in(table, roles["exposure"])
     proven = _adding_up(table, roles, labels, amounts)
     # These cannot be loans, whatever their figures.
     unusable = (labels.hollow & labels.ungraded) | (np.isnan(amounts) & ("exposure" in roles))
@@ -198,7 +201,7 @@ def _sum_named_groups(
 
 
 def _check_total(table: Table, column: int, total: float) -> None:
-    stated = np.nan if table.totals is None else table.totals.figures(column)[0]
+    stated = np.nan if table.totals is None else figures_in(table.totals, column)[0]
     if table.totals and abs(stated - total) > 0.5 + 1e-6 * abs(total):
         table.journal.warn(
             f"the total on {table.totals.line(0)} is {stated:,.2f}, but the exposures add up "

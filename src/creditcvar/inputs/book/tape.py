@@ -17,6 +17,10 @@ from creditcvar.inputs.book.roles import OBLIGORS, TAPE, Field, find_field, find
 from creditcvar.inputs.book.rows import LoanRows
 from creditcvar.inputs.book.scale import Scale, without_marks
 from creditcvar.inputs.book.subtotals import find_subtotals, warn_of_unlabelled_subtotals
+from creditcvar.inputs.tables.cells import (
+    read_dates,
+    read_labels,
+)
 from creditcvar.inputs.tables.coded import Coded
 from creditcvar.inputs.tables.grid import flags
 from creditcvar.inputs.tables.table import Table
@@ -57,7 +61,7 @@ def read_tape(
         exposure = read_exposures(*at["exposure"], currencies, source.exchange_rates)
     rating = None
     if "rating" in at:
-        rating = Table.labels(*at["rating"], blank=True)
+        rating = read_labels(*at["rating"], blank=True)
         rating = without_marks(rating, scale, tape.journal, worst=source.on_conflict == "worst")
     rates = _read_rates(at, source, rating)
     if rating is None and "pd" not in rates:
@@ -68,13 +72,13 @@ def read_tape(
         )
     loans = LoanRows(
         obligor=_read_obligors(*at["obligor"]) if "obligor" in at else _one_each(numbers),
-        sector=Table.labels(*at["sector"]),
+        sector=read_labels(*at["sector"]),
         rating=rating,
         origin=np.arange(len(tape)),
         place=tape.line,
         exposure=exposure,
         rates=rates,
-        day=Table.dates(*at["date"])[1].astype(np.int64) if "date" in at else None,
+        day=read_dates(*at["date"])[1].astype(np.int64) if "date" in at else None,
         attributes={name: _read_attribute(tables[f], c) for name, (f, c) in further.items()},
     )
     warn_of_unlabelled_subtotals(loans, tape.journal)
@@ -136,7 +140,7 @@ def _read_rates(
 
 
 def _read_obligors(table: Table, column: int) -> Coded:
-    obligors, cells = table.labels(column), table.columns[column]
+    obligors, cells = read_labels(table, column), table.columns[column]
     rounded = cells.matches(_ROUNDED_NUMBER)
     if cells.native is not None and np.any(cells.native >= 10**_EXACT_DIGITS):
         # A label that a float spells in full has no digits beyond that float's.
@@ -156,7 +160,7 @@ def _one_each(numbers: Integers) -> Coded:
 
 
 def _read_attribute(table: Table, column: int) -> Coded:
-    coded = table.labels(column, blank=True)
+    coded = read_labels(table, column, blank=True)
     if blanks := np.count_nonzero(coded.codes < 0):
         table.journal.warn(
             f"{table.title(column)} is blank for {counted(blanks, 'loan')}, labelled "

@@ -9,7 +9,7 @@ from creditcvar.arrays import Flags, Floats, Integers
 from creditcvar.errors import InputError
 from creditcvar.inputs.book.agencies import agency_rank, is_unrated
 from creditcvar.inputs.book.rows import LoanRows
-from creditcvar.inputs.book.scale import Scale, pd_bands
+from creditcvar.inputs.book.scale import Scale, listed_pd, pd_bands
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.tables.coded import Coded
 from creditcvar.labels import counted, fold, listing
@@ -182,8 +182,8 @@ def _on_scale(rating: Coded, scale: Scale, journal: Journal) -> Coded:
     """The ratings as the scale spells them, notched grades having fallen back on their letters."""
     grades = [scale.grade(label) for label in rating.labels]
     names = [scale.labels[g] if g >= 0 else r for r, g in zip(rating.labels, grades, strict=True)]
-    moved = [f"{r} as {n}" for r, n in zip(rating.labels, names, strict=True) if not _same(r, n)]
-    if moved:
+    pairs = zip(rating.labels, names, strict=True)
+    if moved := [f"{r} as {n}" for r, n in pairs if fold(r) != fold(n)]:
         journal.say(
             f"grades that {scale.name} does not list are read as its equal or letter grade: "
             f"{', '.join(moved[:30])}."
@@ -191,16 +191,10 @@ def _on_scale(rating: Coded, scale: Scale, journal: Journal) -> Coded:
     return rating.renamed(names)
 
 
-def _same(one: str, other: str) -> bool:
-    return fold(one) == fold(other)
-
-
 def _best_first(rating: Coded, obligor: Integers, pd: Floats, scale: Scale | None) -> Coded:
     """Order by the scale's PD, else as the agencies do, else by the obligors' mean PD."""
     ranks = [agency_rank(label) for label in rating.labels]
-    listed = np.full(len(ranks), np.nan)
-    if scale is not None and "pd" in scale.rates:
-        listed = np.append(scale.rates["pd"], np.nan)[[scale.grade(r) for r in rating.labels]]
+    listed = listed_pd(rating, scale)
     one_each = np.unique(obligor, return_index=True)[1]
     codes = rating.codes[one_each]
     mean = (np.bincount(codes, pd[one_each]) / np.bincount(codes)).round(12)

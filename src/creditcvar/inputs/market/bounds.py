@@ -9,6 +9,10 @@ from creditcvar.errors import InputError, suggest
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.options import Options
 from creditcvar.inputs.paths import File
+from creditcvar.inputs.tables.cells import (
+    read_fractions,
+    read_labels,
+)
 from creditcvar.inputs.tables.header import Expected
 from creditcvar.inputs.tables.reader import read_table
 from creditcvar.labels import fold
@@ -38,7 +42,7 @@ def load_bounds(
             raise InputError(f"{table.name}: {table.title(column)} is not known. {remedy}")
     if low is None and high is None:
         table.require(_BOUND_HEADERS["max"], remedy)
-    names = table.labels(name, unique=True)
+    names = read_labels(table, name, unique=True)
     index = {fold(position): column for column, position in enumerate(positions)}
     for row in range(len(table)):
         if fold(names.label(row)) not in index:
@@ -49,7 +53,7 @@ def load_bounds(
     lower, upper = np.full(len(positions), least), np.full(len(positions), most)
     for bounds, side in ((lower, low), (upper, high)):
         if side is not None:
-            stated = table.fractions(side, blank=True, infinite=True)[0]
+            stated = read_fractions(table, side, blank=True, infinite=True)[0]
             bounds[listed] = np.where(np.isnan(stated), bounds[listed], stated)
     for bounds, side in ((lower, low), (upper, high)):
         if side is not None and lower.min() >= 0:

@@ -12,6 +12,10 @@ from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.limits import MAX_SERIES, check_limit
 from creditcvar.inputs.options import read_options
 from creditcvar.inputs.paths import File
+from creditcvar.inputs.tables.cells import (
+    read_labels,
+    read_numbers,
+)
 from creditcvar.inputs.tables.header import Expected, is_value
 from creditcvar.inputs.tables.reader import read_table
 from creditcvar.inputs.tables.table import Table
@@ -34,7 +38,7 @@ def load_correlations(file: File, *, read: Mapping[str, Any] | None = None) -> C
     # The lines of a triangle are short by design.
     table = _square(replace(table, widths=None))
     sectors = table.headers
-    values = np.column_stack([table.numbers(c, blank=True) for c in range(len(sectors))])
+    values = np.column_stack([read_numbers(table, c, blank=True) for c in range(len(sectors))])
     if np.allclose(np.diag(values), 100):
         journal.say("the diagonal is 100, so the matrix is read in percent.")
         values = values / 100
@@ -57,7 +61,7 @@ def _square(table: Table) -> Table:
     down = across
     if words:
         table.report_unused([words[0], *columns])
-        labels = table.labels(words[0], unique=True)
+        labels = read_labels(table, words[0], unique=True)
         down = [labels.label(row) for row in range(len(table))]
     for names, others, has, lacks in (
         (down, across, "row", "column"),

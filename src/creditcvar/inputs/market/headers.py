@@ -29,18 +29,8 @@ CLOSE_HEADERS = (
     *("lastprice", "pxclose", "priceclose", "tradeclose", "trdprc1", "zuletzt", "letzter"),
     *("clôture", "cloture", "dernier", "cierre", "último", "ultimo", "chiusura", "fechamento"),
     *("slotkoers", "laatste", "slutkurs", "stängningskurs", "senaste", "zamknięcie", "zamkniecie"),
-    *(
-        "ostatnio",
-        "kapanış",
-        "şimdi",
-        "закрытие",
-        "цена",
-        "收盘",
-        "收盘价",
-        "收盤",
-        "收盤價",
-        "종가",
-    ),
+    *("ostatnio", "kapanış", "şimdi", "закрытие", "цена"),
+    *("收盘", "收盘价", "收盤", "收盤價", "종가"),
 )
 VALUE_HEADERS = (*CLOSE_HEADERS, "level", "value", "return", "returns")
 OTHER_FIELDS = (

@@ -11,6 +11,10 @@ from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.options import read_options
 from creditcvar.inputs.paper import published_loadings
 from creditcvar.inputs.paths import File, builtin_name
+from creditcvar.inputs.tables.cells import (
+    read_fractions,
+    read_labels,
+)
 from creditcvar.inputs.tables.header import Expected
 from creditcvar.inputs.tables.numbers import looks_numeric
 from creditcvar.inputs.tables.reader import read_table
@@ -37,8 +41,8 @@ def load_loadings(file: File, *, read: Mapping[str, Any] | None = None) -> Loadi
     table = read_table(file, expected, read_options(read, "factors.read"), journal)
     sector = table.find(SECTOR_HEADERS) or 0
     columns = _factor_columns(table, sector)
-    sectors = table.labels(sector, unique=True)
-    values = np.column_stack([table.fractions(column)[0] for column in columns])
+    sectors = read_labels(table, sector, unique=True)
+    values = np.column_stack([read_fractions(table, column)[0] for column in columns])
     for column, loadings in zip(columns, values.T, strict=True):
         table.refuse(
             np.abs(loadings) > 1,

@@ -22,6 +22,7 @@ from creditcvar.inputs.market.scenario_table import (
 from creditcvar.inputs.market.series import Series, is_wide, read_series
 from creditcvar.inputs.options import FLAGS, check_choice, read_options
 from creditcvar.inputs.paths import File, existing_file, index_files
+from creditcvar.inputs.tables.cells import refuse_unknown_formats
 from creditcvar.inputs.tables.reader import read_table
 from creditcvar.labels import counted
 from creditcvar.records import ScenarioMatrix
@@ -102,6 +103,8 @@ def _from_series(
         if values == "prices":
             for entry in np.flatnonzero(series.values <= 0)[:1]:
                 raise series.error(entry, NO_PRICE)
+        elif values == "percent_returns":
+            refuse_unknown_formats(series.table, series.column)
         scaled = (values == "percent_returns") & ~series.percent
         return np.where(scaled, series.values / 100, series.values)
 

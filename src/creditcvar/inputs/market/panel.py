@@ -13,6 +13,9 @@ from creditcvar.inputs.limits import MAX_SERIES, check_limit, check_shape
 from creditcvar.inputs.market.headers import expected_history
 from creditcvar.inputs.market.series import Series, file_label, read_series
 from creditcvar.inputs.options import Options
+from creditcvar.inputs.tables.cells import (
+    refuse_unknown_formats,
+)
 from creditcvar.inputs.tables.reader import read_table
 from creditcvar.labels import fold, listing, natural_key
 
@@ -111,11 +114,9 @@ def _levels(series: Series) -> Floats:
 
 
 def _returns(series: Series, kind: str) -> Floats:
-    cells = series.table.columns[series.column]
-    if kind == "percent_returns" and cells.native is not None and cells.percent is None:
-        series.table.fractions(series.column, blank=True, unit=100)  # refuses, with the remedy
     values = series.values
     if kind == "percent_returns":
+        refuse_unknown_formats(series.table, series.column)
         values = np.where(series.percent, values, values / 100)
     other = "percent_returns if they are in percent" if kind == "returns" else "levels"
     if len(values) >= 10 and values.min() > 0 and (np.median(values) > 0.2 or len(values) >= 60):

@@ -7,8 +7,15 @@ import numpy as np
 from creditcvar.arrays import Floats
 from creditcvar.errors import InputError
 from creditcvar.inputs.journal import Journal
-from creditcvar.inputs.market.series import MISSING_CODES
+from creditcvar.inputs.market.series import without_missing_codes
 from creditcvar.inputs.market.summaries import drop_summaries, warn_of_unlabelled_summary
+from creditcvar.inputs.tables.cells import (
+    read_dates,
+    read_fractions,
+    read_marked_numbers,
+    read_numbers,
+    refuse_unknown_formats,
+)
 from creditcvar.inputs.tables.coded import distinct
 from creditcvar.inputs.tables.dates import looks_like_date
 from creditcvar.inputs.tables.numbers import MISSING, looks_numeric
@@ -97,12 +104,11 @@ def read_scenarios(
 
 
 def _read_column(table: Table, column: int, values: str, *, blank: bool) -> Floats:
-    numbers, percent = table.marked_numbers(column, blank=blank)
-    if values == "percent_returns" and table.columns[column].native is not None:
-        table.fractions(column, blank=blank, unit=100)  # refuses a workbook that hides its formats
-    if blank and values != "returns" and (coded := np.isin(numbers, MISSING_CODES)).any():
-        table.journal.say("-99.99 and -999 are read as missing values.")
-        numbers = np.where(coded, np.nan, numbers)
+    numbers, percent = read_marked_numbers(table, column, blank=blank)
+    if values == "percent_returns":
+        refuse_unknown_formats(table, column)
+    if blank and values != "returns":
+        numbers = without_missing_codes(table, numbers)
     if values == "prices":
         table.refuse(numbers <= 0, column, NO_PRICE)
     return np.where(percent, numbers, numbers / 100) if values == "percent_returns" else numbers
@@ -134,7 +140,7 @@ def _labels_scenarios(table: Table, column: int, headed: bool) -> bool:
     counter = key in _COUNTER_HEADERS or (headed and column == 0 and not table.headers[0])
     if column > 0 and not counter:
         return False
-    numbers = table.numbers(column, blank=True)
+    numbers = read_numbers(table, column, blank=True)
     if not np.all(numbers % 1 == 0):
         return False
     if counter:
@@ -168,7 +174,7 @@ def _oldest_first(table: Table, date: int | None) -> Any:
     if date is None:
         table.journal.say("there are no dates, so the first row is taken as the oldest.")
         return slice(None)
-    days = table.dates(date)[1]
+    days = read_dates(table, date)[1]
     table.refuse_repeats(days, date, "Keep one row a day, or set --series-column.")
     if np.any(days[1:] < days[:-1]):
         table.journal.say("rows are put in order of date.")
@@ -194,7 +200,7 @@ def complete_rows(matrix: Floats, needed: int, journal: Journal) -> Floats:
 
 
 def _read_probabilities(table: Table, column: int) -> Floats:
-    probabilities = table.fractions(column)[0]
+    probabilities = read_fractions(table, column)[0]
     table.refuse(probabilities < 0, column, "is negative, which a probability cannot be.")
     total = probabilities.sum()
     if abs(total - 1) > 1.001e-3:

@@ -10,6 +10,10 @@ from creditcvar.errors import InputError, suggest
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.options import Options
 from creditcvar.inputs.paths import File
+from creditcvar.inputs.tables.cells import (
+    read_labels,
+    read_numbers,
+)
 from creditcvar.inputs.tables.header import Expected
 from creditcvar.inputs.tables.reader import read_table
 from creditcvar.inputs.tables.words import SECTOR_HEADERS
@@ -54,7 +58,7 @@ def read_sector_map(
     remedy = "factors.sectors needs the columns series and sector, and optionally weight."
     name, sector = table.require(_SERIES_HEADERS, remedy), table.require(SECTOR_HEADERS, remedy)
     weight = table.find(_WEIGHT_HEADERS)
-    names, sectors = table.labels(name), table.labels(sector, blank=True)
+    names, sectors = read_labels(table, name), read_labels(table, sector, blank=True)
     mapped = sectors.codes >= 0
     if not mapped.any():
         raise InputError(f"{table.name}: {table.title(sector)} is empty. Fill in the sectors.")
@@ -71,7 +75,7 @@ def read_sector_map(
 
     weights: Floats = np.ones(len(table))
     if weight is not None:
-        weights = table.numbers(weight, blank=True)
+        weights = read_numbers(table, weight, blank=True)
         table.refuse(weights < 0, weight, "is negative. Weights are shares or sizes, from 0.")
         stated = np.isin(sectors.codes, sectors.codes[~np.isnan(weights)])
         problem = "needs a weight, as other series of its sector have one."

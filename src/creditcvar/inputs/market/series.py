@@ -22,6 +22,11 @@ from creditcvar.inputs.market.headers import (
 from creditcvar.inputs.market.pairs import split_at_dates
 from creditcvar.inputs.market.summaries import drop_summaries
 from creditcvar.inputs.paths import TABLE_SUFFIXES
+from creditcvar.inputs.tables.cells import (
+    read_dates,
+    read_labels,
+    read_marked_numbers,
+)
 from creditcvar.inputs.tables.coded import distinct
 from creditcvar.inputs.tables.dates import looks_like_date
 from creditcvar.inputs.tables.numbers import looks_numeric
@@ -29,7 +34,7 @@ from creditcvar.inputs.tables.table import Table
 from creditcvar.labels import clean, fold, listing
 
 _COUNTERS = ("unnamed0", "id", "year", "quarter", "month", "day")
-MISSING_CODES = (-99.99, -999.0)
+_MISSING_CODES = (-99.99, -999.0)
 """What the French Data Library writes for a missing value."""
 
 
@@ -55,6 +60,13 @@ class Series:
 
     def error(self, entry: int, problem: str) -> InputError:
         return self.table.error(self.rows[entry], self.column, f"in {self.name!r} {problem}")
+
+
+def without_missing_codes(table: Table, values: Floats) -> Floats:
+    coded = np.isin(values, _MISSING_CODES)
+    if coded.any():
+        table.journal.say("-99.99 and -999 are read as missing values.")
+    return np.where(coded, np.nan, values)
 
 
 def file_label(path: Path) -> str:
@@ -115,7 +127,7 @@ def _read_block(table: Table, label: str) -> list[Series]:
     date = _date_column(table)
     others = [column for column in range(len(table.headers)) if column != date]
     table = drop_summaries(table, date, [column for column in others if table.has_numbers(column)])
-    first, last = table.dates(date)
+    first, last = read_dates(table, date)
     value = _stated(table, options.value_column, "value_column", VALUE_HEADERS)
     name = _name_column(table, others, repeats=len(np.unique(last)) < len(last))
     numeric = [c for c in others if c != name and _may_be_series(table, c)]
@@ -130,16 +142,13 @@ def _read_block(table: Table, label: str) -> list[Series]:
         )
 
     def series(label: str, column: int) -> Series:
-        values, percent = table.marked_numbers(column, blank=True)
-        coded = np.isin(values, MISSING_CODES)
-        if coded.any():
-            table.journal.say("-99.99 and -999 are read as missing values.")
-        values = np.where(coded, np.nan, values)
+        values, percent = read_marked_numbers(table, column, blank=True)
+        values = without_missing_codes(table, values)
         return Series(label, first, last, values, percent, table, column, np.arange(len(table)))
 
     dated = f"dates from {table.title(date)}"
     if name is not None and value is not None:
-        names = table.labels(name)
+        names = read_labels(table, name)
         check_limit(table.name, len(names.labels), MAX_SERIES, "series")
         advice = "Keep one row for each date and series."
         table.refuse_repeats(last.astype(np.int64) * len(names.labels) + names.codes, date, advice)

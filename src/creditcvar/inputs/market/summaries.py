@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 
 from creditcvar.arrays import Flags, Floats
+from creditcvar.inputs.tables.cells import (
+    figures_in,
+)
 from creditcvar.inputs.tables.dates import looks_like_date
 from creditcvar.inputs.tables.table import Table
 from creditcvar.inputs.tables.words import TOTAL_WORD, is_statistic
@@ -62,7 +65,7 @@ def _is_summary(table: Table, columns: Sequence[int], suspect: Flags) -> Flags:
     found = np.zeros(len(table), dtype=bool)
     if not columns:
         return found
-    figures = np.column_stack([table.figures(column) for column in columns[:_COLUMNS]])
+    figures = np.column_stack([figures_in(table, column) for column in columns[:_COLUMNS]])
     with warnings.catch_warnings(action="ignore"):  # about columns without a number
         for statistic in _STATISTICS:
             value = statistic(figures[~suspect], axis=0)

@@ -11,6 +11,9 @@ from creditcvar.arrays import Flags, Integers
 from creditcvar.errors import InputError
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.options import Options
+from creditcvar.inputs.tables.cells import (
+    figures_in,
+)
 from creditcvar.inputs.tables.grid import Grid, flags
 from creditcvar.inputs.tables.header import (
     HEAD_ROWS,
@@ -215,7 +218,8 @@ def _is_firm(grid: Grid, whole: Table, rows: Integers, name: str, expected: Expe
     named = whole.keys[grid.row(rows[-1]).index(name)] in expected.names
     if not (named and is_total(name)) or grid.filled[rows[-1]] < grid.filled[rows].max():
         return False
-    columns = map(whole.take(rows).figures, range(len(whole.headers)))
+    body = whole.take(rows)
+    columns = (figures_in(body, column) for column in range(len(whole.headers)))
     return not any(np.isclose(c[-1], np.nansum(c[:-1]), rtol=1e-3, atol=0) for c in columns)
 
 
