@@ -8,6 +8,7 @@ from scipy import sparse
 from creditcvar.errors import InputError
 from creditcvar.inputs.market.bounds import load_bounds
 from creditcvar.inputs.market.matrix import load_scenario_matrix
+from tests.inputs.notes import said
 
 LOSSES = np.random.default_rng(2).normal(size=(8, 3)).round(4)
 FRAME = pd.DataFrame(LOSSES, columns=["B", "A", "C"])
@@ -154,3 +155,30 @@ def test_bounds_are_aligned_by_label(write):
 def test_bounds_refusals(write, text, message):
     with pytest.raises(InputError, match=message):
         load_bounds(write(text), ["Steel"])
+
+
+MANY = np.random.default_rng(3).normal(size=(80, 2)).round(3)
+
+
+def labelled(stem):
+    return "".join(f"{stem}{number},{a},{b}\n" for number, (a, b) in enumerate(MANY, 1))
+
+
+@pytest.mark.parametrize(
+    ("stem", "foot"),
+    [("S", "VaR 95,2,2\nES 95,3,3\n"), ("", "95th percentile,2,2\n"), ("Var ", "")],
+)
+def test_numbered_summaries_are_told_from_numbered_scenarios(write, stem, foot):
+    matrix = load_scenario_matrix(write(f"scenario,A,B\n{labelled(stem)}{foot}"))
+    np.testing.assert_array_equal(matrix.losses, MANY)
+
+
+def test_a_mean_at_the_top_is_warned_of(write):
+    rows = "".join(f"{a},{b}\n" for a, b in [MANY.mean(axis=0), *MANY])
+    assert said(load_scenario_matrix(write(f"A,B\n{rows}")).notes.warnings, "line 2 is the mean")
+
+
+@pytest.mark.parametrize(("sign", "positions"), [(1, ("A", "B")), (-1, ("A", "B", "Total"))])
+def test_a_column_of_totals_is_no_position(write, sign, positions):
+    rows = "".join(f"{a},{b},{a + sign * b:.3f}\n" for a, b in MANY)
+    assert load_scenario_matrix(write(f"A,B,Total\n{rows}")).positions == positions

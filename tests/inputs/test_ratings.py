@@ -162,3 +162,57 @@ def test_a_title_about_something_else_changes_nothing(load):
 def test_matrices_that_give_no_pd(load, matrix, message):
     with pytest.raises(InputError, match=message):
         load(tape("A"), matrix, margin=0)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Year,AAA,A,BBB,B\n1,0,0.05,0.2,4\n2,0.03,0.14,0.5,8\n",
+        "Rating,AAA,A,BBB,B\nPD (%),0,0.05,0.2,4\nLGD,0.5,0.5,0.5,0.5\n",
+        "From/To:,A,Baa,WR,Def\nA,90,5,4.95,0.05\nBaa,4,90,5.8,0.2\n",
+    ],
+    ids=["years down", "rates down", "corner with a colon"],
+)
+def test_tables_with_grades_across_the_top(load, table):
+    book = load(tape("A", "BBB"), table, margin=0)
+    assert (book.default_probability.tolist(), book.notes.warnings) == ([0.0005, 0.002], ())
+
+
+def test_an_error_in_a_turned_table_names_its_place_in_the_file(load):
+    with pytest.raises(InputError, match="column 3, row 'PD': 'x' is not a number"):
+        load(tape("A"), "Rating,AA,A\nPD,0.001,x\n", margin=0)
+
+
+@pytest.mark.parametrize(
+    ("head", "warned"),
+    [
+        ("Five-year cumulative default rates\nRating,PD", True),
+        ("Rating,PD (5 years)", True),
+        ("Rating,PD (lifetime)", True),
+        ("One-year default rates averaged over 20 years\nRating,PD", False),
+        ("Monthly risk report\nRating,PD", False),
+        ("Default rates over 10 years\nRating,PD 1Y", False),
+    ],
+)
+def test_pds_for_another_horizon_are_warned_of(load, head, warned):
+    book = load(tape("A"), f"{head}\nA,0.001\nBBB,0.002\n", margin=0)
+    assert said(book.notes.warnings, "read as PDs for a year") == warned
+
+
+@pytest.mark.parametrize(
+    "rating",
+    [
+        "Baa2 (on review for downgrade)",
+        "BBB Rating Watch Negative",
+        "BBB (low) UR-Neg.",
+        "Baa2(cr)",
+    ],
+)
+def test_marks_in_words(load, rating):
+    assert load(tape(rating)).ratings == ("BBB",)
+
+
+@pytest.mark.parametrize("rating", ["brAAA", "Aa1.mx", "AA+(ind)"])
+def test_a_national_grade_is_not_taken_for_a_misspelt_global_one(load, rating):
+    with pytest.raises(InputError, match="national scale"):
+        load(tape(rating))

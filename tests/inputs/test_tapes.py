@@ -299,3 +299,77 @@ def test_the_loans_are_kept_in_an_order_of_their_own(load, tmp_path):
         assert (loans.lgd.tolist(), set(loans.margin)) == ([0.6, 0.2, 0.2, 0.4], {0.01})
         assert loans.attributes["area"].label.tolist() == [1, 0, 1, 0]
         np.testing.assert_array_equal(np.bincount(loans.obligor, loans.exposure), book.exposure)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        f"{STEEL}Steel,Steel,BB,150\n{RETAIL}",
+        f"P,Steel,BB,101.5\nQ,Steel,BB,52\nYhteensä,Steel,BB,153.5\n{RETAIL}",
+        f"{STEEL}{RETAIL}Portfolio,All,BB,250\n",
+        f"{STEEL}{RETAIL}Weighted average,All,BB,62.5\n",
+        f"P,X,A,101\nQ,Y,A,52\nClass 1,Z,A,153\n{RETAIL}",
+    ],
+    ids=["sector's name", "many digits", "whole book", "mean", "rating"],
+)
+def test_a_single_summary_without_its_word_is_warned_of(load, rows):
+    assert said(load(HEAD + rows).notes.warnings, r"1 row that may be totals.*book\.exclude")
+
+
+def test_a_round_sum_of_two_loans_is_chance(load):
+    assert load(f"{HEAD}{STEEL}T,Steel,BB,150\n{RETAIL}").notes.warnings == ()
+
+
+@pytest.mark.parametrize("row", ["Subtotal,Steel,BB,150", "All,Steel,Total,150"])
+@pytest.mark.parametrize("columns", [{}, {"obligor": "none"}])
+def test_the_word_total_may_stand_in_place_of_a_number_or_a_rating(load, row, columns):
+    assert load(f"{HEAD}{STEEL}{row}\n{RETAIL}", columns=columns).exposure.sum() == 250
+
+
+def test_nameless_loans_have_one_order_however_the_rows_run(load):
+    rows = ["X,BB,5", "X,B,5", "X,BB,2", "Y,B,1"]
+    for order in (rows, rows[::-1]):
+        book = load("sector,rating,balance\n" + "\n".join(order))
+        assert book.exposure.tolist() == [2, 5, 5, 1]
+        assert book.default_probability.tolist() == [0.01, 0.01, 0.04, 0.04]
+        assert book.obligors[0] == f"loan {order.index('X,BB,2') + 1}"
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second", "warning"),
+    [
+        ("Weight,Limit", "1,900", "1.5,100", "'Weight' is taken as the exposure, and not 'Limit'"),
+        ("Loan,Value", "900,2000", "100,500", "'Value' is taken as the exposure, and not 'Loan'"),
+        ("exposure,Rec. Rate", "9,.8", "1,.8", r"book\.columns\.recovery"),
+        ("exposure,Verlustquote", "9,.2", "1,.2", r"book\.columns\.lgd"),
+        ("exposure,Probabilité de défaut", "9,.01", "1,.02", r"book\.columns\.pd"),
+        ("exposure,FX", "9,EUR", "1,NGN", r"book\.exchange_rates"),
+        ("exposure,Unit", "9,$", "1,€", r"book\.exchange_rates"),
+    ],
+)
+def test_a_column_that_may_matter_is_pointed_out(load, header, first, second, warning):
+    assert said(load(tape(header, first, second)).notes.warnings, warning)
+
+
+def test_an_issuer_is_known_by_starting_its_bonds_names(load):
+    text = "Name,Utsteder,Sector,Rating\nP senior,P,X,BB\nP junior,P,X,BB\nQ senior,Q,X,B\n"
+    assert said(load(text).notes.warnings, "and not 'Utsteder'")
+
+
+@pytest.mark.parametrize(
+    ("header", "default_probability"),
+    [
+        ("PD (per cent)", 0.002),
+        ("PD (Prozent)", 0.002),
+        ("PD (pourcentage)", 0.002),
+        ("PD ‰", 2e-4),
+    ],
+)
+def test_units_in_other_words(load, header, default_probability):
+    assert load(tape(header, 0.2, 4)).default_probability[1] == default_probability
+
+
+def test_a_fund_called_total_return_has_no_subtotals(load):
+    rows = "".join(f"Total Return,X,BB,{amount}\n" for amount in (1, 2, 3, 4))
+    book = load(f"fund,sector,rating,exposure\n{rows}", columns={"obligor": "none"})
+    assert (book.exposure.sum(), book.notes.warnings) == (10, ())

@@ -234,3 +234,14 @@ def test_the_command_takes_files_and_the_reading_flags(write, levels, returns, c
     first, second = ((k * returns).rename_axis(None).to_csv(date_format="%Y%m") for k in (9, 100))
     french = write(f"Returns.\n\n  Daily\n{first}\n  Monthly\n{second}202205,1,-99.99,1\n")
     assert cvar(french, "--values", "percent_returns", "--table", 2) == right
+
+
+@pytest.mark.parametrize(("header", "form"), [("t1,A,t2,B", "%Y%m%d"), (",A,,B", "%Y%m")])
+def test_dates_as_numbers_pair_up_under_any_header(write, levels, header, form):
+    days, (a, b, _) = levels.index.strftime(form), levels.to_numpy().T
+    rows = "".join(f"{days[n]},{a[n]},{days[n + 1]},{b[n + 1]}\n" for n in range(39))
+    history = load_indices(write(f"{header}\n{rows}"))
+    assert history.series == ("A", "B")
+    np.testing.assert_allclose(history.observations, np.diff(np.log([a, b])[:, 1:39]).T)
+    with pytest.raises(InputError, match="has no header"):
+        load_indices(write(rows))

@@ -36,7 +36,7 @@ def _path(value: Any) -> Any:
 
 Period = Annotated[str, BeforeValidator(_period, json_schema_input_type=str | int)]
 File = Annotated[str, Field(min_length=1), BeforeValidator(_path)]
-Unit = Literal["fraction", "percent", "basis_points"]
+Unit = Literal["fraction", "percent", "per_mille", "basis_points"]
 Column = Annotated[Label, BeforeValidator(lambda name: name, json_schema_input_type=str | int)]
 ExchangeRate = Annotated[
     Number, Field(gt=0), BeforeValidator(_quotient, json_schema_input_type=float | str)

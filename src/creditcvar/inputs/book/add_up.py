@@ -11,12 +11,13 @@ from creditcvar.records import Attribute, Book, Loans
 
 
 def add_up(rows: LoanRows, rating: Coded, rates: Mapping[str, Floats]) -> Book:
-    """One entry per obligor, by sector and then name."""
+    """One entry per obligor, by sector and then name, or by its terms where it has no name."""
     amount = np.ones(len(rows.origin)) if rows.exposure is None else rows.exposure
     # Sorting by value too makes every sum the same to the last bit in any order of rows.
     labels = [coded.codes for _, coded in sorted(rows.attributes.items())]
-    keys = (*labels, rates["margin"], rates["lgd"], amount, rows.obligor.codes, rows.sector.codes)
-    order = np.lexsort(keys)
+    terms, name = (*labels, rates["margin"], rates["lgd"], amount), rows.obligor.codes
+    keys = (name, *terms, rates["pd"], rating.codes) if rows.nameless else (*terms, name)
+    order = np.lexsort((*keys, rows.sector.codes))
     opens = np.diff(rows.obligor.codes[order], prepend=-1) != 0
     starts, obligor = np.flatnonzero(opens), np.cumsum(opens) - 1
     first = order[starts]

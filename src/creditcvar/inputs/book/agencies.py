@@ -20,11 +20,12 @@ _RANGE = re.compile(rf"{_GRADE}(?:[-/~]|to)(?:[a-c]+/)?{_GRADE}")
 _AND_BELOW = re.compile(r"(?:and|or|&)(?:below|lower|worse)$|以下$")
 _UNRATED = ("nr", "n.r.", "n/r", "wr", "wd", "withdrawn", "notrated", "unrated", "無格付")
 
+_WATCH = r"(?:credit|rating)?watch|cw|r?ur|(?:on|under)?review(?:for|with)?"
 _OUTLOOK = (
-    r"(?:(?:credit)?watch|cw|outlook)?:?"
-    r"(?:stable|sta|positive|pos|negative|neg|developing|dev|evolving)(?:outlook|watch)?"
+    rf"(?:{_WATCH}|outlook)?[-:]?(?:stable|sta|positive|pos|negative|neg|developing|dev|evolving"
+    r"|(?:possible)?(?:up|down)(?:grade)?|uncertain)\.?(?:outlook|watch|implications)?"
 )
-_MARK = rf"\*[-+]?|[↑↓▲▼]|{_OUTLOOK}|watch|rw[npe]|rur|u|e|pi?|sf|exp|hyb|prelim|-pd"
+_MARK = rf"\*[-+]?|[↑↓▲▼]|{_OUTLOOK}|{_WATCH}|rw[npe]|u|e|pi?|sf|cr|exp|hyb|prelim|-pd"
 _MARKS = rf"(?:[,;]?(?:{_MARK}|\((?:{_MARK}|[-+])\))){{0,4}}"
 _MARKED = re.compile(rf"(?:\(p\))?({_GRADE}|[sr]?d|nr|w[rd]){_MARKS}", re.IGNORECASE)
 _BESIDE = re.compile(rf"{_MARKS}|a-[123]\+?|p-[123]|f[123]\+?|np|nm", re.IGNORECASE)

@@ -19,7 +19,6 @@ from creditcvar.inputs.tables.numbers import CURRENCY
 from creditcvar.inputs.tables.table import Table
 from creditcvar.labels import clean, fold, listing
 
-_CODE = re.compile(CURRENCIES, re.IGNORECASE)
 _SIGN = re.compile(f"{CURRENCY}|{CURRENCIES}", re.IGNORECASE)
 _ONE_CURRENCY = re.compile(
     rf"(?<![a-z])({CURRENCY}|{CURRENCIES}|base|reporting)(?![a-z])", re.IGNORECASE
@@ -32,9 +31,12 @@ def currency_columns(table: Table, taken: Collection[int]) -> list[int]:
     def names_currencies(column: int) -> bool:
         if hints(table.headers[column], "currency"):
             return not table.has_numbers(column)
-        if not _CODE.fullmatch(table.cell(0, column)):
+        cells = table.columns[column]
+        if not (cells.is_text and any(map(_SIGN.fullmatch, cells.text[:50].to_pylist()))):
             return False
-        return all(map(_CODE.fullmatch, filter(None, distinct(table.columns[column].text)[0])))
+        codes = list(filter(None, distinct(cells.text)[0]))
+        known = sum(_SIGN.fullmatch(code) is not None for code in codes)
+        return 2 * known >= len(codes) and max(map(len, codes)) <= 3
 
     return [c for c in range(len(table.headers)) if c not in taken and names_currencies(c)]
 
@@ -46,6 +48,7 @@ def read_exposures(
     rate: Floats | float = 1.0
     if not rates:
         _warn_of_currencies(table, column, currencies)
+        _warn_of_formats(table, column)
     elif len(currencies) > 1:
         raise InputError(
             f"{table.name}: the currency may be in any of "
@@ -74,6 +77,17 @@ def _warn_of_currencies(table: Table, column: int, currencies: list[int]) -> Non
                 f"{table.title(other)} has {listing(labels)}, but the amounts in "
                 f"{table.title(column)} are added up as they are. If they are in those "
                 "currencies, set book.exchange_rates."
+            )
+
+
+def _warn_of_formats(table: Table, column: int) -> None:
+    cells = table.columns[column]
+    if cells.native is not None and cells.matches(r"^[^-\d]").any():
+        signs = _split_signs(table, column)[1].labels
+        if len(signs) > 1:
+            table.journal.warn(
+                f"{table.title(column)} is shown in {listing(signs)}, but its amounts are added "
+                "up as they are. If they are in those currencies, set book.exchange_rates."
             )
 
 

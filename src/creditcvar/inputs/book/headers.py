@@ -50,6 +50,7 @@ _PHRASES = {
     "exposure": (
         "exposure|ead|balance|bal|outstanding|amount|amt|notional|nominal|par|face|principal|drawn"
         "|utili[sz](?:ed|ation)amount|value|val|mv|upb|betrag|saldo|(?:markt|nenn|nominal|buch)wert"
+        "|kurswert|inanspruchnahme|valeurdemarch[eé]|valordemercado|controvalore|marktwaarde"
         "|montant|encours|importe|時価|額面|元本|貸出金?|金額|簿価|余额|市值",
         "market|mkt|book|fair|carrying|position|holding|current|cur|total|net|gross|loan|credit"
         f"|unpaid|held|base|local|in|{CURRENCIES}|mm?|mn|bn|k|millions?|thousands?|\\d",
@@ -66,12 +67,23 @@ _PLAIN = {
     for role, (words, others) in _PHRASES.items()
 }
 _HINTS = {
-    "obligor": "ticker|parent|issuer(?!.*(rating|country|sector|industry|type|class))",
-    "pd": r"^pd|(?<![a-z])(pd|edf)(?![a-z])|default.?prob|prob.*default",
-    "lgd": r"lgd|loss.?given|severity|recovery(?!.?rating)",
+    "obligor": (
+        "ticker|parent|konzern|(borrower|obligor).?group"
+        "|(issu(er|ing)|emitt)(?!.*(rating|country|sector|industry|type|class))"
+    ),
+    "pd": (
+        r"^pd|(?<![a-z])(pd|edf)(?![a-z])|default.?prob|prob.*(default|d[eé]faut|incumpl)"
+        "|ausfallwahr|倒産確率|违约概率"
+    ),
+    "lgd": (
+        r"lgd|loss.?(given|rate)|severity|recovery(?!.?rating)|^rr\b|\brec\W*rate|taux de recouv"
+        "|(tasa|tasso|taxa) d[ei] recuper|(verlust|erlös|verwertungs)quote|损失率"
+    ),
     "margin": "margin|spread",
-    "currency": "currency|ccy|crncy|^curr?$|w(ä|ae)hrung|devise|moneda|通貨|币种",
+    "currency": "currency|ccy|crncy|^curr?$|w(ä|ae)hrung|devise|divisa|moneda|valuta$|通貨|币种",
 }
+VAGUE_AMOUNTS = ("weight", "value", "val")
+"""Header keys of the exposure in one file, and of a risk weight or the collateral in another."""
 _LONGEST_HEADER = 48
 
 

@@ -71,7 +71,7 @@ def load_book(
         obligors_read: How to read that.
         exclude: Rows to leave out, by their labels: [{"Asset Class": ["Cash"]}].
         on_conflict: Where an obligor's rows disagree: error, or worst.
-        units: fraction, percent or basis_points, for the tape's pd, lgd, recovery or margin.
+        units: fraction, percent, per_mille or basis_points, by rate: {"pd": "percent"}.
         exchange_rates: What one unit of each currency is worth in the book's own.
         ratings_columns: The headers of `ratings`, with the keys of `ratings.columns`.
         ratings_units: Like `units`, for `ratings`.

@@ -1,11 +1,12 @@
 """PDs as agencies publish them: in a transition matrix, or as cumulative default rates."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from creditcvar.errors import InputError
-from creditcvar.inputs.book.agencies import DEFAULT_GRADES, agency_rank, is_unrated
+from creditcvar.inputs.book.agencies import DEFAULT_GRADES, agency_rank, is_agency_scale, is_unrated
 from creditcvar.inputs.book.headers import ONE_YEAR
 from creditcvar.inputs.tables.cells import (
     figures_in,
@@ -14,9 +15,20 @@ from creditcvar.inputs.tables.coded import distinct
 from creditcvar.inputs.tables.table import Table
 from creditcvar.labels import fold
 
-_OTHER_HORIZON = re.compile(
-    r"(?i)\b(two|three|five|seven|ten|[2-9]|10|15|20)[- ](year|yr)\b|quarterly|monthly"
-)
+_MOST_TURNED = 200
+"""Rows of a table with grades across the top: years, or rates."""
+
+
+def grades_down(table: Table) -> Table:
+    """The table with a row for each grade, if it has agencies' grades across the top alone."""
+    across = [header for header in table.headers[1:] if agency_rank(header) is not None]
+    turned = is_agency_scale(tuple(across)) and 2 * len(across) >= len(table.headers) > 2
+    if not turned or len(table) > _MOST_TURNED:
+        return table
+    if any(agency_rank(cell) is not None for row in range(len(table)) for cell in table.row(row)):
+        return table  # a matrix
+    table.journal.say("the grades run across the top, so columns are read as rows.")
+    return table.transposed("rating")
 
 
 def year_columns(table: Table) -> list[int]:
@@ -71,9 +83,8 @@ def first_matrix(table: Table, rating: int) -> tuple[Table, int]:
         )
     if not rows:
         raise InputError(f"{table.name} is a transition matrix without figures. Fill it in.")
-    subtitles = [table.cell(row, rating) for row in range(rows[0])]
-    for title in filter(_OTHER_HORIZON.search, subtitles or table.titles[:3]):
-        table.journal.warn(f"the matrix is read as one for a year, but is headed {title[:60]!r}.")
+    if subtitles := [f"transitions, {table.cell(row, rating)}" for row in range(rows[0])]:
+        table = replace(table, titles=(*subtitles, *table.titles))
     table, figures = table.take(np.array(rows)), np.nan_to_num(figures[rows])
     sums = figures.sum(axis=1)
     unit = 100 if np.median(sums) > 10 else 1
@@ -82,7 +93,7 @@ def first_matrix(table: Table, rating: int) -> tuple[Table, int]:
         (sums > 1.02 * unit) | (sums < 0.6 * unit),
         rating,
         "starts a row that does not add up to 1 or 100. A transition matrix has a row for each "
-        "grade at the start of the year, and a column for each at its end.",
+        "grade at the start of the year: transpose it, or divide counts by their row's sum.",
     )
     default = default_column(table)
     in_default = np.array(

@@ -7,6 +7,7 @@ import numpy as np
 from creditcvar.arrays import Floats
 from creditcvar.config.sources import Units
 from creditcvar.inputs.book.agencies import highest_pd, is_agency_scale
+from creditcvar.inputs.book.headers import ONE_YEAR
 from creditcvar.inputs.tables.cells import (
     read_fractions,
 )
@@ -16,14 +17,21 @@ from creditcvar.inputs.tables.words import header_unit, title_unit
 
 RATES = ("pd", "lgd", "recovery", "margin")
 
-_DIVISORS = {"fraction": 1, "percent": 100, "basis_points": 10_000}
+_DIVISORS = {"fraction": 1, "percent": 100, "per_mille": 1000, "basis_points": 10_000}
 _UNIT_NAMES = {divisor: name for name, divisor in _DIVISORS.items()}
 _MOST_PLAIN = {"pd": 1, "lgd": 1, "recovery": 1, "margin": 0.25}
 """A larger number is not taken for a fraction, unless its unit is stated."""
 _HIGH_MEDIAN = {"pd": 0.25, "lgd": 1, "recovery": 1, "margin": 0.1}
 _LOW_MAXIMUM = {"pd": 0.001, "lgd": 0.01, "recovery": 0.01, "margin": 0.0005}
 """A column beyond one of these is probably in another unit than it is read in."""
-_SUBJECTS = {"pd": r"default|\bpds?\b|transition|migration|デフォルト", "margin": "margin|spread"}
+_SUBJECTS = {
+    "pd": r"default|défaut|ausfall|\bpds?\b|transition|migration|デフォルト",
+    "margin": "margin|spread",
+}
+_OTHER_HORIZON = re.compile(
+    r"(?i)(?<![a-z\d.])(two|three|five|seven|ten|[2-9]|10|15|20|30)[- ]?(y(ea)?rs?|y|jahre?)\b"
+    r"|\b([1369]|18|24|36|60)[- ]?months?\b|lifetime|(quarterly|monthly) (default|pd|trans|migr)"
+)
 _ALL_FIGURES = r"^\W*(in )?\w*\W*$|\b(figures|values|numbers|units?|all rates)\b|単位"
 
 
@@ -66,9 +74,27 @@ def read_rate(
         ~stated & (values > 1), column, f"is above 1, but rates are fractions. {as_percent}"
     )
     table.refuse(np.abs(values) > 1, column, f"is beyond 100%. Correct it, or set {key}.")
+    if rate == "pd":
+        _warn_of_horizon(table, column)
     if unit is None:
         _warn_of_unit(table, column, rate, values, limits, key, stated=bool(stated.any()))
     return (np.round(1 - values, 15) if rate == "recovery" else values) + 0.0  # no negative zero
+
+
+def _warn_of_horizon(table: Table, column: int) -> None:
+    """Of PDs for five years or a quarter, as their header or a title about defaults may say."""
+    texts = [table.headers[column], *table.full_names[column : column + 1]]
+    texts += [title for title in table.titles if re.search(_SUBJECTS["pd"], title.casefold())]
+    for text in texts:
+        key = "".join(filter(str.isalnum, text.casefold()))
+        if re.search(rf"(?<!\d)({ONE_YEAR}|^1$)(?!\d)", key):
+            return
+        if _OTHER_HORIZON.search(text):
+            table.journal.warn(
+                f"{table.title(column)} is read as PDs for a year, but is headed {text[:60]!r}. "
+                "Give one-year PDs if these are not."
+            )
+            return
 
 
 def _sizes(values: Floats) -> Floats:

@@ -5,7 +5,13 @@ import numpy as np
 from creditcvar.config.sources import RatingsSource
 from creditcvar.errors import InputError
 from creditcvar.inputs.book.headers import USUAL, hints, says
-from creditcvar.inputs.book.published import default_column, first_matrix, is_matrix, year_columns
+from creditcvar.inputs.book.published import (
+    default_column,
+    first_matrix,
+    grades_down,
+    is_matrix,
+    year_columns,
+)
 from creditcvar.inputs.book.rates import RATES, read_rate
 from creditcvar.inputs.book.roles import is_none
 from creditcvar.inputs.book.scale import Scale
@@ -41,6 +47,7 @@ def load_scale(source: RatingsSource, journal: Journal) -> Scale | None:
     else:
         options = Options(section="ratings.read", **source.read.model_dump())
         table = read_table(file, expected, options, journal.about(file))
+    table = table if "rating" in mapped else grades_down(table)
     columns = _find_columns(table, mapped)
     rating, implied = columns.pop("rating"), None
     if years := year_columns(table):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from creditcvar.errors import InputError
-from creditcvar.inputs.book.headers import USUAL, hints, says
+from creditcvar.inputs.book.headers import USUAL, VAGUE_AMOUNTS, hints, says
 from creditcvar.inputs.tables.cells import (
     figures_in,
 )
@@ -189,9 +189,11 @@ class _Finder:
         if issuers:
             return
         names = distinct(self.tape.columns[name.column].text)[0]
-        groups = [field for field in self.free("obligor") if hints(self.header(field), "obligor")]
         groups = [
-            f for f in groups if len(distinct(self.tape.columns[f.column].text)[0]) < len(names)
+            field
+            for field in self.free("obligor")
+            if (hints(self.header(field), "obligor") or self.starts_names(field, name))
+            and len(distinct(self.tape.columns[field.column].text)[0]) < len(names)
         ]
         if groups:
             self.warn_of_rivals("obligor", groups)
@@ -200,6 +202,14 @@ class _Finder:
                 f"{self.tape.title(name.column)} seems to name bonds, such as {names[0]!r}, so "
                 "each defaults on its own. Set book.columns.obligor to a column of issuers."
             )
+
+    def starts_names(self, field: Field, name: Field) -> bool:
+        """Whether most names start with this column's cell, as a bond's does with its issuer."""
+        cells, names = (self.tape.columns[f.column].text[:20].to_pylist() for f in (field, name))
+        starts = [
+            c and n.upper().startswith(f"{c.upper()} ") for c, n in zip(cells, names, strict=True)
+        ]
+        return len(set(cells)) > 1 and 2 * sum(map(bool, starts)) > len(names)
 
     def check_needed(self) -> None:
         headers = listing([header for table in self.tables for header in table.headers], 15)
@@ -230,16 +240,19 @@ class _Finder:
 
     def warn_of_passed_over(self) -> None:
         journal = self.tape.journal
-        if self.is_open("exposure"):
-            free = self.free("exposure")
-            if amounts := [
-                f for f in free if self.has_numbers(f) or says(self.header(f), "exposure")
-            ]:
-                journal.warn(
-                    "no column is taken as the exposure, so today's book is equal lending. If it "
-                    f"is in {self.shown(amounts)}, set book.columns.exposure; if not, set that "
-                    f"to {NONE}."
-                )
+        taken = self.roles.get("exposure")
+        sure = "exposure" in self.mapped or (
+            taken and self.tape.keys[taken.column] not in VAGUE_AMOUNTS
+        )
+        free = [] if sure else self.free("exposure")
+        amounts = [f for f in free if self.has_numbers(f) or says(self.header(f), "exposure")]
+        if amounts and taken:
+            self.warn_of_rivals("exposure", amounts)
+        elif amounts:
+            journal.warn(
+                "no column is taken as the exposure, so today's book is equal lending. If it is in "
+                f"{self.shown(amounts)}, set book.columns.exposure; if not, set that to {NONE}."
+            )
         for role in ("pd", "lgd", "margin"):
             alike = [field for field in self.free(role) if hints(self.header(field), role)]
             is_lgd = role == "lgd"

@@ -23,6 +23,8 @@ class LoanRows:
     """Those of pd, lgd and margin that the file has; NaN where blank."""
     day: Integers | None = None
     attributes: Mapping[str, Coded] = field(default_factory=dict)
+    nameless: bool = False
+    """Whether each row is an obligor, named by its number."""
 
     def where(self, loan: int) -> str:
         return self.place(int(self.origin[loan]))

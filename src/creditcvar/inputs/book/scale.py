@@ -24,6 +24,8 @@ from creditcvar.labels import fold, listing
 PD_BAND_EDGES = (0.0015, 0.0025, 0.005, 0.0075, 0.025, 0.1)
 """The PD scale of the Basel Pillar 3 disclosures. A band includes its lower edge."""
 
+_NATIONAL = re.compile(r"[a-z]{2}[ABC]{1,3}[-+]?|[ABC][A-Ca]{0,2}[-+123]?(\.[a-z]{2}|\([a-z]{3}\))")
+"""As in brAAA, Aa1.mx and AA+(ind)."""
 _NOTCHED = re.compile(r"([a-z]+)(?:[-+123]|\(high\)|\(low\))")
 
 
@@ -67,6 +69,8 @@ class Scale:
         """For a rating that has no grade. An agency's grade is no misspelling of another."""
         if len(bare_grades(rating)) > 1:
             return "It is a split rating: set book.on_conflict to worst to take the lower."
+        if _NATIONAL.fullmatch(rating):
+            return "It is on a national scale, whose grades are not the global ones."
         if agency_rank(rating) is None:
             return suggest(rating, self.labels)
         return (

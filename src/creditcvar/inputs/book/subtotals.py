@@ -1,5 +1,6 @@
 """Rows of a tape that add up other rows. They are told by their labels and their figures alike."""
 
+import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -22,6 +23,9 @@ from creditcvar.labels import counted, header_key
 _ROUNDING = 2e-3
 """How far a subtotal of rounded amounts may be from their sum."""
 _FOOT_ROWS = 20
+_MANY_LOANS, _MANY_STEPS = 4, 100
+"""A sum of as many loans, or of as many times their common divisor, is no coincidence."""
+_MOST_DOUBTS = 1000
 _DOUBT = "read {} that may be totals as lending, such as {}. If so, set book.exclude."
 _FILLERS = r"(?i)\b(for|of|all|sector|industry)\b"
 
@@ -61,16 +65,40 @@ def find_subtotals(table: Table, roles: Mapping[str, int], excluded: Flags) -> F
 
 
 def warn_of_unlabelled_subtotals(loans: LoanRows, journal: Journal) -> None:
-    """Of loans that each equal all the others of their sector, too often for chance."""
+    """Of loans that equal all the others of their sector, rating or book, or their mean."""
     if loans.exposure is None:
         return
-    sectors, exposure = loans.sector.codes, loans.exposure
-    others = np.bincount(sectors)[sectors] - 1
-    halves = np.isclose(2 * exposure, np.bincount(sectors, exposure)[sectors], rtol=1e-6, atol=0)
-    rows = np.flatnonzero(halves & (exposure > 0) & (others > 1))
-    if others[rows].sum() >= 4:
-        first = f"{loans.obligor.label(rows[0])!r} on {loans.where(rows[0])}"
-        journal.warn(_DOUBT.format(counted(len(rows), "row"), first))
+    exposure, doubtful = loans.exposure, set()
+    graded = [] if loans.rating is None else [loans.rating.codes + 1]
+    for groups in (loans.sector.codes, np.zeros(len(exposure), dtype=np.int64), *graded):
+        doubtful.update(_group_sums(loans, exposure, groups))
+    for row in range(max(len(exposure) - _FOOT_ROWS, 2), len(exposure)):
+        if is_statistic(loans.obligor.label(row)) and np.isclose(
+            exposure[row], exposure[:row].mean(), rtol=_ROUNDING, atol=0
+        ):
+            doubtful.add(row)
+    for row in sorted(doubtful)[:1]:
+        first = f"{loans.obligor.label(row)!r} on {loans.where(row)}"
+        journal.warn(_DOUBT.format(counted(len(doubtful), "row"), first))
+
+
+def _group_sums(loans: LoanRows, exposure: Floats, groups: Integers) -> list[int]:
+    """The first or last rows of groups that equal the rest, and hardly by chance.
+
+    Chance gives round sums of two or three loans, in a row that is not named after its sector.
+    """
+    halves = np.abs(2 * exposure - np.bincount(groups, exposure)[groups]) < 2e-6 * exposure
+    rows = np.flatnonzero(halves)
+    summed, telling = {}, []
+    for row in rows[np.bincount(groups)[groups[rows]] > 2][:_MOST_DOUBTS].tolist():
+        members = np.flatnonzero(groups == groups[row])
+        if row in (members[0], members[-1]):
+            summed[row] = len(members) - 1
+            step = math.gcd(*(round(100 * amount) for amount in exposure[members].tolist())) / 100
+            sector = rf"(?i)(?<!\w){re.escape(loans.sector.label(row))}(?!\w)"
+            if exposure[row] >= _MANY_STEPS * step or re.search(sector, loans.obligor.label(row)):
+                telling.append(row)
+    return list(summed) if sum(summed.values()) >= _MANY_LOANS else telling
 
 
 @dataclass(frozen=True)
@@ -94,8 +122,15 @@ class _Labels:
         graded = [roles[role] for role in ("rating", "pd") if role in roles]
         worded, subtotal, statistic, hollow = np.zeros((4, len(table)), dtype=bool)
         ungraded = np.ones(len(table), dtype=bool)
+        # Without obligors, the word stands where the loans' numbers do. The sector comes last.
+        labelled = [roles.get("obligor", 0), roles.get("rating"), roles.get("sector")]
+        texts = []
+        for column in dict.fromkeys(column for column in labelled if column is not None):
+            found = table.columns[column].matches(TOTAL_WORD)
+            if column in named or found.mean() <= 0.5:  # else it names the fund, say
+                texts.append(column)
+                worded |= found
         for column in named:
-            worded |= table.columns[column].matches(TOTAL_WORD)
             hollow |= ~table.columns[column].filled
         for column in graded:
             ungraded &= ~table.columns[column].filled
@@ -104,7 +139,7 @@ class _Labels:
             hollow |= lacks_grade & flags(pc.equal(*(table.columns[c].text for c in named)))
         groups = {}
         for row in np.flatnonzero(worded).tolist():
-            if (group := _group_named(table, row, named)) is not None:
+            if (group := _group_named(table, row, texts)) is not None:
                 groups[row] = group
                 subtotal[row] = bool(group) or hollow[row] or lacks_grade[row]
         for row in np.flatnonzero(hollow)[-_FOOT_ROWS:].tolist():

@@ -80,6 +80,7 @@ def read_tape(
         rates=rates,
         day=read_dates(*at["date"])[1].astype(np.int64) if "date" in at else None,
         attributes={name: _read_attribute(tables[f], c) for name, (f, c) in further.items()},
+        nameless="obligor" not in at,
     )
     warn_of_unlabelled_subtotals(loans, tape.journal)
     return loans

@@ -9,7 +9,7 @@ import numpy as np
 from creditcvar.arrays import Flags
 from creditcvar.inputs.market.headers import DATE_HEADERS, is_field, rows_below_header
 from creditcvar.inputs.tables.coded import distinct
-from creditcvar.inputs.tables.dates import looks_like_date
+from creditcvar.inputs.tables.dates import COMPACT_DATE, looks_like_date
 from creditcvar.inputs.tables.header import is_value
 from creditcvar.inputs.tables.numbers import MISSING, looks_numeric
 from creditcvar.inputs.tables.table import Table
@@ -17,6 +17,7 @@ from creditcvar.inputs.tables.words import Row
 from creditcvar.labels import header_key
 
 _DATE_WORD = re.compile(r"(?i)^(dates?|datum)([ _]|$)|[ _](dates?|datum)$|日付")
+_FEWEST_DATES = 10
 
 Block = list[int]
 """A column of dates, and then its columns of values."""
@@ -34,6 +35,8 @@ def split_at_dates(table: Table) -> list[tuple[str, Table]]:
     names = _names([*map(_as_exported, table.above[::-1]), *stack], blocks)
     if not blocks or (self_named and is_field(values[0]) and not names[0]):
         return []  # perhaps one index, with a second date among its fields
+    if looks_like_date(headers[blocks[0][0]]) and looks_numeric(values[0]):
+        return []  # the header is missing
     table.journal.say(f"{len(blocks):,} columns of dates; each series is read on its own.")
     options = table.options.model_copy(update={"date_column": None})
     parts = []
@@ -73,13 +76,19 @@ def _blocks(table: Table, headers: Row) -> list[Block]:
 
 
 def _holds_dates(table: Table, column: int, header: str) -> bool:
-    """Whether a column has a different date in each row. A number is one only by its header."""
+    """Whether a column has a different date in each row.
+
+    Numbers are dates by their header, or if all are like 20240131 or 202401.
+    """
 
     def is_date(cell: str) -> bool:
         number = looks_numeric(cell) and cell.count(".") < 2
         return (not number or (called_date and cell.isdecimal())) and looks_like_date(cell)
 
     called_date = header_key(header) in DATE_HEADERS or _DATE_WORD.search(header) is not None
+    if COMPACT_DATE.fullmatch(table.cell(0, column)):
+        cells = list(filter(None, table.columns[column].text[:100].to_pylist()))
+        called_date |= len(cells) >= _FEWEST_DATES and all(map(COMPACT_DATE.fullmatch, cells))
     if not (called_date or table.columns[column].is_text):
         return False
     # A terminal's formula may leave an error in place of the first date.

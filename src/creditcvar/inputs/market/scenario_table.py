@@ -8,7 +8,11 @@ from creditcvar.arrays import Floats
 from creditcvar.errors import InputError
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.market.series import without_missing_codes
-from creditcvar.inputs.market.summaries import drop_summaries, warn_of_unlabelled_summary
+from creditcvar.inputs.market.summaries import (
+    drop_summaries,
+    warn_of_unlabelled_summary,
+    without_total_column,
+)
 from creditcvar.inputs.tables.cells import (
     read_dates,
     read_fractions,
@@ -55,7 +59,7 @@ def read_scenarios(
     labels = [column for column in others if _labels_scenarios(table, column, headed)]
     for column in labels:
         journal.say(f"{table.title(column)} labels the scenarios, and is not a position.")
-    columns = [column for column in others if column not in labels]
+    columns = without_total_column(table, [column for column in others if column not in labels])
     if not columns:
         raise InputError(
             f"{table.name} has no column of numbers. Give a row per scenario and a column per "

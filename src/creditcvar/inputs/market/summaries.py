@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -39,9 +40,15 @@ def drop_summaries(table: Table, label: int, columns: Sequence[int]) -> Table:
     texts = {int(row): table.cell(row, label) for row in ends}
     worded = table.columns[label].matches(TOTAL_WORD)
     odd = np.zeros(len(table), dtype=bool)
+    # Numbered labels share their words with others: Var 1 among Var 2 and Var 3, but not P95.
+    stems = {row: re.sub(r"\d+$", "#", text) for row, text in texts.items()}
+    shared = Counter(stems.values())
     for row, text in texts.items():
-        worded[row] |= is_statistic(text)
-        odd[row] = not (looks_like_date(text) or re.fullmatch(r"\D{0,12}\d+", text))
+        numbered = re.fullmatch(r"\D{0,12}\d+", text) is not None
+        many = shared[stems[row]] > len(ends) / 4
+        worded[row] |= is_statistic(text) and not (numbered and many)
+        counted = numbered and (many or shared[stems[row]] > 2 or text.isdecimal())
+        odd[row] = not (looks_like_date(text) or counted)
     regular = np.count_nonzero(odd) < len(ends) / 2
     suspect = (odd | worded) if regular else worded
     if not suspect.any() or suspect.all():
@@ -76,14 +83,33 @@ def _is_summary(table: Table, columns: Sequence[int], suspect: Flags) -> Flags:
 
 
 def warn_of_unlabelled_summary(table: Table, losses: Floats) -> None:
-    """Without a label to tell, a row at the foot that sums up those above may be a scenario."""
+    """Without a label to tell, a row at either end that sums up the others may be a scenario."""
     figures = losses[:, :_COLUMNS]
-    for row in range(max(len(figures) - 4, 10), len(figures)):
+    others = {row: figures[:row] for row in range(max(len(figures) - 4, 10), len(figures))}
+    for row, rest in (others | {0: figures[1:]} if others else {}).items():
         for statistic in (np.mean, np.sum, lambda rows, axis: np.std(rows, axis=axis, ddof=1)):
-            value = statistic(figures[:row], axis=0)
+            value = statistic(rest, axis=0)
             if value.any() and np.allclose(figures[row], value, rtol=1e-3, atol=0):
                 table.journal.warn(
-                    f"{table.line(row)} is the mean, sum or deviation of the rows above it, but is "
+                    f"{table.line(row)} is the mean, sum or deviation of the other rows, but is "
                     "read as a scenario. If it is a summary, remove it or label it Average."
                 )
                 return
+
+
+def without_total_column(table: Table, columns: list[int]) -> list[int]:
+    """The columns less one that is called Total and adds up the others in every row."""
+    totals = [column for column in columns if re.search(TOTAL_WORD, table.headers[column])]
+    if len(totals) != 1 or len(columns) < 3:
+        return columns
+    others = [column for column in columns if column not in totals]
+    head = table.take(np.arange(min(len(table), 10 * _END_ROWS)))
+    stated = np.nan_to_num(figures_in(head, totals[0]))
+    summed = np.nansum([figures_in(head, column) for column in others], axis=0)
+    if not (stated.any() and np.allclose(stated, summed, rtol=0, atol=0.01 * np.abs(stated).max())):
+        return columns
+    table.journal.warn(
+        f"{table.title(totals[0])} adds up the others, and is left out. If it is a position, "
+        "rename it."
+    )
+    return others

@@ -59,6 +59,8 @@ _SPELLINGS = [
 _SERIAL = re.compile(r"[1-6]\d{4}([.,]\d+)?")
 _ORDERS = {"day_first": (4, 3, 1), "month_first": (4, 1, 3), "year_first": (1, 3, 4)}
 """The groups of _THREE_NUMBERS that hold year, month and day."""
+COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[012])([0-3]\d)?")
+"""A number that is more likely a date, as 20240131 and 202401 are."""
 
 
 def parse_span(text: str, order: str = "year_first") -> Span | None:

@@ -11,6 +11,8 @@ import pyarrow.compute as pc
 
 from creditcvar.arrays import Flags, Floats, Integers
 
+_SAMPLE = 1000
+
 
 def flags(mask: Any) -> Flags:
     """An Arrow mask as a NumPy one."""
@@ -26,6 +28,16 @@ class Column:
     """The cells that a workbook stores as numbers; NaN elsewhere."""
     percent: Flags | None = None
     """Which of them it shows as percentages; None where that is not known."""
+
+    @classmethod
+    def across(cls, columns: Sequence["Column"], row: int) -> "Column":
+        """One row of several columns."""
+        native = [c.native[row] for c in columns if c.native is not None]
+        percent = [c.percent[row] for c in columns if c.percent is not None]
+        text = pa.array([column.cell(row) for column in columns], pa.string())
+        return cls(
+            text, np.array(native) if native else None, np.array(percent) if percent else None
+        )
 
     @property
     def is_text(self) -> bool:
@@ -56,7 +68,11 @@ class Column:
         return "" if cell is None or cell != cell else str(cell).removesuffix(".0")
 
     def matches(self, pattern: str) -> Flags:
-        return flags(pc.match_substring_regex(self.text, pattern))
+        if len(pc.unique(self.text[:_SAMPLE])) > _SAMPLE / 10:
+            return flags(pc.match_substring_regex(self.text, pattern))
+        labels = pc.unique(self.text)  # few, so each is searched once
+        found = labels.filter(pc.match_substring_regex(labels, pattern))
+        return flags(pc.is_in(self.text, found)) if len(found) else np.zeros(len(self.text), bool)
 
     def blanked(self, rows: Flags) -> "Column":
         """The same with the cells of these rows emptied."""

@@ -11,7 +11,7 @@ from creditcvar.arrays import Integers
 from creditcvar.errors import InputError
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.options import Options
-from creditcvar.inputs.tables.dates import looks_like_date
+from creditcvar.inputs.tables.dates import COMPACT_DATE, looks_like_date
 from creditcvar.inputs.tables.grid import Grid
 from creditcvar.inputs.tables.numbers import ERROR_CELL, MISSING, looks_numeric
 from creditcvar.labels import header_key
@@ -78,7 +78,10 @@ def header_row(grid: Grid, expected: Expected, options: Options, name: str) -> i
     for row in rows:
         cells = grid.row(row)
         filled = [cell for cell in cells if cell]
-        if REMARK.match(filled[0]) or filled[0].endswith(":"):
+        # "From/To:" may head a matrix, and "As of:" a line about the file.
+        names = len(filled) >= max(usual, 3) and not any(map(is_value, filled))
+        colons = sum(cell.endswith(":") for cell in filled)
+        if REMARK.match(filled[0]) or (filled[0].endswith(":") and (colons > 1 or not names)):
             continue
         if expected.dated and _heads_dates(grid, row):
             return int(row)
@@ -142,7 +145,7 @@ def _heads_dates(grid: Grid, row: int) -> bool:
     if len(names) < 2 or any(map(is_value, names)):
         return False
     below = [cell for cell in grid.row(row + 1) if cell]
-    words = [cell for cell in below if not looks_numeric(cell)]
+    words = [cell for cell in below if not looks_numeric(cell) or COMPACT_DATE.fullmatch(cell)]
     return 1 < len(words) <= min(len(names), len(below) / 2) and all(map(looks_like_date, words))
 
 

@@ -1,6 +1,7 @@
 """What a sheet holds besides values: formats, errors and hidden rows. The fast reader omits it."""
 
 import io
+import re
 import zipfile
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -13,6 +14,8 @@ from creditcvar.inputs.tables.numbers import ERROR_CELL, UNCALCULATED
 
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _VALUE_TYPE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}value-type"
+_CURRENCY = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}currency"
+_SIGN = re.compile(r"\[\$([^-\]]+)|(?<![\[_])([$€£¥])")
 
 
 @dataclass
@@ -26,6 +29,14 @@ class Marks:
     hidden: list[int] = field(default_factory=list)
     doubtful: list[str] = field(default_factory=list)
     """Formulas whose 0 may never have been calculated, as in D2."""
+    merged: list[tuple[int, int, int]] = field(default_factory=list)
+    """Merged ranges that the fast reader does not report."""
+
+
+def currency_sign(code: str) -> str:
+    """The currency that a number format shows, or ""."""
+    match = _SIGN.search(code)
+    return (match[1] or match[2]) if match else ""
 
 
 def open_xls(data: bytes, *, formats: bool) -> Any:
@@ -78,8 +89,21 @@ def _mark_ods_row(element: ElementTree.Element, rows: range, marks: Marks) -> No
         repeats = int(cell.get(f"{_TABLE}number-columns-repeated", 1))
         columns = range(columns.stop, columns.stop + repeats)
         kind, shown = cell.get(_VALUE_TYPE), "".join(cell.itertext())
+        if (spanned := int(cell.get(f"{_TABLE}number-rows-spanned", 1))) > 1:
+            marks.merged.append((rows.start, rows.start + spanned - 1, columns.start))
         if cell.get(f"{_TABLE}formula") and (ERROR_CELL.match(shown) or not (kind or len(cell))):
             marks.texts |= dict.fromkeys(product(rows, columns), shown or UNCALCULATED)
-        elif kind == "percentage" or (kind and shown.isdigit() and shown.startswith("0")):
+        elif kind and (code := _ods_format(kind, shown, cell.get(_CURRENCY))):
             for column in columns:
-                marks.formats[column, "%" if kind == "percentage" else "0" * len(shown)] += rows
+                marks.formats[column, code] += rows
+
+
+def _ods_format(kind: str, shown: str, currency: str | None) -> str:
+    """As Excel would spell it; "" where it does not matter."""
+    if kind == "percentage":
+        return "%"
+    if currency:
+        return f"[${currency}]"
+    if shown.endswith("%"):
+        return '"%"'
+    return "0" * len(shown) if shown.isdigit() and shown.startswith("0") else ""

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from creditcvar.arrays import Flags, Integers
@@ -19,7 +20,7 @@ from creditcvar.inputs.tables.numbers import (
     looks_numeric,
 )
 from creditcvar.inputs.tables.words import Row
-from creditcvar.labels import counted, fold, header_key, listing
+from creditcvar.labels import clean, counted, fold, header_key, listing
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,8 @@ class Table:
     """How many fields each line has, if some have too few."""
     totals: "Table | None" = None
     """The row of totals that stood below the data."""
+    turned: bool = False
+    """Whether its rows are the file's columns."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -78,6 +81,22 @@ class Table:
             above=tuple(map(chosen, self.above)),
         )
 
+    def transposed(self, corner: str) -> "Table":
+        """The table with its first column as the header, and its header as a first column."""
+        top = Column(pa.array(self.headers[1:], pa.string()))
+        columns = [Column.across(self.columns[1:], row) for row in range(len(self))]
+        return Table(
+            (corner, *(clean(self.cell(row, 0)) for row in range(len(self)))),
+            (top, *columns),
+            np.array(self.places[1:]),
+            self.options,
+            self.journal,
+            places=tuple(range(1, len(self) + 2)),
+            delimiter=self.delimiter,
+            titles=self.titles,
+            turned=True,
+        )
+
     def row(self, row: int) -> Row:
         return tuple(self.cell(row, column) for column in range(len(self.columns)))
 
@@ -86,11 +105,12 @@ class Table:
 
     def line(self, row: int) -> str:
         """'line 12' of a text file, or 'row 12' of another."""
-        return f"{'line' if self.delimiter else 'row'} {self.lines[row]}"
+        unit = "column" if self.turned else "line" if self.delimiter else "row"
+        return f"{unit} {self.lines[row]}"
 
     def title(self, column: int) -> str:
-        header = self.headers[column]
-        return f"column {header!r}" if header else f"unnamed column {self.places[column]}"
+        header, unit = self.headers[column], "row" if self.turned else "column"
+        return f"{unit} {header!r}" if header else f"unnamed {unit} {self.places[column]}"
 
     def error(self, row: int, column: int, problem: str) -> InputError:
         """The error for one cell. `problem` continues a sentence that starts with its content."""

@@ -10,9 +10,9 @@ Row = tuple[str, ...]
 SECTOR_HEADERS = ("sector", "industry", "business", "sectorcode", "業種", "セクター")
 
 TOTAL_WORD = (
-    r"(?i)\b(?:(?:grand|sub|sous)[- ]?)?(?:totals?|totale|totaal|sum|suma|razem)\b"
+    r"(?i)\b(?:(?:grand|sub|sous)[- ]?)?(?:totals?|total[et]|totaal|summ?a?|razem)\b"
     r"|\b(?:zwischen|gesamt|teil)?(?:summe|ergebnis)\b|\b(?:ins)?gesamt\b"
-    r"|итого|[小合総总集]?[計计]"
+    r"|итого|[소합]계|[小合総总集]?[計计]"
 )
 """Found anywhere in a label, by Python and by Arrow alike."""
 
@@ -23,22 +23,25 @@ _STATISTIC = re.compile(
     r"(weighted|wtd|annual(i[sz]ed)?|sample)?"
     r"(mean|average|avg|median|min(imum)?|max(imum)?|count|obs(ervations)?|variance|vol(atility)?"
     r"|sd|std|st(an)?d?(ard)?dev(iation)?|skew(ness)?|kurt(osis)?|sharpe(ratio)?|c?var\d*"
+    r"|es\d+|expected(loss|shortfall)|\d*(st|th)?(percentile|quantile)\d*"
     r"|mittelwert|moyenne|平均値?|標準偏差|中央値|最[大小]値?)(return|loss)?"
 )
+_PER_CENT = re.compile("%|pct|p(er ?|our|or ?|ro)[cz]i?ent|パーセント|百分[比率]")
+_PER_MILLE = re.compile(r"‰|p(er|ro) ?mille?\b")
 _FIGURE = re.compile(r"\d ?(%|per ?cent|bps?\b|basis points)|percentile|\bBP\b(?!\))")
 
 
 def header_unit(header: str) -> int:
-    """What a header says its numbers must be divided by: 1, 100 or 10,000."""
+    """What a header says its numbers must be divided by: 1, 100, 1,000 or 10,000."""
     text = clean(header).casefold()
     if BASIS_POINTS.search(text):
         return 10_000
-    return 100 if re.search("%|percent|pct", text) else 1
+    return 1000 if _PER_MILLE.search(text) else 100 if _PER_CENT.search(text) else 1
 
 
 def title_unit(title: str) -> int:
     """Likewise for a title, in which a figure such as 'top 10%' states no unit."""
-    return header_unit(re.sub("(?i)per cent|prozent", "%", _FIGURE.sub("", clean(title))))
+    return header_unit(_FIGURE.sub("", clean(title)))
 
 
 def is_total(label: str) -> bool:

@@ -14,8 +14,8 @@ from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.limits import MAX_SHEET_CELLS, check_limit, too_large
 from creditcvar.inputs.options import Options
 from creditcvar.inputs.tables.grid import Column, Grid
-from creditcvar.inputs.tables.numbers import looks_numeric
-from creditcvar.inputs.tables.sheet_marks import Marks, ods_marks, xls_marks
+from creditcvar.inputs.tables.numbers import looks_numeric, percent_to_fraction
+from creditcvar.inputs.tables.sheet_marks import Marks, currency_sign, ods_marks, xls_marks
 from creditcvar.inputs.tables.sheet_values import (
     Calamine,
     Openpyxl,
@@ -29,6 +29,7 @@ from creditcvar.inputs.tables.xlsx import Xlsx
 from creditcvar.labels import fold, listing
 
 _LITERAL = re.compile(r'"[^"]*"|\\.')
+_PADDING = re.compile("[_*].")
 _READERS: dict[str, tuple[Callable[[bytes], Workbook], ...]] = {
     "xlsx": (Calamine, Openpyxl),
     "xls": (Calamine, Xlrd),
@@ -137,7 +138,7 @@ def _stated_sheet(sheets: list[str], options: Options, name: str) -> str:
 
 def _grid(values: Values, marks: Marks | None) -> Grid:
     if marks:
-        values = _with_texts(values, marks.texts)
+        values = _with_texts(replace(values, merged=[*values.merged, *marks.merged]), marks.texts)
     _fill_merged(values)
     rows = np.array(values.rows)
     formats: dict[int, dict[str, list[int]]] = {column: {} for column in values.columns}
@@ -185,10 +186,17 @@ def _column(cells: tuple[Any, ...], rows: Any, formats: dict[str, list[int]] | N
     if formats is None:
         return Column(pa.array(text, pa.string()), native)
     percent = np.zeros(len(cells), dtype=bool)
+    several = len(set(map(currency_sign, formats)) - {""}) > 1
     for code, formatted in formats.items():
         shown = np.isin(rows, formatted) & ~np.isnan(native)
-        if "%" in _LITERAL.sub("", code):
+        if "%" in _PADDING.sub("", code):
             percent |= shown
+            if "%" not in _LITERAL.sub("", code):  # a sign in quotes shows 5 as 5%
+                native = np.where(shown, percent_to_fraction(native), native)
+        if several and (sign := currency_sign(code)):
+            for row in np.flatnonzero(shown):
+                signed = f"{sign}{text[row]}"
+                text[row] = signed if looks_numeric(signed) else text[row]
         for row in np.flatnonzero(shown) if re.fullmatch("00+", code) else ():
             text[row] = text[row].zfill(len(code)) if text[row].isdigit() else text[row]
     return Column(pa.array(text, pa.string()), native, percent)

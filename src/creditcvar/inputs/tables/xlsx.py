@@ -13,7 +13,7 @@ from functools import cache
 from xml.etree import ElementTree
 
 from creditcvar.inputs.tables.numbers import UNCALCULATED
-from creditcvar.inputs.tables.sheet_marks import Marks
+from creditcvar.inputs.tables.sheet_marks import Marks, currency_sign
 
 _PERCENT_FORMATS = {"9": "0%", "10": "0.00%"}
 """Of the formats that ECMA-376 numbers without spelling them out."""
@@ -96,15 +96,16 @@ class Xlsx:
             marks.doubtful = [f"{_letters(column)}{row + 1}" for row, column in zeros]
 
     def _styles(self) -> dict[str, list[bytes]]:
-        """The numbers of the styles that show a percentage or pad with zeros, by format."""
+        """The numbers of the styles that show a percentage, zeros or one of several currencies."""
         styles: dict[str, list[bytes]] = {}
         if "xl/styles.xml" in self._names:
             root = ElementTree.fromstring(self._part("styles.xml"))
             own = root.iterfind("{*}numFmts/{*}numFmt")
             codes = _PERCENT_FORMATS | {f.attrib["numFmtId"]: f.get("formatCode", "") for f in own}
-            for number, style in enumerate(root.iterfind("{*}cellXfs/{*}xf")):
-                code = codes.get(style.get("numFmtId", ""), "")
-                if re.search("%|^00+$", code):
+            used = [codes.get(s.get("numFmtId", ""), "") for s in root.iterfind("{*}cellXfs/{*}xf")]
+            several = len(set(map(currency_sign, used)) - {""}) > 1
+            for number, code in enumerate(used):
+                if re.search("%|^00+$", code) or (several and currency_sign(code)):
                     styles.setdefault(code, []).append(b"%d" % number)
         return styles
 
