@@ -216,3 +216,8 @@ def test_marks_in_words(load, rating):
 def test_a_national_grade_is_not_taken_for_a_misspelt_global_one(load, rating):
     with pytest.raises(InputError, match="national scale"):
         load(tape(rating))
+
+
+def test_yield_curves_do_not_pass_for_cumulative_default_rates(load):
+    curves = "Year,A,BBB,B\n1,0.9,1.6,6\n2,1.2,2,6.5\n"
+    assert said(load(tape("A"), curves, margin=0).notes.warnings, "hardly grow.*yields")

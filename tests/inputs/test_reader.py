@@ -15,11 +15,7 @@ from creditcvar.errors import InputError
 from creditcvar.inputs import limits
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.options import read_options
-from creditcvar.inputs.tables.cells import (
-    read_dates,
-    read_labels,
-    read_numbers,
-)
+from creditcvar.inputs.tables.cells import read_dates, read_labels, read_numbers
 from creditcvar.inputs.tables.header import Expected
 from creditcvar.inputs.tables.reader import read_table
 

@@ -274,3 +274,19 @@ def test_an_empty_workbook(tmp_path):
     xlsxwriter.Workbook(tmp_path / "tape.xlsx").close()
     with pytest.raises(InputError, match="is empty"):
         load_book(tmp_path / "tape.xlsx")
+
+
+def test_a_merged_label_in_ods_serves_each_of_its_rows(tmp_path):
+    def merge(xml):
+        rows = xml.split("<table:table-row>")
+        cell = r"<table:table-cell [^>]*><text:p>[^<]*</text:p></table:table-cell>"
+        upper, lower = (list(re.finditer(cell, row))[HEADER.index("sector")] for row in rows[2:4])
+        label = 'office:value-type="string"><text:p>Steel</text:p>'
+        spanning = f'<table:table-cell table:number-rows-spanned="2" {label}</table:table-cell>'
+        rows[2] = rows[2].replace(upper[0], spanning, 1)
+        rows[3] = rows[3].replace(lower[0], "<table:covered-table-cell/>", 1)
+        return "<table:table-row>".join(rows)
+
+    write_ods(tmp_path / "a.ods", merge)
+    book = load_book(tmp_path / "a.ods")
+    assert (book.obligors, book.sectors) == (("0040", "0041"), ("Steel",))

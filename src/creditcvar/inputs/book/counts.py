@@ -15,10 +15,7 @@ from creditcvar.inputs.book.rows import LoanRows
 from creditcvar.inputs.book.scale import Scale
 from creditcvar.inputs.book.subtotals import find_subtotals_of_counts
 from creditcvar.inputs.limits import MAX_ROWS, check_limit
-from creditcvar.inputs.tables.cells import (
-    read_labels,
-    read_numbers,
-)
+from creditcvar.inputs.tables.cells import read_labels, read_numbers
 from creditcvar.inputs.tables.coded import Coded, code_labels
 from creditcvar.inputs.tables.table import Table
 from creditcvar.inputs.tables.words import SECTOR_HEADERS, is_total

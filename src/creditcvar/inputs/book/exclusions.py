@@ -6,9 +6,7 @@ import numpy as np
 
 from creditcvar.arrays import Flags
 from creditcvar.errors import suggest
-from creditcvar.inputs.tables.cells import (
-    figures_in,
-)
+from creditcvar.inputs.tables.cells import figures_in
 from creditcvar.inputs.tables.coded import distinct
 from creditcvar.inputs.tables.table import Table
 from creditcvar.labels import counted, fold, listing

@@ -9,10 +9,7 @@ import pyarrow as pa
 from creditcvar.arrays import Floats
 from creditcvar.errors import InputError
 from creditcvar.inputs.book.headers import CURRENCIES, hints
-from creditcvar.inputs.tables.cells import (
-    read_labels,
-    read_numbers,
-)
+from creditcvar.inputs.tables.cells import read_labels, read_numbers
 from creditcvar.inputs.tables.coded import Coded, code_labels, distinct
 from creditcvar.inputs.tables.grid import Column
 from creditcvar.inputs.tables.numbers import CURRENCY

@@ -8,13 +8,12 @@ import numpy as np
 from creditcvar.errors import InputError
 from creditcvar.inputs.book.agencies import DEFAULT_GRADES, agency_rank, is_agency_scale, is_unrated
 from creditcvar.inputs.book.headers import ONE_YEAR
-from creditcvar.inputs.tables.cells import (
-    figures_in,
-)
+from creditcvar.inputs.tables.cells import figures_in
 from creditcvar.inputs.tables.coded import distinct
 from creditcvar.inputs.tables.table import Table
 from creditcvar.labels import fold
 
+_LEAST_GROWTH = 1.5
 _MOST_TURNED = 200
 """Rows of a table with grades across the top: years, or rates."""
 
@@ -43,6 +42,17 @@ def year_columns(table: Table) -> list[int]:
     # A matrix of numbered grades has the same headers, but its first row falls.
     figures = np.column_stack([figures_in(table, column) for column in years[:2]])
     return [] if np.any(figures[:, 0] > 2 * figures[:, -1]) else years
+
+
+def check_cumulative(table: Table, years: list[int]) -> None:
+    """Yield curves have the same layout, but most grades' default rates double by the next year."""
+    first, later = (figures_in(table, column) for column in (years[0], years[:2][-1]))
+    growth = later[first > 0] / first[first > 0]
+    if len(years) > 1 and np.count_nonzero(growth < _LEAST_GROWTH) > len(growth) / 2:
+        table.journal.warn(
+            f"{table.title(years[0])} is read as PDs, but the figures hardly grow with the years, "
+            "unlike cumulative default rates. If they are yields or spreads, change ratings.file."
+        )
 
 
 def default_column(table: Table) -> int | None:

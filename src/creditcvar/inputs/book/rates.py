@@ -8,9 +8,7 @@ from creditcvar.arrays import Floats
 from creditcvar.config.sources import Units
 from creditcvar.inputs.book.agencies import highest_pd, is_agency_scale
 from creditcvar.inputs.book.headers import ONE_YEAR
-from creditcvar.inputs.tables.cells import (
-    read_fractions,
-)
+from creditcvar.inputs.tables.cells import read_fractions
 from creditcvar.inputs.tables.coded import Coded
 from creditcvar.inputs.tables.table import Table
 from creditcvar.inputs.tables.words import header_unit, title_unit

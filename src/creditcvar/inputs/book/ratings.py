@@ -6,6 +6,7 @@ from creditcvar.config.sources import RatingsSource
 from creditcvar.errors import InputError
 from creditcvar.inputs.book.headers import USUAL, hints, says
 from creditcvar.inputs.book.published import (
+    check_cumulative,
     default_column,
     first_matrix,
     grades_down,
@@ -18,10 +19,7 @@ from creditcvar.inputs.book.scale import Scale
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.options import Options
 from creditcvar.inputs.paths import DATA, builtin_name
-from creditcvar.inputs.tables.cells import (
-    figures_in,
-    read_labels,
-)
+from creditcvar.inputs.tables.cells import figures_in, read_labels
 from creditcvar.inputs.tables.header import Expected
 from creditcvar.inputs.tables.reader import read_table
 from creditcvar.inputs.tables.table import Table
@@ -52,6 +50,8 @@ def load_scale(source: RatingsSource, journal: Journal) -> Scale | None:
     rating, implied = columns.pop("rating"), None
     if years := year_columns(table):
         columns = columns if "pd" in mapped else {"pd": years[0]} | columns
+        if "pd" not in mapped and columns["pd"] in years:
+            check_cumulative(table, years)
         # Over the years, some grade's rate passes 1%.
         if columns.get("pd") in years and any(np.any(figures_in(table, c) > 1) for c in years):
             table.journal.say("cumulative default rates, in percent.")

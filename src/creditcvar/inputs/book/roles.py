@@ -12,9 +12,7 @@ import numpy as np
 
 from creditcvar.errors import InputError
 from creditcvar.inputs.book.headers import USUAL, VAGUE_AMOUNTS, hints, says
-from creditcvar.inputs.tables.cells import (
-    figures_in,
-)
+from creditcvar.inputs.tables.cells import figures_in
 from creditcvar.inputs.tables.coded import distinct
 from creditcvar.inputs.tables.header import is_value
 from creditcvar.inputs.tables.table import Table

@@ -11,9 +11,7 @@ import pyarrow.compute as pc
 from creditcvar.arrays import Flags, Floats, Integers
 from creditcvar.inputs.book.rows import LoanRows
 from creditcvar.inputs.journal import Journal
-from creditcvar.inputs.tables.cells import (
-    figures_in,
-)
+from creditcvar.inputs.tables.cells import figures_in
 from creditcvar.inputs.tables.coded import distinct
 from creditcvar.inputs.tables.grid import flags
 from creditcvar.inputs.tables.table import Table

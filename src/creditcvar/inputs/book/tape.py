@@ -17,10 +17,7 @@ from creditcvar.inputs.book.roles import OBLIGORS, TAPE, Field, find_field, find
 from creditcvar.inputs.book.rows import LoanRows
 from creditcvar.inputs.book.scale import Scale, without_marks
 from creditcvar.inputs.book.subtotals import find_subtotals, warn_of_unlabelled_subtotals
-from creditcvar.inputs.tables.cells import (
-    read_dates,
-    read_labels,
-)
+from creditcvar.inputs.tables.cells import read_dates, read_labels
 from creditcvar.inputs.tables.coded import Coded
 from creditcvar.inputs.tables.grid import flags
 from creditcvar.inputs.tables.table import Table

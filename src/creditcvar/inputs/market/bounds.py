@@ -9,10 +9,7 @@ from creditcvar.errors import InputError, suggest
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.options import Options
 from creditcvar.inputs.paths import File
-from creditcvar.inputs.tables.cells import (
-    read_fractions,
-    read_labels,
-)
+from creditcvar.inputs.tables.cells import read_fractions, read_labels
 from creditcvar.inputs.tables.header import Expected
 from creditcvar.inputs.tables.reader import read_table
 from creditcvar.labels import fold

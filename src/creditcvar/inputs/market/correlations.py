@@ -12,10 +12,7 @@ from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.limits import MAX_SERIES, check_limit
 from creditcvar.inputs.options import read_options
 from creditcvar.inputs.paths import File
-from creditcvar.inputs.tables.cells import (
-    read_labels,
-    read_numbers,
-)
+from creditcvar.inputs.tables.cells import read_labels, read_numbers
 from creditcvar.inputs.tables.header import Expected, is_value
 from creditcvar.inputs.tables.reader import read_table
 from creditcvar.inputs.tables.table import Table

@@ -11,10 +11,7 @@ from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.options import read_options
 from creditcvar.inputs.paper import published_loadings
 from creditcvar.inputs.paths import File, builtin_name
-from creditcvar.inputs.tables.cells import (
-    read_fractions,
-    read_labels,
-)
+from creditcvar.inputs.tables.cells import read_fractions, read_labels
 from creditcvar.inputs.tables.header import Expected
 from creditcvar.inputs.tables.numbers import looks_numeric
 from creditcvar.inputs.tables.reader import read_table
@@ -68,15 +65,13 @@ def _factor_columns(table: Table, sector: int) -> list[int]:
     others = [column for column in range(len(table.headers)) if column != sector]
     numbered = sorted((int(m[1]), c) for c in others if (m := _FACTOR.fullmatch(table.keys[c])))
     columns = [column for _, column in numbered]
-    if not _FACTOR.fullmatch(table.keys[sector]) and [number for number, _ in numbered] != list(
-        range(1, len(numbered) + 1)
-    ):
+    unlabelled = _FACTOR.fullmatch(table.keys[sector])
+    if not unlabelled and [number for number, _ in numbered] != list(range(1, len(numbered) + 1)):
         raise InputError(
             f"{table.name} has the factors {listing([table.headers[c] for c in columns])}. "
             "Number them from 1, with no gap or repeat."
         )
     columns = columns or [c for c in others if table.headers[c] and table.has_numbers(c)]
-    unlabelled = _FACTOR.fullmatch(table.keys[sector])
     if not columns or unlabelled or all("." in h and looks_numeric(h) for h in table.headers[1:]):
         raise InputError(
             f"{table.name} has the headers {listing(table.headers)}. A loadings file needs a row "

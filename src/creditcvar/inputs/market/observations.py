@@ -41,9 +41,7 @@ def observe(
     panel = panel.dropna(how="all")
     periods = _by_period(np.log1p(panel) if returns else panel, PERIODS[frequency], returns)
     complete = periods.dropna()
-    unit = {"native": "date", "weekly": "week", "monthly": "month", "quarterly": "quarter"}[
-        frequency
-    ]
+    unit = "date" if frequency == "native" else frequency.removesuffix("ly")
     gaps = _describe_gaps(periods)
     if returns:
         observations = complete if analyse == "log_returns" else np.exp(complete.cumsum())

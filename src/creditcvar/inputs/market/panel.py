@@ -13,9 +13,7 @@ from creditcvar.inputs.limits import MAX_SERIES, check_limit, check_shape
 from creditcvar.inputs.market.headers import expected_history
 from creditcvar.inputs.market.series import Series, file_label, read_series
 from creditcvar.inputs.options import Options
-from creditcvar.inputs.tables.cells import (
-    refuse_unknown_formats,
-)
+from creditcvar.inputs.tables.cells import refuse_unknown_formats
 from creditcvar.inputs.tables.reader import read_table
 from creditcvar.labels import fold, listing, natural_key
 
@@ -75,9 +73,8 @@ def align(parts: Sequence[Series], read: Callable[[Series], Floats], name: str) 
         for part in group:
             numbers = read(part)
             rows = np.searchsorted(days, part.last)
-            for entry in np.flatnonzero(np.abs(column[rows] - numbers) > 1e-9 * np.abs(numbers))[
-                :1
-            ]:
+            differs = np.abs(column[rows] - numbers) > 1e-9 * np.abs(numbers)
+            for entry in np.flatnonzero(differs)[:1]:
                 raise part.error(
                     entry,
                     f"differs from the value for {part.last[entry]} in {group[0].table.name} or "

@@ -10,10 +10,7 @@ from creditcvar.errors import InputError, suggest
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.options import Options
 from creditcvar.inputs.paths import File
-from creditcvar.inputs.tables.cells import (
-    read_labels,
-    read_numbers,
-)
+from creditcvar.inputs.tables.cells import read_labels, read_numbers
 from creditcvar.inputs.tables.header import Expected
 from creditcvar.inputs.tables.reader import read_table
 from creditcvar.inputs.tables.words import SECTOR_HEADERS

@@ -22,11 +22,7 @@ from creditcvar.inputs.market.headers import (
 from creditcvar.inputs.market.pairs import split_at_dates
 from creditcvar.inputs.market.summaries import drop_summaries
 from creditcvar.inputs.paths import TABLE_SUFFIXES
-from creditcvar.inputs.tables.cells import (
-    read_dates,
-    read_labels,
-    read_marked_numbers,
-)
+from creditcvar.inputs.tables.cells import read_dates, read_labels, read_marked_numbers
 from creditcvar.inputs.tables.coded import distinct
 from creditcvar.inputs.tables.dates import looks_like_date
 from creditcvar.inputs.tables.numbers import looks_numeric

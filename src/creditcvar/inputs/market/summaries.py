@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 
 from creditcvar.arrays import Flags, Floats
-from creditcvar.inputs.tables.cells import (
-    figures_in,
-)
+from creditcvar.inputs.tables.cells import figures_in
 from creditcvar.inputs.tables.dates import looks_like_date
 from creditcvar.inputs.tables.table import Table
 from creditcvar.inputs.tables.words import TOTAL_WORD, is_statistic

@@ -92,7 +92,8 @@ def parse_spans(texts: Sequence[str], order: str | None) -> tuple[list[Span], st
         if span is None and row in unordered:
             raise CellError(row, f"is not a date when read {remark}", "date_order")
         if span is None:
-            raise CellError(row, "is not a date. Write dates as 2024-01-31, 2024-01 or 2024Q1")
+            remedy = "Write dates as 2024-01-31, 2024-01 or 2024Q1, or remove the row"
+            raise CellError(row, f"is not a date. {remedy}")
         spans.append(span)
     return spans, remark
 

@@ -11,9 +11,7 @@ from creditcvar.arrays import Flags, Integers
 from creditcvar.errors import InputError
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.options import Options
-from creditcvar.inputs.tables.cells import (
-    figures_in,
-)
+from creditcvar.inputs.tables.cells import figures_in
 from creditcvar.inputs.tables.grid import Grid, flags
 from creditcvar.inputs.tables.header import (
     HEAD_ROWS,

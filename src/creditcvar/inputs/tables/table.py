@@ -14,11 +14,7 @@ from creditcvar.errors import InputError, suggest
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.options import Options
 from creditcvar.inputs.tables.grid import Column
-from creditcvar.inputs.tables.numbers import (
-    UNCALCULATED,
-    decimal_marks,
-    looks_numeric,
-)
+from creditcvar.inputs.tables.numbers import UNCALCULATED, decimal_marks, looks_numeric
 from creditcvar.inputs.tables.words import Row
 from creditcvar.labels import clean, counted, fold, header_key, listing
 
