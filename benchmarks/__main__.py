@@ -6,7 +6,17 @@ import platform
 from importlib import import_module
 from importlib.metadata import version
 
-NAMES = ("solve", "simulate", "compare", "sampling", "coverage", "workflow")
+NAMES = (
+    "solve",
+    "simulate",
+    "compare",
+    "sampling",
+    "coverage",
+    "workflow",
+    "names",
+    "choice",
+    "name_studies",
+)
 
 
 def main() -> None:

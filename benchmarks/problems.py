@@ -6,8 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from creditcvar import Book, Policy, load_book, load_loadings
-from creditcvar.config.case import ModelChoice
+from creditcvar.arrays import Floats
+from creditcvar.config.case import HoldoutSettings, ModelChoice
+from creditcvar.config.study import SolverSettings
+from creditcvar.lending.allocate import BAND, solve_seed
 from creditcvar.lending.apply_policy import apply_policy
+from creditcvar.lending.holdout import Holdout
+from creditcvar.lending.methods import solve_conditionally
+from creditcvar.lending.outcomes import SeedOptimum
 from creditcvar.lending.pilot import pilot_proposal
 from creditcvar.lending.positions import positions_of
 from creditcvar.lending.problem import AllocationProblem
@@ -59,8 +65,11 @@ def dense_problem(scenarios: int = 100_000, assets: int = 200) -> dict[str, Any]
     return {"losses": -returns, "confidence": 0.95, "margins": rng.uniform(0, 0.001, assets)}
 
 
-def synthetic_tape(loans: int, mean_pd: float = 0.01) -> Book:
-    """Each loan with its own PD, LGD and exposure, in the paper's sectors and ten rating bands."""
+def synthetic_tape(loans: int, mean_pd: float = 0.01, lumpiness: float = 1.0) -> Book:
+    """Each loan with its own PD, LGD and exposure, in the paper's sectors and ten rating bands.
+
+    `lumpiness` is the standard deviation of the exposures' logarithm.
+    """
     rng = np.random.default_rng(0)
     pd = rng.lognormal(0, 1, loans)
     rating = np.searchsorted(np.quantile(pd, np.arange(1, 10) / 10), pd)
@@ -74,5 +83,25 @@ def synthetic_tape(loans: int, mean_pd: float = 0.01) -> Book:
         default_probability=pd,
         lgd=rng.uniform(0.2, 0.7, loans),
         margin=np.minimum(0.005 + 0.8 * pd, 0.15),
-        exposure=rng.lognormal(12, 1, loans),
+        exposure=rng.lognormal(12, lumpiness, loans),
     )
+
+
+def lumpy_problem(names: int) -> AllocationProblem:
+    policy = Policy(max_turnover=0.2, position_range=(0, 2), max_sector_share=0.1)
+    return problem_of((5, 0.45), policy, "obligor", synthetic_tape(names, lumpiness=1.5))
+
+
+def conditionally(problem: AllocationProblem, seed: int = 1) -> SeedOptimum:
+    sample = HoldoutSettings(scenarios=100_000, seeds=[seed], confidence=problem.confidence)
+    return solve_conditionally(problem, sample, SolverSettings(method="conditional"))
+
+
+def by_lp(problem: AllocationProblem) -> SeedOptimum:
+    scenarios = Simulator(problem.model, 100_000, 1, proposal=pilot_proposal(problem))
+    return solve_seed(problem, scenarios, 1, BAND)
+
+
+def on_common_scenarios(problem: AllocationProblem, shares: list[Floats], scenarios: int) -> Floats:
+    holdout = Holdout(problem.positions, HoldoutSettings(scenarios=scenarios, seeds=[0]))
+    return holdout.compare(problem.model, np.array(shares))[:, 0]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.measure import heading, row, timed
-from benchmarks.problems import POLICIES, problem_of, synthetic_tape
+from benchmarks.problems import POLICIES, conditionally, problem_of, synthetic_tape
 from creditcvar.lending.allocate import allocate
 from creditcvar.lending.pilot import pilot_proposal
 from creditcvar.lending.problem import AllocationProblem
@@ -36,7 +36,20 @@ def gains(problem: AllocationProblem) -> list[str]:
     more = int(1.3 * _SCENARIOS * seconds / plain_seconds)
     more_seconds, more_variance = spread(problem, more)
     equal_time = more_variance * more_seconds / (variance * seconds)
-    return [f"{plain_variance / variance:.0f}", f"{equal_time:.1f}", f"{seconds:.2f}", f"{more:,}"]
+    # The conditional method takes about as long, so it is held against the same plain run.
+    newton_seconds, shares = timed(
+        lambda: [conditionally(problem, s).shares for s in range(_SEEDS)]
+    )
+    newton_variance = float(np.var(shares, axis=0, ddof=1).sum())
+    conditional = more_variance * more_seconds / (newton_variance * newton_seconds / _SEEDS)
+    gains = f"{plain_variance / variance:.0f}", f"{equal_time:.1f}"
+    return [
+        *gains,
+        f"{seconds:.2f}",
+        f"{more:,}",
+        f"{conditional:.0f}",
+        f"{newton_seconds / _SEEDS:.2f}",
+    ]
 
 
 def main() -> None:
@@ -45,6 +58,8 @@ def main() -> None:
         "Gain at equal time",
         "Seconds per seed",
         "Plain scenarios in that time",
+        "`conditional`: gain at equal time",
+        "Its seconds per seed",
     )
     heading(
         f"Importance sampling, {_SCENARIOS:,} scenarios, {_SEEDS} seeds", "m, γ", "Policy", *columns

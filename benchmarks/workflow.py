@@ -24,9 +24,16 @@ from creditcvar.stages.plan import Plan
 _CONFIG = Path(__file__).parent.parent / "config"
 _ONE_CASE = {"factors": [5], "gamma": [0.45], "seeds": [1, 2]}
 _PUBLISHED = {"loadings": "builtin:paper"}
+COLUMNS = (
+    "Seconds",
+    "Jobs",
+    "Seconds within jobs",
+    "Largest peak, MB",
+    "Most of an estimate used: memory, time",
+)
 
 
-def study(title: str, keys: Mapping[str, Any], folder: Path) -> float:
+def study(title: str, keys: Mapping[str, Any], folder: Path, target: str = "all") -> float:
     """Runs it, and prints its row. Each job's log gives its own time and peak memory."""
     (folder / "study.yaml").write_text(yaml.safe_dump(keys))
     command = [
@@ -34,6 +41,7 @@ def study(title: str, keys: Mapping[str, Any], folder: Path) -> float:
         "-m",
         "creditcvar",
         "run",
+        target,
         "--cores",
         "2",
         "--configfile",
@@ -56,8 +64,8 @@ def study(title: str, keys: Mapping[str, Any], folder: Path) -> float:
             step = steps[digest]
             by_rule[step.rule] += float(took)
             peaks.append(int(peak))
-            memory_used.append(int(peak) / memory_mb(plan, step, 1))
-            time_used.append(float(took) / 60 / runtime_minutes(plan, step, 1))
+            memory_used.append(int(peak) / memory_mb(step, 1))
+            time_used.append(float(took) / 60 / runtime_minutes(step, 1))
     largest = sorted(by_rule.items(), key=lambda item: -item[1])[:3]
     where = ", ".join(f"`{rule}` {took:.0f}" for rule, took in largest)
     estimates = f"{max(memory_used):.0%}, {max(time_used):.0%}"
@@ -72,8 +80,8 @@ def study(title: str, keys: Mapping[str, Any], folder: Path) -> float:
     return seconds
 
 
-def write_tape(path: Path, loans: int) -> None:
-    book = synthetic_tape(loans)
+def write_tape(path: Path, loans: int, lumpiness: float = 1.0) -> None:
+    book = synthetic_tape(loans, lumpiness=lumpiness)
     columns = {
         "obligor": book.obligors,
         "sector": [book.sectors[g] for g in book.sector],
@@ -100,14 +108,7 @@ def main() -> None:
     tape = {"book": {"file": "tape.csv"}, "factors": _PUBLISHED, "grid": _ONE_CASE}
     studies["A synthetic tape of 100,000 loans"] = tape
 
-    columns = (
-        "Seconds",
-        "Jobs",
-        "Seconds within jobs",
-        "Largest peak, MB",
-        "Most of an estimate used: memory, time",
-    )
-    heading("Through the workflow", "Study", *columns)
+    heading("Through the workflow", "Study", *COLUMNS)
     seconds = {}
     for title, keys in studies.items():
         with tempfile.TemporaryDirectory() as folder:

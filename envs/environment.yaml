@@ -17,6 +17,7 @@ dependencies:
       - openpyxl>=3.1.5
       - ortools>=9.14.6206
       - pandas>=2.3.3
+      - piqp>=0.7
       - pyarrow>=21
       - pydantic>=2.11
       - pygments>=2.19

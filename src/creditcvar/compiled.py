@@ -47,7 +47,7 @@ def _pointer(_: Any, array: Any) -> Any:
     return types.CPointer(array.dtype)(array), data
 
 
-pointer: Callable[[Any], Any] = intrinsic(_pointer)
+pointer: Any = intrinsic(_pointer)
 
 
 def _cache_folder() -> str:

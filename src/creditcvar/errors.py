@@ -28,6 +28,10 @@ class StudyError(InputError):
     """A key of the study file is unknown, or its value is out of range."""
 
 
+class NoMarginError(InputError):
+    """A book has no margins, so its risk can be measured but it cannot be optimised."""
+
+
 class StoredFileError(CreditCvarError):
     """A file this package wrote is damaged, or comes from a newer version."""
 

@@ -21,7 +21,7 @@ BUDGET, CAPPED = (
     {"name": "capped", "max_sector_share": 0.3, "max_turnover": 0.5},
 )
 BOTH = {"policies": [BUDGET, CAPPED]}
-MEASURING = Counter(recommend=2, model_risk=2, aggregate=1)
+MEASURING = Counter(assess_today=1, recommend=2, model_risk=2, aggregate=1)
 SOLVING = MEASURING + Counter(solve=2)
 LENDING = SOLVING + Counter(load_positions=1, apply_policy=2)
 ONE_POLICY = Counter(apply_policy=1, solve=1, recommend=1, model_risk=1, aggregate=1)
@@ -56,7 +56,7 @@ def rerun(folder, tmp_path_factory):
     [
         "{}",
         "confidence: 0.99",
-        "solver: {method: band}",
+        "solver: {method: auto}",
         "grid: {gamma: [0.30]}",
         "grid: {gamma: 3e-1, seeds: 1}",
         "policies: [{name: budget}, {max_turnover: 0.50, max_sector_share: 0.3, name: capped}]",

@@ -48,8 +48,8 @@ def test_resources_grow_with_size_and_with_each_attempt():
     plan = plan_of(grid={"scenarios": [1000, 20_000_000]})
     small, large = (plan.step(Solve, AT._replace(scenarios=n)) for n in (1000, 20_000_000))
     for estimate in (memory_mb, runtime_minutes):
-        assert estimate(plan, small, 1) < estimate(plan, large, 1)
-        assert estimate(plan, large, 3) == 4 * estimate(plan, large, 1)
+        assert estimate(small, 1) < estimate(large, 1)
+        assert estimate(large, 3) == 4 * estimate(large, 1)
 
 
 def test_batches_keep_submissions_few_and_short():

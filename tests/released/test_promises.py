@@ -14,6 +14,8 @@ from tests.support.workflow import make_tables, run, table
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
 NOW = interface()
+WIDENED = {"solver.method": "auto"}
+"""Defaults that give the released result, or a better one."""
 TIMES = ["seconds", "lp_seconds", "check_seconds", "total_seconds"]
 
 
@@ -48,7 +50,7 @@ def test_flags_and_study_keys(promised, part):
     for name, then in promised[part].items():
         now = NOW[part][name]
         assert set(then["choices"]) <= set(now["choices"]), name
-        assert now["default"] == then["default"], name
+        assert now["default"] == WIDENED.get(name, then["default"]), name
 
 
 def test_every_stored_file_opens(release):

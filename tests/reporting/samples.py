@@ -124,9 +124,11 @@ class Sample:
             "exposure": self.exposure,
             "effective_tail_scenarios": 2500.0,
             "thin_tail": False,
+            "converged": True,
         }
         seed = np.arange(1, self.seeds + 1)
         solves = {"seed": seed, "cvar": cvar, "var": cvar - 0.003, "lower_bound": cvar, "rounds": 2}
+        solves |= {"method": "band", "sample_size": case["scenarios"], "gap": 0.0}
         solves |= {"seconds": 0.05, "net_margin": 0.0001 * seed, "effective_tail_scenarios": 2500.0}
         rivals = [
             (m, gamma, cvar * (0.1 + 2 * gamma), 0.0001, abs(gamma - case["gamma"]) / 200)

@@ -81,9 +81,9 @@ def exact_outcomes(factors, freedom=None, shocks=None, pd=PD, loadings=None):
     return Outcomes(np.indices(joint.shape).reshape(3, -1).T, joint.ravel() / joint.sum())
 
 
-def every_outcome(pd, loadings, freedom=None):
+def every_outcome(pd, loadings, freedom=None, nodes=48):
     """For a few obligors, a row of loadings each: who defaults in each outcome, and its chance."""
-    mass, pds = conditional_pds(pd, loadings, freedom)
+    mass, pds = conditional_pds(pd, loadings, freedom, nodes=nodes)
     chances = mass[:, None]
     for column in pds.T:
         chances = np.stack([chances * (1 - column[:, None]), chances * column[:, None]], axis=2)

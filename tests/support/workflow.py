@@ -136,7 +136,16 @@ def jobs(done):
     """How many jobs of each rule a run, or a dry run, had to do. Targets are left out."""
     listing = done.stdout.partition("Job stats:")[2].partition("\ntotal")[0]
     counts = {rule: int(n) for rule, n in re.findall(r"^(\w+) +(\d+)$", listing, re.MULTILINE)}
-    targets = ("default", "all", "factors", "tables", "figures", "frontier", "algorithm_study")
+    targets = (
+        "default",
+        "all",
+        "risk",
+        "factors",
+        "tables",
+        "figures",
+        "frontier",
+        "algorithm_study",
+    )
     return Counter({rule: count for rule, count in counts.items() if rule not in targets})
 
 

@@ -87,7 +87,7 @@ def test_after_a_killed_run_the_next_waits_for_its_job_and_recovers(finished, tm
             done = subprocess.CompletedProcess([], None, second.stdout.read())
     assert waited
     assert second.returncode == 0, done.stdout
-    assert set(jobs(done)) == {"solve", "recommend", "model_risk", "aggregate"}
+    assert set(jobs(done)) == {"solve", "assess_today", "recommend", "model_risk", "aggregate"}
     assert not list(finished.rglob(".draft-*"))
     assert numbers(finished) == fresh_numbers(finished, STUDY, tmp_path / "fresh")
 
@@ -118,7 +118,14 @@ def test_a_truncated_and_a_corrupt_file(finished, tmp_path):
     assert_ends_with(failed.stdout, f"{SCENARIOS} is damaged or cut short. It has been removed")
     assert len({x for x in failed.stdout.splitlines() if x.startswith("Error making")}) == 1
     again = jobs(run(finished, None, "tables"))
-    assert set(again) == {"simulate", "solve", "recommend", "model_risk", "aggregate"}
+    assert set(again) == {
+        "simulate",
+        "solve",
+        "assess_today",
+        "recommend",
+        "model_risk",
+        "aggregate",
+    }
     assert numbers(finished) == fresh_numbers(finished, STUDY, tmp_path / "fresh")
 
 

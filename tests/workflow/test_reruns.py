@@ -15,14 +15,14 @@ from tests.support.workflow import (
     tiny,
 )
 
-SOLVING = Counter(solve=1, recommend=1, model_risk=1, aggregate=1)
+SOLVING = Counter(assess_today=1, solve=1, recommend=1, model_risk=1, aggregate=1)
 
 
 def test_a_first_run_ends_with_the_report(first_run, tmp_path):
     folder, done = first_run
     lines = done.stdout.splitlines()
     assert f"The report is {folder / 'results' / 'report.html'}" in lines[-4:]
-    assert "17 of 17 steps (100%) done" in lines
+    assert "18 of 18 steps (100%) done" in lines
     assert not any("input:" in line for line in lines)
     assert numbers(folder) == fresh_numbers(folder, TINY, tmp_path)
 

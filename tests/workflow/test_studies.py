@@ -132,7 +132,7 @@ def test_the_frontier_starts_at_the_least_cvar_and_rises(bank):
 
 
 def test_one_seed_leaves_spreads_empty_and_a_thin_tail_is_warned_of(tmp_path):
-    done = run(starter(tmp_path), tiny(book={"level": "obligor"}))
+    done = run(starter(tmp_path), tiny(book={"level": "obligor"}, solver={"method": "band"}))
     (summary,) = table(tmp_path, "summary").to_dict("records")
     assert np.isnan([summary["cvar_std"], summary["optimum_low"]]).all()
     assert summary["optimum_high"] > summary["holdout_cvar"] > summary["cvar_mean"]

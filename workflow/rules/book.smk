@@ -43,7 +43,7 @@ rule load_positions:
 rule apply_policy:
     """A policy as linear constraints on the positions."""
     input:
-        book_files,
+        book_files_to_optimise,
     output:
         "results/work/policies/{policy}.parquet",
     log:

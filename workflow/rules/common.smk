@@ -41,6 +41,19 @@ def book_files(wildcards):
 
 
 @one_message()
+def book_files_to_optimise(wildcards):
+    plan.require_optimisable()
+    return book_files(wildcards)
+
+
+@one_message()
+def solves_by_lp(wildcards):
+    """The conditional method draws its own scenarios."""
+    plan.require_optimisable()
+    return plan.solves_by_lp
+
+
+@one_message()
 def factor_files(wildcards):
     return users_files(plan.factor_hashes)
 

@@ -1,6 +1,9 @@
 from creditcvar.stages.measures import ModelRisk, Recommend, Stress
 from creditcvar.stages.solves import Solve
 
+PLAIN = "results/work/scenarios/m{factors}_g{gamma}/n{scenarios}_seed{seed}.parquet"
+AIMED = "results/work/scenarios/m{factors}_g{gamma}/{policy}/n{scenarios}_seed{seed}.parquet"
+
 
 rule solve:
     """A policy's verified optimum for one seed."""
@@ -9,11 +12,7 @@ rule solve:
         loadings=branch(has_factors, "results/work/loadings.parquet"),
         positions="results/work/positions.parquet",
         policy="results/work/policies/{policy}.parquet",
-        scenarios=branch(
-            study.sampling == "plain",
-            then="results/work/scenarios/m{factors}_g{gamma}/n{scenarios}_seed{seed}.parquet",
-            otherwise="results/work/scenarios/m{factors}_g{gamma}/{policy}/n{scenarios}_seed{seed}.parquet",
-        ),
+        scenarios=branch(solves_by_lp, PLAIN if study.sampling == "plain" else AIMED),
     output:
         "results/work/solves/m{factors}_g{gamma}/{policy}/n{scenarios}_seed{seed}.parquet",
     log:
@@ -31,11 +30,12 @@ rule solve:
 
 
 rule recommend:
-    """The mean of the seeds' optima, and today's book, on fresh scenarios."""
+    """The mean of the seeds' optima, on fresh scenarios."""
     input:
         obligors="results/work/obligors.parquet",
         loadings=branch(has_factors, "results/work/loadings.parquet"),
         positions="results/work/positions.parquet",
+        today="results/work/today/m{factors}_g{gamma}/n{scenarios}.parquet",
         solves=expand(
             "results/work/solves/m{factors}_g{gamma}/{policy}/n{scenarios}_seed{seed}.parquet",
             seed=study.grid.seeds,

@@ -5,6 +5,7 @@ again. Every argument goes to Snakemake; `snakemake --help` lists them all.
 
 targets:
   all               the report, with every table and figure (the default)
+  risk              today's book alone, in results/risk.html; needs no policy and no margins
   factors           the factor analysis alone; needs no book
   tables, figures   those alone
   frontier          expected net margin against CVaR; `all frontier` puts it in the report
@@ -31,7 +32,7 @@ from typing import NoReturn
 from creditcvar import bundle
 from creditcvar.errors import InputError
 
-_TARGETS = ("all", "factors", "tables", "figures", "frontier", "algorithm_study")
+_TARGETS = ("all", "risk", "factors", "tables", "figures", "frontier", "algorithm_study")
 _TALKATIVE = {"--verbose", "--dry-run", "--dryrun", "-n", "--printshellcmds", "-p", "-np"}
 _PLUGINS = {
     "slurm": "snakemake_executor_plugin_slurm",

@@ -9,10 +9,17 @@ from creditcvar.config.base import Count, Fraction, Label, Number, Rate, Section
 from creditcvar.config.case import Case, HoldoutSettings, ModelChoice
 from creditcvar.config.policies import PolicySettings
 from creditcvar.config.sources import BookInputs, BookSource, FactorsSource, RatingsSource
+from creditcvar.errors import InputError
 
 MOST_SCENARIOS = 20_000_000
 MOST_SOLVES = 50_000
 MOST_FACTORS = 50
+MOST_LP_POSITIONS = 5000
+LP_AS_SECOND_OPINION = 3000
+"""Up to so many positions, `auto` also tries the LP if the conditional method does not converge."""
+_FEW_OBLIGORS = 200
+"""Up to so many the LP is as quick, and better where defaults are rare: docs/performance.md."""
+_FULL_SAMPLE_DEFAULTS, _SAMPLE_POWER, _LEAST_SAMPLE = 10.0, 0.6, 4096
 _MODEL_RISK_SCENARIOS = 200_000
 """At most: that job holds a loss per scenario for every model's recommendation."""
 
@@ -21,6 +28,13 @@ def _as_set(values: tuple[Any, ...]) -> tuple[Any, ...]:
     if len(set(values)) < len(values):
         raise ValueError("a value is listed twice")
     return tuple(sorted(value + 0 for value in values))
+
+
+def sample_size(scenarios: int, expected_defaults: float) -> int:
+    """Of the conditional method. The more defaults a scenario holds, the more it costs, and the
+    less luck there is in it."""
+    part = min(_FULL_SAMPLE_DEFAULTS / max(expected_defaults, 1e-9), 1) ** _SAMPLE_POWER
+    return max(round(scenarios * part), min(scenarios, _LEAST_SAMPLE))
 
 
 def checked_confidence(value: float) -> float:
@@ -89,10 +103,11 @@ def model_of(factors: int, gamma: float) -> tuple[int, float]:
 
 
 class SolverSettings(Section):
-    """How the optimum is found. Every choice gives the same one."""
+    """How the optimum is found."""
 
-    method: Literal["band", "partial", "full"] = "band"
-    """The two-sided method, the published one, or the whole LP."""
+    method: Literal["auto", "band", "partial", "full", "conditional"] = "auto"
+    """An exact LP (two-sided, as published, or whole), or Newton steps on each obligor's PD given
+    the economy. `auto` is `band`, but `conditional` for more than 200 obligors by name."""
     backend: Literal["glop", "pdlp"] = "glop"
     """OR-Tools' simplex solver, proven to 1e-9, or its first-order solver, proven to 1e-6."""
     initial_scenarios: Annotated[Count, Field(ge=1)] | None = None
@@ -104,7 +119,26 @@ class SolverSettings(Section):
     def _options_suit_method(self) -> Self:
         if self.method != "partial" and (self.initial_scenarios or self.ordering == "generated"):
             raise ValueError("initial_scenarios and ordering apply only to method: partial")
+        if self.method == "conditional" and self.backend != "glop":
+            raise ValueError("backend applies only to the LP methods")
         return self
+
+    @property
+    def lp_method(self) -> str:
+        return "band" if self.method == "auto" else self.method
+
+    def method_for(self, level: str, positions: int) -> str:
+        """Raises InputError for an LP that would take hours."""
+        most = _FEW_OBLIGORS if level == "obligor" and self.backend == "glop" else MOST_LP_POSITIONS
+        if self.method == "conditional" or (self.method == "auto" and positions > most):
+            return "conditional"
+        if positions > MOST_LP_POSITIONS:
+            raise InputError(
+                f"solver.method {self.method} would take hours for {positions:,} positions: an "
+                f"LP's time grows with their cube, and its limit is {MOST_LP_POSITIONS:,}. Use "
+                "solver.method: conditional, as auto does (in Python, through recommend)."
+            )
+        return self.lp_method
 
 
 class Stress(Section):
@@ -225,6 +259,9 @@ class Study(Section):
             confidence=self.confidence,
             importance=self.sampling == "importance",
         )
+
+    def one_seed(self, scenarios: int, seed: int) -> HoldoutSettings:
+        return self.holdout(scenarios).model_copy(update={"seeds": (seed,)})
 
     def model_risk_holdout(self, scenarios: int) -> HoldoutSettings:
         return self.holdout(min(scenarios, _MODEL_RISK_SCENARIOS))

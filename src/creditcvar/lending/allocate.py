@@ -31,7 +31,7 @@ def allocate(
     by_count = solver.method == "partial" and solver.ordering == "default_count"
     return minimize_cvar(
         **problem.on(scenarios),
-        method=solver.method,
+        method=solver.lp_method,
         backend=solver.backend,
         initial_scenarios=solver.initial_scenarios,
         ordering=default_counts(scenarios) if by_count else "generated",
@@ -53,6 +53,8 @@ def solve_seed(
         seconds=perf_counter() - began,
         effective_tail_scenarios=solution.effective_tail_scenarios,
         shadow_prices=problem.constraints.shadow_prices(solution.prices),
+        method=solver.lp_method,
+        sample_size=sum(scenarios.block_sizes),
     )
 
 
@@ -61,7 +63,7 @@ def frontier_of(
 ) -> Frontier:
     return Frontier(
         returns=problem.positions.net_margin,
-        method=solver.method,
+        method=solver.lp_method,
         backend=solver.backend,
         **problem.on(scenarios),
     )

@@ -14,6 +14,7 @@ from creditcvar.lending.arguments import shares_of, study_of, warn_of
 from creditcvar.lending.checks import model_warnings, policy_warnings
 from creditcvar.lending.holdout import Holdout
 from creditcvar.lending.measure import combine_seeds, compare_models, compared_books, stress_books
+from creditcvar.lending.methods import solve_conditionally
 from creditcvar.lending.outcomes import Assessment, SeedOptimum
 from creditcvar.lending.pilot import pilot_proposal
 from creditcvar.lending.policy import Policy
@@ -21,10 +22,10 @@ from creditcvar.lending.positions import positions_of
 from creditcvar.lending.problem import AllocationProblem
 from creditcvar.lending.result import Result
 from creditcvar.lending.tables.books import assessment_tables
-from creditcvar.lending.tables.cases import result_warnings
 from creditcvar.lending.tables.rows import marked_synthetic
 from creditcvar.lending.tables.sensitivity import stress_tables
 from creditcvar.lending.tables.study import study_tables
+from creditcvar.lending.tables.warnings import result_warnings
 from creditcvar.model.obligors import Obligors
 from creditcvar.records import Book, Loadings
 from creditcvar.scenarios.simulator import Simulator
@@ -84,7 +85,7 @@ def assess(
         measured.append((key, books))
         if stresses := study.stresses(case.factors):
             stressed.append((key, stress_books(holdout, model, given, stresses)))
-    tables = assessment_tables(positions, measured) | stress_tables(stressed)
+    tables = assessment_tables(positions, measured, study.headline()) | stress_tables(stressed)
     warn_of(warnings)
     return _result(tables, books.get("recommended", books["current"]), warnings, loadings)
 
@@ -144,7 +145,8 @@ def recommend(
         models[case] = model = Obligors.of(book).model(loadings, choice)
         problem = AllocationProblem(model, positions, constraints, study.confidence)
         holdout = Holdout(positions, study.holdout(case.scenarios))
-        outcomes[case] = outcome = combine_seeds(holdout, model, _optima(problem, case, study))
+        optima, current = _optima(problem, case, study), holdout.assess(model, positions.current)
+        outcomes[case] = outcome = combine_seeds(holdout, model, optima, current)
         if stresses := study.stresses(case.factors):
             stressed[case] = stress_books(holdout, model, outcome.recommended.shares, stresses)
 
@@ -152,16 +154,19 @@ def recommend(
     for size in study.grid.scenarios:
         cases = [case for case in outcomes if case.scenarios == size]
         holdout = Holdout(positions, study.model_risk_holdout(size))
-        shares = [outcomes[case].recommended.shares for case in cases]
-        risks.append((cases, compare_models(holdout, [models[case] for case in cases], shares)))
+        found = [outcomes[case].recommended for case in cases]
+        risks.append((cases, compare_models(holdout, [models[case] for case in cases], found)))
 
-    tables = study_tables(positions, [constraints], outcomes, stressed, risks)
+    tables = study_tables(positions, [constraints], outcomes, stressed, risks, study.headline())
     warnings += result_warnings(tables)
     warn_of(warnings)
     return _result(tables, outcome.recommended, warnings, loadings)
 
 
 def _optima(problem: AllocationProblem, case: Case, study: Study) -> list[SeedOptimum]:
+    if study.solver.method_for(study.book.level, len(problem.positions)) == "conditional":
+        samples = (study.one_seed(case.scenarios, seed) for seed in study.grid.seeds)
+        return [solve_conditionally(problem, sample, study.solver) for sample in samples]
     proposal = pilot_proposal(problem) if study.sampling == "importance" else None
     optima = []
     for seed in study.grid.seeds:

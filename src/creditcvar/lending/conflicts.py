@@ -5,17 +5,17 @@ from dataclasses import replace
 
 from creditcvar.errors import InfeasibleError
 from creditcvar.lending.constraints import Constraint, Constraints
+from creditcvar.optimize import linear
 from creditcvar.optimize.conflicts import attainable_bound, smallest_conflict
-from creditcvar.optimize.linear import feasible_point
-from creditcvar.optimize.region import region_of
+from creditcvar.optimize.trades import Trades
 
 
 def is_feasible(constraints: Constraints, positions: int) -> bool:
     try:
-        feasible_point(region_of(constraints.limits(positions), range(positions)))
+        trades = Trades.of(constraints.limits(positions), positions)
     except InfeasibleError:
         return False
-    return True
+    return trades.allows(trades.reference) or linear.is_feasible(trades.region)
 
 
 def explain_conflict(constraints: Constraints, positions: int) -> str:

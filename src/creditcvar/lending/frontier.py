@@ -7,6 +7,7 @@ import numpy as np
 from creditcvar.arrays import Floats
 from creditcvar.config.study import SolverSettings
 from creditcvar.lending.allocate import frontier_of
+from creditcvar.lending.conditional.search import Search
 from creditcvar.lending.holdout import Holdout
 from creditcvar.lending.outcomes import Assessment
 from creditcvar.lending.problem import AllocationProblem
@@ -18,6 +19,7 @@ _SKETCH_SCENARIOS, _SKETCH_POINTS = 20_000, 4
 @dataclass(frozen=True)
 class TracedFrontier:
     minimised_cvar: Floats
+    converged: tuple[bool, ...]
     points: tuple[Assessment, ...]
     """On fresh scenarios."""
     current: Assessment
@@ -26,18 +28,41 @@ class TracedFrontier:
 def trace_frontier(
     problem: AllocationProblem, holdout: Holdout, solver: SolverSettings, points: int
 ) -> TracedFrontier:
+    positions, model = problem.positions, problem.model
+    if solver.method_for(positions.level, len(positions)) == "conditional":
+        found = _by_conditional_method(problem, holdout, points)
+    else:
+        found = _by_lp(problem, holdout, solver, points)
+    shares, cvar, converged = zip(*found, strict=True)
+    measured = tuple(holdout.measure(model, point) for point in shares)
+    return TracedFrontier(
+        np.array(cvar), converged, measured, holdout.measure(model, positions.current)
+    )
+
+
+def _by_lp(
+    problem: AllocationProblem, holdout: Holdout, solver: SolverSettings, points: int
+) -> list[tuple[Floats, float, bool]]:
     """All points share one set of scenarios, aimed at a rough sketch of the frontier."""
-    model, current = problem.model, problem.positions.current
-    aimed_at = current[None]
+    model, aimed_at = problem.model, problem.positions.current[None]
     if holdout.settings.importance:
         few = holdout.resized(_SKETCH_SCENARIOS)
         sketch = frontier_of(problem, few.shared_simulator(model, aimed_at, Stream.PILOT))
         # The last point is often a single position, whose tail says nothing about the others'.
         aimed_at = np.array([point.weights for point in sketch.points(_SKETCH_POINTS)[:-1]])
     scenarios = holdout.shared_simulator(model, aimed_at, Stream.FRONTIER)
-    solutions = frontier_of(problem, scenarios, solver).points(points)
-    return TracedFrontier(
-        np.array([solution.cvar for solution in solutions]),
-        tuple(holdout.assess(model, solution.weights) for solution in solutions),
-        holdout.assess(model, current),
-    )
+    return [
+        (s.weights, s.cvar, True) for s in frontier_of(problem, scenarios, solver).points(points)
+    ]
+
+
+def _by_conditional_method(
+    problem: AllocationProblem, holdout: Holdout, points: int
+) -> list[tuple[Floats, float, bool]]:
+    """Each point starts from its neighbour, and has scenarios aimed at its own tail."""
+    search = Search(problem, holdout.settings.scenarios, holdout.settings.seeds)
+    found = [search.optimum()]
+    lowest = min(float(problem.positions.net_margin @ found[0].shares), search.highest_return)
+    for target in np.linspace(lowest, search.highest_return, points)[1:]:
+        found.append(search.optimum(target=target, start=found[-1].shares))
+    return [(optimum.shares, optimum.cvar, optimum.converged) for optimum in found]

@@ -1,21 +1,28 @@
 """Measuring given allocations on fresh scenarios."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from creditcvar.arrays import Floats
 from creditcvar.config.case import HoldoutSettings
-from creditcvar.lending.losses import ScenarioLosses, block_loader, joined
+from creditcvar.lending.conditional.contributions import BATCHES, Recorder
+from creditcvar.lending.conditional.slopes import losses_in
+from creditcvar.lending.losses import ScenarioLosses, drawn_lgd, joined
 from creditcvar.lending.outcomes import Assessment
 from creditcvar.lending.positions import Positions
 from creditcvar.model.credit import CreditModel
+from creditcvar.model.curves import curves_of
 from creditcvar.risk.measures import contributions, cvar_standard_error, exceedance_curve
 from creditcvar.risk.tail import Tail
 from creditcvar.scenarios.aim import aim
-from creditcvar.scenarios.block import Stream
+from creditcvar.scenarios.bad_years import aim_at_bad_years
+from creditcvar.scenarios.block import BlockSource, Stream, blocks_of
 from creditcvar.scenarios.simulator import Simulator
+from creditcvar.scenarios.sobol import SobolSimulator
 
+LARGE_BOOK = 1500
+"""Obligors. Past this the economy decides most of a loss, and is drawn from a Sobol sequence."""
 _PLAIN_SHARE, _PLAIN_SHARE_FOR_MANY = 0.15, 0.3
 """More than a solve gets: the body of the distribution, and other allocations, matter here."""
 
@@ -27,69 +34,124 @@ class Holdout:
     positions: Positions
     settings: HoldoutSettings
 
+    @property
+    def is_large(self) -> bool:
+        return len(self.positions.of_obligor) > LARGE_BOOK
+
     def resized(self, scenarios: int) -> "Holdout":
         return Holdout(self.positions, self.settings.model_copy(update={"scenarios": scenarios}))
 
-    def simulator(
+    def _simulator(
         self, model: CreditModel, aimed_at: Floats, stream: Stream, plain_share: float
     ) -> Simulator:
-        settings, proposal = self.settings, None
-        if settings.importance:
-            losses = self.positions.loss_at_default(aimed_at)
-            proposal = aim(model, losses, settings.confidence, plain_share=plain_share).unthinned()
-        return Simulator(
-            model, settings.scenarios, settings.seeds, proposal=proposal, stream=stream
+        settings, losses = self.settings, self.positions.loss_at_default(aimed_at)
+        sample = model, settings.scenarios, settings.seeds
+        if not settings.importance:
+            return Simulator(*sample, stream=stream)
+        if not self.is_large:
+            proposal = aim(model, losses, settings.confidence, plain_share=plain_share)
+            return Simulator(*sample, proposal=proposal.unthinned(), stream=stream)
+        proposal = aim_at_bad_years(
+            model, curves_of(model), losses, settings.confidence, plain_share
         )
+        return SobolSimulator(*sample, proposal=proposal, stream=stream, blocks=BATCHES)
+
+    def own_simulator(
+        self, model: CreditModel, shares: Floats, stream: Stream = Stream.HOLDOUT
+    ) -> Simulator:
+        return self._simulator(model, shares, stream, _PLAIN_SHARE)
 
     def shared_simulator(
         self, model: CreditModel, allocations: Floats, stream: Stream
     ) -> Simulator:
         """Scenarios that serve several allocations, given as rows."""
-        return self.simulator(model, allocations.mean(axis=0), stream, _PLAIN_SHARE_FOR_MANY)
+        return self._simulator(model, allocations.mean(axis=0), stream, _PLAIN_SHARE_FOR_MANY)
 
-    def assess(
+    def measure(
         self, model: CreditModel, shares: Floats, stream: Stream = Stream.HOLDOUT
     ) -> Assessment:
-        positions, settings = self.positions, self.settings
-        source = self.simulator(model, shares, stream, _PLAIN_SHARE)
-        matrix = ScenarioLosses(source, positions, model.lgd_std)
-        losses, margin = matrix.product(shares), float(positions.margin @ shares)
-        tail = Tail.of(settings.scenarios, settings.confidence, None, matrix.likelihood_ratios())
-        var, cvar = tail.measure(losses)
+        """As `assess`, but without what the parts of the book contribute."""
+        source = self.own_simulator(model, shares, stream)
+        (losses,), tail = self._losses(model, source, shares[None])
+        return self._assessment(model, source, shares, losses, tail)
 
-        mass = 1 - settings.confidence
-        rarest = (
-            mass / 50 if settings.importance else min(max(mass / 50, 10 / settings.scenarios), mass)
+    def assess(self, model: CreditModel, shares: Floats) -> Assessment:
+        positions, source = (
+            self.positions,
+            self.own_simulator(model, shares),
         )
-        levels = np.r_[
-            np.geomspace(min(max(0.2, 2 * mass), 0.9), mass, 30), np.geomspace(mass, rarest, 30)
-        ]
+        recorder, lent = Recorder(source, model, positions.lgd), positions.lent(shares)
+        if self.is_large or positions.level == "obligor":
+            (losses,), tail = self._losses(model, recorder, shares[None])
+            by_obligor, errors = recorder.contributions(lent, losses, tail)
+            by_position = np.bincount(positions.of_obligor, by_obligor)
+        else:  # a group defaults often enough to be counted
+            matrix = ScenarioLosses(recorder, positions, model.lgd_std)
+            losses, tail = matrix.product(shares), self._tail(matrix.likelihood_ratios())
+            by_position = contributions(matrix, shares, losses, tail)
+            del matrix
+            by_obligor, errors = recorder.contributions(lent, losses, tail)
+        return replace(
+            self._assessment(model, source, shares, losses, tail),
+            contributions=by_position - shares * positions.margin,
+            obligor_contributions=by_obligor - lent * positions.obligor_margin,
+            obligor_contributions_se=errors,
+            name_addon=tail.measure(losses)[1] - tail.measure(recorder.mean_losses(lent))[1],
+        )
+
+    def compare(
+        self, model: CreditModel, allocations: Floats, stream: Stream = Stream.MODEL_RISK
+    ) -> Floats:
+        """CVaR and its standard error for each row of `allocations`, on the same scenarios."""
+        source = self.shared_simulator(model, allocations, stream)
+        by_allocation, tail = self._losses(model, source, allocations)
+        margins = allocations @ self.positions.margin
+        return np.array(
+            [
+                (tail.measure(losses)[1] - margin, _standard_error(losses, tail, source))
+                for losses, margin in zip(by_allocation, margins, strict=True)
+            ]
+        )
+
+    def _tail(self, likelihood_ratios: Floats | None) -> Tail:
+        return Tail.of(self.settings.scenarios, self.settings.confidence, None, likelihood_ratios)
+
+    def _losses(
+        self, model: CreditModel, source: BlockSource, allocations: Floats
+    ) -> tuple[Floats, Tail]:
+        """Allocations x scenarios, before margins, in one pass that keeps no block."""
+        lgd, lent = self.positions.lgd, [self.positions.lent(shares) for shares in allocations]
+        losses, ratios = [], []
+        for index, block in enumerate(blocks_of(source)):
+            drawn = drawn_lgd(source, index, block, lgd, model.lgd_std)
+            losses.append([losses_in(block, row, lgd, drawn) for row in lent])
+            ratios.append(block.likelihood_ratios)
+        return np.concatenate(losses, axis=1), self._tail(joined(ratios))
+
+    def _assessment(
+        self, model: CreditModel, source: Simulator, shares: Floats, losses: Floats, tail: Tail
+    ) -> Assessment:
+        settings, margin = self.settings, float(self.positions.margin @ shares)
+        (var, cvar), mass = tail.measure(losses), 1 - settings.confidence
+        rarest = mass / 50
+        if not settings.importance:
+            rarest = min(max(rarest, 10 / settings.scenarios), mass)
+        commonest = min(max(0.2, 2 * mass), 0.9)
+        levels = np.r_[np.geomspace(commonest, mass, 30), np.geomspace(mass, rarest, 30)]
         levels = np.unique(levels)[::-1]
         return Assessment(
             shares=shares,
             cvar=cvar - margin,
-            cvar_se=cvar_standard_error(losses, tail),
+            cvar_se=_standard_error(losses, tail, source),
             var=var - margin,
-            expected_loss=float(positions.loss_at_default(shares) @ model.default_frequency()),
+            expected_loss=float(self.positions.loss_at_default(shares) @ model.default_frequency()),
             margin=margin,
-            contributions=contributions(matrix, shares, losses, tail) - shares * positions.margin,
+            contributions=np.empty(0),
             exceedance=levels,
             tail_losses=exceedance_curve(losses, tail.weights * mass, levels) - margin,
         )
 
-    def compare(self, model: CreditModel, allocations: Floats) -> Floats:
-        """CVaR and its standard error for each row of `allocations`, on the same scenarios."""
-        settings = self.settings
-        source = self.shared_simulator(model, allocations, Stream.MODEL_RISK)
-        load = block_loader(source, self.positions, model.lgd_std)
-        parts = [
-            (rows @ allocations.T, ratios)
-            for rows, ratios in map(load, range(len(source.block_sizes)))
-        ]
-        ratios = joined([part[1] for part in parts])
-        tail = Tail.of(settings.scenarios, settings.confidence, likelihood_ratios=ratios)
-        measures = []
-        for k, margin in enumerate(allocations @ self.positions.margin):
-            losses = np.concatenate([part[0][:, k] for part in parts])
-            measures.append((tail.measure(losses)[1] - margin, cvar_standard_error(losses, tail)))
-        return np.array(measures)
+
+def _standard_error(losses: Floats, tail: Tail, source: Simulator) -> float:
+    blocks = source.block_sizes if isinstance(source, SobolSimulator) else None
+    return cvar_standard_error(losses, tail, blocks)

@@ -20,6 +20,16 @@ def loss_rows(block: Block, positions: Positions, losses: Floats) -> Rows:
     return rows.toarray() if 3 * len(losses) > 2 * shape[0] * shape[1] else rows
 
 
+def drawn_lgd(
+    source: BlockSource, index: int, block: Block, lgd: Floats, lgd_std: float
+) -> Floats | None:
+    """One per default, where LGD is random. Not drawn with the defaults, which so outlive it."""
+    if not lgd_std:
+        return None
+    rng = generator(source.seed, source.stream, index, Part.RECOVERIES)
+    return draw_lgd(rng, lgd[block.defaults], lgd_std)
+
+
 def block_loader(
     source: BlockSource, positions: Positions, lgd_std: float
 ) -> Callable[[int], tuple[Rows, Floats | None]]:
@@ -28,10 +38,7 @@ def block_loader(
 
     def load(index: int) -> tuple[Rows, Floats | None]:
         block = source.block(index)
-        if lgd_std:
-            # Drawn here and not with the defaults, so that scenarios outlive a change of LGD.
-            rng = generator(source.seed, source.stream, index, Part.RECOVERIES)
-            losses = draw_lgd(rng, positions.lgd[block.defaults], lgd_std)
+        if (losses := drawn_lgd(source, index, block, positions.lgd, lgd_std)) is not None:
             losses *= positions.within[block.defaults]
         else:
             losses = mean_loss.take(block.defaults)

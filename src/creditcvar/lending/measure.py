@@ -7,16 +7,15 @@ import numpy as np
 from creditcvar.arrays import Floats
 from creditcvar.config.study import Stress
 from creditcvar.lending.holdout import Holdout
-from creditcvar.lending.outcomes import ModelRisk, Recommendation, SeedOptimum, Stresses
+from creditcvar.lending.outcomes import Assessment, ModelRisk, Recommendation, SeedOptimum, Stresses
 from creditcvar.model.credit import CreditModel
 from creditcvar.scenarios.block import Stream
 
 
 def combine_seeds(
-    holdout: Holdout, model: CreditModel, optima: Sequence[SeedOptimum]
+    holdout: Holdout, model: CreditModel, optima: Sequence[SeedOptimum], current: Assessment
 ) -> Recommendation:
     shares = np.mean([optimum.shares for optimum in optima], axis=0)
-    current = holdout.assess(model, holdout.positions.current)
     return Recommendation(tuple(optima), holdout.assess(model, shares), current)
 
 
@@ -35,14 +34,17 @@ def stress_books(
     for stress in stresses:
         stressed = model.stressed(stress.shocks_by_column, stress.pd_multiplier)
         outcomes[stress.name] = {
-            book: holdout.assess(stressed, shares, Stream.STRESS) for book, shares in books.items()
+            book: holdout.measure(stressed, shares, Stream.STRESS) for book, shares in books.items()
         }
     return Stresses(outcomes)
 
 
 def compare_models(
-    holdout: Holdout, models: Iterable[CreditModel], recommended: Sequence[Floats]
+    holdout: Holdout, models: Iterable[CreditModel], recommended: Sequence[Assessment]
 ) -> ModelRisk:
     """`recommended` has each model's own recommendation."""
-    measures = np.array([holdout.compare(model, np.array(recommended)) for model in models])
+    if len(recommended) == 1 and holdout.is_large:  # nothing to compare, and dear to measure twice
+        return ModelRisk(np.array([[recommended[0].cvar]]), np.array([[recommended[0].cvar_se]]))
+    shares = np.array([risk.shares for risk in recommended])
+    measures = np.array([holdout.compare(model, shares) for model in models])
     return ModelRisk(cvar=measures[:, :, 0], cvar_se=measures[:, :, 1])

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from creditcvar.arrays import Floats
 from creditcvar.errors import InputError
-from creditcvar.lending.allocate import allocate
+from creditcvar.lending.allocate import BAND, allocate
 from creditcvar.lending.apply_policy import apply_policy
 from creditcvar.lending.arguments import study_of, warn_of
 from creditcvar.lending.checks import policy_warnings, refuse_too_many_defaults
@@ -140,6 +140,7 @@ def simulate(
     model, proposal = replace(model, degrees_of_freedom=degrees_of_freedom), None
     if sampling == "importance":
         positions = positions_of(book, level)
+        BAND.method_for(level, len(positions))  # refuses a pilot that would take hours
         constraints = apply_policy(policy or Policy(), book, positions)
         proposal = pilot_proposal(AllocationProblem(model, positions, constraints, confidence))
     blocks = blocks_of(Simulator(model, scenarios, seed, proposal=proposal), threads)
@@ -177,6 +178,9 @@ def optimize_book(
     """The allocation that is optimal on these scenarios. Arguments are the study file's keys."""
     study = study_of("optimize_book", lgd_std=lgd_std, method=method, backend=backend)
     policy, positions = policy or Policy(), positions_of(book, level)
+    if method == "conditional":
+        raise InputError("The conditional method draws its own scenarios. Call recommend for it.")
+    BAND.method_for(level, len(positions))  # refuses an LP that would take hours
     model = replace(_model_behind(scenarios, book), lgd_std=study.model.lgd_std)
     problem = AllocationProblem(model, positions, apply_policy(policy, book, positions), confidence)
     warn_of([*lgd_warnings(book.lgd, lgd_std), *policy_warnings(policy, book, positions)])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import NormalDist
 
 import numpy as np
@@ -11,7 +11,10 @@ from creditcvar.arrays import Floats
 
 _ONE_SIDED = 0.975
 SCENARIOS_PER_POSITION = 5
-"""A tail worth fewer scenarios than this per position is too thin to trust the allocation."""
+"""A tail worth fewer scenarios than this per position is too thin to trust an LP's allocation."""
+LEAST_TAIL = 100
+"""Likewise in all, for the conditional method, which sees every position in every scenario."""
+LARGEST_GAP = 0.1
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,10 @@ class Assessment:
     contributions: Floats
     exceedance: Floats
     tail_losses: Floats
+    obligor_contributions: Floats = field(default_factory=lambda: np.empty(0))
+    obligor_contributions_se: Floats = field(default_factory=lambda: np.empty(0))
+    name_addon: float = math.nan
+    """CVaR less that of the same book, were each obligor to lose its mean given the economy."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +48,16 @@ class SeedOptimum:
     effective_tail_scenarios: float
     shadow_prices: Mapping[str, float]
     """By each constraint's name."""
+    method: str | None = None
+    sample_size: int | None = None
+    gap: float = 0.0
+    """How far above the optimum it may be, by the check on fresh scenarios, as a part of its CVaR
+    before margins. 0 for an LP, whose check is a proof."""
+    settled: bool = True
+
+    @property
+    def converged(self) -> bool:
+        return self.settled and self.gap <= LARGEST_GAP
 
 
 @dataclass(frozen=True)
@@ -57,11 +74,14 @@ class Recommendation:
     def optimum_interval(self) -> tuple[float, float]:
         """A 95% interval for the true least CVaR (Mak, Morton and Wood 1999).
 
-        A sample's optimum is too low on average, and no allocation's true CVaR is below the true
-        optimum. Each end is a one-sided 97.5% bound; with one seed the lower end is NaN.
+        An LP's optimum, and the conditional method's bound, are too low on average, and no
+        allocation's true CVaR is below the true optimum.
+        Each end is a one-sided 97.5% bound; with one seed the lower end is NaN.
         """
         high = self.recommended.cvar + NormalDist().inv_cdf(_ONE_SIDED) * self.recommended.cvar_se
-        values = np.array([optimum.cvar for optimum in self.optima])
+        values = np.array(
+            [o.lower_bound if o.method == "conditional" else o.cvar for o in self.optima]
+        )
         if len(values) < 2:
             return math.nan, high
         from scipy.special import stdtrit  # a slow import that the solving jobs do without

@@ -1,7 +1,7 @@
 """The decisions: how much to lend to each group of obligors, or to each obligor."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from creditcvar.arrays import Floats, Integers
 from creditcvar.errors import InputError
 from creditcvar.records import Book
 
-MOST_POSITIONS = 10_000
+MOST_POSITIONS = 200_000
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,9 @@ class Positions:
     current: Floats
     """Today's shares of the book; equal lending to every obligor where there are no exposures."""
     exposure: float | None
+    names: tuple[str, ...] = ()
+    """The obligors'."""
+    obligor_margin: Floats = field(default_factory=lambda: np.empty(0))
 
     def __len__(self) -> int:
         return len(self.current)
@@ -51,9 +54,13 @@ class Positions:
         """Each position's mean of a value, weighted by lending."""
         return np.bincount(self.of_obligor, self.within * per_obligor, len(self))
 
+    def lent(self, shares: Floats) -> Floats:
+        """Each obligor's share of the book, under an allocation."""
+        return shares[self.of_obligor] * self.within
+
     def loss_at_default(self, shares: Floats) -> Floats:
         """What each obligor's default costs the book, on average, under an allocation."""
-        return shares[self.of_obligor] * self.within * self.lgd
+        return self.lent(shares) * self.lgd
 
 
 def positions_of(book: Book, level: str = "group") -> Positions:
@@ -93,6 +100,8 @@ def positions_of(book: Book, level: str = "group") -> Positions:
         expected_loss=np.bincount(position, within * book.lgd * book.default_probability),
         current=totals / totals.sum(),
         exposure=None if book.exposure is None else float(totals.sum()),
+        names=book.obligors,
+        obligor_margin=book.margin,
     )
 
 

@@ -102,6 +102,15 @@ class CreditModel:
             economies[:, -1] = np.log(rng.chisquare(freedom, count) / freedom)
         return economies
 
+    def economies_at(self, quantiles: Floats) -> Floats:
+        """From points of the unit cube."""
+        from scipy.special import chdtri, ndtri
+
+        economies = np.asarray(ndtri(quantiles))
+        if (freedom := self.degrees_of_freedom) is not None:
+            economies[:, -1] = np.log(chdtri(freedom, quantiles[:, -1]) / freedom)
+        return economies
+
     def log_density(self, economies: Floats) -> Floats:
         factors = economies[:, : len(self.free_factors)]
         density = -0.5 * ((factors**2).sum(axis=1) + factors.shape[1] * math.log(2 * math.pi))

@@ -127,9 +127,7 @@ class Driver:
 
     def resources(self, stage: type[Stage]) -> dict[str, Callable[..., int]]:
         def asked(estimate: Callable[..., int]) -> Callable[..., int]:
-            return lambda wildcards, attempt: estimate(
-                self.plan, self.step(stage, wildcards), attempt
-            )
+            return lambda wildcards, attempt: estimate(self.step(stage, wildcards), attempt)
 
         return {"mem_mb": asked(memory_mb), "runtime": asked(runtime_minutes)}
 

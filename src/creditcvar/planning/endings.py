@@ -8,6 +8,7 @@ from pathlib import Path
 from creditcvar.errors import CreditCvarError
 from creditcvar.stages.plan import Plan
 from creditcvar.stages.report import Manifest, ReportPage
+from creditcvar.stages.risk import RiskPage
 from creditcvar.stages.runner import FAILED, STARTED
 from creditcvar.stages.stage import RESULTS
 
@@ -37,8 +38,9 @@ def report_success(plan: Plan) -> None:
         warnings = json.loads(Path(Manifest.files[0]).read_bytes())["warnings"]
     for warning in warnings:
         say(f"Warning: {warning}")
-    page = Path(ReportPage.files[0]).absolute()
-    say(f"The report is {page}" if page.exists() else f"The results are in {page.parent}")
+    pages = (Path(stage.files[0]).absolute() for stage in (RiskPage, ReportPage))
+    found = [f"The report is {page}" for page in pages if page.exists()]
+    say("\n".join(found) or f"The results are in {Path(RESULTS).absolute()}")
 
 
 def report_failure(from_cluster: list[str]) -> None:

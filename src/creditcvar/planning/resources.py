@@ -17,14 +17,14 @@ _LONGEST_MINUTES = 240
 """A common limit of a queue."""
 
 
-def memory_mb(plan: Plan, step: Step, attempt: int = 1) -> int:
+def memory_mb(step: Step, attempt: int = 1) -> int:
     """Doubles with each retry."""
-    return math.ceil(_LIBRARIES_MB + step.stage.cost(plan, step.at).megabytes) * 2 ** (attempt - 1)
+    return math.ceil(_LIBRARIES_MB + step.cost.megabytes) * 2 ** (attempt - 1)
 
 
-def runtime_minutes(plan: Plan, step: Step, attempt: int = 1) -> int:
+def runtime_minutes(step: Step, attempt: int = 1) -> int:
     """Doubles with each retry. A group's is the sum over its jobs."""
-    seconds = _START_SECONDS + step.stage.cost(plan, step.at).seconds
+    seconds = _START_SECONDS + step.cost.seconds
     return math.ceil(seconds / 60) * 2 ** (attempt - 1)
 
 
@@ -40,14 +40,14 @@ def batches(plan: Plan) -> Batches:
     """A case's jobs run together if that fits a common queue's limit; otherwise a seed's do."""
     steps = steps_to(plan.step(Aggregate))
     for kinds in (("case", "seed"), ("seed",)):
-        minutes = _chain_minutes(plan, [step for step in steps if step.stage.batched_by in kinds])
+        minutes = _chain_minutes([step for step in steps if step.stage.batched_by in kinds])
         if max(minutes) <= _LONGEST_MINUTES:
             break
     wanted = math.ceil(len(minutes) / _SUBMISSIONS)
     return Batches(kinds, max(1, min(wanted, _LONGEST_MINUTES // max(minutes))))
 
 
-def _chain_minutes(plan: Plan, steps: list[Step]) -> list[int]:
+def _chain_minutes(steps: list[Step]) -> list[int]:
     """The time of each set of connected steps, by union-find."""
     leader = {step: step for step in steps}
 
@@ -61,5 +61,5 @@ def _chain_minutes(plan: Plan, steps: list[Step]) -> list[int]:
             leader[root(need)] = root(step)
     minutes: Counter[Step] = Counter()
     for step in steps:
-        minutes[root(step)] += runtime_minutes(plan, step)
+        minutes[root(step)] += runtime_minutes(step)
     return list(minutes.values())

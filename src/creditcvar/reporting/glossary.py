@@ -17,6 +17,7 @@ _MONEY = Unit("the tape’s unit of money", "#,##0.00")
 _PERMILLE = Unit("thousandths of the book", "0.00")
 _SECONDS = Unit("seconds", "0.000")
 _RATIO = Unit("", "0.000")
+_INDEX = Unit("", "0.00000")
 _PRICE = Unit("objective per unit of bound", "0.000000")
 _MEAN_COUNT = Unit("count", "#,##0.0")
 
@@ -28,6 +29,7 @@ TABLES = {
     "allocations_by_rating": "As the paper prints it, in text: mean (std) per obligor in "
     "thousandths of the book, a column per rating. The numbers are in allocations",
     "contributions": "Each position’s part of CVaR",
+    "obligors": "Each obligor’s lending, and its part of CVaR",
     "contributions_by_sector": "Each sector’s part of CVaR",
     "contributions_by_rating": "Each rating’s part of CVaR",
     "tail": "The net loss that is exceeded with each probability",
@@ -83,11 +85,29 @@ COLUMNS = {
         "How many equally likely scenarios the tail is worth",
     ),
     "thin_tail": (PLAIN, "Whether that is too few, so that allocations are mostly noise"),
+    "converged": (PLAIN, "Whether the optimiser reached its optimum"),
+    "seed_spread": (
+        OF_BOOK,
+        "How much a seed’s allocation differs from the seeds’ mean, on average",
+    ),
+    "turnover": (OF_BOOK, "Lending that moves"),
+    "name_addon": (OF_BOOK, "The part of CVaR that endlessly small loans would not have"),
+    "current_name_addon": (OF_BOOK, "The current book’s name add-on"),
+    "herfindahl_name": (_INDEX, "The sum of the obligors’ squared shares"),
+    "current_herfindahl_name": (_INDEX, "The same for the current book"),
+    "herfindahl_sector": (_INDEX, "The sum of the sectors’ squared shares"),
+    "current_herfindahl_sector": (_INDEX, "The same for the current book"),
+    "current_contribution": (OF_BOOK, "Part of the current book’s CVaR"),
+    "current_contribution_se": (OF_BOOK, "Standard error of current_contribution"),
+    "recommended_contribution": (OF_BOOK, "Part of the recommendation’s CVaR"),
+    "recommended_contribution_se": (OF_BOOK, "Standard error of recommended_contribution"),
+    "sample_size": (COUNT, "Scenarios that the solve used"),
+    "gap": (_PERCENT, "How far above the least CVaR it may be, over its CVaR before margins"),
     "cvar": (OF_BOOK, "The mean net loss in the worst years"),
     "cvar_se": (OF_BOOK, "Standard error of cvar"),
     "var": (OF_BOOK, "The net loss at which the worst years start"),
-    "lower_bound": (OF_BOOK, "The solver’s proof: no lower CVaR is possible on these scenarios"),
-    "rounds": (COUNT, "Linear programs solved"),
+    "lower_bound": (OF_BOOK, "On the least CVaR: proven on an LP’s scenarios, else estimated"),
+    "rounds": (COUNT, "Linear programs solved, or Newton steps"),
     "seconds": (_SECONDS, "Time of the solve"),
     "share": (OF_BOOK, "Lending to the position. In eigenvalues: the share of variance"),
     "share_mean": (OF_BOOK, "Recommended lending to the position: the mean over the seeds"),
@@ -133,7 +153,7 @@ COLUMNS = {
     "ordering": (PLAIN, "How the scenarios are sorted"),
     "position": (COUNT, "Place in the ordering"),
     "tail_scenarios": (_MEAN_COUNT, "Tail scenarios up to there"),
-    "method": (PLAIN, "partial, full or band"),
+    "method": (PLAIN, "band, partial, full or conditional"),
     "initial_scenarios": (COUNT, "μ₀, the scenarios in the first linear program"),
     "lp_seconds": (_SECONDS, "Time in linear programs"),
     "check_seconds": (_SECONDS, "Time checking the other scenarios"),

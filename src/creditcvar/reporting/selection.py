@@ -20,7 +20,7 @@ def has_rows(results: Results, table: str) -> bool:
 
 def headline_rows(results: Results, table: str) -> pd.DataFrame:
     rows = results.tables[table]
-    for column in CASE:
+    for column in rows.columns.intersection(CASE):
         rows = rows[rows[column] == results.headline[column]]
     return rows
 

@@ -28,6 +28,14 @@ _TEXT_WIDTH = 110
 _LINE_HEIGHT = 16
 _KEYS = {*CASE, "sector", "sector_name", "rating", "obligor"}
 _MOST_FROZEN_WIDTH = 80
+_MOST_POSITIONS, _FEWEST_POSITIONS = 10_000, 500
+_SIZES = {
+    "changes": ("change_share",),
+    "allocations": ("share_mean",),
+    "contributions": ("current", "recommended"),
+    "obligors": ("current_contribution", "recommended_contribution"),
+    "frontier_allocations": ("share",),
+}
 
 
 class _Sheet(NamedTuple):
@@ -61,9 +69,13 @@ def _sheets(results: Results) -> list[_Sheet]:
     for table in dict.fromkeys([*glossary.TABLES, *results.tables]):
         if table not in results.tables:
             continue
-        rows = _with_sector_names(results, results.tables[table])
+        rows, cut = _largest(results.tables[table], table)
+        rows = _with_sector_names(results, rows)
         for part, start in enumerate(range(0, max(len(rows), 1), SHEET_ROWS), 1):
-            chunk, content = rows.iloc[start : start + SHEET_ROWS], glossary.TABLES.get(table, "")
+            chunk, content = (
+                rows.iloc[start : start + SHEET_ROWS],
+                glossary.TABLES.get(table, "") + cut,
+            )
             if len(chunk) < len(rows):
                 content += (
                     f". Too long for one Excel sheet: this one has rows {start + 1:,} "
@@ -73,6 +85,20 @@ def _sheets(results: Results) -> list[_Sheet]:
                 _Sheet(table if part == 1 else f"{table} ({part})", table, chunk, content)
             )
     return sheets
+
+
+def _largest(rows: pd.DataFrame, table: str) -> tuple[pd.DataFrame, str]:
+    """A very large book's rows that matter most, and words to say so."""
+    if table not in _SIZES or rows.groupby(CASE).size().max() <= _MOST_POSITIONS:
+        return rows, ""
+    size = rows[list(_SIZES[table])].abs().max(axis=1)
+    each = [rows[key] for key in (*CASE, "point") if key in rows]
+    count = max(_MOST_POSITIONS // size.groupby(each).ngroups, _FEWEST_POSITIONS)
+    kept = rows[size.groupby(each).rank(method="first", ascending=False) <= count]
+    return kept, (
+        f". Only the {count:,} rows of each case with the largest {' or '.join(_SIZES[table])}: "
+        f"tables/{table}.csv has all"
+    )
 
 
 def _with_sector_names(results: Results, rows: pd.DataFrame) -> pd.DataFrame:

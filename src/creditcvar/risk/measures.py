@@ -1,5 +1,6 @@
 """Risk measures of one loss per scenario."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -41,10 +42,16 @@ def cvar(
     return Tail.of(len(values), confidence, probabilities, likelihood_ratios).measure(values)[1]
 
 
-def cvar_standard_error(losses: Floats, tail: Tail) -> float:
-    """For independent scenarios. To first order, the error in VaR does not move CVaR."""
+def cvar_standard_error(losses: Floats, tail: Tail, blocks: Sequence[int] | None = None) -> float:
+    """For independent scenarios, or independent `blocks` of nearly one size.
+
+    To first order, the error in VaR does not move CVaR.
+    """
     excess = tail.weights * np.maximum(losses - tail.value_at_risk(losses), 0)
-    return float(np.sqrt(len(losses) * excess.var(ddof=1)))
+    if blocks is None:
+        return float(np.sqrt(len(losses) * excess.var(ddof=1)))
+    means = np.add.reduceat(excess, np.cumsum([0, *blocks[:-1]])) / blocks
+    return float(len(losses) * means.std(ddof=1) / np.sqrt(len(blocks)))
 
 
 def contributions(matrix: LossMatrix, weights: Floats, losses: Floats, tail: Tail) -> Floats:

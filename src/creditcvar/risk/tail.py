@@ -12,6 +12,7 @@ from creditcvar.risk.matrix import as_numbers
 
 _ROUNDING = 1 + 1e-11
 """Lets 1,000 scenarios of 100,000 be the 1% tail, although 1 - 0.99 is not exactly 0.01."""
+_BISECTIONS = 24
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,20 @@ class Tail:
         var = self.value_at_risk(losses)
         beyond = np.flatnonzero(losses > var)
         return var, var + float(self.weights[beyond] @ (losses[beyond] - var))
+
+    def smoothed_var(self, losses: Floats, var: float, width: float) -> float:
+        """The α at which the tail weighs 1, if a loss counts more and more from α - width to
+        α + width. `var` is the plain one."""
+        near = np.flatnonzero(np.abs(losses - var) <= 2 * width)
+        left = 1 - self.weights @ (losses > var + 2 * width)
+        excess, weights = (losses[near] - var) / (2 * width) + 0.5, self.weights[near]
+        low, high = -0.5, 0.5
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            low, high = (
+                (middle, high) if weights @ (excess - middle).clip(0, 1) > left else (low, middle)
+            )
+        return var + 2 * width * low
 
     def shares(self, losses: Floats, var: float) -> tuple[Integers, Floats]:
         """The tail's scenarios and their shares of it. Those tied at VaR share what is left."""

@@ -42,6 +42,9 @@ class Stream(IntEnum):
     MODEL_RISK = 4
     STRESS = 5
     FRONTIER = 6
+    ROUGH = 7
+    CHECK = 8
+    CHOICE = 9
 
 
 class Part(IntEnum):

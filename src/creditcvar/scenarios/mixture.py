@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from creditcvar.arrays import Floats
+from creditcvar.arrays import Floats, Integers
 
 _WIDENING = 1.1
 """A proposal that is too narrow costs far more variance than one that is too wide."""
@@ -21,11 +21,18 @@ class Mixture:
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         component = rng.choice(len(self.shares), count, p=self.shares)
-        points = rng.standard_normal((count, self.means.shape[1]))
+        return self.place(component, rng.standard_normal((count, self.means.shape[1])))
+
+    def place(self, component: Integers, points: Floats) -> Floats:
+        """Standard normal points, each moved to its component. They are changed in place."""
         for k, (mean, root) in enumerate(zip(self.means, self.roots, strict=True)):
             rows = np.flatnonzero(component == k)
             points[rows] = mean + points[rows] @ root.T
         return points
+
+    def with_share(self, other: "Mixture", share: float) -> "Mixture":
+        shares = np.r_[(1 - share) * self.shares, share * other.shares]
+        return Mixture(shares, np.r_[self.means, other.means], np.r_[self.roots, other.roots])
 
     def log_parts(self, points: Floats) -> Floats:
         """The log of each component's share times its density: components x points."""

@@ -25,7 +25,8 @@ class Proposal:
     loss_at_default: Floats
     """Per obligor, under the allocation aimed at."""
     level: float
-    """The default loss that the tilt aims for: that allocation's VaR before margins."""
+    """The default loss that the tilt aims for: that allocation's VaR before margins. With 0,
+    defaults are not tilted."""
     economies: Mixture | None = None
     """None leaves the economies as the model draws them."""
     plain_share: float = PLAIN_SHARE
@@ -34,6 +35,10 @@ class Proposal:
     `keep_slope` per unit of loss, down to `keep_floor`."""
     keep_slope: float = 0.0
     keep_floor: float = 1.0
+
+    @property
+    def tilts(self) -> bool:
+        return self.level > 0
 
     def unthinned(self) -> "Proposal":
         """Keeping every draw, so that the scenarios are independent and have a standard error."""

@@ -43,7 +43,9 @@ class Simulator:
         expected = float(model.default_probability.sum())
         size = int(np.clip(_DEFAULTS_PER_BLOCK // (expected + 1), 16, _LARGEST_BLOCK))
         self.block_sizes = [min(size, count - first) for first in range(0, count, size)]
-        self._arguments = _kernel_arguments(model, proposal)
+        self._arguments = _kernel_arguments(
+            model, proposal if proposal and proposal.tilts else None
+        )
 
     def block(self, index: int) -> Block:
         count = self.block_sizes[index]
@@ -66,17 +68,17 @@ class Simulator:
         ratios = ratios[rows] * count / kept_rows[count]
         return Block(offsets, defaults[: offsets[-1]], ratios, economies.take(rows, axis=0))
 
+    def draw_economies(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats, Floats]:
+        """As `Proposal.draw_economies`. Without a proposal, the last two are empty."""
+        if self.proposal is None:
+            return self.model.draw_economies(rng, count), np.zeros(0), np.zeros(0)
+        return self.proposal.draw_economies(self.model, rng, count)
+
     def _draw(
         self, count: int, economy_rng: np.random.Generator, default_rng: np.random.Generator
     ) -> tuple[Integers, Integers, Any, Floats]:
         """Each scenario's number of defaults (-1 if dropped), obligors, ratios and economies."""
-        if self.proposal is None:
-            economies = self.model.draw_economies(economy_rng, count)
-            keep_draw = economy_gain = np.zeros(0)
-        else:
-            economies, keep_draw, economy_gain = self.proposal.draw_economies(
-                self.model, economy_rng, count
-            )
+        economies, keep_draw, economy_gain = self.draw_economies(economy_rng, count)
         counts, log_gain = np.empty(count, np.int32), np.zeros(count)
         buckets = self._arguments["buckets"]
         defaults = self._draw_defaults(

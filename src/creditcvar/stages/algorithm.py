@@ -24,6 +24,7 @@ class TimeSolves(Stage):
     @classmethod
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
         study, timing, headline = plan.study, plan.study.algorithm_study, plan.study.headline()
+        SolverSettings(method="full").method_for(study.book.level, plan.summary.positions)
         at = at._replace(factors=headline["factors"], gamma=headline["gamma"])
         stage = cls(
             case=at.case,
@@ -33,11 +34,9 @@ class TimeSolves(Stage):
             backend=study.solver.backend,
         )
         scenarios = plan.step(Simulate, at._replace(seed=study.grid.seeds[0]))
-        return Step(stage, [scenarios, *problem_steps(plan, at)])
-
-    def cost(self, plan: Plan, at: Wildcards) -> Cost:
-        whole = costs.solving(plan, at.scenarios, SolverSettings(method="full"))
-        return Cost(whole.megabytes, self.cap * (2 * len(self.shares) + 2))
+        whole = costs.solving_lp(plan, at.scenarios, SolverSettings(method="full"))
+        cost = Cost(whole.megabytes, stage.cap * (2 * len(stage.shares) + 2))
+        return Step(stage, [scenarios, *problem_steps(plan, at)], cost)
 
     def run(self, job: Job) -> None:
         from creditcvar.lending.experiments import time_methods

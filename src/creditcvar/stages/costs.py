@@ -6,7 +6,7 @@ Each rate is two to five times what those benchmarks measure, to allow for a slo
 from collections.abc import Iterable
 from pathlib import Path
 
-from creditcvar.config.study import SolverSettings
+from creditcvar.config.study import LP_AS_SECOND_OPINION, SolverSettings, sample_size
 from creditcvar.stages.plan import Plan
 from creditcvar.stages.stage import SMALL, Cost
 
@@ -18,14 +18,15 @@ _TAIL_FACTOR = 8
 """How many times the usual number of defaults a scenario aimed at the tail may hold."""
 _SCENARIO_OVERHEAD = 5
 """In defaults."""
-_SIMULATOR_MB, _OBLIGORS_PER_MB, _LARGEST_BLOCK_MB = 200, 2000, 300
+_SIMULATOR_MB, _OBLIGORS_PER_MB, _LARGEST_BLOCK_MB = 200, 500, 300
 _KEPT_LOSSES_MB = 900
 """What `risk.matrix.LossMatrix` holds at most."""
-_BYTES_PER_LOSS, _BYTES_PER_SCENARIO = 12, 100
+_BYTES_PER_LOSS, _BYTES_PER_SCENARIO = 12, 200
 
 _LP_BYTES_PER_SQUARED_POSITION, _LP_SECONDS_AT_1000_POSITIONS = 300, 100
 _WHOLE_LP_BYTES_PER_SCENARIO, _WHOLE_LP_BYTES_PER_LOSS, _WHOLE_LP_SLOWDOWN = 1000, 200, 300
 _SOLVES_PER_CAP = 10
+_NEWTON_BYTES_PER_DEFAULT, _NEWTON_BYTES_PER_POSITION, _NEWTON_SECONDS_PER_POSITION = 24, 8000, 3e-4
 
 
 def reading(files: Iterable[str]) -> Cost:
@@ -34,7 +35,7 @@ def reading(files: Iterable[str]) -> Cost:
 
 
 def reporting(plan: Plan) -> Cost:
-    per_case = plan.summary.positions + _OTHER_ROWS_PER_CASE + len(plan.study.grid.models())
+    per_case = plan.summary.obligors + _OTHER_ROWS_PER_CASE + len(plan.study.grid.models())
     rows = len(plan.study.cases()) * per_case
     return Cost(SMALL.megabytes + rows / _ROWS_PER_MB, SMALL.seconds + rows / _ROWS_PER_SECOND)
 
@@ -56,14 +57,14 @@ def _losses_mb(plan: Plan, scenarios: int) -> float:
     return min(scenarios * per_scenario / 1e6, _KEPT_LOSSES_MB)
 
 
-def measuring(plan: Plan, scenarios: int, samples: int) -> Cost:
+def measuring(plan: Plan, scenarios: int, samples: int = 1) -> Cost:
     """A sample is drawn up to three times: to aim, to measure, and for the contributions."""
     drawn, vectors = simulating(plan, scenarios), scenarios * (_BYTES_PER_SCENARIO + 10 * samples)
     megabytes = drawn.megabytes + _losses_mb(plan, scenarios) + vectors / 1e6
     return Cost(megabytes, 3 * samples * drawn.seconds)
 
 
-def solving(plan: Plan, scenarios: int, solver: SolverSettings, solves: int = 1) -> Cost:
+def solving_lp(plan: Plan, scenarios: int, solver: SolverSettings, solves: int = 1) -> Cost:
     positions, (megabytes, seconds) = plan.summary.positions, simulating(plan, scenarios)
     size: float = scenarios * _BYTES_PER_SCENARIO + positions**2 * _LP_BYTES_PER_SQUARED_POSITION
     seconds += _LP_SECONDS_AT_1000_POSITIONS * (positions / 1000) ** 3 + 1
@@ -71,7 +72,22 @@ def solving(plan: Plan, scenarios: int, solver: SolverSettings, solves: int = 1)
         losses = min(_defaults(plan), positions)
         size += scenarios * (_WHOLE_LP_BYTES_PER_SCENARIO + losses * _WHOLE_LP_BYTES_PER_LOSS)
         seconds *= _WHOLE_LP_SLOWDOWN
-    if any(policy.max_cvar is not None for policy in plan.study.policies):
-        solves *= _SOLVES_PER_CAP
+    solves *= _solves_per_optimum(plan)
     # The start copies out up to as many losses again as the matrix holds.
     return Cost(megabytes + 1.8 * _losses_mb(plan, scenarios) + size / 1e6, seconds * solves)
+
+
+def solving(plan: Plan, scenarios: int, solves: int = 1) -> Cost:
+    """By the study's own method."""
+    positions, solver = plan.summary.positions, plan.study.solver
+    if plan.solves_by_lp or (solver.method == "auto" and positions <= LP_AS_SECOND_OPINION):
+        return solving_lp(plan, scenarios, solver, solves if plan.solves_by_lp else 4 * solves)
+    scenarios = sample_size(scenarios, plan.summary.expected_defaults)
+    defaults = scenarios * (plan.summary.expected_defaults * _TAIL_FACTOR + _BYTES_PER_LOSS)
+    size = defaults * _NEWTON_BYTES_PER_DEFAULT + positions * _NEWTON_BYTES_PER_POSITION
+    seconds = 3 * defaults * _SECONDS_PER_DEFAULT + positions * _NEWTON_SECONDS_PER_POSITION
+    return Cost(_SIMULATOR_MB + size / 1e6, seconds * solves * _solves_per_optimum(plan))
+
+
+def _solves_per_optimum(plan: Plan) -> int:
+    return _SOLVES_PER_CAP if any(p.max_cvar is not None for p in plan.study.policies) else 1

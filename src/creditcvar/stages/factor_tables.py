@@ -4,7 +4,7 @@ from creditcvar.stages.factors import loadings_step
 from creditcvar.stages.job import Job
 from creditcvar.stages.plan import Plan
 from creditcvar.stages.published import TableWriter, table_files
-from creditcvar.stages.stage import SMALL, Cost, Step, Wildcards
+from creditcvar.stages.stage import Step, Wildcards
 
 
 class FactorTables(TableWriter):
@@ -13,9 +13,6 @@ class FactorTables(TableWriter):
     @classmethod
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
         return Step(cls(synthetic=plan.synthetic_history), [loadings_step(plan)])
-
-    def cost(self, plan: Plan, at: Wildcards) -> Cost:
-        return SMALL
 
     def run(self, job: Job) -> None:
         from creditcvar.records import Loadings

@@ -4,7 +4,7 @@ from creditcvar.config.sources import FactorsSource
 from creditcvar.stages import costs
 from creditcvar.stages.job import Job
 from creditcvar.stages.plan import Plan
-from creditcvar.stages.stage import WORK, Cost, Stage, Step, Wildcards
+from creditcvar.stages.stage import WORK, Stage, Step, Wildcards
 
 _FACTORS_WHEN_UNUSED = 2
 """For the `factors` target of a study whose grid has none."""
@@ -17,10 +17,7 @@ class LoadIndices(Stage):
     @classmethod
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
         source = plan.study.factors.model_copy(update={"method": FactorsSource().method})
-        return Step(cls(source=source), hashes=plan.factor_hashes)
-
-    def cost(self, plan: Plan, at: Wildcards) -> Cost:
-        return costs.reading(plan.factor_hashes)
+        return Step(cls(source=source), [], costs.reading(plan.factor_hashes), plan.factor_hashes)
 
     def run(self, job: Job) -> None:
         from creditcvar.stages.reading import read_history

@@ -4,13 +4,14 @@ from typing import ClassVar
 
 from creditcvar.config.study import Study
 from creditcvar.inputs.paths import paper_sector_names
+from creditcvar.stages import costs
 from creditcvar.stages.algorithm import AlgorithmTables
 from creditcvar.stages.factor_tables import FactorTables
 from creditcvar.stages.frontier import SolveFrontier
 from creditcvar.stages.job import Job
 from creditcvar.stages.plan import Plan
 from creditcvar.stages.published import Presentation, Publisher, figure_files, optional
-from creditcvar.stages.stage import SMALL, Cost, Stage, Step, Wildcards
+from creditcvar.stages.stage import Stage, Step, Wildcards
 from creditcvar.stages.tables import Aggregate
 
 
@@ -20,7 +21,9 @@ class _Drawing(Publisher):
 
     @classmethod
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
-        return Step(cls(shown=Presentation.of(plan)), [plan.step(cls.tables)])
+        return Step(
+            cls(shown=Presentation.of(plan)), [plan.step(cls.tables)], costs.reporting(plan)
+        )
 
     def run(self, job: Job) -> None:
         """Each output takes the figure of its name."""
@@ -62,6 +65,3 @@ class DrawLoadings(_Drawing):
         names = paper_sector_names() if given in ("builtin:paper", "builtin:sample") else {}
         shown = Presentation(synthetic=plan.synthetic_history, sector_names=names)
         return Step(cls(shown=shown), [plan.step(FactorTables)])
-
-    def cost(self, plan: Plan, at: Wildcards) -> Cost:
-        return SMALL

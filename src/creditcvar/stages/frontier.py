@@ -30,11 +30,12 @@ class SolveFrontier(TableWriter):
             solver=study.solver,
             points=study.report.frontier_points,
         )
-        return Step(stage, problem_steps(plan, at))
-
-    def cost(self, plan: Plan, at: Wildcards) -> Cost:
-        """Measuring a point costs about two solves."""
-        return costs.solving(plan, self.case.scenarios, self.solver, 3 * self.points)
+        solving = costs.solving(plan, at.scenarios, stage.points)
+        measuring = costs.measuring(plan, at.scenarios, stage.points + 1)
+        cost = Cost(
+            max(solving.megabytes, measuring.megabytes), solving.seconds + measuring.seconds
+        )
+        return Step(stage, problem_steps(plan, at), cost)
 
     def run(self, job: Job) -> None:
         from creditcvar.lending.frontier import trace_frontier

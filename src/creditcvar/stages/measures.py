@@ -1,6 +1,6 @@
 """Measuring the recommendation and today's book on fresh scenarios."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from creditcvar.config.case import Case, HoldoutSettings, ModelChoice
 from creditcvar.config.study import Stress as StressSettings
@@ -10,7 +10,7 @@ from creditcvar.stages.obligors import model_steps, read_model
 from creditcvar.stages.plan import Plan
 from creditcvar.stages.positions import LoadPositions
 from creditcvar.stages.solves import Solve
-from creditcvar.stages.stage import CASE, WORK, Cost, Stage, Step, Wildcards
+from creditcvar.stages.stage import CASE, MODEL, WORK, Stage, Step, Wildcards
 
 if TYPE_CHECKING:
     from creditcvar.lending.holdout import Holdout
@@ -23,50 +23,64 @@ def read_holdout(job: Job, settings: HoldoutSettings) -> "Holdout":
     return Holdout(job.read(Positions, LoadPositions), settings)
 
 
-class Recommend(Stage):
-    files = (f"{WORK}/recommendations/{CASE}.parquet",)
+class AssessToday(Stage):
+    files = (f"{WORK}/today/{MODEL}/n{{scenarios}}.parquet",)
     batched_by = "case"
-    case: Case
     model: ModelChoice
     holdout: HoldoutSettings
+
+    @property
+    def key(self) -> dict[str, Any]:
+        return {
+            "scenarios": self.holdout.scenarios,
+            **self.model.model_dump(include={"factors", "gamma"}),
+        }
 
     @classmethod
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
-        study = plan.study
-        model, holdout = study.model_choice(at.factors, at.gamma), study.holdout(at.scenarios)
-        solves = [plan.step(Solve, at._replace(seed=seed)) for seed in study.grid.seeds]
-        needs = [*solves, plan.step(LoadPositions), *model_steps(plan, at.factors)]
-        return Step(cls(case=at.case, model=model, holdout=holdout), needs)
+        model, holdout = (
+            plan.study.model_choice(at.factors, at.gamma),
+            plan.study.holdout(at.scenarios),
+        )
+        needs = [plan.step(LoadPositions), *model_steps(plan, at.factors)]
+        return Step(cls(model=model, holdout=holdout), needs, costs.measuring(plan, at.scenarios))
 
-    def cost(self, plan: Plan, at: Wildcards) -> Cost:
-        return costs.measuring(plan, at.scenarios, samples=2)
+    def run(self, job: Job) -> None:
+        holdout = read_holdout(job, self.holdout)
+        job.write(holdout.assess(read_model(job, self.model), holdout.positions.current))
+
+
+class Recommend(AssessToday):
+    files = (f"{WORK}/recommendations/{CASE}.parquet",)
+    case: Case
+
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        today = plan.step(AssessToday, at)
+        solves = [plan.step(Solve, at._replace(seed=seed)) for seed in plan.study.grid.seeds]
+        return Step(
+            cls(**dict(today.stage), case=at.case), [*solves, today, *today.needs], today.cost
+        )
 
     def run(self, job: Job) -> None:
         from creditcvar.lending.measure import combine_seeds
-        from creditcvar.lending.outcomes import SeedOptimum
+        from creditcvar.lending.outcomes import Assessment, SeedOptimum
 
+        holdout, model = read_holdout(job, self.holdout), read_model(job, self.model)
         optima = [file.record(SeedOptimum) for file in job.files(Solve)]
-        job.write(
-            combine_seeds(read_holdout(job, self.holdout), read_model(job, self.model), optima)
-        )
+        job.write(combine_seeds(holdout, model, optima, job.read(Assessment, AssessToday)))
 
 
-class Stress(Stage):
+class Stress(Recommend):
     files = (f"{WORK}/stress/{CASE}.parquet",)
-    batched_by = "case"
-    case: Case
-    model: ModelChoice
-    holdout: HoldoutSettings
     stresses: tuple[StressSettings, ...]
 
     @classmethod
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
-        recommend = plan.step(Recommend, at)
-        stage = cls(**dict(recommend.stage), stresses=plan.study.stresses(at.factors))
-        return Step(stage, [recommend, plan.step(LoadPositions), *model_steps(plan, at.factors)])
-
-    def cost(self, plan: Plan, at: Wildcards) -> Cost:
-        return costs.measuring(plan, at.scenarios, samples=2 * len(self.stresses))
+        recommend, stresses = plan.step(Recommend, at), plan.study.stresses(at.factors)
+        needs = [recommend, *plan.step(AssessToday, at).needs]
+        cost = costs.measuring(plan, at.scenarios, samples=2 * len(stresses))
+        return Step(cls(**dict(recommend.stage), stresses=stresses), needs, cost)
 
     def run(self, job: Job) -> None:
         from creditcvar.lending.measure import stress_books
@@ -89,10 +103,9 @@ class ModelRisk(Stage):
         cases = tuple(point.case for point in points)
         needs = [plan.step(Recommend, point) for point in points]
         needs += [plan.step(LoadPositions), *model_steps(plan, study.most_factors)]
-        return Step(cls(cases=cases, holdout=study.model_risk_holdout(at.scenarios)), needs)
-
-    def cost(self, plan: Plan, at: Wildcards) -> Cost:
-        return costs.measuring(plan, self.holdout.scenarios, samples=len(self.cases))
+        holdout = study.model_risk_holdout(at.scenarios)
+        cost = costs.measuring(plan, holdout.scenarios, samples=len(cases))
+        return Step(cls(cases=cases, holdout=holdout), needs, cost)
 
     def run(self, job: Job) -> None:
         from creditcvar.lending.measure import compare_models
@@ -100,5 +113,5 @@ class ModelRisk(Stage):
 
         found = job.read_all(Recommendation, Recommend)
         models = (read_model(job, settings.model) for settings, _ in found)
-        shares = [result.recommended.shares for _, result in found]
-        job.write(compare_models(read_holdout(job, self.holdout), models, shares))
+        recommended = [result.recommended for _, result in found]
+        job.write(compare_models(read_holdout(job, self.holdout), models, recommended))

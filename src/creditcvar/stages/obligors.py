@@ -8,7 +8,7 @@ from creditcvar.stages import costs
 from creditcvar.stages.factors import FactorAnalysis, LoadLoadings, loadings_step
 from creditcvar.stages.job import Job
 from creditcvar.stages.plan import Plan
-from creditcvar.stages.stage import WORK, Cost, Stage, Step, Wildcards
+from creditcvar.stages.stage import WORK, Stage, Step, Wildcards
 
 if TYPE_CHECKING:
     from creditcvar.model.credit import CreditModel
@@ -20,11 +20,8 @@ class LoadObligors(Stage):
 
     @classmethod
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
-        stage = cls(inputs=plan.study.book_inputs)
-        return Step(stage, hashes=plan.book_hashes, identity=plan.summary.obligors_digest)
-
-    def cost(self, plan: Plan, at: Wildcards) -> Cost:
-        return costs.reading(plan.book_hashes)
+        stage, hashes = cls(inputs=plan.book_inputs), plan.book_hashes
+        return Step(stage, [], costs.reading(hashes), hashes, plan.summary.obligors_digest)
 
     def run(self, job: Job) -> None:
         from creditcvar.model.obligors import Obligors

@@ -10,8 +10,9 @@ from typing import Any
 
 from creditcvar.atomic import replacing
 from creditcvar.bundle import STARTER
+from creditcvar.config.sources import BookInputs
 from creditcvar.config.study import Study
-from creditcvar.errors import CreditCvarError
+from creditcvar.errors import CreditCvarError, InputError
 from creditcvar.inputs.paths import existing_file, index_files, is_builtin
 from creditcvar.stages import preflight
 from creditcvar.stages.digests import code_digest, digest_of, file_hash
@@ -48,7 +49,7 @@ class Plan:
         if (stage, at) not in self._steps:
             step = self._steps[stage, at] = stage.declare(self, at)
             names = at._replace(policy=policy_slug(at.policy))._asdict()
-            step.at, step.outputs = at, [f.format(**names) for f in stage.outputs(self.study)]
+            step.outputs = [f.format(**names) for f in stage.outputs(self.study)]
         return self._steps[stage, at]
 
     def steps(self, stages: Sequence[type[Stage]], at: Wildcards | None = None) -> list[Step]:
@@ -89,6 +90,19 @@ class Plan:
     @property
     def synthetic(self) -> bool:
         return self.study.most_factors > 0 and self.synthetic_history
+
+    @property
+    def book_inputs(self) -> BookInputs:
+        return self.study.book_inputs.model_copy(update={"margin": self.summary.margin})
+
+    def require_optimisable(self) -> None:
+        if self.summary.obstacle:
+            raise InputError(self.summary.obstacle)
+
+    @property
+    def solves_by_lp(self) -> bool:
+        study = self.study
+        return study.solver.method_for(study.book.level, self.summary.positions) != "conditional"
 
     @cached_property
     def warnings(self) -> list[str]:

@@ -5,7 +5,7 @@ from creditcvar.config.sources import BookInputs
 from creditcvar.stages import costs
 from creditcvar.stages.job import Job
 from creditcvar.stages.plan import Plan
-from creditcvar.stages.stage import WORK, Cost, Stage, Step, Wildcards
+from creditcvar.stages.stage import WORK, Stage, Step, Wildcards
 
 
 class LoadPositions(Stage):
@@ -14,10 +14,9 @@ class LoadPositions(Stage):
 
     @classmethod
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
-        return Step(cls(inputs=plan.study.book_inputs), hashes=plan.book_hashes)
-
-    def cost(self, plan: Plan, at: Wildcards) -> Cost:
-        return costs.reading(plan.book_hashes)
+        return Step(
+            cls(inputs=plan.book_inputs), [], costs.reading(plan.book_hashes), plan.book_hashes
+        )
 
     def run(self, job: Job) -> None:
         from creditcvar.lending.positions import positions_of
@@ -32,8 +31,14 @@ class ApplyPolicy(LoadPositions):
 
     @classmethod
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        plan.require_optimisable()
         (policy,) = (policy for policy in plan.study.policies if policy.name == at.policy)
-        return Step(cls(inputs=plan.study.book_inputs, policy=policy), hashes=plan.book_hashes)
+        return Step(
+            cls(inputs=plan.book_inputs, policy=policy),
+            [],
+            costs.reading(plan.book_hashes),
+            plan.book_hashes,
+        )
 
     def run(self, job: Job) -> None:
         from creditcvar.lending.apply_policy import apply_policy

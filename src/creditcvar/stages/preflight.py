@@ -2,6 +2,7 @@
 
 from creditcvar.config.base import Section
 from creditcvar.config.study import Study
+from creditcvar.errors import InfeasibleError, InputError, NoMarginError
 
 
 class InputSummary(Section):
@@ -12,6 +13,10 @@ class InputSummary(Section):
     sector_names: dict[str, str]
     facts: list[str]
     warnings: list[str]
+    margin: float | None
+    """`model.margin`, or 0 for a book that has none."""
+    obstacle: str | None
+    """Why the book cannot be optimised, although its risk can be measured."""
 
 
 def check_inputs(study: Study) -> InputSummary:
@@ -24,7 +29,15 @@ def check_inputs(study: Study) -> InputSummary:
     from creditcvar.stages.reading import read_book, read_history, read_loadings
 
     policies = [Policy.of(settings) for settings in study.policies]
-    book = read_book(study.book_inputs, sorted({c for p in policies for c in p.tape_columns}))
+    inputs, columns = study.book_inputs, sorted({c for p in policies for c in p.tape_columns})
+    try:
+        book, obstacle = read_book(inputs, columns), None
+    except NoMarginError as error:
+        inputs = inputs.model_copy(update={"margin": 0.0})
+        book, obstacle = (
+            read_book(inputs, columns),
+            f"{error} `creditcvar run risk` needs no margins.",
+        )
     positions, loadings, source = positions_of(book, study.book.level), None, study.factors
     if study.most_factors and source.has_history:
         loadings = fit_factors(read_history(source), study.most_factors, method=source.method)
@@ -34,9 +47,13 @@ def check_inputs(study: Study) -> InputSummary:
     notes = [book.notes, *([loadings.notes] if loadings else [])]
     warnings = [warning for note in notes for warning in note.warnings]
     warnings += model_warnings(study, book, loadings, positions)
-    for policy in policies:
-        apply_policy(policy, book, positions)
-        warnings += policy_warnings(policy, book, positions)
+    try:
+        study.solver.method_for(study.book.level, len(positions))
+        for policy in policies:
+            apply_policy(policy, book, positions)
+            warnings += policy_warnings(policy, book, positions)
+    except (InfeasibleError, InputError) as error:
+        obstacle = obstacle or str(error)
     return InputSummary(
         obligors_digest=Obligors.of(book).digest(),
         obligors=len(book.obligors),
@@ -45,4 +62,6 @@ def check_inputs(study: Study) -> InputSummary:
         sector_names=dict(book.sector_names),
         facts=[fact for note in notes for fact in note.facts],
         warnings=warnings,
+        margin=inputs.margin,
+        obstacle=obstacle,
     )

@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Any
 from pydantic import Field
 
 from creditcvar.config.base import Section
-from creditcvar.stages import costs
 from creditcvar.stages.job import Job
 from creditcvar.stages.plan import Plan
-from creditcvar.stages.stage import RESULTS, WORK, Cost, Stage, Wildcards
+from creditcvar.stages.stage import RESULTS, WORK, Stage
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,9 +36,6 @@ def optional(files: Iterable[str], *, stress: bool, paper: bool) -> list[str]:
 
 class Publisher(Stage):
     """Its files are removed as soon as they are out of date, lest a failed run show them."""
-
-    def cost(self, plan: Plan, at: Wildcards) -> Cost:
-        return costs.reporting(plan)
 
 
 class TableWriter(Publisher):

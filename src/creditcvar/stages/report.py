@@ -3,17 +3,18 @@
 import json
 import platform
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from creditcvar import __version__
 from creditcvar.atomic import FORMAT_VERSION, replacing
+from creditcvar.stages import costs
 from creditcvar.stages.digests import LIBRARIES, library_version
 from creditcvar.stages.factor_tables import FactorTables
 from creditcvar.stages.frontier import SolveFrontier
 from creditcvar.stages.job import Job
 from creditcvar.stages.plan import Plan
 from creditcvar.stages.published import Presentation, Publisher
-from creditcvar.stages.stage import RESULTS, Step, Wildcards
+from creditcvar.stages.stage import RESULTS, Stage, Step, Wildcards
 from creditcvar.stages.tables import Aggregate
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 class Manifest(Publisher):
     files = (f"{RESULTS}/manifest.json",)
+    tables: ClassVar[type[Stage]] = Aggregate
     shown: Presentation
     manifest: dict[str, Any]
 
@@ -41,10 +43,11 @@ class Manifest(Publisher):
             "warnings": plan.warnings,
             "format_version": FORMAT_VERSION,
         }
-        return Step(cls(shown=Presentation.of(plan), manifest=manifest), [plan.step(Aggregate)])
+        stage = cls(shown=Presentation.of(plan), manifest=manifest)
+        return Step(stage, [plan.step(cls.tables)], costs.reporting(plan))
 
     def results(self, job: Job) -> "Results":
-        from creditcvar.lending.tables.cases import result_warnings
+        from creditcvar.lending.tables.warnings import result_warnings
 
         results = self.shown.read(job)
         warnings = [*self.manifest["warnings"], *result_warnings(results.tables)]
@@ -66,7 +69,9 @@ class ReportPage(Manifest):
         frontier = plan.step(SolveFrontier)
         stage = cls(**dict(plan.step(Manifest).stage), frontier=frontier.digest)
         needs = plan.steps([Aggregate, FactorTables] if plan.study.most_factors else [Aggregate])
-        return Step(stage, needs, extras=[frontier] if plan.with_frontier else [])
+        return Step(
+            stage, needs, costs.reporting(plan), extras=[frontier] if plan.with_frontier else []
+        )
 
     def run(self, job: Job) -> None:
         from creditcvar.reporting.page.render import write_page

@@ -7,7 +7,7 @@ from creditcvar.stages import costs
 from creditcvar.stages.job import Job
 from creditcvar.stages.obligors import model_steps, read_model
 from creditcvar.stages.plan import Plan
-from creditcvar.stages.stage import MODEL, WORK, Cost, Stage, Step, Wildcards
+from creditcvar.stages.stage import MODEL, WORK, Stage, Step, Wildcards
 
 if TYPE_CHECKING:
     from creditcvar.scenarios.proposal import Proposal
@@ -24,10 +24,7 @@ class Simulate(Stage):
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
         model = plan.study.model_choice(at.factors, at.gamma).without_recoveries()
         stage = cls(model=model, scenarios=at.scenarios, seed=at.seed)
-        return Step(stage, model_steps(plan, at.factors))
-
-    def cost(self, plan: Plan, at: Wildcards) -> Cost:
-        return costs.simulating(plan, at.scenarios)
+        return Step(stage, model_steps(plan, at.factors), costs.simulating(plan, at.scenarios))
 
     def run(self, job: Job, proposal: "Proposal | None" = None) -> None:
         from creditcvar.scenarios.simulator import Simulator

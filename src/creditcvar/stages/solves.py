@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from creditcvar.config.base import Section
-from creditcvar.config.case import ModelChoice
+from creditcvar.config.case import HoldoutSettings, ModelChoice
 from creditcvar.config.study import SolverSettings
 from creditcvar.stages import costs
 from creditcvar.stages.job import Job
@@ -11,7 +11,7 @@ from creditcvar.stages.obligors import model_steps, read_model
 from creditcvar.stages.plan import Plan
 from creditcvar.stages.positions import ApplyPolicy, LoadPositions
 from creditcvar.stages.scenarios import Simulate
-from creditcvar.stages.stage import CASE, MODEL, WORK, Cost, Stage, Step, Wildcards
+from creditcvar.stages.stage import CASE, MODEL, WORK, Stage, Step, Wildcards
 
 if TYPE_CHECKING:
     from creditcvar.lending.problem import AllocationProblem
@@ -49,10 +49,8 @@ class Pilot(Stage):
 
     @classmethod
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
-        return Step(cls(problem=ProblemSettings.of(plan, at)), problem_steps(plan, at))
-
-    def cost(self, plan: Plan, at: Wildcards) -> Cost:
-        return costs.solving(plan, _PILOT_SCENARIOS, SolverSettings(), _PILOT_SOLVES)
+        cost = costs.solving_lp(plan, _PILOT_SCENARIOS, SolverSettings(), _PILOT_SOLVES)
+        return Step(cls(problem=ProblemSettings.of(plan, at)), problem_steps(plan, at), cost)
 
     def run(self, job: Job) -> None:
         from creditcvar.lending.pilot import pilot_proposal
@@ -66,7 +64,7 @@ class SimulateTail(Simulate):
     @classmethod
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
         plain = super().declare(plan, at)
-        return Step(plain.stage, [*plain.needs, plan.step(Pilot, at)])
+        return Step(plain.stage, [*plain.needs, plan.step(Pilot, at)], plain.cost)
 
     def run(self, job: Job, proposal: Any = None) -> None:
         from creditcvar.scenarios.proposal import Proposal
@@ -79,19 +77,24 @@ class Solve(Stage):
     batched_by = "seed"
     problem: ProblemSettings
     solver: SolverSettings
+    sample: HoldoutSettings
 
     @classmethod
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
-        scenarios = plan.step(Simulate if plan.study.sampling == "plain" else SimulateTail, at)
-        stage = cls(problem=ProblemSettings.of(plan, at), solver=plan.study.solver)
-        return Step(stage, [scenarios, *problem_steps(plan, at)])
-
-    def cost(self, plan: Plan, at: Wildcards) -> Cost:
-        return costs.solving(plan, at.scenarios, self.solver)
+        study, needs = plan.study, problem_steps(plan, at)
+        if plan.solves_by_lp:
+            needs.append(plan.step(Simulate if study.sampling == "plain" else SimulateTail, at))
+        sample = study.one_seed(at.scenarios, at.seed)
+        stage = cls(problem=ProblemSettings.of(plan, at), solver=study.solver, sample=sample)
+        return Step(stage, needs, costs.solving(plan, at.scenarios))
 
     def run(self, job: Job) -> None:
         from creditcvar.lending.allocate import solve_seed
+        from creditcvar.lending.methods import solve_conditionally
         from creditcvar.scenarios.store import StoredScenarios
 
-        scenarios = StoredScenarios(*job.files(Simulate, SimulateTail))
-        job.write(solve_seed(self.problem.read(job), scenarios, scenarios.seed, self.solver))
+        problem, (seed,) = self.problem.read(job), self.sample.seeds
+        if stored := job.files(Simulate, SimulateTail):
+            job.write(solve_seed(problem, StoredScenarios(*stored), seed, self.solver))
+        else:
+            job.write(solve_conditionally(problem, self.sample, self.solver))

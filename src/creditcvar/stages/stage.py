@@ -73,26 +73,23 @@ class Stage(Section):
     def declare(cls, plan: "Plan", at: Wildcards) -> "Step":
         raise NotImplementedError
 
-    def cost(self, plan: "Plan", at: Wildcards) -> Cost:
-        return SMALL
-
     def run(self, job: "Job") -> None:
         raise NotImplementedError
 
 
 @dataclass(eq=False)
 class Step:
-    """One job of the workflow. `Plan` fills in `at` and `outputs`."""
+    """One job of the workflow. `Plan` fills in `outputs`."""
 
     stage: Stage
     needs: Sequence["Step"] = ()
+    cost: Cost = SMALL
     hashes: Mapping[str, str] = field(default_factory=dict)
     """Of the users' files that it reads."""
     identity: str | None = None
     """A hash of what it will write, where that is known. It then stands for settings and files."""
     extras: Sequence["Step"] = ()
     """Read like `needs`, but the result is valid without them."""
-    at: Wildcards = field(default_factory=Wildcards)
     outputs: Sequence[str] = ()
 
     @property

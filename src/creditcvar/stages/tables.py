@@ -1,6 +1,9 @@
 """Gathering stored results into tables."""
 
+from typing import Any
+
 from creditcvar.config.study import Study
+from creditcvar.stages import costs
 from creditcvar.stages.job import Job
 from creditcvar.stages.measures import ModelRisk, Recommend, Stress
 from creditcvar.stages.plan import Plan
@@ -13,9 +16,18 @@ class Aggregate(TableWriter):
     files = table_files(
         *("summary", "solves", "allocations", "allocations_by_rating", "changes", "limits"),
         *("contributions", "contributions_by_sector", "contributions_by_rating"),
-        *("tail", "model_risk", "stress", "stress_tail", "paper_comparison", "paper_scores"),
+        *(
+            "obligors",
+            "tail",
+            "model_risk",
+            "stress",
+            "stress_tail",
+            "paper_comparison",
+            "paper_scores",
+        ),
     )
     compare_with_paper: bool
+    headline: dict[str, Any]
 
     @classmethod
     def outputs(cls, study: Study) -> list[str]:
@@ -28,9 +40,11 @@ class Aggregate(TableWriter):
             needs += plan.steps([ApplyPolicy, Recommend, ModelRisk], point)
             needs += [plan.step(Stress, point)] if plan.study.stresses(point.factors) else []
         stage = cls(
-            synthetic=plan.synthetic, compare_with_paper=plan.study.report.compare_with_paper
+            synthetic=plan.synthetic,
+            headline=plan.study.headline(),
+            compare_with_paper=plan.study.report.compare_with_paper,
         )
-        return Step(stage, list(dict.fromkeys(needs)))
+        return Step(stage, list(dict.fromkeys(needs)), costs.reporting(plan))
 
     def run(self, job: Job) -> None:
         from creditcvar.lending import outcomes
@@ -45,6 +59,7 @@ class Aggregate(TableWriter):
             {s.case: found for s, found in job.read_all(outcomes.Recommendation, Recommend)},
             {s.case: found for s, found in job.read_all(outcomes.Stresses, Stress)},
             [(s.cases, found) for s, found in job.read_all(outcomes.ModelRisk, ModelRisk)],
+            self.headline,
         )
         if self.compare_with_paper:
             tables |= comparison_tables(tables["allocations"], tables["summary"]["seeds"].iloc[0])

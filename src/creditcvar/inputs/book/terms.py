@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from creditcvar.arrays import Flags, Floats, Integers
-from creditcvar.errors import InputError
+from creditcvar.errors import InputError, NoMarginError
 from creditcvar.inputs.book.agencies import agency_rank, is_unrated
 from creditcvar.inputs.book.rows import LoanRows
 from creditcvar.inputs.book.scale import Scale, listed_pd, pd_bands
@@ -135,7 +135,8 @@ def _resolve(
 def _missing_rate(scale: Scale, rate: str, ratings: list[str]) -> InputError:
     """The error for ratings in use whose rate the ratings file leaves blank."""
     other = "a pd column on the tape" if rate == "pd" else f"model.{rate}"
-    return InputError(
+    kind = NoMarginError if rate == "margin" else InputError
+    return kind(
         f"{scale.name} gives no {rate} for rating {listing(ratings)}, which the book uses. "
         f"Fill it in, or supply {other}."
     )
@@ -160,7 +161,7 @@ def _unknown_rating(
 
 
 def _no_rate(rate: str, loans: LoanRows, lacking: Flags, name: str) -> InputError:
-    loan = int(lacking.argmax())
+    loan, kind = int(lacking.argmax()), NoMarginError if rate == "margin" else InputError
     remedy = f"Give a {rate} column on the tape (book.columns.{rate}), or " + (
         "a rating that ratings.file has a pd for."
         if rate == "pd"
@@ -171,8 +172,8 @@ def _no_rate(rate: str, loans: LoanRows, lacking: Flags, name: str) -> InputErro
     elif rate == "pd":
         remedy += " If that file has them under another header, set ratings.columns.pd."
     if lacking.all():
-        return InputError(f"{name}: no {rate} is given for this book. {remedy}")
-    return InputError(
+        return kind(f"{name}: no {rate} is given for this book. {remedy}")
+    return kind(
         f"{name}, {loans.where(loan)}: no {rate} is given for {loans.obligor.label(loan)!r} "
         f"({counted(int(lacking.sum()), 'loan')} in all). {remedy}"
     )

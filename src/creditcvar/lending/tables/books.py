@@ -7,21 +7,41 @@ import pandas as pd
 
 from creditcvar.lending.outcomes import Assessment
 from creditcvar.lending.positions import Positions
+from creditcvar.lending.tables.obligors import concentration, obligor_table
 from creditcvar.lending.tables.rows import Key, stacked, stacked_by_name, tail_rows
 
 Books = Mapping[str, Assessment]
 """By name: current, and perhaps recommended."""
 _ON_HOLDOUT = ("cvar", "cvar_se", "var")
+_MOST_OBLIGOR_ROWS = 500_000
+"""Past this, `obligors` has the headline case alone."""
 
 
 def assessment_tables(
-    positions: Positions, measured: Sequence[tuple[Key, Books]]
+    positions: Positions, measured: Sequence[tuple[Key, Books]], headline: Key
 ) -> dict[str, pd.DataFrame]:
     parts = []
     for key, books in measured:
         summary = {"positions": len(positions), **risk_columns(positions, books)}
+        summary |= concentration_columns(positions, books)
         parts.append((key, {"summary": pd.DataFrame([summary]), **book_tables(positions, books)}))
-    return stacked_by_name(parts)
+    return stacked_by_name(parts) | {"obligors": obligors_of_cases(positions, measured, headline)}
+
+
+def obligors_of_cases(
+    positions: Positions, measured: Sequence[tuple[Key, Books]], headline: Key
+) -> pd.DataFrame:
+    if len(measured) * len(positions.of_obligor) > _MOST_OBLIGOR_ROWS:
+        measured = [(key, books) for key, books in measured if key.items() <= headline.items()]
+    return stacked((key, obligor_table(positions, books)) for key, books in measured)
+
+
+def concentration_columns(positions: Positions, books: Books) -> dict[str, float]:
+    return {
+        f"{'current_' * (book == 'current')}{name}": value
+        for book in sorted(books, reverse=True)
+        for name, value in concentration(positions, books[book]).items()
+    }
 
 
 def risk_columns(positions: Positions, books: Books) -> dict[str, float]:

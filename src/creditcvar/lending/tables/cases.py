@@ -10,9 +10,9 @@ import pandas as pd
 from creditcvar.arrays import Floats
 from creditcvar.config.case import Case
 from creditcvar.lending.constraints import Constraints
-from creditcvar.lending.outcomes import SCENARIOS_PER_POSITION, Recommendation
+from creditcvar.lending.outcomes import LEAST_TAIL, SCENARIOS_PER_POSITION, Recommendation
 from creditcvar.lending.positions import Positions
-from creditcvar.lending.tables.books import Books, book_tables, risk_columns
+from creditcvar.lending.tables.books import Books, book_tables, concentration_columns, risk_columns
 from creditcvar.lending.tables.limits import limit_table
 from creditcvar.lending.tables.rows import spread, stacked_by_name
 
@@ -51,6 +51,11 @@ def _summary(
     capped = constraints.max_cvar is not None
     minimised = np.array([optimum.cvar for optimum in result.optima])
     effective = np.mean([optimum.effective_tail_scenarios for optimum in result.optima])
+    by_lp = any(optimum.method != "conditional" for optimum in result.optima)
+    shares, by_seed = (
+        result.recommended.shares,
+        np.array([optimum.shares for optimum in result.optima]),
+    )
     low, high = (math.nan, math.nan) if capped else result.optimum_interval()
     return {
         "objective": "max_margin" if capped else "min_cvar",
@@ -62,7 +67,15 @@ def _summary(
         "optimum_high": high,
         **risk_columns(positions, books),
         "effective_tail_scenarios": effective,
-        "thin_tail": bool(effective < SCENARIOS_PER_POSITION * len(positions)),
+        "thin_tail": bool(
+            effective < (SCENARIOS_PER_POSITION * len(positions) if by_lp else LEAST_TAIL)
+        ),
+        "converged": all(optimum.converged for optimum in result.optima),
+        "seed_spread": np.abs(by_seed - shares).sum(axis=1).mean() / 2
+        if len(by_seed) > 1
+        else math.nan,
+        "turnover": np.abs(shares - positions.current).sum() / 2,
+        **concentration_columns(positions, books),
     }
 
 
@@ -74,6 +87,7 @@ def _solves(positions: Positions, result: Recommendation) -> pd.DataFrame:
             "net_margin": positions.net_margin @ optimum.shares,
             "effective_tail_scenarios": optimum.effective_tail_scenarios,
         }
+        | {name: getattr(optimum, name) for name in ("method", "sample_size", "gap", "converged")}
         for optimum in result.optima
     )
 
@@ -123,17 +137,3 @@ def _changes(positions: Positions, shares: Floats) -> pd.DataFrame:
             **{f"{name}_amount": values * money for name, values in moves.items()},
         }
     )
-
-
-def result_warnings(tables: Mapping[str, pd.DataFrame]) -> list[str]:
-    summary = tables["summary"]
-    thin = summary[summary["thin_tail"]]
-    if thin.empty:
-        return []
-    fewest, positions = thin["effective_tail_scenarios"].min(), thin["positions"].iloc[0]
-    return [
-        f"The tail is too thin in {len(thin)} of {len(summary)} cases: it is worth as few as "
-        f"{fewest:,.0f} scenarios for {positions:,} positions, so allocations are largely noise. "
-        f"Aim for {SCENARIOS_PER_POSITION} per position: raise grid.scenarios, use sampling: "
-        "importance, or decide per group."
-    ]

@@ -22,6 +22,7 @@ def frontier_tables(
             "cvar": [*traced.minimised_cvar, float("nan")],
             "holdout_cvar": [risk.cvar for risk in books],
             "holdout_cvar_se": [risk.cvar_se for risk in books],
+            "converged": pd.array([*traced.converged, None], "boolean"),
         }
     )
     allocations = (

@@ -8,7 +8,9 @@ from creditcvar.config.case import Case
 from creditcvar.lending.constraints import Constraints
 from creditcvar.lending.outcomes import ModelRisk, Recommendation, Stresses
 from creditcvar.lending.positions import Positions
+from creditcvar.lending.tables.books import obligors_of_cases
 from creditcvar.lending.tables.cases import recommendation_tables
+from creditcvar.lending.tables.rows import Key
 from creditcvar.lending.tables.sensitivity import model_risk_table, stress_tables
 
 
@@ -18,9 +20,15 @@ def study_tables(
     recommendations: Mapping[Case, Recommendation],
     stresses: Mapping[Case, Stresses],
     model_risks: Sequence[tuple[Sequence[Case], ModelRisk]],
+    headline: Key,
 ) -> dict[str, pd.DataFrame]:
+    books = [
+        (case.model_dump(), {"current": found.current, "recommended": found.recommended})
+        for case, found in recommendations.items()
+    ]
     return {
         **recommendation_tables(positions, policies, recommendations),
+        "obligors": obligors_of_cases(positions, books, headline),
         "model_risk": model_risk_table(model_risks),
         **stress_tables([(case.model_dump(), found) for case, found in stresses.items()]),
     }

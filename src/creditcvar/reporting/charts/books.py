@@ -59,13 +59,13 @@ def tail(results: Results) -> Chart:
         "The chance of a large loss in one year",
         f"{case_name(results.headline)}. A curve further left is safer. "
         "Losses are net of margin, so a negative loss is a profit.",
-        [_tail_plot(results, "", headline_rows(results, "tail"))],
+        [tail_plot(results, "", headline_rows(results, "tail"))],
     )
 
 
 def stress(results: Results) -> Chart:
     rows = headline_rows(results, "stress_tail")
-    plots = [_tail_plot(results, key["stress"], part) for key, part in groups(rows, ["stress"])]
+    plots = [tail_plot(results, key["stress"], part) for key, part in groups(rows, ["stress"])]
     return Chart(
         "The chance of a large loss under stress",
         f"{case_name(results.headline)}. Each chance assumes that the stress happens. "
@@ -111,7 +111,7 @@ def _current(results: Results) -> str:
     return sentence_case(current_name(results))
 
 
-def _tail_plot(results: Results, title: str, rows: pd.DataFrame) -> Plot:
+def tail_plot(results: Results, title: str, rows: pd.DataFrame) -> Plot:
     def curve(book: str, label: str, colour: str, line: Line) -> Series:
         points = rows[rows["book"] == book].sort_values("exceedance")
         loss, chance = floats(points["loss"], 100), floats(points["exceedance"], 100)
@@ -120,7 +120,7 @@ def _tail_plot(results: Results, title: str, rows: pd.DataFrame) -> Plot:
     series = [
         curve("current", _current(results), ORANGE, "dashed"),
         curve("recommended", "Recommended", BLUE, "solid"),
-    ]
+    ][: rows["book"].nunique()]
     worst = 1 - results.confidence
     return Plot(
         title,

@@ -67,6 +67,11 @@ def cautions(results: Results) -> list[str]:
             f"need not meet it on any. The fresh figure has an error of ± {noise}. "
             "More scenarios narrow the gap."
         )
+    if not row["converged"]:
+        notes.append(
+            "The optimiser has not converged for every seed, so a better allocation may exist. "
+            "Limits on single names help it: see the warnings."
+        )
     if row["thin_tail"]:
         notes.append(
             f"The worst years are worth only {decimal(row['effective_tail_scenarios'], 0)} "

@@ -22,6 +22,7 @@ from creditcvar.reporting.words import (
     MISSING,
     NOISE,
     case_name,
+    counted,
     decimal,
     exact,
     model_name,
@@ -57,6 +58,27 @@ def cases(results: Results) -> Table:
         ],
         text_columns=2,
         marked=[all(row[key] == results.headline[key] for key in CASE) for row in rows].index(True),
+    )
+
+
+def method(results: Results) -> str:
+    """What is proven of the headline case, and what is estimated."""
+    solves = headline_rows(results, "solves")
+    estimated = solves[solves["method"] == "conditional"]
+    if estimated.empty:
+        return (
+            "A linear program found the best allocation on each seed’s scenarios, and proved it "
+            "the best on those."
+        )
+    others = len(solves) - len(estimated)
+    return (
+        f"The conditional method sought the best allocation on {estimated['sample_size'].max():,} "
+        "scenarios per seed. That it meets the limits is checked exactly. That it is the best is "
+        "estimated, not proven: on fresh scenarios, no allocation within the limits is likely to "
+        f"have a CVaR lower by more than {percent(estimated['gap'].max(), 1)} of its CVaR before "
+        "margins."
+        + f" For {counted(others, 'seed')}, a linear program’s answer was better and was kept."
+        * bool(others)
     )
 
 

@@ -43,11 +43,20 @@ def sector_moves(results: Results) -> Table:
 
 
 def largest_risks(results: Results) -> Table:
-    rows = largest_contributions(headline_rows(results, "contributions"))
-    exposure = headline_summary(results)["exposure"]
+    return _risks(results, "position", headline_rows(results, "contributions"))
+
+
+def largest_obligors(results: Results) -> Table:
+    rows = headline_rows(results, "obligors")
+    parts = {book: rows[f"{book}_contribution"] for book in ("current", "recommended")}
+    return _risks(results, "obligor", rows.assign(**parts))
+
+
+def _risks(results: Results, noun: str, rows: pd.DataFrame) -> Table:
+    rows, exposure = largest_contributions(rows), headline_summary(results)["exposure"]
     return Table(
-        f"The positions with the largest parts of CVaR, in {units(exposure)}",
-        ["Position", sentence_case(current_name(results)), "Recommended"],
+        f"The {noun}s with the largest parts of CVaR, in {units(exposure)}",
+        [noun.capitalize(), sentence_case(current_name(results)), "Recommended"],
         [
             [
                 _position(results, row),

@@ -7,7 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescap
 from creditcvar.atomic import replacing
 from creditcvar.reporting import provenance, words
 from creditcvar.reporting.charts import books, factors, models, paper, shapes
-from creditcvar.reporting.page import answer, evidence, geometry, limits, positions
+from creditcvar.reporting.page import answer, evidence, geometry, limits, positions, today
 from creditcvar.reporting.page.embedded_font import font_face
 from creditcvar.reporting.page.picker import picker
 from creditcvar.reporting.results import Results
@@ -22,8 +22,17 @@ from creditcvar.reporting.selection import (
 
 def write_page(results: Results, path: str | Path) -> None:
     """Write the report as one HTML file that needs nothing else."""
+    _write("body.html", "Lending allocation by CVaR", results, path)
+
+
+def write_risk_page(results: Results, path: str | Path) -> None:
+    _write("today.html", "The risk of today’s book", today.as_report(results), path)
+
+
+def _write(template: str, title: str, results: Results, path: str | Path) -> None:
     templates = _templates()
-    body = templates.get_template("body.html").render(
+    body = templates.get_template(template).render(
+        title=title,
         results=results,
         manifest=results.manifest,
         summary=headline_summary(results),
@@ -34,7 +43,7 @@ def write_page(results: Results, path: str | Path) -> None:
         headline_count=lambda table: len(headline_rows(results, table)),
     )
     page = templates.get_template("page.html").render(
-        body=body, font=font_face(body), synthetic=results.synthetic
+        title=title, body=body, font=font_face(body), synthetic=results.synthetic
     )
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8")
@@ -63,6 +72,7 @@ def _templates() -> Environment:
         positions=positions,
         provenance=provenance,
         shapes=shapes,
+        today=today,
         words=words,
     )
     templates.tests["plot"] = lambda panel: isinstance(panel, shapes.Plot)

@@ -1,0 +1,1 @@
+"""The conditional method: given the economy, every obligor is seen in every scenario."""

@@ -1,0 +1,42 @@
+"""Which method finds an optimum, and one seed's solve by it."""
+
+from dataclasses import replace
+from time import perf_counter
+
+import numpy as np
+
+from creditcvar.config.case import HoldoutSettings
+from creditcvar.config.study import LP_AS_SECOND_OPINION, SolverSettings
+from creditcvar.lending.allocate import BAND, solve_seed
+from creditcvar.lending.conditional.search import Search
+from creditcvar.lending.holdout import Holdout
+from creditcvar.lending.outcomes import SeedOptimum
+from creditcvar.lending.pilot import pilot_proposal
+from creditcvar.lending.problem import AllocationProblem
+from creditcvar.scenarios.block import Stream
+from creditcvar.scenarios.simulator import Simulator
+
+
+def solve_conditionally(
+    problem: AllocationProblem, sample: HoldoutSettings, solver: SolverSettings
+) -> SeedOptimum:
+    """For the one seed of `sample`.
+
+    Where few names default, CVaR has kinks that Newton's method may not get past. If it does not
+    converge, `auto` asks the LP as well, and keeps the answer that does better on fresh scenarios.
+    """
+    began, (seed,), cap = perf_counter(), sample.seeds, problem.constraints.max_cvar
+    found = Search(problem, sample.scenarios, seed).optimum(cap=cap)
+    if found.converged or solver.method != "auto" or len(problem.positions) > LP_AS_SECOND_OPINION:
+        return found
+    proposal = pilot_proposal(problem) if sample.importance else None
+    scenarios = Simulator(problem.model, sample.scenarios, seed, proposal=proposal)
+    exact = solve_seed(problem, scenarios, seed, BAND)
+    rivals = np.array([found.shares, exact.shares])
+    ours, theirs = Holdout(problem.positions, sample).compare(problem.model, rivals, Stream.CHOICE)
+    if cap is None:
+        better = ours[0] < theirs[0]
+    else:
+        earns_more = problem.positions.net_margin @ (found.shares - exact.shares) > 0
+        better = ours[0] <= max(theirs[0], cap) and (earns_more or theirs[0] > cap + 2 * theirs[1])
+    return replace(found if better else exact, seconds=perf_counter() - began)

@@ -1,0 +1,110 @@
+"""The limits with buys and sells as variables, which leaves only a few rows however many positions.
+
+`Region` spends a row per position on turnover, which suits an LP over scenarios and nothing larger.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from creditcvar.arrays import Floats, Integers
+from creditcvar.errors import InfeasibleError
+from creditcvar.optimize.limits import Limits
+from creditcvar.optimize.problem import Prices
+from creditcvar.optimize.region import Region, per_position, region_of
+
+_ROUNDING = 1e-9
+"""How far a limit may be passed, as a share of its largest coefficient."""
+
+
+@dataclass(frozen=True)
+class Trades:
+    """Weights are `reference` + Σ sign · x · unit, over the variables x of each position.
+
+    `region` is in x, whose unit is the mean weight. Its rows are the budget and the named limits.
+    """
+
+    reference: Floats
+    position: Integers
+    sign: Floats
+    unit: float
+    region: Region
+    bounds: tuple[Floats, Floats]
+    """On the weights, as stated."""
+    turnover_row: int | None
+
+    @classmethod
+    def of(cls, limits: Limits, count: int) -> "Trades":
+        """For limits with a budget, and no weight below 0."""
+        plain = region_of(replace(limits, turnover=None), range(count))
+        assert plain.budget is not None and plain.lower.min() >= 0
+        lower, upper = plain.lower, np.minimum(plain.upper, plain.budget)
+        if (lower > upper).any():
+            raise InfeasibleError("A position's lower bound is more than the budget.")
+        reference, turnover = np.zeros(count), limits.turnover
+        if turnover:
+            reference = per_position(turnover.reference, range(count), "turnover reference", 0.0)
+        low = np.r_[lower - reference, reference - upper].clip(0)
+        high = np.r_[upper - reference, reference - lower].clip(0)
+        kept = np.flatnonzero(high > 0) if high.any() else np.arange(1)  # solvers need a variable
+        position, sign, unit = kept % count, np.where(kept < count, 1.0, -1.0), plain.budget / count
+
+        rows, used = plain.rows[:, position] * sign, plain.rows @ reference
+        sides = np.array([plain.row_lower - used, plain.row_upper - used, plain.row_unit * unit])
+        named = dict(plain.named_rows)
+        if turnover:
+            rows = sparse.vstack([rows, sparse.csr_array(np.full((1, len(kept)), 0.5))])
+            sides = np.c_[sides, [-np.inf, turnover.maximum, unit]]
+            named[turnover.name] = len(used)
+        low, high, (least, most, row_unit) = low[kept] / unit, high[kept] / unit, sides / unit
+        region = Region(
+            len(kept), low, high, sparse.csr_array(rows), least, most, row_unit, named, None
+        )
+        turnover_row = len(used) if turnover else None
+        return cls(
+            reference, position, sign, unit, region, (plain.lower, plain.upper), turnover_row
+        )
+
+    def weights(self, x: Floats) -> Floats:
+        moves = np.bincount(self.position, self.sign * x, len(self.reference))
+        return np.clip(self.reference + self.unit * moves, *self.bounds)
+
+    def variables(self, weights: Floats) -> Floats:
+        """The least trades that lead to these weights."""
+        return np.maximum(self.sign * (weights - self.reference)[self.position], 0) / self.unit
+
+    def per_variable(self, per_position: Floats) -> Floats:
+        return self.sign * per_position[self.position]
+
+    def allows(self, weights: Floats) -> bool:
+        """By arithmetic on the weights alone."""
+        use, region = self.region.rows @ self.variables(weights), self.region
+        excess = np.r_[region.row_lower - use, use - region.row_upper].max() * self.unit
+        outside = np.r_[self.bounds[0] - weights, weights - self.bounds[1]].max()
+        return bool(max(excess, outside) <= _ROUNDING)
+
+    def with_minimum(self, name: str, coefficients: Floats, minimum: float) -> "Trades":
+        """`coefficients` are the named row's."""
+        moved = (minimum - coefficients @ self.reference) / self.unit
+        return replace(self, region=self.region.with_row_minimum(name, moved))
+
+    def prices(self, weights: Floats, gradient: Floats, row_prices: Floats) -> Prices:
+        """`gradient` is the objective's at `weights`, which are optimal with these row prices."""
+        region, (lower, upper) = self.region, self.bounds
+        reduced = np.zeros((2, len(weights)))
+        side = (self.sign < 0).astype(int)
+        reduced[side, self.position] = self.per_variable(gradient) - region.rows.T @ row_prices
+        # The cost of one unit more: a buy at or above the reference, and a smaller sale below it.
+        friction = 0.0 if self.turnover_row is None else -row_prices[self.turnover_row] / 2
+        can_buy = np.bincount(self.position, self.sign > 0, len(weights)) > 0
+        bare = np.where(can_buy, reduced[0] - friction, friction - reduced[1])
+        tolerance = 1e-6 * self.unit
+        rising = bare + np.where(weights >= self.reference - tolerance, friction, -friction)
+        falling = bare + np.where(weights > self.reference + tolerance, friction, -friction)
+        named = row_prices / region.row_unit
+        return Prices(
+            {name: float(named[row]) for name, row in region.named_rows.items()},
+            lower=np.where(weights <= lower + tolerance, rising.clip(0), 0.0),
+            upper=np.where(weights >= upper - tolerance, falling.clip(None, 0), 0.0),
+        )

@@ -1,0 +1,43 @@
+"""The `risk` target: today's book alone."""
+
+from typing import Any
+
+from creditcvar.stages import costs
+from creditcvar.stages.job import Job
+from creditcvar.stages.measures import AssessToday
+from creditcvar.stages.plan import Plan
+from creditcvar.stages.positions import LoadPositions
+from creditcvar.stages.published import TableWriter, table_files
+from creditcvar.stages.report import Manifest
+from creditcvar.stages.stage import RESULTS, Step, Wildcards
+
+
+class RiskTables(TableWriter):
+    files = table_files("risk_summary", "risk_obligors", "risk_tail")
+    headline: dict[str, Any]
+
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        measured = (plan.step(AssessToday, Wildcards.of(case)) for case in plan.study.cases())
+        stage = cls(synthetic=plan.synthetic, headline=plan.study.headline())
+        return Step(
+            stage, [plan.step(LoadPositions), *dict.fromkeys(measured)], costs.reporting(plan)
+        )
+
+    def run(self, job: Job) -> None:
+        from creditcvar.lending.outcomes import Assessment
+        from creditcvar.lending.positions import Positions
+        from creditcvar.lending.tables.books import assessment_tables
+
+        measured = [(s.key, {"current": risk}) for s, risk in job.read_all(Assessment, AssessToday)]
+        tables = assessment_tables(job.read(Positions, LoadPositions), measured, self.headline)
+        self.write(job, {f"risk_{name}": table for name, table in tables.items()})
+
+
+class RiskPage(Manifest):
+    files, tables = (f"{RESULTS}/risk.html",), RiskTables
+
+    def run(self, job: Job) -> None:
+        from creditcvar.reporting.page.render import write_risk_page
+
+        write_risk_page(self.results(job), job.outputs[0])

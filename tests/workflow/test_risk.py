@@ -1,0 +1,50 @@
+"""The `risk` target, and studies that decide name by name."""
+
+import pandas as pd
+import pytest
+
+from creditcvar import Policy, fit_factors, load_book, load_indices, recommend
+from tests.support.workflow import TINY, jobs, run, table, tiny
+
+
+def test_risk_is_the_full_studys_current_columns_and_reuses_its_work(finished):
+    assert set(jobs(run(finished, TINY, "risk"))) == {"risk_tables", "risk_page"}
+    for name in ("summary", "obligors"):
+        ours = table(finished, f"risk_{name}")
+        pd.testing.assert_frame_equal(ours, table(finished, name)[list(ours)], check_exact=True)
+    assert {"current_name_addon", "current_economic_capital"} <= set(
+        table(finished, "risk_summary")
+    )
+    largest = ours.nlargest(1, "current_contribution")["obligor"].item()
+    assert largest in (finished / "results" / "risk.html").read_text(encoding="utf-8")
+
+
+def test_risk_needs_no_margins_and_no_possible_policy(finished):
+    margin = table(finished, "summary")[["current_margin", "current_cvar"]].iloc[0]
+    ratings = finished / "data" / "ratings.csv"
+    pd.read_csv(ratings).drop(columns="margin").to_csv(ratings, index=False)
+    done = run(finished, tiny(policies=[{"name": "never", "max_sector_share": 0.01}]), "risk")
+    assert not {"solve", "apply_policy"} & set(jobs(done))
+    assert table(finished, "risk_summary")["current_cvar"][0] == pytest.approx(margin.sum())
+    refused = run(finished, TINY, check=False)
+    assert refused.returncode == 1
+    assert "model.margin" in refused.stdout
+    assert (finished / "results" / "risk.html").exists()
+
+
+def test_by_name_there_is_no_pilot_and_the_library_agrees(finished):
+    policy = {"name": "house", "max_turnover": 0.2, "max_obligor_share": 0.03}
+    grid = {"factors": [1], "gamma": [0.3], "scenarios": [5000], "seeds": [1, 2]}
+    study = tiny(book={"level": "obligor"}, sampling="importance", policies=[policy], grid=grid)
+    assert not {"pilot", "simulate", "simulate_tail"} & set(
+        jobs(run(finished, study, "all", "frontier"))
+    )
+    assert "estimated, not proven" in (finished / "results" / "report.html").read_text("utf-8")
+    assert table(finished, "frontier")["converged"].dropna().all()
+
+    data = finished / "data"
+    book = load_book(data / "loans.csv", ratings=data / "ratings.csv")
+    loadings = fit_factors(load_indices(data / "indices.csv"), 1)
+    result = recommend(book, loadings, Policy(**policy), level="obligor", **grid)
+    assert result.shares.tolist() == table(finished, "obligors")["recommended_share"].tolist()
+    assert result.cvar == table(finished, "summary")["holdout_cvar"][0]

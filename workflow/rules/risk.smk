@@ -1,0 +1,70 @@
+from creditcvar.stages.measures import AssessToday
+from creditcvar.stages.risk import RiskPage, RiskTables
+
+RISK_TABLES = ["risk_summary", "risk_obligors", "risk_tail"]
+
+
+rule assess_today:
+    """Today's book, on fresh scenarios. All policies share it."""
+    input:
+        obligors="results/work/obligors.parquet",
+        loadings=branch(has_factors, "results/work/loadings.parquet"),
+        positions="results/work/positions.parquet",
+    output:
+        "results/work/today/m{factors}_g{gamma}/n{scenarios}.parquet",
+    log:
+        "results/logs/assess_today/m{factors}_g{gamma}_n{scenarios}.log",
+    group:
+        group_of(AssessToday)
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources_of(AssessToday),
+    params:
+        command=command(AssessToday),
+    shell:
+        RUN
+
+
+rule risk_tables:
+    """Today's risk under each model, and who causes it."""
+    input:
+        positions="results/work/positions.parquet",
+        today=expand(
+            "results/work/today/{model}/n{scenarios}.parquet",
+            model=MODELS,
+            scenarios=study.grid.scenarios,
+        ),
+    output:
+        csv=captioned(expand("results/tables/{name}.csv", name=RISK_TABLES), "Risk"),
+        stored=expand("results/work/tables/{name}.parquet", name=RISK_TABLES),
+    log:
+        "results/logs/risk_tables.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources_of(RiskTables),
+    params:
+        command=command(RiskTables),
+    shell:
+        RUN
+
+
+rule risk_page:
+    """A short page on today's risk."""
+    input:
+        expand("results/work/tables/{name}.parquet", name=RISK_TABLES),
+    output:
+        captioned("results/risk.html", "Risk"),
+    log:
+        "results/logs/risk_page.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources_of(RiskPage),
+    params:
+        command=command(RiskPage),
+    shell:
+        RUN
