@@ -15,7 +15,7 @@ from creditcvar.scenarios.aim import aim
 from creditcvar.scenarios.mixture import Mixture, fit_mixture
 from creditcvar.scenarios.proposal import Proposal
 
-_TRIAL_ECONOMIES, _FITTED_ECONOMIES = 8192, 2000
+_TRIAL_ECONOMIES, _FITTED_ECONOMIES = 4096, 2000
 _BROAD_SHARE, _BROAD_SCALE = 0.15, 1.8
 """A wide normal, for any side of the tail that the fit missed or that the allocation moves into."""
 _LEAST_SPREAD = 0.1

@@ -33,6 +33,7 @@ _RETURN = "(net margin)"
 _PLAIN_SHARE = 1 / 8
 """A large name's default reaches the tail from an ordinary year, so those are needed too."""
 _ROUGH_PART, _LEAST_ROUGH_SAMPLE = 16, 1024
+_CHECK_PART, _NARROW_GAP = 4, 0.02
 
 # Over CVaR before margins: a step that promises less is the last.
 _ROUGH_TOLERANCE, _TOLERANCE = 3e-4, 2e-5
@@ -90,11 +91,7 @@ class Search:
         )
         del sample  # before the next one is drawn
 
-        fresh = self._sample(shares, self._size, Stream.CHECK, aimed=False).at(shares)
-        bound = self._least_along(fresh.gradient, target)
-        gap = float(fresh.gradient @ shares) - bound
-        if cap is not None and target > -math.inf:
-            bound = self._least_along(fresh.gradient, -math.inf)
+        gap, bound = self._check(shares, target, capped=cap is not None)
         return SeedOptimum(
             seed=int(np.min(self._seed)),
             shares=shares,
@@ -107,9 +104,19 @@ class Search:
             shadow_prices=self._problem.constraints.shadow_prices(self._prices(found, target, cap)),
             method="conditional",
             sample_size=self._size,
-            gap=max(gap, 0.0) / fresh.scale,
+            gap=gap,
             settled=found.settled,
         )
+
+    def _check(self, shares: Floats, target: float, *, capped: bool) -> tuple[float, float]:
+        """The gap and the lower bound. A small sample will do, unless the gap that it shows is wide."""
+        for size in (max(self._size // _CHECK_PART, _LEAST_ROUGH_SAMPLE), self._size):
+            fresh = self._sample(shares, size, Stream.CHECK, aimed=False).at(shares)
+            bound = self._least_along(fresh.gradient, target)
+            gap = max(float(fresh.gradient @ shares) - bound, 0.0) / fresh.scale
+            if gap <= _NARROW_GAP:
+                break
+        return gap, self._least_along(fresh.gradient, -math.inf) if capped else bound
 
     @cached_property
     def _top(self) -> Vertex:
