@@ -44,6 +44,26 @@ class Loans:
     """In the book's own currency; None where the file gives none."""
     attributes: Mapping[str, Attribute] = field(default_factory=dict)
     """Those of `Book.attributes`, which list the loans in this order."""
+    maturity: Floats | None = None
+    """Years from today. None where neither the tape nor migration calls for any."""
+    coupon: Floats | None = None
+    """NaN for a loan without one; None where the tape has none."""
+
+
+@dataclass(frozen=True)
+class Migration:
+    """How ratings move in a year, and what each grade's loans yield at the end of it."""
+
+    grades: tuple[str, ...]
+    """Best first, without default."""
+    grade: Integers
+    """Each obligor's, today."""
+    transitions: Floats
+    """From grade to grade, given that the obligor does not default: each row adds up to 1."""
+    tenors: Floats
+    """Years after the horizon, rising."""
+    zero_rates: Floats
+    """Grades x tenors."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +94,8 @@ class Book:
     notes: Notes = Notes()
     loans: Loans | None = None
     """What the obligors' figures add up from; None for a book that was not read from a file."""
+    migration: Migration | None = None
+    """None where only defaults count."""
 
 
 @dataclass(frozen=True)

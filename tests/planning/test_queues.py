@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from creditcvar import queue_systems
 from creditcvar.errors import CreditCvarError
 from creditcvar.planning import queues
 
@@ -39,7 +40,7 @@ def jobscript(program):
     return path
 
 
-@pytest.mark.parametrize("system", queues.SYSTEMS)
+@pytest.mark.parametrize("system", queue_systems.SYSTEMS)
 def test_submit_and_cancel(system, program, jobscript, monkeypatch):
     submit, answer, job, request = SUBMITTED[system]
     cancel = "bkill" if system == "lsf" else "qdel"
@@ -81,7 +82,7 @@ def test_a_refusal_is_passed_on(program, jobscript, monkeypatch):
 )
 def test_status(program, system, answer, ended):
     program("bjobs" if system == "lsf" else "qstat", answer)
-    assert queues.has_ended(system, "71") is ended
+    assert queue_systems.has_ended(system, "71") is ended
 
 
 @pytest.mark.parametrize("marker_is_late", [False, True])

@@ -100,7 +100,7 @@ def test_a_full_disk(finished, tmp_path):
     failed = run(finished, study, "tables", check=False, preexec_fn=limit)
     assert failed.returncode == 1
     assert_ends_with(failed.stdout, "n20000_seed1.parquet: The disk is full")
-    assert not [*finished.rglob(".draft-*"), *finished.rglob("n20000*.parquet")]
+    assert not [*finished.rglob(".draft-*"), *finished.rglob("n20000_seed*.parquet")]
     assert "load_obligors" not in jobs(run(finished, None, "tables"))
     assert numbers(finished) == fresh_numbers(finished, study, tmp_path / "fresh")
 

@@ -8,7 +8,7 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from creditcvar.planning import targets  # noqa: F401 (it imports every stage)
+from creditcvar.planning import driver, targets  # noqa: F401 (it imports every stage)
 from creditcvar.stages.published import Publisher
 
 ROOT = Path(__file__).parents[2]

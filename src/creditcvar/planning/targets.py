@@ -1,33 +1,11 @@
-"""The steps of the default target, and their size in words."""
+"""The steps of the default target."""
 
-from creditcvar.labels import counted
-from creditcvar.planning.resources import memory_mb
 from creditcvar.stages.figures import DrawFigures, DrawLoadings
 from creditcvar.stages.plan import Plan
 from creditcvar.stages.report import Manifest, ReportPage, ReportWorkbook
-from creditcvar.stages.scenarios import Simulate
-from creditcvar.stages.solves import Solve
 from creditcvar.stages.stage import Stage, Step, steps_to
 
 
 def all_steps(plan: Plan) -> list[Step]:
     last: list[type[Stage]] = [DrawFigures, Manifest, ReportPage, ReportWorkbook]
     return steps_to(*plan.steps([*last, DrawLoadings] if plan.study.most_factors else last))
-
-
-def run_size(plan: Plan) -> list[str]:
-    study, grid, summary, steps = plan.study, plan.study.grid, plan.summary, all_steps(plan)
-    simulations, solves = (
-        sum(isinstance(s.stage, kind) for s in steps) for kind in (Simulate, Solve)
-    )
-    sizes = " and ".join(f"{size:,}" for size in grid.scenarios)
-    memory = max(memory_mb(step) for step in steps)
-    return [
-        f"{counted(summary.positions, 'position')} to decide, by {study.book.level}; "
-        f"{summary.expected_defaults:,.1f} defaults in an average year.",
-        f"{counted(len(grid.models()), 'model')}, {counted(len(grid.seeds), 'seed')}, "
-        f"{sizes} scenarios, {study.sampling} sampling; solved by the "
-        f"{study.solver.method_for(study.book.level, summary.positions)} method.",
-        f"{counted(simulations, 'simulation')} and {counted(solves, 'solve')}, in {len(steps):,} "
-        f"jobs. The largest may need {memory / 1000:.1f} GB of memory.",
-    ]
