@@ -18,6 +18,7 @@ from creditcvar.errors import (
 )
 
 if TYPE_CHECKING:
+    from creditcvar.calibration import estimate_correlation
     from creditcvar.factors.analysis import fit_factors
     from creditcvar.inputs.book.load import load_book
     from creditcvar.inputs.market.correlations import load_correlations
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from creditcvar.lending.one_sample import Allocation, Scenarios, optimize_book, simulate
     from creditcvar.lending.policy import Policy, Share
     from creditcvar.lending.result import Result
+    from creditcvar.model.calibration import CorrelationEstimate
     from creditcvar.optimize.frontier import Frontier
     from creditcvar.optimize.limits import Limit, Limits, Turnover
     from creditcvar.optimize.problem import Solution
@@ -37,6 +39,8 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _MODULES = {
+    "calibration": ["estimate_correlation"],
+    "model.calibration": ["CorrelationEstimate"],
     "factors.analysis": ["fit_factors"],
     "inputs.book.load": ["load_book"],
     "inputs.market.correlations": ["load_correlations"],
@@ -57,6 +61,7 @@ _MODULES = {
 __all__ = [
     "Allocation",
     "Book",
+    "CorrelationEstimate",
     "Correlations",
     "CreditCvarError",
     "Frontier",
@@ -78,6 +83,7 @@ __all__ = [
     "UnboundedError",
     "assess",
     "cvar",
+    "estimate_correlation",
     "fit_factors",
     "load_book",
     "load_correlations",

@@ -147,3 +147,15 @@ class ScenarioMatrix:
     probabilities: Floats | None = None
     """None where the scenarios are equally likely."""
     notes: Notes = Notes()
+
+
+@dataclass(frozen=True)
+class DefaultCounts:
+    """A default history. Both arrays are years x grades, with 0 where a grade was not followed."""
+
+    name: str
+    grades: tuple[str, ...]
+    obligors: Floats
+    """At the start of the year."""
+    defaults: Floats
+    notes: Notes = Notes()

@@ -6,10 +6,10 @@ import sys
 from collections.abc import Sequence
 
 from creditcvar import __version__
-from creditcvar.cli import check, init, run, solve
+from creditcvar.cli import calibrate, check, init, run, solve
 from creditcvar.errors import CreditCvarError
 
-_COMMANDS = {"init": init, "check": check, "run": run, "solve": solve}
+_COMMANDS = {"init": init, "check": check, "run": run, "solve": solve, "calibrate": calibrate}
 
 
 def build_parser() -> argparse.ArgumentParser:

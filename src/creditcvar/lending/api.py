@@ -22,6 +22,7 @@ from creditcvar.lending.positions import positions_of
 from creditcvar.lending.problem import AllocationProblem
 from creditcvar.lending.result import Result
 from creditcvar.lending.tables.books import assessment_tables
+from creditcvar.lending.tables.flags import Flag, book_flags, result_flags
 from creditcvar.lending.tables.rows import marked_synthetic
 from creditcvar.lending.tables.sensitivity import stress_tables
 from creditcvar.lending.tables.study import study_tables
@@ -87,7 +88,8 @@ def assess(
             stressed.append((key, stress_books(holdout, model, given, stresses)))
     tables = assessment_tables(positions, measured, study.headline()) | stress_tables(stressed)
     warn_of(warnings)
-    return _result(tables, books.get("recommended", books["current"]), warnings, loadings)
+    flags = result_flags(tables, study.headline()) + book_flags(book)
+    return _result(tables, books.get("recommended", books["current"]), warnings, flags, loadings)
 
 
 @one_thread()
@@ -160,7 +162,8 @@ def recommend(
     tables = study_tables(positions, [constraints], outcomes, stressed, risks, study.headline())
     warnings += result_warnings(tables)
     warn_of(warnings)
-    return _result(tables, outcome.recommended, warnings, loadings)
+    flags = result_flags(tables, study.headline()) + book_flags(book)
+    return _result(tables, outcome.recommended, warnings, flags, loadings)
 
 
 def _optima(problem: AllocationProblem, case: Case, study: Study) -> list[SeedOptimum]:
@@ -179,9 +182,10 @@ def _result(
     tables: Mapping[str, pd.DataFrame],
     risk: Assessment,
     warnings: Iterable[str],
+    flags: Iterable[Flag],
     loadings: Loadings | None,
 ) -> Result:
     if loadings is not None and loadings.synthetic and tables["summary"]["factors"].any():
         tables = {name: marked_synthetic(table) for name, table in tables.items()}
     figures = (risk.cvar, risk.cvar_se, risk.var, risk.expected_loss, risk.margin)
-    return Result(tables, risk.shares, *figures, tuple(warnings))
+    return Result(tables, risk.shares, *figures, tuple(warnings), tuple(flags))

@@ -34,6 +34,8 @@ class Positions:
     names: tuple[str, ...] = ()
     """The obligors'."""
     obligor_margin: Floats = field(default_factory=lambda: np.empty(0))
+    default_probability: Floats | None = None
+    """Per obligor."""
 
     def __len__(self) -> int:
         return len(self.current)
@@ -102,6 +104,7 @@ def positions_of(book: Book, level: str = "group") -> Positions:
         exposure=None if book.exposure is None else float(totals.sum()),
         names=book.obligors,
         obligor_margin=book.margin,
+        default_probability=book.default_probability,
     )
 
 

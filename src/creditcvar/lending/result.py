@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from creditcvar.arrays import Floats
+from creditcvar.lending.tables.flags import Flag
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,8 @@ class Result:
     expected_loss: float
     margin: float
     warnings: tuple[str, ...] = ()
+    flags: tuple[Flag, ...] = ()
+    """The report's "Before you act": each has a `title`, a `finding` and a `remedy`."""
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         tables = vars(self).get("tables", {})  # absent while unpickling

@@ -32,12 +32,16 @@ def unfinished_logs() -> dict[Path, str]:
 
 def report_success(plan: Plan) -> None:
     warnings: list[str] = []
+    flags: list[dict[str, str]] = []
     with suppress(CreditCvarError):
         warnings = plan.warnings
     with suppress(OSError, ValueError):
-        warnings = json.loads(Path(Manifest.files[0]).read_bytes())["warnings"]
+        manifest = json.loads(Path(Manifest.files[0]).read_bytes())
+        warnings, flags = manifest["warnings"], manifest.get("flags", [])
     for warning in warnings:
         say(f"Warning: {warning}")
+    for flag in flags:
+        say(f"Before you act: {flag['title']}. {flag['remedy']}")
     pages = (Path(stage.files[0]).absolute() for stage in (RiskPage, ReportPage))
     found = [f"The report is {page}" for page in pages if page.exists()]
     say("\n".join(found) or f"The results are in {Path(RESULTS).absolute()}")

@@ -59,6 +59,7 @@ COLUMNS = {
     "sector_name": (PLAIN, "The sector in words"),
     "rating": (PLAIN, "As the input files name it"),
     "obligor": (PLAIN, "Who borrows"),
+    "pd": (_PERCENT, "The obligor’s one-year default probability"),
     "objective": (PLAIN, "min_cvar, or max_margin under a cap on CVaR"),
     "seeds": (COUNT, "Independent repeats of the simulation and optimisation"),
     "seed": (PLAIN, "The repeat’s random seed"),

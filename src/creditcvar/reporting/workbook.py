@@ -125,6 +125,10 @@ def _how_it_was_made(results: Results) -> pd.DataFrame:
 def _introduction(results: Results) -> list[tuple[str, str]]:
     warnings = len(results.manifest["warnings"])
     return [
+        *(
+            ("Before you act", f"{flag['title']}. {flag['finding']} {flag['remedy']}")
+            for flag in results.manifest.get("flags", ())
+        ),
         ("Headline case", case_name(results.headline)),
         ("Case", "A row’s scenarios, factors, gamma and policy. Filter on them to see one case."),
         (

@@ -13,6 +13,7 @@ class InputSummary(Section):
     sector_names: dict[str, str]
     facts: list[str]
     warnings: list[str]
+    flags: list[dict[str, str]]
     margin: float | None
     """`model.margin`, or 0 for a book that has none."""
     obstacle: str | None
@@ -25,6 +26,7 @@ def check_inputs(study: Study) -> InputSummary:
     from creditcvar.lending.checks import model_warnings, policy_warnings
     from creditcvar.lending.policy import Policy
     from creditcvar.lending.positions import positions_of
+    from creditcvar.lending.tables.flags import book_flags
     from creditcvar.model.obligors import Obligors
     from creditcvar.stages.reading import read_book, read_history, read_loadings
 
@@ -62,6 +64,7 @@ def check_inputs(study: Study) -> InputSummary:
         sector_names=dict(book.sector_names),
         facts=[fact for note in notes for fact in note.facts],
         warnings=warnings,
+        flags=[flag._asdict() for flag in book_flags(book)],
         margin=inputs.margin,
         obstacle=obstacle,
     )

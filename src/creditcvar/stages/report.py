@@ -41,17 +41,21 @@ class Manifest(Publisher):
             "synthetic": plan.synthetic,
             "facts": plan.summary.facts,
             "warnings": plan.warnings,
+            "flags": plan.summary.flags,
             "format_version": FORMAT_VERSION,
         }
         stage = cls(shown=Presentation.of(plan), manifest=manifest)
         return Step(stage, [plan.step(cls.tables)], costs.reporting(plan))
 
     def results(self, job: Job) -> "Results":
+        from creditcvar.lending.tables.flags import result_flags
         from creditcvar.lending.tables.warnings import result_warnings
 
         results = self.shown.read(job)
         warnings = [*self.manifest["warnings"], *result_warnings(results.tables)]
-        return replace(results, manifest=self.manifest | {"warnings": warnings})
+        flags = [flag._asdict() for flag in result_flags(results.tables, results.headline)]
+        found = {"warnings": warnings, "flags": flags + self.manifest["flags"]}
+        return replace(results, manifest=self.manifest | found)
 
     def run(self, job: Job) -> None:
         content = json.dumps(self.results(job).manifest, indent=2, ensure_ascii=False)

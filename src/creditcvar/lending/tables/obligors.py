@@ -16,6 +16,8 @@ def obligor_table(positions: Positions, books: Mapping[str, Assessment]) -> pd.D
     columns = {"obligor": np.array(positions.names, object)}
     for label in ("sector", "rating"):
         columns[label] = np.array(positions.labels[label], object)[positions.of_obligor]
+    pds = positions.default_probability
+    columns["pd"] = np.full(len(positions.names), math.nan) if pds is None else pds
     columns |= {f"{book}_share": shares for book, shares in lent.items()}
     columns |= {f"{book}_amount": shares * money for book, shares in lent.items()}
     for book, risk in books.items():

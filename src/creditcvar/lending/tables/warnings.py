@@ -4,14 +4,32 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from creditcvar.labels import counted
+from creditcvar.labels import counted, listing
 from creditcvar.lending.outcomes import LEAST_TAIL, SCENARIOS_PER_POSITION
+
+_ROUNDING = 1e-6
+"""Of the book: a smaller rise is the solver's."""
 
 
 def result_warnings(tables: Mapping[str, pd.DataFrame]) -> list[str]:
     if "solves" not in tables:
         return []
-    return [*_thin_tails(tables["summary"], tables["solves"]), *_unconverged(tables)]
+    return [
+        *_thin_tails(tables["summary"], tables["solves"]),
+        *_unconverged(tables),
+        *_riskless_growth(tables["obligors"]),
+    ]
+
+
+def _riskless_growth(obligors: pd.DataFrame) -> Iterator[str]:
+    rise = (obligors["recommended_share"] - obligors["current_share"])[obligors["pd"] == 0]
+    largest_first = rise[rise > _ROUNDING].sort_values(ascending=False).index
+    if names := obligors.loc[largest_first, "obligor"].unique().tolist():
+        yield (
+            f"A recommendation lends more to {counted(len(names), 'obligor')} with a PD of 0, "
+            f"which the model takes as unable to default: {listing(names, 3)}. Set "
+            "model.pd_floor, such as 0.0005."
+        )
 
 
 def _thin_tails(summary: pd.DataFrame, solves: pd.DataFrame) -> Iterator[str]:

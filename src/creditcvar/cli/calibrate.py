@@ -1,0 +1,110 @@
+"""Estimate the asset correlation from yearly default counts, and the γ for a study.
+
+COUNTS has the columns year, obligors, defaults and optionally rating; or year and a pair for each
+grade, such as 'BB obligors' and 'BB defaults'. With a study, the values for its grid.gamma follow.
+"""
+
+import argparse
+import contextlib
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from creditcvar.cli import check
+from creditcvar.errors import InputError
+
+if TYPE_CHECKING:
+    from creditcvar.config.study import Study
+    from creditcvar.model.calibration import CorrelationEstimate
+
+_READ = {
+    "sheet": "a workbook's sheet, by name or number",
+    "encoding": "such as cp932, for text that is not Unicode",
+    "delimiter": "what separates the fields",
+    "decimal": "the decimal mark",
+    "header_row": "the line that holds the column names",
+    "header_rows": "whether the column names take up 1 row or 2",
+    "table": "which of several tables to take, from 1",
+    "missing": "a word that stands for no value",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("counts", metavar="COUNTS", help="CSV, Excel or Parquet")
+    check.add_arguments(parser)
+    reading = parser.add_argument_group("reading COUNTS (each is detected when left out)")
+    for name, meaning in _READ.items():
+        kind = int if name.startswith(("header", "table")) else str
+        reading.add_argument(f"--{name.replace('_', '-')}", type=kind, help=meaning)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from creditcvar.calibration import too_short_to_tell
+    from creditcvar.config.load import DEFAULT_FILE, parse_study, read_study_file
+    from creditcvar.inputs.default_counts import read_default_counts
+    from creditcvar.inputs.options import FLAGS, read_options
+    from creditcvar.labels import counted
+    from creditcvar.model.calibration import fit_correlation
+
+    options = read_options({name: getattr(arguments, name) for name in _READ}, FLAGS)
+    fit = fit_correlation(read_default_counts(arguments.counts, options))
+    print(*fit.notes.facts, *(f"Warning: {text}" for text in fit.notes.warnings), sep="\n")
+    print(
+        f"Fitted to {fit.years} years and {counted(fit.defaults, 'default')}, in "
+        f"{counted(len(fit.thresholds), 'grade')}: {', '.join(fit.thresholds)}.\n\n"
+        f"Asset correlation {fit.correlation:.4f}; 95% interval {fit.low:.4f} to {fit.high:.4f}.\n"
+    )
+    if fit.too_short:
+        print(too_short_to_tell(fit), end="\n\n")
+    file = arguments.configfile or Path(arguments.directory or "", DEFAULT_FILE)
+    if not (arguments.configfile or arguments.directory or file.exists()):
+        print("For the γ that follows for your book, name its study with --configfile.")
+        return
+    study = parse_study(read_study_file(file), str(file))
+    with contextlib.chdir(arguments.directory or "."):
+        print(*_gammas(fit, study, file), sep="\n")
+
+
+def _gammas(fit: "CorrelationEstimate", study: "Study", file: Path) -> Iterator[str]:
+    from creditcvar.factors.analysis import fit_factors
+    from creditcvar.model.calibration import mean_pair_product
+    from creditcvar.model.loadings import align_loadings, scaled_loadings
+    from creditcvar.stages.plan import Plan
+    from creditcvar.stages.reading import read_book, read_history, read_loadings
+
+    source, most = study.factors, study.grid.factors[-1]
+    if not most:
+        raise InputError(f"{file}: grid.factors is 0, so γ plays no part. Set it to 1 or more.")
+    book = read_book(study.book_inputs.model_copy(update={"margin": 0.0}))
+    if source.has_history:
+        fitted = fit_factors(read_history(source), most, method=source.method)
+    else:
+        fitted = read_loadings(source, most)
+    loadings = align_loadings(fitted, book.sectors)
+    scaled_loadings(loadings, book.sectors, most, 0.0)  # refuses too many factors
+    factors = study.report.headline.factors or most
+    if (product := mean_pair_product(loadings[:, :factors], book.sector)) <= 0:
+        raise InputError(
+            f"{file}: under these loadings the book's obligors are on average not correlated, so "
+            "no γ gives this correlation. Check the loadings' signs."
+        )
+    strongest = (loadings[:, :most] ** 2).sum(axis=1).max()
+    allowed = min(1.0, math.floor(1000 / math.sqrt(strongest) - 1e-6) / 1000)
+    low, best, high = (math.sqrt(rho / product) for rho in (fit.low, fit.correlation, fit.high))
+    yield (
+        f"In {file} at factors: {factors}, two obligors have on average a correlation of "
+        f"{product:.4f} γ². Every pair counts equally, whatever is lent, as in the history."
+    )
+    yield f"So γ is {best:.3f}; 95% interval {low:.3f} to {high:.3f}."
+    if high > allowed:
+        yield (
+            f"These loadings allow a γ of {allowed:g} at most, so the values below stop there and "
+            "fall short of the correlation that the history allows. More factors may reach it."
+        )
+    if study.model.copula == "t":
+        yield "The fit is Gaussian. Your t copula adds joint defaults on top of it."
+    if Plan(study, keep_summary=False).synthetic_history:
+        yield "The index history is synthetic, and so are these loadings."
+    values = [round(min(gamma, allowed), 3) for gamma in (low, best, high)]
+    yield f"\ngrid:\n  gamma: {sorted(set(values))}\nreport:\n  headline: {{gamma: {values[1]}}}"

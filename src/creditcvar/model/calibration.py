@@ -1,0 +1,187 @@
+"""The asset correlation that yearly default counts show, and the γ that follows for a book.
+
+In year t a grade's obligors default with probability Φ(μ(grade) + σ Z(t)), where Z(t) is standard
+normal, and the asset correlation is ρ = σ² / (1 + σ²). At a given σ the log-likelihood is concave
+in μ, so Newton's method gives its profile. The estimate and its interval are read off that.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import optimize, special
+
+from creditcvar.arrays import Floats, Integers
+from creditcvar.errors import InputError, NumericalError
+from creditcvar.records import DefaultCounts, Notes
+
+_HALF_CHI_SQUARE = 1.920729410347062
+"""The fall in log-likelihood at the ends of a 95% interval."""
+_SIGMAS = (0.0, 0.05, 0.1, 0.2, 0.35, 0.6, 1.0, 1.7, 3.0)
+"""Where the profile is looked at first. The last is a correlation of 0.9."""
+_NODES, _WEIGHTS = special.roots_sh_legendre(48)
+_NEGLIGIBLE = 36.0
+"""A fall in the log of a year's integrand, past which it is below rounding."""
+_MOST_STEPS = 200
+_FEWEST_YEARS = 10
+"""About one credit cycle."""
+_WIDEST = 0.25
+"""Of the interval of √ρ, which is on γ's scale. The default grid spans 0.31."""
+
+
+@dataclass(frozen=True)
+class CorrelationEstimate:
+    """The asset correlation ρ by maximum likelihood, and its 95% profile-likelihood interval."""
+
+    correlation: float
+    low: float
+    high: float
+    """1 where the history sets no upper bound."""
+    thresholds: dict[str, float]
+    """μ for each grade that has both defaults and survivors. The others say nothing of ρ."""
+    years: int
+    defaults: int
+    notes: Notes
+
+    @property
+    def too_short(self) -> bool:
+        """Whether the history is too short, or has too few defaults, to tell."""
+        return self.years < _FEWEST_YEARS or math.sqrt(self.high) - math.sqrt(self.low) > _WIDEST
+
+
+def fit_correlation(counts: DefaultCounts) -> CorrelationEstimate:
+    """All grades share σ and each year's Z."""
+    defaults, survivors = counts.defaults, counts.obligors - counts.defaults
+    telling = defaults.any(axis=0) & survivors.any(axis=0)
+    used = np.ix_(counts.obligors[:, telling].any(axis=1), telling)
+    defaults, survivors = defaults[used], survivors[used]
+    if len(defaults) < 2:
+        raise InputError(
+            f"{counts.name}: the history is too short to tell a correlation. That takes two years "
+            "at the very least, of a grade with both defaults and survivors. Add years or grades."
+        )
+
+    @cache
+    def profile(sigma: float) -> tuple[float, Floats]:
+        return _best_thresholds(defaults, survivors, sigma)
+
+    peak = int(np.argmax([profile(sigma)[0] for sigma in _SIGMAS]))
+    around = _SIGMAS[max(peak - 1, 0) : peak + 2]
+    refined = optimize.minimize_scalar(
+        lambda sigma: -profile(sigma)[0], bounds=(around[0], around[-1]), options={"xatol": 1e-7}
+    )
+    best = max(_SIGMAS[peak], float(refined.x), key=lambda sigma: profile(sigma)[0])
+
+    def excess(sigma: float) -> float:
+        return profile(sigma)[0] - profile(best)[0] + _HALF_CHI_SQUARE
+
+    def end(far: float, otherwise: float) -> float:
+        if excess(far) >= 0:
+            return otherwise
+        return _correlation(optimize.brentq(excess, far, best, xtol=1e-8))
+
+    grades = [grade for grade, kept in zip(counts.grades, telling, strict=True) if kept]
+    return CorrelationEstimate(
+        correlation=_correlation(best),
+        low=end(0.0, otherwise=0.0),
+        high=end(_SIGMAS[-1], otherwise=1.0),
+        thresholds=dict(zip(grades, profile(best)[1].tolist(), strict=True)),
+        years=len(defaults),
+        defaults=int(defaults.sum()),
+        notes=counts.notes,
+    )
+
+
+def mean_pair_product(loadings: Floats, sector: Integers) -> float:
+    """The mean of δ(g)·δ(h) over all pairs of different obligors: ρ is γ² times this.
+
+    Pairs count equally, whatever is lent, as they do in a history of head counts.
+    """
+    count = len(sector)
+    if count < 2:
+        raise InputError("The book has one obligor, and so no pair to take a correlation from.")
+    heads = np.bincount(sector, minlength=len(loadings))
+    total = heads @ loadings
+    return float(total @ total - heads @ (loadings**2).sum(axis=1)) / (count * (count - 1))
+
+
+def _correlation(sigma: float) -> float:
+    return sigma**2 / (1 + sigma**2)
+
+
+def _best_thresholds(defaults: Floats, survivors: Floats, sigma: float) -> tuple[float, Floats]:
+    """The greatest log-likelihood at this σ, but for a constant, and its μ."""
+    rate = defaults.sum(axis=0) / (defaults + survivors).sum(axis=0)
+    mu = special.ndtri(rate) * math.hypot(1, sigma)
+    value, step, gain = _newton_step(defaults, survivors, mu, sigma)
+    for _ in range(_MOST_STEPS):
+        if gain < 1e-10 + 1e-14 * abs(value):
+            return value, mu
+        trial = _newton_step(defaults, survivors, mu + step, sigma)
+        if trial[0] >= value:
+            mu, (value, step, gain) = mu + step, trial
+        else:
+            step, gain = step / 2, gain / 2
+    raise NumericalError("The likelihood of the default counts has no clear maximum. Check them.")
+
+
+def _newton_step(
+    defaults: Floats, survivors: Floats, mu: Floats, sigma: float
+) -> tuple[float, Floats, float]:
+    """The log-likelihood, Newton's step in μ, and the slope along that step."""
+    z, weight = _quadrature(defaults, survivors, mu, sigma)
+    value, slope, curvature = _binomial(defaults, survivors, mu + sigma * z[..., None])
+    joint = value.sum(axis=-1) - z**2 / 2 + np.log(weight)
+    by_year = special.logsumexp(joint, axis=0)
+    posterior = special.softmax(joint, axis=0)[..., None]
+    mean = (posterior * slope).sum(axis=0)
+    spread = (np.sqrt(posterior) * (slope - mean)).reshape(-1, len(mu))
+    information = np.diag((posterior * curvature).sum(axis=(0, 1))) - spread.T @ spread
+    gradient = mean.sum(axis=0)
+    step = np.linalg.solve(information, gradient)
+    return float(by_year.sum()), step, abs(float(gradient @ step))
+
+
+def _quadrature(
+    defaults: Floats, survivors: Floats, mu: Floats, sigma: float
+) -> tuple[Floats, Floats]:
+    """Nodes and weights for each year's integral over Z: nodes x years.
+
+    Large counts make the integrand a spike, and a year without defaults makes it lopsided. So each
+    side of its mode gets a Gauss-Legendre rule of its own, out to where it vanishes.
+    """
+
+    def log_integrand(z: Floats) -> tuple[Floats, Floats, Floats]:
+        terms = _binomial(defaults, survivors, mu + sigma * z[..., None])
+        value, slope, curvature = (term.sum(axis=-1) for term in terms)
+        return value - z**2 / 2, sigma * slope - z, sigma**2 * curvature + 1
+
+    mode = np.zeros(len(defaults))
+    for _ in range(_MOST_STEPS):
+        top, slope, curvature = log_integrand(mode)
+        if np.all(slope**2 < 1e-8 * curvature):
+            break
+        mode = mode + slope / curvature
+    # The log is concave, so from outside Newton's steps never cut into the integrand.
+    width = np.array([[-1.0], [1.0]]) * np.sqrt(2 * _NEGLIGIBLE / curvature)
+    for _ in range(_MOST_STEPS):
+        value, slope, _curvature = log_integrand(mode + width)
+        if np.all(np.abs(excess := value - top + _NEGLIGIBLE) < 1):
+            break
+        width = width - excess / slope
+    nodes = mode + _NODES[:, None, None] * width
+    weights = _WEIGHTS[:, None, None] * np.abs(width)
+    return nodes.reshape(-1, len(mode)), weights.reshape(-1, len(mode))
+
+
+def _binomial(defaults: Floats, survivors: Floats, x: Floats) -> tuple[Floats, Floats, Floats]:
+    """The counts' log-probability at a PD of Φ(x), its slope, and minus its second derivative."""
+    fail, survive = special.log_ndtr(x), special.log_ndtr(-x)
+    density = -(x**2 + math.log(2 * math.pi)) / 2
+    up, down = np.exp(density - fail), np.exp(density - survive)
+    return (
+        defaults * fail + survivors * survive,
+        defaults * up - survivors * down,
+        defaults * up * (up + x) + survivors * down * (down - x),
+    )
