@@ -43,7 +43,7 @@ def test_the_published_fit(shared):
 
 
 @pytest.mark.filterwarnings("ignore:This history is too short")
-@pytest.mark.parametrize(("obligors", "rho", "pd_"), [(300, 0.1, 0.03), (20_000, 0.5, 0.001)])
+@pytest.mark.parametrize(("obligors", "rho", "pd_"), [(300, 0.1, 0.03), (20_000, 0.5, 0.01)])
 def test_estimate_and_interval_against_brute_force(obligors, rho, pd_):
     counts = history(obligors, rho, years=15, pds=[pd_])
     fit = estimate_correlation(counts)

@@ -81,7 +81,7 @@ def fit_correlation(counts: DefaultCounts) -> CorrelationEstimate:
             return otherwise
         return _correlation(optimize.brentq(excess, far, best, xtol=1e-8))
 
-    grades = [grade for grade, kept in zip(counts.grades, telling, strict=True) if kept]
+    grades = [counts.grades[index] for index in np.flatnonzero(telling)]
     return CorrelationEstimate(
         correlation=_correlation(best),
         low=end(0.0, otherwise=0.0),
