@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from creditcvar.optimize.limits import Limit, Limits, Turnover
     from creditcvar.optimize.problem import Solution
     from creditcvar.optimize.solve import minimize_cvar
-    from creditcvar.records import Book, Correlations, History, Loadings, Loans
+    from creditcvar.records import Book, Correlations, History, Loadings, Loans, Migration
     from creditcvar.risk.measures import cvar
 
 __version__ = "0.1.0"
@@ -46,7 +46,7 @@ _MODULES = {
     "inputs.market.correlations": ["load_correlations"],
     "inputs.market.indices": ["load_indices"],
     "inputs.market.loadings": ["load_loadings"],
-    "records": ["Book", "Correlations", "History", "Loadings", "Loans"],
+    "records": ["Book", "Correlations", "History", "Loadings", "Loans", "Migration"],
     "lending.api": ["assess", "recommend"],
     "lending.result": ["Result"],
     "lending.one_sample": ["Allocation", "Scenarios", "optimize_book", "simulate"],
@@ -72,6 +72,7 @@ __all__ = [
     "Limits",
     "Loadings",
     "Loans",
+    "Migration",
     "NumericalError",
     "Policy",
     "Result",

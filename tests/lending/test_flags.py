@@ -43,7 +43,8 @@ def test_todays_book_alone_is_flagged_for_its_pds(book):
 
 @pytest.mark.filterwarnings("ignore:The tail is too thin")
 def test_seeds_disagree_until_limits_hold_them(book):
-    twins, settings = book([0.0003] * 20), SMALL | {"gamma": 0.4, "level": "obligor"}
+    twins, settings = book([0.003] * 40), SMALL | {"gamma": 0.4, "level": "obligor"}
+    settings |= {"method": "band", "sampling": "plain"}
     assert "The seeds disagree" in findings(recommend(twins, LOADINGS, **settings))
     assert not recommend(twins, LOADINGS, Policy(max_turnover=0.05), **settings).flags
 

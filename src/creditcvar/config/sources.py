@@ -10,6 +10,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from creditcvar.config.base import Label, Number, Section, listed
 from creditcvar.config.reading import DatedReadOptions, IndexReadOptions, Labels, ReadOptions
 
+LONGEST_MATURITY = 150
+"""In years."""
 _PERIOD = re.compile(r"(\d{4})(?:-?Q[1-4]|([-/]?)(\d\d?)(?:\2(\d\d?))?)?", re.IGNORECASE)
 
 
@@ -24,6 +26,13 @@ def _period(value: Any) -> str:
     return text
 
 
+def _day(value: Any) -> str:
+    try:
+        return f"{value if isinstance(value, date) else date.fromisoformat(str(value)):%Y-%m-%d}"
+    except ValueError:
+        raise ValueError("expected a day, such as 2024-12-31") from None
+
+
 def _quotient(value: Any) -> Any:
     """Let an exchange rate be written as it is quoted: 1/150."""
     match = re.fullmatch(r"([\d.]+) ?/ ?([\d.]+)", value) if isinstance(value, str) else None
@@ -35,6 +44,7 @@ def _path(value: Any) -> Any:
 
 
 Period = Annotated[str, BeforeValidator(_period, json_schema_input_type=str | int)]
+Day = Annotated[str, BeforeValidator(_day)]
 File = Annotated[str, Field(min_length=1), BeforeValidator(_path)]
 Unit = Literal["fraction", "percent", "per_mille", "basis_points"]
 Column = Annotated[Label, BeforeValidator(lambda name: name, json_schema_input_type=str | int)]
@@ -57,6 +67,24 @@ class Units(Section):
     """Of the margins."""
 
 
+class BookUnits(Units):
+    """The unit of a column of plain numbers. It outranks what the header or a title says."""
+
+    coupon: Unit | None = None
+    """Of the coupons."""
+    maturity: Literal["years", "months", "days"] | None = None
+    """Of the maturities, unless they are dates."""
+
+
+class RatingsUnits(Units):
+    """The unit of a column of plain numbers. It outranks what the header or a title says."""
+
+    spread: Unit | None = None
+    """Of the spreads."""
+    curves: Unit | None = None
+    """Of the rates in `ratings.curves`."""
+
+
 class BookColumns(Section):
     """The tape's columns, each by its header or its number from 1, or none if there is none."""
 
@@ -76,6 +104,10 @@ class BookColumns(Section):
     """The loan's recovery rate, which is 1 - LGD."""
     margin: Column | None = None
     """The loan's margin for the year."""
+    maturity: Column | None = None
+    """The loan's remaining term, or the date on which it ends."""
+    coupon: Column | None = None
+    """The loan's yearly interest rate. Without one, it pays its grade's yield."""
     currency: Column | None = None
     """The currency of the exposure, for `book.exchange_rates`."""
     date: Column | None = None
@@ -104,10 +136,12 @@ class BookSource(Section):
     """Rows to leave out, by their labels, as in [{Asset Class: [Cash]}]."""
     on_conflict: Literal["error", "worst"] = "error"
     """Where an obligor's rows disagree: stop, or take the highest PD and the worst rating."""
-    units: Units = Units()
+    units: BookUnits = BookUnits()
     """The units of the tape's rates, where the file does not state them."""
     exchange_rates: dict[Label, ExchangeRate] = Field(default_factory=dict)
     """What one unit of each currency is worth in the book's own, as in {USD: 1, JPY: 1/150}."""
+    as_of: Day | None = None
+    """The day of the tape, for maturities given as dates."""
 
 
 class RatingsColumns(Section):
@@ -123,6 +157,8 @@ class RatingsColumns(Section):
     """Their recovery rates, which are 1 - LGD."""
     margin: Column | None = None
     """Their margins for the year."""
+    spread: Column | None = None
+    """Their yields over `model.risk_free`, for migration."""
 
 
 class RatingsSource(Section):
@@ -137,10 +173,18 @@ class RatingsSource(Section):
     """How to read the ratings file."""
     columns: RatingsColumns = RatingsColumns()
     """Its headers, where they differ from the usual names."""
-    units: Units = Units()
+    units: RatingsUnits = RatingsUnits()
     """The units of its rates, where the file does not state them."""
     unrated: Label | None = None
     """The grade of obligors whose rating is blank, NR or withdrawn."""
+    transitions: File | None = None
+    """A one-year transition matrix. It switches migration on, and gives PDs that are lacking."""
+    transitions_read: ReadOptions = ReadOptions()
+    """How to read the matrix."""
+    curves: File | None = None
+    """Zero rates by grade and term, in place of spreads."""
+    curves_read: ReadOptions = ReadOptions()
+    """How to read the curves."""
 
 
 class BookInputs(Section):
@@ -150,9 +194,14 @@ class BookInputs(Section):
     ratings: RatingsSource
     lgd: float
     margin: float | None
+    maturity: float = 2.5
+    risk_free: float = 0.0
+    pd_floor: float = 0.0
 
     def files(self) -> list[str]:
-        return [file for file in (self.book.file, self.book.obligors, self.ratings.file) if file]
+        book, ratings = self.book, self.ratings
+        files = (book.file, book.obligors, ratings.file, ratings.transitions, ratings.curves)
+        return [file for file in files if file]
 
 
 class FactorsSource(Section):

@@ -8,7 +8,13 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from creditcvar.config.base import Count, Fraction, Label, Number, Rate, Section, listed
 from creditcvar.config.case import Case, HoldoutSettings, ModelChoice
 from creditcvar.config.policies import PolicySettings
-from creditcvar.config.sources import BookInputs, BookSource, FactorsSource, RatingsSource
+from creditcvar.config.sources import (
+    LONGEST_MATURITY,
+    BookInputs,
+    BookSource,
+    FactorsSource,
+    RatingsSource,
+)
 from creditcvar.errors import InputError
 
 MOST_SCENARIOS = 20_000_000
@@ -61,6 +67,12 @@ class ModelSettings(Section):
     """Loss given default, where the book and ratings give none."""
     margin: Rate | None = None
     """The margin for the year, where the book and ratings give none."""
+    pd_floor: Annotated[Fraction, Field(le=0.1)] = 0.0
+    """The least PD of any obligor, up to 0.1. Basel's for corporates is 0.0005."""
+    maturity: Annotated[Number, Field(gt=0, le=LONGEST_MATURITY)] = 2.5
+    """A loan's remaining term in years, where the tape gives none."""
+    risk_free: Annotated[Rate, Field(ge=-0.1, le=0.5)] = 0.0
+    """The rate to which the ratings' spreads are added, under migration."""
     lgd_std: Annotated[Number, Field(ge=0, lt=0.5)] = 0.0
     """Above 0, each default's LGD is beta-distributed with this standard deviation."""
     copula: Literal["gaussian", "t"] = "gaussian"
@@ -233,8 +245,8 @@ class Study(Section):
 
     @property
     def book_inputs(self) -> BookInputs:
-        model = self.model
-        return BookInputs(book=self.book, ratings=self.ratings, lgd=model.lgd, margin=model.margin)
+        model = self.model.model_dump(include=set(BookInputs.model_fields))
+        return BookInputs(book=self.book, ratings=self.ratings, **model)
 
     @property
     def most_factors(self) -> int:

@@ -12,6 +12,7 @@ book:
 
 ratings:
   file: data/ratings.csv # rating, pd, margin and optionally lgd; these figures are made up
+  # transitions: data/matrix.csv # counts downgrades too; needs a column spread above, or curves
 
 factors:
   # Sector indices as downloaded: one file, a list of files, or a folder with a file per index.
@@ -23,6 +24,7 @@ factors:
 
 model:
   lgd: 0.45 # where the tape and the ratings give none
+  pd_floor: 0.0003 # no obligor is taken as safer than this
   # lgd_std: 0.2 # uncertain recoveries
   # copula: t # heavier tails
   # degrees_of_freedom: 8

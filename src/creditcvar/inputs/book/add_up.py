@@ -1,22 +1,32 @@
 """From the rows of a file to a book: its loans in a fixed order, and their sums by obligor."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from creditcvar.arrays import Floats
 from creditcvar.inputs.book.rows import LoanRows
 from creditcvar.inputs.tables.coded import Coded
-from creditcvar.records import Attribute, Book, Loans
+from creditcvar.records import Attribute, Book, Loans, Migration
 
 
-def add_up(rows: LoanRows, rating: Coded, rates: Mapping[str, Floats]) -> Book:
-    """One entry per obligor, by sector and then name, or by its terms where it has no name."""
+def add_up(
+    rows: LoanRows, rating: Coded, rates: Mapping[str, Floats], migration: Migration | None = None
+) -> Book:
+    """One entry per obligor, by sector and then name, or by its terms where it has no name.
+
+    `migration` comes with a grade for each row.
+    """
     amount = np.ones(len(rows.origin)) if rows.exposure is None else rows.exposure
     # Sorting by value too makes every sum the same to the last bit in any order of rows.
     labels = [coded.codes for _, coded in sorted(rows.attributes.items())]
     terms, name = (*labels, rates["margin"], rates["lgd"], amount), rows.obligor.codes
-    keys = (name, *terms, rates["pd"], rating.codes) if rows.nameless else (*terms, name)
+    own = {term: rates[term] for term in ("maturity", "coupon") if term in rates}
+    keys = (*own.values(), *terms, name)
+    if rows.nameless:
+        valued = () if migration is None else (*own.values(), migration.grade)
+        keys = (name, *valued, *terms, rates["pd"], rating.codes)
     order = np.lexsort((*keys, rows.sector.codes))
     opens = np.diff(rows.obligor.codes[order], prepend=-1) != 0
     starts, obligor = np.flatnonzero(opens), np.cumsum(opens) - 1
@@ -34,6 +44,7 @@ def add_up(rows: LoanRows, rating: Coded, rates: Mapping[str, Floats]) -> Book:
             name: Attribute(coded.labels, obligor, coded.codes[order], fraction)
             for name, coded in rows.attributes.items()
         },
+        **{term: values[order] for term, values in own.items()},
     )
 
     def mean(values: Floats) -> Floats:
@@ -52,4 +63,5 @@ def add_up(rows: LoanRows, rating: Coded, rates: Mapping[str, Floats]) -> Book:
         exposure=None if rows.exposure is None else exposure,
         attributes=loans.attributes,
         loans=loans,
+        migration=migration and replace(migration, grade=migration.grade[first]),
     )

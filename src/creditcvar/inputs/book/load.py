@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from numbers import Real
 from typing import Any
 
@@ -12,18 +13,24 @@ from creditcvar.config.sources import (
     BookColumns,
     BookInputs,
     BookSource,
+    BookUnits,
     RatingsColumns,
     RatingsSource,
-    Units,
+    RatingsUnits,
 )
+from creditcvar.config.study import ModelSettings
 from creditcvar.errors import InputError
 from creditcvar.inputs.book.add_up import add_up
 from creditcvar.inputs.book.counts import COUNT_HEADERS, read_counts
 from creditcvar.inputs.book.headers import USUAL
+from creditcvar.inputs.book.migration import filled_maturities, grades_in_matrix, migration_of
 from creditcvar.inputs.book.obligors import set_aside_defaulted, settle
 from creditcvar.inputs.book.ratings import load_scale
+from creditcvar.inputs.book.rows import LoanRows
+from creditcvar.inputs.book.scale import Scale
 from creditcvar.inputs.book.tape import read_tape
 from creditcvar.inputs.book.terms import grade_unrated, resolve_terms
+from creditcvar.inputs.book.transitions import Transitions, read_transitions
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.options import Options, checked, read_options
 from creditcvar.inputs.paths import DATA, File, builtin_name, paper_sector_names
@@ -55,6 +62,14 @@ def load_book(
     ratings_columns: Mapping[str, Any] | None = None,
     ratings_units: Mapping[str, str | None] | None = None,
     unrated: str | None = None,
+    transitions: File | None = None,
+    transitions_read: Mapping[str, Any] | None = None,
+    curves: File | None = None,
+    curves_read: Mapping[str, Any] | None = None,
+    as_of: date | str | None = None,
+    maturity: float = 2.5,
+    risk_free: float = 0.0,
+    pd_floor: float = 0.0,
 ) -> Book:
     """Read a book and its ratings. Raises InputError on anything that cannot be used.
 
@@ -76,6 +91,14 @@ def load_book(
         ratings_columns: The headers of `ratings`, with the keys of `ratings.columns`.
         ratings_units: Like `units`, for `ratings`.
         unrated: The grade of obligors whose rating is blank, NR or withdrawn.
+        transitions: A one-year transition matrix, which switches migration on.
+        transitions_read: How to read that.
+        curves: Zero rates by grade and term, in place of a column spread in `ratings`.
+        curves_read: How to read those.
+        as_of: The day of the tape, for maturities given as dates.
+        maturity: In years, where the tape gives none.
+        risk_free: The rate to which spreads are added.
+        pd_floor: The least PD of any obligor.
     """
     _check_rate("model.lgd", lgd, lowest=0)
     _check_rate("model.margin", margin, lowest=-1)
@@ -89,8 +112,9 @@ def load_book(
             "obligors_read": checked(DatedReadOptions, obligors_read, "book.obligors_read."),
             "exclude": exclude,
             "on_conflict": on_conflict,
-            "units": checked(Units, units, "book.units."),
+            "units": checked(BookUnits, units, "book.units."),
             "exchange_rates": exchange_rates,
+            "as_of": as_of,
         },
         "book.",
     )
@@ -100,15 +124,26 @@ def load_book(
             "file": ratings,
             "read": _only(ReadOptions, read_options(ratings_read, "ratings.read")),
             "columns": checked(RatingsColumns, ratings_columns, "ratings.columns."),
-            "units": checked(Units, ratings_units, "ratings.units."),
+            "units": checked(RatingsUnits, ratings_units, "ratings.units."),
             "unrated": unrated,
+            "transitions": transitions,
+            "transitions_read": checked(ReadOptions, transitions_read, "ratings.transitions_read."),
+            "curves": curves,
+            "curves_read": checked(ReadOptions, curves_read, "ratings.curves_read."),
         },
         "ratings.",
     )
     if ratings is None:
         grades = grades.model_copy(update={"file": None})
     attributes = [attributes] if isinstance(attributes, str) else attributes
-    return read_book(BookInputs(book=source, ratings=grades, lgd=lgd, margin=margin), attributes)
+    model = checked(
+        ModelSettings,
+        {"maturity": maturity, "risk_free": risk_free, "pd_floor": pd_floor},
+        "model.",
+    )
+    terms = model.model_dump(include={"maturity", "risk_free", "pd_floor"})
+    inputs = BookInputs(book=source, ratings=grades, lgd=lgd, margin=margin, **terms)
+    return read_book(inputs, attributes)
 
 
 def read_book(inputs: BookInputs, attributes: Sequence[str] = ()) -> Book:
@@ -123,11 +158,11 @@ def read_book(inputs: BookInputs, attributes: Sequence[str] = ()) -> Book:
         tables = [replace(tables[0], journal=journal)] if source.exclude else tables  # to report
     else:
         tables = _read_tables(source, journal)
-    scale = load_scale(inputs.ratings, journal)
+    scale, matrix = _read_ratings(inputs.ratings, journal, papers_book=bool(builtin))
 
     rows = None if len(tables) > 1 else read_counts(tables[0], source, scale)
     if rows is None:
-        rows = read_tape(tables, source, attributes, scale)
+        rows = read_tape(tables, source, attributes, scale, migration=matrix is not None)
     elif attributes:
         raise InputError(
             f"{source.file} is a table of counts, so it has no column {listing(attributes)} for a "
@@ -140,13 +175,50 @@ def read_book(inputs: BookInputs, attributes: Sequence[str] = ()) -> Book:
     if rows.exposure is not None and not rows.exposure.any():
         journal.warn("every exposure is 0, so the book is treated as one without exposures.")
         rows = replace(rows, exposure=None)
-    model = {"lgd": inputs.lgd, "margin": inputs.margin}
-    rates, rating = resolve_terms(rows, scale, model, journal)
-    book = add_up(rows, rating, rates)
+    book = _book_of(rows, inputs, scale, matrix, journal)
     _describe(book, len(rows.origin), journal)
     return replace(
         book, sector_names=paper_sector_names() if builtin else {}, notes=journal.notes()
     )
+
+
+def _read_ratings(
+    source: RatingsSource, journal: Journal, *, papers_book: bool
+) -> tuple[Scale | None, Transitions | None]:
+    """A matrix takes the place of the paper's ratings, which are only a default."""
+    if source.transitions is None:
+        if source.curves:
+            raise InputError("ratings.curves value downgrades. Set ratings.transitions too.")
+        return load_scale(source, journal), None
+    options = Options(section="ratings.transitions_read", **source.transitions_read.model_dump())
+    matrix = read_transitions(source.transitions, options, journal.about(source.transitions))
+    scale = load_scale(source, journal)
+    return matrix.scale if scale is None or (scale.builtin and not papers_book) else scale, matrix
+
+
+def _book_of(
+    rows: LoanRows,
+    inputs: BookInputs,
+    scale: Scale | None,
+    matrix: Transitions | None,
+    journal: Journal,
+) -> Book:
+    terms = {term: rows.rates[term] for term in ("maturity", "coupon") if term in rows.rates}
+    migration = None
+    if matrix is not None:
+        grade = grades_in_matrix(rows, matrix.scale, journal)
+        migration = migration_of(matrix, grade, inputs, scale, journal)
+        terms["maturity"] = filled_maturities(rows, inputs.maturity, journal)
+    elif terms:
+        terms["maturity"] = np.nan_to_num(terms["maturity"], nan=inputs.maturity)
+    model = {"lgd": inputs.lgd, "margin": inputs.margin}
+    rates, rating = resolve_terms(rows, scale, model, journal, matrix.scale if matrix else None)
+    if raised := len(np.unique(rows.obligor.codes[rates["pd"] < inputs.pd_floor])):
+        journal.say(
+            f"model.pd_floor raises the PD of {counted(raised, 'obligor')} to {inputs.pd_floor:g}."
+        )
+        rates["pd"] = rates["pd"].clip(inputs.pd_floor)
+    return add_up(rows, rating, rates | terms, migration)
 
 
 def _only(section: type[ReadOptions], options: Options) -> dict[str, Any]:

@@ -15,8 +15,8 @@ from creditcvar.inputs.tables.words import header_unit, title_unit
 
 RATES = ("pd", "lgd", "recovery", "margin")
 
-_DIVISORS = {"fraction": 1, "percent": 100, "per_mille": 1000, "basis_points": 10_000}
-_UNIT_NAMES = {divisor: name for name, divisor in _DIVISORS.items()}
+DIVISORS = {"fraction": 1, "percent": 100, "per_mille": 1000, "basis_points": 10_000}
+_UNIT_NAMES = {divisor: name for name, divisor in DIVISORS.items()}
 _MOST_PLAIN = {"pd": 1, "lgd": 1, "recovery": 1, "margin": 0.25}
 """A larger number is not taken for a fraction, unless its unit is stated."""
 _HIGH_MEDIAN = {"pd": 0.25, "lgd": 1, "recovery": 1, "margin": 0.1}
@@ -48,7 +48,7 @@ def read_rate(
     a title. Slips are refused or warned of, for which PDs are held against `ratings`.
     """
     key = f"{table.options.section.partition('.')[0]}.units.{rate}"
-    unit = _DIVISORS.get(getattr(units, rate))
+    unit = DIVISORS.get(getattr(units, rate))
     values, stated = read_fractions(table, column, blank=True, unit=unit)
     limits = _highest_pds(ratings if rate == "pd" else None, len(table))
     if unit is not None:
@@ -73,13 +73,13 @@ def read_rate(
     )
     table.refuse(np.abs(values) > 1, column, f"is beyond 100%. Correct it, or set {key}.")
     if rate == "pd":
-        _warn_of_horizon(table, column)
+        warn_of_horizon(table, column)
     if unit is None:
         _warn_of_unit(table, column, rate, values, limits, key, stated=bool(stated.any()))
     return (np.round(1 - values, 15) if rate == "recovery" else values) + 0.0  # no negative zero
 
 
-def _warn_of_horizon(table: Table, column: int) -> None:
+def warn_of_horizon(table: Table, column: int) -> None:
     """Of PDs for five years or a quarter, as their header or a title about defaults may say."""
     texts = [table.headers[column], *table.full_names[column : column + 1]]
     texts += [title for title in table.titles if re.search(_SUBJECTS["pd"], title.casefold())]

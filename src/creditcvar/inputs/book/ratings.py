@@ -16,6 +16,7 @@ from creditcvar.inputs.book.published import (
 from creditcvar.inputs.book.rates import RATES, read_rate
 from creditcvar.inputs.book.roles import is_none
 from creditcvar.inputs.book.scale import Scale
+from creditcvar.inputs.book.yields import read_yields
 from creditcvar.inputs.journal import Journal
 from creditcvar.inputs.options import Options
 from creditcvar.inputs.paths import DATA, builtin_name
@@ -35,7 +36,7 @@ def load_scale(source: RatingsSource, journal: Journal) -> Scale | None:
         return None
     file = source.file
     builtin = builtin_name(file, ["builtin:paper"], "ratings.file")
-    mapped = source.columns.model_dump(exclude_none=True)
+    mapped = source.columns.model_dump(exclude_none=True, exclude={"spread"})
     named = set(map(header_key, mapped.values()))
     headers = {key for role in _ROLES for key in USUAL[role]} | named
     expected = Expected(headers, {*USUAL["pd"], *named}, two_rows=True)
@@ -60,7 +61,8 @@ def load_scale(source: RatingsSource, journal: Journal) -> Scale | None:
         table, implied = first_matrix(table, rating)
         default = default_column(table)
         columns = columns if "pd" in mapped or default is None else {"pd": default} | columns
-    if not columns:
+    spread = _spread_column(table, source) if source.transitions and not source.curves else None
+    if not columns and not source.transitions:
         raise InputError(
             f"{table.name} has no pd column: its headers are {listing(table.headers, 15)}. Set "
             "ratings.columns.pd to the one that holds the one-year default probabilities."
@@ -80,16 +82,25 @@ def load_scale(source: RatingsSource, journal: Journal) -> Scale | None:
         )[np.argsort(grades.codes)]
         for rate, column in columns.items()
     }
+    if spread is not None:
+        spreads = read_yields(table, [spread], source.units.spread, "ratings.units.spread")
+        rates["spread"], columns["spread"] = spreads[np.argsort(grades.codes), 0], spread
     served = ", ".join(f"{rate} from {table.title(column)}" for rate, column in columns.items())
     table.journal.say(f"{counted(len(table), 'rating')}; {served}.")
     table.report_unused([rating, *columns.values()])
     for rate in {"pd", "lgd", "margin"} - rates.keys() - mapped.keys():
-        if alike := [header for header in table.headers if hints(header, rate)]:
+        if alike := [h for c, h in enumerate(table.headers) if hints(h, rate) and c != spread]:
             table.journal.warn(
                 f"no column is taken as the {rate}. If it is in {listing(alike, 3)}, set "
                 f"ratings.columns.{rate}."
             )
     return Scale(table.name, grades.labels, rates, builtin is not None)
+
+
+def _spread_column(table: Table, source: RatingsSource) -> int | None:
+    if (header := source.columns.spread) is None:
+        return table.find(("spread", "creditspread", "spreads", "oas"))
+    return None if is_none(table, header) else table.named(header, "ratings.columns.spread")
 
 
 def _find_columns(table: Table, mapped: dict[str, str]) -> dict[str, int]:

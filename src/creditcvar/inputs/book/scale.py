@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from creditcvar.arrays import Floats, Integers
-from creditcvar.errors import suggest
+from creditcvar.errors import InputError, suggest
 from creditcvar.inputs.book.agencies import (
     agency_rank,
     bare_grades,
@@ -36,7 +36,7 @@ class Scale:
     name: str
     labels: tuple[str, ...]
     rates: Mapping[str, Floats]
-    """Those of pd, lgd and margin that it has, for each label; NaN where blank."""
+    """Those of pd, lgd, margin and spread that it has, for each label; NaN where blank."""
     builtin: bool
 
     def grade(self, rating: str) -> int:
@@ -94,6 +94,37 @@ class Scale:
         """The labels that are one grade, by rank."""
         single = (index for index in self._spans if is_one_grade(self.labels[index]))
         return {agency_rank(self.labels[index]): index for index in single}
+
+
+class WideScale(Scale):
+    """The grades of a matrix or of curves, where CCC also serves for CCC/C, and BBB+ for BBB."""
+
+    def grade(self, rating: str) -> int:
+        """As on any scale; failing that, the nearest of the labels that the rating covers."""
+        found, rank, span = super().grade(rating), agency_rank(rating), covered_ranks(rating)
+        if found >= 0 or rank is None or span is None:
+            return found
+        inside = [
+            (abs(own - rank), -own, index)
+            for index in self._spans
+            if (own := agency_rank(self.labels[index])) is not None and span[0] <= own <= span[1]
+        ]
+        return min(inside, default=(0, 0, -1))[2]
+
+    def serving(self, grades: tuple[str, ...], what: str, journal: Journal) -> Integers:
+        """The label that serves each of a matrix's grades. `what` is what the labels head."""
+        found = self.grades(grades)
+        if lacking := [grade for grade, index in zip(grades, found, strict=True) if index < 0]:
+            raise InputError(
+                f"{self.name} has no {what} for {listing(lacking)}, to which ratings.transitions "
+                f"lets obligors move. It has {listing(self.labels, 25) or 'none'}. Add the rest."
+            )
+        pairs = [(grade, self.labels[index]) for grade, index in zip(grades, found, strict=True)]
+        if moved := [
+            f"{label} for {grade}" for grade, label in pairs if fold(grade) != fold(label)
+        ]:
+            journal.say(f"a {what} serves for another label: {', '.join(moved[:30])}.")
+        return found
 
 
 def listed_pd(rating: Coded, scale: Scale | None) -> Floats:

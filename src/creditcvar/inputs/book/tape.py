@@ -12,6 +12,7 @@ from creditcvar.errors import InputError
 from creditcvar.inputs.book import exclusions
 from creditcvar.inputs.book.exposures import currency_columns, read_exposures
 from creditcvar.inputs.book.join import join_obligors
+from creditcvar.inputs.book.maturities import loan_columns, read_loan_terms
 from creditcvar.inputs.book.rates import RATES, read_rate
 from creditcvar.inputs.book.roles import OBLIGORS, TAPE, Field, find_field, find_roles
 from creditcvar.inputs.book.rows import LoanRows
@@ -29,10 +30,15 @@ _EXACT_DIGITS = 15
 
 
 def read_tape(
-    tables: Sequence[Table], source: BookSource, attributes: Sequence[str], scale: Scale | None
+    tables: Sequence[Table],
+    source: BookSource,
+    attributes: Sequence[str],
+    scale: Scale | None,
+    *,
+    migration: bool,
 ) -> LoanRows:
     """The loans of a tape. `tables` are the tape and, if there is one, its file of obligors."""
-    mapped = source.columns.model_dump(exclude_none=True)
+    mapped = source.columns.model_dump(exclude_none=True, exclude={"maturity", "coupon"})
     roles = find_roles(tables, mapped)
     further = {name: find_field(tables, name, "a policy") for name in attributes}
     selectors = {
@@ -47,6 +53,10 @@ def read_tape(
     if "currency" not in mapped and "exposure" in roles:
         currencies = currency_columns(tables[TAPE], _on(TAPE, roles).values())
     served = ", ".join(f"{role} from {tables[f].title(c)}" for role, (f, c) in roles.items())
+    terms = loan_columns(tables[TAPE], source, _on(TAPE, roles).values(), needed=migration)
+    if migration:
+        served += "".join(f", {role} from {tables[TAPE].title(c)}" for role, c in terms.items())
+        used += [Field(TAPE, column) for column in terms.values()]
     tables[TAPE].journal.say(f"a tape; {served}.")
     tables[TAPE].report_unused([*(c for file, c in used if file == TAPE), *currencies])
 
@@ -74,7 +84,7 @@ def read_tape(
         origin=np.arange(len(tape)),
         place=tape.line,
         exposure=exposure,
-        rates=rates,
+        rates=rates | read_loan_terms(tape, terms, source, needed=migration),
         day=read_dates(*at["date"])[1].astype(np.int64) if "date" in at else None,
         attributes={name: _read_attribute(tables[f], c) for name, (f, c) in further.items()},
         nameless="obligor" not in at,

@@ -15,6 +15,8 @@ from creditcvar.inputs.tables.coded import Coded
 from creditcvar.labels import counted, fold, listing
 
 UNRATED = "unrated"
+_Fallback = tuple[str, float | Floats]
+"""The name of a source of last resort, and what it gives."""
 
 
 def grade_unrated(
@@ -34,11 +36,15 @@ def grade_unrated(
 
 
 def resolve_terms(
-    loans: LoanRows, scale: Scale | None, model: Mapping[str, float | None], journal: Journal
+    loans: LoanRows,
+    scale: Scale | None,
+    model: Mapping[str, float | None],
+    journal: Journal,
+    matrix: Scale | None = None,
 ) -> tuple[dict[str, Floats], Coded]:
     """The rates pd, lgd and margin of every loan, and its rating, the best being first.
 
-    `model` holds the lgd and margin of last resort.
+    `model` holds the lgd and margin of last resort, and a transition `matrix` the PDs.
     """
     scale = _applicable(loans, scale, model, journal)
     grade = np.full(len(loans.origin), -1)
@@ -46,8 +52,15 @@ def resolve_terms(
         rating = _blank_unrated(loans, loans.rating, scale)
         loans = replace(loans, rating=rating)
         grade = np.append(scale.grades(rating.labels), -1)[rating.codes]
+    last: dict[str, _Fallback] = {
+        rate: (f"model.{rate} ({value:g})", value)
+        for rate, value in model.items()
+        if value is not None
+    }
+    if matrix is not None and "pd" in matrix.rates and loans.rating is not None:
+        last["pd"] = matrix.name, listed_pd(loans.rating, matrix)[loans.rating.codes]
     rates = {
-        rate: _resolve(rate, loans, scale, grade, model.get(rate), journal)
+        rate: _resolve(rate, loans, scale, grade, last.get(rate), journal)
         for rate in ("pd", "lgd", "margin")
     }
     if loans.rating is None:
@@ -102,7 +115,7 @@ def _resolve(
     loans: LoanRows,
     scale: Scale | None,
     grade: Integers,
-    fallback: float | None,
+    fallback: _Fallback | None,
     journal: Journal,
 ) -> Floats:
     values = loans.rates.get(rate, np.full(len(grade), np.nan))
@@ -121,8 +134,8 @@ def _resolve(
     if lacking.any():
         if fallback is None:
             raise _no_rate(rate, loans, lacking, journal.name)
-        values = np.where(lacking, fallback, values)
-        sources[f"model.{rate} ({fallback:g})"] = lacking
+        values = np.where(lacking, fallback[1], values)
+        sources[fallback[0]] = lacking
     used = {source: int(mask.sum()) for source, mask in sources.items() if mask.any()}
     if len(used) == 1:
         journal.say(f"{rate} is taken from {next(iter(used))}.")
