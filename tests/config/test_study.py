@@ -106,7 +106,7 @@ def keys_of(schema, definitions, prefix=""):
             yield from (
                 f"read.{key}" for key in definitions[reference.split("/")[-1]]["properties"]
             )
-        elif reference and name != "obligors_read":
+        elif reference and not name.endswith("_read"):
             inner = f"{prefix}{name}{'[]' * ('items' in entry)}."
             yield from keys_of(definitions[reference.split("/")[-1]], definitions, inner)
         else:
