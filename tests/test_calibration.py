@@ -94,11 +94,12 @@ def test_steady_default_rates_give_zero():
         ("2001,10,11\n2002,10,1", "line 2, column 'defaults': '11' is more than the obligors"),
         ("2001,10,0.02\n2002,10,1", "line 2.*not a count"),
         ("2001,10,1\n2002,10,", "line 3.*must be a count"),
+        ("2001,,0\n2002,10,1", "line 2.*must be a count"),
         ("2001-03,10,1\n2001-06,10,2", "line 3.*repeats line 2"),
         ("2001,10,0\n2002,10,0", "too short to tell"),
         ("\n".join(f"{1800 + year},10,1" for year in range(301)), "limit of 300 years"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_refusals(tmp_path, rows, message):
     (tmp_path / "counts.csv").write_text(f"year,obligors,defaults\n{rows}\n")

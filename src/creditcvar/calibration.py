@@ -20,6 +20,8 @@ def estimate_correlation(
         read: How to read a file, with the keys of `ratings.read`.
     """
     estimate = fit_correlation(read_default_counts(counts, read_options(read, "read")))
+    for warning in estimate.notes.warnings:
+        warn(warning)
     if estimate.too_short:
         warn(too_short_to_tell(estimate))
     return estimate

@@ -40,6 +40,7 @@ def with_column(header, *cells):
         MATRIX,
         (FRAME / 100).to_csv(),
         FRAME.T.to_csv(),
+        FRAME.reset_index().iloc[:, ::-1].to_csv(index=False),
         SQUARE.to_csv(),
         SQUARE.T.to_csv(),
         FRAME.iloc[::-1, [4, 1, 0, 3, 2]].to_csv(),
@@ -50,7 +51,7 @@ def with_column(header, *cells):
         .replace("CCC/C", "Caa-C")
         .replace("D,NR", "Default,WR"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_matrix_as_published(migrating, matrix):
     book = migrating(matrix=matrix)
@@ -58,6 +59,20 @@ def test_a_matrix_as_published(migrating, matrix):
     assert_allclose(book.default_probability, [0, 2 / 80, 10 / 50])
     assert book.migration.grade.tolist() == [0, 1, 2]
     assert book.loans.maturity.tolist() == [2.5] * 3
+
+
+def test_a_small_slip_in_a_row_is_warned_of(migrating):
+    book = migrating(matrix=MATRIX.replace("68,6,2", "68.01,5.99,2.31"))
+    assert any("'BBB' adds up to 100.31%" in warning for warning in book.notes.warnings)
+
+
+@pytest.mark.parametrize("writer", ["to_excel", "to_parquet"])
+def test_maturities_stored_as_dates(migrating, tmp_path, writer):
+    tape = pd.read_csv(io.StringIO(TAPE))
+    tape["maturity"] = pd.to_datetime(["2020-07-01", "2026-12-31", None])
+    getattr(tape, writer)(tmp_path / "typed.xlsx", index=False)
+    book = migrating((tmp_path / "typed.xlsx").read_bytes(), as_of="2019-12-31")
+    assert_allclose(book.loans.maturity, [0.5, 7, 2.5], atol=0.003)
 
 
 def test_numbered_grades_do_not_take_the_papers_pds(migrating):
@@ -77,11 +92,12 @@ def test_numbered_grades_do_not_take_the_papers_pds(migrating):
     [
         CURVES,
         "Rating,6M,2Y,5 years\nAA,1%,2%,3%\nBaa2,2%,,5%\nCaa,8%,9%,10%\n",
+        "Term (months),6,24,60\nAA,1,2,3\nBBB,2,3,5\nCCC,8,9,10\n",
         ",5,2,0.5\nAA,.03,.02,.01\nBBB,.05,.03,.02\nCCC,.1,.09,.08\n",
         "grade,months,rate (bp)\nAA,6,100\nAA,24,200\nAA,60,300\nBBB,60,500\nBBB,6,200\n"
         "CCC,6,800\nCCC,24,900\nCCC,60,1000\n",
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_curves_as_published(migrating, curves):
     migration = migrating(curves=curves).migration
@@ -157,6 +173,11 @@ def test_each_loan_keeps_its_own_terms_in_any_order(migrating):
             {"tape": with_column("maturity", *["2030-01-31"] * 3), "as_of": "2031-01-01"},
             "is before",
         ),
+        (
+            {"tape": with_column("maturity", "1-Jan-30", "1-Jan-55", ""), "as_of": "2025-01-01"},
+            "line 3.*four digits",
+        ),
+        ({"curves": "term,AA,BBB,CCC\n6,1,2,3\n24,1,2,3\n"}, "may be years or months"),
         ({"pd_floor": 3}, "model.pd_floor"),
     ],
 )

@@ -178,3 +178,16 @@ def test_a_stress_that_the_headline_model_passes_over_is_mentioned(tmp_path):
 
 def test_the_largest_study_stays_modest(reports):
     assert reports["largest"][1].stat().st_size < 2_500_000
+
+
+def test_flags_come_first_as_text_and_only_if_there_are_any(visit, reports, tmp_path):
+    assert visit("smallest").locator("#flags").count() == 0
+    results = reports["smallest"][0]
+    flag = {"title": "Some PDs are 0", "finding": "<b>Acme</b> is one.", "remedy": "Set a floor."}
+    reports["flagged"] = (
+        replace(results, manifest={**results.manifest, "flags": [flag]}),
+        tmp_path / "flagged.html",
+    )
+    write_page(*reports["flagged"])
+    first = visit("flagged").locator("main section").first.inner_text()
+    assert all(text in first for text in ("Before you act", *flag.values()))

@@ -1,5 +1,7 @@
 """The `risk` target, and studies that decide name by name."""
 
+import json
+
 import pandas as pd
 import pytest
 
@@ -48,3 +50,15 @@ def test_by_name_there_is_no_pilot_and_the_library_agrees(finished):
     result = recommend(book, loadings, Policy(**policy), level="obligor", **grid)
     assert result.shares.tolist() == table(finished, "obligors")["recommended_share"].tolist()
     assert result.cvar == table(finished, "summary")["holdout_cvar"][0]
+
+
+def test_flags_reach_the_terminal_the_manifest_the_pages_and_the_workbook(finished):
+    ratings, results = finished / "data" / "ratings.csv", finished / "results"
+    pd.read_csv(ratings).assign(pd=[0, 0.0008, 0.001, 0.01, 0.04]).to_csv(ratings, index=False)
+    done = run(finished, TINY, "all", "risk")
+    manifest = json.loads((results / "manifest.json").read_bytes())
+    titles = {"Some PDs are 0", "Downgrades are left out"}
+    assert titles <= {flag["title"] for flag in manifest["flags"]}
+    pages = [(results / name).read_text("utf-8") for name in ("report.html", "risk.html")]
+    for text in (done.stdout, *pages, pd.read_excel(results / "report.xlsx").to_csv()):
+        assert all(title in text for title in titles)

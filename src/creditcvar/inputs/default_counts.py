@@ -63,6 +63,8 @@ def read_default_counts(source: Any, options: Options) -> DefaultCounts:
         for side, values in zip(cells, _counts(table, *pair), strict=True):
             side[years, index, grades.codes] = values
     obligors, defaults = cells.reshape(2, -1, len(names))
+    if lone := [names[grade] for grade in np.flatnonzero(np.count_nonzero(obligors, axis=0) == 1)]:
+        table.journal.warn(f"only one year has the grade {listing(lone)}. Check the spelling.")
     return DefaultCounts(table.name, tuple(names), obligors, defaults, table.journal.notes())
 
 
@@ -143,7 +145,7 @@ def _years(table: Table, column: int) -> Any:
 def _counts(table: Table, *columns: int) -> list[Floats]:
     """Obligors and defaults. A pair of blanks is a grade that was not followed that year."""
     read = [read_marked_numbers(table, column, blank=True) for column in columns]
-    absent = np.all([np.nan_to_num(values) == 0 for values, _ in read], axis=0)
+    absent = np.isnan(read[1][0]) & (np.nan_to_num(read[0][0]) == 0)
     counts = [np.where(absent, 0.0, values) for values, _ in read]
     for column, values, (_, percent) in zip(columns, counts, read, strict=True):
         table.refuse(np.isnan(values), column, "must be a count. Write 0 if there were none.")

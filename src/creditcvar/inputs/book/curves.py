@@ -73,24 +73,19 @@ def _terms_down(
     """The table with its terms in the first column, and a column for each grade."""
     side = rating or tenor or 0
     table = table.select([side, *(c for c in range(len(table.headers)) if c != side)])
-    if rating is None and tenor is None:
-        down = table.columns[0].text.slice(0, MOST_TENORS).to_pylist()
-        found = [
-            np.sum(_scale(table, labels).grades(grades) >= 0)
-            for labels in (down, list(table.headers[1:]))
-        ]
-        if found[0] == found[1]:
-            raise InputError(
-                f"{table.name}: it is not clear where the grades {listing(grades)} are. Head the "
-                "first column 'rating' if it lists them, or 'term' if they run across the top."
-            )
-        rating = 0 if found[0] > found[1] else None
+    places = (table.columns[0].text.slice(0, MOST_TENORS).to_pylist(), list(table.headers[1:]))
+    down, across = (np.sum(_scale(table, labels).grades(grades) >= 0) for labels in places)
+    if down == across and rating is None and tenor is None:
+        raise InputError(
+            f"{table.name}: it is not clear where the grades {listing(grades)} are. Head the "
+            "first column 'rating' if it lists them, or 'term' if they run across the top."
+        )
     if header_unit(table.headers[0]) > 1:
         table = replace(table, titles=(table.headers[0], *table.titles))
-    if rating is None:
+    if across > down or (across == down and rating is None):
         return table
     check_limit(table.name, len(table), MOST_TENORS, "grades")
-    return table.transposed("term")
+    return table.transposed(table.headers[0] if rating is None else "term")
 
 
 def _wide(table: Table, grades: tuple[str, ...], unit: str | None) -> list[Curve]:
@@ -118,7 +113,11 @@ def _long(
 
 
 def _years(table: Table, column: int) -> Floats:
-    years, _ = read_years(table, column)
+    years, stated = read_years(table, column)
+    if not stated and years.max() >= 12 and not np.any(years % 3):
+        raise table.error(
+            int(years.argmax()), column, "may be years or months. Write terms as 6M or 12Y."
+        )
     problem = f"is not a term of up to {_LONGEST} years. Write terms as 0.5, 6M or 10Y."
     table.refuse(~(years <= _LONGEST), column, problem)
     return years

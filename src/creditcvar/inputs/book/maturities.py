@@ -38,6 +38,8 @@ _HEADERS = {
 }
 _FIRST_YEAR = 1900
 """From here on, a number is a date: 2031, 20310630 or a spreadsheet's 48029."""
+_LONG_OVERDUE = 20
+"""In years. Such a date is a placeholder, or 2055 read as 1955."""
 _LONG, _TOO_LONG = 10, 20
 """A median of plain numbers above these may be, and probably is, in months."""
 
@@ -148,6 +150,8 @@ def _years_to_dates(table: Table, column: int, as_of: str | None) -> Floats:
             f"{table.cell(0, column)!r}. Set book.as_of to the day of the tape, as in 2024-12-31."
         )
     days = np.mean([(day - np.datetime64(as_of)).astype(float) for day in (first, last)], axis=0)
+    problem = "is decades before book.as_of. Correct it, and write its year in four digits."
+    table.refuse(days < -_LONG_OVERDUE * _DAYS_A_YEAR, column, problem)
     if (past := days < 0).mean() > 0.5:
         table.refuse(past, column, f"is before book.as_of, {as_of}. Correct one of the two.")
     if past.any():

@@ -71,7 +71,8 @@ def migration_of(
     else:
         raise InputError(
             f"{matrix.scale.name}: ratings.transitions needs each grade's yield, to value a "
-            "downgrade. Add a column spread to ratings.file, or set ratings.curves."
+            "downgrade. Add a column spread to ratings.file, or set ratings.curves. If the spreads "
+            "are there under another header, set ratings.columns.spread."
         )
     means = rates.mean(axis=1)
     for better in np.flatnonzero(np.diff(means) < 0)[:1]:

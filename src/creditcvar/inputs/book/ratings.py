@@ -39,6 +39,7 @@ def load_scale(source: RatingsSource, journal: Journal) -> Scale | None:
     mapped = source.columns.model_dump(exclude_none=True, exclude={"spread"})
     named = set(map(header_key, mapped.values()))
     headers = {key for role in _ROLES for key in USUAL[role]} | named
+    headers |= {"spread"} if source.transitions else set()
     expected = Expected(headers, {*USUAL["pd"], *named}, two_rows=True)
     if builtin:
         source, mapped = RatingsSource(), {}
@@ -99,7 +100,12 @@ def load_scale(source: RatingsSource, journal: Journal) -> Scale | None:
 
 def _spread_column(table: Table, source: RatingsSource) -> int | None:
     if (header := source.columns.spread) is None:
-        return table.find(("spread", "creditspread", "spreads", "oas"))
+        found = [c for c, key in enumerate(table.keys) if key.endswith(("spread", "spreads"))]
+        remedy = "Set ratings.columns.spread to the one you mean."
+        if len(found) > 1 and table.find(["spread"]) is None:
+            names = listing([table.headers[column] for column in found])
+            raise InputError(f"{table.name}: the spread may be in any of {names}. {remedy}")
+        return found[0] if len(found) == 1 else table.find(["spread"])
     return None if is_none(table, header) else table.named(header, "ratings.columns.spread")
 
 

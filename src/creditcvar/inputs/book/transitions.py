@@ -24,8 +24,10 @@ MOST_GRADES = 100
 AGENCY_HEADERS = ("aaa", "aa", "bbb", "baa", "bb", "ba", "aa1", "baa1")
 _MOST_LINES = 2_000
 """A file may hold several matrices, each with rows of standard deviations."""
-_LEAST_SLACK, _MOST_SLACK = 0.005, 0.02
-"""By how much a row may miss 1. Between them, it is what rounding its figures could cause."""
+_ROUNDING = (0.001, 0.02)
+"""The least and the most that rounding is taken to explain of a row's miss."""
+_SLIP = 0.005
+"""A miss beyond rounding is warned of up to this, and then refused."""
 _UNIT = re.compile(r"(?i) ?[(\[]?(in )?(%|percent)[)\]]?$")
 
 
@@ -57,7 +59,7 @@ def read_transitions(file: str, options: Options, journal: Journal) -> Transitio
     matrix, journal = _read_matrix(table), table.journal
     default, withdrawn = _in_default(matrix.ends), _withdrawn(matrix.ends)
     rows = np.flatnonzero(~_in_default(matrix.starts) & ~_withdrawn(matrix.starts)).tolist()
-    _check_sums(matrix, rows, table.name)
+    _check_sums(matrix, rows, journal)
     if not default.any() and _is_absorbing(matrix, rows[-1]):
         last = matrix.starts[rows.pop()]
         default = np.array([fold(end) == fold(last) for end in matrix.ends])
@@ -126,14 +128,14 @@ def _read_matrix(table: Table) -> _Matrix:
 
 def _side(table: Table, headers: list[str]) -> tuple[int, set[str]]:
     """The column of labels, most of which also head a column; and those labels."""
-    cells = [set(map(fold, column.text.to_pylist())) - {""} for column in table.columns[:4]]
+    cells = [set(map(fold, column.text.to_pylist())) - {""} for column in table.columns]
     across = set(map(fold, headers))
     shared = [
         sum(label in across or agency_rank(label) is not None for label in labels)
         for labels in cells
     ]
     side = int(np.argmax(shared))
-    if sum(fold(h) in cells[side] or _is_state(h) for h in headers[side + 1 :] if h) < 2:
+    if sum(fold(h) in cells[side] or _is_state(h) for h in headers if h) < 2:
         raise InputError(
             f"{table.name} is not a transition matrix: its headers are "
             f"{listing(table.headers, 15)}. Give it the same grades down the side and across the "
@@ -182,13 +184,14 @@ def _misfit(matrix: _Matrix) -> tuple[bool, float]:
     return bool(backwards), float(np.median(misses)) if len(misses) else np.inf
 
 
-def _check_sums(matrix: _Matrix, rows: list[int], name: str) -> None:
+def _check_sums(matrix: _Matrix, rows: list[int], journal: Journal) -> None:
+    name = journal.name
     if len(rows) < 2:
         raise InputError(f"{name} has fewer than two grades besides default. Add the others.")
     steps = (s for s in (1e-2, 1e-3) if np.allclose(matrix.values, (matrix.values / s).round() * s))
-    slack = np.clip(len(matrix.ends) * next(steps, 0) / 2, _LEAST_SLACK, _MOST_SLACK)
+    rounding = np.clip(len(matrix.ends) * next(steps, 0) / 2, *_ROUNDING) + 1e-9
     for row in rows:
-        if abs((total := matrix.values[row].sum()) - 1) > slack + 1e-9:
+        if abs((total := matrix.values[row].sum()) - 1) > max(rounding, _SLIP):
             remedy = (
                 "If the rest defaulted or were withdrawn, add a column D or NR."
                 if total < 1
@@ -196,6 +199,11 @@ def _check_sums(matrix: _Matrix, rows: list[int], name: str) -> None:
             )
             problem = f"adds up to {total:.2%}, not 100%. Correct its figures. {remedy}"
             raise _bad_row(matrix, row, name, problem)
+        if abs(total - 1) > rounding:
+            journal.warn(
+                f"the row of {matrix.starts[row]!r} adds up to {total:.2%}, which rounding does "
+                "not explain. It is scaled to 100%. Check its figures."
+            )
 
 
 def _is_absorbing(matrix: _Matrix, row: int) -> bool:
