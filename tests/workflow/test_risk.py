@@ -60,5 +60,9 @@ def test_flags_reach_the_terminal_the_manifest_the_pages_and_the_workbook(finish
     titles = {"Some PDs are 0", "Downgrades are left out"}
     assert titles <= {flag["title"] for flag in manifest["flags"]}
     pages = [(results / name).read_text("utf-8") for name in ("report.html", "risk.html")]
-    for text in (done.stdout, *pages, pd.read_excel(results / "report.xlsx").to_csv()):
+    for text in (
+        done.stdout,
+        *pages,
+        pd.read_excel(results / "report.xlsx", engine="openpyxl").to_csv(),
+    ):
         assert all(title in text for title in titles)
