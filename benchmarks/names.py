@@ -92,7 +92,9 @@ def contribution_errors() -> None:
             stated.append(table["current_contribution_se"])
             holdout = Holdout(problem.positions, HoldoutSettings(scenarios=100_000, seeds=[seed]))
             today = problem.positions.current
-            matrix = ScenarioLosses(holdout.own_simulator(problem.model, today), problem.positions)
+            matrix = ScenarioLosses(
+                holdout.own_simulator(problem.model, today), problem.positions, problem.model
+            )
             tail = Tail.of(100_000, 0.99, None, matrix.likelihood_ratios())
             counted.append(contributions(matrix, today, matrix.product(today), tail))
         error = np.std(ours, axis=0, ddof=1)

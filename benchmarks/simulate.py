@@ -14,7 +14,7 @@ from creditcvar.scenarios.simulator import Simulator
 
 
 def defaults(model: CreditModel, scenarios: int, threads: int = 1) -> int:
-    return sum(len(block.defaults) for block in blocks_of(Simulator(model, scenarios, 1), threads))
+    return sum(len(block.events) for block in blocks_of(Simulator(model, scenarios, 1), threads))
 
 
 def binomial(model: CreditModel, scenarios: int) -> float:

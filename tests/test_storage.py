@@ -70,7 +70,7 @@ def test_scenarios_open_whole(folder, rule):
     scenarios, rows = StoredScenarios(StoredFile(path)), pq.read_table(path).to_pydict()
     assert (scenarios.seed, scenarios.block_sizes) == (1, [200])
     block = scenarios.block(0)
-    assert [list(row) for row in np.split(block.defaults, block.offsets[1:-1])] == rows["defaults"]
+    assert [list(row) for row in np.split(block.events, block.offsets[1:-1])] == rows["defaults"]
     assert any(rows["defaults"])
     ratios = block.likelihood_ratios
     assert ratios is None if rule == "simulate" else list(ratios) == rows["likelihood_ratio"]

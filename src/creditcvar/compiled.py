@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Annotated, Any, get_args
 
 import numba
+import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
@@ -29,6 +30,7 @@ Int64s = Annotated[Integers, _array(types.int64, readonly=True)]
 WrittenReals = Annotated[Floats, _array(types.float64, readonly=False)]
 WrittenInt32s = Annotated[Integers, _array(types.int32, readonly=False)]
 WrittenInt64s = Annotated[Integers, _array(types.int64, readonly=False)]
+Generator = Annotated[np.random.Generator, numba.typeof(np.random.default_rng())]
 _SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
 
 # No value is ever NaN, and nothing is divided by zero.

@@ -29,7 +29,7 @@ def model_of(book, freedom=None):
 @pytest.mark.parametrize("freedom", [None, 5])
 def test_contributions_are_finite_differences_of_the_exact_cvar(freedom, large, monkeypatch):
     monkeypatch.setattr(holdout, "LARGE_BOOK", 0 if large else 99)
-    monkeypatch.setattr(contributions, "_KEPT_DEFAULTS", 100_000)
+    monkeypatch.setattr(contributions, "_KEPT_EVENTS", 100_000)
     book = lumpy_book(8, 0.05)
     loadings = 0.5 * LOADINGS.values[book.sector]
     defaults, chances = exact.every_outcome(book.default_probability, loadings, freedom, nodes=20)
@@ -72,11 +72,11 @@ def test_the_gradient_is_the_plain_formula_with_a_pd_per_obligor(freedom):
     book = lumpy_book(300)
     model, positions = model_of(book, freedom), positions_of(book, "obligor")
     drawn = SobolSimulator(model, 3000, 1, proposal=Proposal(book.lgd, 0.0), stream=Stream.SOLVE)
-    sample = SampledCvar(Estimator(model, book.lgd), positions, drawn, 0.95)
+    sample = SampledCvar(Estimator(model, positions.state_losses), positions, drawn, 0.95)
     point, block = sample.at(positions.current), drawn.block(0)
 
     failed = np.zeros((3000, 300))
-    failed[np.repeat(np.arange(3000), np.diff(block.offsets)), block.defaults] = 1
+    failed[np.repeat(np.arange(3000), np.diff(block.offsets)), block.events] = 1
     threshold = (stats.t(freedom) if freedom else stats.norm).ppf(book.default_probability)
     scale = np.exp(block.economies[:, 2:] / 2) if freedom else 1
     loadings = model.loadings[book.sector]

@@ -27,7 +27,7 @@ def draw(model, sampling, count=200_000, losses=None, confidence=0.99):
     blocks = list(blocks_of(Simulator(model, count, seed=11, proposal=proposal)))
     shape = len(model.sector)
     parts = [
-        sparse.csr_array((np.ones(len(b.defaults)), b.defaults, b.offsets), (len(b), shape))
+        sparse.csr_array((np.ones(len(b.events)), b.events, b.offsets), (len(b), shape))
         for b in blocks
     ]
     ratios = np.concatenate([b.likelihood_ratios for b in blocks]) if proposal else np.ones(count)

@@ -27,7 +27,7 @@ LOSSES = np.full(len(exact.GROUP), 0.01)
 
 def contents(source, threads=1):
     return [
-        (b.offsets.tobytes(), b.defaults.tobytes(), np.asarray(b.likelihood_ratios).tolist())
+        (b.offsets.tobytes(), b.events.tobytes(), np.asarray(b.likelihood_ratios).tolist())
         for b in blocks_of(source, threads)
     ]
 
@@ -49,7 +49,7 @@ def test_any_parquet_reader_sees_a_list_of_obligors_per_scenario(tmp_path):
     write_scenarios(tmp_path / "s.parquet", source, {})
     lists = pd.read_parquet(tmp_path / "s.parquet")["defaults"]
     assert np.array_equal(lists.map(len), np.diff(source.block(0).offsets))
-    assert np.array_equal(np.concatenate(lists), source.block(0).defaults)
+    assert np.array_equal(np.concatenate(lists), source.block(0).events)
 
 
 def test_seeds_and_streams_share_nothing():
@@ -65,7 +65,7 @@ def test_a_book_that_cannot_default(aimed):
     block = Simulator(
         model, 100, 1, proposal=aim(model, np.ones(3), 0.99) if aimed else None
     ).block(0)
-    assert (len(block), len(block.defaults)) == (100, 0)
+    assert (len(block), len(block.events)) == (100, 0)
     assert not aimed or block.likelihood_ratios == pytest.approx(np.ones(100))
 
 
@@ -81,7 +81,7 @@ def test_stored_scenarios_get_back_the_economies_that_caused_them(aimed, tmp_pat
     drawn = Simulator(model, 16_000, 3, proposal=aim(model, LOSSES, 0.99) if aimed else None)
     write_scenarios(tmp_path / "s.parquet", drawn, {})
     stored = StoredScenarios(StoredFile(tmp_path / "s.parquet"))
-    block = WithEconomies(stored, drawn).block(0)
+    block = WithEconomies(stored, model, drawn.proposal).block(0)
     weights = block.likelihood_ratios if aimed else np.ones(len(block))
     # Given the economy, defaults less their expected number average 0 against any function of it.
     factor, loading = block.economies[:, 0], exact.LOADINGS[1][0, 0]
@@ -91,7 +91,7 @@ def test_stored_scenarios_get_back_the_economies_that_caused_them(aimed, tmp_pat
     surprise = (block.totals(exact.GROUP == 0) - exact.SIZES[0] * chance) * factor * weights
     assert abs(surprise.mean()) < 4 * surprise.std() / np.sqrt(len(block))
     with pytest.raises(StoredFileError, match="another model or seed"):
-        WithEconomies(stored, Simulator(model, 16_000, 4)).block(0)
+        WithEconomies(stored, exact.small_model(2)).block(0)
 
 
 def test_the_kernel_is_compiled_once_and_again_if_its_cache_is_damaged(tmp_path):
@@ -99,7 +99,7 @@ def test_the_kernel_is_compiled_once_and_again_if_its_cache_is_damaged(tmp_path)
         "import numpy as np\n"
         "from creditcvar.scenarios.simulator import Simulator, CreditModel, draw_defaults\n"
         "model = CreditModel(np.zeros(9, int), np.full(9, 0.1), np.array([[0.4]]))\n"
-        "total = Simulator(model, 999, 1).block(0).defaults.sum()\n"
+        "total = Simulator(model, 999, 1).block(0).events.sum()\n"
         "print(len(draw_defaults.stats.cache_hits), total)"
     )
 

@@ -53,6 +53,12 @@ def solves_by_lp(wildcards):
     return plan.solves_by_lp
 
 
+def redraws_economies(wildcards):
+    """An LGD that moves with the economy needs that, and the scenarios' file does not hold it."""
+    aimed = study.model.lgd_cycle != "none" and study.sampling != "plain"
+    return aimed and solves_by_lp(wildcards)
+
+
 @one_message()
 def factor_files(wildcards):
     return users_files(plan.factor_hashes)

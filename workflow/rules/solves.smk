@@ -13,6 +13,10 @@ rule solve:
         positions="results/work/positions.parquet",
         policy="results/work/policies/{policy}.parquet",
         scenarios=branch(solves_by_lp, PLAIN if study.sampling == "plain" else AIMED),
+        pilot=branch(
+            redraws_economies,
+            "results/work/pilots/m{factors}_g{gamma}/{policy}.parquet",
+        ),
     output:
         "results/work/solves/m{factors}_g{gamma}/{policy}/n{scenarios}_seed{seed}.parquet",
     log:

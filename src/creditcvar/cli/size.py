@@ -17,7 +17,7 @@ def run_size(plan: Plan) -> list[str]:
     memory = max(memory_mb(step) for step in steps)
     return [
         f"{counted(summary.positions, 'position')} to decide, by {study.book.level}; "
-        f"{summary.expected_defaults:,.1f} defaults in an average year.",
+        f"{summary.expected_events:,.1f} defaults in an average year.",
         f"{counted(len(grid.models()), 'model')}, {counted(len(grid.seeds), 'seed')}, "
         f"{sizes} scenarios, {study.sampling} sampling; solved by the "
         f"{study.solver.method_for(study.book.level, summary.positions)} method.",

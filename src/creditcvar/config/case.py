@@ -24,10 +24,11 @@ class ModelChoice(Section):
     degrees_of_freedom: float | None = None
     """None for the Gaussian copula."""
     lgd_std: float = 0.0
+    lgd_cycle: str = "none"
 
     def without_recoveries(self) -> Self:
         """What decides who defaults, so that scenarios outlive a change to the rest."""
-        return self.model_copy(update={"lgd_std": 0.0})
+        return self.model_copy(update={"lgd_std": 0.0, "lgd_cycle": "none"})
 
 
 class HoldoutSettings(Section):

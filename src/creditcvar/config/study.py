@@ -36,10 +36,10 @@ def _as_set(values: tuple[Any, ...]) -> tuple[Any, ...]:
     return tuple(sorted(value + 0 for value in values))
 
 
-def sample_size(scenarios: int, expected_defaults: float) -> int:
-    """Of the conditional method. The more defaults a scenario holds, the more it costs, and the
+def sample_size(scenarios: int, expected_events: float) -> int:
+    """Of the conditional method. The more events a scenario holds, the more it costs, and the
     less luck there is in it."""
-    part = min(_FULL_SAMPLE_DEFAULTS / max(expected_defaults, 1e-9), 1) ** _SAMPLE_POWER
+    part = min(_FULL_SAMPLE_DEFAULTS / max(expected_events, 1e-9), 1) ** _SAMPLE_POWER
     return max(round(scenarios * part), min(scenarios, _LEAST_SAMPLE))
 
 
@@ -75,6 +75,8 @@ class ModelSettings(Section):
     """The rate to which the ratings' spreads are added, under migration."""
     lgd_std: Annotated[Number, Field(ge=0, lt=0.5)] = 0.0
     """Above 0, each default's LGD is beta-distributed with this standard deviation."""
+    lgd_cycle: Literal["none", "frye_jacobs"] = "none"
+    """With `frye_jacobs`, LGD is higher in bad years. Expected loss stays the same."""
     copula: Literal["gaussian", "t"] = "gaussian"
     """The t copula makes joint defaults more likely, at the same default probabilities."""
     degrees_of_freedom: Annotated[Number, Field(ge=1, le=1000)] | None = None

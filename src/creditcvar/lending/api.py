@@ -49,6 +49,7 @@ def assess(
     sampling: str = _DEFAULT.sampling,
     confidence: float = _DEFAULT.confidence,
     lgd_std: float = 0.0,
+    lgd_cycle: str = "none",
     degrees_of_freedom: float | None = None,
     stress: Sequence[Mapping[str, Any]] = (),
 ) -> Result:
@@ -68,6 +69,7 @@ def assess(
         sampling=sampling,
         confidence=confidence,
         lgd_std=lgd_std,
+        lgd_cycle=lgd_cycle,
         degrees_of_freedom=degrees_of_freedom,
         stress=stress,
     )
@@ -106,6 +108,7 @@ def recommend(
     sampling: str = _DEFAULT.sampling,
     confidence: float = _DEFAULT.confidence,
     lgd_std: float = 0.0,
+    lgd_cycle: str = "none",
     degrees_of_freedom: float | None = None,
     stress: Sequence[Mapping[str, Any]] = (),
     method: str = _DEFAULT.solver.method,
@@ -130,6 +133,7 @@ def recommend(
         sampling=sampling,
         confidence=confidence,
         lgd_std=lgd_std,
+        lgd_cycle=lgd_cycle,
         degrees_of_freedom=degrees_of_freedom,
         stress=stress,
         method=method,

@@ -16,7 +16,7 @@ from creditcvar.optimize.region import per_position
 _SECTIONS = {
     "book": ("level",),
     "grid": ("factors", "gamma", "scenarios", "seeds"),
-    "model": ("lgd_std", "degrees_of_freedom"),
+    "model": ("lgd_std", "lgd_cycle", "degrees_of_freedom"),
     "solver": ("method", "backend"),
 }
 

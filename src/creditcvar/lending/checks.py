@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from creditcvar.config.case import ModelChoice
 from creditcvar.config.study import Stress, Study
 from creditcvar.errors import InputError
 from creditcvar.labels import counted, listing
@@ -38,11 +39,12 @@ def model_warnings(
 
 
 def refuse_too_many_defaults(book: Book, scenarios: int) -> None:
-    expected = float(book.default_probability.sum())
+    expected = Obligors.of(book).model(None, ModelChoice()).expected_events
+    events = "defaults" if book.migration is None else "defaults and moves"
     if expected * scenarios > MOST_DEFAULTS:
         raise InputError(
-            f"grid.scenarios: {scenarios:,} scenarios of {expected:,.0f} defaults each are past "
-            f"the limit of {MOST_DEFAULTS:,} defaults. Use at most "
+            f"grid.scenarios: {scenarios:,} scenarios of {expected:,.0f} {events} each are past "
+            f"the limit of {MOST_DEFAULTS:,}. Use at most "
             f"{int(MOST_DEFAULTS / expected):,} scenarios."
         )
 

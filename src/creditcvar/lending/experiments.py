@@ -48,7 +48,7 @@ def tail_counts(
 ) -> dict[str, Floats]:
     """Figure 2: along each ordering, the running count of those at or above the optimal VaR."""
     scenarios = Simulator(model, _TAIL_STUDY_SCENARIOS, seed)
-    matrix = ScenarioLosses(scenarios, positions)
+    matrix = ScenarioLosses(scenarios, positions, model)
     optimum = minimize_cvar(matrix, confidence=confidence, margins=positions.margin)
     net_losses = matrix.product(optimum.weights) - positions.margin @ optimum.weights
     in_tail = net_losses >= optimum.var - 1e-9 * matrix.largest()

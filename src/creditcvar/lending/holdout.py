@@ -8,7 +8,7 @@ from creditcvar.arrays import Floats
 from creditcvar.config.case import HoldoutSettings
 from creditcvar.lending.conditional.contributions import BATCHES, Recorder
 from creditcvar.lending.conditional.slopes import losses_in
-from creditcvar.lending.losses import ScenarioLosses, drawn_lgd, joined
+from creditcvar.lending.losses import EventLosses, ScenarioLosses, joined
 from creditcvar.lending.outcomes import Assessment
 from creditcvar.lending.positions import Positions
 from creditcvar.model.credit import CreditModel
@@ -44,15 +44,16 @@ class Holdout:
     def _simulator(
         self, model: CreditModel, aimed_at: Floats, stream: Stream, plain_share: float
     ) -> Simulator:
-        settings, losses = self.settings, self.positions.loss_at_default(aimed_at)
+        settings, losses = self.settings, self.positions.event_losses(aimed_at)
         sample = model, settings.scenarios, settings.seeds
         if not settings.importance:
             return Simulator(*sample, stream=stream)
         if not self.is_large:
             proposal = aim(model, losses, settings.confidence, plain_share=plain_share)
             return Simulator(*sample, proposal=proposal.unthinned(), stream=stream)
+        curves = curves_of(model, self.positions.state_losses)
         proposal = aim_at_bad_years(
-            model, curves_of(model), losses, settings.confidence, plain_share
+            model, curves, self.positions.lent(aimed_at), losses, settings.confidence, plain_share
         )
         return SobolSimulator(*sample, proposal=proposal, stream=stream, blocks=BATCHES)
 
@@ -72,27 +73,28 @@ class Holdout:
     ) -> Assessment:
         """As `assess`, but without what the parts of the book contribute."""
         source = self.own_simulator(model, shares, stream)
-        (losses,), tail = self._losses(model, source, shares[None])
-        return self._assessment(model, source, shares, losses, tail)
+        (losses,), moved, tail = self._losses(model, source, shares[None], split=True)
+        return self._assessment(model, source, shares, losses, moved, tail)
 
     def assess(self, model: CreditModel, shares: Floats) -> Assessment:
         positions, source = (
             self.positions,
             self.own_simulator(model, shares),
         )
-        recorder, lent = Recorder(source, model, positions.lgd), positions.lent(shares)
-        if self.is_large or positions.level == "obligor":
-            (losses,), tail = self._losses(model, recorder, shares[None])
+        recorder, lent = Recorder(source, model, positions.state_losses), positions.lent(shares)
+        if self.is_large or positions.level == "obligor" or model.moves:
+            (losses,), moved, tail = self._losses(model, recorder, shares[None], split=True)
             by_obligor, errors = recorder.contributions(lent, losses, tail)
             by_position = np.bincount(positions.of_obligor, by_obligor)
         else:  # a group defaults often enough to be counted
-            matrix = ScenarioLosses(recorder, positions, model.lgd_std)
+            matrix = ScenarioLosses(recorder, positions, model)
             losses, tail = matrix.product(shares), self._tail(matrix.likelihood_ratios())
             by_position = contributions(matrix, shares, losses, tail)
+            moved = None
             del matrix
             by_obligor, errors = recorder.contributions(lent, losses, tail)
         return replace(
-            self._assessment(model, source, shares, losses, tail),
+            self._assessment(model, source, shares, losses, moved, tail),
             contributions=by_position - shares * positions.margin,
             obligor_contributions=by_obligor - lent * positions.obligor_margin,
             obligor_contributions_se=errors,
@@ -104,7 +106,7 @@ class Holdout:
     ) -> Floats:
         """CVaR and its standard error for each row of `allocations`, on the same scenarios."""
         source = self.shared_simulator(model, allocations, stream)
-        by_allocation, tail = self._losses(model, source, allocations)
+        by_allocation, _, tail = self._losses(model, source, allocations)
         margins = allocations @ self.positions.margin
         return np.array(
             [
@@ -117,19 +119,32 @@ class Holdout:
         return Tail.of(self.settings.scenarios, self.settings.confidence, None, likelihood_ratios)
 
     def _losses(
-        self, model: CreditModel, source: BlockSource, allocations: Floats
-    ) -> tuple[Floats, Tail]:
-        """Allocations x scenarios, before margins, in one pass that keeps no block."""
-        lgd, lent = self.positions.lgd, [self.positions.lent(shares) for shares in allocations]
-        losses, ratios = [], []
+        self, model: CreditModel, source: BlockSource, allocations: Floats, *, split: bool = False
+    ) -> tuple[Floats, Floats | None, Tail]:
+        """Allocations x scenarios, before margins, in one pass that keeps no block.
+
+        With `split`, also the part of the first allocation's that is from migration, if any is.
+        """
+        table, lent = self.positions.state_losses, [self.positions.lent(z) for z in allocations]
+        recoveries, of_moves = EventLosses(model, table), table * (np.arange(model.states) > 0)
+        losses, moved, ratios = [], [], []
         for index, block in enumerate(blocks_of(source)):
-            drawn = drawn_lgd(source, index, block, lgd, model.lgd_std)
-            losses.append([losses_in(block, row, lgd, drawn) for row in lent])
+            drawn = recoveries.drawn(source, index, block)
+            losses.append([losses_in(block, row, table, drawn) for row in lent])
+            moved.append(
+                losses_in(block, lent[0], of_moves, None) if split and model.moves else None
+            )
             ratios.append(block.likelihood_ratios)
-        return np.concatenate(losses, axis=1), self._tail(joined(ratios))
+        return np.concatenate(losses, axis=1), joined(moved), self._tail(joined(ratios))
 
     def _assessment(
-        self, model: CreditModel, source: Simulator, shares: Floats, losses: Floats, tail: Tail
+        self,
+        model: CreditModel,
+        source: Simulator,
+        shares: Floats,
+        losses: Floats,
+        moved: Floats | None,
+        tail: Tail,
     ) -> Assessment:
         settings, margin = self.settings, float(self.positions.margin @ shares)
         (var, cvar), mass = tail.measure(losses), 1 - settings.confidence
@@ -139,12 +154,16 @@ class Holdout:
         commonest = min(max(0.2, 2 * mass), 0.9)
         levels = np.r_[np.geomspace(commonest, mass, 30), np.geomspace(mass, rarest, 30)]
         levels = np.unique(levels)[::-1]
+        lent, (rows, parts) = self.positions.lent(shares), tail.shares(losses, var)
+        from_defaults, from_moves = model.expected_losses(self.positions.state_losses)
         return Assessment(
             shares=shares,
             cvar=cvar - margin,
             cvar_se=_standard_error(losses, tail, source),
             var=var - margin,
-            expected_loss=float(self.positions.loss_at_default(shares) @ model.default_frequency()),
+            expected_loss=float(lent @ from_defaults),
+            migration_loss=float(lent @ from_moves),
+            cvar_from_migration=0.0 if moved is None else float(parts @ moved[rows]),
             margin=margin,
             contributions=np.empty(0),
             exceedance=levels,

@@ -1,48 +1,69 @@
-"""From who defaults to what each position loses, per unit lent."""
+"""From events to what each position loses, per unit lent."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from creditcvar.arrays import Floats
 from creditcvar.lending.positions import Positions
+from creditcvar.model.credit import CreditModel
 from creditcvar.model.recovery import draw_lgd
 from creditcvar.risk.matrix import MEMORY_BUDGET, LossMatrix, Rows
 from creditcvar.scenarios.block import Block, BlockSource, Part, generator
 
 
-def loss_rows(block: Block, positions: Positions, losses: Floats) -> Rows:
-    """`losses` has an entry per default. Sparse rows may name a position more than once."""
-    columns, shape = positions.of_obligor.take(block.defaults), (len(block), len(positions))
-    rows = sparse.csr_array((losses, columns, block.offsets), shape=shape)
-    return rows.toarray() if 3 * len(losses) > 2 * shape[0] * shape[1] else rows
+class EventLosses:
+    """Each event's loss per unit lent, where recoveries are not fixed.
 
+    They are drawn here and not with the events, so that scenarios outlive a change of LGD.
+    """
 
-def drawn_lgd(
-    source: BlockSource, index: int, block: Block, lgd: Floats, lgd_std: float
-) -> Floats | None:
-    """One per default, where LGD is random. Not drawn with the defaults, which so outlive it."""
-    if not lgd_std:
-        return None
-    rng = generator(source.seed, source.stream, index, Part.RECOVERIES)
-    return draw_lgd(rng, lgd[block.defaults], lgd_std)
+    def __init__(self, model: CreditModel, state_losses: Floats) -> None:
+        self._model, self._state_losses = model, state_losses
+        self._cyclical = model.cyclical_lgd(state_losses[:, 0]) if model.lgd_cycle else None
+
+    def drawn(self, source: BlockSource, index: int, block: Block) -> Floats | None:
+        model, events = self._model, block.events
+        if not model.has_random_lgd:
+            return None
+        losses = self._state_losses.ravel()[events]
+        defaults: Any = slice(None) if model.states == 1 else events % model.states == 0
+        if self._cyclical:
+            assert block.economies is not None
+            obligor = events[defaults] // model.states
+            row = np.repeat(np.arange(len(block)), np.diff(block.offsets))[defaults]
+            systematic = model.systematic(block.economies)[row, model.sector[obligor]]
+            scale = model.threshold_scale(block.economies)[row]
+            losses[defaults] = self._cyclical(obligor, scale, systematic)
+        if model.lgd_std:
+            rng = generator(source.seed, source.stream, index, Part.RECOVERIES)
+            losses[defaults] = draw_lgd(rng, losses[defaults], model.lgd_std)
+        return losses
 
 
 def block_loader(
-    source: BlockSource, positions: Positions, lgd_std: float
+    source: BlockSource, positions: Positions, model: CreditModel
 ) -> Callable[[int], tuple[Rows, Floats | None]]:
     """A function from a block's number to its losses and likelihood ratios."""
-    mean_loss = positions.within * positions.lgd
+    position, within = (
+        values.repeat(model.states) for values in (positions.of_obligor, positions.within)
+    )
+    fixed, recoveries = (
+        within * positions.state_losses.ravel(),
+        EventLosses(model, positions.state_losses),
+    )
 
     def load(index: int) -> tuple[Rows, Floats | None]:
         block = source.block(index)
-        if (losses := drawn_lgd(source, index, block, positions.lgd, lgd_std)) is not None:
-            losses *= positions.within[block.defaults]
-        else:
-            losses = mean_loss.take(block.defaults)
-        return loss_rows(block, positions, losses), block.likelihood_ratios
+        drawn, shape = recoveries.drawn(source, index, block), (len(block), len(positions))
+        losses = fixed.take(block.events) if drawn is None else drawn * within[block.events]
+        # Sparse rows may name a position more than once.
+        rows = sparse.csr_array((losses, position.take(block.events), block.offsets), shape=shape)
+        dense = 3 * len(losses) > 2 * shape[0] * shape[1]
+        return rows.toarray() if dense else rows, block.likelihood_ratios
 
     return load
 
@@ -50,15 +71,16 @@ def block_loader(
 class _Compact:
     """A source that keeps its blocks, where their losses would not fit in memory but they do.
 
-    A default takes 12 bytes as a loss and as few as 2 as an obligor's number, and expanding it is
+    An event takes 12 bytes as a loss and as few as 2 as a number, and expanding it is
     several times quicker than reading or drawing it again.
     """
 
-    def __init__(self, source: BlockSource, positions: Positions) -> None:
+    def __init__(self, source: BlockSource, positions: Positions, *, with_economies: bool) -> None:
+        self._with_economies = with_economies
         self.seed, self.stream, self.block_sizes = source.seed, source.stream, source.block_sizes
         self._source, first = source, source.block(0)
-        self._type = np.min_scalar_type(len(positions.of_obligor))
-        blocks, defaults = len(self.block_sizes), len(first.defaults)
+        self._type = np.min_scalar_type(positions.state_losses.size)
+        blocks, defaults = len(self.block_sizes), len(first.events)
         as_losses = blocks * min(12 * defaults, 8 * len(first) * len(positions))
         size = blocks * (defaults * self._type.itemsize + 12 * len(first))
         self.bytes = size if size < MEMORY_BUDGET < as_losses else 0
@@ -69,16 +91,18 @@ class _Compact:
             return self._kept[index]
         block = self._source.block(index)
         if self.bytes:
-            self._kept[index] = replace(block, defaults=block.defaults.astype(self._type))
+            economies = block.economies if self._with_economies else None
+            events = block.events.astype(self._type)
+            self._kept[index] = replace(block, events=events, economies=economies)
         return block
 
 
 class ScenarioLosses(LossMatrix):
     """The positions' losses, before margins."""
 
-    def __init__(self, source: BlockSource, positions: Positions, lgd_std: float = 0.0) -> None:
-        compact = _Compact(source, positions)
-        load = block_loader(compact, positions, lgd_std)
+    def __init__(self, source: BlockSource, positions: Positions, model: CreditModel) -> None:
+        compact = _Compact(source, positions, with_economies=model.lgd_cycle)
+        load = block_loader(compact, positions, model)
         ratios: dict[int, Floats | None] = {}
 
         def rows(index: int) -> Rows:  # not a method: a cycle would keep the blocks in memory

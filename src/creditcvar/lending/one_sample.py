@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from creditcvar.arrays import Floats
+from creditcvar.config.case import ModelChoice
 from creditcvar.errors import InputError
 from creditcvar.lending.allocate import BAND, allocate
 from creditcvar.lending.apply_policy import apply_policy
@@ -57,10 +58,29 @@ class Scenarios:
     @property
     def defaults(self) -> sparse.csr_array:
         """Scenarios x obligors: 1 for a default."""
+        return self._by_state()[:, :: self._states]
+
+    @property
+    def moves(self) -> sparse.csr_array:
+        """Scenarios x obligors: by how many grades each survivor rises or, if negative, falls."""
+        grades = np.zeros((len(self.obligors), self._states))
+        if self._model is not None:
+            grades[:, 1:] = np.arange(1, self._states) - self._model.own_state[:, None]
+        events = np.arange(grades.size)
+        return self._by_state() @ sparse.csr_array(
+            (grades.ravel(), (events, events // self._states))
+        )
+
+    @property
+    def _states(self) -> int:
+        return 1 if self._model is None else self._model.states
+
+    def _by_state(self) -> sparse.csr_array:
+        width = len(self.obligors) * self._states
         parts = [
             sparse.csr_array(
-                (np.ones(len(block.defaults)), block.defaults, block.offsets),
-                shape=(len(block), len(self.obligors)),
+                (np.ones(len(block.events)), block.events, block.offsets),
+                (len(block), width),
                 copy=True,
             )
             for block in self._blocks
@@ -103,6 +123,7 @@ class Allocation:
     margin: float
     expected_loss: float
     solution: Solution
+    migration_loss: float = 0.0
 
 
 @one_thread()
@@ -172,33 +193,42 @@ def optimize_book(
     level: str = "group",
     confidence: float = 0.99,
     lgd_std: float = 0.0,
+    lgd_cycle: str = "none",
     method: str = "band",
     backend: str = "glop",
 ) -> Allocation:
     """The allocation that is optimal on these scenarios. Arguments are the study file's keys."""
-    study = study_of("optimize_book", lgd_std=lgd_std, method=method, backend=backend)
+    study = study_of(
+        "optimize_book", lgd_std=lgd_std, lgd_cycle=lgd_cycle, method=method, backend=backend
+    )
     policy, positions = policy or Policy(), positions_of(book, level)
     if method == "conditional":
         raise InputError("The conditional method draws its own scenarios. Call recommend for it.")
     BAND.method_for(level, len(positions))  # refuses an LP that would take hours
-    model = replace(_model_behind(scenarios, book), lgd_std=study.model.lgd_std)
+    model = replace(
+        _model_behind(scenarios, book), lgd_std=study.model.lgd_std, lgd_cycle=lgd_cycle != "none"
+    )
     problem = AllocationProblem(model, positions, apply_policy(policy, book, positions), confidence)
     warn_of([*lgd_warnings(book.lgd, lgd_std), *policy_warnings(policy, book, positions)])
     solution = allocate(problem, scenarios._source, study.solver)
     shares = solution.weights
     margin, loss = float(positions.margin @ shares), float(positions.expected_loss @ shares)
-    return Allocation(positions.labels, shares, positions.current, margin, loss, solution)
+    moves = float(np.sum(positions.migration_loss * shares))
+    return Allocation(positions.labels, shares, positions.current, margin, loss, solution, moves)
 
 
 def _model_behind(scenarios: Scenarios, book: Book) -> CreditModel:
     """Scenarios serve any LGDs, margins and exposures, but only the PDs they were drawn for."""
     if scenarios.obligors != book.obligors:
         raise InputError("The scenarios were simulated for other obligors than this book's.")
-    no_factors = np.empty((len(book.sectors), 0))
-    model = scenarios._model or CreditModel(book.sector, book.default_probability, no_factors)
+    own = Obligors.of(book).model(None, ModelChoice())
+    model = scenarios._model or own
+    if model.states != own.states:
+        raise InputError("The scenarios were simulated with other migration than this book's.")
     changes = {
         "default probability": model.default_probability != book.default_probability,
         "sector": (model.sector != book.sector) & bool(model.loadings.size),
+        "migration": (model.state_probabilities() != own.state_probabilities()).any(axis=1),
     }
     for name, changed in changes.items():
         if changed.any():

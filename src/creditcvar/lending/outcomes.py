@@ -34,6 +34,13 @@ class Assessment:
     obligor_contributions_se: Floats = field(default_factory=lambda: np.empty(0))
     name_addon: float = math.nan
     """CVaR less that of the same book, were each obligor to lose its mean given the economy."""
+    migration_loss: float = 0.0
+    cvar_from_migration: float = 0.0
+    """The mean loss from rating moves in the worst years."""
+
+    @property
+    def net_margin(self) -> float:
+        return self.margin - self.expected_loss - self.migration_loss
 
 
 @dataclass(frozen=True)

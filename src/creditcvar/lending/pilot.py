@@ -26,16 +26,16 @@ def pilot_proposal(problem: AllocationProblem) -> Proposal:
     model, positions, confidence = problem.model, problem.positions, problem.confidence
     first = replace(problem, confidence=min(confidence, _PLAIN_CONFIDENCE))
     shares = _rough_shares(first, Simulator(model, _PLAIN_SCENARIOS, 0, stream=Stream.PILOT))
-    proposal = aim(model, positions.loss_at_default(shares), confidence)
+    proposal = aim(model, positions.event_losses(shares), confidence)
 
     count, answers = int(np.clip(20 * len(positions), 10_000, 50_000)), []
     for seed in (1, 2):
         scenarios = Simulator(model, count, seed, proposal=proposal, stream=Stream.PILOT)
         answers.append(_rough_shares(problem, scenarios))
-        aimed_at = positions.loss_at_default(np.mean(answers, axis=0))
+        aimed_at = positions.event_losses(np.mean(answers, axis=0))
         proposal = aim(model, aimed_at, confidence, previous=proposal)
     # With random recoveries, the defaults alone do not tell which scenarios miss the tail.
-    return proposal.unthinned() if model.lgd_std else proposal
+    return proposal.unthinned() if model.has_random_lgd else proposal
 
 
 def _rough_shares(problem: AllocationProblem, scenarios: Simulator) -> Floats:

@@ -1,12 +1,14 @@
 """The decisions: how much to lend to each group of obligors, or to each obligor."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from creditcvar.arrays import Floats, Integers
 from creditcvar.errors import InputError
+from creditcvar.model.valuation import migration_losses
 from creditcvar.records import Book
 
 MOST_POSITIONS = 200_000
@@ -37,6 +39,11 @@ class Positions:
     default_probability: Floats | None = None
     """Per obligor."""
 
+    migration: Floats | None = None
+    """What each obligor loses per unit in each grade, worst first. None without migration."""
+    migration_loss: Floats | float = 0.0
+    """Its mean."""
+
     def __len__(self) -> int:
         return len(self.current)
 
@@ -50,11 +57,16 @@ class Positions:
 
     @property
     def net_margin(self) -> Floats:
-        return self.margin - self.expected_loss
+        return self.margin - self.expected_loss - self.migration_loss
 
     def mean(self, per_obligor: Floats) -> Floats:
         """Each position's mean of a value, weighted by lending."""
         return np.bincount(self.of_obligor, self.within * per_obligor, len(self))
+
+    @cached_property
+    def state_losses(self) -> Floats:
+        """Per unit lent: obligors x states. Flattened, it has an entry per event."""
+        return self.lgd[:, None] if self.migration is None else np.c_[self.lgd, self.migration]
 
     def lent(self, shares: Floats) -> Floats:
         """Each obligor's share of the book, under an allocation."""
@@ -63,6 +75,10 @@ class Positions:
     def loss_at_default(self, shares: Floats) -> Floats:
         """What each obligor's default costs the book, on average, under an allocation."""
         return self.lent(shares) * self.lgd
+
+    def event_losses(self, shares: Floats) -> Floats:
+        """Likewise for every event."""
+        return (self.lent(shares)[:, None] * self.state_losses).ravel()
 
 
 def positions_of(book: Book, level: str = "group") -> Positions:
@@ -91,7 +107,7 @@ def positions_of(book: Book, level: str = "group") -> Positions:
     totals = np.bincount(position, lent)
     weight = np.where(totals[position] > 0, lent, 1.0)
     within = weight / np.bincount(position, weight)[position]
-    return Positions(
+    positions = Positions(
         labels=labels,
         ratings=book.ratings,
         sector_names=dict(book.sector_names),
@@ -106,6 +122,11 @@ def positions_of(book: Book, level: str = "group") -> Positions:
         obligor_margin=book.margin,
         default_probability=book.default_probability,
     )
+    if book.migration is None:
+        return positions
+    losses, chances = migration_losses(book), book.migration.transitions[book.migration.grade]
+    mean = positions.mean((1 - book.default_probability) * (chances * losses).sum(axis=1))
+    return replace(positions, migration=losses[:, ::-1].copy(), migration_loss=mean)
 
 
 def _check_book(book: Book) -> None:

@@ -24,7 +24,7 @@ class AllocationProblem:
 
     def on(self, scenarios: BlockSource) -> dict[str, Any]:
         """The arguments of `minimize_cvar`."""
-        losses = ScenarioLosses(scenarios, self.positions, self.model.lgd_std)
+        losses = ScenarioLosses(scenarios, self.positions, self.model)
         return {
             "losses": losses,
             "likelihood_ratios": losses.likelihood_ratios(),

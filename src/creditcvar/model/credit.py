@@ -1,14 +1,27 @@
-"""The multi-factor firm-value model of default."""
+"""The multi-factor firm-value model.
+
+Each obligor ends the year in a *state*. State 0 is default. With migration, states 1 and up are the
+grades from worst to best, and the variable that decides default decides among them too.
+"""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
 from creditcvar.arrays import Floats, Integers
 from creditcvar.errors import InputError
+
+
+@dataclass(frozen=True)
+class Moves:
+    """As in `records.Migration`."""
+
+    grade: Integers
+    transitions: Floats
 
 
 @dataclass(frozen=True)
@@ -29,6 +42,9 @@ class CreditModel:
     """Factors held at a value, in standard deviations, by their column."""
     lgd_std: float = 0.0
     """Above 0, each default's LGD is beta-distributed."""
+    lgd_cycle: bool = False
+    """Whether the mean LGD moves with the economy, as in Frye and Jacobs (2012)."""
+    moves: Moves | None = None
 
     def __post_init__(self) -> None:
         probability = self.default_probability
@@ -42,6 +58,29 @@ class CreditModel:
             raise InputError("γ²Σδ² must stay below 1 in every sector: lower gamma.")
         if self.degrees_of_freedom is not None and not self.degrees_of_freedom >= 1:
             raise InputError("degrees_of_freedom must be at least 1.")
+
+    @property
+    def states(self) -> int:
+        return 1 if self.moves is None else 1 + len(self.moves.transitions)
+
+    @property
+    def own_state(self) -> Integers:
+        """That of each obligor's grade today."""
+        return (
+            np.ones_like(self.sector) if self.moves is None else self.states - 1 - self.moves.grade
+        )
+
+    @property
+    def has_random_lgd(self) -> bool:
+        return bool(self.lgd_std or self.lgd_cycle)
+
+    @property
+    def expected_events(self) -> float:
+        """The obligors that default or move in an average year."""
+        if self.moves is None:
+            return float(self.default_probability.sum())
+        staying = self.moves.transitions.diagonal()[self.moves.grade]
+        return float((1 - (1 - self.default_probability) * staying).sum())
 
     @property
     def free_factors(self) -> list[int]:
@@ -64,9 +103,18 @@ class CreditModel:
             parts += shock * scaled[factor]
         return parts
 
-    def thresholds(self) -> Floats:
-        """The copula's quantile of each default probability; -inf for a probability of 0."""
-        distinct, index = np.unique(self.default_probability, return_inverse=True)
+    def sides(self, economies: Floats) -> Floats:
+        """`systematic`, followed under migration by its negative, for moves upward."""
+        parts = self.systematic(economies)
+        return parts if self.moves is None else np.c_[parts, -parts]
+
+    @property
+    def side_deviation(self) -> Floats:
+        return np.tile(self.idiosyncratic_deviation, 1 if self.moves is None else 2)
+
+    def quantiles(self, probabilities: Floats) -> Floats:
+        """Of the copula's variable; -inf for a probability of 0."""
+        distinct, index = np.unique(probabilities, return_inverse=True)
         quantiles = np.full(len(distinct), -np.inf)
         possible = distinct > 0
         if self.degrees_of_freedom is None:
@@ -75,22 +123,71 @@ class CreditModel:
             from scipy.special import stdtrit  # a slow import that Gaussian jobs do without
 
             quantiles[possible] = stdtrit(self.degrees_of_freedom, distinct[possible])
-        return quantiles[index]
+        return quantiles[index].reshape(np.shape(probabilities))
 
-    def default_frequency(self) -> Floats:
-        """Each obligor's chance of default, given the shocks."""
+    def thresholds(self) -> Floats:
+        return self.quantiles(self.default_probability)
+
+    def state_probabilities(self) -> Floats:
+        """Obligors x states, before any shock. The grades share what default leaves."""
+        default = self.default_probability[:, None]
+        if self.moves is None:
+            return default
+        return np.c_[default, (1 - default) * self.moves.transitions[self.moves.grade, ::-1]]
+
+    def state_cuts(self) -> Floats:
+        """Obligors x states: the threshold at each state's upper end."""
+        if self.moves is None:
+            return self.thresholds()[:, None]
+        chances = self.state_probabilities()
+        below = np.cumsum(chances, axis=1)
+        above = np.c_[np.cumsum(chances[:, :0:-1], axis=1)[:, ::-1], np.zeros(len(chances))]
+        return np.where(below < above, 1, -1) * self.quantiles(np.minimum(below, above))
+
+    def state_frequencies(self) -> Floats:
+        """As `state_probabilities`, given the shocks."""
         if not self.shocks:
-            return self.default_probability
+            return self.state_probabilities()
         from scipy.special import nctdtr, ndtr
 
         held = self.loadings[:, list(self.shocks)]
-        deviation = np.sqrt(1 - (held**2).sum(axis=1))[self.sector]
-        mean = (held @ np.array(list(self.shocks.values())))[self.sector] / deviation
-        thresholds = self.thresholds() / deviation
+        deviation = np.sqrt(1 - (held**2).sum(axis=1))[self.sector, None]
+        mean = (held @ np.array(list(self.shocks.values())))[self.sector, None] / deviation
+        cuts = self.state_cuts() / deviation
         if self.degrees_of_freedom is None:
-            return np.asarray(ndtr(thresholds - mean))
-        # SciPy gives NaN where the noncentral t's lower tail underflows.
-        return np.nan_to_num(nctdtr(self.degrees_of_freedom, mean, thresholds))
+            below = ndtr(cuts - mean)
+        else:  # SciPy gives NaN where a tail of the noncentral t underflows
+            below = nctdtr(self.degrees_of_freedom, mean, cuts)
+            below = np.where(np.isnan(below), cuts > mean, below)
+        return np.diff(below, axis=1, prepend=0)
+
+    def default_frequency(self) -> Floats:
+        """Each obligor's chance of default, given the shocks."""
+        return replace(self, moves=None).state_frequencies()[:, 0]
+
+    def expected_losses(self, state_losses: Floats) -> tuple[Floats, Floats]:
+        """Each obligor's, from default and from migration, given the shocks."""
+        parts = self.state_frequencies() * state_losses
+        if self.lgd_cycle:
+            parts[:, 0] = self._twin(state_losses[:, 0]).default_frequency()
+        return parts[:, 0], parts[:, 1:].sum(axis=1)
+
+    def _twin(self, lgd: Floats) -> "CreditModel":
+        """Under `lgd_cycle`, its chance of default in any economy is this model's expected loss."""
+        return replace(self, default_probability=self.default_probability * lgd)
+
+    def cyclical_lgd(self, lgd: Floats) -> Callable[[Integers, Any, Floats], Floats]:
+        """A function from obligors, and each one's S and systematic part, to their mean LGDs."""
+        from scipy.special import ndtr
+
+        deviation = self.idiosyncratic_deviation[self.sector]
+        own, twin = self.thresholds() / deviation, self._twin(lgd).thresholds() / deviation
+
+        def mean_lgd(obligor: Integers, scale: Any, systematic: Floats) -> Floats:
+            chance = ndtr(own[obligor] * scale - systematic)
+            return np.asarray(ndtr(twin[obligor] * scale - systematic) / np.maximum(chance, 1e-300))
+
+        return mean_lgd
 
     def stressed(self, shocks: Mapping[int, float], pd_multiplier: float) -> "CreditModel":
         probability = np.minimum(self.default_probability * pd_multiplier, 1 - 1e-9)

@@ -9,28 +9,34 @@ import numpy as np
 from creditcvar.arrays import Floats, Integers
 from creditcvar.config.case import ModelChoice
 from creditcvar.errors import InputError
-from creditcvar.model.credit import CreditModel
+from creditcvar.model.credit import CreditModel, Moves
 from creditcvar.model.loadings import align_loadings, scaled_loadings
 from creditcvar.records import Book, Loadings
 
 
 @dataclass(frozen=True)
 class Obligors:
-    """All that decides who defaults: no LGD, margin or exposure, so scenarios outlive those."""
+    """All that decides who defaults or moves. Scenarios outlive LGDs, margins and exposures."""
 
     names: tuple[str, ...]
     sectors: tuple[str, ...]
     sector: Integers
     default_probability: Floats
+    moves: Moves | None = None
 
     @classmethod
     def of(cls, book: Book) -> "Obligors":
-        return cls(book.obligors, book.sectors, book.sector, book.default_probability)
+        given = book.migration
+        moves = Moves(given.grade, given.transitions) if given else None
+        return cls(book.obligors, book.sectors, book.sector, book.default_probability, moves)
 
     def digest(self) -> str:
         digest = hashlib.sha256(json.dumps([self.names, self.sectors]).encode())
         digest.update(self.sector.astype("<i8").tobytes())
         digest.update(self.default_probability.astype("<f8").tobytes())
+        if self.moves:
+            digest.update(self.moves.grade.astype("<i8").tobytes())
+            digest.update(self.moves.transitions.astype("<f8").tobytes())
         return digest.hexdigest()
 
     def model(self, loadings: Loadings | None, choice: ModelChoice) -> CreditModel:
@@ -45,4 +51,6 @@ class Obligors:
             scaled_loadings(aligned, self.sectors, choice.factors, choice.gamma),
             choice.degrees_of_freedom,
             lgd_std=choice.lgd_std,
+            lgd_cycle=choice.lgd_cycle != "none",
+            moves=self.moves,
         )

@@ -21,21 +21,21 @@ _KEEP_FLOOR = 0.15
 
 def aim(
     model: CreditModel,
-    loss_at_default: Floats,
+    event_losses: Floats,
     confidence: float,
     *,
     previous: Proposal | None = None,
     plain_share: float = PLAIN_SHARE,
 ) -> Proposal:
-    """A proposal for the tail of an allocation that loses `loss_at_default[j]` if j defaults.
+    """A proposal for the tail of an allocation that loses `event_losses[e]` on event e.
 
     Each trial aims at the worst scenarios of the last, until those lie beyond VaR. Any proposal
     gives unbiased estimates, so the fit needs no accuracy. `previous` only saves trials.
     """
-    proposal, reached = previous, 0
+    proposal, reached, loss_at_default = previous, 0, event_losses[:: model.states]
     spread = model.draw_economies(np.random.default_rng(0), _TRIAL_SCENARIOS).var(axis=0)
     for trial in range(_MOST_TRIALS):
-        economies, losses, ratios = _trial(model, proposal, loss_at_default, trial)
+        economies, losses, from_defaults, ratios = _trial(model, proposal, event_losses, trial)
         order = np.argsort(-losses, kind="stable")
         in_tail = int(np.searchsorted(np.cumsum(ratios[order]), (1 - confidence) * len(order))) + 1
         elite = order[: max(in_tail, _ELITE)]
@@ -45,14 +45,16 @@ def aim(
         low, mean = losses[elite[-1]], np.average(losses[elite], weights=ratios[elite])
         mixture = fit_mixture(economies[elite], ratios[elite], spread) if model.dimension else None
         excess = max(float(mean - low), 1e-3 * float(low))
+        # Only defaults are tilted, so they aim at their own part of the loss.
+        part = np.average(from_defaults[elite], weights=ratios[elite]) / mean if model.moves else 1
         proposal = Proposal(
             loss_at_default,
-            level=float(low) + _AIM_ABOVE * excess,
+            level=float(part * (low + _AIM_ABOVE * excess)),
             economies=mixture,
             plain_share=plain_share,
             keep_above=float(low) - _KEEP_BELOW * excess,
             keep_slope=1 / (_KEEP_RAMP * excess),
-            keep_floor=_KEEP_FLOOR,
+            keep_floor=1.0 if model.moves else _KEEP_FLOOR,
         )
         reached += in_tail >= len(elite)
         if reached == (1 if previous else 2):
@@ -62,14 +64,16 @@ def aim(
 
 
 def _trial(
-    model: CreditModel, proposal: Proposal | None, loss_at_default: Floats, seed: int
-) -> tuple[Floats, Floats, Floats]:
+    model: CreditModel, proposal: Proposal | None, event_losses: Floats, seed: int
+) -> list[Floats]:
+    """Economies, losses, the part of those that is from defaults, and likelihood ratios."""
     simulator = Simulator(
         model, _TRIAL_SCENARIOS, seed, proposal=proposal and proposal.unthinned(), stream=Stream.AIM
     )
-    economies, losses, ratios = [], [], []
+    parts, on_default = [], event_losses * (np.arange(len(event_losses)) % model.states == 0)
     for block in blocks_of(simulator):
-        economies.append(block.economies)
-        losses.append(block.totals(loss_at_default))
-        ratios.append(np.ones(len(block)) if proposal is None else block.likelihood_ratios)
-    return np.concatenate(economies), np.concatenate(losses), np.concatenate(ratios)  # type: ignore[arg-type]
+        losses = block.totals(event_losses)
+        from_defaults = block.totals(on_default) if model.moves else losses
+        ratios = np.ones(len(block)) if proposal is None else block.likelihood_ratios
+        parts.append((block.economies, losses, from_defaults, ratios))
+    return [np.concatenate(part) for part in zip(*parts, strict=True)]

@@ -1,4 +1,4 @@
-"""Aiming at the economies in which a book loses most, without drawing a single default.
+"""Aiming at the economies in which a book loses most, without drawing a single event.
 
 Given the economy, the loss has a known mean and variance, and so roughly a known chance q of
 passing VaR. The proposal of least variance is the model's density times sqrt(q). A fit to that
@@ -27,28 +27,29 @@ _LEAST_EFFICIENCY = 0.05
 def aim_at_bad_years(
     model: CreditModel,
     curves: Curves,
-    loss_at_default: Floats,
+    lent: Floats,
+    event_losses: Floats,
     confidence: float,
     plain_share: float,
     previous: Proposal | None = None,
 ) -> Proposal:
     """As `aim`, which it calls for a book whose tail is more bad luck than bad years."""
-    if model.dimension and (loss_at_default @ model.default_probability) > 0:
+    if model.dimension and lent[curves.terms.obligor].any():
         mixture = previous.economies if previous and not previous.tilts else None
         for trial in range(1 if mixture else 2):
             rng = np.random.default_rng(trial)
-            mixture, efficiency = _fit(model, curves, loss_at_default, confidence, mixture, rng)
+            mixture, efficiency = _fit(model, curves, lent, confidence, mixture, rng)
         if efficiency >= _LEAST_EFFICIENCY:
-            return Proposal(loss_at_default, 0.0, mixture, plain_share)
+            return Proposal(event_losses[:: model.states], 0.0, mixture, plain_share)
     tilted = previous if previous and previous.tilts else None
-    found = aim(model, loss_at_default, confidence, previous=tilted, plain_share=plain_share)
+    found = aim(model, event_losses, confidence, previous=tilted, plain_share=plain_share)
     return found.unthinned()
 
 
 def _fit(
     model: CreditModel,
     curves: Curves,
-    loss_at_default: Floats,
+    lent: Floats,
     confidence: float,
     last: Mixture | None,
     rng: np.random.Generator,
@@ -61,7 +62,7 @@ def _fit(
     weights = np.exp(model.log_density(economies) - drawn_from.log_density(economies))
     weights /= len(weights)
 
-    chance = _tail_chance(*_moments(model, curves, loss_at_default, economies), weights, confidence)
+    chance = _tail_chance(*_moments(model, curves, lent, economies), weights, confidence)
     target = np.cumsum(weights * np.sqrt(chance))
     chosen = np.searchsorted(
         target, (np.arange(_FITTED_ECONOMIES) + 0.5) / _FITTED_ECONOMIES * target[-1]
@@ -72,21 +73,21 @@ def _fit(
 
 
 def _moments(
-    model: CreditModel, curves: Curves, loss_at_default: Floats, economies: Floats
+    model: CreditModel, curves: Curves, lent: Floats, economies: Floats
 ) -> tuple[Floats, Floats]:
-    """The loss's mean and variance in each economy, with each obligor on its nearest curve."""
-    part = loss_at_default * model.default_probability / curves.probability[curves.nearest]
-    first, second = (
-        np.bincount(curves.nearest, part * loss_at_default**power, len(curves.threshold))
-        for power in (0, 1)
+    """The loss's mean and, taking events to be rare, its variance in each economy."""
+    terms, chances = (
+        curves.terms,
+        curves.chances(model.threshold_scale(economies), model.sides(economies)),
     )
-    chances = curves.chances(model.threshold_scale(economies), model.systematic(economies))
-    return chances @ first, (chances * (1 - chances)) @ second
+    amount = lent[terms.obligor]
+    mean, square = (curves.spread(amount * terms.value * x) for x in (1.0, amount * terms.loss))
+    return chances @ mean, (chances @ square).clip(0)
 
 
 def _tail_chance(mean: Floats, variance: Floats, weights: Floats, confidence: float) -> Floats:
     """Taking the loss in each economy to be lognormal."""
-    mean = np.maximum(mean, 1e-12 * mean.max())
+    mean = np.maximum(mean, 1e-12 * np.abs(mean).max() + 1e-100)
     spread = np.sqrt(np.log1p(variance / mean**2) + _LEAST_SPREAD**2)
     centre = np.log(mean) - spread**2 / 2
     low, high = centre.max() - 20, centre.max() + 5

@@ -14,10 +14,14 @@ from creditcvar.arrays import Floats, Integers
 
 @dataclass(frozen=True)
 class Block:
-    """In scenario i, obligors `defaults[offsets[i]:offsets[i + 1]]` default."""
+    """Scenario i has the events `events[offsets[i]:offsets[i + 1]]`.
+
+    Obligor j's ending the year in state s, other than its own grade, is event j · states + s. Where
+    only defaults count, an event is just the obligor's number.
+    """
 
     offsets: Integers
-    defaults: Integers
+    events: Integers
     likelihood_ratios: Floats | None = None
     """None under plain sampling, where all are 1."""
     economies: Floats | None = None
@@ -26,9 +30,9 @@ class Block:
     def __len__(self) -> int:
         return len(self.offsets) - 1
 
-    def totals(self, per_obligor: Floats) -> Floats:
-        """Each scenario's sum of a value over the obligors that default."""
-        running = np.r_[0.0, np.cumsum(per_obligor[self.defaults])]
+    def totals(self, per_event: Floats) -> Floats:
+        """Each scenario's sum of a value over its events."""
+        running = np.r_[0.0, np.cumsum(per_event[self.events])]
         return np.diff(running[self.offsets])
 
 
@@ -51,6 +55,7 @@ class Part(IntEnum):
     ECONOMIES = 0
     DEFAULTS = 1
     RECOVERIES = 2
+    MOVES = 3
 
 
 Seed = int | Sequence[int]

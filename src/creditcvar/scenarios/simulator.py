@@ -1,4 +1,4 @@
-"""Drawing default scenarios, block by block."""
+"""Drawing scenarios, block by block."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ from creditcvar.scenarios.kernel import draw_defaults
 from creditcvar.scenarios.proposal import Proposal
 from creditcvar.scenarios.tables import hazard_tables
 
-_DEFAULTS_PER_BLOCK = 1 << 20
+_EVENTS_PER_BLOCK = 1 << 20
 _LARGEST_BLOCK = 1 << 14
 _DRAWS_AT_ONCE = 1 << 15
 _PARTS = (Part.ECONOMIES, Part.DEFAULTS)
@@ -40,14 +40,25 @@ class Simulator:
         if count < 1 or np.min(seed) < 0:
             raise InputError("Draw at least one scenario, from a seed of 0 or more.")
         self.model, self.seed, self.stream, self.proposal = model, seed, stream, proposal
-        expected = float(model.default_probability.sum())
-        size = int(np.clip(_DEFAULTS_PER_BLOCK // (expected + 1), 16, _LARGEST_BLOCK))
+        size = int(np.clip(_EVENTS_PER_BLOCK // (model.expected_events + 1), 16, _LARGEST_BLOCK))
         self.block_sizes = [min(size, count - first) for first in range(0, count, size)]
         self._arguments = _kernel_arguments(
             model, proposal if proposal and proposal.tilts else None
         )
 
+        self._moves = None
+        if model.moves is not None:
+            from creditcvar.scenarios.moves import MoveSampler  # its kernel is compiled on import
+
+            self._moves = MoveSampler(model)
+
     def block(self, index: int) -> Block:
+        defaults = self._defaults(index)
+        if self._moves is None:
+            return defaults
+        return self._moves.added_to(defaults, generator(self.seed, self.stream, index, Part.MOVES))
+
+    def _defaults(self, index: int) -> Block:
         count = self.block_sizes[index]
         rngs = [generator(self.seed, self.stream, index, part) for part in _PARTS]
         if self.proposal is None or self.proposal.keep_floor == 1:

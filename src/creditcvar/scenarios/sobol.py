@@ -16,7 +16,7 @@ from creditcvar.scenarios.proposal import Proposal
 from creditcvar.scenarios.simulator import Simulator
 
 _LARGEST_BLOCK = 1 << 17
-_DEFAULTS_PER_BLOCK = 1 << 23
+_EVENTS_PER_BLOCK = 1 << 23
 """As expected under plain sampling."""
 
 
@@ -33,8 +33,8 @@ class SobolSimulator(Simulator):
     ) -> None:
         """At least so many `blocks`, of nearly one size."""
         super().__init__(model, count, seed, proposal=proposal, stream=stream)
-        defaults = count * float(model.default_probability.sum())
-        blocks = math.ceil(max(blocks, count / _LARGEST_BLOCK, defaults / _DEFAULTS_PER_BLOCK))
+        events = count * model.expected_events
+        blocks = math.ceil(max(blocks, count / _LARGEST_BLOCK, events / _EVENTS_PER_BLOCK))
         edges = np.linspace(0, count, min(blocks, count) + 1).astype(int)
         self.block_sizes = np.diff(edges).tolist()
 

@@ -1,8 +1,8 @@
 """Scenarios in Parquet: a row per scenario, a row group per block.
 
-`defaults` lists the obligors that default, by their place in the book. Importance-sampled files
-also have `likelihood_ratio`. Economies take no disk: they follow from the seed, so `WithEconomies`
-draws them again.
+`defaults` lists the obligors that default, by their place in the book. With migration the column is
+`events`, coded as in `Block`. Importance-sampled files also have `likelihood_ratio`. Economies take
+no disk: they follow from the seed, so `WithEconomies` draws them again.
 """
 
 from collections.abc import Mapping
@@ -13,13 +13,15 @@ import numpy as np
 import pyarrow as pa
 
 from creditcvar.errors import StoredFileError
+from creditcvar.model.credit import CreditModel
 from creditcvar.scenarios.block import Block, BlockSource, Stream, blocks_of
+from creditcvar.scenarios.proposal import Proposal
+from creditcvar.scenarios.simulator import Simulator
 from creditcvar.storage import StoredFile, from_arrow, lists_of, to_arrow, writing
 
 # As small as the default encoding, and a third quicker to write.
 _ENCODING = {
     "use_dictionary": False,
-    "column_encoding": {"defaults.list.element": "DELTA_BINARY_PACKED"},
     "compression": "none",
     "write_statistics": False,
     "write_batch_size": 1 << 14,
@@ -27,19 +29,25 @@ _ENCODING = {
 
 
 def write_scenarios(
-    path: str | Path, source: BlockSource, provenance: Mapping[str, Any], threads: int = 1
+    path: str | Path,
+    source: BlockSource,
+    provenance: Mapping[str, Any],
+    threads: int = 1,
+    states: int = 1,
 ) -> None:
-    tables = map(_table, blocks_of(source, threads))
+    name = "defaults" if states == 1 else "events"
+    tables = (_table(block, name) for block in blocks_of(source, threads))
     first = next(tables)
-    header = {**provenance, "seed": source.seed, "stream": int(source.stream)}
-    with writing(path, first.schema, header, **_ENCODING) as writer:
+    header = {**provenance, "seed": source.seed, "stream": int(source.stream), "states": states}
+    encoding = {f"{name}.list.element": "DELTA_BINARY_PACKED"}
+    with writing(path, first.schema, header, column_encoding=encoding, **_ENCODING) as writer:
         writer.write_table(first)
         for table in tables:
             writer.write_table(table)
 
 
-def _table(block: Block) -> pa.Table:
-    columns = {"defaults": lists_of(block.offsets, block.defaults)}
+def _table(block: Block, name: str) -> pa.Table:
+    columns = {name: lists_of(block.offsets, block.events)}
     if block.likelihood_ratios is not None:
         columns["likelihood_ratio"] = to_arrow(block.likelihood_ratios)
     schema = pa.schema([pa.field(name, column.type, False) for name, column in columns.items()])
@@ -56,7 +64,8 @@ class StoredScenarios:
 
     def block(self, index: int) -> Block:
         columns = self._file.group(index)
-        lists, ratios = columns["defaults"], columns.get("likelihood_ratio")
+        lists = columns["events" if "events" in columns else "defaults"]
+        ratios = columns.get("likelihood_ratio")
         return Block(
             np.array(from_arrow(lists.offsets)),
             from_arrow(lists.values),
@@ -65,15 +74,19 @@ class StoredScenarios:
 
 
 class WithEconomies:
-    """Stored scenarios, each with its economy. `drawn` is the simulator that made them."""
+    """Stored scenarios, each with its economy. The model and proposal are those that made them."""
 
-    def __init__(self, stored: StoredScenarios, drawn: BlockSource) -> None:
-        self._stored, self._drawn = stored, drawn
+    def __init__(
+        self, stored: StoredScenarios, model: CreditModel, proposal: Proposal | None = None
+    ) -> None:
+        count = sum(stored.block_sizes)
+        self._stored = stored
+        self._drawn = Simulator(model, count, stored.seed, proposal=proposal, stream=stored.stream)
         self.seed, self.stream, self.block_sizes = stored.seed, stored.stream, stored.block_sizes
 
     def block(self, index: int) -> Block:
         stored, drawn = self._stored.block(index), self._drawn.block(index)
-        if not np.array_equal(stored.defaults, drawn.defaults):
+        if not np.array_equal(stored.events, drawn.events):
             raise StoredFileError(
                 f"{self._stored.path} was drawn from another model or seed. Delete it, and run "
                 "again."

@@ -9,7 +9,7 @@ from creditcvar.stages.plan import Plan
 from creditcvar.stages.positions import LoadPositions
 from creditcvar.stages.published import TableWriter, table_files
 from creditcvar.stages.scenarios import Simulate
-from creditcvar.stages.solves import ProblemSettings, problem_steps
+from creditcvar.stages.solves import ProblemSettings, problem_steps, read_scenarios
 from creditcvar.stages.stage import WORK, Cost, Stage, Step, Wildcards
 
 
@@ -40,9 +40,9 @@ class TimeSolves(Stage):
 
     def run(self, job: Job) -> None:
         from creditcvar.lending.experiments import time_methods
-        from creditcvar.scenarios.store import StoredScenarios
 
-        problem, scenarios = self.problem.read(job), StoredScenarios(*job.files(Simulate))
+        problem = self.problem.read(job)
+        scenarios = read_scenarios(job, problem)
         job.write(time_methods(problem, scenarios, self.shares, self.backend, self.cap))
 
 

@@ -43,7 +43,7 @@ def reporting(plan: Plan) -> Cost:
 def _defaults(plan: Plan) -> float:
     """In one scenario."""
     factor = _TAIL_FACTOR if plan.study.sampling == "importance" else 1
-    return plan.summary.expected_defaults * factor + _SCENARIO_OVERHEAD
+    return plan.summary.expected_events * factor + _SCENARIO_OVERHEAD
 
 
 def simulating(plan: Plan, scenarios: int) -> Cost:
@@ -82,8 +82,8 @@ def solving(plan: Plan, scenarios: int, solves: int = 1) -> Cost:
     positions, solver = plan.summary.positions, plan.study.solver
     if plan.solves_by_lp or (solver.method == "auto" and positions <= LP_AS_SECOND_OPINION):
         return solving_lp(plan, scenarios, solver, solves if plan.solves_by_lp else 4 * solves)
-    scenarios = sample_size(scenarios, plan.summary.expected_defaults)
-    defaults = scenarios * (plan.summary.expected_defaults * _TAIL_FACTOR + _BYTES_PER_LOSS)
+    scenarios = sample_size(scenarios, plan.summary.expected_events)
+    defaults = scenarios * (plan.summary.expected_events * _TAIL_FACTOR + _BYTES_PER_LOSS)
     size = defaults * _NEWTON_BYTES_PER_DEFAULT + positions * _NEWTON_BYTES_PER_POSITION
     seconds = 3 * defaults * _SECONDS_PER_DEFAULT + positions * _NEWTON_SECONDS_PER_POSITION
     return Cost(_SIMULATOR_MB + size / 1e6, seconds * solves * _solves_per_optimum(plan))

@@ -1,6 +1,7 @@
 """Reading every input once, before any job: what is wrong, what it holds, and its size."""
 
 from creditcvar.config.base import Section
+from creditcvar.config.case import ModelChoice
 from creditcvar.config.study import Study
 from creditcvar.errors import InfeasibleError, InputError, NoMarginError
 
@@ -9,7 +10,7 @@ class InputSummary(Section):
     obligors_digest: str
     obligors: int
     positions: int
-    expected_defaults: float
+    expected_events: float
     sector_names: dict[str, str]
     facts: list[str]
     warnings: list[str]
@@ -60,7 +61,7 @@ def check_inputs(study: Study) -> InputSummary:
         obligors_digest=Obligors.of(book).digest(),
         obligors=len(book.obligors),
         positions=len(positions),
-        expected_defaults=float(book.default_probability.sum()),
+        expected_events=Obligors.of(book).model(None, ModelChoice()).expected_events,
         sector_names=dict(book.sector_names),
         facts=[fact for note in notes for fact in note.facts],
         warnings=warnings,

@@ -31,4 +31,4 @@ class Simulate(Stage):
         from creditcvar.scenarios.store import write_scenarios
 
         drawn = Simulator(read_model(job, self.model), self.scenarios, self.seed, proposal=proposal)
-        write_scenarios(job.outputs[0], drawn, job.provenance, job.threads)
+        write_scenarios(job.outputs[0], drawn, job.provenance, job.threads, drawn.model.states)

@@ -15,6 +15,7 @@ from creditcvar.stages.stage import CASE, MODEL, WORK, Stage, Step, Wildcards
 
 if TYPE_CHECKING:
     from creditcvar.lending.problem import AllocationProblem
+    from creditcvar.scenarios.block import BlockSource
 
 _PILOT_SCENARIOS, _PILOT_SOLVES = 50_000, 3
 
@@ -72,6 +73,16 @@ class SimulateTail(Simulate):
         super().run(job, job.read(Proposal, Pilot))
 
 
+def read_scenarios(job: Job, problem: "AllocationProblem") -> "BlockSource":
+    from creditcvar.scenarios.proposal import Proposal
+    from creditcvar.scenarios.store import StoredScenarios, WithEconomies
+
+    stored = StoredScenarios(*job.files(Simulate, SimulateTail))
+    if not problem.model.lgd_cycle:
+        return stored
+    return WithEconomies(stored, problem.model, *(f.record(Proposal) for f in job.files(Pilot)))
+
+
 class Solve(Stage):
     files = (f"{WORK}/solves/{CASE}_seed{{seed}}.parquet",)
     batched_by = "seed"
@@ -84,6 +95,8 @@ class Solve(Stage):
         study, needs = plan.study, problem_steps(plan, at)
         if plan.solves_by_lp:
             needs.append(plan.step(Simulate if study.sampling == "plain" else SimulateTail, at))
+            if study.model.lgd_cycle != "none" and study.sampling != "plain":
+                needs.append(plan.step(Pilot, at))
         sample = study.one_seed(at.scenarios, at.seed)
         stage = cls(problem=ProblemSettings.of(plan, at), solver=study.solver, sample=sample)
         return Step(stage, needs, costs.solving(plan, at.scenarios))
@@ -91,10 +104,9 @@ class Solve(Stage):
     def run(self, job: Job) -> None:
         from creditcvar.lending.allocate import solve_seed
         from creditcvar.lending.methods import solve_conditionally
-        from creditcvar.scenarios.store import StoredScenarios
 
         problem, (seed,) = self.problem.read(job), self.sample.seeds
-        if stored := job.files(Simulate, SimulateTail):
-            job.write(solve_seed(problem, StoredScenarios(*stored), seed, self.solver))
+        if job.files(Simulate, SimulateTail):
+            job.write(solve_seed(problem, read_scenarios(job, problem), seed, self.solver))
         else:
             job.write(solve_conditionally(problem, self.sample, self.solver))

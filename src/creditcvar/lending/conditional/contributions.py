@@ -8,37 +8,38 @@ import numpy as np
 
 from creditcvar.arrays import Floats
 from creditcvar.lending.conditional.slopes import Estimator, Scenarios, mean_losses
-from creditcvar.lending.losses import drawn_lgd
+from creditcvar.lending.losses import EventLosses
 from creditcvar.model.credit import CreditModel
 from creditcvar.risk.tail import Tail
 from creditcvar.scenarios.block import Block, BlockSource
 
 BATCHES = 32
 """Independent parts of a sample, whose spread gives the errors."""
-_KEPT_DEFAULTS = 20_000_000
+_KEPT_EVENTS = 20_000_000
 _TIE = 1e-6
 """Of CVaR: losses this close to VaR share what is left of the tail."""
 
 
 @dataclass(frozen=True)
 class _Piece:
-    """Consecutive scenarios. `block` has the defaults of the first few, or of all."""
+    """Consecutive scenarios. `block` has the events of the first few, or of all."""
 
     rows: slice
     economies: Floats
     block: Block
-    drawn_lgd: Floats | None
+    drawn: Floats | None
 
 
 class Recorder:
     """A source that keeps, of each block that is read, what the contributions need.
 
-    That is every economy, but only some of the defaults: they enter through a small correction.
+    That is every economy, but only some of the events: they enter through a small correction.
     """
 
-    def __init__(self, source: BlockSource, model: CreditModel, lgd: Floats) -> None:
+    def __init__(self, source: BlockSource, model: CreditModel, state_losses: Floats) -> None:
         self.seed, self.stream, self.block_sizes = source.seed, source.stream, source.block_sizes
-        self._source, self._model, self._lgd = source, model, lgd
+        self._source, self._model, self._state_losses = source, model, state_losses
+        self._recoveries = EventLosses(model, state_losses)
         self._starts = np.r_[0, np.cumsum(source.block_sizes)]
         self._pieces: dict[int, list[_Piece]] = {}
 
@@ -51,8 +52,8 @@ class Recorder:
     def _cut(self, index: int, block: Block) -> list[_Piece]:
         assert block.economies is not None
         blocks, first = len(self.block_sizes), int(self._starts[index])
-        part = min(_KEPT_DEFAULTS / blocks / max(len(block.defaults), 1), 1)
-        lgd = drawn_lgd(self, index, block, self._lgd, self._model.lgd_std)
+        part = min(_KEPT_EVENTS / blocks / max(len(block.events), 1), 1)
+        drawn = self._recoveries.drawn(self, index, block)
         edges = np.unique(np.linspace(0, len(block), math.ceil(BATCHES / blocks) + 1).astype(int))
         pieces = []
         for start, stop in pairwise(edges.tolist()):
@@ -62,8 +63,8 @@ class Recorder:
                 _Piece(
                     slice(first + start, first + stop),
                     block.economies[start:stop],
-                    Block(offsets - offsets[0], block.defaults[kept].copy()),
-                    None if lgd is None else lgd[kept].copy(),
+                    Block(offsets - offsets[0], block.events[kept].copy()),
+                    None if drawn is None else drawn[kept].copy(),
                 )
             )
         return pieces
@@ -74,14 +75,16 @@ class Recorder:
 
     def mean_losses(self, lent: Floats) -> Floats:
         """Each scenario's loss, were every obligor to lose just its mean given the economy."""
-        return mean_losses(self._model, lent * self._lgd, [p.economies for p in self._in_order])
+        return mean_losses(
+            self._model, lent, self._state_losses, [p.economies for p in self._in_order]
+        )
 
     def contributions(self, lent: Floats, losses: Floats, tail: Tail) -> tuple[Floats, Floats]:
         """Before margins, scaled to add up to the sample's CVaR; and their standard errors."""
         (var, cvar), weights, pieces = tail.measure(losses), tail.weights, self._in_order
-        width = _TIE * (cvar or float((lent * self._lgd).max()) or 1.0)
+        width = _TIE * (abs(cvar) or float((lent * self._state_losses[:, 0]).max()) or 1.0)
         excess = losses - tail.smoothed_var(losses, var, width)
-        slopes = Estimator(self._model, self._lgd).at(lent, cvar - var, width)
+        slopes = Estimator(self._model, self._state_losses).at(lent, cvar - var, width)
 
         count = min(len(pieces), BATCHES)
         parts, beyond, sizes = (
@@ -94,18 +97,16 @@ class Recorder:
             own = pieces[batch::count]
             rows = np.concatenate([np.arange(p.rows.start, p.rows.stop) for p in own])
             scenarios = Scenarios.of(self._model, np.concatenate([p.economies for p in own]))
-            slope = slopes.from_economies(scenarios, excess[rows], weights[rows])[0]
+            slope = slopes.from_economies(scenarios, excess[rows], weights[rows]).slope
             for piece in own:
                 known = len(piece.block)
                 first = slice(piece.rows.start, piece.rows.start + known)
-                kept = Scenarios.of(
-                    self._model, piece.economies[:known], piece.block, piece.drawn_lgd
-                )
+                kept = Scenarios.of(self._model, piece.economies[:known], piece.block, piece.drawn)
                 scaled = weights[first] * (len(piece.economies) / known)
-                slope += slopes.from_defaults(kept, excess[first], scaled)
+                slope += slopes.from_events(kept, excess[first], scaled)
             parts[batch], total = lent * slope, total + lent * slope
             beyond[batch], sizes[batch] = weights[rows] @ (losses[rows] - var).clip(0), len(rows)
-        if not total.sum() > 0:
+        if not total.sum():
             return total, np.zeros(len(lent))
 
         # To first order, a batch moves an obligor's share of the total, and moves CVaR itself.

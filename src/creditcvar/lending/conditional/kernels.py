@@ -1,8 +1,7 @@
 """The passes over the scenarios, in the subset of Python that Numba compiles.
 
-A *curve* is the chance Φ(threshold · scale - systematic part) that an obligor of one sector, with
-one threshold, defaults in each scenario. A *term* is one loss that one obligor may suffer. The tail
-is h(x) = clip(x / (2 · width) + 1/2, 0, 1), where x is a scenario's loss less VaR.
+Curves and terms are as in `model.terms`. The tail is h(x) = clip(x / (2 · width) + 1/2, 0, 1),
+where x is a scenario's loss less VaR.
 """
 
 import math
@@ -13,7 +12,7 @@ X_LOW, X_STEPS = -9.0, 128
 TABLE_SIZE = 18 * X_STEPS
 """Cells of the table of Φ. Between its points it is linear, which is right to 1 part in 10,000."""
 NEIGHBOURS = 4
-"""As in `model.curves`: a term is interpolated from so many curves of its sector."""
+"""As in `model.curves`: a term is interpolated from so many curves of its side."""
 _TINY = 1e-300
 
 
@@ -31,20 +30,20 @@ def _tail(excess: float, width: float) -> float:
 
 @kernel
 def add_up_losses(
-    offsets: Int32s, defaults: Int32s, per_obligor: Reals, per_default: Reals, losses: WrittenReals
+    offsets: Int32s, events: Int32s, per_event: Reals, each: Reals, losses: WrittenReals
 ) -> None:
-    """Each scenario's sum over its defaults. `per_default` multiplies, unless it is empty."""
-    drawn = len(per_default) > 0
-    defaults, per_obligor = pointer(defaults), pointer(per_obligor)
-    per_default = pointer(per_default)
+    """Each scenario's sum over its events. `each` multiplies, unless it is empty."""
+    drawn = len(each) > 0
+    events, per_event = pointer(events), pointer(per_event)
+    each = pointer(each)
     for i in range(len(losses)):
         total = 0.0
         if drawn:
             for k in range(offsets[i], offsets[i + 1]):
-                total += per_obligor[defaults[k]] * per_default[k]
+                total += per_event[events[k]] * each[k]
         else:
             for k in range(offsets[i], offsets[i + 1]):
-                total += per_obligor[defaults[k]]
+                total += per_event[events[k]]
         losses[i] = total
 
 
@@ -57,7 +56,7 @@ def sweep(
     weight: Reals,
     scale: Reals,
     systematic: Reals,
-    # Per curve. Those of sector g are curve_start[g] to curve_start[g + 1].
+    # Per curve. Those of side g are curve_start[g] to curve_start[g + 1].
     curve_start: Int64s,
     curve_threshold: Reals,
     # Term t's h falls from 1 at an excess of edge[2t] to 0 at edge[2t + 1].
@@ -77,15 +76,15 @@ def sweep(
     Going down the losses, it keeps each curve's sum of weight, and of weight · excess. A term reads
     those at its two edges.
     """
-    sectors, rank = len(curve_start) - 1, 0
+    sides, rank = len(curve_start) - 1, 0
     table, threshold = pointer(table), pointer(curve_threshold)
     mass, moment = pointer(mass), pointer(moment)
     for e in highest_first:
         while rank < len(worst_first) and excess[worst_first[rank]] > edge[e]:
             i = worst_first[rank]
             w, s, x = weight[i], scale[i], excess[i]
-            for g in range(sectors):
-                shift = systematic[i * sectors + g]
+            for g in range(sides):
+                shift = systematic[i * sides + g]
                 for c in range(curve_start[g], curve_start[g + 1]):
                     p = w * _normal_cdf(threshold[c] * s - shift, table)
                     mass[c] += p
@@ -115,47 +114,59 @@ def sweep(
 def leave_own_loss_out(
     table: Reals,
     width: float,
-    furthest: float,
-    # Per scenario.
+    # Per scenario, and per event of those.
     excess: Reals,
     weight: Reals,
     scale: Reals,
+    sides: int,
     systematic: Reals,
     offsets: Int32s,
-    defaults: Int32s,
-    drawn_lgd: Reals,
-    # Per obligor. `reach` is the most that it can lose, `furthest` that of any,
-    # and its terms start at `term_start`.
-    sectors: int,
-    sector: Int64s,
-    threshold: Reals,
+    events: Int32s,
+    drawn: Reals,
+    # Per obligor. `reach` is how far apart two of its losses can lie, and `furthest` the most of
+    # that. `usual_lgd` is empty unless LGD moves with the economy.
+    states: int,
+    state_losses: Reals,
     lent: Reals,
     reach: Reals,
+    furthest: float,
+    usual_lgd: Reals,
     term_start: Int64s,
-    term_lgd: Reals,
-    term_chance: Reals,
+    # Per term.
+    side: Int64s,
+    threshold: Reals,
+    value: Reals,
+    loss: Reals,
     term_width: Reals,
     slope: WrittenReals,
 ) -> None:
-    """Where an obligor did default, `sweep` added its loss on top of itself. This mends that."""
-    drawn = len(drawn_lgd) > 0
-    table, defaults, reach = pointer(table), pointer(defaults), pointer(reach)
+    """Where an obligor did have a loss, `sweep` added its terms on top of that. This mends it."""
+    is_drawn, cyclical = len(drawn) > 0, len(usual_lgd) > 0
+    table, events, reach = pointer(table), pointer(events), pointer(reach)
+    side, threshold, value, loss = pointer(side), pointer(threshold), pointer(value), pointer(loss)
+    term_width = pointer(term_width)
     for i in range(len(offsets) - 1):
         x = excess[i]
-        if abs(x) > furthest + width or (x > width and not drawn):
-            continue
         distance = abs(x) - width
+        if distance > furthest or (x > width and states == 1 and not is_drawn):
+            continue
         for k in range(offsets[i], offsets[i + 1]):
-            j = defaults[k]
+            j = events[k] if states == 1 else events[k] // states
             if distance < reach[j]:
-                own = drawn_lgd[k] if drawn else term_lgd[term_start[j]]
-                change = 0.0
+                own, change = drawn[k] if is_drawn else state_losses[events[k]], 0.0
+                without = x - lent[j] * own
                 for t in range(term_start[j], term_start[j + 1]):
-                    counted = x + lent[j] * term_lgd[t]
-                    right = _tail(counted - lent[j] * own, term_width[t])
-                    change += term_chance[t] * term_lgd[t] * (right - _tail(counted, term_width[t]))
-                shift = systematic[i * sectors + sector[j]]
-                slope[j] += weight[i] * change * _normal_cdf(threshold[j] * scale[i] - shift, table)
+                    jump = lent[j] * loss[t]
+                    step = _tail(without + jump, term_width[t]) - _tail(x + jump, term_width[t])
+                    if step != 0.0:
+                        below = threshold[t] * scale[i] - systematic[i * sides + side[t]]
+                        change += step * value[t] * _normal_cdf(below, table)
+                if cyclical and events[k] == j * states:
+                    # The term has one LGD for all economies. Its own defaults measure the error.
+                    change += own * (
+                        _tail(x, width) - _tail(without + lent[j] * usual_lgd[j], width)
+                    )
+                slope[j] += weight[i] * change
 
 
 @kernel
@@ -169,12 +180,12 @@ def add_up_means(
     losses: WrittenReals,
 ) -> None:
     """Each scenario's Σ curve · `per_curve`."""
-    sectors = len(curve_start) - 1
+    sides = len(curve_start) - 1
     table, threshold, per_curve = pointer(table), pointer(curve_threshold), pointer(per_curve)
     for i in range(len(losses)):
         total = 0.0
-        for g in range(sectors):
-            shift = systematic[i * sectors + g]
+        for g in range(sides):
+            shift = systematic[i * sides + g]
             for c in range(curve_start[g], curve_start[g + 1]):
                 total += per_curve[c] * _normal_cdf(threshold[c] * scale[i] - shift, table)
         losses[i] = total

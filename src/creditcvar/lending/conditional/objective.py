@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from creditcvar.arrays import Floats
-from creditcvar.lending.conditional.slopes import Estimator, Scenarios, losses_in
-from creditcvar.lending.losses import drawn_lgd, joined
+from creditcvar.lending.conditional.slopes import Estimator, Scenarios, Sums, losses_in
+from creditcvar.lending.losses import EventLosses, joined
 from creditcvar.lending.positions import Positions
 from creditcvar.optimize.newton_target import Curvature
 from creditcvar.risk.tail import Tail
@@ -33,8 +33,7 @@ class Point:
     """CVaR before margins."""
     excess: Floats
     width: float
-    moments: tuple[Floats, Floats, Floats]
-    """Per obligor, as from `Slopes.from_economies`."""
+    sums: Sums
 
 
 class SampledCvar:
@@ -48,6 +47,7 @@ class SampledCvar:
     ) -> None:
         self._least_scale = least_scale
         self._estimator, self._positions, model = estimator, positions, estimator.model
+        recoveries = EventLosses(model, positions.state_losses)
         blocks = list(blocks_of(source))
         economies = joined([block.economies for block in blocks])
         assert economies is not None
@@ -57,7 +57,7 @@ class SampledCvar:
                 scale,
                 systematic,
                 block,
-                drawn_lgd(source, index, block, positions.lgd, model.lgd_std),
+                recoveries.drawn(source, index, block),
             )
             for index, (block, scale, systematic) in enumerate(
                 zip(
@@ -75,21 +75,26 @@ class SampledCvar:
         positions, weights = self._positions, self.tail.weights
         lent = positions.lent(shares)
         losses = np.concatenate(
-            [losses_in(p.block, lent, positions.lgd, p.drawn_lgd) for p in self._parts if p.block]
+            [
+                losses_in(p.block, lent, positions.state_losses, p.drawn)
+                for p in self._parts
+                if p.block
+            ]
         )
         var, cvar = self.tail.measure(losses)
-        scale = max(cvar, self._least_scale) or float((lent * positions.lgd).max()) or 1.0
+        scale = max(cvar, self._least_scale, 0) or float((lent * positions.lgd).max()) or 1.0
         depth = max(cvar - var, _LEAST_DEPTH * scale)
         width = _SMOOTHING * depth
         excess = losses - self.tail.smoothed_var(losses, var, width)
 
         slopes = self._estimator.at(lent, depth, width)
-        slope, mean, square = slopes.from_economies(self._all, excess, weights)
+        sums = slopes.from_economies(self._all, excess, weights)
+        slope = sums.slope.copy()
         pieces = zip(
             self._parts, np.split(excess, self._edges), np.split(weights, self._edges), strict=True
         )
         for piece in pieces:
-            slope += slopes.from_defaults(*piece)
+            slope += slopes.from_events(*piece)
         margin = float(positions.margin @ shares)
         gradient = positions.mean(slope) - positions.margin
         return Point(
@@ -100,14 +105,14 @@ class SampledCvar:
             scale,
             excess,
             width,
-            (slope, mean, square),
+            sums,
         )
 
     def curvature(self, point: Point) -> Curvature:
         """The density at VaR times the losses' covariance there: each obligor's own variance, and
         what the economy makes them share."""
         positions, curves, model = self._positions, self._estimator.curves, self._estimator.model
-        slope, mean, square = point.moments
+        slope, mean, square, by_term = point.sums
         edge = np.flatnonzero(np.abs(point.excess) <= point.width)
         mass = np.cumsum(self.tail.weights[edge])
         density = mass[-1] / (2 * point.width)
@@ -128,8 +133,12 @@ class SampledCvar:
         relative[:, ~chances.any(axis=0)] = 0
         _, sizes, directions = np.linalg.svd(relative, full_matrices=False)
         root = (sizes[:, None] * directions)[:_RANK] * np.sqrt(density / _EDGE_SCENARIOS)
+        owner = curves.terms.obligor
         sums = sparse.csr_array(
-            (positions.within * mean / density, (curves.nearest, positions.of_obligor)),
+            (
+                positions.within[owner] * by_term / density,
+                (curves.nearest, positions.of_obligor[owner]),
+            ),
             shape=(len(curves.threshold), len(positions)),
         )
         return Curvature(diagonal, sums, root)

@@ -48,9 +48,9 @@ _LEAST_SCALE = 0.05
 class Search:
     def __init__(self, problem: AllocationProblem, scenarios: int, seed: Seed) -> None:
         self._problem, self._seed, positions = problem, seed, problem.positions
-        self._size = sample_size(scenarios, float(problem.model.default_probability.sum()))
+        self._size = sample_size(scenarios, problem.model.expected_events)
         self._estimator, self._returns = (
-            Estimator(problem.model, positions.lgd),
+            Estimator(problem.model, positions.state_losses),
             positions.net_margin,
         )
         limits = problem.limits
@@ -109,7 +109,7 @@ class Search:
         )
 
     def _check(self, shares: Floats, target: float, *, capped: bool) -> tuple[float, float]:
-        """The gap and the lower bound. A small sample will do, unless the gap that it shows is wide."""
+        """The gap and the lower bound. A small sample will do, unless it shows a wide gap."""
         for size in (max(self._size // _CHECK_PART, _LEAST_ROUGH_SAMPLE), self._size):
             fresh = self._sample(shares, size, Stream.CHECK, aimed=False).at(shares)
             bound = self._least_along(fresh.gradient, target)
@@ -134,7 +134,8 @@ class Search:
             self._proposal = aim_at_bad_years(
                 problem.model,
                 self._estimator.curves,
-                positions.loss_at_default(shares),
+                positions.lent(shares),
+                positions.event_losses(shares),
                 problem.confidence,
                 _PLAIN_SHARE,
                 self._proposal,

@@ -1,10 +1,10 @@
-"""How CVaR moves with lending to each obligor, estimated from its PD in every scenario.
+"""How CVaR moves with lending to each obligor, estimated from its chances in every scenario.
 
-With p(j) its default probability given the economy, and a(j) what its default costs the book,
+With p(j,s) the chance of state s given the economy, and loss(j,s) what that costs per unit lent,
 
-    ∂CVaR/∂z(j) = LGD(j) / (1 - β) · E[ p(j) · 1{the loss without j's own, plus a(j), > VaR} ]
+    ∂CVaR/∂z(j) = Σ_s loss(j,s) / (1 - β) · E[ p(j,s) · 1{others' loss + z(j) loss(j,s) > VaR} ]
 
-Counting its defaults in the tail has the same mean, but learns only from the few in which it fails.
+Counting its losses in the tail has the same mean, but learns only from the few in which it has one.
 """
 
 from collections.abc import Sequence
@@ -37,13 +37,14 @@ def _normal_table() -> Floats:
 
 @dataclass(frozen=True)
 class Scenarios:
-    """Economies, with who defaulted in the first `len(block)` of them."""
+    """Economies, with the events of the first `len(block)` of them."""
 
     scale: Floats
     systematic: Floats
+    """Scenarios x sides."""
     block: Block | None = None
-    drawn_lgd: Floats | None = None
-    """Per default, where LGD is random."""
+    drawn: Floats | None = None
+    """Each event's loss per unit lent, where that is not fixed."""
 
     @classmethod
     def of(
@@ -51,123 +52,132 @@ class Scenarios:
         model: CreditModel,
         economies: Floats,
         block: Block | None = None,
-        drawn_lgd: Floats | None = None,
+        drawn: Floats | None = None,
     ) -> "Scenarios":
-        return cls(model.threshold_scale(economies), model.systematic(economies), block, drawn_lgd)
+        return cls(model.threshold_scale(economies), model.sides(economies), block, drawn)
 
 
-def losses_in(block: Block, lent: Floats, lgd: Floats, drawn_lgd: Floats | None) -> Floats:
+def losses_in(block: Block, lent: Floats, state_losses: Floats, drawn: Floats | None) -> Floats:
     """Each scenario's loss, given what each obligor is lent."""
     losses = np.empty(len(block))
-    parts = (lent * lgd, _NONE) if drawn_lgd is None else (lent, drawn_lgd)
-    kernels.add_up_losses(block.offsets, block.defaults, *parts, losses)
+    per_event = lent[:, None] * (state_losses if drawn is None else np.ones_like(state_losses))
+    each = _NONE if drawn is None else drawn
+    kernels.add_up_losses(block.offsets, block.events, per_event.ravel(), each, losses)
     return losses
 
 
-def mean_losses(model: CreditModel, loss_at_default: Floats, economies: Sequence[Floats]) -> Floats:
+def mean_losses(
+    model: CreditModel, lent: Floats, state_losses: Floats, economies: Sequence[Floats]
+) -> Floats:
     """The mean loss in each economy of some sets of them."""
-    curves = curves_of(model, _FINE_SPACING)
-    per_curve, expected = (
-        np.zeros(len(curves.threshold)),
-        loss_at_default * model.default_probability,
-    )
-    for neighbour, part in enumerate(curves.blend.T):
-        per_curve += np.bincount(curves.first + neighbour, expected * part, len(per_curve))[
-            : len(per_curve)
-        ]
+    curves = curves_of(model, state_losses, _FINE_SPACING)
+    per_curve = curves.spread(lent[curves.terms.obligor] * curves.terms.value)
     parts = [np.empty(len(points)) for points in economies]
     for points, losses in zip(economies, parts, strict=True):
-        scale, systematic = model.threshold_scale(points), model.systematic(points).ravel()
+        scenarios = model.threshold_scale(points), model.sides(points).ravel()
         kernels.add_up_means(
-            _normal_table(),
-            scale,
-            systematic,
-            curves.start,
-            curves.threshold,
-            per_curve / curves.probability,
-            losses,
+            _normal_table(), *scenarios, curves.start, curves.threshold, per_curve, losses
         )
     return np.concatenate(parts)
 
 
-class Terms(NamedTuple):
-    """Each is an obligor, an LGD that it may have, and that LGD's chance. In order of obligor."""
+class Slices(NamedTuple):
+    """The terms, with each that has a random LGD cut into several. In order of term."""
 
-    obligor: Integers
-    lgd: Floats
-    chance: Floats
+    term: Integers
+    value: Floats
+    loss: Floats
     spread: Floats
-    """The LGD is even within this of its mean."""
+    """The loss is even within this of its mean."""
+
+
+class Sums(NamedTuple):
+    """Over some scenarios, per unit lent. `mean` and `square` are of each obligor's loss at VaR,
+    and are multiplied by the density there."""
+
+    slope: Floats
+    mean: Floats
+    square: Floats
+    mean_by_term: Floats
 
 
 class Estimator:
     """What is the same for every allocation of one book under one model."""
 
-    def __init__(self, model: CreditModel, lgd: Floats) -> None:
-        self.model, self.lgd, self.curves = model, lgd, curves_of(model)
-        self.sector = model.sector.astype(np.int64)
-        self.threshold = model.thresholds() / model.idiosyncratic_deviation[model.sector]
+    def __init__(self, model: CreditModel, state_losses: Floats) -> None:
+        self.model, self.state_losses = model, state_losses
+        self.curves = curves_of(model, state_losses)
+        self.terms = terms = self.curves.terms
+        self.threshold = model.quantiles(terms.probability) / model.side_deviation[terms.side]
+        self.usual_lgd: Floats = _NONE
+        if model.lgd_cycle:
+            self.usual_lgd = np.bincount(
+                terms.obligor, terms.loss * terms.is_default, len(model.sector)
+            )
+        largest = 1.0 if model.has_random_lgd else state_losses[:, 0]
+        self.reach = np.maximum(state_losses.max(axis=1), largest) - state_losses.min(axis=1).clip(
+            None, 0
+        )
+        """How far apart two of an obligor's losses can lie."""
 
     @cached_property
-    def _slices(self) -> tuple[Floats, ...]:
-        return lgd_slices(self.lgd, self.model.lgd_std)
+    def _lgd_slices(self) -> tuple[Floats, ...]:
+        return lgd_slices(self.state_losses[:, 0], self.model.lgd_std)
 
     def at(self, lent: Floats, depth: float, width: float) -> "Slopes":
         """`depth` is CVaR less VaR. The tail's edge is smoothed over `width` on either side."""
-        possible = self.model.default_probability > 0
-        if not self.model.lgd_std:
-            obligor = np.flatnonzero(possible)
-            certain = np.ones(len(obligor))
-            return Slopes(
-                self, lent, width, Terms(obligor, self.lgd[obligor], certain, 0 * certain)
-            )
-        deviation = lgd_deviations(self.lgd, self.model.lgd_std)
-        matters = lent * deviation > _SMALL_RECOVERY_RISK * depth
-        few, many = np.flatnonzero(possible & ~matters), np.flatnonzero(possible & matters)
-        means, *tables, chances = self._slices
+        terms, every = self.terms, np.arange(len(self.terms.loss))
+        whole = Slices(every, terms.value, terms.loss, np.zeros(len(every)))
+        if not self.model.lgd_std or self.model.lgd_cycle:
+            return Slopes(self, lent, width, whole)
+        defaults = np.flatnonzero(terms.is_default)
+        deviation = lgd_deviations(terms.loss[defaults], self.model.lgd_std)
+        matters = lent[terms.obligor[defaults]] * deviation > _SMALL_RECOVERY_RISK * depth
+        few, many = defaults[~matters], defaults[matters]
+        two = (terms.loss[few, None] + deviation[~matters, None] * [-1, 1]).ravel()
+        means, *tables, chances = self._lgd_slices
         lgd, spread = (
-            np.array([np.interp(self.lgd[many], means, column) for column in table.T]).T.ravel()
+            np.array([np.interp(terms.loss[many], means, column) for column in table.T]).T
             for table in tables
         )
-        terms = Terms(
-            np.r_[few.repeat(2), many.repeat(len(chances))],
-            np.r_[(self.lgd[few, None] + deviation[few, None] * [-1, 1]).ravel(), lgd],
-            np.r_[np.full(2 * len(few), 0.5), np.tile(chances, len(many))],
-            np.r_[np.zeros(2 * len(few)), spread],
+        parts = (
+            [column[~terms.is_default] for column in whole],
+            (few.repeat(2), two / 2, two, 0 * two),
+            (many.repeat(len(chances)), (lgd * chances).ravel(), lgd.ravel(), spread.ravel()),
         )
-        order = np.argsort(terms.obligor, kind="stable")
-        return Slopes(self, lent, width, Terms(*(column[order] for column in terms)))
+        columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+        order = np.argsort(columns[0], kind="stable")
+        return Slopes(self, lent, width, Slices(*(column[order] for column in columns)))
 
 
 class Slopes:
     """At one allocation.
 
     Methods take each scenario's `excess`, its loss less VaR, and `weight`, its probability over
-    1 - β. What they return is per unit lent, and adds up over sets of scenarios.
+    1 - β. What they return adds up over sets of scenarios.
     """
 
-    def __init__(self, estimator: Estimator, lent: Floats, width: float, terms: Terms) -> None:
-        self._estimator, self._lent, self._width, self._terms = estimator, lent, width, terms
-        self._term_start = np.searchsorted(terms.obligor, np.arange(len(lent) + 1))
-        self._reach = lent * (
-            max(terms.lgd.max(initial=0), 1) if estimator.model.lgd_std else estimator.lgd
+    def __init__(self, estimator: Estimator, lent: Floats, width: float, slices: Slices) -> None:
+        self._estimator, self._lent, self._width, self._slices = estimator, lent, width, slices
+        self._obligor = estimator.terms.obligor[slices.term]
+        self._start = np.searchsorted(self._obligor, np.arange(len(lent) + 1))
+        self._side, self._threshold = (
+            estimator.terms.side[slices.term],
+            estimator.threshold[slices.term],
         )
         # Two smoothings add up about as their variances do.
-        self._widths = np.hypot(width, lent[terms.obligor] * terms.spread)
-        jump = lent[terms.obligor] * terms.lgd
+        self._widths = np.hypot(width, lent[self._obligor] * slices.spread)
+        jump = lent[self._obligor] * slices.loss
         self._edge = np.c_[self._widths - jump, -self._widths - jump].ravel()
         self._highest_first = np.argsort(-self._edge)
-        self._first = estimator.curves.first[terms.obligor]
-        self._blend = estimator.curves.blend[terms.obligor].ravel()
+        self._first = estimator.curves.first[slices.term]
+        self._blend = estimator.curves.blend[slices.term].ravel()
 
-    def from_economies(
-        self, scenarios: Scenarios, excess: Floats, weight: Floats
-    ) -> Sequence[Floats]:
-        """The slope but for `from_defaults`; and the density at VaR times the mean of each
-        obligor's loss there, and times the mean of its square."""
-        curves, terms = self._estimator.curves, self._terms
+    def from_economies(self, scenarios: Scenarios, excess: Floats, weight: Floats) -> Sums:
+        """All of the slope but `from_events`."""
+        curves, slices = self._estimator.curves, self._slices
         relevant = np.flatnonzero(excess > self._edge.min(initial=0))
-        chance, density = np.zeros((2, len(terms.lgd)))
+        chance, density = np.zeros((2, len(slices.loss)))
         kernels.sweep(
             _normal_table(),
             relevant[np.argsort(-excess[relevant])],
@@ -186,33 +196,40 @@ class Slopes:
             *np.zeros((2, len(curves.threshold) + kernels.NEIGHBOURS)),
             np.empty(2 * len(self._blend)),
         )
-        mean = terms.chance * terms.lgd
-        parts = mean * chance, mean * density, mean * terms.lgd * density
-        return [np.bincount(terms.obligor, part, len(self._lent)).astype(float) for part in parts]
+        mean = slices.value * density
+        slope, by_obligor, square = (
+            np.bincount(self._obligor, part, len(self._lent)).astype(float)
+            for part in (slices.value * chance, mean, mean * slices.loss)
+        )
+        return Sums(slope, by_obligor, square, np.bincount(slices.term, mean, len(curves.first)))
 
-    def from_defaults(self, scenarios: Scenarios, excess: Floats, weight: Floats) -> Floats:
-        """The rest of the slope: small, and needed only where the obligor itself defaulted."""
+    def from_events(self, scenarios: Scenarios, excess: Floats, weight: Floats) -> Floats:
+        """The rest of the slope: small, and only from where the obligor itself had a loss."""
         estimator, block, slope = self._estimator, scenarios.block, np.zeros(len(self._lent))
         assert block is not None
+        reach = self._lent * estimator.reach
         kernels.leave_own_loss_out(
             _normal_table(),
             self._width,
-            self._reach.max(),
             excess,
             weight,
             scenarios.scale,
+            scenarios.systematic.shape[1],
             scenarios.systematic.ravel(),
             block.offsets,
-            block.defaults,
-            _NONE if scenarios.drawn_lgd is None else scenarios.drawn_lgd,
-            scenarios.systematic.shape[1],
-            estimator.sector,
-            estimator.threshold,
+            block.events,
+            _NONE if scenarios.drawn is None else scenarios.drawn,
+            estimator.model.states,
+            estimator.state_losses.ravel(),
             self._lent,
-            self._reach,
-            self._term_start,
-            self._terms.lgd,
-            self._terms.chance,
+            reach,
+            reach.max(),
+            estimator.usual_lgd,
+            self._start,
+            self._side,
+            self._threshold,
+            self._slices.value,
+            self._slices.loss,
             self._widths,
             slope,
         )

@@ -23,7 +23,7 @@ def assessment_tables(
     parts = []
     for key, books in measured:
         summary = {"positions": len(positions), **risk_columns(positions, books)}
-        summary |= concentration_columns(positions, books)
+        summary |= make_up_columns(positions, books)
         parts.append((key, {"summary": pd.DataFrame([summary]), **book_tables(positions, books)}))
     return stacked_by_name(parts) | {"obligors": obligors_of_cases(positions, measured, headline)}
 
@@ -36,11 +36,21 @@ def obligors_of_cases(
     return stacked((key, obligor_table(positions, books)) for key, books in measured)
 
 
-def concentration_columns(positions: Positions, books: Books) -> dict[str, float]:
+def make_up_columns(positions: Positions, books: Books) -> dict[str, float]:
+    """Of `summary`: how concentrated each book is, and what kind of loss its risk is."""
     return {
         f"{'current_' * (book == 'current')}{name}": value
         for book in sorted(books, reverse=True)
-        for name, value in concentration(positions, books[book]).items()
+        for name, value in (concentration(positions, books[book]) | by_cause(books[book])).items()
+    }
+
+
+def by_cause(risk: Assessment) -> dict[str, float]:
+    """The two parts of CVaR are before margin: less that, they add up to it."""
+    return {
+        "migration_loss": risk.migration_loss,
+        "cvar_from_defaults": risk.cvar + risk.margin - risk.cvar_from_migration,
+        "cvar_from_migration": risk.cvar_from_migration,
     }
 
 
@@ -55,15 +65,14 @@ def risk_columns(positions: Positions, books: Books) -> dict[str, float]:
 
 
 def _measures(risk: Assessment) -> dict[str, float]:
-    net_margin = risk.margin - risk.expected_loss
     return {
         "cvar": risk.cvar,
         "cvar_se": risk.cvar_se,
         "var": risk.var,
         "expected_loss": risk.expected_loss,
         "margin": risk.margin,
-        "net_margin": net_margin,
-        "economic_capital": risk.var + net_margin,
+        "net_margin": risk.net_margin,
+        "economic_capital": risk.var + risk.net_margin,
     }
 
 

@@ -12,7 +12,7 @@ from creditcvar.config.case import Case
 from creditcvar.lending.constraints import Constraints
 from creditcvar.lending.outcomes import LEAST_TAIL, SCENARIOS_PER_POSITION, Recommendation
 from creditcvar.lending.positions import Positions
-from creditcvar.lending.tables.books import Books, book_tables, concentration_columns, risk_columns
+from creditcvar.lending.tables.books import Books, book_tables, make_up_columns, risk_columns
 from creditcvar.lending.tables.limits import limit_table
 from creditcvar.lending.tables.rows import spread, stacked_by_name
 
@@ -75,7 +75,7 @@ def _summary(
         if len(by_seed) > 1
         else math.nan,
         "turnover": np.abs(shares - positions.current).sum() / 2,
-        **concentration_columns(positions, books),
+        **make_up_columns(positions, books),
     }
 
 

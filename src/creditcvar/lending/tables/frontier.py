@@ -18,7 +18,7 @@ def frontier_tables(
         {
             "book": ["frontier"] * count + ["current"],
             "point": pd.array([*range(1, count + 1), None], "Int64"),
-            "net_margin": [risk.margin - risk.expected_loss for risk in books],
+            "net_margin": [risk.net_margin for risk in books],
             "cvar": [*traced.minimised_cvar, float("nan")],
             "holdout_cvar": [risk.cvar for risk in books],
             "holdout_cvar_se": [risk.cvar_se for risk in books],

@@ -6,6 +6,7 @@ import pandas as pd
 
 from creditcvar.config.case import Case
 from creditcvar.lending.outcomes import ModelRisk, Stresses
+from creditcvar.lending.tables.books import by_cause
 from creditcvar.lending.tables.rows import Key, stacked, tail_rows
 
 
@@ -41,7 +42,7 @@ def stress_tables(cases: Sequence[tuple[Key, Stresses]]) -> dict[str, pd.DataFra
     measures = ("expected_loss", "var", "cvar", "cvar_se")
     return {
         "stress": stacked(
-            (key, pd.DataFrame([{name: getattr(risk, name) for name in measures}]))
+            (key, pd.DataFrame([{name: getattr(risk, name) for name in measures} | by_cause(risk)]))
             for key, risk in outcomes
         ),
         "stress_tail": stacked((key, tail_rows(risk)) for key, risk in outcomes),
