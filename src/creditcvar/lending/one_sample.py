@@ -63,13 +63,12 @@ class Scenarios:
     @property
     def moves(self) -> sparse.csr_array:
         """Scenarios x obligors: by how many grades each survivor rises or, if negative, falls."""
-        grades = np.zeros((len(self.obligors), self._states))
+        grades = np.zeros((len(self.obligors), self._states), np.int64)
         if self._model is not None:
             grades[:, 1:] = np.arange(1, self._states) - self._model.own_state[:, None]
         events = np.arange(grades.size)
-        return self._by_state() @ sparse.csr_array(
-            (grades.ravel(), (events, events // self._states))
-        )
+        steps = sparse.csr_array((grades.ravel(), (events, events // self._states)))
+        return (self._by_state() @ steps).astype(np.int64)
 
     @property
     def _states(self) -> int:
