@@ -16,6 +16,7 @@ NAMES = (
     "names",
     "choice",
     "name_studies",
+    "migration",
 )
 
 

@@ -117,12 +117,13 @@ class CreditModel:
         distinct, index = np.unique(probabilities, return_inverse=True)
         quantiles = np.full(len(distinct), -np.inf)
         possible = distinct > 0
-        if self.degrees_of_freedom is None:
-            quantiles[possible] = list(map(NormalDist().inv_cdf, distinct[possible].tolist()))
+        freedom, given = self.degrees_of_freedom, distinct[possible]
+        if freedom is None and self.moves is None:
+            quantiles[possible] = list(map(NormalDist().inv_cdf, given.tolist()))
         else:
-            from scipy.special import stdtrit  # a slow import that Gaussian jobs do without
+            from scipy.special import ndtri, stdtrit  # a slow import that most jobs do without
 
-            quantiles[possible] = stdtrit(self.degrees_of_freedom, distinct[possible])
+            quantiles[possible] = ndtri(given) if freedom is None else stdtrit(freedom, given)
         return quantiles[index].reshape(np.shape(probabilities))
 
     def thresholds(self) -> Floats:

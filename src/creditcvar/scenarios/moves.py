@@ -29,6 +29,9 @@ _X_LOW, _X_STEPS = -9.0, 128
 _TABLE_SIZE = 18 * _X_STEPS
 _PD_BAND = 0.05
 """In the square root of PD."""
+_STEPS = 1024
+_HAZARDS = np.r_[-np.log1p(-np.arange(1, _STEPS) / _STEPS), 50.0]
+"""Of a candidate, for bounds rounded up to a step."""
 _EVENTS_AT_ONCE = 1 << 21
 
 
@@ -50,16 +53,43 @@ def _normal_cdf(x: float, cubics: Reals) -> float:
     return cubics[k] + t * (cubics[k + 1] + t * (cubics[k + 2] + t * cubics[k + 3]))
 
 
+@inlined
+def _other_state(
+    chance: float,
+    sure: tuple[float, float],
+    own: int,
+    row: int,
+    s: float,
+    y: float,
+    cuts: Reals,
+    cubics: Reals,
+) -> int:
+    """Past the `sure` chances lie this obligor's other falls, its other rises, and then staying."""
+    default = _normal_cdf(cuts[row] * s - y, cubics)
+    down = _normal_cdf(cuts[row + own - 1] * s - y, cubics)
+    chance = default + (chance - sure[0] - sure[1]) * (1.0 - default)
+    beyond, state = chance - down + sure[0] * (1.0 - default), own
+    if beyond < 0 and own > 1:
+        state -= 1
+        while state > 1 and chance < _normal_cdf(cuts[row + state - 1] * s - y, cubics):
+            state -= 1
+    elif beyond + sure[1] * (1.0 - default) < _normal_cdf(y - cuts[row + own] * s, cubics):
+        state += 1
+        while max(beyond, 0.0) < _normal_cdf(y - cuts[row + state] * s, cubics):
+            state += 1
+    return state
+
+
 @kernel
 def _draw_moves(
     rng: Generator,
     cubics: Reals,
+    hazards: Reals,
     # Obligors in order of bucket. `cuts` has the upper end of each one's every state.
     states: int,
     obligor: Int32s,
     cuts: Reals,
-    # Per bucket. `bounds` has the least and greatest cut of default, the greatest of a fall, and
-    # the least of a rise.
+    # Per bucket, with eight `bounds` each.
     start: Int64s,
     sector: Int64s,
     own_state: Int64s,
@@ -79,6 +109,7 @@ def _draw_moves(
     """Returns the first scenario not done, which is when `events` might overflow."""
     capacity, written = len(events) - len(obligor), 0
     cubics, cuts, bounds = pointer(cubics), pointer(cuts), pointer(bounds)
+    hazards = pointer(hazards)
     obligor, failed_in, events = pointer(obligor), pointer(failed_in), pointer(events)
     for i in range(first, len(scale)):
         if written > capacity:
@@ -88,33 +119,37 @@ def _draw_moves(
             events[written] = defaults[k] * states
             failed_in[defaults[k]] = i
             written += 1
+        wait = rng.standard_exponential()
         for b in range(len(sector)):
-            y, own, end = systematic[i * sectors + sector[b]], own_state[b], start[b + 1]
-            least = _normal_cdf(bounds[4 * b] * s - y, cubics)
-            most = _normal_cdf(bounds[4 * b + 1] * s - y, cubics)
-            fall = _normal_cdf(bounds[4 * b + 2] * s - y, cubics)
-            rise = _normal_cdf(y - bounds[4 * b + 3] * s, cubics)
-            bound = min((fall - least + rise) / max(1.0 - most, 1e-300), 1.0)
-            alike = bounds[4 * b] == bounds[4 * b + 1]
-            if bound < 1e-18:
+            y, own, end, at = systematic[i * sectors + sector[b]], own_state[b], start[b + 1], 8 * b
+            least = _normal_cdf(bounds[at] * s - y, cubics)
+            most = _normal_cdf(bounds[at + 1] * s - y, cubics)
+            fall = _normal_cdf(bounds[at + 2] * s - y, cubics)
+            rise = _normal_cdf(y - bounds[at + 3] * s, cubics)
+            step = int(min((fall - least + rise) / max(1.0 - most, 1e-300) * _STEPS, _STEPS - 1))
+            bound, hazard, place = (step + 1) / _STEPS, hazards[step], start[b]
+            if wait >= (end - place) * hazard:
+                wait -= (end - place) * hazard
                 continue
-            gap = -1.0 / math.log1p(-bound) if bound < 1.0 else 0.0
-            place = start[b] + int(min(rng.standard_exponential() * gap, 1e18))
-            while place < end:
-                row, j = place * states, obligor[place]
-                default = least if alike else _normal_cdf(cuts[row] * s - y, cubics)
-                down = fall if alike else _normal_cdf(cuts[row + own - 1] * s - y, cubics)
-                chance, state = default + rng.random() * bound * (1.0 - default), own
-                if chance < down:
-                    state -= 1
-                    while state > 1 and chance < _normal_cdf(cuts[row + state - 1] * s - y, cubics):
-                        state -= 1
+            # The chances of one grade down and one up that no obligor in the bucket falls short of.
+            if bounds[at] != bounds[at + 1]:
+                fall = _normal_cdf(bounds[at + 4] * s - y, cubics)
+                rise = _normal_cdf(y - bounds[at + 5] * s, cubics)
+            surviving, gap = max(1.0 - least, 1e-300), 1.0 / hazard
+            one_down = max(fall - _normal_cdf(bounds[at + 6] * s - y, cubics), 0.0) / surviving
+            one_up = max(rise - _normal_cdf(y - bounds[at + 7] * s, cubics), 0.0) / surviving
+            while wait * gap < end - place:
+                place += int(wait * gap)
+                j, chance = obligor[place], rng.random() * bound
+                if chance < one_down + one_up:
+                    state = own - 1 + 2 * (chance >= one_down)
                 else:
-                    while chance - down < _normal_cdf(y - cuts[row + state] * s, cubics):
-                        state += 1
+                    sure = one_down, one_up
+                    state = _other_state(chance, sure, own, place * states, s, y, cuts, cubics)
                 events[written] = j * states + state
                 written += (state != own) & (failed_in[j] != i)
-                place += 1 + int(min(rng.standard_exponential() * gap, 1e18))
+                place, wait = place + 1, rng.standard_exponential()
+            wait = max(wait - (end - place) * hazard, 0.0)
         counts[i] = written - begun
     return len(scale)
 
@@ -127,25 +162,25 @@ class MoveSampler:
         first = np.flatnonzero(np.r_[True, np.diff(keys[order], axis=0).any(axis=1)])
         cuts = (model.state_cuts() / model.idiosyncratic_deviation[model.sector, None])[order]
         rows, own = np.arange(len(order)), own[order]
-        bounds = [
-            np.minimum.reduceat(cuts[:, 0], first),
-            np.maximum.reduceat(cuts[:, 0], first),
-            np.maximum.reduceat(cuts[rows, own - 1], first),
-            np.minimum.reduceat(cuts[rows, own], first),
-        ]
-        self._model, self._arguments = (
-            model,
-            (
-                _cubics(),
-                model.states,
-                order.astype(np.int32),
-                cuts.ravel(),
-                np.r_[first, len(order)],
-                model.sector[order[first]].astype(np.int64),
-                own[first].astype(np.int64),
-                np.column_stack(bounds).ravel(),
-                len(model.loadings),
-            ),
+        default, fall, rise = cuts[:, 0], cuts[rows, own - 1], cuts[rows, own]
+        further_fall = cuts[rows, np.maximum(own - 2, 0)]
+        further_rise = cuts[rows, np.minimum(own + 1, model.states - 1)]
+        least, most = np.minimum.reduceat, np.maximum.reduceat
+        bounds = [least(default, first), most(default, first)]
+        bounds += [most(fall, first), least(rise, first), least(fall, first), most(rise, first)]
+        bounds += [most(further_fall, first), least(further_rise, first)]
+        self._model = model
+        self._arguments = (
+            _cubics(),
+            _HAZARDS,
+            model.states,
+            order.astype(np.int32),
+            cuts.ravel(),
+            np.r_[first, len(order)],
+            model.sector[order[first]].astype(np.int64),
+            own[first].astype(np.int64),
+            np.column_stack(bounds).ravel(),
+            len(model.loadings),
         )
 
     def added_to(self, block: Block, rng: np.random.Generator) -> Block:
