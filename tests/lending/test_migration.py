@@ -51,10 +51,9 @@ def test_cvar_its_split_and_contributions_match_quadrature(freedom, sampling, mo
     row, from_defaults, from_moves = result.summary.iloc[0], losses * defaulted, losses * ~defaulted
     assert row["current_expected_loss"] == pytest.approx(chances @ from_defaults @ TODAY, rel=1e-3)
     assert row["current_migration_loss"] == pytest.approx(chances @ from_moves @ TODAY, rel=1e-3)
-    assert row["current_cvar_from_defaults"] == pytest.approx(
-        slope(from_defaults @ TODAY), rel=0.01
-    )
-    assert row["current_cvar_from_migration"] == pytest.approx(slope(from_moves @ TODAY), rel=0.03)
+    for column, part in ("defaults", from_defaults), ("migration", from_moves):
+        found = row[f"current_cvar_from_{column}"]
+        assert found == pytest.approx(slope(part @ TODAY), abs=4 * result.cvar_se)
 
 
 @pytest.mark.parametrize(
