@@ -15,9 +15,10 @@ def run_size(plan: Plan) -> list[str]:
     )
     sizes = " and ".join(f"{size:,}" for size in grid.scenarios)
     memory = max(memory_mb(step) for step in steps)
+    events = "defaults or rating moves" if study.ratings.transitions else "defaults"
     return [
         f"{counted(summary.positions, 'position')} to decide, by {study.book.level}; "
-        f"{summary.expected_events:,.1f} defaults in an average year.",
+        f"{summary.expected_events:,.1f} {events} in an average year.",
         f"{counted(len(grid.models()), 'model')}, {counted(len(grid.seeds), 'seed')}, "
         f"{sizes} scenarios, {study.sampling} sampling; solved by the "
         f"{study.solver.method_for(study.book.level, summary.positions)} method.",

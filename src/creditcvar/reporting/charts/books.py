@@ -101,7 +101,7 @@ def frontier(results: Results) -> Chart:
     cases = groups(results.tables["frontier"], CASE)
     return Chart(
         "The most margin for each level of risk",
-        "Up and to the left is better. Net margin is margin less expected loss. "
+        "Up and to the left is better. Net margin is margin less mean loss. "
         "Error bars are 95% intervals for simulation noise.",
         [_frontier_plot(results, case_name(case), rows) for case, rows in cases],
     )

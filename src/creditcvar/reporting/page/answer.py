@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from creditcvar.reporting.page import limits
+from creditcvar.reporting.page import limits, migration
 from creditcvar.reporting.page.table import Table, of_book, units, with_money
 from creditcvar.reporting.results import Results
 from creditcvar.reporting.selection import Z_95, current_name, headline_summary
@@ -18,7 +18,7 @@ _MEASURES = (
     ),
     ("Margin\nearned in the year", "current_margin", "margin"),
     ("Expected loss\nmean loss from defaults", "current_expected_loss", "expected_loss"),
-    ("Net margin\nmargin less expected loss", "current_net_margin", "net_margin"),
+    ("Net margin\nmargin less mean loss", "current_net_margin", "net_margin"),
 )
 
 
@@ -100,7 +100,10 @@ def precision(results: Results) -> str:
 
 def measures(results: Results) -> Table:
     row = headline_summary(results)
-    exposure = row["exposure"]
+    exposure, rows = row["exposure"], []
+    for name, before, after in _MEASURES:
+        rows.append((name, before, after))
+        rows += [(label, f"current_{c}", c) for label, c in migration.rows_after(results, before)]
     return Table(
         f"Risk and margin for one year, in {units(exposure)}",
         ["Measure", sentence_case(current_name(results)), "Recommended", "Change"],
@@ -111,7 +114,7 @@ def measures(results: Results) -> Table:
                 with_money(row[after], exposure),
                 with_money(row[after] - row[before], exposure, signed=True),
             ]
-            for name, before, after in _MEASURES
+            for name, before, after in rows
         ],
     )
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from creditcvar.config.case import CASE
 from creditcvar.reporting.charts.paper import ACCEPTED_SCORE
+from creditcvar.reporting.page import migration
 from creditcvar.reporting.page.table import Table, of_book, units, with_interval, with_money
 from creditcvar.reporting.results import Results
 from creditcvar.reporting.selection import (
@@ -111,7 +112,8 @@ def stresses(results: Results) -> list[Table]:
         books = rows.set_index("book").loc[["current", "recommended"]]
         measures = [
             [name, *(with_money(value, exposure) for value in books[column])]
-            for name, column in _STRESS_MEASURES
+            for measure in _STRESS_MEASURES
+            for name, column in (measure, *migration.rows_after(results, measure[1]))
         ]
         noise = ["95% interval of CVaR", *(f"± {percent(Z_95 * se)}" for se in books["cvar_se"])]
         tables.append(

@@ -7,7 +7,15 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescap
 from creditcvar.atomic import replacing
 from creditcvar.reporting import provenance, words
 from creditcvar.reporting.charts import books, factors, models, paper, shapes
-from creditcvar.reporting.page import answer, evidence, geometry, limits, positions, today
+from creditcvar.reporting.page import (
+    answer,
+    evidence,
+    geometry,
+    limits,
+    migration,
+    positions,
+    today,
+)
 from creditcvar.reporting.page.embedded_font import font_face
 from creditcvar.reporting.page.picker import picker
 from creditcvar.reporting.results import Results
@@ -63,6 +71,7 @@ def _templates() -> Environment:
         answer=answer,
         books=books,
         evidence=evidence,
+        migration=migration,
         factors=factors,
         geometry=geometry,
         limits=limits,

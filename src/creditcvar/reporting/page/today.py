@@ -6,6 +6,7 @@ import pandas as pd
 
 from creditcvar.reporting.charts.books import tail_plot
 from creditcvar.reporting.charts.shapes import ORANGE, Axis, Bars, BarSet, Chart
+from creditcvar.reporting.page import migration
 from creditcvar.reporting.page.table import Table, of_book, units, with_interval, with_money
 from creditcvar.reporting.results import Results
 from creditcvar.reporting.selection import (
@@ -47,12 +48,15 @@ def lead(results: Results) -> str:
 
 
 def measures(results: Results) -> Table:
-    row = headline_summary(results)
+    row, rows = headline_summary(results), []
+    for name, column in _MEASURES:
+        rows.append((name, column))
+        rows += [(label, f"current_{c}") for label, c in migration.rows_after(results, column)]
     return Table(
         f"For one year, in {units(row['exposure'])}. Simulation noise in CVaR is within "
         f"± {percent(Z_95 * row['current_cvar_se'])}, with 95% confidence",
         ["Measure", "Today"],
-        [[name, with_money(row[column], row["exposure"])] for name, column in _MEASURES],
+        [[name, with_money(row[column], row["exposure"])] for name, column in rows],
     )
 
 
