@@ -116,14 +116,32 @@ def test_bonds_with_their_issuers_a_transition_matrix_and_correlations(shared, t
     assert summary["current_expected_loss"] == pytest.approx(loss.mean(skipna=False) / 1e4)
 
 
-def test_lending_club_loans_without_identifiers(shared, tmp_path):
+def test_bonds_under_their_own_matrix_and_curves(shared, tmp_path):
+    names = ("positions", "issuers", "transitions", "curves")
+    positions, issuers, matrix, curves = (str(shared(f"bond_exercise/{n}.csv")) for n in names)
+    rows = "".join(f"{sector},0.9,0.3,0.1\n" for sector in sectors_of(issuers, "Industry"))
+    (tmp_path / "loadings.csv").write_text(f"sector,factor_1,factor_2,factor_3\n{rows}")
+    book = {"file": positions, "obligors": issuers, "exclude": [{"Instrument type": ["CDS"]}]}
+    study = {
+        "book": book | {"as_of": "2016-01-25", "level": "obligor"},
+        "ratings": {"transitions": matrix, "curves": curves},
+        "factors": {"loadings": "loadings.csv"},
+        "model": {"margin": 0.01},
+    }
+    summary = allocated(tmp_path, study, 25)
+    assert summary["exposure"] == 224
+    assert summary["current_cvar_from_migration"] > summary["current_migration_loss"] > 0
+
+
+@pytest.mark.parametrize("level", ["group", "obligor"])
+def test_lending_club_loans_without_identifiers(level, shared, tmp_path):
     path = shared("lending_club_2018q1.csv.gz")
     rows = "".join(f"{sector},0.7,0.3,0.1\n" for sector in sectors_of(path, "loan_purpose"))
     (tmp_path / "loadings.csv").write_text(f"sector,factor_1,factor_2,factor_3\n{rows}")
     rows = "".join(f"{grade},{0.02 * n},{0.03 * n}\n" for n, grade in enumerate("ABCDEFG", 1))
     (tmp_path / "ratings.csv").write_text(f"rating,pd,margin\n{rows}")
     study = {
-        "book": {"file": str(path), "columns": {"sector": "loan_purpose"}},
+        "book": {"file": str(path), "columns": {"sector": "loan_purpose"}, "level": level},
         "ratings": {"file": "ratings.csv"},
         "factors": {"loadings": "loadings.csv"},
     }
