@@ -37,7 +37,7 @@ def test_the_workflow_gives_what_python_gives(method, sampling, tmp_path):
     make_tables(tmp_path, study_in(tmp_path, solver={"method": method}, sampling=sampling))
     loans, matrix, ratings, loadings = (tmp_path / name for name in FILES)
     result = recommend(
-        load_book(loans, ratings, transitions=matrix),
+        load_book(loans, ratings=ratings, transitions=matrix),
         load_loadings(loadings),
         Policy(name="house", max_turnover=0.3),
         factors=1,
