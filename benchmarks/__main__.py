@@ -17,6 +17,7 @@ NAMES = (
     "choice",
     "name_studies",
     "migration",
+    "decisions",
 )
 
 

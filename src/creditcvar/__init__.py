@@ -25,12 +25,13 @@ if TYPE_CHECKING:
     from creditcvar.inputs.market.indices import load_indices
     from creditcvar.inputs.market.loadings import load_loadings
     from creditcvar.lending.api import assess, recommend
+    from creditcvar.lending.deals.api import price_deals
     from creditcvar.lending.one_sample import Allocation, Scenarios, optimize_book, simulate
-    from creditcvar.lending.policy import Policy, Share
+    from creditcvar.lending.policy import Policy, Range, Share
     from creditcvar.lending.result import Result
     from creditcvar.model.calibration import CorrelationEstimate
     from creditcvar.optimize.frontier import Frontier
-    from creditcvar.optimize.limits import Limit, Limits, Turnover
+    from creditcvar.optimize.limits import Limit, Limits, TradeCost, Turnover
     from creditcvar.optimize.problem import Solution
     from creditcvar.optimize.solve import minimize_cvar
     from creditcvar.records import Book, Correlations, History, Loadings, Loans, Migration
@@ -48,11 +49,12 @@ _MODULES = {
     "inputs.market.loadings": ["load_loadings"],
     "records": ["Book", "Correlations", "History", "Loadings", "Loans", "Migration"],
     "lending.api": ["assess", "recommend"],
+    "lending.deals.api": ["price_deals"],
     "lending.result": ["Result"],
     "lending.one_sample": ["Allocation", "Scenarios", "optimize_book", "simulate"],
-    "lending.policy": ["Policy", "Share"],
+    "lending.policy": ["Policy", "Range", "Share"],
     "optimize.frontier": ["Frontier"],
-    "optimize.limits": ["Limit", "Limits", "Turnover"],
+    "optimize.limits": ["Limit", "Limits", "TradeCost", "Turnover"],
     "optimize.problem": ["Solution"],
     "optimize.solve": ["minimize_cvar"],
     "risk.measures": ["cvar"],
@@ -75,11 +77,13 @@ __all__ = [
     "Migration",
     "NumericalError",
     "Policy",
+    "Range",
     "Result",
     "Scenarios",
     "Share",
     "Solution",
     "StoredFileError",
+    "TradeCost",
     "Turnover",
     "UnboundedError",
     "assess",
@@ -92,6 +96,7 @@ __all__ = [
     "load_loadings",
     "minimize_cvar",
     "optimize_book",
+    "price_deals",
     "recommend",
     "simulate",
     "snakefile",

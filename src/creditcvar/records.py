@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from creditcvar.arrays import Floats, Integers
 
 
@@ -47,7 +49,18 @@ class Loans:
     maturity: Floats | None = None
     """Years from today. None where neither the tape nor migration calls for any."""
     coupon: Floats | None = None
-    """NaN for a loan without one; None where the tape has none."""
+    """NaN for a loan without one; None where the tape has none. So too for those below."""
+    sales: Floats | None = None
+    """The obligor's, in millions of euros."""
+    risk_weight: Floats | None = None
+    buy_cost: Floats | None = None
+    sell_cost: Floats | None = None
+
+    def mean(self, values: Floats) -> Floats:
+        """Each obligor's, by exposure; its loans count equally where it has none."""
+        amount = np.ones(len(values)) if self.exposure is None else self.exposure
+        weight = np.where(np.bincount(self.obligor, amount)[self.obligor] > 0, amount, 1.0)
+        return np.bincount(self.obligor, weight * values) / np.bincount(self.obligor, weight)
 
 
 @dataclass(frozen=True)
@@ -96,6 +109,10 @@ class Book:
     """What the obligors' figures add up from; None for a book that was not read from a file."""
     migration: Migration | None = None
     """None where only defaults count."""
+    irb: bool = False
+    """Whether loans without a risk weight take that of Basel's formula."""
+    nameless: bool = False
+    """Whether the obligors are named by their rows, for want of names."""
 
 
 @dataclass(frozen=True)

@@ -144,6 +144,7 @@ def jobs(done):
         "tables",
         "figures",
         "frontier",
+        "deals",
         "algorithm_study",
     )
     return Counter({rule: count for rule, count in counts.items() if rule not in targets})

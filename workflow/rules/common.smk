@@ -47,6 +47,12 @@ def book_files_to_optimise(wildcards):
 
 
 @one_message()
+def deal_files(wildcards):
+    plan.require_deals()
+    return book_files(wildcards) + users_files(plan.deal_hashes)
+
+
+@one_message()
 def solves_by_lp(wildcards):
     """The conditional method draws its own scenarios."""
     plan.require_optimisable()

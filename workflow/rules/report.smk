@@ -55,6 +55,8 @@ rule report_page:
             study.most_factors > 0,
             expand("results/work/tables/{name}.parquet", name=FACTOR_TABLES),
         ),
+        curve=branch(study.has_trade_curve, "results/work/tables/trade_curve.parquet"),
+        deals=branch(bool(study.deals.file), "results/work/tables/deals.parquet"),
         frontier=branch(
             with_frontier,
             expand("results/work/tables/{name}.parquet", name=FRONTIER_TABLES),
@@ -82,6 +84,8 @@ rule report_workbook:
             study.most_factors > 0,
             expand("results/work/tables/{name}.parquet", name=FACTOR_TABLES),
         ),
+        curve=branch(study.has_trade_curve, "results/work/tables/trade_curve.parquet"),
+        deals=branch(bool(study.deals.file), "results/work/tables/deals.parquet"),
         frontier=branch(
             with_frontier,
             expand("results/work/tables/{name}.parquet", name=FRONTIER_TABLES),

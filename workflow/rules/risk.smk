@@ -1,7 +1,7 @@
 from creditcvar.stages.measures import AssessToday
 from creditcvar.stages.risk import RiskPage, RiskTables
 
-RISK_TABLES = ["risk_summary", "risk_obligors", "risk_tail"]
+RISK_TABLES = ["risk_summary", "risk_obligors", "risk_returns", "risk_tail"]
 
 
 rule assess_today:

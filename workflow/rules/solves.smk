@@ -34,11 +34,12 @@ rule solve:
 
 
 rule recommend:
-    """The mean of the seeds' optima, on fresh scenarios."""
+    """The mean of the seeds' optima, or a whole decision, on fresh scenarios."""
     input:
         obligors="results/work/obligors.parquet",
         loadings=branch(has_factors, "results/work/loadings.parquet"),
         positions="results/work/positions.parquet",
+        policy="results/work/policies/{policy}.parquet",
         today="results/work/today/m{factors}_g{gamma}/n{scenarios}.parquet",
         solves=expand(
             "results/work/solves/m{factors}_g{gamma}/{policy}/n{scenarios}_seed{seed}.parquet",

@@ -3,7 +3,7 @@ from creditcvar.stages.tables import Aggregate
 TABLES = [
     *["summary", "solves", "allocations", "allocations_by_rating", "changes", "limits"],
     *["contributions", "contributions_by_sector", "contributions_by_rating"],
-    *["obligors", "tail", "model_risk"],
+    *["obligors", "returns", "trades", "tail", "model_risk"],
     *(["stress", "stress_tail"] if study.stress else []),
     *(["paper_comparison", "paper_scores"] if study.report.compare_with_paper else []),
 ]

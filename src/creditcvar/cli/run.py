@@ -8,6 +8,7 @@ targets:
   risk              today's book alone, in results/risk.html; needs no policy and no margins
   factors           the factor analysis alone; needs no book
   tables, figures   those alone
+  deals             what each proposed loan should earn; needs no optimisation
   frontier          expected net margin against CVaR; `all frontier` puts it in the report
   algorithm_study   the paper's Figures 2 to 4
 
@@ -32,7 +33,7 @@ from typing import NoReturn
 from creditcvar import bundle
 from creditcvar.errors import InputError
 
-_TARGETS = ("all", "risk", "factors", "tables", "figures", "frontier", "algorithm_study")
+_TARGETS = ("all", "risk", "factors", "tables", "figures", "frontier", "deals", "algorithm_study")
 _TALKATIVE = {"--verbose", "--dry-run", "--dryrun", "-n", "--printshellcmds", "-p", "-np"}
 _PLUGINS = {
     "slurm": "snakemake_executor_plugin_slurm",

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from creditcvar.config.base import Fraction, Label, Number, Rate, Section, listed
+from creditcvar.config.base import Count, Fraction, Label, Number, Rate, Section, listed
 
 Labels = Annotated[
     tuple[Label, ...],
@@ -22,15 +22,13 @@ class Range(Section):
     """The most for each position, as a multiple of today's: 2 allows doubling it."""
 
 
-class ShareLimit(Section):
-    """Bounds on the share of the book lent to a selection of loans."""
+class Selection(Section):
+    """Some loans, by their labels."""
 
     where: dict[Label, Labels] = Field(min_length=1)
     """Labels by column: sector, rating, obligor or any other of the tape. Every one must match."""
-    min: Fraction | None = None
-    """The least share."""
-    max: Fraction | None = None
-    """The greatest share."""
+    min: Any = None
+    max: Any = None
     name: Label | None = None
     """What to call the selection in the results."""
 
@@ -48,6 +46,33 @@ class ShareLimit(Section):
         if self.min is None and self.max is None:
             raise ValueError("give min, max or both")
         return self
+
+
+class ShareLimit(Selection):
+    """Bounds on the share of the book lent to a selection of loans."""
+
+    min: Fraction | None = None
+    """The least share."""
+    max: Fraction | None = None
+    """The greatest share."""
+
+
+class RangeLimit(Selection):
+    """How far each position that holds a selected loan may move."""
+
+    min: Annotated[Number, Field(ge=0)] | None = None
+    """The least, as a multiple of today's: 1 forbids sales."""
+    max: Annotated[Number, Field(ge=0)] | None = None
+    """The most, as a multiple of today's: 1 forbids growth."""
+
+
+class TradeCostSettings(Section):
+    """Per unit traded, for loans without a cost of their own. It counts as a loss of this year."""
+
+    buy: Fraction = 0.0
+    """The cost of lending more."""
+    sell: Fraction = 0.0
+    """The cost of selling."""
 
 
 class PolicySettings(Section):
@@ -73,6 +98,16 @@ class PolicySettings(Section):
     """How far each position may move from today's."""
     shares: Annotated[tuple[ShareLimit, ...], Field(max_length=500)] = ()
     """Bounds on selections of the book."""
+    ranges: Annotated[tuple[RangeLimit, ...], Field(max_length=500)] = ()
+    """What cannot be sold, or may not grow."""
+    max_rwa: Annotated[Number, Field(ge=0, le=12.5)] | None = None
+    """The cap on risk-weighted assets, as a share of the book."""
+    trade_cost: TradeCostSettings = TradeCostSettings()
+    """What trading costs."""
+    min_trade: Annotated[Number, Field(gt=0)] | None = None
+    """The smallest change to a position, in money."""
+    max_trades: Annotated[Count, Field(ge=0, le=2000)] | None = None
+    """How many positions may change, up to 2,000."""
 
     @model_validator(mode="before")
     @classmethod

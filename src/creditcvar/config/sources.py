@@ -72,6 +72,12 @@ class BookUnits(Units):
 
     coupon: Unit | None = None
     """Of the coupons."""
+    risk_weight: Unit | None = None
+    """Of the risk weights."""
+    buy_cost: Unit | None = None
+    """Of the costs of buying."""
+    sell_cost: Unit | None = None
+    """Of the costs of selling."""
     maturity: Literal["years", "months", "days"] | None = None
     """Of the maturities, unless they are dates."""
 
@@ -108,6 +114,14 @@ class BookColumns(Section):
     """The loan's remaining term, or the date on which it ends."""
     coupon: Column | None = None
     """The loan's yearly interest rate. Without one, it pays its grade's yield."""
+    sales: Column | None = None
+    """The obligor's yearly sales in millions of euros, for the IRB weight of small firms."""
+    risk_weight: Column | None = None
+    """The loan's own regulatory risk weight."""
+    buy_cost: Column | None = None
+    """The cost of lending one unit more."""
+    sell_cost: Column | None = None
+    """The cost of selling one unit."""
     currency: Column | None = None
     """The currency of the exposure, for `book.exchange_rates`."""
     date: Column | None = None
@@ -142,6 +156,30 @@ class BookSource(Section):
     """What one unit of each currency is worth in the book's own, as in {USD: 1, JPY: 1/150}."""
     as_of: Day | None = None
     """The day of the tape, for maturities given as dates."""
+
+
+class DealsSource(Section):
+    """Proposed loans, each priced alone against today's book."""
+
+    file: File | None = None
+    """A tape with a row per deal. It is read as the book is, with the same ratings."""
+    columns: BookColumns | None = None
+    """Its headers, with the keys of `book.columns`, where they differ from the book's."""
+    units: BookUnits | None = None
+    """Its units, likewise."""
+    read: DatedReadOptions | None = None
+    """How to read it, likewise."""
+
+    def inputs(self, of_book: "BookInputs") -> "BookInputs":
+        """The book's own file of obligors, exclusions and place in its file do not carry over."""
+        read = of_book.book.read.model_copy(
+            update=dict.fromkeys(["sheet", "table", "header_row", "header_rows"])
+        )
+        own = {key: value for key, value in self if value is not None}
+        source = of_book.book.model_copy(
+            update={"obligors": None, "exclude": (), "read": read} | own
+        )
+        return of_book.model_copy(update={"book": source})
 
 
 class RatingsColumns(Section):
@@ -197,6 +235,7 @@ class BookInputs(Section):
     maturity: float = 2.5
     risk_free: float = 0.0
     pd_floor: float = 0.0
+    capital: str = "none"
 
     def files(self) -> list[str]:
         book, ratings = self.book, self.ratings

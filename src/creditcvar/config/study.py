@@ -12,6 +12,7 @@ from creditcvar.config.sources import (
     LONGEST_MATURITY,
     BookInputs,
     BookSource,
+    DealsSource,
     FactorsSource,
     RatingsSource,
 )
@@ -87,6 +88,15 @@ class ModelSettings(Section):
         if (self.copula == "t") != (self.degrees_of_freedom is not None):
             raise ValueError("copula: t and degrees_of_freedom go together; give both or neither")
         return self
+
+
+class CapitalSettings(Section):
+    """Regulatory capital, and the return required."""
+
+    approach: Literal["none", "irb", "standardised"] = "none"
+    """Basel III's weights for corporates, for loans without a `risk_weight` of their own."""
+    hurdle: Fraction = 0.1
+    """The return required on capital."""
 
 
 class GridSettings(Section):
@@ -226,6 +236,10 @@ class Study(Section):
     """Where the sectors' factor loadings come from."""
     model: ModelSettings = ModelSettings()
     """Losses and dependence."""
+    capital: CapitalSettings = CapitalSettings()
+    """Regulatory capital, and the return required."""
+    deals: DealsSource = DealsSource()
+    """Proposed loans to price."""
     grid: GridSettings = GridSettings()
     """The models, sizes and seeds. Every combination is run."""
     sampling: Literal["importance", "plain"] = "importance"
@@ -248,7 +262,9 @@ class Study(Section):
     @property
     def book_inputs(self) -> BookInputs:
         model = self.model.model_dump(include=set(BookInputs.model_fields))
-        return BookInputs(book=self.book, ratings=self.ratings, **model)
+        return BookInputs(
+            book=self.book, ratings=self.ratings, capital=self.capital.approach, **model
+        )
 
     @property
     def most_factors(self) -> int:
@@ -261,6 +277,13 @@ class Study(Section):
             for factors, gamma in self.grid.models()
             for policy in self.policies
         ]
+
+    def policy(self, name: str) -> PolicySettings:
+        return next(policy for policy in self.policies if policy.name == name)
+
+    @property
+    def has_trade_curve(self) -> bool:
+        return self.policy(self.headline()["policy"]).max_trades is not None
 
     def model_choice(self, factors: int, gamma: float) -> ModelChoice:
         shared = self.model.model_dump(include=set(ModelChoice.model_fields))

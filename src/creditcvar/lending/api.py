@@ -7,10 +7,9 @@ import pandas as pd
 
 from creditcvar.config.case import Case
 from creditcvar.config.study import Study
-from creditcvar.errors import InputError
 from creditcvar.lending.allocate import solve_seed
 from creditcvar.lending.apply_policy import apply_policy
-from creditcvar.lending.arguments import shares_of, study_of, warn_of
+from creditcvar.lending.arguments import policy_of, shares_of, study_of, warn_of
 from creditcvar.lending.checks import model_warnings, policy_warnings
 from creditcvar.lending.holdout import Holdout
 from creditcvar.lending.measure import combine_seeds, compare_models, compared_books, stress_books
@@ -27,6 +26,7 @@ from creditcvar.lending.tables.rows import marked_synthetic
 from creditcvar.lending.tables.sensitivity import stress_tables
 from creditcvar.lending.tables.study import study_tables
 from creditcvar.lending.tables.warnings import result_warnings
+from creditcvar.lending.trade_curve import trade_curve
 from creditcvar.model.obligors import Obligors
 from creditcvar.records import Book, Loadings
 from creditcvar.scenarios.simulator import Simulator
@@ -52,6 +52,7 @@ def assess(
     lgd_cycle: str = "none",
     degrees_of_freedom: float | None = None,
     stress: Sequence[Mapping[str, Any]] = (),
+    hurdle: float = _DEFAULT.capital.hurdle,
 ) -> Result:
     """The risk of today's book and, beside it, of `shares` if given, on fresh scenarios.
 
@@ -72,6 +73,7 @@ def assess(
         lgd_cycle=lgd_cycle,
         degrees_of_freedom=degrees_of_freedom,
         stress=stress,
+        hurdle=hurdle,
     )
     positions = positions_of(book, level)
     warnings = model_warnings(study, book, loadings, positions)
@@ -87,8 +89,9 @@ def assess(
         key = case.model_dump(exclude={"policy"})
         measured.append((key, books))
         if stresses := study.stresses(case.factors):
-            stressed.append((key, stress_books(holdout, model, given, stresses)))
-    tables = assessment_tables(positions, measured, study.headline()) | stress_tables(stressed)
+            stressed.append((key, stress_books(holdout, model, books.get("recommended"), stresses)))
+    tables = assessment_tables(positions, measured, study.headline(), hurdle)
+    tables |= stress_tables(stressed)
     warn_of(warnings)
     flags = result_flags(tables, study.headline()) + book_flags(book)
     return _result(tables, books.get("recommended", books["current"]), warnings, flags, loadings)
@@ -111,6 +114,7 @@ def recommend(
     lgd_cycle: str = "none",
     degrees_of_freedom: float | None = None,
     stress: Sequence[Mapping[str, Any]] = (),
+    hurdle: float = _DEFAULT.capital.hurdle,
     method: str = _DEFAULT.solver.method,
     backend: str = _DEFAULT.solver.backend,
 ) -> Result:
@@ -120,9 +124,7 @@ def recommend(
     (γ) give a recommendation per model, which `model_risk` compares. `degrees_of_freedom` selects
     the t copula. A `stress` is a mapping such as {"name": "slump", "factor_shocks": {1: -3}}.
     """
-    policy = Policy() if policy is None else policy
-    if not isinstance(policy, Policy):
-        raise InputError("policy must be a creditcvar.Policy, such as Policy(max_turnover=0.2).")
+    policy = policy_of(policy)
     study = study_of(
         "recommend",
         factors=factors,
@@ -136,6 +138,7 @@ def recommend(
         lgd_cycle=lgd_cycle,
         degrees_of_freedom=degrees_of_freedom,
         stress=stress,
+        hurdle=hurdle,
         method=method,
         backend=backend,
         policies=[{"name": policy.name}],
@@ -152,9 +155,9 @@ def recommend(
         problem = AllocationProblem(model, positions, constraints, study.confidence)
         holdout = Holdout(positions, study.holdout(case.scenarios))
         optima, current = _optima(problem, case, study), holdout.assess(model, positions.current)
-        outcomes[case] = outcome = combine_seeds(holdout, model, optima, current)
+        outcomes[case] = outcome = combine_seeds(problem, holdout, study.solver, optima, current)
         if stresses := study.stresses(case.factors):
-            stressed[case] = stress_books(holdout, model, outcome.recommended.shares, stresses)
+            stressed[case] = stress_books(holdout, model, outcome.recommended, stresses)
 
     risks = []
     for size in study.grid.scenarios:
@@ -163,7 +166,14 @@ def recommend(
         found = [outcomes[case].recommended for case in cases]
         risks.append((cases, compare_models(holdout, [models[case] for case in cases], found)))
 
-    tables = study_tables(positions, [constraints], outcomes, stressed, risks, study.headline())
+    tables = study_tables(
+        positions, [constraints], outcomes, stressed, risks, study.headline(), hurdle
+    )
+    if policy.max_trades is not None:
+        holdout = Holdout(positions, study.holdout(case.scenarios))
+        tables["trade_curve"] = trade_curve(
+            problem, holdout, study.solver, outcome, study.headline()
+        )
     warnings += result_warnings(tables)
     warn_of(warnings)
     flags = result_flags(tables, study.headline()) + book_flags(book)

@@ -9,8 +9,8 @@ from creditcvar.arrays import Flags, Floats
 from creditcvar.errors import InfeasibleError, InputError, suggest
 from creditcvar.labels import fold
 from creditcvar.lending.conflicts import explain_conflict, is_feasible
-from creditcvar.lending.constraints import Constraint, Constraints, Kind, Side
-from creditcvar.lending.policy import BUILT_IN_COLUMNS, Policy, Share
+from creditcvar.lending.constraints import Constraint, Constraints, Frictions, Kind, Side
+from creditcvar.lending.policy import BUILT_IN_COLUMNS, Policy, Range, Share
 from creditcvar.lending.positions import MOST_POSITIONS, Positions, positions_of
 from creditcvar.records import Book
 
@@ -44,6 +44,21 @@ def _constraints(policy: Policy, book: Book, positions: Positions) -> Constraint
             items.append(Constraint(key, kind, side, float(bound), tuple(selections), coefficients))
 
     whole, each = ["whole book"], ["every position"]
+    add("max_trades", "count", policy.max_trades, positions.current, whole)
+    if policy.min_trade is not None:
+        if positions.exposure is None:
+            raise InputError(
+                f"Policy {policy.name!r}: min_trade is in money, but the book has no exposures."
+            )
+        money = np.full(len(positions), positions.exposure)
+        add("min_trade", "size", policy.min_trade, [positions.current, money], ["every trade"])
+    if policy.max_rwa is not None:
+        if positions.risk_weight is None:
+            raise InputError(
+                f"Policy {policy.name!r}: max_rwa needs risk weights. Set capital.approach to irb "
+                "or standardised, or book.columns.risk_weight (in Python, through load_book)."
+            )
+        add("max_rwa", "rows", policy.max_rwa, positions.mean(positions.risk_weight), whole)
     add("min_margin", "rows", policy.min_margin, positions.margin, whole)
     add("max_expected_loss", "rows", policy.max_expected_loss, positions.expected_loss, whole)
     for index, share in enumerate(policy.shares):
@@ -60,23 +75,46 @@ def _constraints(policy: Policy, book: Book, positions: Positions) -> Constraint
     least, most = policy.position_range
     add("position_range.min", "bounds", least or None, positions.current, each)
     add("position_range.max", "bounds", None if most == np.inf else most, positions.current, each)
-    return Constraints(policy.name, policy.max_cvar, tuple(items))
+    for index, limit in enumerate(policy.ranges):
+        key, name = f"ranges[{index}]", [limit.name or _description(limit)]
+        part = positions.mean(selected_part(limit, book, f"Policy {policy.name!r}, {key}.where"))
+        today = np.where(part > 0, positions.current, np.nan)
+        add(f"{key}.min", "bounds", limit.min, today, name)
+        add(f"{key}.max", "bounds", limit.max, today, name)
+    return Constraints(
+        policy.name, policy.max_cvar, tuple(items), _frictions(policy, book, positions)
+    )
 
 
-def _listed(labels: Sequence[str] | str) -> list[str]:
+def _frictions(policy: Policy, book: Book, positions: Positions) -> Frictions | None:
+    """A loan's own cost holds, and the policy's is for the rest."""
+    costs = []
+    for side in ("buy", "sell"):
+        usual, own = (
+            float(policy.trade_cost.get(side, 0)),
+            getattr(book.loans, f"{side}_cost", None),
+        )
+        if book.loans is None or own is None:
+            costs.append(np.full(len(positions), usual))
+        else:
+            costs.append(positions.mean(book.loans.mean(np.nan_to_num(own, nan=usual))))
+    return Frictions(positions.current, *costs) if np.any(costs) else None
+
+
+def listed(labels: Sequence[str] | str) -> list[str]:
     return [str(label) for label in ([labels] if np.isscalar(labels) else labels)]
 
 
-def _description(share: Share) -> str:
+def _description(share: Share | Range) -> str:
     parts = []
     for column, wanted in share.where.items():
-        labels = _listed(wanted)
+        labels = listed(wanted)
         rest = f" and {len(labels) - 6:,} more" if len(labels) > 6 else ""
         parts.append(f"{column} {', '.join(labels[:6])}{rest}")
     return "; ".join(parts)
 
 
-def selected_part(share: Share, book: Book, place: str) -> Floats:
+def selected_part(share: Share | Range, book: Book, place: str) -> Floats:
     """The part of each obligor's lending that the selection covers."""
     count = len(book.obligors)
     own = {
@@ -104,7 +142,7 @@ def selected_part(share: Share, book: Book, place: str) -> Floats:
 def _matching(wanted: Sequence[str] | str, labels: Sequence[str], place: str) -> Flags:
     index = {fold(label): code for code, label in enumerate(labels)}
     matching = np.zeros(len(labels), bool)
-    for label in _listed(wanted):
+    for label in listed(wanted):
         if fold(label) not in index:
             raise InputError(f"{place}: the book has no {label!r}. {suggest(label, labels)}")
         matching[index[fold(label)]] = True

@@ -10,6 +10,7 @@ from creditcvar.arrays import Floats
 from creditcvar.config.load import parse_study
 from creditcvar.config.study import Study
 from creditcvar.errors import InputError, StudyError, warn
+from creditcvar.lending.policy import Policy
 from creditcvar.lending.positions import Positions
 from creditcvar.optimize.region import per_position
 
@@ -18,6 +19,7 @@ _SECTIONS = {
     "grid": ("factors", "gamma", "scenarios", "seeds"),
     "model": ("lgd_std", "lgd_cycle", "degrees_of_freedom"),
     "solver": ("method", "backend"),
+    "capital": ("hurdle",),
 }
 
 
@@ -65,3 +67,9 @@ def shares_of(given: Any, positions: Positions) -> Floats:
 def warn_of(messages: Iterable[str]) -> None:
     for message in messages:
         warn(message)
+
+
+def policy_of(policy: Policy | None) -> Policy:
+    if not isinstance(policy := Policy() if policy is None else policy, Policy):
+        raise InputError("policy must be a creditcvar.Policy, such as Policy(max_turnover=0.2).")
+    return policy

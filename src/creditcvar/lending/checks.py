@@ -82,7 +82,11 @@ def _boom(stress: Stress, model: CreditModel, gamma: float, positions: Positions
 def policy_warnings(policy: Policy, book: Book, positions: Positions) -> list[str]:
     """Where a policy will do something other than it seems to say."""
     found = [*_split_positions(policy, book, positions), *_closed_names(policy, book, positions)]
-    if book.exposure is None and (policy.max_turnover is not None or any(policy.position_range)):
+    found += _split_ranges(policy, book, positions)
+    moves = any(
+        [*policy.position_range, policy.ranges, policy.max_trades, *policy.trade_cost.values()]
+    )
+    if book.exposure is None and (policy.max_turnover is not None or moves):
         found.append(
             "it limits moves, but the book has no exposures, so today's book is equal lending to "
             "every obligor."
@@ -113,6 +117,16 @@ def _split_positions(policy: Policy, book: Book, positions: Positions) -> Iterat
                 f"book.level group a group's mix is fixed, so {effect} the whole group, including "
                 f"{listing([book.obligors[j] for j in others], 3)}. To decide name by name, set "
                 "book.level: obligor."
+            )
+
+
+def _split_ranges(policy: Policy, book: Book, positions: Positions) -> Iterator[str]:
+    for index, limit in enumerate(policy.ranges):
+        part = positions.mean(selected_part(limit, book, f"ranges[{index}].where"))
+        if split := int(np.count_nonzero((part > 0) & (part < 1 - _ROUNDING))):
+            yield (
+                f"ranges[{index}] selects only a part of {counted(split, positions.level)}. A "
+                "position's mix is fixed, so the range holds for the whole of each."
             )
 
 

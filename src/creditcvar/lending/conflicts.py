@@ -3,11 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from creditcvar.arrays import Floats
 from creditcvar.errors import InfeasibleError
 from creditcvar.lending.constraints import Constraint, Constraints
 from creditcvar.optimize import linear
+from creditcvar.optimize.choice import MOST_TRADES, Chooser
 from creditcvar.optimize.conflicts import attainable_bound, smallest_conflict
+from creditcvar.optimize.limits import Limit, TradeCost
 from creditcvar.optimize.trades import Trades
+
+NET_MARGIN = "(net margin)"
 
 
 def is_feasible(constraints: Constraints, positions: int) -> bool:
@@ -15,7 +20,23 @@ def is_feasible(constraints: Constraints, positions: int) -> bool:
         trades = Trades.of(constraints.limits(positions), positions)
     except InfeasibleError:
         return False
-    return trades.allows(trades.reference) or linear.is_feasible(trades.region)
+    if not (trades.allows(trades.reference) or linear.is_feasible(trades.region)):
+        return False
+    today = next((one.coefficients[0] for one in constraints.items if one.is_whole), None)
+    return today is None or chooser_of(constraints, today, 0 * today).feasible is not None
+
+
+def chooser_of(constraints: Constraints, today: Floats, net_margin: Floats) -> Chooser:
+    limits, count, size = constraints.limits(len(today)), MOST_TRADES, 0.0
+    for one in constraints.items:
+        count = min(int(one.bound), count) if one.kind == "count" else count
+        size = max(one.bound, 0) / one.coefficients[1, 0] if one.kind == "size" else size
+    limits = replace(
+        limits,
+        rows=[*limits.rows, Limit(NET_MARGIN, net_margin)],
+        trade_cost=limits.trade_cost or TradeCost(today),
+    )
+    return Chooser(Trades.of(limits, len(today), NET_MARGIN), count, size)
 
 
 def explain_conflict(constraints: Constraints, positions: int) -> str:
@@ -31,11 +52,13 @@ def explain_conflict(constraints: Constraints, positions: int) -> str:
     company = " and ".join(map(_named, others))
     return (
         f"{_named(first)} cannot be met{' with ' + company if others else ''}: the {extreme} is "
-        f"{attainable if bound is None else format(bound, '.4g')}. "
+        f"{attainable if bound is None else format(bound, ',.10g')}. "
         f"Relax {'one of these' if others else 'it'}."
     )
 
 
 def _named(constraint: Constraint) -> str:
-    selection = f" ({constraint.selections[0]})" if constraint.key.startswith("shares") else ""
-    return f"{constraint.key} {constraint.bound:g}{selection}"
+    selection = (
+        f" ({constraint.selections[0]})" if constraint.key.startswith(("shares", "ranges")) else ""
+    )
+    return f"{constraint.key} {constraint.bound:,.10g}{selection}"

@@ -34,7 +34,9 @@ def trace_frontier(
     else:
         found = _by_lp(problem, holdout, solver, points)
     shares, cvar, converged = zip(*found, strict=True)
-    measured = tuple(holdout.measure(model, point) for point in shares)
+    measured = tuple(
+        holdout.measure(model, z).charged(positions, problem.constraints.costs(z)) for z in shares
+    )
     return TracedFrontier(
         np.array(cvar), converged, measured, holdout.measure(model, positions.current)
     )
@@ -62,7 +64,7 @@ def _by_conditional_method(
     """Each point starts from its neighbour, and has scenarios aimed at its own tail."""
     search = Search(problem, holdout.settings.scenarios, holdout.settings.seeds)
     found = [search.optimum()]
-    lowest = min(float(problem.positions.net_margin @ found[0].shares), search.highest_return)
+    lowest = min(search.net_margin(found[0].shares), search.highest_return)
     for target in np.linspace(lowest, search.highest_return, points)[1:]:
         found.append(search.optimum(target=target, start=found[-1].shares))
     return [(optimum.shares, optimum.cvar, optimum.converged) for optimum in found]

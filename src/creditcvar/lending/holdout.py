@@ -77,14 +77,11 @@ class Holdout:
         return self._assessment(model, source, shares, losses, moved, tail)
 
     def assess(self, model: CreditModel, shares: Floats) -> Assessment:
-        positions, source = (
-            self.positions,
-            self.own_simulator(model, shares),
-        )
+        positions, source = self.positions, self.own_simulator(model, shares)
         recorder, lent = Recorder(source, model, positions.state_losses), positions.lent(shares)
         if self.is_large or positions.level == "obligor" or model.moves:
             (losses,), moved, tail = self._losses(model, recorder, shares[None], split=True)
-            by_obligor, errors = recorder.contributions(lent, losses, tail)
+            by_obligor, errors, slopes = recorder.contributions(lent, losses, tail)
             by_position = np.bincount(positions.of_obligor, by_obligor)
         else:  # a group defaults often enough to be counted
             matrix = ScenarioLosses(recorder, positions, model)
@@ -92,12 +89,14 @@ class Holdout:
             by_position = contributions(matrix, shares, losses, tail)
             moved = None
             del matrix
-            by_obligor, errors = recorder.contributions(lent, losses, tail)
+            by_obligor, errors, slopes = recorder.contributions(lent, losses, tail)
         return replace(
             self._assessment(model, source, shares, losses, moved, tail),
             contributions=by_position - shares * positions.margin,
             obligor_contributions=by_obligor - lent * positions.obligor_margin,
             obligor_contributions_se=errors,
+            slopes=slopes,
+            mean_losses=np.add(*model.expected_losses(positions.state_losses)),
             name_addon=tail.measure(losses)[1] - tail.measure(recorder.mean_losses(lent))[1],
         )
 

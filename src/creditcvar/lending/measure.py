@@ -1,22 +1,38 @@
 """Measuring allocations: today's, the recommendation, under stress, and under other models."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from creditcvar.arrays import Floats
-from creditcvar.config.study import Stress
+from creditcvar.config.study import SolverSettings, Stress
 from creditcvar.lending.holdout import Holdout
 from creditcvar.lending.outcomes import Assessment, ModelRisk, Recommendation, SeedOptimum, Stresses
+from creditcvar.lending.problem import AllocationProblem
 from creditcvar.model.credit import CreditModel
 from creditcvar.scenarios.block import Stream
 
 
 def combine_seeds(
-    holdout: Holdout, model: CreditModel, optima: Sequence[SeedOptimum], current: Assessment
+    problem: AllocationProblem,
+    holdout: Holdout,
+    solver: SolverSettings,
+    optima: Sequence[SeedOptimum],
+    current: Assessment,
 ) -> Recommendation:
+    def assessed(shares: Floats) -> Assessment:
+        risk = holdout.assess(problem.model, shares)
+        return risk.charged(problem.positions, problem.constraints.costs(shares))
+
     shares = np.mean([optimum.shares for optimum in optima], axis=0)
-    return Recommendation(tuple(optima), holdout.assess(model, shares), current)
+    if not problem.constraints.is_whole:
+        return Recommendation(tuple(optima), assessed(shares), current)
+    from creditcvar.lending.whole import deciding  # slow imports, which most jobs do without
+
+    whole = deciding(problem, holdout, solver, shares)(problem.constraints)
+    unrestricted = holdout.measure(problem.model, shares)
+    unrestricted = unrestricted.charged(problem.positions, problem.constraints.costs(shares))
+    return Recommendation(tuple(optima), assessed(whole.shares), current, unrestricted, whole)
 
 
 def compared_books(holdout: Holdout, recommended: Floats | None) -> dict[str, Floats]:
@@ -26,15 +42,18 @@ def compared_books(holdout: Holdout, recommended: Floats | None) -> dict[str, Fl
 
 
 def stress_books(
-    holdout: Holdout, model: CreditModel, recommended: Floats | None, stresses: Iterable[Stress]
+    holdout: Holdout, model: CreditModel, recommended: Assessment | None, stresses: Iterable[Stress]
 ) -> Stresses:
     """Today's book, and the recommendation if there is one."""
-    books: Mapping[str, Floats] = compared_books(holdout, recommended)
-    outcomes = {}
+    books, outcomes = compared_books(holdout, recommended.shares if recommended else None), {}
+    paid = {"current": 0.0, "recommended": recommended.trade_cost if recommended else 0.0}
     for stress in stresses:
         stressed = model.stressed(stress.shocks_by_column, stress.pd_multiplier)
         outcomes[stress.name] = {
-            book: holdout.measure(stressed, shares, Stream.STRESS) for book, shares in books.items()
+            book: holdout.measure(stressed, shares, Stream.STRESS).charged(
+                holdout.positions, np.array([paid[book]])
+            )
+            for book, shares in books.items()
         }
     return Stresses(outcomes)
 
@@ -47,4 +66,5 @@ def compare_models(
         return ModelRisk(np.array([[recommended[0].cvar]]), np.array([[recommended[0].cvar_se]]))
     shares = np.array([risk.shares for risk in recommended])
     measures = np.array([holdout.compare(model, shares) for model in models])
-    return ModelRisk(cvar=measures[:, :, 0], cvar_se=measures[:, :, 1])
+    paid = np.array([risk.trade_cost for risk in recommended])
+    return ModelRisk(cvar=measures[:, :, 0] + paid, cvar_se=measures[:, :, 1])

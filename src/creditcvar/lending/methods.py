@@ -34,9 +34,13 @@ def solve_conditionally(
     exact = solve_seed(problem, scenarios, seed, BAND)
     rivals = np.array([found.shares, exact.shares])
     ours, theirs = Holdout(problem.positions, sample).compare(problem.model, rivals, Stream.CHOICE)
+    paid = [problem.constraints.costs(shares).sum() for shares in rivals]
+    ours[0], theirs[0] = ours[0] + paid[0], theirs[0] + paid[1]
     if cap is None:
         better = ours[0] < theirs[0]
     else:
-        earns_more = problem.positions.net_margin @ (found.shares - exact.shares) > 0
+        earns_more = (
+            problem.positions.net_margin @ (found.shares - exact.shares) > paid[0] - paid[1]
+        )
         better = ours[0] <= max(theirs[0], cap) and (earns_more or theirs[0] > cap + 2 * theirs[1])
     return replace(found if better else exact, seconds=perf_counter() - began)

@@ -18,6 +18,7 @@ from creditcvar.lending.pilot import pilot_proposal
 from creditcvar.lending.policy import Policy
 from creditcvar.lending.positions import positions_of
 from creditcvar.lending.problem import AllocationProblem
+from creditcvar.lending.whole import WholeSearch
 from creditcvar.model.credit import CreditModel
 from creditcvar.model.obligors import Obligors
 from creditcvar.model.recovery import lgd_warnings
@@ -210,6 +211,12 @@ def optimize_book(
     problem = AllocationProblem(model, positions, apply_policy(policy, book, positions), confidence)
     warn_of([*lgd_warnings(book.lgd, lgd_std), *policy_warnings(policy, book, positions)])
     solution = allocate(problem, scenarios._source, study.solver)
+    if problem.constraints.is_whole:
+        search = WholeSearch(problem, scenarios._source, study.solver)
+        whole = search.best(problem.constraints, solution.weights).solution
+        assert whole is not None
+        proof = {name: getattr(solution, name) for name in ("lower_bound", "return_upper_bound")}
+        solution = replace(whole, **proof)
     shares = solution.weights
     margin, loss = float(positions.margin @ shares), float(positions.expected_loss @ shares)
     moves = float(np.sum(positions.migration_loss * shares))

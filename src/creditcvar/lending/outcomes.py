@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import NormalDist
 
 import numpy as np
 
 from creditcvar.arrays import Floats
+from creditcvar.lending.positions import Positions
 
 _ONE_SIDED = 0.975
 SCENARIOS_PER_POSITION = 5
@@ -19,7 +20,8 @@ LARGEST_GAP = 0.1
 
 @dataclass(frozen=True)
 class Assessment:
-    """One allocation's risk. VaR, CVaR, contributions and tail losses are net of margin."""
+    """One allocation's risk. VaR, CVaR, contributions and tail losses are net of margin,
+    and count the cost of trading."""
 
     shares: Floats
     cvar: float
@@ -37,10 +39,28 @@ class Assessment:
     migration_loss: float = 0.0
     cvar_from_migration: float = 0.0
     """The mean loss from rating moves in the worst years."""
+    slopes: Floats = field(default_factory=lambda: np.empty(0))
+    """Of CVaR before margins, in the lending to each obligor."""
+    mean_losses: Floats = field(default_factory=lambda: np.empty(0))
+    """Each obligor's, per unit lent."""
+    trade_cost: float = 0.0
 
     @property
     def net_margin(self) -> float:
-        return self.margin - self.expected_loss - self.migration_loss
+        return self.margin - self.expected_loss - self.migration_loss - self.trade_cost
+
+    def charged(self, positions: Positions, costs: Floats) -> "Assessment":
+        """With each position's cost of trading, which is lost in every scenario."""
+        if not (total := float(costs.sum())):
+            return self
+        risk = replace(self, cvar=self.cvar + total, var=self.var + total, trade_cost=total)
+        risk = replace(risk, tail_losses=self.tail_losses + total)
+        if not len(self.contributions):
+            return risk
+        by_obligor = self.obligor_contributions + positions.lent(costs)
+        return replace(
+            risk, contributions=self.contributions + costs, obligor_contributions=by_obligor
+        )
 
 
 @dataclass(frozen=True)
@@ -68,15 +88,25 @@ class SeedOptimum:
 
 
 @dataclass(frozen=True)
+class WholeDecision:
+    shares: Floats
+    shadow_prices: Mapping[str, float]
+    """With the choice of trades held."""
+
+
+@dataclass(frozen=True)
 class Recommendation:
     """The mean of the seeds' allocations. It meets the linear limits, because each of them does.
 
     A cap on CVaR is met by each seed on its own scenarios, and so only about met by their mean.
+    Under `max_trades` or `min_trade`, that mean is `unrestricted`, and `whole` is recommended.
     """
 
     optima: tuple[SeedOptimum, ...]
     recommended: Assessment
     current: Assessment
+    unrestricted: Assessment | None = None
+    whole: WholeDecision | None = None
 
     def optimum_interval(self) -> tuple[float, float]:
         """A 95% interval for the true least CVaR (Mak, Morton and Wood 1999).

@@ -8,6 +8,7 @@ import numpy as np
 
 from creditcvar.arrays import Floats, Integers
 from creditcvar.errors import InputError
+from creditcvar.model.capital import risk_weights
 from creditcvar.model.valuation import migration_losses
 from creditcvar.records import Book
 
@@ -43,6 +44,8 @@ class Positions:
     """What each obligor loses per unit in each grade, worst first. None without migration."""
     migration_loss: Floats | float = 0.0
     """Its mean."""
+    risk_weight: Floats | None = None
+    """Per obligor. None where capital is not counted."""
 
     def __len__(self) -> int:
         return len(self.current)
@@ -120,6 +123,7 @@ def positions_of(book: Book, level: str = "group") -> Positions:
         exposure=None if book.exposure is None else float(totals.sum()),
         names=book.obligors,
         obligor_margin=book.margin,
+        risk_weight=risk_weights(book),
         default_probability=book.default_probability,
     )
     if book.migration is None:

@@ -37,8 +37,4 @@ def migration_losses(book: Book) -> Floats:
         coupon[lacking] = np.interp(years_left[lacking], migration.tenors, curve)
     values = loan_values(years_left, coupon, migration.tenors, migration.zero_rates)
     losses = values[np.arange(len(grade)), grade, None] - values
-
-    amount = np.ones(len(grade)) if loans.exposure is None else loans.exposure
-    weight = np.where(np.bincount(loans.obligor, amount)[loans.obligor] > 0, amount, 1.0)
-    weight /= np.bincount(loans.obligor, weight)[loans.obligor]
-    return np.column_stack([np.bincount(loans.obligor, weight * column) for column in losses.T])
+    return np.column_stack([loans.mean(column) for column in losses.T])

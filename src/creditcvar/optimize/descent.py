@@ -1,4 +1,4 @@
-"""Damped Newton steps on a smooth convex function, within the limits.
+"""Damped Newton steps on a smooth convex function plus the cost of trading, within the limits.
 
 A step that overshoots has met a kink that the Hessian did not show. It is shortened, and each
 weight whose slope turned is held back for the next few steps.
@@ -71,12 +71,13 @@ def descend(
             trades, point.shares, point.gradient, damped, row_prices if allowed else None
         )
         move, reached = target - point.shares, objective.at(target)
-        slope, length = float(point.gradient @ move), 1.0
+        paid = trades.cost(target) - trades.cost(point.shares)
+        slope, length = float(point.gradient @ move) + paid, 1.0
         if allowed and -slope / 2 <= tolerance * point.scale:
             return Descent(reached, row_prices, True, step)
         learnt *= _MEMORY
         for _ in range(_MOST_SHORTENINGS if allowed else 0):
-            if (end_slope := float(reached.gradient @ move)) <= -_TURNED * slope:
+            if (end_slope := float(reached.gradient @ move) + paid) <= -_TURNED * slope:
                 break
             learnt = np.maximum(
                 learnt, _own_curvature(reached.gradient - point.gradient, length * move)

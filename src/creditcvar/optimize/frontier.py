@@ -60,15 +60,19 @@ class Frontier:
         self._returns = return_row(problem.matrix.labels).coefficients
         self._method, region = method, problem.region
         with conflicts_named(region):
-            self._top = minimize_linear(region, -region.padded(self._returns))
+            self._top = minimize_linear(region, region.with_cost(-self._returns))
         self._safest = self._solve(-math.inf, None)
         # Just inside the end, where the slope is still defined and the limits have room to spare.
-        self._lowest = float(self._returns @ self._safest.weights)
+        self._lowest = self._return_of(self._safest)
         inset = 1e-2 * problem.backend.tolerance * float(np.abs(self._returns).max())
-        self._highest = max(-self._top.value - inset, self._lowest - inset)
+        self._highest = max(-self._top.value - region.cost_offset - inset, self._lowest - inset)
+
+    def _return_of(self, solution: Solution) -> float:
+        return float(self._returns @ solution.weights) - solution.trade_cost
 
     def _solve(self, target: float, start: Floats | None) -> Solution:
-        region = self._problem.region.with_row_minimum(_RETURN, target)
+        region = self._problem.region
+        region = region.with_row_minimum(_RETURN, target + region.cost_offset)
         return solve_problem(replace(self._problem, region=region), self._method, start)
 
     def points(self, count: int) -> list[Solution]:
@@ -100,7 +104,7 @@ class Frontier:
         target = self._lowest + 0.1 * (self._highest - self._lowest)
         solution = self._solve(target, self._safest.weights)
         rounds = self._safest.rounds + solution.rounds
-        most = -self._top.lower_bound
+        most = -self._top.lower_bound - self._problem.region.cost_offset
         for attempt in range(_MOST_SOLVES):
             slope = solution.prices.limits[_RETURN]
             most = min(most, self._return_bound(solution, target, cap))
@@ -114,7 +118,7 @@ class Frontier:
                     solution,
                     rounds=rounds,
                     lower_bound=min(self._safest.lower_bound, solution.cvar),
-                    return_upper_bound=float(max(most, self._returns @ solution.weights)),
+                    return_upper_bound=float(max(most, self._return_of(solution))),
                 )
                 return _without_return(solution, self._return_prices(solution, target))
         raise NumericalError("The highest return within max_cvar was not found: try glop.")

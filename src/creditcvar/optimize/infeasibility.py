@@ -105,7 +105,10 @@ def _keeping(region: Region, sides: Sequence[_Side], measured: int | None = None
             row_upper[side.row] = region.row_upper[side.row]
 
     kept, variables = np.isfinite(row_lower) | np.isfinite(row_upper), region.variables
-    if (turnover := _turnover_row(region)) not in (None, measured) and not kept[turnover]:
+    turnover = region.turnover_row
+    if variables > region.positions and (
+        turnover is None or not (turnover == measured or kept[turnover])
+    ):
         kept[-region.positions :], variables = False, region.positions
     return replace(
         region,
@@ -119,13 +122,9 @@ def _keeping(region: Region, sides: Sequence[_Side], measured: int | None = None
     )
 
 
-def _turnover_row(region: Region) -> int | None:
-    return max(region.named_rows.values()) if region.variables > region.positions else None
-
-
 def _as_stated(region: Region, row: int, value: float) -> float:
     """A row's value in the caller's units. Turnover's row leaves out half the reference's sum."""
-    if row == _turnover_row(region):
+    if row == region.turnover_row:
         return float(value + region.row_upper[-region.positions :].sum() / 2)
     return float(value * region.row_unit[row])
 

@@ -27,6 +27,16 @@ class Turnover:
 
 
 @dataclass(frozen=True)
+class TradeCost:
+    """What moving away from `reference` costs, per unit. It is a loss in every scenario."""
+
+    reference: Any
+    buy: Any = 0.0
+    """One number for all positions, or one each."""
+    sell: Any = 0.0
+
+
+@dataclass(frozen=True)
 class Limits:
     """Where the weights may lie. By default they are non-negative and add up to 1."""
 
@@ -37,3 +47,4 @@ class Limits:
     turnover: Turnover | None = None
     budget: float | None = 1.0
     """What the weights add up to; None leaves the sum free."""
+    trade_cost: TradeCost | None = None

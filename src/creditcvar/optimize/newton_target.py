@@ -63,7 +63,7 @@ def newton_target(
 def _pull(trades: Trades, x: Floats, gradient: Floats, row_prices: Floats) -> Floats:
     """How much each variable wants to leave its bound; infinite for one that is on none."""
     region = trades.region
-    reduced = trades.per_variable(gradient) - region.rows.T @ row_prices
+    reduced = trades.slope(gradient) - region.rows.T @ row_prices
     at_lower, at_upper = x <= region.lower + 1e-7, x >= region.upper - 1e-7
     return np.where(at_lower, -reduced, np.where(at_upper, reduced, np.inf))
 
@@ -79,7 +79,8 @@ def _solve(
     offset += np.bincount(trades.position, trades.sign * held, len(weights))
     # A position is never both bought and sold, so the square of its move splits in two.
     diagonal = curvature.diagonal * unit / price_unit
-    cost = trades.per_variable(gradient / price_unit + diagonal * offset)[columns]
+    cost = trades.per_variable(gradient / price_unit + diagonal * offset)
+    cost = (cost + region.cost / price_unit)[columns]
 
     size = (
         np.maximum(abs(curvature.sums).max(axis=1).toarray().ravel(), 1e-100)

@@ -15,7 +15,7 @@ from creditcvar.risk.tail import Tail
 
 @dataclass(frozen=True)
 class Problem:
-    """Minimise CVaR(matrix · z) - margins · z over the region."""
+    """Minimise CVaR(matrix · z) - margins · z + the cost of trading, over the region."""
 
     matrix: LossMatrix
     tail: Tail
@@ -25,8 +25,9 @@ class Problem:
 
     @cached_property
     def scale(self) -> float:
-        """The losses' scale: the largest absolute loss or margin of a whole budget."""
-        return max(self.matrix.largest(), float(np.abs(self.margins).max())) or 1.0
+        """The losses' scale: the largest absolute loss, margin or cost of a whole budget."""
+        rates = np.abs(np.r_[self.margins, self.region.cost]).max()
+        return max(self.matrix.largest(), float(rates)) or 1.0
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Prices:
 
 @dataclass(frozen=True)
 class Solution:
-    """A proven optimum. All figures are net of margins."""
+    """A proven optimum. All figures are net of margins, and count the cost of trading."""
 
     weights: Floats
     """One per position, in the order of the columns."""
@@ -69,3 +70,4 @@ class Solution:
     effective_tail_scenarios: float
     return_upper_bound: float | None = None
     """From `Frontier.highest_return`: no allocation within the limits and the cap returns more."""
+    trade_cost: float = 0.0

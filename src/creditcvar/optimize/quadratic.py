@@ -21,7 +21,7 @@ class QuadraticSolver:
     """Holds the region as  C x ≥ floor  (bounds first, then rows)  and  equal · x = target."""
 
     def __init__(self, region: Region) -> None:
-        self._region = region
+        self._region, self.cost = region, region.with_cost(np.zeros(region.positions))
         fixed = region.lower == region.upper
         self._fixed = np.flatnonzero(fixed)
         low, high = (np.flatnonzero(np.isfinite(b) & ~fixed) for b in (region.lower, region.upper))
@@ -43,14 +43,15 @@ class QuadraticSolver:
         self._floor = np.concatenate(bounds + sides)
 
     def minimize(self, hessian: Floats, gradient: Floats, point: Floats) -> Floats:
-        """Minimise gradient · d + d · hessian · d / 2, for the weights' move d from `point`."""
+        """Minimise gradient · d + d · hessian · d / 2 + trade cost, for a move d from `point`."""
         region, count, equal = self._region, len(hessian), self._equal
         x = np.clip(point, region.lower, region.upper)
         typical = float(np.abs(x).mean()) or 1 / count
         slack = np.maximum(self._apply(x) - self._floor, 0.2 * typical)
         pull = max(float(gradient.std()), 1e-3 * typical * float(hessian.diagonal().mean()))
         dual = 0.3 * pull * typical / slack
-        slope, infeasibility = region.padded(gradient), 1.0
+        gradient = gradient + self.cost[:count]
+        slope, infeasibility = np.r_[gradient, self.cost[count:]], 1.0
 
         for _ in range(_MOST_ITERATIONS):
             move = (x - point)[:count]

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from creditcvar.arrays import Floats
 from creditcvar.errors import InfeasibleError, InputError, suggest
-from creditcvar.optimize.limits import Limits
+from creditcvar.optimize.limits import Limits, TradeCost
 from creditcvar.risk.matrix import as_numbers
 
 
@@ -17,9 +17,9 @@ from creditcvar.risk.matrix import as_numbers
 class Region:
     """lower ≤ x ≤ upper and row_lower ≤ rows · x ≤ row_upper, where x starts with the weights.
 
-    A turnover limit adds one variable per position: how much that position grows. The rows are the
-    budget, if any; then the named ones; then those that define growth. Each was divided by its
-    `row_unit`, so that its largest coefficient is 1.
+    A turnover limit or a trade cost adds one variable per position: how much that position grows.
+    The rows are the budget, if any; then the named ones; then those that define growth. Each was
+    divided by its `row_unit`, so that its largest coefficient is 1.
     """
 
     positions: int
@@ -31,6 +31,10 @@ class Region:
     row_unit: Floats
     named_rows: Mapping[str, int]
     budget: float | None
+    turnover_row: int | None = None
+    cost: Floats | float = 0.0
+    """Trading costs cost · x + `cost_offset`."""
+    cost_offset: float = 0.0
 
     @property
     def variables(self) -> int:
@@ -44,6 +48,15 @@ class Region:
 
     def padded(self, per_position: Floats) -> Floats:
         return np.concatenate([per_position, np.zeros(self.variables - self.positions)])
+
+    def with_cost(self, per_position: Floats) -> Floats:
+        """An objective on the weights, plus the cost of trading but for its offset."""
+        return self.padded(per_position) + self.cost
+
+    def trade_cost(self, weights: Floats) -> float:
+        if not np.any(self.cost):
+            return 0.0
+        return float(self.cost @ self.completed(weights) + self.cost_offset)
 
     def completed(self, weights: Floats) -> Floats:
         """The weights, followed by the least growth that goes with them."""
@@ -92,7 +105,29 @@ def _by_label(
     return [given.get(label, default) for label in labels]
 
 
-def region_of(limits: Limits, labels: Sequence[Any]) -> Region:
+def frictions(limits: Limits, labels: Sequence[Any]) -> tuple[Floats | None, Floats, Floats]:
+    """The weights that trades start from, if any are given; the costs of buying and selling."""
+    reference, turnover, cost = None, limits.turnover, limits.trade_cost
+    if turnover:
+        reference = per_position(turnover.reference, labels, "turnover reference", 0.0)
+    if cost is None:
+        return reference, np.zeros(len(labels)), np.zeros(len(labels))
+    if not isinstance(cost, TradeCost):
+        raise InputError("trade_cost must be a creditcvar.TradeCost.")
+    start = per_position(cost.reference, labels, "trade_cost reference", 0.0)
+    if reference is not None and not np.array_equal(reference, start):
+        raise InputError("turnover and trade_cost must have the same reference.")
+    buy, sell = (
+        per_position(rate, labels, f"trade_cost {side}", 0.0)
+        for side, rate in (("buy", cost.buy), ("sell", cost.sell))
+    )
+    if min(buy.min(), sell.min()) < 0:
+        raise InputError("trade_cost must not be negative. Count a fee that is earned as margin.")
+    return start, buy, sell
+
+
+def region_of(limits: Limits, labels: Sequence[Any], net_row: str | None = None) -> Region:
+    """The limit called `net_row` is on its sum less `Region.cost` · x."""
     count = len(labels)
     lower = per_position(limits.lower, labels, "lower", 0.0)
     upper = per_position(limits.upper, labels, "upper", np.inf)
@@ -116,16 +151,22 @@ def region_of(limits: Limits, labels: Sequence[Any]) -> Region:
     unit[unit == 0] = 1
     matrix = sparse.csr_array(dense / unit[:, None])
 
-    if turnover := limits.turnover:
-        # With growth ≥ max(weight - reference, 0):  Σ |change| / 2 = Σ growth - Σ change / 2.
-        reference = per_position(turnover.reference, labels, "turnover reference", 0.0)
+    reference, buy, sell = frictions(limits, labels)
+    turnover, cost, offset = limits.turnover, np.zeros(count), 0.0
+    if reference is not None:
+        # With growth ≥ max(weight - reference, 0), what is sold is growth less the change.
         identity, ones = sparse.eye_array(count), np.ones((1, count))
-        blocks = [[matrix, None], [-ones / 2, ones], [identity, -identity]]
+        cost, offset = np.r_[-sell, buy + sell], float(sell @ reference)
+        blocks = [[matrix, None], *([[-ones / 2, ones]] if turnover else []), [identity, -identity]]
         matrix = sparse.csr_array(sparse.block_array(blocks))
-        bounds.append((-np.inf, turnover.maximum - reference.sum() / 2))
+        if turnover:
+            bounds.append((-np.inf, turnover.maximum - reference.sum() / 2))
+            names.append(turnover.name)
         bounds += [(-np.inf, value) for value in reference]
-        names.append(turnover.name)
-        unit = np.r_[unit, np.ones(count + 1)]
+        unit = np.r_[unit, np.ones(len(bounds) - len(unit))]
+        if net_row and cost.any():
+            row = first_named + names.index(net_row)
+            matrix = less_in_row(matrix, row, cost / unit[row])
         lower = np.r_[lower, np.zeros(count)]
         upper = np.r_[upper, np.full(count, np.inf)]
 
@@ -138,4 +179,10 @@ def region_of(limits: Limits, labels: Sequence[Any]) -> Region:
     for name, row in named.items():
         if row_lower[row] > row_upper[row] or row_lower[row] == np.inf or row_upper[row] == -np.inf:
             raise InfeasibleError(f"Limit {name!r} has a minimum above its maximum.")
-    return Region(count, lower, upper, matrix, row_lower, row_upper, unit, named, limits.budget)
+    extras = limits.budget, named[turnover.name] if turnover else None, cost, offset
+    return Region(count, lower, upper, matrix, row_lower, row_upper, unit, named, *extras)
+
+
+def less_in_row(rows: sparse.csr_array, row: int, values: Floats) -> sparse.csr_array:
+    places = np.full(len(values), row), np.arange(len(values))
+    return sparse.csr_array(rows - sparse.csr_array((values, places), shape=rows.shape))

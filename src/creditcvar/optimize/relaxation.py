@@ -63,11 +63,12 @@ def solve_relaxation(
         point, threshold, shares, row_prices = dual.read(answer.values, answer.duals)
         shares = shares[kind] * caps / np.maximum(kind_caps[kind], 1e-300)
         bound, row_prices, reduced = least_cost(
-            region, region.padded(cost + rows.T @ shares), row_prices, tolerance * problem.scale
+            region, region.with_cost(cost + rows.T @ shares), row_prices, tolerance * problem.scale
         )
-        weights = point[: region.positions]
+        weights, bound = point[: region.positions], bound + region.cost_offset
         excess = np.maximum(rows @ weights - threshold, 0)
-        gap = abs(cost @ weights + mass_left * threshold + caps @ excess - bound) / problem.scale
+        value = cost @ weights + mass_left * threshold + caps @ excess + region.trade_cost(weights)
+        gap = abs(value - bound) / problem.scale
         gap = max(gap / max(np.abs(weights).sum(), 1), violation(region, point))
         if gap < best_gap:
             best, best_gap = Relaxed(weights, threshold, bound, row_prices, reduced), gap
@@ -126,7 +127,7 @@ class _Dual:
         scenarios.resize((len(caps), region.variables))
         columns = sparse.vstack([scenarios, limits], format="csr").T.tocsr()
         counted = np.r_[np.ones(len(caps)), np.zeros(limits.shape[0])]
-        need = -region.padded(cost) / (problem.scale * unit)
+        need = -region.with_cost(cost) / (problem.scale * unit)
         self.program = Program(
             cost=np.r_[
                 self._level / problem.scale - scenarios @ origin,

@@ -76,7 +76,7 @@ class Newton:
             return NewtonStep(point, excess, 0.0)
         change = pool.rows @ move[:count] - shift
 
-        linear = pool.cost @ move[:count] + pool.mass_left * shift
+        linear = pool.cost @ move[:count] + pool.mass_left * shift + self._solver.cost @ move
         length = _line_search(pool, excess, change, half, linear)
         if length < _SHORT_STEP:
             self.distrust()

@@ -82,7 +82,7 @@ def checked_problem(
     backend: str,
     last_row: Callable[[Sequence[Any]], Limit] | None = None,
 ) -> Problem:
-    """`last_row` makes one more limit, given the positions' labels."""
+    """`last_row` makes one more limit, given the positions' labels. It is net of trade costs."""
     if not isinstance(limits := Limits() if limits is None else limits, Limits):
         raise InputError("limits must be a creditcvar.Limits, such as Limits(upper=0.2).")
     if backend not in BACKENDS:
@@ -98,7 +98,7 @@ def checked_problem(
     margins = per_position(0.0 if margins is None else margins, matrix.labels, "margins")
     if last_row is not None:
         limits = replace(limits, rows=[*limits.rows, last_row(matrix.labels)])
-    region = region_of(limits, matrix.labels)
+    region = region_of(limits, matrix.labels, limits.rows[-1].name if last_row else None)
     if not isinstance(losses, LossMatrix):  # a book's bounds are derived, and may well pass 1
         check_percentages(limits, region, matrix)
     return Problem(matrix, tail, margins, region, BACKENDS[backend])
@@ -146,7 +146,7 @@ def _priority(problem: Problem, ordering: Any) -> Floats | None:
 def _verified(problem: Problem, found: Relaxed, losses: Floats, rounds: list[Round]) -> Solution:
     """`losses` are the weights' own, over all scenarios and before margins."""
     region, weights, tolerance = problem.region, found.weights, problem.backend.tolerance
-    margin = float(problem.margins @ weights)
+    margin = float(problem.margins @ weights) - region.trade_cost(weights)
     gross_var, gross_cvar = problem.tail.measure(losses)
     var, cvar = gross_var - margin, gross_cvar - margin
     if not (excess := violation(region, region.padded(weights))) <= tolerance:
@@ -165,6 +165,7 @@ def _verified(problem: Problem, found: Relaxed, losses: Floats, rounds: list[Rou
         rounds=tuple(rounds),
         prices=named_prices(region, found.row_prices, found.reduced_costs),
         effective_tail_scenarios=problem.tail.effective_count(losses, gross_var),
+        trade_cost=region.trade_cost(weights),
     )
 
 

@@ -84,7 +84,7 @@ class Start:
     def at(cls, problem: Problem, point: Floats, losses: Floats | None = None) -> "Start":
         weights = point[: problem.region.positions]
         losses = problem.matrix.product(weights) if losses is None else losses
-        margin = float(problem.margins @ weights)
+        margin = float(problem.margins @ weights) - problem.region.trade_cost(weights)
         return cls(point, losses, problem.tail.measure(losses)[1] - margin)
 
 
@@ -192,7 +192,7 @@ def _fine_steps(problem: Problem, newton: Newton, start: Start, window: int) -> 
         window = max(int(window * np.clip(_NARROWING * step.moved, _FASTEST_NARROWING, 1.0)), least)
         if stale or done or not remaining:
             found = Start.at(problem, point)
-            promised = pool.cvar_at(point)
+            promised = pool.cvar_at(point) + problem.region.trade_cost(point[: len(pool.cost)])
             allowed = _MISLEADING_ERROR * abs(start.cvar - promised) + 1e-12 * problem.scale
             misled = found.cvar - promised > allowed
             if found.cvar > start.cvar:

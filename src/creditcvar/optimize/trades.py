@@ -12,7 +12,7 @@ from creditcvar.arrays import Floats, Integers
 from creditcvar.errors import InfeasibleError
 from creditcvar.optimize.limits import Limits
 from creditcvar.optimize.problem import Prices
-from creditcvar.optimize.region import Region, per_position, region_of
+from creditcvar.optimize.region import Region, frictions, less_in_row, region_of
 
 _ROUNDING = 1e-9
 """How far a limit may be passed, as a share of its largest coefficient."""
@@ -32,19 +32,20 @@ class Trades:
     region: Region
     bounds: tuple[Floats, Floats]
     """On the weights, as stated."""
-    turnover_row: int | None
+    costs: tuple[Floats, Floats]
+    """Of buying and of selling a unit of each position."""
+    net_row: int | None
 
     @classmethod
-    def of(cls, limits: Limits, count: int) -> "Trades":
-        """For limits with a budget, and no weight below 0."""
-        plain = region_of(replace(limits, turnover=None), range(count))
+    def of(cls, limits: Limits, count: int, net_row: str | None = None) -> "Trades":
+        """For limits with a budget, and no weight below 0. `net_row` is as for `region_of`."""
+        plain = region_of(replace(limits, turnover=None, trade_cost=None), range(count))
         assert plain.budget is not None and plain.lower.min() >= 0
         lower, upper = plain.lower, np.minimum(plain.upper, plain.budget)
         if (lower > upper).any():
             raise InfeasibleError("A position's lower bound is more than the budget.")
-        reference, turnover = np.zeros(count), limits.turnover
-        if turnover:
-            reference = per_position(turnover.reference, range(count), "turnover reference", 0.0)
+        start, buy, sell = frictions(limits, range(count))
+        reference, turnover = np.zeros(count) if start is None else start, limits.turnover
         low = np.r_[lower - reference, reference - upper].clip(0)
         high = np.r_[upper - reference, reference - lower].clip(0)
         kept = np.flatnonzero(high > 0) if high.any() else np.arange(1)  # solvers need a variable
@@ -52,19 +53,18 @@ class Trades:
 
         rows, used = plain.rows[:, position] * sign, plain.rows @ reference
         sides = np.array([plain.row_lower - used, plain.row_upper - used, plain.row_unit * unit])
-        named = dict(plain.named_rows)
+        named, cost = dict(plain.named_rows), np.r_[buy, sell][kept]
+        if net_row and cost.any():
+            rows = less_in_row(rows, named[net_row], cost / plain.row_unit[named[net_row]])
         if turnover:
             rows = sparse.vstack([rows, sparse.csr_array(np.full((1, len(kept)), 0.5))])
             sides = np.c_[sides, [-np.inf, turnover.maximum, unit]]
             named[turnover.name] = len(used)
         low, high, (least, most, row_unit) = low[kept] / unit, high[kept] / unit, sides / unit
-        region = Region(
-            len(kept), low, high, sparse.csr_array(rows), least, most, row_unit, named, None
-        )
-        turnover_row = len(used) if turnover else None
-        return cls(
-            reference, position, sign, unit, region, (plain.lower, plain.upper), turnover_row
-        )
+        rest = row_unit, named, None, len(used) if turnover else None, cost
+        region = Region(len(kept), low, high, sparse.csr_array(rows), least, most, *rest)
+        bounds, net = (plain.lower, plain.upper), named[net_row] if net_row else None
+        return cls(reference, position, sign, unit, region, bounds, (buy, sell), net)
 
     def weights(self, x: Floats) -> Floats:
         moves = np.bincount(self.position, self.sign * x, len(self.reference))
@@ -76,6 +76,14 @@ class Trades:
 
     def per_variable(self, per_position: Floats) -> Floats:
         return self.sign * per_position[self.position]
+
+    def slope(self, gradient: Floats) -> Floats:
+        """Per variable: an objective's, with the cost of trading."""
+        return self.per_variable(gradient) + self.region.cost
+
+    def cost(self, weights: Floats) -> float:
+        change, (buy, sell) = weights - self.reference, self.costs
+        return float(buy @ change.clip(0) - sell @ change.clip(None, 0))
 
     def allows(self, weights: Floats) -> bool:
         """By arithmetic on the weights alone."""
@@ -94,15 +102,17 @@ class Trades:
         region, (lower, upper) = self.region, self.bounds
         reduced = np.zeros((2, len(weights)))
         side = (self.sign < 0).astype(int)
-        reduced[side, self.position] = self.per_variable(gradient) - region.rows.T @ row_prices
+        reduced[side, self.position] = self.slope(gradient) - region.rows.T @ row_prices
         # The cost of one unit more: a buy at or above the reference, and a smaller sale below it.
-        friction = 0.0 if self.turnover_row is None else -row_prices[self.turnover_row] / 2
+        named, turnover = row_prices / region.row_unit, region.turnover_row
+        friction = 0.0 if turnover is None else -row_prices[turnover] / 2
+        worth = 1.0 if self.net_row is None else 1 + named[self.net_row]
+        buy, sell = (friction + worth * cost for cost in self.costs)
         can_buy = np.bincount(self.position, self.sign > 0, len(weights)) > 0
-        bare = np.where(can_buy, reduced[0] - friction, friction - reduced[1])
+        bare = np.where(can_buy, reduced[0] - buy, sell - reduced[1])
         tolerance = 1e-6 * self.unit
-        rising = bare + np.where(weights >= self.reference - tolerance, friction, -friction)
-        falling = bare + np.where(weights > self.reference + tolerance, friction, -friction)
-        named = row_prices / region.row_unit
+        rising = bare + np.where(weights >= self.reference - tolerance, buy, -sell)
+        falling = bare + np.where(weights > self.reference + tolerance, buy, -sell)
         return Prices(
             {name: float(named[row]) for name, row in region.named_rows.items()},
             lower=np.where(weights <= lower + tolerance, rising.clip(0), 0.0),

@@ -1,6 +1,6 @@
 """The steps of the default target."""
 
-from creditcvar.stages.figures import DrawFigures, DrawLoadings
+from creditcvar.stages.figures import DrawFigures, DrawLoadings, DrawTradeCurve
 from creditcvar.stages.plan import Plan
 from creditcvar.stages.report import Manifest, ReportPage, ReportWorkbook
 from creditcvar.stages.stage import Stage, Step, steps_to
@@ -8,4 +8,5 @@ from creditcvar.stages.stage import Stage, Step, steps_to
 
 def all_steps(plan: Plan) -> list[Step]:
     last: list[type[Stage]] = [DrawFigures, Manifest, ReportPage, ReportWorkbook]
+    last += [DrawTradeCurve] * plan.study.has_trade_curve
     return steps_to(*plan.steps([*last, DrawLoadings] if plan.study.most_factors else last))

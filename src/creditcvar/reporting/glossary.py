@@ -23,6 +23,11 @@ _MEAN_COUNT = Unit("count", "#,##0.0")
 
 TABLES = {
     "summary": "Each case’s risk and margin, recommended and current",
+    "trades": "What to buy and sell, largest effect first",
+    "trade_curve": "What each number of trades achieves, in the headline case",
+    "deals": "What each proposed loan adds to CVaR, and must earn",
+    "returns": "What each sector and rating earns on its capital today",
+    "risk_returns": "What each sector and rating earns on its capital today",
     "changes": "What to lend to each position, against the current book",
     "limits": "Each limit’s use, whether it binds, and what it costs",
     "allocations": "Each position’s share: mean and standard deviation over the seeds",
@@ -74,7 +79,35 @@ COLUMNS = {
     "holdout_var": (OF_BOOK, "VaR on the fresh scenarios"),
     "expected_loss": (OF_BOOK, "The mean loss from defaults, before margin"),
     "margin": (OF_BOOK, "Margin earned in the year"),
-    "net_margin": (OF_BOOK, "Margin less expected loss and migration_loss"),
+    "net_margin": (OF_BOOK, "Margin less expected loss, migration_loss and trade_cost"),
+    "trade_cost": (OF_BOOK, "What the trades cost. CVaR and VaR count it"),
+    "trades": (COUNT, "Positions that change"),
+    "gain_kept": (_PERCENT, "The part of the unrestricted gain that whole decisions keep"),
+    "max_trades": (COUNT, "Trades allowed; empty for any number, of any size"),
+    "rwa": (OF_BOOK, "Risk-weighted assets"),
+    "current_rwa": (OF_BOOK, "Today’s risk-weighted assets"),
+    "risk_weight": (_PERCENT, "Risk-weighted assets per unit lent"),
+    "return_on_economic_capital": (_PERCENT, "Today’s net margin over economic capital"),
+    "return_on_regulatory_capital": (
+        _PERCENT,
+        "Today’s net margin over 8% of risk-weighted assets",
+    ),
+    "shortfall": (OF_BOOK, "Net margin that is lacking to earn the hurdle on the larger capital"),
+    "by": (PLAIN, "sector or rating"),
+    "name": (PLAIN, "The sector or rating"),
+    "cost": (_MONEY, "What the trade costs"),
+    "cost_share": (OF_BOOK, "What the trade costs"),
+    "cvar_change": (OF_BOOK, "The trade’s part of the change in CVaR, with its cost"),
+    "net_margin_change": (OF_BOOK, "The trade’s change to net margin, with its cost"),
+    "rwa_change": (OF_BOOK, "The trade’s change to risk-weighted assets"),
+    "existing": (PLAIN, "Whether the obligor is in today’s book"),
+    "amount": (_MONEY, "The deal’s size"),
+    "incremental_cvar": (_MONEY, "The rise in the book’s CVaR, before margins"),
+    "incremental_cvar_se": (_MONEY, "Standard error of incremental_cvar"),
+    "capital": (_MONEY, "incremental_cvar less the deal’s mean loss"),
+    "break_even_margin": (_PERCENT, "The margin that covers mean loss and the hurdle on capital"),
+    "clears": (PLAIN, "Whether the deal’s margin is at least that"),
+    "breaks": (PLAIN, "Limits that the deal would break, or take further past their bounds"),
     "migration_loss": (OF_BOOK, "The mean loss from rating moves: downgrades less upgrades"),
     "cvar_from_defaults": (OF_BOOK, "The mean loss from defaults in the worst years"),
     "cvar_from_migration": (OF_BOOK, "The mean loss from rating moves in the worst years"),
@@ -174,11 +207,20 @@ COLUMNS = {
 
 
 def unit_of(table: str, column: str) -> Unit:
+    if table == "deals" and column in ("expected_loss", "migration_loss", "rwa"):
+        return _MONEY
+    if table == "trade_curve" and column == "recommended":
+        return PLAIN
     if column in COLUMNS:
         return COLUMNS[column][0]
     return _RATIO if table == "loadings" else PLAIN
 
 
+def unit_of_limit(limit: str) -> Unit:
+    others = {"max_trades": COUNT, "min_trade": _MONEY}
+    return MULTIPLE if is_multiple(limit) else others.get(limit, OF_BOOK)
+
+
 def is_multiple(limit: str) -> bool:
     """Whether a limit's bound is a multiple of today's position, not a share of the book."""
-    return limit.startswith("position_range")
+    return limit.startswith(("position_range", "ranges"))

@@ -31,6 +31,7 @@ _MOST_FROZEN_WIDTH = 80
 _MOST_POSITIONS, _FEWEST_POSITIONS = 10_000, 500
 _SIZES = {
     "changes": ("change_share",),
+    "trades": ("cvar_change",),
     "allocations": ("share_mean",),
     "contributions": ("current", "recommended"),
     "obligors": ("current_contribution", "recommended_contribution"),
@@ -142,11 +143,16 @@ def _introduction(results: Results) -> list[tuple[str, str]]:
             if has_exposures(results)
             else "Equal lending to every obligor, since the book has no exposures.",
         ),
-        ("Recommended", "The mean of the seeds’ optimal allocations, measured on fresh scenarios."),
+        (
+            "Recommended",
+            "The mean of the seeds’ optimal allocations or, under max_trades or min_trade, the "
+            "best list of trades found. It is measured on fresh scenarios.",
+        ),
         (
             "Units",
             "Shares, losses and margins are stored as fractions of the whole book, for one year, "
-            "and shown in percent. The sheet “Columns” gives each column’s unit and meaning.",
+            "and shown in percent. The sheet “Columns” gives each column’s unit and meaning. "
+            "In “deals”, losses and rwa are in money, and margins are per unit lent.",
         ),
         ("Empty cells", "What cannot be estimated, such as a spread over one seed."),
         ("Warnings", f"{warnings}: see the sheet “How it was made”." if warnings else "None."),
@@ -226,12 +232,16 @@ class _Writer:
         page.autofilter(0, 0, len(rows), len(headers) - 1)
         page.repeat_rows(0)
         of_book = self._style(num_format=glossary.OF_BOOK.number_format)
-        multiple = self._style(num_format=glossary.MULTIPLE.number_format)
-        as_multiples = [multiple if style is of_book else style for style in styles]
-        limit = headers.index("limit") if table == "limits" else None
+        limit, by_unit = (
+            headers.index("limit") if table == "limits" else None,
+            {glossary.OF_BOOK: styles},
+        )
         for row, values in enumerate(zip(*columns, strict=True), 1):
-            relative = limit is not None and glossary.is_multiple(values[limit])
-            for i, style in enumerate(as_multiples if relative else styles):
+            unit = glossary.OF_BOOK if limit is None else glossary.unit_of_limit(values[limit])
+            if unit not in by_unit:
+                own = self._style(num_format=unit.number_format)
+                by_unit[unit] = [own if style is of_book else style for style in styles]
+            for i, style in enumerate(by_unit[unit]):
                 _write(page, row, i, values[i], style)
 
     def _paragraph(self, page: Worksheet, row: int, text: str) -> None:

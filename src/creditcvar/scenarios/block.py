@@ -49,6 +49,8 @@ class Stream(IntEnum):
     ROUGH = 7
     CHECK = 8
     CHOICE = 9
+    WHOLE = 10
+    DEALS = 11
 
 
 class Part(IntEnum):

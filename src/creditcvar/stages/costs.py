@@ -8,7 +8,7 @@ from pathlib import Path
 
 from creditcvar.config.study import LP_AS_SECOND_OPINION, SolverSettings, sample_size
 from creditcvar.stages.plan import Plan
-from creditcvar.stages.stage import SMALL, Cost
+from creditcvar.stages.stage import SMALL, Cost, Wildcards
 
 _MB_PER_FILE_MB, _SECONDS_PER_FILE_MB = 60, 5  # a compressed file unpacks to many times its size
 _ROWS_PER_MB, _ROWS_PER_SECOND, _OTHER_ROWS_PER_CASE = 300, 500, 200
@@ -25,7 +25,8 @@ _BYTES_PER_LOSS, _BYTES_PER_SCENARIO = 12, 200
 
 _LP_BYTES_PER_SQUARED_POSITION, _LP_SECONDS_AT_1000_POSITIONS = 300, 100
 _WHOLE_LP_BYTES_PER_SCENARIO, _WHOLE_LP_BYTES_PER_LOSS, _WHOLE_LP_SLOWDOWN = 1000, 200, 300
-_SOLVES_PER_CAP = 10
+_SOLVES_PER_CAP, _SOLVES_PER_DECISION, _SECONDS_TO_CHOOSE = 10, 20, 120
+_BYTES_PER_PRICED_SCENARIO = 1500
 _NEWTON_BYTES_PER_DEFAULT, _NEWTON_BYTES_PER_POSITION, _NEWTON_SECONDS_PER_POSITION = 24, 8000, 3e-4
 
 
@@ -87,6 +88,25 @@ def solving(plan: Plan, scenarios: int, solves: int = 1) -> Cost:
     size = defaults * _NEWTON_BYTES_PER_DEFAULT + positions * _NEWTON_BYTES_PER_POSITION
     seconds = 3 * defaults * _SECONDS_PER_DEFAULT + positions * _NEWTON_SECONDS_PER_POSITION
     return Cost(_SIMULATOR_MB + size / 1e6, seconds * solves * _solves_per_optimum(plan))
+
+
+def choosing(plan: Plan, at: Wildcards, decisions: int = 1) -> Cost:
+    """Measuring a recommendation, after finding so many whole decisions if its policy has them."""
+    policy, measured = plan.study.policy(at.policy), measuring(plan, at.scenarios)
+    if policy.max_trades is None and policy.min_trade is None:
+        return measured
+    solved = solving(plan, at.scenarios, _SOLVES_PER_DECISION)
+    seconds = decisions * (solved.seconds + 2 * measured.seconds + _SECONDS_TO_CHOOSE)
+    return Cost(solved.megabytes + measured.megabytes, seconds)
+
+
+def pricing(plan: Plan, scenarios: int) -> Cost:
+    models, deals = len(plan.study.grid.models()), plan.summary.deals
+    watched = _defaults(plan) * min(deals / plan.summary.obligors, 1)
+    size = scenarios * (_BYTES_PER_PRICED_SCENARIO + 3 * _BYTES_PER_LOSS * watched) / 1e6
+    drawn, read = simulating(plan, scenarios), reading(plan.hashes)
+    seconds = models * (drawn.seconds + deals * scenarios * _SECONDS_PER_DEFAULT)
+    return Cost(drawn.megabytes + read.megabytes + size, seconds + read.seconds)
 
 
 def _solves_per_optimum(plan: Plan) -> int:

@@ -6,6 +6,7 @@ from creditcvar.config.study import Study
 from creditcvar.inputs.paths import paper_sector_names
 from creditcvar.stages import costs
 from creditcvar.stages.algorithm import AlgorithmTables
+from creditcvar.stages.decisions import TradeCurve
 from creditcvar.stages.factor_tables import FactorTables
 from creditcvar.stages.frontier import SolveFrontier
 from creditcvar.stages.job import Job
@@ -49,6 +50,10 @@ class DrawFigures(_Drawing):
 
 class DrawFrontier(_Drawing):
     tables, files = SolveFrontier, figure_files("frontier")
+
+
+class DrawTradeCurve(_Drawing):
+    tables, files = TradeCurve, figure_files("trade_curve")
 
 
 class DrawAlgorithmStudy(_Drawing):

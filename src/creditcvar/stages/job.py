@@ -43,10 +43,13 @@ class Job:
         """Each record with the settings that made it."""
         return [(stage(**file.header["settings"]), file.record(kind)) for file in self.files(stage)]
 
-    def write(self, record: Any) -> None:
-        from creditcvar.storage import write_record
-
+    def check_unchanged(self) -> None:
         for name, planned in self._spec["hashes"].items():
             if file_hash(Path(name)) != planned:
                 raise InputError(f"{name} was changed during the run. Run again.")
+
+    def write(self, record: Any) -> None:
+        from creditcvar.storage import write_record
+
+        self.check_unchanged()
         write_record(self.outputs[0], record, self.provenance)

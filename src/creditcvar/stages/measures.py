@@ -3,13 +3,14 @@
 from typing import TYPE_CHECKING, Any
 
 from creditcvar.config.case import Case, HoldoutSettings, ModelChoice
+from creditcvar.config.study import SolverSettings
 from creditcvar.config.study import Stress as StressSettings
 from creditcvar.stages import costs
 from creditcvar.stages.job import Job
 from creditcvar.stages.obligors import model_steps, read_model
 from creditcvar.stages.plan import Plan
 from creditcvar.stages.positions import LoadPositions
-from creditcvar.stages.solves import Solve
+from creditcvar.stages.solves import ProblemSettings, Solve, problem_steps
 from creditcvar.stages.stage import CASE, MODEL, WORK, Stage, Step, Wildcards
 
 if TYPE_CHECKING:
@@ -50,45 +51,52 @@ class AssessToday(Stage):
         job.write(holdout.assess(read_model(job, self.model), holdout.positions.current))
 
 
-class Recommend(AssessToday):
+class Recommend(Stage):
     files = (f"{WORK}/recommendations/{CASE}.parquet",)
+    batched_by = "case"
     case: Case
+    problem: ProblemSettings
+    holdout: HoldoutSettings
+    solver: SolverSettings
 
     @classmethod
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
-        today = plan.step(AssessToday, at)
-        solves = [plan.step(Solve, at._replace(seed=seed)) for seed in plan.study.grid.seeds]
-        return Step(
-            cls(**dict(today.stage), case=at.case), [*solves, today, *today.needs], today.cost
+        study, problem = plan.study, ProblemSettings.of(plan, at)
+        stage = cls(
+            case=at.case, problem=problem, holdout=study.holdout(at.scenarios), solver=study.solver
         )
+        solves = [plan.step(Solve, at._replace(seed=seed)) for seed in study.grid.seeds]
+        needs = [*solves, plan.step(AssessToday, at), *problem_steps(plan, at)]
+        return Step(stage, needs, costs.choosing(plan, at))
 
     def run(self, job: Job) -> None:
         from creditcvar.lending.measure import combine_seeds
         from creditcvar.lending.outcomes import Assessment, SeedOptimum
 
-        holdout, model = read_holdout(job, self.holdout), read_model(job, self.model)
+        given = self.problem.read(job), read_holdout(job, self.holdout), self.solver
         optima = [file.record(SeedOptimum) for file in job.files(Solve)]
-        job.write(combine_seeds(holdout, model, optima, job.read(Assessment, AssessToday)))
+        job.write(combine_seeds(*given, optima, job.read(Assessment, AssessToday)))
 
 
-class Stress(Recommend):
+class Stress(AssessToday):
     files = (f"{WORK}/stress/{CASE}.parquet",)
+    case: Case
     stresses: tuple[StressSettings, ...]
 
     @classmethod
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
-        recommend, stresses = plan.step(Recommend, at), plan.study.stresses(at.factors)
-        needs = [recommend, *plan.step(AssessToday, at).needs]
+        today, stresses = plan.step(AssessToday, at), plan.study.stresses(at.factors)
+        stage = cls(**dict(today.stage), case=at.case, stresses=stresses)
         cost = costs.measuring(plan, at.scenarios, samples=2 * len(stresses))
-        return Step(cls(**dict(recommend.stage), stresses=stresses), needs, cost)
+        return Step(stage, [plan.step(Recommend, at), *today.needs], cost)
 
     def run(self, job: Job) -> None:
         from creditcvar.lending.measure import stress_books
         from creditcvar.lending.outcomes import Recommendation
 
         holdout, model = read_holdout(job, self.holdout), read_model(job, self.model)
-        shares = job.read(Recommendation, Recommend).recommended.shares
-        job.write(stress_books(holdout, model, shares, self.stresses))
+        recommended = job.read(Recommendation, Recommend).recommended
+        job.write(stress_books(holdout, model, recommended, self.stresses))
 
 
 class ModelRisk(Stage):
@@ -112,6 +120,6 @@ class ModelRisk(Stage):
         from creditcvar.lending.outcomes import Recommendation
 
         found = job.read_all(Recommendation, Recommend)
-        models = (read_model(job, settings.model) for settings, _ in found)
+        models = (read_model(job, settings.problem.model) for settings, _ in found)
         recommended = [result.recommended for _, result in found]
         job.write(compare_models(read_holdout(job, self.holdout), models, recommended))

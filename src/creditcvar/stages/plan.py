@@ -18,6 +18,8 @@ from creditcvar.stages import preflight
 from creditcvar.stages.digests import code_digest, digest_of, file_hash
 from creditcvar.stages.stage import STATE, Stage, Step, Wildcards
 
+_HASHES = ("book_hashes", "deal_hashes", "factor_hashes")
+
 
 def policy_slug(name: str) -> str:
     """A policy's name as it can stand in a path."""
@@ -57,7 +59,7 @@ class Plan:
 
     def snapshot(self) -> dict[str, Any]:
         """What has been learnt from the files so far."""
-        known = {n: vars(self)[n] for n in ("book_hashes", "factor_hashes") if n in vars(self)}
+        known = {n: vars(self)[n] for n in _HASHES if n in vars(self)}
         return known | ({"summary": self.summary.model_dump()} if "summary" in vars(self) else {})
 
     def adopt(self, snapshot: Mapping[str, Any]) -> None:
@@ -71,6 +73,10 @@ class Plan:
         return _hashes(self.study.book_inputs.files())
 
     @cached_property
+    def deal_hashes(self) -> dict[str, str]:
+        return _hashes(filter(None, [self.study.deals.file]))
+
+    @cached_property
     def factor_hashes(self) -> dict[str, str]:
         source = self.study.factors
         return _hashes(source.files(), index_files(source.indices) if source.has_history else ())
@@ -78,7 +84,8 @@ class Plan:
     @cached_property
     def hashes(self) -> dict[str, str]:
         """Of every file that the study's results rest on."""
-        return self.book_hashes | (self.factor_hashes if self.study.most_factors else {})
+        factors = self.factor_hashes if self.study.most_factors else {}
+        return self.book_hashes | self.deal_hashes | factors
 
     @cached_property
     def synthetic_history(self) -> bool:
@@ -98,6 +105,10 @@ class Plan:
     def require_optimisable(self) -> None:
         if self.summary.obstacle:
             raise InputError(self.summary.obstacle)
+
+    def require_deals(self) -> None:
+        if self.study.deals.file is None:
+            raise InputError("There are no deals to price. Set deals.file to a tape of them.")
 
     @property
     def solves_by_lp(self) -> bool:

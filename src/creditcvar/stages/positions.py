@@ -32,9 +32,8 @@ class ApplyPolicy(LoadPositions):
     @classmethod
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
         plan.require_optimisable()
-        (policy,) = (policy for policy in plan.study.policies if policy.name == at.policy)
         return Step(
-            cls(inputs=plan.book_inputs, policy=policy),
+            cls(inputs=plan.book_inputs, policy=plan.study.policy(at.policy)),
             [],
             costs.reading(plan.book_hashes),
             plan.book_hashes,

@@ -10,6 +10,7 @@ class InputSummary(Section):
     obligors_digest: str
     obligors: int
     positions: int
+    deals: int
     expected_events: float
     sector_names: dict[str, str]
     facts: list[str]
@@ -25,11 +26,12 @@ def check_inputs(study: Study) -> InputSummary:
     from creditcvar.factors.analysis import fit_factors
     from creditcvar.lending.apply_policy import apply_policy
     from creditcvar.lending.checks import model_warnings, policy_warnings
+    from creditcvar.lending.deals.pipeline import deal_warnings, pipeline_of
     from creditcvar.lending.policy import Policy
     from creditcvar.lending.positions import positions_of
     from creditcvar.lending.tables.flags import book_flags
     from creditcvar.model.obligors import Obligors
-    from creditcvar.stages.reading import read_book, read_history, read_loadings
+    from creditcvar.stages.reading import read_book, read_deals, read_history, read_loadings
 
     policies = [Policy.of(settings) for settings in study.policies]
     inputs, columns = study.book_inputs, sorted({c for p in policies for c in p.tape_columns})
@@ -48,7 +50,14 @@ def check_inputs(study: Study) -> InputSummary:
         loadings = read_loadings(source, study.most_factors)
 
     notes = [book.notes, *([loadings.notes] if loadings else [])]
-    warnings = [warning for note in notes for warning in note.warnings]
+    found, count = [], 0
+    if study.deals.file:
+        deals = read_deals(study.deals, inputs, columns)
+        pipeline = pipeline_of(deals, book)
+        Obligors.of(pipeline.deals).model(loadings, study.model_choice(*study.grid.models()[-1]))
+        notes, found = [*notes, deals.notes], deal_warnings(pipeline, policies)
+        count = len(pipeline.existing)
+    warnings = [warning for note in notes for warning in note.warnings] + found
     warnings += model_warnings(study, book, loadings, positions)
     try:
         study.solver.method_for(study.book.level, len(positions))
@@ -61,10 +70,11 @@ def check_inputs(study: Study) -> InputSummary:
         obligors_digest=Obligors.of(book).digest(),
         obligors=len(book.obligors),
         positions=len(positions),
+        deals=count,
         expected_events=Obligors.of(book).model(None, ModelChoice()).expected_events,
         sector_names=dict(book.sector_names),
-        facts=[fact for note in notes for fact in note.facts],
-        warnings=warnings,
+        facts=list(dict.fromkeys(fact for note in notes for fact in note.facts)),
+        warnings=list(dict.fromkeys(warnings)),
         flags=[flag._asdict() for flag in book_flags(book)],
         margin=inputs.margin,
         obstacle=obstacle,

@@ -1,15 +1,37 @@
 """The study's sections, handed to the readers."""
 
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
 from creditcvar.config.reading import ReadOptions
-from creditcvar.config.sources import FactorsSource
+from creditcvar.config.sources import BookInputs, DealsSource, FactorsSource
+from creditcvar.errors import InputError
 from creditcvar.factors.analysis import fit_factors
 from creditcvar.inputs.book.load import read_book
 from creditcvar.inputs.market.correlations import load_correlations
 from creditcvar.inputs.market.indices import load_indices
 from creditcvar.inputs.market.loadings import load_loadings
-from creditcvar.records import History, Loadings
+from creditcvar.records import Book, History, Loadings, Notes
 
-__all__ = ["read_book", "read_history", "read_loadings"]
+__all__ = ["read_book", "read_deals", "read_history", "read_loadings"]
+
+
+def read_deals(source: DealsSource, of_book: BookInputs, attributes: Sequence[str]) -> Book:
+    """With those of the `attributes` that the file has. Its messages name the keys of `deals`."""
+    inputs = source.inputs(of_book)
+    try:
+        deals = read_book(inputs, attributes, all_attributes=False)
+    except InputError as error:
+        raise InputError(_as_deals(str(error))) from None
+    facts, warnings = (
+        tuple(map(_as_deals, texts)) for texts in (deals.notes.facts, deals.notes.warnings)
+    )
+    return replace(deals, notes=Notes(facts, warnings))
+
+
+def _as_deals(message: str) -> str:
+    return re.sub(r"\bbook\.(?=file|columns|units|read)", "deals.", message)
 
 
 def read_history(source: FactorsSource) -> History:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from creditcvar import __version__
 from creditcvar.atomic import FORMAT_VERSION, replacing
 from creditcvar.stages import costs
+from creditcvar.stages.decisions import PriceDeals, TradeCurve
 from creditcvar.stages.digests import LIBRARIES, library_version
 from creditcvar.stages.factor_tables import FactorTables
 from creditcvar.stages.frontier import SolveFrontier
@@ -72,7 +73,13 @@ class ReportPage(Manifest):
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
         frontier = plan.step(SolveFrontier)
         stage = cls(**dict(plan.step(Manifest).stage), frontier=frontier.digest)
-        needs = plan.steps([Aggregate, FactorTables] if plan.study.most_factors else [Aggregate])
+        study = plan.study
+        shown: dict[type[Stage], object] = {
+            FactorTables: study.most_factors,
+            TradeCurve: study.has_trade_curve,
+            PriceDeals: study.deals.file,
+        }
+        needs = plan.steps([Aggregate, *(tables for tables, wanted in shown.items() if wanted)])
         return Step(
             stage, needs, costs.reporting(plan), extras=[frontier] if plan.with_frontier else []
         )

@@ -13,13 +13,18 @@ from creditcvar.stages.stage import RESULTS, Step, Wildcards
 
 
 class RiskTables(TableWriter):
-    files = table_files("risk_summary", "risk_obligors", "risk_tail")
+    files = table_files("risk_summary", "risk_obligors", "risk_returns", "risk_tail")
     headline: dict[str, Any]
+    hurdle: float
 
     @classmethod
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
         measured = (plan.step(AssessToday, Wildcards.of(case)) for case in plan.study.cases())
-        stage = cls(synthetic=plan.synthetic, headline=plan.study.headline())
+        stage = cls(
+            synthetic=plan.synthetic,
+            headline=plan.study.headline(),
+            hurdle=plan.study.capital.hurdle,
+        )
         return Step(
             stage, [plan.step(LoadPositions), *dict.fromkeys(measured)], costs.reporting(plan)
         )
@@ -30,7 +35,9 @@ class RiskTables(TableWriter):
         from creditcvar.lending.tables.books import assessment_tables
 
         measured = [(s.key, {"current": risk}) for s, risk in job.read_all(Assessment, AssessToday)]
-        tables = assessment_tables(job.read(Positions, LoadPositions), measured, self.headline)
+        tables = assessment_tables(
+            job.read(Positions, LoadPositions), measured, self.headline, self.hurdle
+        )
         self.write(job, {f"risk_{name}": table for name, table in tables.items()})
 
 

@@ -16,18 +16,12 @@ class Aggregate(TableWriter):
     files = table_files(
         *("summary", "solves", "allocations", "allocations_by_rating", "changes", "limits"),
         *("contributions", "contributions_by_sector", "contributions_by_rating"),
-        *(
-            "obligors",
-            "tail",
-            "model_risk",
-            "stress",
-            "stress_tail",
-            "paper_comparison",
-            "paper_scores",
-        ),
+        *("obligors", "returns", "trades", "tail", "model_risk"),
+        *("stress", "stress_tail", "paper_comparison", "paper_scores"),
     )
     compare_with_paper: bool
     headline: dict[str, Any]
+    hurdle: float
 
     @classmethod
     def outputs(cls, study: Study) -> list[str]:
@@ -42,6 +36,7 @@ class Aggregate(TableWriter):
         stage = cls(
             synthetic=plan.synthetic,
             headline=plan.study.headline(),
+            hurdle=plan.study.capital.hurdle,
             compare_with_paper=plan.study.report.compare_with_paper,
         )
         return Step(stage, list(dict.fromkeys(needs)), costs.reporting(plan))
@@ -60,6 +55,7 @@ class Aggregate(TableWriter):
             {s.case: found for s, found in job.read_all(outcomes.Stresses, Stress)},
             [(s.cases, found) for s, found in job.read_all(outcomes.ModelRisk, ModelRisk)],
             self.headline,
+            self.hurdle,
         )
         if self.compare_with_paper:
             tables |= comparison_tables(tables["allocations"], tables["summary"]["seeds"].iloc[0])

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from creditcvar.arrays import Floats
+from creditcvar.inputs.book import charges
 from creditcvar.inputs.book.rows import LoanRows
 from creditcvar.inputs.tables.coded import Coded
 from creditcvar.records import Attribute, Book, Loans, Migration
@@ -22,7 +23,7 @@ def add_up(
     # Sorting by value too makes every sum the same to the last bit in any order of rows.
     labels = [coded.codes for _, coded in sorted(rows.attributes.items())]
     terms, name = (*labels, rates["margin"], rates["lgd"], amount), rows.obligor.codes
-    own = {term: rates[term] for term in ("maturity", "coupon") if term in rates}
+    own = {term: rates[term] for term in ("maturity", "coupon", *charges.HEADERS) if term in rates}
     keys = (*own.values(), *terms, name)
     if rows.nameless:
         valued = () if migration is None else (*own.values(), migration.grade)
@@ -64,4 +65,5 @@ def add_up(
         attributes=loans.attributes,
         loans=loans,
         migration=migration and replace(migration, grade=migration.grade[first]),
+        nameless=rows.nameless,
     )

@@ -18,9 +18,10 @@ from creditcvar.config.sources import (
     RatingsSource,
     RatingsUnits,
 )
-from creditcvar.config.study import ModelSettings
+from creditcvar.config.study import CapitalSettings, ModelSettings
 from creditcvar.errors import InputError
 from creditcvar.inputs.book.add_up import add_up
+from creditcvar.inputs.book.charges import HEADERS, stated_risk_weights
 from creditcvar.inputs.book.counts import COUNT_HEADERS, read_counts
 from creditcvar.inputs.book.headers import USUAL
 from creditcvar.inputs.book.migration import filled_maturities, grades_in_matrix, migration_of
@@ -70,6 +71,7 @@ def load_book(
     maturity: float = 2.5,
     risk_free: float = 0.0,
     pd_floor: float = 0.0,
+    capital: str = "none",
 ) -> Book:
     """Read a book and its ratings. Raises InputError on anything that cannot be used.
 
@@ -99,6 +101,7 @@ def load_book(
         maturity: In years, where the tape gives none.
         risk_free: The rate to which spreads are added.
         pd_floor: The least PD of any obligor.
+        capital: The risk weights of loans without their own: none, irb or standardised.
     """
     _check_rate("model.lgd", lgd, lowest=0)
     _check_rate("model.margin", margin, lowest=-1)
@@ -142,12 +145,15 @@ def load_book(
         "model.",
     )
     terms = model.model_dump(include={"maturity", "risk_free", "pd_floor"})
+    terms["capital"] = checked(CapitalSettings, {"approach": capital}, "capital.").approach
     inputs = BookInputs(book=source, ratings=grades, lgd=lgd, margin=margin, **terms)
     return read_book(inputs, attributes)
 
 
-def read_book(inputs: BookInputs, attributes: Sequence[str] = ()) -> Book:
-    """`load_book`, for a study's sections."""
+def read_book(
+    inputs: BookInputs, attributes: Sequence[str] = (), *, all_attributes: bool = True
+) -> Book:
+    """`load_book`, for a study's sections. Without `all_attributes`, some may be missing."""
     source, journal = inputs.book, Journal(inputs.book.file)
     builtin = builtin_name(source.file, ["builtin:paper"], "book.file")
     if builtin and source.obligors:
@@ -159,10 +165,13 @@ def read_book(inputs: BookInputs, attributes: Sequence[str] = ()) -> Book:
     else:
         tables = _read_tables(source, journal)
     scale, matrix = _read_ratings(inputs.ratings, journal, papers_book=bool(builtin))
+    attributes = [name for name in attributes if all_attributes or tables[0].called(name)]
 
     rows = None if len(tables) > 1 else read_counts(tables[0], source, scale)
     if rows is None:
-        rows = read_tape(tables, source, attributes, scale, migration=matrix is not None)
+        rows = read_tape(
+            tables, source, attributes, scale, migration=matrix is not None, capital=inputs.capital
+        )
     elif attributes:
         raise InputError(
             f"{source.file} is a table of counts, so it has no column {listing(attributes)} for a "
@@ -203,13 +212,18 @@ def _book_of(
     matrix: Transitions | None,
     journal: Journal,
 ) -> Book:
-    terms = {term: rows.rates[term] for term in ("maturity", "coupon") if term in rows.rates}
+    terms = {
+        term: rows.rates[term] for term in ("maturity", "coupon", *HEADERS) if term in rows.rates
+    }
+    if (weights := stated_risk_weights(rows, inputs.capital, journal)) is not None:
+        terms["risk_weight"] = weights
     migration = None
     if matrix is not None:
         grade = grades_in_matrix(rows, matrix.scale, journal)
         migration = migration_of(matrix, grade, inputs, scale, journal)
+    if migration or inputs.capital == "irb":
         terms["maturity"] = filled_maturities(rows, inputs.maturity, journal)
-    elif terms:
+    elif "maturity" in terms:
         terms["maturity"] = np.nan_to_num(terms["maturity"], nan=inputs.maturity)
     model = {"lgd": inputs.lgd, "margin": inputs.margin}
     rates, rating = resolve_terms(rows, scale, model, journal, matrix.scale if matrix else None)
@@ -218,7 +232,7 @@ def _book_of(
             f"model.pd_floor raises the PD of {counted(raised, 'obligor')} to {inputs.pd_floor:g}."
         )
         rates["pd"] = rates["pd"].clip(inputs.pd_floor)
-    return add_up(rows, rating, rates | terms, migration)
+    return replace(add_up(rows, rating, rates | terms, migration), irb=inputs.capital == "irb")
 
 
 def _only(section: type[ReadOptions], options: Options) -> dict[str, Any]:

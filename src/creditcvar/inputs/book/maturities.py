@@ -45,11 +45,11 @@ _LONG, _TOO_LONG = 10, 20
 
 
 def loan_columns(
-    tape: Table, source: BookSource, taken: Collection[int], *, needed: bool
+    tape: Table, source: BookSource, taken: Collection[int], needed: Collection[str]
 ) -> dict[str, int]:
-    """Those of maturity and coupon that the tape has. Unless `needed`, a doubt means none."""
+    """Those `needed` that the tape has; or else its maturity, unless that is in doubt."""
     columns = {}
-    for role in _HEADERS if needed else ("maturity",):
+    for role in needed or ("maturity",):
         header, key = getattr(source.columns, role), f"book.columns.{role}"
         if header is None:
             found = [

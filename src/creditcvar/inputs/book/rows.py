@@ -20,7 +20,7 @@ class LoanRows:
     """Words such as 'line 12' for an entry of `origin`."""
     exposure: Floats | None = None
     rates: Mapping[str, Floats] = field(default_factory=dict)
-    """Those of pd, lgd, margin, maturity and coupon that the file has; NaN where blank."""
+    """Such numbers as pd, lgd, margin and maturity, if the file has them; NaN where blank."""
     day: Integers | None = None
     attributes: Mapping[str, Coded] = field(default_factory=dict)
     nameless: bool = False

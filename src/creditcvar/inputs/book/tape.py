@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from creditcvar.arrays import Flags, Floats, Integers
 from creditcvar.config.sources import BookSource
 from creditcvar.errors import InputError
-from creditcvar.inputs.book import exclusions
+from creditcvar.inputs.book import charges, exclusions
 from creditcvar.inputs.book.exposures import currency_columns, read_exposures
 from creditcvar.inputs.book.join import join_obligors
 from creditcvar.inputs.book.maturities import loan_columns, read_loan_terms
@@ -36,9 +36,12 @@ def read_tape(
     scale: Scale | None,
     *,
     migration: bool,
+    capital: str,
 ) -> LoanRows:
     """The loans of a tape. `tables` are the tape and, if there is one, its file of obligors."""
-    mapped = source.columns.model_dump(exclude_none=True, exclude={"maturity", "coupon"})
+    mapped = source.columns.model_dump(
+        exclude_none=True, exclude={"maturity", "coupon", *charges.HEADERS}
+    )
     roles = find_roles(tables, mapped)
     further = {name: find_field(tables, name, "a policy") for name in attributes}
     selectors = {
@@ -52,9 +55,14 @@ def read_tape(
     currencies = [roles["currency"].column] if "currency" in roles else []
     if "currency" not in mapped and "exposure" in roles:
         currencies = currency_columns(tables[TAPE], _on(TAPE, roles).values())
-    served = ", ".join(f"{role} from {tables[f].title(c)}" for role, (f, c) in roles.items())
-    terms = loan_columns(tables[TAPE], source, _on(TAPE, roles).values(), needed=migration)
-    if migration:
+    charged = charges.charge_columns(tables, source, roles.values(), capital)
+    used += charged.values()
+    served = ", ".join(
+        f"{role} from {tables[f].title(c)}" for role, (f, c) in (roles | charged).items()
+    )
+    needed = ("maturity", "coupon") if migration else ("maturity",) * (capital == "irb")
+    terms = loan_columns(tables[TAPE], source, _on(TAPE, roles).values(), needed)
+    if needed:
         served += "".join(f", {role} from {tables[TAPE].title(c)}" for role, c in terms.items())
         used += [Field(TAPE, column) for column in terms.values()]
     tables[TAPE].journal.say(f"a tape; {served}.")
@@ -70,7 +78,7 @@ def read_tape(
     if "rating" in at:
         rating = read_labels(*at["rating"], blank=True)
         rating = without_marks(rating, scale, tape.journal, worst=source.on_conflict == "worst")
-    rates = _read_rates(at, source, rating)
+    rates = _read_rates(at, source, rating) | charges.read_charges(tables, charged, source)
     if rating is None and "pd" not in rates:
         raise InputError(
             f"{tape.name} has neither ratings nor PDs: its headers are "
@@ -84,7 +92,7 @@ def read_tape(
         origin=np.arange(len(tape)),
         place=tape.line,
         exposure=exposure,
-        rates=rates | read_loan_terms(tape, terms, source, needed=migration),
+        rates=rates | read_loan_terms(tape, terms, source, needed=bool(needed)),
         day=read_dates(*at["date"])[1].astype(np.int64) if "date" in at else None,
         attributes={name: _read_attribute(tables[f], c) for name, (f, c) in further.items()},
         nameless="obligor" not in at,

@@ -79,8 +79,10 @@ class Recorder:
             self._model, lent, self._state_losses, [p.economies for p in self._in_order]
         )
 
-    def contributions(self, lent: Floats, losses: Floats, tail: Tail) -> tuple[Floats, Floats]:
-        """Before margins, scaled to add up to the sample's CVaR; and their standard errors."""
+    def contributions(
+        self, lent: Floats, losses: Floats, tail: Tail
+    ) -> tuple[Floats, Floats, Floats]:
+        """Before margins, scaled to add up to the sample's CVaR; their errors; and the slopes."""
         (var, cvar), weights, pieces = tail.measure(losses), tail.weights, self._in_order
         width = _TIE * (abs(cvar) or float((lent * self._state_losses[:, 0]).max()) or 1.0)
         excess = losses - tail.smoothed_var(losses, var, width)
@@ -92,7 +94,7 @@ class Recorder:
             np.zeros(count),
             np.zeros(count),
         )
-        total = np.zeros(len(lent))
+        total, gradient = np.zeros((2, len(lent)))
         for batch in range(count):
             own = pieces[batch::count]
             rows = np.concatenate([np.arange(p.rows.start, p.rows.stop) for p in own])
@@ -105,9 +107,10 @@ class Recorder:
                 scaled = weights[first] * (len(piece.economies) / known)
                 slope += slopes.from_events(kept, excess[first], scaled)
             parts[batch], total = lent * slope, total + lent * slope
+            gradient += slope
             beyond[batch], sizes[batch] = weights[rows] @ (losses[rows] - var).clip(0), len(rows)
         if not total.sum():
-            return total, np.zeros(len(lent))
+            return total, np.zeros(len(lent)), gradient
 
         # To first order, a batch moves an obligor's share of the total, and moves CVaR itself.
         share, variance = total / total.sum(), np.zeros(len(lent))
@@ -115,4 +118,5 @@ class Recorder:
             variance += (
                 cvar * (part - share * part.sum(dtype=float)) / total.sum() + share * moved
             ) ** 2
-        return cvar * share, np.sqrt(variance * count / max(count - 1, 1))
+        errors = np.sqrt(variance * count / max(count - 1, 1))
+        return cvar * share, errors, gradient * (cvar / total.sum())

@@ -17,7 +17,7 @@ _TINY = 1e-300
 
 
 @inlined
-def _normal_cdf(x: float, table: Reals) -> float:
+def normal_cdf(x: float, table: Reals) -> float:
     place = min(max((x - X_LOW) * X_STEPS, 0.0), float(TABLE_SIZE))
     cell = int(place)
     return table[cell] + (place - cell) * (table[cell + 1] - table[cell])
@@ -86,7 +86,7 @@ def sweep(
             for g in range(sides):
                 shift = systematic[i * sides + g]
                 for c in range(curve_start[g], curve_start[g + 1]):
-                    p = w * _normal_cdf(threshold[c] * s - shift, table)
+                    p = w * normal_cdf(threshold[c] * s - shift, table)
                     mass[c] += p
                     moment[c] += p * x
             rank += 1
@@ -160,7 +160,7 @@ def leave_own_loss_out(
                     step = _tail(without + jump, term_width[t]) - _tail(x + jump, term_width[t])
                     if step != 0.0:
                         below = threshold[t] * scale[i] - systematic[i * sides + side[t]]
-                        change += step * value[t] * _normal_cdf(below, table)
+                        change += step * value[t] * normal_cdf(below, table)
                 if cyclical and events[k] == j * states:
                     # The term has one LGD for all economies. Its own defaults measure the error.
                     change += own * (
@@ -187,5 +187,5 @@ def add_up_means(
         for g in range(sides):
             shift = systematic[i * sides + g]
             for c in range(curve_start[g], curve_start[g + 1]):
-                total += per_curve[c] * _normal_cdf(threshold[c] * scale[i] - shift, table)
+                total += per_curve[c] * normal_cdf(threshold[c] * scale[i] - shift, table)
         losses[i] = total

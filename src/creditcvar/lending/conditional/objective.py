@@ -72,7 +72,7 @@ class SampledCvar:
         self.tail = Tail.of(len(economies), confidence, None, ratios)
 
     def at(self, shares: Floats) -> Point:
-        positions, weights = self._positions, self.tail.weights
+        positions, weights = self._positions, np.ascontiguousarray(self.tail.weights)
         lent = positions.lent(shares)
         losses = np.concatenate(
             [

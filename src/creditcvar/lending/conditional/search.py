@@ -17,6 +17,7 @@ from creditcvar.config.study import sample_size
 from creditcvar.errors import InfeasibleError
 from creditcvar.lending.conditional.objective import Point, SampledCvar
 from creditcvar.lending.conditional.slopes import Estimator
+from creditcvar.lending.conflicts import NET_MARGIN
 from creditcvar.lending.outcomes import SeedOptimum
 from creditcvar.lending.problem import AllocationProblem
 from creditcvar.optimize.descent import Descent, descend
@@ -29,7 +30,6 @@ from creditcvar.scenarios.block import Seed, Stream
 from creditcvar.scenarios.proposal import Proposal
 from creditcvar.scenarios.sobol import SobolSimulator
 
-_RETURN = "(net margin)"
 _PLAIN_SHARE = 1 / 8
 """A large name's default reaches the tail from an ordinary year, so those are needed too."""
 _ROUGH_PART, _LEAST_ROUGH_SAMPLE = 16, 1024
@@ -49,16 +49,31 @@ class Search:
     def __init__(self, problem: AllocationProblem, scenarios: int, seed: Seed) -> None:
         self._problem, self._seed, positions = problem, seed, problem.positions
         self._size = sample_size(scenarios, problem.model.expected_events)
-        self._estimator, self._returns = (
-            Estimator(problem.model, positions.state_losses),
-            positions.net_margin,
-        )
-        limits = problem.limits
-        limits = replace(limits, rows=[*limits.rows, Limit(_RETURN, self._returns)])
-        self._trades = Trades.of(limits, len(positions))
+        self._returns, limits = positions.net_margin, problem.limits
+        limits = replace(limits, rows=[*limits.rows, Limit(NET_MARGIN, self._returns)])
+        self._trades = Trades.of(limits, len(positions), NET_MARGIN)
         self._proposal: Proposal | None = None
         self._row_prices: Floats | None = None
         self._least_scale, self._steps = 0.0, 0
+
+    @cached_property
+    def _estimator(self) -> Estimator:
+        return Estimator(self._problem.model, self._problem.positions.state_losses)
+
+    def net_margin(self, shares: Floats) -> float:
+        return float(self._returns @ shares) - self._trades.cost(shares)
+
+    def _cvar(self, point: Point) -> float:
+        return point.cvar + self._trades.cost(point.shares)
+
+    def optimum_on(self, sample: SampledCvar, start: Floats) -> tuple[Floats, float]:
+        """The shares and their CVaR on a given sample, unchecked. A cap may be missed."""
+        point, cap = sample.at(start), self._problem.constraints.max_cvar
+        if cap is None:
+            point = self._descend(sample, point, -math.inf, _TOLERANCE).point
+        else:
+            point = self._within_cap(sample, point, -math.inf, _TOLERANCE, cap)[0].point
+        return point.shares, self._cvar(point)
 
     def optimum(
         self, *, cap: float | None = None, target: float = -math.inf, start: Floats | None = None
@@ -80,11 +95,11 @@ class Search:
             else:
                 found, target = self._within_cap(sample, point, target, tolerance, cap)
             shares = found.point.shares
-        point = found.point
-        if cap is not None and point.cvar > cap:
+        point, cvar = found.point, self._cvar(found.point)
+        if cap is not None and cvar > cap:
             raise InfeasibleError(
                 f"Policy {self._problem.constraints.name!r}: max_cvar {cap:g} cannot be met: the "
-                f"least CVaR is about {point.cvar:.4g}. Raise max_cvar, or relax another limit."
+                f"least CVaR is about {cvar:.4g}. Raise max_cvar, or relax another limit."
             )
         effective = sample.tail.effective_count(
             point.excess, sample.tail.value_at_risk(point.excess)
@@ -95,9 +110,9 @@ class Search:
         return SeedOptimum(
             seed=int(np.min(self._seed)),
             shares=shares,
-            cvar=point.cvar,
-            var=point.var,
-            lower_bound=min(bound, point.cvar),
+            cvar=cvar,
+            var=point.var + self._trades.cost(shares),
+            lower_bound=min(bound, cvar),
             rounds=self._steps,
             seconds=perf_counter() - began,
             effective_tail_scenarios=effective,
@@ -113,19 +128,21 @@ class Search:
         for size in (max(self._size // _CHECK_PART, _LEAST_ROUGH_SAMPLE), self._size):
             fresh = self._sample(shares, size, Stream.CHECK, aimed=False).at(shares)
             bound = self._least_along(fresh.gradient, target)
-            gap = max(float(fresh.gradient @ shares) - bound, 0.0) / fresh.scale
+            gap = (
+                max(fresh.gradient @ shares + self._trades.cost(shares) - bound, 0.0) / fresh.scale
+            )
             if gap <= _NARROW_GAP:
                 break
         return gap, self._least_along(fresh.gradient, -math.inf) if capped else bound
 
     @cached_property
     def _top(self) -> Vertex:
-        return minimize_linear(self._trades.region, self._trades.per_variable(-self._returns))
+        return minimize_linear(self._trades.region, self._trades.slope(-self._returns))
 
     @cached_property
     def highest_return(self) -> float:
         """Just inside the limits, so that a step still has room."""
-        top = self._returns @ self._trades.weights(self._top.point)
+        top = self.net_margin(self._trades.weights(self._top.point))
         return float(top - _INSET * np.abs(self._returns).max())
 
     def _sample(self, shares: Floats, size: int, stream: Stream, aimed: bool = True) -> SampledCvar:
@@ -146,7 +163,7 @@ class Search:
         return SampledCvar(self._estimator, positions, drawn, problem.confidence, self._least_scale)
 
     def _with(self, target: float) -> Trades:
-        return self._trades.with_minimum(_RETURN, self._returns, target)
+        return self._trades.with_minimum(NET_MARGIN, self._returns, target)
 
     def _descend(
         self, sample: SampledCvar, point: Point, target: float, tolerance: float
@@ -157,7 +174,7 @@ class Search:
 
     def _slope(self, found: Descent[Point]) -> float:
         """Of the least CVaR, in the net margin required."""
-        row = self._trades.region.named_rows[_RETURN]
+        row = self._trades.region.named_rows[NET_MARGIN]
         return float(found.row_prices[row] / self._trades.region.row_unit[row])
 
     def _within_cap(
@@ -171,19 +188,17 @@ class Search:
         for _ in range(_MOST_TARGETS):
             found = self._descend(sample, point, target, tolerance)
             point, slope = found.point, self._slope(found)
-            reached, slack = (
-                float(self._returns @ point.shares),
-                _CAP_SLACK * tolerance * point.scale,
-            )
-            if point.cvar <= cap:
+            reached, cvar = self.net_margin(point.shares), self._cvar(point)
+            slack = _CAP_SLACK * tolerance * point.scale
+            if cvar <= cap:
                 met, best = max(target, reached), (found, target)
-                if point.cvar >= cap - slack or target >= self.highest_return:
+                if cvar >= cap - slack or target >= self.highest_return:
                     return best
             elif slope <= 0:
                 return best or (found, target)
             else:
                 missed = target
-            room = cap - slack / 2 - point.cvar
+            room = cap - slack / 2 - cvar
             guess = target + room / slope if slope > 0 else met + 0.1 * (self.highest_return - met)
             target = min(guess if met < guess < missed else (met + missed) / 2, self.highest_return)
             if best and missed - met < _INSET * np.abs(self._returns).max():
@@ -193,7 +208,7 @@ class Search:
 
     def _least_along(self, gradient: Floats, target: float) -> float:
         trades = self._with(target)
-        least = minimize_linear(trades.region, trades.per_variable(gradient))
+        least = minimize_linear(trades.region, trades.slope(gradient))
         return float(gradient @ trades.reference + trades.unit * least.lower_bound)
 
     def _prices(self, found: Descent[Point], target: float, cap: float | None) -> Prices:
@@ -206,6 +221,6 @@ class Search:
             prices, rate = trades.prices(top, -self._returns, self._top.row_prices), -1.0
         elif cap is not None:
             rate = -1 / self._slope(found)
-        limits = {name: rate * price for name, price in prices.limits.items() if name != _RETURN}
+        limits = {name: rate * price for name, price in prices.limits.items() if name != NET_MARGIN}
         on_cap = 0.0 if cap is None or slack else -rate
         return Prices(limits, rate * prices.lower, rate * prices.upper, on_cap)

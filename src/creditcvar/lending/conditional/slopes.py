@@ -31,7 +31,7 @@ _NONE = np.empty(0)
 
 
 @cache
-def _normal_table() -> Floats:
+def normal_table() -> Floats:
     return ndtr(kernels.X_LOW + np.arange(kernels.TABLE_SIZE + 2) / kernels.X_STEPS)
 
 
@@ -76,7 +76,7 @@ def mean_losses(
     for points, losses in zip(economies, parts, strict=True):
         scenarios = model.threshold_scale(points), model.sides(points).ravel()
         kernels.add_up_means(
-            _normal_table(), *scenarios, curves.start, curves.threshold, per_curve, losses
+            normal_table(), *scenarios, curves.start, curves.threshold, per_curve, losses
         )
     return np.concatenate(parts)
 
@@ -179,7 +179,7 @@ class Slopes:
         relevant = np.flatnonzero(excess > self._edge.min(initial=0))
         chance, density = np.zeros((2, len(slices.loss)))
         kernels.sweep(
-            _normal_table(),
+            normal_table(),
             relevant[np.argsort(-excess[relevant])],
             excess,
             weight,
@@ -209,7 +209,7 @@ class Slopes:
         assert block is not None
         reach = self._lent * estimator.reach
         kernels.leave_own_loss_out(
-            _normal_table(),
+            normal_table(),
             self._width,
             excess,
             weight,

@@ -8,6 +8,7 @@ import pandas as pd
 from creditcvar.lending.outcomes import Assessment
 from creditcvar.lending.positions import Positions
 from creditcvar.lending.tables.obligors import concentration, obligor_table
+from creditcvar.lending.tables.returns import returns_table
 from creditcvar.lending.tables.rows import Key, stacked, stacked_by_name, tail_rows
 
 Books = Mapping[str, Assessment]
@@ -18,38 +19,49 @@ _MOST_OBLIGOR_ROWS = 500_000
 
 
 def assessment_tables(
-    positions: Positions, measured: Sequence[tuple[Key, Books]], headline: Key
+    positions: Positions, measured: Sequence[tuple[Key, Books]], headline: Key, hurdle: float
 ) -> dict[str, pd.DataFrame]:
     parts = []
     for key, books in measured:
         summary = {"positions": len(positions), **risk_columns(positions, books)}
         summary |= make_up_columns(positions, books)
         parts.append((key, {"summary": pd.DataFrame([summary]), **book_tables(positions, books)}))
-    return stacked_by_name(parts) | {"obligors": obligors_of_cases(positions, measured, headline)}
+    return stacked_by_name(parts) | obligor_tables(positions, measured, headline, hurdle)
 
 
-def obligors_of_cases(
-    positions: Positions, measured: Sequence[tuple[Key, Books]], headline: Key
-) -> pd.DataFrame:
+def obligor_tables(
+    positions: Positions, measured: Sequence[tuple[Key, Books]], headline: Key, hurdle: float
+) -> dict[str, pd.DataFrame]:
     if len(measured) * len(positions.of_obligor) > _MOST_OBLIGOR_ROWS:
         measured = [(key, books) for key, books in measured if key.items() <= headline.items()]
-    return stacked((key, obligor_table(positions, books)) for key, books in measured)
+    obligors = stacked((key, obligor_table(positions, books, hurdle)) for key, books in measured)
+    return {"obligors": obligors, "returns": returns_table(obligors, hurdle)}
 
 
 def make_up_columns(positions: Positions, books: Books) -> dict[str, float]:
-    """Of `summary`: how concentrated each book is, and what kind of loss its risk is."""
+    """Of `summary`: each book's concentration, kinds of loss, and risk-weighted assets."""
     return {
         f"{'current_' * (book == 'current')}{name}": value
         for book in sorted(books, reverse=True)
-        for name, value in (concentration(positions, books[book]) | by_cause(books[book])).items()
+        for part in (
+            concentration(positions, books[book]),
+            by_cause(books[book]),
+            _rwa(positions, books[book]),
+        )
+        for name, value in part.items()
     }
 
 
+def _rwa(positions: Positions, risk: Assessment) -> dict[str, float]:
+    weights = positions.risk_weight
+    return {"rwa": math.nan if weights is None else float(weights @ positions.lent(risk.shares))}
+
+
 def by_cause(risk: Assessment) -> dict[str, float]:
-    """The two parts of CVaR are before margin: less that, they add up to it."""
+    """The two parts of CVaR are before margin and the cost of trading."""
     return {
         "migration_loss": risk.migration_loss,
-        "cvar_from_defaults": risk.cvar + risk.margin - risk.cvar_from_migration,
+        "cvar_from_defaults": risk.cvar + risk.margin - risk.trade_cost - risk.cvar_from_migration,
         "cvar_from_migration": risk.cvar_from_migration,
     }
 

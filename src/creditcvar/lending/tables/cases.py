@@ -15,6 +15,7 @@ from creditcvar.lending.positions import Positions
 from creditcvar.lending.tables.books import Books, book_tables, make_up_columns, risk_columns
 from creditcvar.lending.tables.limits import limit_table
 from creditcvar.lending.tables.rows import spread, stacked_by_name
+from creditcvar.lending.tables.trades import gain_kept, moved, trade_table
 
 
 def recommendation_tables(
@@ -32,14 +33,15 @@ def recommendation_tables(
 def _tables_of(
     positions: Positions, constraints: Constraints, result: Recommendation
 ) -> dict[str, pd.DataFrame]:
-    by_seed = np.array([optimum.shares for optimum in result.optima])
+    by_seed = np.array([one.shares for one in ([result.whole] if result.whole else result.optima)])
     books = {"current": result.current, "recommended": result.recommended}
     return {
         "summary": pd.DataFrame([_summary(positions, constraints, result, books)]),
-        "solves": _solves(positions, result),
+        "solves": _solves(positions, constraints, result),
         "allocations": _allocations(positions, by_seed),
         "allocations_by_rating": _by_rating(positions, by_seed),
         "changes": _changes(positions, result.recommended.shares),
+        "trades": trade_table(positions, constraints, result),
         "limits": limit_table(constraints, result),
         **book_tables(positions, books),
     }
@@ -52,10 +54,8 @@ def _summary(
     minimised = np.array([optimum.cvar for optimum in result.optima])
     effective = np.mean([optimum.effective_tail_scenarios for optimum in result.optima])
     by_lp = any(optimum.method != "conditional" for optimum in result.optima)
-    shares, by_seed = (
-        result.recommended.shares,
-        np.array([optimum.shares for optimum in result.optima]),
-    )
+    shares, by_seed = result.recommended.shares, np.array([one.shares for one in result.optima])
+    apart, best = np.abs(by_seed - by_seed.mean(axis=0)).sum(axis=1).mean() / 2, result.unrestricted
     low, high = (math.nan, math.nan) if capped else result.optimum_interval()
     return {
         "objective": "max_margin" if capped else "min_cvar",
@@ -71,20 +71,24 @@ def _summary(
             effective < (SCENARIOS_PER_POSITION * len(positions) if by_lp else LEAST_TAIL)
         ),
         "converged": all(optimum.converged for optimum in result.optima),
-        "seed_spread": np.abs(by_seed - shares).sum(axis=1).mean() / 2
-        if len(by_seed) > 1
-        else math.nan,
+        "seed_spread": apart if len(by_seed) > 1 else math.nan,
         "turnover": np.abs(shares - positions.current).sum() / 2,
         **make_up_columns(positions, books),
+        "trade_cost": result.recommended.trade_cost,
+        "trades": int(moved(positions, shares).sum()),
+        "gain_kept": gain_kept(result.recommended, result.current, best, capped=capped)
+        if best
+        else math.nan,
     }
 
 
-def _solves(positions: Positions, result: Recommendation) -> pd.DataFrame:
+def _solves(positions: Positions, constraints: Constraints, result: Recommendation) -> pd.DataFrame:
     names = ("seed", "cvar", "var", "lower_bound", "rounds", "seconds")
     return pd.DataFrame(
         {name: getattr(optimum, name) for name in names}
         | {
-            "net_margin": positions.net_margin @ optimum.shares,
+            "net_margin": positions.net_margin @ optimum.shares
+            - constraints.costs(optimum.shares).sum(),
             "effective_tail_scenarios": optimum.effective_tail_scenarios,
         }
         | {name: getattr(optimum, name) for name in ("method", "sample_size", "gap", "converged")}

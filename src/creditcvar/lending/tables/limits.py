@@ -31,10 +31,14 @@ def limit_table(constraints: Constraints, result: Recommendation) -> pd.DataFram
     if (cap := constraints.max_cvar) is not None:
         rows[CVAR_CAP] = (CVAR_CAP, "whole book", "max", cap, *(b.cvar for b in books))
     table = pd.DataFrame(list(rows.values()), columns=list(_TYPES)).astype(_TYPES)
-    prices = np.array([[optimum.shadow_prices[name] for name in rows] for optimum in result.optima])
+    solved = [result.whole] if result.whole else result.optima
+    prices = np.array([[one.shadow_prices.get(name, 0) for name in rows] for one in solved])
     prices = np.where(
         np.abs(prices) * table["bound"].abs().clip(1e-3).to_numpy() > _NO_PRICE, prices, 0
     )
+    whole = table["limit"].isin([limit.key for limit in constraints.items if limit.is_whole])
     return table.assign(
-        binds=prices.any(axis=0), shadow_price=prices.mean(axis=0), shadow_price_std=spread(prices)
+        binds=np.where(whole, np.isclose(table["use"], table["bound"]), prices.any(axis=0)),
+        shadow_price=np.where(whole, np.nan, prices.mean(axis=0)),
+        shadow_price_std=spread(prices),
     )

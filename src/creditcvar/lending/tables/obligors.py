@@ -8,9 +8,12 @@ import pandas as pd
 
 from creditcvar.lending.outcomes import Assessment
 from creditcvar.lending.positions import Positions
+from creditcvar.lending.tables.returns import capital_columns, with_returns
 
 
-def obligor_table(positions: Positions, books: Mapping[str, Assessment]) -> pd.DataFrame:
+def obligor_table(
+    positions: Positions, books: Mapping[str, Assessment], hurdle: float
+) -> pd.DataFrame:
     money = math.nan if positions.exposure is None else positions.exposure
     lent = {book: positions.lent(risk.shares) for book, risk in books.items()}
     columns = {"obligor": np.array(positions.names, object)}
@@ -23,8 +26,9 @@ def obligor_table(positions: Positions, books: Mapping[str, Assessment]) -> pd.D
     for book, risk in books.items():
         columns[f"{book}_contribution"] = risk.obligor_contributions
         columns[f"{book}_contribution_se"] = risk.obligor_contributions_se
+    columns |= capital_columns(positions, books["current"])
     order = np.argsort(positions.of_obligor, kind="stable")
-    return pd.DataFrame({name: values[order] for name, values in columns.items()})
+    return with_returns(pd.DataFrame({name: each[order] for name, each in columns.items()}), hurdle)
 
 
 def concentration(positions: Positions, risk: Assessment) -> dict[str, float]:

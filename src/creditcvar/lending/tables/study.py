@@ -8,7 +8,7 @@ from creditcvar.config.case import Case
 from creditcvar.lending.constraints import Constraints
 from creditcvar.lending.outcomes import ModelRisk, Recommendation, Stresses
 from creditcvar.lending.positions import Positions
-from creditcvar.lending.tables.books import obligors_of_cases
+from creditcvar.lending.tables.books import obligor_tables
 from creditcvar.lending.tables.cases import recommendation_tables
 from creditcvar.lending.tables.rows import Key
 from creditcvar.lending.tables.sensitivity import model_risk_table, stress_tables
@@ -21,6 +21,7 @@ def study_tables(
     stresses: Mapping[Case, Stresses],
     model_risks: Sequence[tuple[Sequence[Case], ModelRisk]],
     headline: Key,
+    hurdle: float,
 ) -> dict[str, pd.DataFrame]:
     books = [
         (case.model_dump(), {"current": found.current, "recommended": found.recommended})
@@ -28,7 +29,7 @@ def study_tables(
     ]
     return {
         **recommendation_tables(positions, policies, recommendations),
-        "obligors": obligors_of_cases(positions, books, headline),
+        **obligor_tables(positions, books, headline, hurdle),
         "model_risk": model_risk_table(model_risks),
         **stress_tables([(case.model_dump(), found) for case, found in stresses.items()]),
     }

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from creditcvar.atomic import replacing
 from creditcvar.errors import InputError, suggest
-from creditcvar.reporting.charts import allocation, books, factors, models, paper
+from creditcvar.reporting.charts import allocation, books, factors, models, paper, trades
 from creditcvar.reporting.charts.shapes import Chart
 from creditcvar.reporting.figures.layout import draw
 from creditcvar.reporting.figures.style import house_style
@@ -21,6 +21,7 @@ FIGURES: dict[str, Callable[[Results], Chart]] = {
     "stress": books.stress,
     "paper_comparison": paper.paper_comparison,
     "frontier": books.frontier,
+    "trade_curve": trades.trade_curve,
     "tail_positions": paper.tail_positions,
     "algorithm_timings": paper.algorithm_timings,
 }

@@ -18,7 +18,7 @@ _MEASURES = (
     ),
     ("Margin\nearned in the year", "current_margin", "margin"),
     ("Expected loss\nmean loss from defaults", "current_expected_loss", "expected_loss"),
-    ("Net margin\nmargin less mean loss", "current_net_margin", "net_margin"),
+    ("Net margin\nmargin less mean loss and costs", "current_net_margin", "net_margin"),
 )
 
 
@@ -104,6 +104,11 @@ def measures(results: Results) -> Table:
     for name, before, after in _MEASURES:
         rows.append((name, before, after))
         rows += [(label, f"current_{c}", c) for label, c in migration.rows_after(results, before)]
+    if row.get("trade_cost"):
+        row = pd.concat([row, pd.Series({"current_trade_cost": 0.0})])
+        rows.insert(-1, ("Cost of trading\npaid this year", "current_trade_cost", "trade_cost"))
+    if pd.notna(row.get("rwa")):
+        rows.append(("Risk-weighted assets\nfor regulatory capital", "current_rwa", "rwa"))
     return Table(
         f"Risk and margin for one year, in {units(exposure)}",
         ["Measure", sentence_case(current_name(results)), "Recommended", "Change"],

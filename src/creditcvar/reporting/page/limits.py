@@ -31,9 +31,13 @@ _SUBJECTS = {
     "max_expected_loss": "expected loss",
     "max_turnover": "turnover (lending moved)",
     "max_cvar": "CVaR",
+    "max_rwa": "risk-weighted assets",
+    "max_trades": "the number of trades",
+    "min_trade": "each trade",
     "position_range.min": "each position",
     "position_range.max": "each position",
 }
+_WHOLE_UNITS = {"max_trades": "", "min_trade": " in money"}
 _BASIS_POINT = 1e-4
 _STEP_FROM_ZERO = 0.01
 
@@ -53,8 +57,8 @@ def binding(results: Results) -> Table:
 
 def every(results: Results) -> Table:
     return Table(
-        "In % of the book, or × the current position. A limit on every position shows the one "
-        "closest to it",
+        "Mostly in % of the book, or × the current position. A limit on every position shows "
+        "the one closest to it",
         ["Limit", sentence_case(current_name(results)), "Recommended", "Binds"],
         [
             [
@@ -99,20 +103,27 @@ def _label(results: Results, limit: Any) -> str:
 def _rule(results: Results, limit: Any) -> str:
     if limit.limit == "max_sector_share":
         subject = f"lending to {sector_name(results, limit.selection)}"
+    elif limit.limit.startswith("ranges"):
+        subject = f"each position in “{limit.selection}”"
     else:
         subject = _SUBJECTS.get(limit.limit, f"lending to “{limit.selection}”")
     side = "at most" if limit.side == "max" else "at least"
     unit = " its current size" if is_multiple(limit.limit) else " of the book"
+    unit = _WHOLE_UNITS.get(limit.limit, unit)
     return f"{subject} {side} {_setting(limit, limit.bound)}{unit}"
 
 
 def _setting(limit: Any, value: float) -> str:
+    if limit.limit in _WHOLE_UNITS:
+        return f"{value:,.10g}"
     return f"{exact(value)}×" if is_multiple(limit.limit) else exact_percent(value)
 
 
 def _measured(limit: Any, use: float) -> str:
     if pd.isna(use):
         return MISSING
+    if limit.limit in _WHOLE_UNITS:
+        return _setting(limit, round(use, 2))
     return f"{decimal(use, 2)}×" if is_multiple(limit.limit) else percent(use)
 
 
@@ -121,6 +132,13 @@ def _use(limit: Any, use: float) -> str:
 
 
 def _cost(limit: Any, summary: pd.Series) -> str:
+    if limit.limit in _WHOLE_UNITS:
+        lost = 1 - summary["gain_kept"]
+        return (
+            MISSING
+            if pd.isna(lost)
+            else f"Whole decisions give up {max(lost, 0):.0%} of the gain in all."
+        )
     step = _step(limit.bound) * (1 if limit.side == "max" else -1)
     # The optimum is convex in the bound, so its slope overstates a gain and understates a loss.
     verb, extent = "Easing", "up to"

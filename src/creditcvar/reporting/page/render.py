@@ -7,6 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescap
 from creditcvar.atomic import replacing
 from creditcvar.reporting import provenance, words
 from creditcvar.reporting.charts import books, factors, models, paper, shapes
+from creditcvar.reporting.charts import trades as trade_charts
 from creditcvar.reporting.page import (
     answer,
     evidence,
@@ -14,7 +15,9 @@ from creditcvar.reporting.page import (
     limits,
     migration,
     positions,
+    returns,
     today,
+    trades,
 )
 from creditcvar.reporting.page.embedded_font import font_face
 from creditcvar.reporting.page.picker import picker
@@ -81,7 +84,10 @@ def _templates() -> Environment:
         positions=positions,
         provenance=provenance,
         shapes=shapes,
+        returns=returns,
         today=today,
+        trades=trades,
+        trade_charts=trade_charts,
         words=words,
     )
     templates.tests["plot"] = lambda panel: isinstance(panel, shapes.Plot)

@@ -41,3 +41,14 @@ def of_book(fraction: float, exposure: float, places: int = 3) -> str:
 
 def units(exposure: float) -> str:
     return "% of the book" + ("" if pd.isna(exposure) else ", with money below")
+
+
+def amount(fraction: float, exposure: float, *, signed: bool = False) -> str:
+    """A cell in money or, without exposures, in percent of the book."""
+    if pd.isna(exposure):
+        return percent(fraction, signed=signed)
+    return money(fraction, exposure, signed=signed)
+
+
+def amounts_in(exposure: float) -> str:
+    return "% of the book" if pd.isna(exposure) else "money"

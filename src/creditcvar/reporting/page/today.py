@@ -52,6 +52,8 @@ def measures(results: Results) -> Table:
     for name, column in _MEASURES:
         rows.append((name, column))
         rows += [(label, f"current_{c}") for label, c in migration.rows_after(results, column)]
+    if pd.notna(row.get("current_rwa")):
+        rows.append(("Risk-weighted assets\nfor regulatory capital", "current_rwa"))
     return Table(
         f"For one year, in {units(row['exposure'])}. Simulation noise in CVaR is within "
         f"± {percent(Z_95 * row['current_cvar_se'])}, with 95% confidence",

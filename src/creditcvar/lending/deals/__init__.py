@@ -1,0 +1,1 @@
+"""Pricing proposed loans, each alone against today's book."""

@@ -1,0 +1,76 @@
+from creditcvar.stages.decisions import PriceDeals, TradeCurve
+from creditcvar.stages.figures import DrawTradeCurve
+
+HEADLINE_POLICY = policy_slug(HEADLINE["policy"])
+
+
+rule trade_curve:
+    """The headline case's gain, with fewer and more trades allowed."""
+    input:
+        obligors="results/work/obligors.parquet",
+        loadings=branch(HEADLINE["factors"] > 0, "results/work/loadings.parquet"),
+        positions="results/work/positions.parquet",
+        policy=expand("results/work/policies/{policy}.parquet", policy=HEADLINE_POLICY),
+        recommendation=expand(
+            "results/work/recommendations/m{factors}_g{gamma}/{policy}/n{scenarios}.parquet",
+            **HEADLINE | {"policy": HEADLINE_POLICY},
+        ),
+    output:
+        csv=captioned("results/tables/trade_curve.csv", "Tables"),
+        stored="results/work/tables/trade_curve.parquet",
+    log:
+        "results/logs/trade_curve.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources_of(TradeCurve),
+    params:
+        command=command(TradeCurve),
+    shell:
+        RUN
+
+
+rule draw_trade_curve:
+    """The gain against the number of trades."""
+    input:
+        "results/work/tables/trade_curve.parquet",
+    output:
+        png="results/figures/trade_curve.png",
+        svg=captioned("results/figures/trade_curve.svg", "Figures"),
+    log:
+        "results/logs/draw_trade_curve.log",
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources_of(DrawTradeCurve),
+    params:
+        command=command(DrawTradeCurve),
+    shell:
+        RUN
+
+
+rule price_deals:
+    """Each proposed loan against today's book, under every model."""
+    input:
+        files=deal_files,
+        loadings=branch(study.most_factors > 0, "results/work/loadings.parquet"),
+    output:
+        csv=captioned("results/tables/deals.csv", "Tables"),
+        stored="results/work/tables/deals.parquet",
+    log:
+        "results/logs/price_deals.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources_of(PriceDeals),
+    params:
+        command=command(PriceDeals),
+    shell:
+        RUN
+
+
+DECISION_TABLES = [
+    *(rules.trade_curve.output if study.has_trade_curve else []),
+    *(rules.price_deals.output if study.deals.file else []),
+]
