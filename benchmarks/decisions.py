@@ -25,14 +25,14 @@ def part_of_the_exact_gain(names: int, trades: int, seed: int) -> float:
     book, costs = books.lumpy_book(names, seed=seed), _COSTS if seed % 2 else {}
     assert book.exposure is not None
     today, least = book.exposure / book.exposure.sum(), 0.3 / names * (seed % 3 == 0)
-    drawn = simulate(book, books.LOADINGS, **books.MODEL, scenarios=2000, seed=seed)
+    drawn = simulate(book, books.LOADINGS, **books.MODEL, scenarios=1000, seed=seed)
     losses = drawn.defaults.toarray() * book.lgd - book.margin
     size = least * book.exposure.sum() or None
     policy = Policy(max_trades=trades, min_trade=size, trade_cost=costs, position_range=(0, 3))
     ours = optimize_book(book, drawn, policy, level="obligor", confidence=0.95).solution.cvar
     rates = costs.get("buy", 0), costs.get("sell", 0)
     best = best_trades(losses, 0.95, today, most=trades, least=least, costs=rates, upper=3 * today)
-    before = cvar(losses, today, confidence=0.95)
+    before = cvar(losses @ today, confidence=0.95)
     return float((before - ours) / (before - best))
 
 

@@ -40,7 +40,7 @@ def test_each_loan_has_its_own_maturity_or_its_own_weight(tmp_path):
     expected = 0.75 * irb_weights(0.01, 0.45, 1, np.nan) + 0.25 * 0.35
     assert risk_weights(read(tmp_path, text, capital="irb")) == pytest.approx([expected])
     assert risk_weights(read(tmp_path, text)) is None
-    with pytest.raises(InputError, match="line 2: the risk weight is blank"):
+    with pytest.raises(InputError, match=r"line 2.*is blank"):
         read(tmp_path, text, columns={"risk_weight": "Risk weight"})
 
 

@@ -17,7 +17,7 @@ LOANS = "".join(
     for j in range(12)
 )
 DEALS = {
-    "new": "newcomer,b,B,90,0.05,0.7,0.06,6,north\n",
+    "new": "newcomer,b,B,90,0.05,0.7,0.06,7,north\n",
     "old": "synthetic 11,c,B,60,0.04,0.3,0.01,8,south\n",
 }
 

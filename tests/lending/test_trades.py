@@ -116,20 +116,25 @@ def test_many_names_meet_the_count_and_size_exactly_and_more_trades_gain_more(li
     assert curve["gain_kept"][3] == result.summary["gain_kept"][0]
 
 
-@METHODS
-def test_the_prices_of_capital_and_of_a_range_are_what_easing_them_gains(method):
+def test_the_prices_of_capital_and_of_a_range_are_what_easing_them_gains():
     book = replace(lumpy_book(60, 0.04), irb=True)
-    rwa = 0.85 * risk_weights(book) @ book.exposure / book.exposure.sum()
+    rwa = 0.66 * risk_weights(book) @ book.exposure / book.exposure.sum()
 
-    def solved(rwa, least):
+    def solved(rwa, least, **how):
         kept = Range(where={"rating": "poor"}, min=least)
         policy = Policy(max_rwa=rwa, ranges=[kept], trade_cost={"buy": 0.001, "sell": 0.004})
-        return recommend(book, LOADINGS, policy, **MODEL, **SIZE | {"seeds": 1}, method=method)
+        return recommend(book, LOADINGS, policy, **MODEL, **SIZE | {"seeds": 1}, **how)
 
-    prices = solved(rwa, 0.5).limits.set_index("limit")["shadow_price"]
-    for key, step in ("max_rwa", (0.01, 0)), ("ranges[0].min", (0, 0.02)):
-        up, down = (solved(rwa + k * step[0], 0.5 + k * step[1]).cvar for k in (1, -1))
-        assert prices[key] == pytest.approx((up - down) / (2 * sum(step)), rel=0.15)
+    by_lp, by_newton = (
+        solved(rwa, 0.5, **how).limits.set_index("limit")["shadow_price"]
+        for how in ({"sampling": "plain"}, {"method": "conditional"})
+    )
+    for key, step in ("max_rwa", (1e-4, 0)), ("ranges[0].min", (0, 1e-4)):
+        moved = ((rwa + k * step[0], 0.5 + k * step[1]) for k in (1, -1))
+        up, down = (solved(*bounds, sampling="plain").solves["cvar"][0] for bounds in moved)
+        assert abs(by_lp[key]) > 1e-3
+        assert by_lp[key] == pytest.approx((up - down) / 2e-4, rel=0.03)
+        assert by_newton[key] == pytest.approx(by_lp[key], rel=0.25)
 
 
 def test_today_s_book_stays_where_no_trade_pays():

@@ -29,6 +29,8 @@ from creditcvar.scenarios.block import BlockSource, Stream
 
 _PATIENCE_FOR_FEW, _PATIENCE_FOR_MANY, _MOST_PROPOSALS = 12, 2, 60
 """Proposals in a row that may bring no gain. Few positions are lumpy, and the model fits worse."""
+_SOFTNESS = (1, 0.4, 0.1)
+"""Proposals that bring no gain trust the curvature less in turn, and so look further."""
 _GAIN = 1e-3
 """Of the gain so far: less is none."""
 _SEARCH_PART, _LEAST_SEARCH_SAMPLE = 4, 4096
@@ -59,7 +61,7 @@ class WholeSearch:
         chooser = chooser_of(constraints, positions.current, positions.net_margin)
         goal = None if cap is None else Cap(cap, positions.net_margin, NET_MARGIN)
         tried: list[Integers] = []
-        best, cuts = None, [self._sample.at(positions.current).gradient]
+        best, cuts = None, [self._model_at(positions.current).gradient]
 
         def solved(choice: Integers, start: Floats) -> Candidate | None:
             tried.append(choice)
@@ -70,7 +72,8 @@ class WholeSearch:
         model, first, idle = self._model_at(unrestricted), best, 0
         patience = _PATIENCE_FOR_FEW if self._solver else _PATIENCE_FOR_MANY
         while best and first and idle < patience and len(tried) < _MOST_PROPOSALS:
-            if (proposal := chooser.propose(model, np.array(cuts), tried, goal)) is None:
+            bold = model.softened(_SOFTNESS[idle % len(_SOFTNESS)])
+            if (proposal := chooser.propose(bold, np.array(cuts), tried, goal)) is None:
                 break
             idle += 1
             if (found := solved(*proposal)) is None:
@@ -101,8 +104,13 @@ class WholeSearch:
 
     def _model_at(self, shares: Floats) -> LocalModel:
         point = self._sample.at(shares)
-        value = float(point.gradient @ shares)
-        return LocalModel(shares, value, point.gradient, self._sample.curvature(point), point.scale)
+        gradient = point.gradient
+        if self._solver:  # the LP answers to this sample's own losses, luck and all
+            losses, tail = self._arguments["losses"], self._sample.tail
+            rows, parts = tail.shares(point.excess, tail.value_at_risk(point.excess))
+            gradient = losses.weighted_sum(rows, parts) - self._problem.positions.margin
+        value = float(gradient @ shares)
+        return LocalModel(shares, value, gradient, self._sample.curvature(point), point.scale)
 
     def _sized(self, constraints: Constraints, start: Floats) -> Candidate | None:
         """SCIP's tolerance is wider than ours, so its proposal may just miss a limit."""

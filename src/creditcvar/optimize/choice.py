@@ -42,6 +42,11 @@ class LocalModel:
     curvature: Curvature
     scale: float
 
+    def softened(self, factor: float) -> "LocalModel":
+        given = self.curvature
+        softer = Curvature(factor * given.diagonal, given.sums, factor**0.5 * given.root)
+        return replace(self, curvature=softer)
+
 
 @dataclass(frozen=True)
 class Cap:

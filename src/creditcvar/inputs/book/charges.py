@@ -61,7 +61,7 @@ def charge_columns(
 
 
 def read_charges(
-    tables: Sequence[Table], columns: Mapping[str, Field], source: BookSource
+    tables: Sequence[Table], columns: Mapping[str, Field], source: BookSource, capital: str
 ) -> dict[str, Floats]:
     """NaN where blank."""
     charges = {}
@@ -74,6 +74,9 @@ def read_charges(
         else:
             values = _read_rate(table, column, role, getattr(source.units, role))
         table.refuse(values < 0, column, "is negative. Correct it.")
+        if role == "risk_weight" and capital == "none":
+            remedy = "Fill it in, or set capital.approach for the loans without one."
+            table.refuse(np.isnan(values), column, f"is blank. {remedy}")
         if not np.isnan(values).all():
             charges[role] = values
     return charges
@@ -97,11 +100,6 @@ def _read_rate(table: Table, column: int, role: str, unit: str | None) -> Floats
 def stated_risk_weights(rows: LoanRows, capital: str, journal: Journal) -> Floats | None:
     """The tape's own and, under the standardised approach, the rating's for the other loans."""
     own = rows.rates.get("risk_weight")
-    if capital == "none" and own is not None and np.isnan(own).any():
-        raise InputError(
-            f"{journal.name}, {rows.where(int(np.isnan(own).argmax()))}: the risk weight is blank. "
-            "Fill it in, or set capital.approach for the loans without one."
-        )
     if capital != "standardised":
         return own
     weights = np.full(len(rows.origin), np.nan) if own is None else own

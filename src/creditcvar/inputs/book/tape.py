@@ -78,7 +78,7 @@ def read_tape(
     if "rating" in at:
         rating = read_labels(*at["rating"], blank=True)
         rating = without_marks(rating, scale, tape.journal, worst=source.on_conflict == "worst")
-    rates = _read_rates(at, source, rating) | charges.read_charges(tables, charged, source)
+    rates = _read_rates(at, source, rating) | charges.read_charges(tables, charged, source, capital)
     if rating is None and "pd" not in rates:
         raise InputError(
             f"{tape.name} has neither ratings nor PDs: its headers are "

@@ -26,7 +26,7 @@ def trade_curve(results: Results) -> Chart:
     )
     return Chart(
         "What each number of trades achieves",
-        f"{case_name(results.headline)}. No trade is today’s book. No list can pass the dotted "
+        f"{case_name(results.headline)}. Today’s book is at 0. No list can pass the dotted "
         "line, but for simulation noise.",
         [plot],
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from creditcvar.reporting.selection import Z_95
-from creditcvar.reporting.words import money, percent
+from creditcvar.reporting.words import decimal, money, percent, places_for
 
 
 @dataclass(frozen=True)
@@ -44,10 +44,10 @@ def units(exposure: float) -> str:
 
 
 def amount(fraction: float, exposure: float, *, signed: bool = False) -> str:
-    """A cell in money or, without exposures, in percent of the book."""
+    """A cell in money, in full, or, without exposures, in percent of the book."""
     if pd.isna(exposure):
         return percent(fraction, signed=signed)
-    return money(fraction, exposure, signed=signed)
+    return decimal(fraction * exposure, places_for(exposure, 6), signed=signed)
 
 
 def amounts_in(exposure: float) -> str:

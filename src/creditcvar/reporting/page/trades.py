@@ -5,7 +5,7 @@ import pandas as pd
 from creditcvar.reporting.page.table import Table, amount, amounts_in, of_book
 from creditcvar.reporting.results import Results
 from creditcvar.reporting.selection import Z_95, headline_rows, headline_summary, sector_name
-from creditcvar.reporting.words import counted, money, percent
+from creditcvar.reporting.words import counted, percent
 
 _MOST_TRADES, _MOST_IN_A_SHORT_LIST, _MOST_DEALS = 25, 60, 40
 
@@ -91,10 +91,10 @@ def deals(results: Results) -> Table:
                 f"{sector_name(results, deal.sector)}, {deal.rating}",
                 ("Clears" if deal.clears else "Falls short")
                 + (f"\nbreaks {deal.breaks}" if deal.breaks else ""),
-                money(deal.amount / exposure, exposure),
-                f"{money(deal.incremental_cvar / exposure, exposure)}\n"
-                f"± {money(Z_95 * deal.incremental_cvar_se / exposure, exposure)}",
-                money(deal.capital / exposure, exposure),
+                amount(deal.amount / exposure, exposure),
+                f"{amount(deal.incremental_cvar / exposure, exposure)}\n"
+                f"± {amount(Z_95 * deal.incremental_cvar_se / exposure, exposure)}",
+                amount(deal.capital / exposure, exposure),
                 percent(deal.margin, 2),
                 percent(deal.break_even_margin, 2),
             ]

@@ -1,0 +1,84 @@
+"""A synthetic bank, from its files to a list of trades and priced deals."""
+
+import pytest
+from openpyxl import load_workbook
+
+from creditcvar import Policy, load_book, load_loadings, price_deals, recommend
+from creditcvar.config.policies import PolicySettings
+from tests.support.bank import write_bank
+from tests.support.workflow import edit, jobs, run, table
+
+
+@pytest.fixture(scope="module")
+def bank(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("bank")
+    study = write_bank(folder, 250, 6)
+    study["grid"]["scenarios"] = [5000]
+    study["policies"][0] |= {"max_trades": 8, "max_obligor_share": 0.2}
+    run(folder, study)
+    return folder, study
+
+
+def test_python_gives_the_same_trades_and_prices(bank):
+    folder, study = bank
+    keys = {
+        "ratings": folder / "ratings.csv",
+        "transitions": folder / "matrix.csv",
+        **study["model"],
+    }
+    book, deals = (
+        load_book(folder / name, **keys, capital="irb", attributes=["desk"])
+        for name in ("loans.csv", "deals.csv")
+    )
+    loadings, policy = (
+        load_loadings(folder / "loadings.csv"),
+        Policy.of(PolicySettings(**study["policies"][0])),
+    )
+    model = {"factors": 2, "gamma": 0.45, "scenarios": 5000, "seeds": [1, 2]}
+    result = recommend(book, loadings, policy, **model, level="obligor")
+    ours = result.tables | {"deals": price_deals(book, loadings, deals, **model, policy=policy)}
+    for name, column in {
+        "trades": "cvar_change",
+        "trade_curve": "gain_kept",
+        "deals": "capital",
+    }.items():
+        assert table(folder, name)[column].tolist() == ours[name][column].tolist()
+
+
+def test_the_answer_lists_the_trades_and_the_workbook_has_them(bank):
+    folder, _ = bank
+    page, trades = (
+        (folder / "results/report.html").read_text(encoding="utf-8"),
+        table(folder, "trades"),
+    )
+    answer = page.partition('<section id="answer">')[2].partition("</section>")[0]
+    assert len(trades) == 8
+    assert all(f"{name} (" in answer for name in trades["obligor"])
+    assert "Risk-weighted assets go from" in answer
+    assert all(f'<section id="{name}">' in page for name in ("trades", "deals", "capital"))
+    assert (folder / "results/figures/trade_curve.png").exists()
+    workbook = load_workbook(folder / "results/report.xlsx", read_only=True)
+    assert {"trades", "trade_curve", "deals", "returns"} <= set(workbook.sheetnames)
+    workbook.close()
+
+
+def test_a_changed_pipeline_reruns_no_optimisation(bank):
+    folder, study = bank
+    before = table(folder, "deals")
+    edit(folder / "deals.csv", "prospect 0", "prospect zero")
+    assert set(jobs(run(folder, study, "--dry-run"))) == {
+        "price_deals",
+        "manifest",
+        "report_page",
+        "report_workbook",
+    }
+    assert set(jobs(run(folder, study, "deals"))) == {"price_deals"}
+    assert sorted(table(folder, "deals")["capital"]) == sorted(before["capital"])
+
+
+def test_a_fault_in_the_pipeline_names_its_own_keys(tmp_path):
+    study = write_bank(tmp_path, 20, 4)
+    study["deals"]["columns"] = {"exposure": "Limit"}
+    assert "deals.columns.exposure" in run(tmp_path, study, "deals", check=False).stdout
+    del study["deals"]
+    assert "Set deals.file" in run(tmp_path, study, "deals", check=False).stdout
