@@ -102,7 +102,7 @@ def test_shipped_studies_suit_the_schema_and_the_code(path):
 def keys_of(schema, definitions, prefix=""):
     for name, entry in schema.get("properties", {}).items():
         reference = entry.get("$ref") or entry.get("items", {}).get("$ref")
-        if name == "read":
+        if name == "read" and reference:
             yield from (
                 f"read.{key}" for key in definitions[reference.split("/")[-1]]["properties"]
             )

@@ -131,3 +131,12 @@ def test_the_book_s_own_terms_hold_for_its_obligors(tmp_path):
 def test_rows_without_names_are_new_obligors(tmp_path):
     book, deals = (book_of(tmp_path, r, columns={"obligor": "none"}) for r in (LOANS, DEALS["new"]))
     assert not price_deals(book, LOADINGS, deals, **MODEL, scenarios=1000)["existing"].any()
+
+
+def test_a_name_that_is_almost_one_of_the_book_s_is_warned_of(tmp_path):
+    book, deals = (
+        book_of(tmp_path, LOANS),
+        book_of(tmp_path, DEALS["old"].replace(" 11", "-11 Ltd.")),
+    )
+    with pytest.warns(UserWarning, match=r"'synthetic-11 Ltd\.' and 'synthetic 11'"):
+        price_deals(book, LOADINGS, deals, **MODEL, scenarios=1000)

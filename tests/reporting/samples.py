@@ -275,6 +275,13 @@ def _studies(case, allocations, rng) -> dict[str, pd.DataFrame]:
             "book point net_margin cvar holdout_cvar holdout_cvar_se",
             [*points, ("current", nan, 0.004, nan, 0.016, 0.0004)],
         ),
+        "trade_curve": _frame(
+            "max_trades trades objective recommended holdout_cvar holdout_cvar_se net_margin",
+            [
+                (most, count, "min_cvar", most == 10, 0.01 + 0.05 / (10 + count), 0.0001, 0.004)
+                for most, count in ((0, 0), (5, 5), (10, 10), (20, 20), (nan, 90))
+            ],
+        ),
         "frontier_allocations": allocations[["sector", "rating"]].assign(point=0, share=0.1),
         "paper_comparison": cells.assign(deviation=0.5),
         "paper_scores": _frame("table cells score", [(5, len(cells), 1.07)]),

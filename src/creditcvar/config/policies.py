@@ -6,6 +6,9 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from creditcvar.config.base import Count, Fraction, Label, Number, Rate, Section, listed
 
+WHOLE_LIMITS = ("max_trades", "min_trade")
+"""With either, the recommendation is one list of trades, and no mean over the seeds."""
+
 Labels = Annotated[
     tuple[Label, ...],
     Field(min_length=1),

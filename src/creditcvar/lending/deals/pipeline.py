@@ -1,5 +1,6 @@
 """The deals as a book with an obligor per loan, matched to today's."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -12,6 +13,7 @@ from creditcvar.lending.policy import Policy
 from creditcvar.records import Book, Loans
 
 MOST_DEALS = 100_000
+_LEGAL_FORMS = ("ag", "bv", "co", "corp", "gmbh", "inc", "limited", "llc", "ltd", "nv", "plc", "sa")
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,21 @@ def pipeline_of(given: Book, book: Book) -> Pipeline:
             f"The deals give {counted(len(changed), 'obligor')} another sector, rating or PD than "
             f"the book does, and the book's holds: {listing(changed, 3)}."
         )
+    similar = {_bare(name): name for name in book.obligors} if known else {}
+    new = dict.fromkeys(names[d] for d in np.flatnonzero(existing < 0))
+    if twins := [(name, similar[_bare(name)]) for name in new if _bare(name) in similar]:
+        warnings.append(
+            f"The deals have {counted(len(twins), 'new obligor')} named almost as one of the book's, "
+            f"such as {twins[0][0]!r} and {twins[0][1]!r}. If they are the same, spell them alike: "
+            "a deal with an existing obligor adds more risk."
+        )
     return Pipeline(deals, existing, tuple(warnings))
+
+
+def _bare(name: str) -> str:
+    """Without punctuation or a legal form."""
+    words = re.findall(r"\w+", name.casefold().replace(".", ""))
+    return "".join(word for word in words if word not in _LEGAL_FORMS) or name
 
 
 def _check(given: Book, book: Book) -> None:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from creditcvar.config.policies import WHOLE_LIMITS
 from creditcvar.labels import counted, listing
 from creditcvar.lending.tables.rows import Key
 from creditcvar.records import Book
@@ -70,8 +71,9 @@ def result_flags(tables: Mapping[str, pd.DataFrame], headline: Key) -> list[Flag
     if "solves" not in tables:
         return [*_zero_pds(obligors)]
     summary = _rows(tables["summary"], headline).iloc[0]
+    whole = _rows(tables["limits"], headline)["limit"].isin(WHOLE_LIMITS).any()
     return [
-        *_seeds_disagree(summary),
+        *(() if whole else _seeds_disagree(summary)),
         *_concentrated(summary, obligors),
         *_zero_pds(obligors),
         *_gamma_matters(tables, headline),

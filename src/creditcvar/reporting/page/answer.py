@@ -62,9 +62,9 @@ def cautions(results: Results) -> list[str]:
         noise = percent(Z_95 * row["holdout_cvar_se"])
         notes.append(
             f"On fresh scenarios the recommendation’s CVaR is {percent(row['holdout_cvar'] - cap)} "
-            f"of the book above the policy’s cap of {percent(cap)}. Each seed’s allocation "
-            "meets the cap on its own scenarios only; their mean, which is recommended, "
-            f"need not meet it on any. The fresh figure has an error of ± {noise}. "
+            f"of the book above the policy’s cap of {percent(cap)}. The optimiser meets the cap on "
+            "its own scenarios only, and a mean over seeds need not meet it on any. "
+            f"The fresh figure has an error of ± {noise}. "
             "More scenarios narrow the gap."
         )
     if not row["converged"]:

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from creditcvar.config.policies import WHOLE_LIMITS
 from creditcvar.reporting.page.table import Table, amount, amounts_in, of_book
 from creditcvar.reporting.results import Results
 from creditcvar.reporting.selection import Z_95, headline_rows, headline_summary, sector_name
@@ -11,7 +12,7 @@ _MOST_TRADES, _MOST_IN_A_SHORT_LIST, _MOST_DEALS = 25, 60, 40
 
 
 def are_whole(results: Results) -> bool:
-    return bool(headline_rows(results, "limits")["limit"].isin(["max_trades", "min_trade"]).any())
+    return bool(headline_rows(results, "limits")["limit"].isin(WHOLE_LIMITS).any())
 
 
 def in_words(results: Results) -> str:
