@@ -137,6 +137,15 @@ def test_the_prices_of_capital_and_of_a_range_are_what_easing_them_gains():
         assert by_newton[key] == pytest.approx(by_lp[key], rel=0.25)
 
 
+def test_the_conditional_method_s_bound_counts_the_costs():
+    policy = Policy(trade_cost=COSTS, position_range=(0, 2))
+    result = recommend(lumpy_book(300, 0.04), LOADINGS, policy, **MODEL, **SIZE)
+    summary = result.summary.iloc[0]
+    assert summary["trade_cost"] > 0.002
+    assert result.solves["lower_bound"].mean() == pytest.approx(result.cvar, abs=0.001)
+    assert result.solves["gap"].max() < 0.01
+
+
 def test_today_s_book_stays_where_no_trade_pays():
     policy = Policy(max_trades=4, trade_cost={"sell": 0.9})
     result = recommend(lumpy_book(12), LOADINGS, policy, **MODEL, **SIZE | {"scenarios": 2000})

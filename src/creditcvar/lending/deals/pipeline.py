@@ -78,9 +78,9 @@ def pipeline_of(given: Book, book: Book) -> Pipeline:
     new = dict.fromkeys(names[d] for d in np.flatnonzero(existing < 0))
     if twins := [(name, similar[_bare(name)]) for name in new if _bare(name) in similar]:
         warnings.append(
-            f"The deals have {counted(len(twins), 'new obligor')} named almost as one of the book's, "
-            f"such as {twins[0][0]!r} and {twins[0][1]!r}. If they are the same, spell them alike: "
-            "a deal with an existing obligor adds more risk."
+            f"The deals have {counted(len(twins), 'new obligor')} named almost as one of the "
+            f"book's, such as {twins[0][0]!r} and {twins[0][1]!r}. If they are the same, spell "
+            "them alike: a deal with an existing obligor adds more risk."
         )
     return Pipeline(deals, existing, tuple(warnings))
 
