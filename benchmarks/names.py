@@ -80,12 +80,8 @@ def contribution_errors() -> None:
         ("The paper's", BOOK),
         ("2,000 lumpy names", synthetic_tape(2000, lumpiness=1.5)),
     ):
-        problem, ours, stated, counted = (
-            problem_of((5, 0.45), POLICIES[0], "obligor", book),
-            [],
-            [],
-            [],
-        )
+        problem = problem_of((5, 0.45), POLICIES[0], "obligor", book)
+        ours, stated, counted = [], [], []
         for seed in range(8):
             table = assess(book, LOADINGS, **_MODEL, level="obligor", seeds=seed).obligors
             ours.append(table["current_contribution"])

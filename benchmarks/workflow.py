@@ -36,17 +36,8 @@ COLUMNS = (
 def study(title: str, keys: Mapping[str, Any], folder: Path, target: str = "all") -> float:
     """Runs it, and prints its row. Each job's log gives its own time and peak memory."""
     (folder / "study.yaml").write_text(yaml.safe_dump(keys))
-    command = [
-        sys.executable,
-        "-m",
-        "creditcvar",
-        "run",
-        target,
-        "--cores",
-        "2",
-        "--configfile",
-        "study.yaml",
-    ]
+    command = [sys.executable, "-m", "creditcvar", "run", target]
+    command += ["--cores", "2", "--configfile", "study.yaml"]
     seconds, done = timed(
         lambda: subprocess.run(command, cwd=folder, stderr=subprocess.PIPE, text=True)
     )

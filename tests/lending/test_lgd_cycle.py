@@ -88,8 +88,9 @@ def test_with_lgd_std_it_is_the_mean_of_a_beta_distribution():
         stats.norm.cdf((stats.norm.ppf(book.default_probability * k) - factor * ROWS.T) / spread)
         for k in (1, 0.45)
     )
-    failed, size = rng.random(pd.shape) < pd, 0.45 * 0.55 / 0.25**2 - 1
+    failed = rng.random(pd.shape) < pd
     mean, losses = (twin / pd)[failed], np.zeros(pd.shape)
+    size = mean * (1 - mean) / 0.25**2 - 1
     losses[failed] = rng.beta(mean * size, (1 - mean) * size)
     result = assess(book, LOADINGS, **MODEL, lgd_std=0.25)
     assert result.cvar == pytest.approx(

@@ -131,28 +131,11 @@ class Chooser:
         program, x, chosen, mixture = self._program(listed, sizes[listed])
 
         # From here on, values are changes from today's book, over `scale`.
-        away, curvature = model.weights - trades.reference, model.curvature
         position, per_unit = trades.position[listed], trades.sign[listed] * trades.unit
-        moves, cost = (
-            sizes[listed] * per_unit[:, None],
-            np.broadcast_to(trades.region.cost, len(now))[listed] * trades.unit / scale,
-        )
-        slope = (model.gradient - curvature.diagonal * away)[position, None]
-        own = (slope + curvature.diagonal[position, None] * moves / 2) * moves / scale
-        today = model.value - model.gradient @ away + curvature.diagonal @ away**2 / 2
-        root = curvature.root / math.sqrt(scale)
-        shared, squares = program.variables(len(root)), program.variables(len(root), 0)
-        origin = root @ (curvature.sums @ away)
-        by_trade = root @ curvature.sums[:, position].toarray() * per_unit
-        program.rows(origin, origin, (x, by_trade), (shared, -np.eye(len(root))))
-        for at in _TANGENTS:
-            identity = np.eye(len(root))
-            program.rows(-at * at / 2, np.inf, (squares, identity), (shared, -at * identity))
-        cvar = program.variables(1)
-        program.rows(0, np.inf, (cvar, 1), (mixture, -own.ravel()), (squares, -1))
-        if len(cuts):
-            floors = (cuts @ trades.reference - today) / scale
-            program.rows(floors, np.inf, (cvar, 1), (x, -cuts[:, position] * per_unit / scale))
+        cost = np.broadcast_to(trades.region.cost, len(now))[listed] * trades.unit / scale
+        cvar, today = self._modelled_cvar(program, model, listed, sizes[listed], x, mixture)
+        floors = (cuts @ trades.reference - today) / scale
+        program.rows(floors, np.inf, (cvar, 1), (x, -cuts[:, position] * per_unit / scale))
         for choice in tried:
             inside = np.isin(listed, choice)
             if not self.min_trade:  # its solve covered every part of it too
@@ -170,6 +153,38 @@ class Chooser:
         every = np.zeros(len(now))
         every[listed] = found[x]
         return listed[found[chosen] > 0.5], trades.weights(every)
+
+    def _modelled_cvar(
+        self,
+        program: MixedProgram,
+        model: LocalModel,
+        listed: Integers,
+        sizes: Floats,
+        x: Integers,
+        mixture: Integers,
+    ) -> tuple[Integers, float]:
+        """A variable that is at least the model's value; and the value that it is counted from.
+
+        A trade's own curvature is priced in its mixture. That which trades share lies along a few
+        directions, and the square of the move along each is held above its tangents.
+        """
+        trades, curvature = self.trades, model.curvature
+        position, per_unit = trades.position[listed], trades.sign[listed] * trades.unit
+        away, moves = model.weights - trades.reference, sizes * per_unit[:, None]
+        slope = (model.gradient - curvature.diagonal * away)[position, None]
+        own = (slope + curvature.diagonal[position, None] * moves / 2) * moves / model.scale
+
+        root = curvature.root / math.sqrt(model.scale)
+        shared, squares = program.variables(len(root)), program.variables(len(root), 0)
+        origin, identity = root @ (curvature.sums @ away), np.eye(len(root))
+        by_trade = root @ curvature.sums[:, position].toarray() * per_unit
+        program.rows(origin, origin, (x, by_trade), (shared, -identity))
+        for at in _TANGENTS:
+            program.rows(-at * at / 2, np.inf, (squares, identity), (shared, -at * identity))
+
+        cvar = program.variables(1)
+        program.rows(0, np.inf, (cvar, 1), (mixture, -own.ravel()), (squares, -1))
+        return cvar, float(model.value - model.gradient @ away + curvature.diagonal @ away**2 / 2)
 
     def _shortlist(self, model: LocalModel, sizes: Floats, cap: Cap | None) -> Integers:
         """Those that would gain most alone, at the limits' present prices."""

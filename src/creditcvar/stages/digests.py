@@ -10,7 +10,7 @@ from typing import Any
 
 from creditcvar.errors import InputError
 
-LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "ortools", "numba", "matplotlib")
+LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "ortools", "piqp", "numba", "matplotlib")
 """Those whose version can change a result."""
 
 _PACKAGE = Path(__file__).parent.parent

@@ -47,12 +47,17 @@ policies:
     max_turnover: 0.25 # the share of the book that may move
     # max_expected_loss: 0.004
     # position_range: {min: 0.5, max: 2} # multiples of today's position
+    # trade_cost: {buy: 0.002, sell: 0.01} # per unit traded
+    # max_trades: 10 # a short list; best with level: obligor
     # shares:
     #   - {where: {rating: [BB, B]}, max: 0.2}
     #   - {where: {region: North}, min: 0.3} # any column of the tape
   # - name: best margin # the highest expected net margin within a CVaR cap
   #   objective: max_margin
   #   max_cvar: 0.02
+
+# capital: {approach: irb, hurdle: 0.1} # risk-weighted assets, and who earns their capital
+# deals: {file: data/pipeline.csv} # proposed loans to price, as a tape
 
 # stress:
 #   - {name: recession, factor_shocks: {1: -3}}
