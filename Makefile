@@ -25,7 +25,7 @@ test-lowest: install  ## run the tests on the lowest versions that pyproject.tom
 	$(BIN)/uv pip install --quiet --system-certs --python $(LOWEST) hypothesis playwright pytest xlwt
 	$(LOWEST)/bin/pytest $(ARGS)
 
-bench: install $(PEERS)/.installed  ## every benchmark, in about 45 minutes; ARGS picks some
+bench: install $(PEERS)/.installed  ## every benchmark, in about 90 minutes; ARGS picks some
 	$(BIN)/python -m benchmarks $(ARGS)
 
 $(PEERS)/.installed: benchmarks/requirements.txt

@@ -25,7 +25,7 @@ MOST_LP_POSITIONS = 5000
 LP_AS_SECOND_OPINION = 3000
 """Up to so many positions, `auto` also tries the LP if the conditional method does not converge."""
 _FEW_OBLIGORS = 200
-"""Up to so many the LP is as quick, and better where defaults are rare: docs/performance.md."""
+"""Up to so many the LP is about as quick: docs/performance.md."""
 _FULL_SAMPLE_DEFAULTS, _SAMPLE_POWER, _LEAST_SAMPLE = 10.0, 0.6, 4096
 _MODEL_RISK_SCENARIOS = 200_000
 """At most: that job holds a loss per scenario for every model's recommendation."""
