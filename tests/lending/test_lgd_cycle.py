@@ -90,7 +90,7 @@ def test_with_lgd_std_it_is_the_mean_of_a_beta_distribution():
     )
     failed = rng.random(pd.shape) < pd
     mean, losses = (twin / pd)[failed], np.zeros(pd.shape)
-    size = mean * (1 - mean) / 0.25**2 - 1
+    size = np.maximum(mean * (1 - mean) / 0.25**2, 1 / 0.95) - 1  # as wide as the mean allows
     losses[failed] = rng.beta(mean * size, (1 - mean) * size)
     result = assess(book, LOADINGS, **MODEL, lgd_std=0.25)
     assert result.cvar == pytest.approx(
