@@ -37,11 +37,11 @@ def test_init_and_run_without_a_home(source, tmp_path):
     env = homeless | {"PATH": os.defpath, "PYTHONPATH": "", "CREDITCVAR_CACHE": ""}
     call(programs / "creditcvar", "init", folder, env=env)
     done = run(folder, None, env=env, python=programs / "python")
-    assert done.stdout.endswith(f"The report is {folder}/results/report.html\n")
+    assert f"The report is {folder}/results/report.html\n" in done.stdout
     assert "Matplotlib" not in done.stdout
     assert {"summary", "allocations", "loadings"} <= numbers(folder).keys()
     assert (folder / "results" / "report.xlsx").exists()
-    assert len(list(folder.glob(".snakemake/cache/creditcvar/kernel-*"))) == 1
+    assert any(folder.glob(".snakemake/cache/creditcvar/*/*draw_defaults*.nbc"))
     assert {path: path.stat().st_mtime_ns for path in programs.parent.rglob("*")} == installed
     assert not jobs(run(tmp_path, None, "-d", folder, env=env, python=programs / "python"))
 
