@@ -8,10 +8,9 @@ import numpy as np
 
 from benchmarks.measure import heading, row, timed
 from benchmarks.problems import BOOK, conditionally, model_of, problem_of
+from benchmarks.simulate import defaults
 from creditcvar import Book, Policy
 from creditcvar.model.credit import CreditModel
-from creditcvar.scenarios.block import blocks_of
-from creditcvar.scenarios.simulator import Simulator
 from tests.support.rated import rated_book
 
 _MODEL = 5, 0.45
@@ -40,16 +39,12 @@ def normals_and_states(model: CreditModel, scenarios: int) -> None:
             states += values > cut
 
 
-def events(model: CreditModel, scenarios: int) -> int:
-    return sum(len(block.events) for block in blocks_of(Simulator(model, scenarios, 1)))
-
-
 def simulation() -> None:
     columns = "Moving or defaulting", "Seconds", "NumPy's normals alone", "Normals cut into states"
     heading(f"Simulating {_DRAWS:,} obligor-years with migration", "Book", *columns)
     for names, own_pds in (1000, False), (10_000, False), (10_000, True), (100_000, True):
         model, scenarios = model_of(*_MODEL, rated_tape(names, own_pds)), _DRAWS // names
-        ours, count = timed(partial(events, model, scenarios), 3)
+        ours, count = timed(partial(defaults, model, scenarios), 3)
         alone = timed(partial(normals_alone, names, scenarios))[0]
         whole = timed(partial(normals_and_states, model, scenarios))[0]
         title = f"{names:,} names, a PD per {'name' if own_pds else 'grade'}"

@@ -67,21 +67,16 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _gammas(fit: "CorrelationEstimate", study: "Study", file: Path) -> Iterator[str]:
-    from creditcvar.factors.analysis import fit_factors
     from creditcvar.model.calibration import mean_pair_product
     from creditcvar.model.loadings import align_loadings, scaled_loadings
     from creditcvar.stages.plan import Plan
-    from creditcvar.stages.reading import read_book, read_history, read_loadings
+    from creditcvar.stages.reading import read_book, read_loadings
 
     source, most = study.factors, study.grid.factors[-1]
     if not most:
         raise InputError(f"{file}: grid.factors is 0, so γ plays no part. Set it to 1 or more.")
     book = read_book(study.book_inputs.model_copy(update={"margin": 0.0}))
-    if source.has_history:
-        fitted = fit_factors(read_history(source), most, method=source.method)
-    else:
-        fitted = read_loadings(source, most)
-    loadings = align_loadings(fitted, book.sectors)
+    loadings = align_loadings(read_loadings(source, most), book.sectors)
     scaled_loadings(loadings, book.sectors, most, 0.0)  # refuses too many factors
     factors = study.report.headline.factors or most
     if (product := mean_pair_product(loadings[:, :factors], book.sector)) <= 0:

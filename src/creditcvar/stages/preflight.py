@@ -23,7 +23,6 @@ class InputSummary(Section):
 
 
 def check_inputs(study: Study) -> InputSummary:
-    from creditcvar.factors.analysis import fit_factors
     from creditcvar.lending.apply_policy import apply_policy
     from creditcvar.lending.checks import model_warnings, policy_warnings
     from creditcvar.lending.deals.pipeline import deal_warnings, pipeline_of
@@ -31,7 +30,7 @@ def check_inputs(study: Study) -> InputSummary:
     from creditcvar.lending.positions import positions_of
     from creditcvar.lending.tables.flags import book_flags
     from creditcvar.model.obligors import Obligors
-    from creditcvar.stages.reading import read_book, read_deals, read_history, read_loadings
+    from creditcvar.stages.reading import read_book, read_deals, read_loadings
 
     policies = [Policy.of(settings) for settings in study.policies]
     inputs, columns = study.book_inputs, sorted({c for p in policies for c in p.tape_columns})
@@ -44,9 +43,7 @@ def check_inputs(study: Study) -> InputSummary:
             f"{error} `creditcvar run risk` needs no margins.",
         )
     positions, loadings, source = positions_of(book, study.book.level), None, study.factors
-    if study.most_factors and source.has_history:
-        loadings = fit_factors(read_history(source), study.most_factors, method=source.method)
-    elif study.most_factors:
+    if study.most_factors:
         loadings = read_loadings(source, study.most_factors)
 
     notes = [book.notes, *([loadings.notes] if loadings else [])]

@@ -40,7 +40,9 @@ def read_history(source: FactorsSource) -> History:
 
 
 def read_loadings(source: FactorsSource, factors: int) -> Loadings:
-    """For a source without a history. `factors` is how many to fit to correlations."""
+    """`factors` is how many to fit to a history or to correlations."""
+    if source.has_history:
+        return fit_factors(read_history(source), factors, method=source.method)
     read = source.read.model_dump(include=set(ReadOptions.model_fields))
     if source.correlations:
         matrix = load_correlations(source.correlations, read=read)
