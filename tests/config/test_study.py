@@ -15,6 +15,18 @@ from creditcvar.errors import StudyError
 ROOT = Path(__file__).parents[2]
 
 
+def aliased(lines, width):
+    """Each line is a list of `width` copies of the line before."""
+    items = ["1", *(f"*a{line}" for line in range(lines - 1))]
+    rows = (f"a{n}: &a{n} [{', '.join([item] * width)}]" for n, item in enumerate(items))
+    return "\n".join(rows).encode()
+
+
+def test_aliases_within_the_limits_are_read(tmp_path):
+    (tmp_path / "s.yaml").write_bytes(aliased(2, 2))
+    assert read_study_file(tmp_path / "s.yaml")["a1"] == [[1, 1], [1, 1]]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -65,6 +77,10 @@ def test_one_line_names_the_key(text, message):
         (b"grid:\n\tseeds: 1", "line 2: .*tabs"),
         (b"- 1", "keys and values"),
         ("# 銀行".encode("cp932"), "Save it as UTF-8"),
+        pytest.param(b"a: " + b"[" * 2000, "line 1: .* limit of 20 levels", id="deep"),
+        pytest.param(aliased(30, 1), "line 20: .* limit of 20 levels", id="deep aliases"),
+        pytest.param(aliased(12, 9), "line 6: .* limit of 100,000 keys", id="many aliases"),
+        (b"a: &a [1, *a]", r"line 1: \*a is used within itself"),
     ],
 )
 def test_what_yaml_would_misread(tmp_path, content, message):

@@ -13,6 +13,8 @@ from creditcvar.errors import StudyError, suggest
 
 DEFAULT_FILE = Path("config/config.yaml")
 _LARGEST_FILE = 1 << 20
+_MOST_LEVELS = 20
+_MOST_VALUES = 100_000
 _MISREAD_NUMBER = re.compile(r"[-+]?0[0-9_]+|[0-9]+(:[0-9]+)+")
 
 
@@ -23,6 +25,7 @@ def read_study_file(path: str | Path) -> dict[str, Any]:
             content = file.read(_LARGEST_FILE + 1)
         if len(content) > _LARGEST_FILE:
             raise StudyError(f"{path} is larger than the limit for a study file, 1 MB.")
+        _refuse_excess(content, path)
         _refuse_traps(yaml.compose(content, yaml.SafeLoader), path)
         keys = yaml.safe_load(content)
     except OSError as error:
@@ -42,6 +45,42 @@ def read_study_file(path: str | Path) -> dict[str, Any]:
     if not isinstance(keys, dict | None):
         raise StudyError(f"{path} must hold keys and values, such as `confidence: 0.99`.")
     return keys or {}
+
+
+def _refuse_excess(content: bytes, path: str | Path) -> None:
+    """Counts what the file would hold with its aliases written out, without building it."""
+    values = 0
+    anchored: dict[str | None, tuple[int, int]] = {}  # each anchor's values and levels
+    enclosing: list[tuple[str | None, int]] = []  # each anchor, and the values before it
+    deepest = [0]  # the level reached within each of those
+    for event in yaml.parse(content, yaml.SafeLoader):
+        place = f"{path}, line {event.start_mark.line + 1}" if event.start_mark else path
+        if isinstance(event, yaml.CollectionStartEvent):
+            enclosing.append((event.anchor, values))
+            deepest.append(len(enclosing))
+            values += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            (anchor, before), reached = enclosing.pop(), deepest.pop()
+            anchored[anchor] = values - before, reached - len(enclosing)
+            deepest[-1] = max(deepest[-1], reached)
+        elif isinstance(event, yaml.AliasEvent):
+            if any(anchor == event.anchor for anchor, _ in enclosing):
+                raise StudyError(f"{place}: *{event.anchor} is used within itself. Remove it.")
+            size, levels = anchored.get(event.anchor, (1, 0))
+            deepest[-1] = max(deepest[-1], len(enclosing) + levels)
+            values += size
+        elif isinstance(event, yaml.ScalarEvent):
+            values += 1
+        if deepest[-1] > _MOST_LEVELS:
+            raise StudyError(
+                f"{place}: lists and sections are nested past the limit of {_MOST_LEVELS} levels. "
+                "Check the brackets and the indentation."
+            )
+        if values > _MOST_VALUES:
+            raise StudyError(
+                f"{place}: the study passes the limit of {_MOST_VALUES:,} keys and values, each "
+                "alias counted in full. Use fewer aliases, or put long lists in a tape's column."
+            )
 
 
 def _refuse_traps(root: yaml.Node | None, path: str | Path) -> None:
