@@ -1,6 +1,7 @@
 """Which jobs a change of code reruns. The changes are made to a copy of the package."""
 
 import ast
+import sys
 from pathlib import Path
 
 import pytest
@@ -56,14 +57,35 @@ def test_plotting_reruns_only_figures_and_report(package):
     assert page == {"manifest", "report_page", "report_workbook"}
 
 
-def test_a_new_version_of_the_lp_library_reruns_solves(package, monkeypatch):
+@pytest.mark.parametrize(
+    ("library", "rerun", "kept"),
+    [
+        ("ortools", "solve", "simulate"),
+        ("python_calamine", "load_obligors", None),
+        ("xlrd", "load_obligors", None),
+        ("charset_normalizer", "load_obligors", None),
+        ("linearmodels", "simulate", None),
+        ("xlsxwriter", "report_workbook", "solve"),
+    ],
+)
+def test_a_librarys_new_version_reruns_its_users(package, monkeypatch, library, rerun, kept):
     before, installed = digests(), fingerprints.library_version
     monkeypatch.setattr(
-        fingerprints, "library_version", lambda name: "99" if name == "ortools" else installed(name)
+        fingerprints, "library_version", lambda name: "99" if name == library else installed(name)
     )
     after = digests()
-    assert after["solve"] != before["solve"]
-    assert after["simulate"] == before["simulate"]
+    assert after[rerun] != before[rerun]
+    assert not kept or after[kept] == before[kept]
+
+
+def test_every_library_that_is_imported_counts_or_is_known_not_to():
+    nodes = [n for path in PACKAGE.rglob("*.py") for n in ast.walk(ast.parse(path.read_text()))]
+    modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
+    modules += [name.name for n in nodes if isinstance(n, ast.Import) for name in n.names]
+    imported = {module.partition(".")[0] for module in modules} - sys.stdlib_module_names
+    planning = {"creditcvar", "pydantic", "threadpoolctl", "yaml"}
+    others = {name for name in imported - planning if not name.startswith("snakemake")}
+    assert others <= set(fingerprints.LIBRARIES)
 
 
 def test_every_import_within_the_package_is_one_that_digests_follow():

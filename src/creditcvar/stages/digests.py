@@ -4,18 +4,24 @@ import hashlib
 import json
 import re
 from functools import cache
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
 from creditcvar.errors import InputError
 
-LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "ortools", "piqp", "numba", "matplotlib")
-"""Those whose version can change a result."""
+LIBRARIES = (
+    *("numpy", "scipy", "pandas", "pyarrow", "ortools", "piqp", "numba", "linearmodels"),
+    *("python_calamine", "openpyxl", "xlrd", "charset_normalizer"),
+    *("matplotlib", "fontTools", "jinja2", "xlsxwriter"),
+)
+"""Those whose version can change a result, by the names under which they are imported."""
 
 _PACKAGE = Path(__file__).parent.parent
 _IMPORT = re.compile(r"^ *from creditcvar\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
-_LIBRARY_IMPORT = re.compile(rf"^ *(?:from|import) ({'|'.join(LIBRARIES)})\b", re.MULTILINE)
+_LIBRARY_IMPORT = re.compile(
+    rf"(?:^ *from |^ *import |find_spec\(\")({'|'.join(LIBRARIES)})\b", re.MULTILINE
+)
 _NOT_DATA = (".py", ".pyc", ".md")
 _LARGEST_HASHED = 1 << 32
 """Past any input's limit; the reader says so, and sooner than the file could be hashed."""
@@ -36,7 +42,14 @@ def file_hash(path: Path) -> str:
         raise InputError(f"{path} cannot be opened: {error.strerror}.") from None
 
 
-library_version = cache(version)
+@cache
+def library_version(name: str) -> str:
+    try:
+        return version(name)
+    except PackageNotFoundError:  # an extra
+        return "not installed"
+
+
 _cached_hash = cache(file_hash)
 
 
