@@ -91,7 +91,7 @@ def time_methods(
 
 
 def _within(cap: float, plan: Timing, problem: Mapping[str, Any]) -> Timing:
-    """In a forked process: a solver cannot be interrupted, and the matrix need not be copied."""
+    """In a forked process: it can be killed at the cap, and the matrix need not be copied."""
     context = multiprocessing.get_context("fork")
     receiver, sender = context.Pipe(duplex=False)
     process = context.Process(target=_timed, args=(plan, problem, sender))

@@ -9,6 +9,7 @@ from ortools.linear_solver.python import model_builder_helper as ortools
 from scipy import sparse
 
 from creditcvar.arrays import Floats
+from creditcvar.optimize.interruptible import solve_interruptibly
 
 
 @dataclass(frozen=True)
@@ -117,7 +118,7 @@ def answers(program: Program, backend: Backend, *, warm: bool = False) -> Iterat
             )
             parameters += f" max_number_of_iterations:{patience}"
         solver.set_solver_specific_parameters(parameters)
-        solver.solve(model)
+        solve_interruptibly(solver, model)
         if (status := solver.status().name) == "OPTIMAL":
             yield Answer(status, solver.variable_values(), solver.dual_values())
         else:

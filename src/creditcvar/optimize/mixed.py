@@ -7,8 +7,10 @@ from ortools.linear_solver.python import model_builder_helper as ortools
 from scipy import sparse
 
 from creditcvar.arrays import Floats, Integers
+from creditcvar.optimize.interruptible import solve_interruptibly
 
 # A limit on nodes, unlike one on time, gives the same answer on every machine.
+# Left to catch Ctrl-C, SCIP would return what it had found so far as if it were the answer.
 _PARAMETERS = """limits/gap = 0.003
 limits/stallnodes = 200
 limits/totalnodes = 5000
@@ -16,6 +18,7 @@ presolving/maxrounds = 0
 presolving/maxrestarts = 0
 separating/maxroundsroot = 0
 separating/maxrounds = 0
+misc/catchctrlc = FALSE
 """
 
 
@@ -77,5 +80,5 @@ class MixedProgram:
             model.set_var_integrality(variable, True)
         solver: Any = ortools.ModelSolverHelper("scip")
         solver.set_solver_specific_parameters(_PARAMETERS)
-        solver.solve(model)
+        solve_interruptibly(solver, model)
         return np.asarray(solver.variable_values()) if solver.has_solution() else None
