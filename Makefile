@@ -1,4 +1,7 @@
-PYTHON ?= python3
+# OR-Tools has no wheel for a newer Python, and llvmlite none for Intel Macs.
+FITS := -c 'import platform, sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15) or (sys.platform, platform.machine()) == ("darwin", "x86_64"))'
+CANDIDATES := python3 python3.14 python3.13 python3.12 python3.11
+PYTHON ?= $(shell for name in $(CANDIDATES); do $$name $(FITS) 2>/dev/null && echo $$name && break; done)
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 LOWEST := .venv-lowest
@@ -36,7 +39,7 @@ $(PEERS)/.installed: benchmarks/requirements.txt
 install: $(INSTALLED)  ## create .venv, with the project and its development tools
 
 $(INSTALLED): pyproject.toml envs/requirements.txt
-	@$(PYTHON) -c 'import sys; sys.exit("creditcvar needs Python 3.11 or newer: try make PYTHON=python3.12" if sys.version_info < (3, 11) else 0)'
+	@test -n "$(PYTHON)" && $(PYTHON) $(FITS) || { echo "creditcvar needs Python 3.11 to 3.14, on Linux or an Apple-silicon Mac. Install one, or name it: make PYTHON=/path/to/python" >&2; exit 1; }
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --requirement envs/requirements.txt
 	$(BIN)/python -m pip install --quiet --no-deps --editable .

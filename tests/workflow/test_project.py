@@ -1,6 +1,9 @@
 """The files that must agree with pyproject.toml, and with each other."""
 
 import re
+import shutil
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -15,10 +18,22 @@ ROOT = Path(__file__).parents[2]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 
 
-def test_the_conda_environment_lists_the_dependencies():
+def test_the_conda_environment_installs_the_project():
     listed = yaml.safe_load((ROOT / "envs" / "environment.yaml").read_text())["dependencies"]
     assert listed[0] == f"python{PROJECT['requires-python']}"
-    assert listed[-1] == {"pip": PROJECT["dependencies"]}
+    assert [(ROOT / "envs" / path).resolve() for path in listed[-1]["pip"]] == [ROOT.resolve()]
+
+
+def test_make_passes_over_a_python_that_does_not_fit(tmp_path):
+    lowest, past = re.findall(r"3\.(\d+)", PROJECT["requires-python"])
+    assert f"(3, {lowest}) <= sys.version_info < (3, {past})" in (ROOT / "Makefile").read_text()
+    (tmp_path / "python3").symlink_to(shutil.which("false"))
+    (tmp_path / "python3.12").symlink_to(sys.executable)
+    command = [shutil.which("make"), "--dry-run", "--always-make", "install"]
+    done = subprocess.run(
+        command, cwd=ROOT, env={"PATH": tmp_path}, capture_output=True, check=True
+    )
+    assert b"python3.12 -m venv" in done.stdout
 
 
 def test_the_pins_meet_every_requirement():
