@@ -1,17 +1,21 @@
+import os
 from pathlib import Path
 
 import pytest
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+DATA = Path(
+    os.environ.get("CREDITCVAR_DATA") or Path(__file__).resolve().parents[2] / "shared/data"
+)
 
 
 @pytest.fixture
 def shared():
-    """The path of a real public file beside the repository; the test is skipped without it."""
+    """The path of a public file that docs/validation.md lists; the test is skipped without it."""
 
-    def shared(name, folder="data"):
-        if not (SHARED / folder / name).is_file():
-            pytest.skip(f"../shared/{folder}/{name} is absent")
-        return SHARED / folder / name
+    def shared(name):
+        path = DATA.absolute() / name
+        if not path.is_file():
+            pytest.skip(f"{name} is absent: name its folder in CREDITCVAR_DATA")
+        return path
 
     return shared
