@@ -47,11 +47,11 @@ def test_submit_and_cancel(system, program, jobscript, monkeypatch):
     program(submit, answer)
     program(cancel)
     monkeypatch.setenv("CREDITCVAR_QUEUE", system)
-    monkeypatch.setenv("CREDITCVAR_SUBMIT_OPTIONS", "-q short")
+    monkeypatch.setenv("CREDITCVAR_SUBMIT_OPTIONS", "-q short -l vf={mem_mb}M")
     assert queues.submit(jobscript) == job
     called = Path(f"{submit}.called").read_text()
     assert request in called
-    assert called.endswith("-q short\n")
+    assert called.endswith("-q short -l vf=900M\n")
     assert queues.main("cancel", job, "72") == 0
     assert Path(f"{cancel}.called").read_text() == f"{job} 72\n"
 
@@ -63,26 +63,66 @@ def test_a_refusal_is_passed_on(program, jobscript, monkeypatch):
         queues.submit(jobscript)
 
 
+NEVER = "    job_state = Q\n    comment = Can Never Run: Insufficient amount of res\n\tource: mem"
+HELD = "    job_state = H\n    Hold_Types = s\n    comment = "
+
+
 @pytest.mark.parametrize(
-    ("system", "answer", "ended"),
+    ("system", "answer", "code", "ended", "reason"),
     [
-        ("pbs", "    job_state = Q", False),
-        ("pbs", "qstat: cannot connect to server head", False),
-        ("pbs", "qstat: 71.head Job has finished, use -x or -H", True),
-        ("pbs", "qstat: Unknown Job Id 71.head", True),
-        ("torque", "    job_state = R", False),
-        ("torque", "    job_state = C", True),
-        ("sge", "job_number: 71", False),
-        ("sge", "error reason    1: cannot chdir", True),
-        ("sge", "Following jobs do not exist:", True),
-        ("lsf", "PEND", False),
-        ("lsf", "EXIT", True),
-        ("lsf", "Job <71> is not found", True),
+        ("pbs", "    job_state = Q", 0, False, "the queue gives no reason"),
+        ("pbs", NEVER, 0, False, "Can Never Run: Insufficient amount of resource: mem"),
+        ("pbs", HELD + "by root", 0, False, "it is on hold (type s). by root"),
+        ("pbs", HELD + "too many failed attempts", 0, True, "too many failed attempts"),
+        ("pbs", "no server", 2, False, "qstat -f does not answer: no server"),
+        ("pbs", "qstat: 71.head Job has finished, use -x or -H", 35, True, ""),
+        ("pbs", "qstat: Unknown Job Id 71.head", 153, True, ""),
+        ("torque", "    job_state = R\n    comment = Job started", 0, False, ""),
+        ("torque", "    job_state = C", 0, True, ""),
+        ("sge", "job_number: 71", 0, False, "no h_rt; verification: no suitable queues"),
+        ("sge", "job_number: 71\nusage    1: cpu=00:00:01", 0, False, ""),
+        ("sge", "error reason    1: cannot chdir", 0, True, "cannot chdir"),
+        ("sge", "Following jobs do not exist:", 1, True, ""),
+        ("lsf", "RUN", 0, False, ""),
+        ("lsf", "EXIT", 0, True, ""),
+        ("lsf", "Job <71> is not found", 255, True, ""),
     ],
 )
-def test_status(program, system, answer, ended):
-    program("bjobs" if system == "lsf" else "qstat", answer)
-    assert queue_systems.has_ended(system, "71") is ended
+def test_status(program, system, answer, code, ended, reason):
+    program("bjobs" if system == "lsf" else "qstat", answer, code)
+    program("qalter", "Job 71 no h_rt\nJob 71 no slots\nverification: no suitable queues")
+    assert queue_systems.job_status(system, "71") == (ended, reason)
+
+
+@pytest.mark.parametrize(
+    ("version", "system"), [("Version: 6.1.2\nCommit: 661e", "torque"), ("pbs_version = 19", "pbs")]
+)
+def test_torque_is_told_from_pbs_by_a_users_command(program, monkeypatch, version, system):
+    monkeypatch.delenv("SGE_ROOT", raising=False)
+    program("qsub")
+    program("qstat", version)
+    assert queue_systems.find_system() == system
+
+
+def test_a_wait_is_explained_once_for_each_reason(program, jobscript, monkeypatch, capsys):
+    monkeypatch.setenv("CREDITCVAR_QUEUE", "pbs")
+    program("qsub", "71.head")
+    queues.submit(jobscript)
+    patrol = queues.Patrol()
+    for answer in NEVER, NEVER, HELD, "    job_state = R":
+        program("qstat", answer)
+        patrol.look()
+    never, held = capsys.readouterr().err.splitlines()
+    assert never.startswith("Waiting for cluster job 71.head: Can Never Run")
+    assert "on hold" in held
+
+
+def test_slurms_waits_are_grouped_by_reason(program, capsys):
+    program("squeue", "7 Priority\n8 Priority\n9 PartitionTimeLimit")
+    queues.Patrol(lambda: "run").look()
+    said = capsys.readouterr().err
+    assert "job 7 and 1 more: Priority." in said
+    assert "job 9: PartitionTimeLimit." in said
 
 
 @pytest.mark.parametrize("marker_is_late", [False, True])
@@ -92,9 +132,10 @@ def test_a_lost_job_fails_at_second_sight(program, jobscript, monkeypatch, marke
     program("qstat", "qstat: Unknown Job Id 71.head", 153)
     program("qdel")
     queues.submit(jobscript)
-    seen = queues.fail_lost_jobs(set())
+    patrol = queues.Patrol()
+    patrol.look()
     assert not jobscript.with_name("3.jobfailed").exists()
     if marker_is_late:
         jobscript.with_name("3.jobfinished").touch()
-    queues.fail_lost_jobs(seen)
+    patrol.look()
     assert jobscript.with_name("3.jobfailed").exists() is not marker_is_late

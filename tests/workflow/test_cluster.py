@@ -1,12 +1,22 @@
-"""profiles/cluster, on a stand-in for PBS that runs each job on this machine."""
+"""The cluster profiles, on stand-ins. That for PBS runs each job on this machine."""
 
 import os
 import re
 import shutil
+import subprocess
 
 import pytest
 
-from tests.support.workflow import fresh_numbers, last_cause, numbers, python_in, run, tiny
+from tests.support.workflow import (
+    COMMAND,
+    fresh_numbers,
+    last_cause,
+    numbers,
+    python_in,
+    run,
+    tiny,
+    write_study,
+)
 
 PROFILE = ["--workflow-profile=cluster", "--seconds-between-status-checks=1", "--latency-wait=1"]
 QSUB = """
@@ -64,6 +74,50 @@ def test_a_failed_jobs_cause_ends_the_output_and_its_submissions_work_is_kept(fi
     assert "Traceback" not in done.stdout
     assert "budget.parquet is damaged or cut short" in last_cause(done), done.stdout
     assert list((finished / "results" / "work" / "scenarios").rglob("*.parquet"))
+
+
+def test_the_queues_reason_for_a_kill_ends_the_output(finished, queue):
+    queue("""while [ "$1" != -o ]; do shift; done
+    echo '=>> PBS: job killed: mem 9kb exceeded limit 8kb' >"$2"; echo 1.lost; exit""")
+    done = run(finished, tiny(confidence=0.9), "tables", *PROFILE, "--retries", "0", check=False)
+    assert last_cause(done).endswith("PBS: job killed: mem 9kb exceeded limit 8kb"), done.stdout
+
+
+def test_a_job_that_cannot_start_is_named_and_sigterm_cancels_it(finished, queue, tmp_path):
+    queue("echo 2.stuck; exit")
+    (tmp_path / "qstat").write_text("#!/bin/sh\necho 'job_state = Q\ncomment = Can Never Run'")
+    (tmp_path / "qdel").write_text("#!/bin/sh\necho $* >cancelled")
+    write_study(finished, tiny(confidence=0.9))
+    command = [*COMMAND, "run", "tables", *PROFILE]
+    with subprocess.Popen(command, cwd=finished, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            waiting = next(line for line in process.stderr if "Waiting for" in line)
+            process.terminate()
+            process.communicate(timeout=60)
+        finally:
+            process.kill()
+    assert "job 2.stuck: Can Never Run" in waiting
+    assert process.returncode == 1
+    assert "2.stuck" in (finished / "cancelled").read_text()
+
+
+@pytest.mark.parametrize(
+    ("resource", "cause"),
+    [("slurm_extra='--qos=burst'", "Write qos=VALUE"), ("slurm_account=other", "other")],
+)
+def test_a_submission_that_slurms_plugin_rejects_ends_the_run(
+    finished, queue, tmp_path, resource, cause
+):
+    answers = {"sacctmgr": "risk", "sshare": "risk", "sinfo": "short*", "sbatch": "slurm 23.11.0"}
+    for name in (*answers, "sacct", "scancel", "scontrol", "squeue", "srun"):
+        (tmp_path / name).write_text(f"#!/bin/sh\necho '{answers.get(name, '')}'")
+        (tmp_path / name).chmod(0o755)
+    slurm = ["--workflow-profile=slurm", "--slurm-init-seconds-before-status-checks=1"]
+    options = [*slurm, "--seconds-between-status-checks=1", "--default-resources", resource]
+    done = run(finished, tiny(confidence=0.9), "tables", *options, check=False, timeout=120)
+    assert done.returncode == 1
+    assert cause in last_cause(done), done.stdout
+    assert "Traceback" not in done.stdout
 
 
 def test_a_refused_submission_says_why(finished, queue):

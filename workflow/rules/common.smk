@@ -1,6 +1,7 @@
 from pathlib import Path
 
-from creditcvar.planning.driver import Driver, one_message
+from creditcvar.planning.driver import Driver
+from creditcvar.planning.endings import one_message
 from creditcvar.stages.plan import policy_slug
 
 driver = Driver(workflow, config)
@@ -9,7 +10,8 @@ plan, study = driver.plan, driver.plan.study
 # Each of these takes the rule's stage, which declares its settings and what it costs.
 command, resources_of, group_of = driver.command, driver.resources, driver.group
 
-ENVIRONMENT = "../../envs/environment.yaml"
+# Jobs run in the Python that planned them, so `--sdm conda` is given nothing to build.
+ENVIRONMENT = None if driver.uses_conda else "../../envs/environment.yaml"
 RUN = "{params.command} {log:q} {threads}"
 
 POLICIES = [policy_slug(policy.name) for policy in study.policies]

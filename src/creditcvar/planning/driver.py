@@ -5,17 +5,16 @@ import os
 import re
 import shlex
 import shutil
-import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
 from creditcvar.atomic import replacing
 from creditcvar.config.load import DEFAULT_FILE, merged, parse_study, read_study_file
-from creditcvar.errors import CreditCvarError, InputError
-from creditcvar.planning import endings, folder, queues
+from creditcvar.errors import InputError
+from creditcvar.planning import endings, folder, options, queues
+from creditcvar.planning.endings import one_message
 from creditcvar.planning.engine import PYTHON, Engine
 from creditcvar.planning.inventory import Inventory, step_at
 from creditcvar.planning.resources import GROUP, Batches, batches, memory_mb, runtime_minutes
@@ -30,18 +29,6 @@ _SNAPSHOT = Path(STATE, "snapshot.json")
 """The study and its inputs as the run found them. Cluster jobs plan from this alone."""
 
 
-@contextmanager
-def one_message() -> Iterator[None]:
-    """End the process on an error that the user can mend. Snakemake would add a traceback."""
-    try:
-        yield
-    except (CreditCvarError, OSError) as error:
-        remedy = "" if isinstance(error, CreditCvarError) else ". Free some space, or check access."
-        sys.stdout.flush()
-        endings.say(f"Error: {error}{remedy}")
-        os._exit(1)  # no job has started, and SystemExit from within the DAG's tasks is noisy
-
-
 class Driver:
     unreported: ClassVar[list[Plan]] = []
     """Runs that have not said how they ended: Snakemake has no handler for "nothing to do"."""
@@ -52,6 +39,9 @@ class Driver:
         self._engine = engine = Engine(workflow)
         self._stages: list[type[Stage]] = []
         self._from_cluster: list[str] = []
+        self._reports = False
+        self.uses_conda = engine.uses_conda
+        options.check_at_start(engine)
         if engine.has_prefix:
             raise InputError(
                 f"The creditcvar module writes to {RESULTS}/ and takes no prefix. Remove "
@@ -66,6 +56,12 @@ class Driver:
             self.plan = Plan(parse_study(self._keys, origin))
         if engine.is_main_process:
             engine.around_dag(self._mark_outdated, self._prepare_run)
+            engine.before("create_report", self._expect_report)
+            if self.uses_conda:
+                endings.say(f"creditcvar needs no conda environment: its jobs run in {PYTHON}")
+
+    def _expect_report(self) -> None:
+        self._reports = True
 
     def _study_keys(self, config: Mapping[str, Any]) -> tuple[Mapping[str, Any], str]:
         """A study stands alone: the default file is read only when no other is given."""
@@ -93,10 +89,16 @@ class Driver:
         self.plan.with_frontier = valid or "frontier" in self._engine.targets
         for stage in self._stages:
             self._engine.force(inventory.outdated(stage))
+        if self._reports and (stale := inventory.stale_results(self._stages)):
+            raise InputError(
+                f"{stale[0]} was made for another study, other files or other code. Give --report "
+                "the run's own --configfile, or run the study again first."
+            )
 
     @one_message()
     def _prepare_run(self) -> None:
         """By now the DAG is built, so bad input has been refused."""
+        options.check_execution(self._engine)
         if not self._engine.runs_jobs:
             return
         if damaged := self._inventory.damaged:
@@ -113,12 +115,12 @@ class Driver:
             snapshot = {"study": self._keys, "inputs": self.plan.snapshot()}
             draft.write_text(json.dumps(snapshot, default=str), encoding="utf-8")
         self._engine.prepare_submissions(self._note_cluster_failure)
-        queues.watch(PYTHON, self._engine.latency)
+        queues.watch(PYTHON, self._engine.latency, self._engine.slurm_name)
 
     def _note_cluster_failure(self, message: str) -> None:
         # What follows these words is the same for every failure.
-        if said := re.split("For further error details|sbatch call", message)[0].strip():
-            self._from_cluster.append(f"Error from the cluster: {said}")
+        if said := re.split("For further error details|sbatch call", message)[0].split():
+            self._from_cluster.append(f"Error from the cluster: {' '.join(said)}")
             endings.say(self._from_cluster[-1])
 
     @one_message()
@@ -172,4 +174,6 @@ class Driver:
             endings.report_success(cls.unreported.pop())
 
     def fail(self) -> None:
-        endings.report_failure(self._from_cluster)
+        endings.report_failure(
+            self._from_cluster, queues.why_killed() if self._engine.submits else []
+        )

@@ -1,8 +1,10 @@
 """The last words of a run: its warnings and where its results are, or why it stopped."""
 
 import json
+import os
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from creditcvar.errors import CreditCvarError
@@ -17,6 +19,18 @@ _MOST_CAUSES = 5
 
 def say(line: str) -> None:
     print(line, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def one_message() -> Iterator[None]:
+    """End the process on an error that the user can mend. Snakemake would add a traceback."""
+    try:
+        yield
+    except (CreditCvarError, OSError) as error:
+        remedy = "" if isinstance(error, CreditCvarError) else ". Free some space, or check access."
+        sys.stdout.flush()
+        say(f"Error: {error}{remedy}")
+        os._exit(1)  # no job has started, and SystemExit from within the DAG's tasks is noisy
 
 
 def unfinished_logs() -> dict[Path, str]:
@@ -47,7 +61,7 @@ def report_success(plan: Plan) -> None:
     say("\n".join(found) or f"The results are in {Path(RESULTS).absolute()}")
 
 
-def report_failure(from_cluster: list[str]) -> None:
+def report_failure(from_cluster: list[str], kill_reasons: list[str]) -> None:
     """A job's own message may be far up the terminal, or on another machine."""
     causes = [
         outcome
@@ -59,4 +73,6 @@ def report_failure(from_cluster: list[str]) -> None:
     ]
     for cause in causes[:_MOST_CAUSES] or from_cluster[-1:]:
         say(cause)
+    for reason in kill_reasons[:_MOST_CAUSES]:
+        say(f"Error from the cluster: {reason}")
     say("The run stopped. Finished work is kept for the next one.")

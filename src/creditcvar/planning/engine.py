@@ -4,6 +4,7 @@ pyproject.toml allows only the minor versions on which tests/workflow has passed
 """
 
 import re
+import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -41,6 +42,56 @@ class Engine:
     def latency(self) -> float:
         return float(self._workflow.execution_settings.latency_wait)
 
+    @property
+    def uses_conda(self) -> bool:
+        methods = self._workflow.deployment_settings.deployment_method
+        return "CONDA" in {method.name for method in methods}
+
+    @property
+    def uses_storage(self) -> bool:
+        return self._workflow.storage_settings.default_storage_provider is not None
+
+    @property
+    def touches(self) -> bool:
+        return bool(self._workflow.touch)
+
+    @property
+    def submits_at_once(self) -> bool:
+        settings = self._workflow.remote_execution_settings
+        return settings is not None and bool(settings.immediate_submit)
+
+    def before(self, action: str, first: Callable[[], None]) -> None:
+        """`action` is the workflow's method for an option: a Snakefile is not told of those."""
+        act = getattr(self._workflow, action)
+
+        def acting(*args: Any, **kwargs: Any) -> Any:
+            first()
+            return act(*args, **kwargs)
+
+        setattr(self._workflow, action, acting)
+
+    def slurm_name(self) -> str | None:
+        """The name that SLURM's plugin gives to all of this run's jobs."""
+        executor = getattr(self._workflow.scheduler, "_executor", None)
+        return getattr(executor, "run_uuid", None) if self._submits_to_slurm else None
+
+    @property
+    def _submits_to_slurm(self) -> bool:
+        return self.submits and self._workflow.executor_plugin.name == "slurm"
+
+    def refused_slurm_extra(self) -> str | None:
+        """An option in `slurm_extra` that the plugin would refuse, once for each attempt."""
+        if not self._submits_to_slurm:
+            return None
+        from snakemake_executor_plugin_slurm.validation import get_forbidden_slurm_options
+
+        jobs = (job for job in self._workflow.dag.needrun_jobs() if not job.is_local)
+        for extra in {str(job.resources.get("slurm_extra", "")) for job in jobs}:
+            for pattern in get_forbidden_slurm_options():
+                if found := re.search(pattern, extra):
+                    return found[0].rstrip("= ")
+        return None
+
     def around_dag(self, before: Callable[[], None], after: Callable[[], None]) -> None:
         """`onstart` is too late to mark jobs, and is skipped in a module or with nothing to do."""
         build = self._workflow._build_dag
@@ -70,6 +121,7 @@ class Engine:
     def prepare_submissions(self, on_failure: Callable[[str], None]) -> None:
         """What a cluster says of a group job, such as why it refused it, is otherwise lost."""
         from snakemake.jobs import GroupJob, Job
+        from snakemake.scheduling.job_scheduler import JobScheduler
 
         def reporting(log_error: Callable[..., None]) -> Callable[..., None]:
             def reported(job: Any, msg: str | None = None, *args: Any, **kwargs: Any) -> None:
@@ -81,6 +133,12 @@ class Engine:
 
         for kind in (GroupJob, Job):
             kind.log_error = reporting(kind.log_error)
+        if self._submits_to_slurm:
+            # The plugin's report of a failed submission asks for the job's rule. A group has none,
+            # so the report dies in its thread, and the run waits for the job for ever.
+            GroupJob.rule = property(lambda group: next(iter(group.jobs)).rule)
+        # On SIGTERM Snakemake waits for the submitted jobs, which may never start.
+        JobScheduler.exit_gracefully = lambda *_: signal.default_int_handler(signal.SIGTERM, None)
         # Executors put this path into shell commands as it is.
         sys.executable = re.sub(r"[ ()&']", r"\\\g<0>", PYTHON)
 

@@ -65,12 +65,17 @@ class Inventory:
             if match and stored_digest != self._digest(stage, match.groupdict()):
                 yield path
 
+    def stale_results(self, stages: list[type[Stage]]) -> list[str]:
+        """The tables, figures and documents that are there, but were made for other settings."""
+        publishers = (stage for stage in stages if issubclass(stage, Publisher))
+        paths = (path for stage in publishers for path in self.outdated(stage))
+        return [path for path in paths if Path(path).exists()]
+
     def withdraw(self, stages: list[type[Stage]]) -> None:
         """Remove what was published for other settings, lest a failed or partial run show it."""
+        for path in self.stale_results(stages):
+            Path(path).unlink(missing_ok=True)
         publishers = [stage for stage in stages if issubclass(stage, Publisher)]
-        for stage in publishers:
-            for path in self.outdated(stage):
-                Path(path).unlink(missing_ok=True)
         digests = {stage.rule(): self._digest(stage, {}) for stage in publishers}
         if digests != self._published:
             with replacing(_LEDGER) as draft:

@@ -1,7 +1,7 @@
 """Submitting to PBS, SGE and LSF, as profiles/cluster does: `submit JOBSCRIPT` or `cancel ID ...`.
 
 A job tells Snakemake how it ended by leaving a marker file. One that is killed leaves none, so
-`watch` leaves it for any job that has gone from the queue.
+`watch` leaves it for any job that has gone from the queue. It also says why jobs wait.
 """
 
 import json
@@ -10,17 +10,29 @@ import shlex
 import sys
 import threading
 import time
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
 from creditcvar.atomic import replacing
 from creditcvar.errors import CreditCvarError
+from creditcvar.planning.endings import say
 from creditcvar.planning.engine import beside_jobscripts, job_markers
-from creditcvar.queue_systems import cancel, find_system, has_ended, submit_script
+from creditcvar.queue_systems import (
+    cancel,
+    find_system,
+    job_status,
+    kill_reasons,
+    slurm_waits,
+    submit_command,
+    submit_script,
+)
 from creditcvar.stages.stage import RESULTS
 
 LOGS = Path(RESULTS, "logs", "cluster")
 _TICKET = ".ticket"
+_QUEUES_OUTPUT = ".out"
 
 
 def submit(jobscript: Path) -> str:
@@ -36,42 +48,81 @@ def submit(jobscript: Path) -> str:
     )
 
     system = find_system()
-    queued = submit_script(system, script, job["threads"], job["resources"])
+    output = LOGS / f"{jobscript.stem}{_QUEUES_OUTPUT}"
+    queued = submit_script(submit_command(system, job["threads"], job["resources"], output), script)
     with replacing(ticket) as draft:
         draft.write_text(json.dumps([system, queued, str(job["jobid"])]), encoding="utf-8")
     return queued
 
 
-def fail_lost_jobs(ended_before: set[str]) -> set[str]:
-    """Returns the jobs that have ended without a marker. Those seen so before are failed."""
-    ended = set()
-    for ticket in beside_jobscripts(f"[!.]*{_TICKET}"):
-        with suppress(OSError):
-            system, job, name = json.loads(ticket.read_text(encoding="utf-8"))
-            finished, failed = job_markers(ticket, name)
-            if not ticket.with_suffix("").exists():  # Snakemake has dealt with the job
-                continue
-            if has_ended(system, job) and not (finished.exists() or failed.exists()):
-                ended.add(job)
-                if job in ended_before:
+class Patrol:
+    """Looks at the queue, and remembers what it saw and said."""
+
+    def __init__(self, slurm_name: Callable[[], str | None] = lambda: None) -> None:
+        self._slurm_name = slurm_name
+        self._ended: set[str] = set()
+        self._said: set[tuple[str, str]] = set()
+
+    def look(self) -> None:
+        name = self._slurm_name()
+        self._say_waits(slurm_waits(name) if name else self._fail_lost_jobs())
+
+    def _fail_lost_jobs(self) -> dict[str, str]:
+        """A job fails when it is twice seen ended without a marker. Returns why others wait."""
+        ended, waits = set(), {}
+        for ticket in beside_jobscripts(f"[!.]*{_TICKET}"):
+            with suppress(OSError):
+                system, job, name = json.loads(ticket.read_text(encoding="utf-8"))
+                finished, failed = job_markers(ticket, name)
+                if not ticket.with_suffix("").exists():  # Snakemake has dealt with the job
+                    continue
+                status = job_status(system, job)
+                if finished.exists() or failed.exists():
+                    continue
+                if not status.ended:
+                    waits[job] = status.reason
+                elif job not in self._ended:
+                    ended.add(job)
+                else:
                     ticket.unlink()
                     cancel(system, job)
-                    print(f"Cluster job {job} was cancelled, or could not start.", file=sys.stderr)
+                    cause = f"Cluster job {job} was cancelled, or could not start."
+                    say(f"{cause} {status.reason}".strip())
                     failed.touch()
-    return ended
+        self._ended = ended
+        return waits
+
+    def _say_waits(self, waits: Mapping[str, str]) -> None:
+        news = defaultdict(list)
+        for job, reason in sorted(waits.items()):
+            if reason and (job, reason) not in self._said:
+                self._said.add((job, reason))
+                news[reason].append(job)
+        for reason, jobs in news.items():
+            names = jobs[0] + f" and {len(jobs) - 1} more" * (len(jobs) > 1)
+            say(f"Waiting for cluster job {names}: {reason.rstrip('.')}. Ctrl-C cancels the run.")
 
 
-def watch(python: str, latency: float) -> None:
+def why_killed() -> list[str]:
+    """What the queue said as it killed this run's jobs."""
+    outputs = sorted(LOGS.glob(f"*{_QUEUES_OUTPUT}"))
+    texts = (path.read_text(encoding="utf-8", errors="replace") for path in outputs)
+    return list(dict.fromkeys(reason for text in texts for reason in kill_reasons(text)))
+
+
+def watch(python: str, latency: float, slurm_name: Callable[[], str | None]) -> None:
     """Until this process ends. `latency` is how long a marker may take to show on this machine."""
     os.environ["CREDITCVAR_PYTHON"] = python  # for the profile's commands
+    for output in LOGS.glob(f"*{_QUEUES_OUTPUT}"):  # an earlier run's
+        output.unlink()
 
-    def patrol() -> None:
-        ended: set[str] = set()
+    def keep_looking() -> None:
+        patrol = Patrol(slurm_name)
         while True:
             time.sleep(max(latency, 1))
-            ended = fail_lost_jobs(ended)
+            patrol.look()
 
-    threading.Thread(target=patrol, daemon=True).start()
+    threading.Thread(target=keep_looking, daemon=True).start()
 
 
 def main(action: str, *arguments: str) -> int:
