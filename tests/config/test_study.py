@@ -85,8 +85,9 @@ def test_one_line_names_the_key(text, message):
 )
 def test_what_yaml_would_misread(tmp_path, content, message):
     (tmp_path / "s.yaml").write_bytes(content)
-    with pytest.raises(StudyError, match=message):
+    with pytest.raises(StudyError, match=message) as refusal:
         read_study_file(tmp_path / "s.yaml")
+    assert str(refusal.value).count("s.yaml") == 1
 
 
 def test_spellings_of_one_study_are_equal():

@@ -28,6 +28,8 @@ def read_study_file(path: str | Path) -> dict[str, Any]:
         _refuse_excess(content, path)
         _refuse_traps(yaml.compose(content, yaml.SafeLoader), path)
         keys = yaml.safe_load(content)
+    except StudyError:
+        raise
     except OSError as error:
         raise StudyError(
             f"{path} cannot be opened: {error.strerror}. Check the path, or make a study with "
