@@ -24,8 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--example",
-        choices=["french12"],
-        help="a worked example on real index history instead; needs the extra `example`",
+        choices=["bank", "french12"],
+        help="a worked example instead: a synthetic bank with downgrades, capital, costs and "
+        "deals, or real index history, which needs the extra `example`",
     )
 
 

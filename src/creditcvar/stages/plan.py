@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from creditcvar.atomic import replacing
-from creditcvar.bundle import STARTER
+from creditcvar.bundle import ROOT, STARTER
 from creditcvar.config.sources import BookInputs
 from creditcvar.config.study import Study
 from creditcvar.errors import CreditCvarError, InputError
@@ -117,7 +117,8 @@ class Plan:
 
     @cached_property
     def warnings(self) -> list[str]:
-        made_up = {file_hash(path) for path in STARTER.glob("*.csv")}
+        examples = (ROOT / "config" / "examples").glob("*_synthetic_*.csv")
+        made_up = {file_hash(path) for path in (*STARTER.glob("*.csv"), *examples)}
         names = [name for name, content in self.hashes.items() if content in made_up]
         return [
             *self.summary.warnings,
