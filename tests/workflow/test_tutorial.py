@@ -41,7 +41,14 @@ def follow(page, folder, prelude=""):
 def test_the_tutorial(tmp_path):
     pytest.importorskip("linearmodels")
     assert "exposure 14,950,000.00" in follow("docs/tutorial.md", tmp_path)
-    assert len(table(tmp_path / "mybank", "frontier")) == 13
+    mybank = tmp_path / "mybank"
+    assert 2 <= len(table(mybank, "trades")) <= 4
+    summary = table(mybank, "summary")
+    assert (summary["holdout_cvar"] < summary["current_cvar"]).all()
+    needed = table(mybank, "deals").set_index("obligor")["break_even_margin"]
+    assert needed["0047"] > needed["0060"]
+    assert len(table(tmp_path / "bank", "trades")) == 20
+    assert len(table(tmp_path / "bank", "deals")) == 8
     assert table(tmp_path / "french", "allocations")["sector"].nunique() == 12
 
 
