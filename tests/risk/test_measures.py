@@ -99,3 +99,12 @@ def test_the_quantile_of_an_overfilled_tail_is_the_largest_value(count):
     values = np.arange(count) % 7.0
     for weights in (np.full(count, 0.1), np.broadcast_to(0.1, count)):
         assert upper_quantile(values, weights, -2.0) == 6
+
+
+@pytest.mark.parametrize("noise", [0, 1e-15, -1e-15])
+def test_rounding_among_ties_at_var_does_not_move_the_effective_count(noise):
+    """The worst scenario is half of the tail, and four tied ones share the other half."""
+    losses = np.r_[2.0, 1 + noise * np.arange(4), np.zeros(15)]
+    tail = Tail.of(len(losses), 0.9)
+    count = tail.effective_count(losses, tail.value_at_risk(losses))
+    assert count == pytest.approx(1 / (0.5**2 + 4 * 0.125**2))

@@ -13,6 +13,8 @@ from creditcvar.risk.matrix import as_numbers
 _ROUNDING = 1 + 1e-11
 """Lets 1,000 scenarios of 100,000 be the 1% tail, although 1 - 0.99 is not exactly 0.01."""
 _BISECTIONS = 24
+_TIED = 1e-9
+"""Losses this close, as a share of the largest, differ by rounding alone."""
 
 
 @dataclass(frozen=True)
@@ -91,8 +93,14 @@ class Tail:
         return rows, shares
 
     def effective_count(self, losses: Floats, var: float) -> float:
-        """The number of equally likely scenarios that the tail is worth (Kish)."""
-        shares = self.shares(losses, var)[1]
+        """The number of equally likely scenarios that the tail is worth (Kish).
+
+        An optimum ties many scenarios at VaR, and rounding must not be what ranks them.
+        """
+        rounding = _TIED * max(losses.max(), -losses.min())
+        rows = np.flatnonzero(losses >= var - rounding)
+        levelled = np.where(losses[rows] <= var + rounding, var, losses[rows])
+        shares = Tail(self.weights[rows]).shares(levelled, var)[1]
         return min(1 / float(shares @ shares), len(shares))
 
 
