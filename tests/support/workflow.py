@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+import threading
 from collections import Counter
 from contextlib import chdir
 from pathlib import Path
@@ -125,6 +126,20 @@ def run(folder, study, *args, check=True, env=None, python=sys.executable, **opt
     )
     assert not check or done.returncode == 0, done.stdout
     return done
+
+
+def terminate_on(words, folder, study, *args):
+    """Run until a line holds `words`, then send SIGTERM. Returns that line and the exit status."""
+    write_study(folder, study)
+    command = [*COMMAND, "run", *args]
+    with subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE, text=True) as process:
+        deadline = threading.Timer(120, process.kill)
+        deadline.start()
+        line = next((line for line in process.stderr if words in line), "")
+        process.terminate()
+        process.communicate()
+        deadline.cancel()
+    return line, process.returncode
 
 
 def table(folder, name):

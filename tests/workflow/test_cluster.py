@@ -3,19 +3,17 @@
 import os
 import re
 import shutil
-import subprocess
 
 import pytest
 
 from tests.support.workflow import (
-    COMMAND,
     fresh_numbers,
     last_cause,
     numbers,
     python_in,
     run,
+    terminate_on,
     tiny,
-    write_study,
 )
 
 PROFILE = ["--workflow-profile=cluster", "--seconds-between-status-checks=1", "--latency-wait=1"]
@@ -87,17 +85,9 @@ def test_a_job_that_cannot_start_is_named_and_sigterm_cancels_it(finished, queue
     queue("echo 2.stuck; exit")
     (tmp_path / "qstat").write_text("#!/bin/sh\necho 'job_state = Q\ncomment = Can Never Run'")
     (tmp_path / "qdel").write_text("#!/bin/sh\necho $* >cancelled")
-    write_study(finished, tiny(confidence=0.9))
-    command = [*COMMAND, "run", "tables", *PROFILE]
-    with subprocess.Popen(command, cwd=finished, stderr=subprocess.PIPE, text=True) as process:
-        try:
-            waiting = next(line for line in process.stderr if "Waiting for" in line)
-            process.terminate()
-            process.communicate(timeout=60)
-        finally:
-            process.kill()
-    assert "job 2.stuck: Can Never Run" in waiting
-    assert process.returncode == 1
+    line, status = terminate_on("Waiting for", finished, tiny(confidence=0.9), "tables", *PROFILE)
+    assert "job 2.stuck: Can Never Run" in line
+    assert status == 1
     assert "2.stuck" in (finished / "cancelled").read_text()
 
 

@@ -10,7 +10,16 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.workflow import fresh_numbers, last_cause, numbers, python_in, run, starter, tiny
+from tests.support.workflow import (
+    fresh_numbers,
+    last_cause,
+    numbers,
+    python_in,
+    run,
+    starter,
+    terminate_on,
+    tiny,
+)
 
 pytestmark = pytest.mark.slurm
 
@@ -102,6 +111,14 @@ def test_a_refused_job_says_why(folder):
     done = run(folder, tiny(), "tables", *PROFILE, *wrong, check=False)
     assert done.returncode == 1
     assert "invalid partition" in done.stdout.lower()
+
+
+def test_a_held_job_says_why_it_waits_and_sigterm_cancels_it(folder):
+    held = ["--latency-wait", "5", "--default-resources", "slurm_extra='--hold'"]
+    line, status = terminate_on("Waiting for cluster", folder, tiny(), "tables", *PROFILE, *held)
+    assert "JobHeld" in line
+    assert status == 1
+    assert wait_for("squeue --noheader", "")
 
 
 def test_a_failed_job_says_why(folder):

@@ -54,6 +54,7 @@ class Driver:
         else:
             self._keys, origin = self._study_keys(config)
             self.plan = Plan(parse_study(self._keys, origin))
+        engine.escape_python()
         if engine.is_main_process:
             engine.around_dag(self._mark_outdated, self._prepare_run)
             engine.before("create_report", self._expect_report)

@@ -139,8 +139,15 @@ class Engine:
             GroupJob.rule = property(lambda group: next(iter(group.jobs)).rule)
         # On SIGTERM Snakemake waits for the submitted jobs, which may never start.
         JobScheduler.exit_gracefully = lambda *_: signal.default_int_handler(signal.SIGTERM, None)
-        # Executors put this path into shell commands as it is.
-        sys.executable = re.sub(r"[ ()&']", r"\\\g<0>", PYTHON)
+
+    def escape_python(self) -> None:
+        """Executors put its path into shell commands as it is: SLURM's does so again in the job."""
+
+        def escape() -> None:
+            if self.submits:
+                sys.executable = re.sub(r"[ ()&']", r"\\\g<0>", PYTHON)
+
+        self.before("_build_dag", escape)
 
 
 def remove_locks(folder: str) -> None:
