@@ -27,6 +27,8 @@ _SMALL_RECOVERY_RISK = 0.03
 given two LGDs, with the right mean and variance. The others get many."""
 _FINE_SPACING = 0.25
 """Of the curves, where they are interpolated as they are and not by their logarithms."""
+_LEAST_WIDTH = 1e-12
+"""Of a term's loss. Less, and its two edges could round to one number."""
 _NONE = np.empty(0)
 
 
@@ -165,9 +167,10 @@ class Slopes:
             estimator.terms.side[slices.term],
             estimator.threshold[slices.term],
         )
-        # Two smoothings add up about as their variances do.
-        self._widths = np.hypot(width, lent[self._obligor] * slices.spread)
         jump = lent[self._obligor] * slices.loss
+        # Two smoothings add up about as their variances do.
+        widths = np.hypot(width, lent[self._obligor] * slices.spread)
+        self._widths = np.maximum(widths, _LEAST_WIDTH * np.abs(jump))
         self._edge = np.c_[self._widths - jump, -self._widths - jump].ravel()
         self._highest_first = np.argsort(-self._edge)
         self._first = estimator.curves.first[slices.term]
