@@ -1,9 +1,10 @@
 """Kernels: functions that Numba compiles once per machine, and loads from its cache on import.
 
-Numba notices a change to a kernel's own file only, so a kernel uses nothing from another module
-than this one.
+Numba notices a change to a kernel's own file only. So its cache goes in a folder named for the
+other files whose functions it may inline, and a kernel takes no constant from another module.
 """
 
+import hashlib
 import inspect
 import os
 from collections.abc import Callable
@@ -14,7 +15,7 @@ from typing import Annotated, Any, get_args
 import numba
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
+from numba.extending import intrinsic, is_jitted
 
 from creditcvar.arrays import Floats, Integers
 
@@ -60,16 +61,24 @@ def _cache_folder() -> str:
     return str(Path(os.environ.get("XDG_CACHE_HOME") or Path(home, ".cache"), "creditcvar"))
 
 
+def _helpers_digest(function: Callable[..., Any]) -> str:
+    helpers = (value.py_func for value in function.__globals__.values() if is_jitted(value))
+    files = {__file__, *map(inspect.getfile, helpers)} - {inspect.getfile(function)}
+    return hashlib.sha256(b"".join(Path(f).read_bytes() for f in sorted(files))).hexdigest()[:8]
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """A cache that is damaged, or cannot be written, costs a compilation and nothing else."""
     hints = [parameter.annotation for parameter in inspect.signature(function).parameters.values()]
     signature = tuple(_SCALARS.get(hint) or get_args(hint)[1] for hint in hints)
     options: dict[str, Any] = {"error_model": "numpy", "nogil": True}
     config: Any = numba.config
-    callers, config.CACHE_DIR = config.CACHE_DIR, _cache_folder()
+    folder, callers = Path(_cache_folder()), config.CACHE_DIR
+    config.CACHE_DIR = str(folder / _helpers_digest(function))
     try:
         # Numba falls back on the package's own folder if it cannot write in this one.
-        Path(config.CACHE_DIR).mkdir(mode=0o700, parents=True, exist_ok=True)
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        Path(config.CACHE_DIR).mkdir(exist_ok=True)
         cached = numba.njit(cache=True, **options)(function)
         try:
             cached.compile(signature)

@@ -115,3 +115,17 @@ def test_the_kernel_is_compiled_once_and_again_if_its_cache_is_damaged(tmp_path)
         cached.write_bytes(cached.read_bytes()[:-20])
     assert [run(), run(), run(os.devnull)] == [["0", total], ["1", total], ["0", total]]
     assert not list(Path(simulator.__file__).parent.rglob("*.nbi"))
+
+
+def test_a_kernel_follows_a_change_to_a_helper_in_another_file(tmp_path):
+    (tmp_path / "main.py").write_text(
+        "from creditcvar.compiled import kernel\nfrom helper import value\n"
+        "@kernel\ndef add(x: int):\n    return x + value()\nprint(add(1))"
+    )
+    for value in (1, 20):
+        (tmp_path / "helper.py").write_text(
+            f"from creditcvar.compiled import inlined\n@inlined\ndef value():\n    return {value}"
+        )
+        environment = os.environ | {"CREDITCVAR_CACHE": str(tmp_path / "cache")}
+        printed = subprocess.check_output([sys.executable, tmp_path / "main.py"], env=environment)
+        assert int(printed) == 1 + value
