@@ -1,10 +1,13 @@
 """A synthetic bank, from its files to a list of trades and priced deals."""
 
+import pandas as pd
 import pytest
 from openpyxl import load_workbook
 
-from creditcvar import Policy, load_book, load_loadings, price_deals, recommend
+from creditcvar import InputError, Policy, load_book, load_loadings, price_deals, recommend
+from creditcvar.config.load import parse_study
 from creditcvar.config.policies import PolicySettings
+from creditcvar.stages.plan import Plan
 from tests.support.bank import write_bank
 from tests.support.workflow import edit, jobs, run, table
 
@@ -74,6 +77,19 @@ def test_a_changed_pipeline_reruns_no_optimisation(bank):
     }
     assert set(jobs(run(folder, study, "deals"))) == {"price_deals"}
     assert sorted(table(folder, "deals")["capital"]) == sorted(before["capital"])
+
+
+def test_the_pipeline_has_its_own_exclusions(tmp_path, monkeypatch):
+    study = write_bank(tmp_path, 20, 4)
+    monkeypatch.chdir(tmp_path)
+    deals = pd.read_csv("deals.csv").assign(status=["open", "open", "open", "declined"])
+    deals.loc[3, "rating"] = "none yet"
+    deals.to_csv("deals.csv", index=False)
+    with pytest.raises(InputError, match=r"deals\.exclude"):
+        Plan(parse_study(study)).summary  # noqa: B018
+    study["deals"]["exclude"] = {"status": "declined"}
+    summary = Plan(parse_study(study)).summary
+    assert (summary.deals, summary.obligors) == (3, 20)
 
 
 def test_a_fault_in_the_pipeline_names_its_own_keys(tmp_path):

@@ -128,6 +128,12 @@ class BookColumns(Section):
     """Where an obligor's rows disagree on sector, rating or PD, the latest by this column holds."""
 
 
+Exclusions = Annotated[
+    tuple[Exclusion, ...],
+    BeforeValidator(listed, json_schema_input_type=Exclusion | list[Exclusion]),
+]
+
+
 class BookSource(Section):
     """The lending to allocate."""
 
@@ -143,10 +149,7 @@ class BookSource(Section):
     """A second file with a row per obligor, such as its sector and rating, joined to the tape."""
     obligors_read: DatedReadOptions = DatedReadOptions()
     """How to read that file."""
-    exclude: Annotated[
-        tuple[Exclusion, ...],
-        BeforeValidator(listed, json_schema_input_type=Exclusion | list[Exclusion]),
-    ] = ()
+    exclude: Exclusions = ()
     """Rows to leave out, by their labels, as in [{Asset Class: [Cash]}]."""
     on_conflict: Literal["error", "worst"] = "error"
     """Where an obligor's rows disagree: stop, or take the highest PD and the worst rating."""
@@ -169,6 +172,8 @@ class DealsSource(Section):
     """Its units, likewise."""
     read: DatedReadOptions | None = None
     """How to read it, likewise."""
+    exclude: Exclusions = ()
+    """Rows to leave out, as in `[{Status: [Declined]}]`."""
 
     def inputs(self, of_book: "BookInputs") -> "BookInputs":
         """The book's own file of obligors, exclusions and place in its file do not carry over."""
@@ -176,9 +181,7 @@ class DealsSource(Section):
             update=dict.fromkeys(["sheet", "table", "header_row", "header_rows"])
         )
         own = {key: value for key, value in self if value is not None}
-        source = of_book.book.model_copy(
-            update={"obligors": None, "exclude": (), "read": read} | own
-        )
+        source = of_book.book.model_copy(update={"obligors": None, "read": read} | own)
         return of_book.model_copy(update={"book": source})
 
 

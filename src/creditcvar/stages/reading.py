@@ -31,7 +31,7 @@ def read_deals(source: DealsSource, of_book: BookInputs, attributes: Sequence[st
 
 
 def _as_deals(message: str) -> str:
-    return re.sub(r"\bbook\.(?=file|columns|units|read)", "deals.", message)
+    return re.sub(r"\bbook\.(?=file|columns|units|read|exclude)", "deals.", message)
 
 
 def read_history(source: FactorsSource) -> History:
