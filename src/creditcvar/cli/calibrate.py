@@ -12,31 +12,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from creditcvar.cli import check
+from creditcvar.cli.reading import add_read_flags, read_settings
 from creditcvar.errors import InputError
 
 if TYPE_CHECKING:
     from creditcvar.config.study import Study
     from creditcvar.model.calibration import CorrelationEstimate
 
-_READ = {
-    "sheet": "a workbook's sheet, by name or number",
-    "encoding": "such as cp932, for text that is not Unicode",
-    "delimiter": "what separates the fields",
-    "decimal": "the decimal mark",
-    "header_row": "the line that holds the column names",
-    "header_rows": "whether the column names take up 1 row or 2",
-    "table": "which of several tables to take, from 1",
-    "missing": "a word that stands for no value",
-}
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("counts", metavar="COUNTS", help="CSV, Excel or Parquet")
     check.add_arguments(parser)
-    reading = parser.add_argument_group("reading COUNTS (each is detected when left out)")
-    for name, meaning in _READ.items():
-        kind = int if name.startswith(("header", "table")) else str
-        reading.add_argument(f"--{name.replace('_', '-')}", type=kind, help=meaning)
+    add_read_flags(parser, history=False)
 
 
 def execute(arguments: argparse.Namespace) -> None:
@@ -47,7 +34,7 @@ def execute(arguments: argparse.Namespace) -> None:
     from creditcvar.labels import counted
     from creditcvar.model.calibration import fit_correlation
 
-    options = read_options({name: getattr(arguments, name) for name in _READ}, FLAGS)
+    options = read_options(read_settings(arguments), FLAGS)
     fit = fit_correlation(read_default_counts(arguments.counts, options))
     print(*fit.notes.facts, *(f"Warning: {text}" for text in fit.notes.warnings), sep="\n")
     print(

@@ -16,22 +16,9 @@ import math
 import sys
 from pathlib import Path
 
+from creditcvar.cli.reading import add_read_flags, read_settings
 from creditcvar.errors import InfeasibleError, InputError
 from creditcvar.inputs.paths import index_files
-
-_READ_FLAGS = {
-    "encoding": "of a text file that is not Unicode, such as cp932",
-    "delimiter": "between fields",
-    "decimal": 'the decimal mark: "." or ","',
-    "sheet": "of a workbook, by name or by number from 1",
-    "table": "by number from 1, where several stand one below another",
-    "header_row": "the line or row of the column names, from 1",
-    "header_rows": "whether the column names take up 1 row or 2",
-    "date_order": "day_first, month_first or year_first",
-    "date_column": "the header of the dates",
-    "series_column": "the header of the names, in a file with a row per date and position",
-    "value_column": "the header of the values, among open, high, low and the like",
-}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,10 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--backend", choices=["glop", "pdlp"], default="glop", help="default: glop")
     add("-o", "--output", type=Path, metavar="FILE", help="write the weights as CSV")
     add("--json", action="store_true", help="print the answer as JSON")
-    reading = parser.add_argument_group("reading the file (detected when left out)")
-    for flag, meaning in _READ_FLAGS.items():
-        reading.add_argument(f"--{flag.replace('_', '-')}", help=meaning)
-    reading.add_argument("--missing", action="append", help="a number or word for no value")
+    add_read_flags(parser, history=True)
 
 
 def execute(arguments: argparse.Namespace) -> None:
@@ -84,7 +68,7 @@ def execute(arguments: argparse.Namespace) -> None:
         arguments.file,
         values=arguments.values,
         probability_column=arguments.probability_column,
-        read={flag: getattr(arguments, flag) for flag in (*_READ_FLAGS, "missing")},
+        read=read_settings(arguments),
     )
     for line in (*matrix.notes.facts, *(f"Warning: {w}" for w in matrix.notes.warnings)):
         print(line, file=sys.stderr)

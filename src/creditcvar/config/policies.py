@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from creditcvar.config.base import Count, Fraction, Label, Number, Rate, Section, listed
 
+MOST_TRADES = 2000
 WHOLE_LIMITS = ("max_trades", "min_trade")
 """With either, the recommendation is one list of trades, and no mean over the seeds."""
 
@@ -109,7 +110,7 @@ class PolicySettings(Section):
     """What trading costs."""
     min_trade: Annotated[Number, Field(gt=0)] | None = None
     """The smallest change to a position, in money."""
-    max_trades: Annotated[Count, Field(ge=0, le=2000)] | None = None
+    max_trades: Annotated[Count, Field(ge=0, le=MOST_TRADES)] | None = None
     """How many positions may change, up to 2,000."""
 
     @model_validator(mode="before")

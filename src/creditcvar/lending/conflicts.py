@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from creditcvar.arrays import Floats
+from creditcvar.config.policies import MOST_TRADES
 from creditcvar.errors import InfeasibleError
 from creditcvar.lending.constraints import Constraint, Constraints
 from creditcvar.optimize import linear
-from creditcvar.optimize.choice import MOST_TRADES, Chooser
+from creditcvar.optimize.choice import Chooser
 from creditcvar.optimize.conflicts import attainable_bound, smallest_conflict
 from creditcvar.optimize.limits import Limit, TradeCost
 from creditcvar.optimize.trades import Trades

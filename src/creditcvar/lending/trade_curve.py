@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from creditcvar.config.policies import MOST_TRADES
 from creditcvar.config.study import SolverSettings
 from creditcvar.errors import InfeasibleError
 from creditcvar.lending.holdout import Holdout
@@ -16,7 +17,6 @@ from creditcvar.lending.problem import AllocationProblem
 from creditcvar.lending.tables.rows import stacked
 from creditcvar.lending.tables.trades import gain_kept, moved
 from creditcvar.lending.whole import deciding
-from creditcvar.optimize.choice import MOST_TRADES
 
 _MULTIPLES = (0.2, 0.5, 2, 4)
 """Of the policy's own `max_trades`."""

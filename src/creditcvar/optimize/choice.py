@@ -18,7 +18,6 @@ from creditcvar.optimize.mixed import MixedProgram
 from creditcvar.optimize.newton_target import Curvature, newton_target
 from creditcvar.optimize.trades import Trades
 
-MOST_TRADES = 2000
 _SIZES = 2.0 ** -np.array([0, 0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6])
 """As parts of the largest that a trade can be."""
 _NEAR = np.array([0.8, 1, 1.25])

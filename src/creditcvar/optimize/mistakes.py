@@ -11,20 +11,12 @@ from creditcvar.labels import header_key
 from creditcvar.optimize.limits import Limits
 from creditcvar.optimize.region import Region
 from creditcvar.risk.matrix import LossMatrix, as_numbers
+from creditcvar.scenario_headers import COUNTER_HEADERS, LABEL_HEADERS, PROBABILITY_HEADERS
 
 _WEIGHT_HEADERS = {
-    "probabilities": ("probability", "probabilities", "prob", "確率"),
+    "probabilities": PROBABILITY_HEADERS,
     "likelihood_ratios": ("likelihoodratio", "likelihoodratios"),
 }
-_LABEL_HEADERS = (
-    *("date", "dates", "datetime", "timestamp", "datum", "日付"),
-    *("scenario", "scenarios", "scenarioid", "scenarioname", "scenariono", "unnamed0"),
-)
-_COUNTER_HEADERS = (
-    *("id", "index", "no", "nr", "n", "row", "run", "sim", "simulation", "trial", "path"),
-    *("draw", "iteration", "step", "time", "period", "day", "month", "year"),
-)
-"""These also name securities, so they earn only a warning."""
 _FIRST_ROWS = 32
 """These clear most columns, so that a large frame is not read again."""
 _SHORTEST_COUNT = 5
@@ -45,7 +37,7 @@ def check_columns(frame: Any, matrix: LossMatrix, given: Mapping[str, Any]) -> N
     suspect[0] = True
     for values in given.values():
         suspect |= (sizes == values[: len(head), None]).all(axis=0)
-    headers = {*_LABEL_HEADERS, *_COUNTER_HEADERS}.union(*_WEIGHT_HEADERS.values())
+    headers = {*LABEL_HEADERS, *COUNTER_HEADERS}.union(*_WEIGHT_HEADERS.values())
     for column, label in enumerate(matrix.labels):
         key = header_key(label) if isinstance(label, str) else ""
         if suspect[column] or key in headers:
@@ -79,13 +71,13 @@ def _check_counter(label: Any, key: str, values: Floats, *, first: bool) -> None
     if (values[:_FIRST_ROWS] % 1).any() or (values % 1).any():
         return
     remedy = f"Make it the index: losses.set_index({label!r})."
-    if key in _LABEL_HEADERS:
+    if key in LABEL_HEADERS:
         raise InputError(
             f"losses: column {label!r} labels the scenarios, and would be taken as a position. "
             f"{remedy} If it is a position, rename it."
         )
     counts = first and values[0] in (0, 1) and (np.diff(values) == 1).all()
-    named = key in _COUNTER_HEADERS and (
+    named = key in COUNTER_HEADERS and (
         key in ("day", "month", "year") or len(np.unique(values)) == len(values)
     )
     if len(values) >= _SHORTEST_COUNT and (counts or named):

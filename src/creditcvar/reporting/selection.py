@@ -8,6 +8,7 @@ import pandas as pd
 
 from creditcvar.arrays import Floats
 from creditcvar.config.case import CASE
+from creditcvar.lending.tables.rows import rows_of
 from creditcvar.reporting.results import Results
 
 Z_95 = 1.96
@@ -19,10 +20,7 @@ def has_rows(results: Results, table: str) -> bool:
 
 
 def headline_rows(results: Results, table: str) -> pd.DataFrame:
-    rows = results.tables[table]
-    for column in rows.columns.intersection(CASE):
-        rows = rows[rows[column] == results.headline[column]]
-    return rows
+    return rows_of(results.tables[table], results.headline)
 
 
 def headline_summary(results: Results) -> pd.Series:

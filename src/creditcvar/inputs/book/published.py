@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from creditcvar.arrays import Floats
 from creditcvar.errors import InputError
 from creditcvar.inputs.book.agencies import DEFAULT_GRADES, agency_rank, is_agency_scale, is_unrated
 from creditcvar.inputs.book.headers import ONE_YEAR
 from creditcvar.inputs.tables.cells import figures_in
 from creditcvar.inputs.tables.coded import distinct
 from creditcvar.inputs.tables.table import Table
+from creditcvar.inputs.tables.words import is_total
 from creditcvar.labels import fold
 
 _LEAST_GROWTH = 1.5
@@ -76,6 +78,29 @@ def _is_state(header: str, grades: list[str]) -> bool:
     return bool(header) and (known or is_unrated(header))
 
 
+def first_matrix_rows(table: Table, labels: list[str], figures: Floats) -> tuple[Table, list[int]]:
+    """The table cut to its first transition matrix, and where those rows stood.
+
+    Published matrices have subtitles, totals, and unlabelled rows of standard deviations.
+    """
+    rows = [
+        row
+        for row, label in enumerate(labels)
+        if label and not is_total(label) and not np.isnan(figures[row]).all()
+    ]
+    if len(rows) < 2:
+        raise InputError(f"{table.name} has no figures for two grades or more. Fill it in.")
+    first = fold(labels[rows[0]])
+    again = [n for n, row in enumerate(rows) if n > 1 and fold(labels[row]) == first]
+    if again and len(rows) >= 2 * again[0]:
+        rows = rows[: again[0]]
+        table.journal.warn(
+            f"of several matrices, only the first is read, to {table.line(rows[-1])}."
+        )
+    titles = (*(f"transitions, {label}" for label in labels[: rows[0]]), *table.titles)
+    return replace(table.take(np.array(rows)), titles=titles), rows
+
+
 def first_matrix(table: Table, rating: int) -> tuple[Table, int]:
     """The rows of the first transition matrix, and the unit in which each adds up to 1."""
     labels = [fold(label) for label in table.columns[rating].text.to_pylist()]
@@ -83,19 +108,9 @@ def first_matrix(table: Table, rating: int) -> tuple[Table, int]:
         c for c, header in enumerate(table.headers) if c != rating and _is_state(header, labels)
     ]
     figures = np.column_stack([figures_in(table, column) for column in states])
-    # Published matrices have subtitles, and unlabelled rows of standard deviations.
-    rows = [r for r, label in enumerate(labels) if label and not np.isnan(figures[r]).all()]
-    again = [n for n, row in enumerate(rows) if n and labels[row] == labels[rows[0]]]
-    if again:
-        rows = rows[: again[0]]
-        table.journal.warn(
-            f"of several matrices, only the first is read, to {table.line(rows[-1])}."
-        )
-    if not rows:
-        raise InputError(f"{table.name} is a transition matrix without figures. Fill it in.")
-    if subtitles := [f"transitions, {table.cell(row, rating)}" for row in range(rows[0])]:
-        table = replace(table, titles=(*subtitles, *table.titles))
-    table, figures = table.take(np.array(rows)), np.nan_to_num(figures[rows])
+    shown = [table.cell(row, rating) for row in range(len(table))]
+    table, rows = first_matrix_rows(table, shown, figures)
+    figures = np.nan_to_num(figures[rows])
     sums = figures.sum(axis=1)
     unit = 100 if np.median(sums) > 10 else 1
     # A row may fall short by the share of withdrawn ratings.

@@ -1,13 +1,14 @@
 """`ratings.transitions`: a one-year transition matrix, as agencies and banks publish it."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from creditcvar.arrays import Flags, Floats
 from creditcvar.errors import InputError
 from creditcvar.inputs.book.agencies import DEFAULT_GRADES, agency_rank, is_agency_scale, is_unrated
+from creditcvar.inputs.book.published import first_matrix_rows
 from creditcvar.inputs.book.rates import warn_of_horizon
 from creditcvar.inputs.book.scale import WideScale
 from creditcvar.inputs.journal import Journal
@@ -17,7 +18,6 @@ from creditcvar.inputs.tables.cells import figures_in, read_marked_numbers
 from creditcvar.inputs.tables.header import Expected
 from creditcvar.inputs.tables.reader import read_table
 from creditcvar.inputs.tables.table import Table
-from creditcvar.inputs.tables.words import is_total
 from creditcvar.labels import clean, counted, fold, listing
 
 MOST_GRADES = 100
@@ -95,22 +95,7 @@ def _read_matrix(table: Table) -> _Matrix:
         if column != side and header and (fold(header) in known or _is_state(header))
     ]
     figures = np.column_stack([figures_in(table, column) for column in states])
-    # Published matrices have subtitles, totals, and unlabelled rows of standard deviations.
-    rows = [
-        row
-        for row, label in enumerate(labels)
-        if label and not is_total(label) and not np.isnan(figures[row]).all()
-    ]
-    if len(rows) < 2:
-        raise InputError(f"{table.name} has no figures for two grades or more. Fill it in.")
-    again = [n for n, row in enumerate(rows) if n > 1 and labels[row] == labels[rows[0]]]
-    if again and len(rows) >= 2 * again[0]:
-        rows = rows[: again[0]]
-        table.journal.warn(
-            f"of several matrices, only the first is read, to {table.line(rows[-1])}."
-        )
-    titles = (*(f"transitions, {label}" for label in labels[: rows[0]]), *table.titles)
-    table = replace(table.take(np.array(rows)), titles=titles)
+    table, rows = first_matrix_rows(table, labels, figures)
     starts, ends = [labels[row] for row in rows], [headers[column] for column in states]
     table.refuse_repeats(list(map(fold, starts)), side)
     table.refuse_repeated_headers(states)

@@ -15,7 +15,6 @@ from creditcvar.inputs.market.numpy_files import is_numpy_file, read_numpy
 from creditcvar.inputs.market.panel import align, read_files, warn_of_quotes
 from creditcvar.inputs.market.scenario_table import (
     NO_PRICE,
-    PROBABILITY_HEADERS,
     complete_rows,
     read_scenarios,
 )
@@ -26,6 +25,7 @@ from creditcvar.inputs.tables.cells import refuse_unknown_formats
 from creditcvar.inputs.tables.reader import read_table
 from creditcvar.labels import counted
 from creditcvar.records import ScenarioMatrix
+from creditcvar.scenario_headers import PROBABILITY_HEADERS
 
 VALUES = ("losses", "returns", "percent_returns", "prices")
 

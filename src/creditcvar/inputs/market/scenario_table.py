@@ -25,16 +25,14 @@ from creditcvar.inputs.tables.dates import looks_like_date
 from creditcvar.inputs.tables.numbers import MISSING, looks_numeric
 from creditcvar.inputs.tables.table import Table
 from creditcvar.labels import counted
+from creditcvar.scenario_headers import (
+    COUNTER_HEADERS,
+    DATE_HEADERS,
+    LABEL_HEADERS,
+    PROBABILITY_HEADERS,
+)
 
 NO_PRICE = "is not a price, which is above 0. Correct it, change --values, or set --missing to it."
-PROBABILITY_HEADERS = ("probability", "probabilities", "prob", "確率")
-_DATE_HEADERS = ("date", "dates", "datetime", "timestamp", "datum", "日付")
-_LABEL_HEADERS = ("scenario", "scenarios", "scenarioid", "scenarioname", "scenariono", "unnamed0")
-_COUNTER_HEADERS = (
-    *("id", "index", "no", "nr", "n", "row", "run", "sim", "simulation", "trial", "path"),
-    *("draw", "iteration", "step", "time", "period", "day", "month", "year"),
-)
-"""These also name securities, so such a column labels scenarios only if it holds no fractions."""
 _LABEL_COLUMNS = 3
 
 
@@ -122,16 +120,14 @@ def _has_words(table: Table, column: int) -> bool:
     """Whether a column is one of labels by its header, or has text at either end."""
     ends = {table.cell(row, column) for row in (0, len(table) - 1)}
     words = any(not looks_numeric(cell) and cell.lower() not in MISSING for cell in ends)
-    return words or table.keys[column] in (*_DATE_HEADERS, *_LABEL_HEADERS)
+    return words or table.keys[column] in LABEL_HEADERS
 
 
 def _labels_scenarios(table: Table, column: int, headed: bool) -> bool:
     """Whether a column holds dates, names or numbers of scenarios, as opposed to a position."""
     key = table.keys[column]
     stated = table.options.date_column
-    if key in (*_DATE_HEADERS, *_LABEL_HEADERS) or (
-        stated and table.named(stated, "--date-column") == column
-    ):
+    if key in LABEL_HEADERS or (stated and table.named(stated, "--date-column") == column):
         return True
     cells = table.columns[column]
     sample = cells.cells.slice(0, 50).to_pylist() if cells.is_text else []
@@ -141,7 +137,7 @@ def _labels_scenarios(table: Table, column: int, headed: bool) -> bool:
         if column > 0:
             table.journal.warn(f"{table.title(column)} holds no numbers, and is left out.")
         return True
-    counter = key in _COUNTER_HEADERS or (headed and column == 0 and not table.headers[0])
+    counter = key in COUNTER_HEADERS or (headed and column == 0 and not table.headers[0])
     if column > 0 and not counter:
         return False
     numbers = read_numbers(table, column, blank=True)
@@ -168,7 +164,7 @@ def _date_column(table: Table, labels: list[int]) -> int | None:
     for column in labels:
         first = table.cell(0, column)
         dated = looks_like_date(first) and (len(first) > 5 or table.keys[column] == "year")
-        if table.keys[column] in _DATE_HEADERS or dated:
+        if table.keys[column] in DATE_HEADERS or dated:
             return column
     return None
 

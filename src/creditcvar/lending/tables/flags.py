@@ -12,7 +12,7 @@ import pandas as pd
 
 from creditcvar.config.policies import WHOLE_LIMITS
 from creditcvar.labels import counted, listing
-from creditcvar.lending.tables.rows import Key
+from creditcvar.lending.tables.rows import Key, rows_of
 from creditcvar.records import Book
 
 _SEED_SPREAD = 0.1
@@ -67,23 +67,17 @@ def book_flags(book: Book) -> list[Flag]:
 def result_flags(tables: Mapping[str, pd.DataFrame], headline: Key) -> list[Flag]:
     """What the tables show. Of those of today's book alone, only its PDs are looked at."""
     tables = {name.removeprefix("risk_"): table for name, table in tables.items()}
-    obligors = _rows(tables["obligors"], headline)
+    obligors = rows_of(tables["obligors"], headline)
     if "solves" not in tables:
         return [*_zero_pds(obligors)]
-    summary = _rows(tables["summary"], headline).iloc[0]
-    whole = _rows(tables["limits"], headline)["limit"].isin(WHOLE_LIMITS).any()
+    summary = rows_of(tables["summary"], headline).iloc[0]
+    whole = rows_of(tables["limits"], headline)["limit"].isin(WHOLE_LIMITS).any()
     return [
         *(() if whole else _seeds_disagree(summary)),
         *_concentrated(summary, obligors),
         *_zero_pds(obligors),
         *_gamma_matters(tables, headline),
     ]
-
-
-def _rows(table: pd.DataFrame, case: Key) -> pd.DataFrame:
-    for column in case.keys() & set(table.columns):
-        table = table[table[column] == case[column]]
-    return table
 
 
 def _seeds_disagree(summary: pd.Series) -> Iterator[Flag]:
@@ -146,13 +140,13 @@ def _gamma_matters(tables: Mapping[str, pd.DataFrame], headline: Key) -> Iterato
     """Another γ of the grid gives another book, by more than noise, and the choice has a cost."""
 
     def shares(case: Key) -> pd.Series:
-        return _rows(tables["changes"], case)["recommended_share"].reset_index(drop=True)
+        return rows_of(tables["changes"], case)["recommended_share"].reset_index(drop=True)
 
-    ours, found = _rows(tables["summary"], headline).iloc[0], []
-    risks = _rows(tables["model_risk"], {**headline, "true_factors": headline["factors"]})
+    ours, found = rows_of(tables["summary"], headline).iloc[0], []
+    risks = rows_of(tables["model_risk"], {**headline, "true_factors": headline["factors"]})
     for gamma, regret in zip(risks["true_gamma"], risks["regret"], strict=True):
         case = {**headline, "gamma": gamma}
-        theirs = _rows(tables["summary"], case).iloc[0]
+        theirs = rows_of(tables["summary"], case).iloc[0]
         moved = (shares(case) - shares(headline)).abs().sum() / 2
         noise = np.nansum([ours["seed_spread"], theirs["seed_spread"]])
         if ours["objective"] == "max_margin":

@@ -30,6 +30,13 @@ def stacked_by_name(
     return {name: stacked((key, tables[name]) for key, tables in parts) for name in parts[0][1]}
 
 
+def rows_of(table: pd.DataFrame, key: Key) -> pd.DataFrame:
+    """Those that agree with `key` in each of its columns that the table has."""
+    for column in key.keys() & set(table.columns):
+        table = table[table[column] == key[column]]
+    return table
+
+
 def marked_synthetic(table: pd.DataFrame) -> pd.DataFrame:
     marked = table.copy(deep=False)
     marked.insert(len(table.columns), "source", "synthetic index history", allow_duplicates=True)
