@@ -41,13 +41,13 @@ confidence: 0.99 # CVaR is the mean loss in the worst 1% of years
 policies:
   - name: budget # no limit but the size of the book
   - name: house
-    min_margin: 0.012
+    min_margin: 0.014
     max_sector_share: 0.25
     max_obligor_share: 0.03
-    max_turnover: 0.25 # the share of the book that may move
+    max_turnover: 0.1 # the share of the book that may move
+    position_range: {min: 0.5, max: 1.5} # multiples of today's position
+    trade_cost: {buy: 0.002, sell: 0.01} # per unit traded
     # max_expected_loss: 0.004
-    # position_range: {min: 0.5, max: 2} # multiples of today's position
-    # trade_cost: {buy: 0.002, sell: 0.01} # per unit traded
     # max_trades: 10 # a short list; best with level: obligor
     # shares:
     #   - {where: {rating: [BB, B]}, max: 0.2}
