@@ -68,7 +68,7 @@ def warn(message: str) -> None:
 def suggest(label: str, known: Iterable[str]) -> str:
     """A sentence naming the nearest known label or, when none is near, the first few."""
     by_folded = {name.casefold(): name for name in known}
-    nearest = get_close_matches(label.casefold(), by_folded, n=1, cutoff=0.5)
+    nearest = get_close_matches(label.casefold(), by_folded, n=1)
     if nearest:
         return f"Did you mean {by_folded[nearest[0]]!r}?"
     names = list(by_folded.values())
