@@ -5,6 +5,8 @@ from pathlib import Path
 _PACKAGE = Path(__file__).parent
 ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent.parent
 STARTER = _PACKAGE / "data" / "starter"
+HOLDS_EXAMPLE_DATA = "holds synthetic example data."
+"""Ends the warning about an input that is one of the shipped files."""
 
 
 def snakefile() -> str:

@@ -154,12 +154,21 @@ def test_a_marker_sits_at_its_values_on_the_axes(visit):
     assert middle(today, *down) == pytest.approx(tick("0.4%", *down), abs=2)
 
 
+def test_a_shipped_tape_is_called_synthetic_at_the_top(reports, tmp_path):
+    results, plain = reports["smallest"]
+    manifest = {**results.manifest, "warnings": ["loans.csv holds synthetic example data."]}
+    write_page(replace(results, manifest=manifest), tmp_path / "page.html")
+    top = (tmp_path / "page.html").read_text(encoding="utf-8").partition("</header>")[0]
+    assert "Synthetic example files: these results rest on made-up data" in top
+    assert "made-up" not in plain.read_text(encoding="utf-8")
+
+
 def test_the_smallest_study_says_what_it_cannot_show(reports):
     text = reports["smallest"][1].read_text(encoding="utf-8")
     for phrase in (
         "Against equal lending",
         "a profit even in the worst years",
-        "With one seed there is no standard deviation",
+        "one allocation, so there is no standard deviation",
         "This study has one model",
         "This policy has no limits",
         "2 obligors of a are already in default",

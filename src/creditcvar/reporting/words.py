@@ -6,10 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-SYNTHETIC = (
-    "Synthetic index history: these results rest on made-up data. "
-    "Do not base a lending decision on them."
-)
+MADE_UP = "these results rest on made-up data. Do not base a lending decision on them."
+SYNTHETIC = f"Synthetic index history: {MADE_UP}"
 MISSING = "n/a"
 NOISE = 1e-9
 """Fractions of the book below this are the solver's rounding, not lending or loss."""

@@ -18,7 +18,7 @@ from creditcvar.config.case import CASE
 from creditcvar.reporting import glossary, provenance
 from creditcvar.reporting.results import Results
 from creditcvar.reporting.selection import has_exposures, sector_name
-from creditcvar.reporting.words import SYNTHETIC, case_name, exact_percent
+from creditcvar.reporting.words import MADE_UP, case_name, exact_percent
 
 SHEET_ROWS = 1_048_575
 """Excel's limit, less the header."""
@@ -53,7 +53,7 @@ def write_workbook(results: Results, path: str | Path) -> None:
         book.use_zip64()
         # A fixed date, so that the same results give the same bytes.
         book.set_properties({"title": "creditcvar results", "created": datetime(2000, 1, 1)})
-        writer = _Writer(book, synthetic=results.synthetic)
+        writer = _Writer(book, synthetic=provenance.synthetic_input(results))
         writer.read_me(results, sheets)
         for sheet in sheets:
             writer.table(sheet.name, sheet.table, sheet.rows)
@@ -186,9 +186,9 @@ def _write(sheet: Worksheet, row: int, column: int, value: Any, style: Format | 
 
 
 class _Writer:
-    def __init__(self, book: Workbook, *, synthetic: bool) -> None:
+    def __init__(self, book: Workbook, *, synthetic: str) -> None:
         self._book = book
-        self._synthetic = synthetic
+        self._notice = synthetic and f"{synthetic}: {MADE_UP}"
         self._style = cache(lambda **properties: book.add_format(properties))
 
     def read_me(self, results: Results, sheets: Iterable[_Sheet]) -> None:
@@ -197,8 +197,8 @@ class _Writer:
         page.set_column(0, 0, 28)
         page.set_column(1, 1, _TEXT_WIDTH)
         page.write_string(0, 0, "Lending allocation by CVaR", self._style(bold=True, font_size=16))
-        if self._synthetic:
-            page.write_string(1, 0, SYNTHETIC, self._style(bold=True, font_color="#A33A00"))
+        if self._notice:
+            page.write_string(1, 0, self._notice, self._style(bold=True, font_color="#A33A00"))
         introduction = _introduction(results)
         for row, (term, text) in enumerate(introduction, 3):
             page.write_string(row, 0, term, self._style(bold=True, valign="top"))
@@ -253,6 +253,6 @@ class _Writer:
         page = self._book.add_worksheet(name)
         page.set_landscape()
         page.fit_to_pages(1, 0)
-        if self._synthetic:
-            page.set_header(f"&L{SYNTHETIC}")
+        if self._notice:
+            page.set_header(f"&L{self._notice}")
         return page

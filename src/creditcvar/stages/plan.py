@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from creditcvar.atomic import replacing
-from creditcvar.bundle import ROOT, STARTER
+from creditcvar.bundle import HOLDS_EXAMPLE_DATA, ROOT, STARTER
 from creditcvar.config.sources import BookInputs
 from creditcvar.config.study import Study
 from creditcvar.errors import CreditCvarError, InputError
@@ -122,7 +122,7 @@ class Plan:
         names = [name for name, content in self.hashes.items() if content in made_up]
         return [
             *self.summary.warnings,
-            *(f"{name} holds synthetic example data." for name in names),
+            *(f"{name} {HOLDS_EXAMPLE_DATA}" for name in names),
         ]
 
     @cached_property

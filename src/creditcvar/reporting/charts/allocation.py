@@ -39,7 +39,7 @@ def heat_maps(results: Results, rows: pd.DataFrame, printed: pd.DataFrame) -> li
         if any("(" in cell for cell in cells):
             note = "Each cell is the mean over the seeds, with the standard deviation in brackets."
         elif rows["share_std"].isna().all():
-            note = "With one seed there is no standard deviation to show."
+            note = "This is one allocation, so there is no standard deviation to show."
         else:
             note = "Each cell is the sum over a group’s obligors of their means over the seeds."
         note += " Darker is more; a dash is a group with no obligors."

@@ -41,10 +41,11 @@ def write_risk_page(results: Results, path: str | Path) -> None:
 
 
 def _write(template: str, title: str, results: Results, path: str | Path) -> None:
-    templates = _templates()
+    templates, synthetic = _templates(), provenance.synthetic_input(results)
     body = templates.get_template(template).render(
         title=title,
         results=results,
+        synthetic=synthetic,
         manifest=results.manifest,
         summary=headline_summary(results),
         current=current_name(results),
@@ -54,7 +55,7 @@ def _write(template: str, title: str, results: Results, path: str | Path) -> Non
         headline_count=lambda table: len(headline_rows(results, table)),
     )
     page = templates.get_template("page.html").render(
-        title=title, body=body, font=font_face(body), synthetic=results.synthetic
+        title=title, body=body, font=font_face(body), synthetic=synthetic
     )
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8")

@@ -25,7 +25,7 @@ def hurdle(results: Results) -> str:
 def lead(results: Results) -> str:
     obligors, exposure = headline_rows(results, "obligors"), headline_summary(results)["exposure"]
     if (short := obligors[obligors["shortfall"] > 0]).empty:
-        return f"Every obligor earns {hurdle(results)} on its capital."
+        return f"Every obligor earns at least {hurdle(results)} on its capital."
     return (
         f"Of {counted(len(obligors), 'obligor')}, {len(short):,} earn less than {hurdle(results)} "
         f"on the larger of their economic and regulatory capital. They have "
