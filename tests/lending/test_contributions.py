@@ -10,7 +10,7 @@ from creditcvar import Loadings, assess, simulate
 from creditcvar.lending import holdout
 from creditcvar.lending.conditional import contributions
 from creditcvar.lending.conditional.objective import SampledCvar
-from creditcvar.lending.conditional.slopes import Estimator, Scenarios
+from creditcvar.lending.conditional.slopes import Estimator, Sample
 from creditcvar.lending.positions import positions_of
 from creditcvar.model.credit import CreditModel
 from creditcvar.scenarios.block import Stream
@@ -143,7 +143,7 @@ def test_a_tail_thinner_than_rounding_still_gives_each_mean_loss():
     pd, lgd = np.array([0.01, 0.02]), np.array([[0.4], [0.5]])
     model = CreditModel(np.zeros(2, int), pd, np.zeros((1, 0)))
     slopes = Estimator(model, lgd).at(np.array([0.5, 0.5]), 1e-18, 1e-24)
-    calm = Scenarios.of(model, np.zeros((4, 0)))
+    calm = Sample.of(model, np.zeros((4, 0)))
     sums = slopes.from_economies(calm, np.zeros(4), np.full(4, 0.25))
     np.testing.assert_allclose(sums.slope, pd * lgd[:, 0], rtol=1e-3)
     np.testing.assert_array_equal(sums.mean, 0)

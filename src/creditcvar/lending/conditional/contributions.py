@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from creditcvar.arrays import Floats
-from creditcvar.lending.conditional.slopes import Estimator, Scenarios, mean_losses
+from creditcvar.lending.conditional.slopes import Estimator, Sample, mean_losses
 from creditcvar.lending.losses import EventLosses
 from creditcvar.model.credit import CreditModel
 from creditcvar.risk.tail import Tail
@@ -98,12 +98,12 @@ class Recorder:
         for batch in range(count):
             own = pieces[batch::count]
             rows = np.concatenate([np.arange(p.rows.start, p.rows.stop) for p in own])
-            scenarios = Scenarios.of(self._model, np.concatenate([p.economies for p in own]))
+            scenarios = Sample.of(self._model, np.concatenate([p.economies for p in own]))
             slope = slopes.from_economies(scenarios, excess[rows], weights[rows]).slope
             for piece in own:
                 known = len(piece.block)
                 first = slice(piece.rows.start, piece.rows.start + known)
-                kept = Scenarios.of(self._model, piece.economies[:known], piece.block, piece.drawn)
+                kept = Sample.of(self._model, piece.economies[:known], piece.block, piece.drawn)
                 scaled = weights[first] * (len(piece.economies) / known)
                 slope += slopes.from_events(kept, excess[first], scaled)
             parts[batch], total = lent * slope, total + lent * slope

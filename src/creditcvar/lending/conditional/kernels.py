@@ -123,12 +123,12 @@ def leave_own_loss_out(
     offsets: Int32s,
     events: Int32s,
     drawn: Reals,
-    # Per obligor. `reach` is how far apart two of its losses can lie, and `furthest` the most of
-    # that. `usual_lgd` is empty unless LGD moves with the economy.
+    # Per obligor. `loss_range` is how far apart two of its losses can lie, and `furthest` the most
+    # of that. `usual_lgd` is empty unless LGD moves with the economy.
     states: int,
     state_losses: Reals,
     lent: Reals,
-    reach: Reals,
+    loss_range: Reals,
     furthest: float,
     usual_lgd: Reals,
     term_start: Int64s,
@@ -142,7 +142,7 @@ def leave_own_loss_out(
 ) -> None:
     """Where an obligor did have a loss, `sweep` added its terms on top of that. This mends it."""
     is_drawn, cyclical = len(drawn) > 0, len(usual_lgd) > 0
-    table, events, reach = pointer(table), pointer(events), pointer(reach)
+    table, events, loss_range = pointer(table), pointer(events), pointer(loss_range)
     side, threshold, value, loss = pointer(side), pointer(threshold), pointer(value), pointer(loss)
     term_width = pointer(term_width)
     for i in range(len(offsets) - 1):
@@ -152,7 +152,7 @@ def leave_own_loss_out(
             continue
         for k in range(offsets[i], offsets[i + 1]):
             j = events[k] if states == 1 else events[k] // states
-            if distance < reach[j]:
+            if distance < loss_range[j]:
                 own, change = drawn[k] if is_drawn else state_losses[events[k]], 0.0
                 without = x - lent[j] * own
                 for t in range(term_start[j], term_start[j + 1]):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from creditcvar.arrays import Floats
-from creditcvar.lending.conditional.slopes import Estimator, Scenarios, Sums, losses_in
+from creditcvar.lending.conditional.slopes import Estimator, Sample, Sums, losses_in
 from creditcvar.lending.losses import EventLosses, joined
 from creditcvar.lending.positions import Positions
 from creditcvar.optimize.newton_target import Curvature
@@ -51,9 +51,9 @@ class SampledCvar:
         blocks = list(blocks_of(source))
         economies = joined([block.economies for block in blocks])
         assert economies is not None
-        self._all, self._edges = Scenarios.of(model, economies), np.cumsum(source.block_sizes)[:-1]
+        self._all, self._edges = Sample.of(model, economies), np.cumsum(source.block_sizes)[:-1]
         self._parts = [
-            Scenarios(
+            Sample(
                 scale,
                 systematic,
                 block,

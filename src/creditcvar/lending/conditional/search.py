@@ -198,8 +198,10 @@ class Search:
                 return best or (found, target)
             else:
                 missed = target
-            room = cap - slack / 2 - cvar
-            guess = target + room / slope if slope > 0 else met + 0.1 * (self.highest_return - met)
+            headroom = cap - slack / 2 - cvar
+            guess = (
+                target + headroom / slope if slope > 0 else met + 0.1 * (self.highest_return - met)
+            )
             target = min(guess if met < guess < missed else (met + missed) / 2, self.highest_return)
             if best and missed - met < _INSET * np.abs(self._returns).max():
                 return best

@@ -38,7 +38,7 @@ def normal_table() -> Floats:
 
 
 @dataclass(frozen=True)
-class Scenarios:
+class Sample:
     """Economies, with the events of the first `len(block)` of them."""
 
     scale: Floats
@@ -55,7 +55,7 @@ class Scenarios:
         economies: Floats,
         block: Block | None = None,
         drawn: Floats | None = None,
-    ) -> "Scenarios":
+    ) -> "Sample":
         return cls(model.threshold_scale(economies), model.sides(economies), block, drawn)
 
 
@@ -117,9 +117,8 @@ class Estimator:
                 terms.obligor, terms.loss * terms.is_default, len(model.sector)
             )
         largest = 1.0 if model.has_random_lgd else state_losses[:, 0]
-        self.reach = np.maximum(state_losses.max(axis=1), largest) - state_losses.min(axis=1).clip(
-            None, 0
-        )
+        least = np.minimum(state_losses.min(axis=1), 0)
+        self.loss_range = np.maximum(state_losses.max(axis=1), largest) - least
         """How far apart two of an obligor's losses can lie."""
 
     @cached_property
@@ -176,7 +175,7 @@ class Slopes:
         self._first = estimator.curves.first[slices.term]
         self._blend = estimator.curves.blend[slices.term].ravel()
 
-    def from_economies(self, scenarios: Scenarios, excess: Floats, weight: Floats) -> Sums:
+    def from_economies(self, scenarios: Sample, excess: Floats, weight: Floats) -> Sums:
         """All of the slope but `from_events`."""
         curves, slices = self._estimator.curves, self._slices
         relevant = np.flatnonzero(excess > self._edge.min(initial=0))
@@ -206,11 +205,11 @@ class Slopes:
         )
         return Sums(slope, by_obligor, square, np.bincount(slices.term, mean, len(curves.first)))
 
-    def from_events(self, scenarios: Scenarios, excess: Floats, weight: Floats) -> Floats:
+    def from_events(self, scenarios: Sample, excess: Floats, weight: Floats) -> Floats:
         """The rest of the slope: small, and only from where the obligor itself had a loss."""
         estimator, block, slope = self._estimator, scenarios.block, np.zeros(len(self._lent))
         assert block is not None
-        reach = self._lent * estimator.reach
+        loss_range = self._lent * estimator.loss_range
         kernels.leave_own_loss_out(
             normal_table(),
             self._width,
@@ -225,8 +224,8 @@ class Slopes:
             estimator.model.states,
             estimator.state_losses.ravel(),
             self._lent,
-            reach,
-            reach.max(),
+            loss_range,
+            loss_range.max(),
             estimator.usual_lgd,
             self._start,
             self._side,

@@ -78,7 +78,7 @@ class DealSample:
         scale, spread = model.threshold_scale(self._economies), self._lgd_table(model)
 
         count, found = len(self._loss), np.zeros((len(shares), 2))
-        own, room = np.zeros(count), np.empty(4 * count * model.states)
+        own, scratch = np.zeros(count), np.empty(4 * count * model.states)
         above, counted = np.zeros(BATCHES), 0
         for deal in np.argsort(-highs).tolist():
             higher = slice(
@@ -95,7 +95,7 @@ class DealSample:
             terms = cuts[deal], before[deal], after[deal], lent[deal], twins[deal], *spread
             bracket = self.var, lows[deal], highs[deal], above
             alpha = rise_in_cvar(
-                normal_table(), *scenarios, self._batch, *terms, *bracket, room, rises
+                normal_table(), *scenarios, self._batch, *terms, *bracket, scratch, rises
             )
             own[rows] = 0
             apart = rises - self._sizes * rises.sum()

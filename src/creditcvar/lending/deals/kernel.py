@@ -46,8 +46,8 @@ def rise_in_cvar(
     low: float,
     high: float,
     above: Reals,
-    # Room for three numbers and a batch per scenario and state; the result, by batch.
-    room: WrittenReals,
+    # Scratch space for three numbers and a batch per scenario and state; the result, by batch.
+    scratch: WrittenReals,
     rises: WrittenReals,
 ) -> float:
     """Returns α. The rise is α less VaR, plus the sum of `rises`."""
@@ -57,7 +57,7 @@ def rise_in_cvar(
     scale, systematic, batch = pointer(scale), pointer(systematic), pointer(batch)
     least = min(before.min(), after.min(), 0.0)
     most = max(before.max(), after.max(), lent[1] if cyclical or spread else 0.0)
-    cuts, before, after, room = pointer(cuts), pointer(before), pointer(after), pointer(room)
+    cuts, before, after, scratch = pointer(cuts), pointer(before), pointer(after), pointer(scratch)
     rises_at = pointer(rises)
     for i in range(scenarios):
         if loss[i] - least + most < low:
@@ -79,8 +79,8 @@ def rise_in_cvar(
             if rest + least >= high or rest + min(old, new) >= high:
                 sure += chance * (new - old)
             elif rest + max(old, new) > low and old != new:
-                room[kept], room[kept + 1] = weight[i] * chance, rest + old
-                room[kept + 2], room[kept + 3] = rest + new, batch[i]
+                scratch[kept], scratch[kept + 1] = weight[i] * chance, rest + old
+                scratch[kept + 2], scratch[kept + 3] = rest + new, batch[i]
                 kept += 4
         rises_at[batch[i]] += weight[i] * sure
 
@@ -94,7 +94,7 @@ def rise_in_cvar(
         while i < scenarios and loss[i] > alpha:
             mass, i = mass + weight[i], i + 1
         for k in range(0, kept, 4):
-            mass += room[k] * (1.0 * (room[k + 2] > alpha) - 1.0 * (room[k + 1] > alpha))
+            mass += scratch[k] * (1.0 * (scratch[k + 2] > alpha) - 1.0 * (scratch[k + 1] > alpha))
         low, high = (alpha, high) if mass > 1 else (low, alpha)
     alpha = var if low <= var <= high else high
 
@@ -104,6 +104,6 @@ def rise_in_cvar(
             break
         rises_at[batch[i]] += weight[i] * (max(loss[i] - alpha, 0.0) - max(loss[i] - var, 0.0))
     for k in range(0, kept, 4):
-        gain = max(room[k + 2] - alpha, 0.0) - max(room[k + 1] - alpha, 0.0)
-        rises_at[np.int64(room[k + 3])] += room[k] * gain
+        gain = max(scratch[k + 2] - alpha, 0.0) - max(scratch[k + 1] - alpha, 0.0)
+        rises_at[np.int64(scratch[k + 3])] += scratch[k] * gain
     return alpha

@@ -39,10 +39,10 @@ def cvar_vs_gamma(results: Results) -> Chart:
         # Panels of one objective share a scale, so that policies can be compared by eye.
         alike = optima[optima["objective"] == objective]
         spread = alike["std"].fillna(0)
-        reach = (100 * (alike["mean"] - spread).min(), 100 * (alike["mean"] + spread).max())
+        extent = (100 * (alike["mean"] - spread).min(), 100 * (alike["mean"] + spread).max())
         axis = _MINIMUM_AXIS if objective == "min_cvar" else NET_MARGIN_AXIS
         title = f"Policy “{key['policy']}”; {counted(int(key['scenarios']), 'scenario')}"
-        plots.append(Plot(title, _GAMMA_AXIS, replace(axis, include=reach), _lines(rows)))
+        plots.append(Plot(title, _GAMMA_AXIS, replace(axis, include=extent), _lines(rows)))
     seeds = int(optima["seeds"].max())
     note = (
         f"Mean over {seeds} seeds; error bars, often smaller than the markers, "
