@@ -25,7 +25,8 @@ test-lowest: install  ## run the tests on the lowest versions that pyproject.tom
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip install --quiet --system-certs --compile-bytecode --python $(LOWEST) \
 		--resolution lowest-direct --editable '.[example,slurm,cluster]'
-	$(BIN)/uv pip install --quiet --system-certs --python $(LOWEST) hypothesis playwright pytest pytest-xdist xlwt
+	$(BIN)/uv pip install --quiet --system-certs --python $(LOWEST) \
+		hatchling hypothesis pip playwright pytest pytest-xdist xlwt
 	$(LOWEST)/bin/pytest --numprocesses 2 $(ARGS)
 
 bench: install $(PEERS)/.installed  ## every benchmark, in about 90 minutes; ARGS picks some

@@ -2,11 +2,13 @@
 
 import json
 import shutil
+from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
 import pytest
 import yaml
+from packaging.version import Version
 
 from creditcvar.storage import StoredFile
 from tests.released.interface import interface
@@ -62,6 +64,11 @@ def test_every_stored_file_opens(release):
         assert StoredFile(path).table().num_columns
 
 
+def has_older_libraries(then):
+    used = json.loads((then / "results" / "manifest.json").read_bytes())["versions"]
+    return any(Version(version(n)) < Version(used[n]) for n in ("numpy", "scipy", "ortools"))
+
+
 def test_a_released_folder_runs_again_to_the_same_numbers(release, tmp_path):
     then = release / "study"
     folder = shutil.copytree(then, tmp_path / "study")
@@ -77,6 +84,10 @@ def test_a_released_folder_runs_again_to_the_same_numbers(release, tmp_path):
             assert list(new[RANKED_BY_ROUNDING]) == pytest.approx(
                 list(old.pop(RANKED_BY_ROUNDING)), rel=0.2
             )
+        if path.stem == "frontier" and has_older_libraries(then):
+            # Their rounding aims one holdout sample differently, in the release's own code too.
+            error = old.pop("holdout_cvar_se")
+            assert ((new["holdout_cvar"] - old.pop("holdout_cvar")).abs() < error).all()
         pd.testing.assert_frame_equal(new[list(old)], old, rtol=1e-7, atol=1e-9, obj=path.stem)
 
     old, new = (json.loads((f / "results/manifest.json").read_bytes()) for f in (then, folder))
