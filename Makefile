@@ -1,6 +1,6 @@
 # OR-Tools has no wheel for a newer Python, and llvmlite none for Intel Macs.
 FITS := -c 'import platform, sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15) or (sys.platform, platform.machine()) == ("darwin", "x86_64"))'
-CANDIDATES := python3 python3.14 python3.13 python3.12 python3.11
+CANDIDATES := python3 python3.13 python3.12 python3.11 python3.14
 PYTHON ?= $(shell for name in $(CANDIDATES); do $$name $(FITS) 2>/dev/null && echo $$name && break; done)
 BIN := .venv/bin
 INSTALLED := .venv/.installed
