@@ -108,3 +108,12 @@ def test_rounding_among_ties_at_var_does_not_move_the_effective_count(noise):
     tail = Tail.of(len(losses), 0.9)
     count = tail.effective_count(losses, tail.value_at_risk(losses))
     assert count == pytest.approx(1 / (0.5**2 + 4 * 0.125**2))
+
+
+@pytest.mark.parametrize("noise", [0, 1e-15, -1e-15])
+def test_rounding_among_ties_at_var_does_not_move_contributions(noise):
+    """The tail holds one scenario, and each of two positions has one that is the worst."""
+    matrix = LossMatrix([np.eye(10, 2)].__getitem__, [10], 2, budget=0)
+    weights = np.array([0.5 + noise, 0.5 - noise])
+    found = contributions(matrix, weights, matrix.product(weights), Tail.of(10, 0.9))
+    assert found == pytest.approx([0.25, 0.25])

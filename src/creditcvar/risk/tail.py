@@ -86,21 +86,19 @@ class Tail:
         return var + 2 * width * low
 
     def shares(self, losses: Floats, var: float) -> tuple[Integers, Floats]:
-        """The tail's scenarios and their shares of it. Those tied at VaR share what is left."""
-        rows = np.flatnonzero(losses >= var)
-        shares, tied = self.weights[rows], losses[rows] == var
-        shares[tied] *= max(1 - shares[~tied].sum(), 0) / shares[tied].sum()
-        return rows, shares
-
-    def effective_count(self, losses: Floats, var: float) -> float:
-        """The number of equally likely scenarios that the tail is worth (Kish).
+        """The tail's scenarios and their shares of it. Those tied at VaR share what is left.
 
         An optimum ties many scenarios at VaR, and rounding must not be what ranks them.
         """
         rounding = _TIED * max(losses.max(), -losses.min())
         rows = np.flatnonzero(losses >= var - rounding)
-        levelled = np.where(losses[rows] <= var + rounding, var, losses[rows])
-        shares = Tail(self.weights[rows]).shares(levelled, var)[1]
+        shares, tied = self.weights[rows], losses[rows] <= var + rounding
+        shares[tied] *= max(1 - shares[~tied].sum(), 0) / shares[tied].sum()
+        return rows, shares
+
+    def effective_count(self, losses: Floats, var: float) -> float:
+        """The number of equally likely scenarios that the tail is worth (Kish)."""
+        shares = self.shares(losses, var)[1]
         return min(1 / float(shares @ shares), len(shares))
 
 
