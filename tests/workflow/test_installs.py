@@ -41,7 +41,7 @@ def test_init_and_run_without_a_home(source, tmp_path):
     assert "Matplotlib" not in done.stdout
     assert {"summary", "allocations", "loadings"} <= numbers(folder).keys()
     assert (folder / "results" / "report.xlsx").exists()
-    assert any(folder.glob(".snakemake/cache/creditcvar/*/*draw_defaults*.nbc"))
+    assert any(folder.glob(".snakemake/cache/creditcvar/*/*/*draw_defaults*.nbc"))
     assert {path: path.stat().st_mtime_ns for path in programs.parent.rglob("*")} == installed
     assert not jobs(run(tmp_path, None, "-d", folder, env=env, python=programs / "python"))
 
