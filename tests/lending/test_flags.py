@@ -49,6 +49,15 @@ def test_seeds_disagree_until_limits_hold_them(book):
     assert not recommend(twins, LOADINGS, Policy(max_turnover=0.05), **settings).flags
 
 
+@pytest.mark.filterwarnings("ignore:The tail is too thin")
+def test_the_method_suggested_for_seeds_that_disagree_calms_them(book):
+    twins, settings = book([0.003] * 40), SMALL | {"gamma": 0.4, "level": "obligor"}
+    settings |= {"sampling": "plain"}
+    noisy = recommend(twins, LOADINGS, **settings)
+    assert "solver.method: conditional" in noisy.flags[0].remedy
+    assert not recommend(twins, LOADINGS, method="conditional", **settings).flags
+
+
 def test_gamma_is_flagged_only_where_it_changes_the_advice(book):
     mixed = book([0.01] * 300 + [0.02] * 300, ["x"] * 300 + ["y"] * 300)
     apart = findings(recommend(mixed, LOADINGS, gamma=[0.05, 0.6], **SMALL))

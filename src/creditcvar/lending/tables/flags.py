@@ -72,22 +72,25 @@ def result_flags(tables: Mapping[str, pd.DataFrame], headline: Key) -> list[Flag
         return [*_zero_pds(obligors)]
     summary = rows_of(tables["summary"], headline).iloc[0]
     whole = rows_of(tables["limits"], headline)["limit"].isin(WHOLE_LIMITS).any()
+    by_lp = (rows_of(tables["solves"], headline)["method"] != "conditional").all()
+    names_by_lp = by_lp and summary["positions"] == len(obligors)
     return [
-        *(() if whole else _seeds_disagree(summary)),
+        *(() if whole else _seeds_disagree(summary, names_by_lp=names_by_lp)),
         *_concentrated(summary, obligors),
         *_zero_pds(obligors),
         *_gamma_matters(tables, headline),
     ]
 
 
-def _seeds_disagree(summary: pd.Series) -> Iterator[Flag]:
+def _seeds_disagree(summary: pd.Series, *, names_by_lp: bool) -> Iterator[Flag]:
     if summary["seed_spread"] > _SEED_SPREAD:
+        calmer = " Or try solver.method: conditional, which is far less noisy for single names."
         yield Flag(
             "The seeds disagree",
             f"The study was solved {summary['seeds']} times, on different random scenarios. On "
             f"average each answer places {summary['seed_spread']:.0%} of the book differently from "
             "their mean, which is what is recommended. Which positions gain is partly chance.",
-            f"{_NAME_LIMITS}, or raise grid.scenarios.",
+            f"{_NAME_LIMITS}, or raise grid.scenarios.{calmer if names_by_lp else ''}",
         )
 
 
