@@ -14,7 +14,7 @@ from creditcvar.atomic import replacing
 from creditcvar.errors import DamagedFileError, StoredFileError
 from creditcvar.lending.constraints import Constraints
 from creditcvar.lending.experiments import Timings
-from creditcvar.lending.outcomes import ModelRisk, Recommendation, SeedOptimum, Stresses
+from creditcvar.lending.outcomes import Assessment, ModelRisk, Recommendation, SeedOptimum, Stresses
 from creditcvar.lending.positions import Positions
 from creditcvar.model.obligors import Obligors
 from creditcvar.records import History, Loadings
@@ -32,6 +32,7 @@ RECORDS = {
     "pilot": Proposal,
     "solve": SeedOptimum,
     "recommend": Recommendation,
+    "assess_today": Assessment,
     "stress": Stresses,
     "model_risk": ModelRisk,
     "time_solves": Timings,
@@ -57,6 +58,8 @@ def contents(path):
 
 @pytest.mark.parametrize(("rule", "kind"), RECORDS.items())
 def test_a_record_opens_with_nothing_lost(folder, rule, kind, tmp_path):
+    if (folder.name, rule) == ("format1", "assess_today"):
+        pytest.skip("format 1 had no such record")
     file = StoredFile(folder / f"{rule}.parquet")
     assert file.header["rule"] == rule
     assert file.header.keys() >= {"settings", "input_hashes", "package_version", "digest"}

@@ -3,15 +3,19 @@
 To hold later code to a release, check that release out and run, in a new folder of its name:
 
     python tests/released/interface.py >interface.json
-    creditcvar run all frontier algorithm_study --directory study
+    creditcvar run all risk frontier algorithm_study --directory study
+
+and copy the Python blocks of each page of its manual to programs/, unchanged.
 """
 
 import argparse
 import dataclasses
 import inspect
 import json
+import re
 
 import creditcvar
+from creditcvar.bundle import ROOT
 from creditcvar.cli.main import build_parser
 from creditcvar.config.study import Study
 
@@ -70,9 +74,20 @@ def study_keys():
     return {key[1:]: entry for key, entry in keys.items()}
 
 
+def rules():
+    """The rules that a parent workflow may name, each with its named outputs."""
+    files = [ROOT / "workflow" / "Snakefile", *sorted(ROOT.glob("workflow/rules/*.smk"))]
+    text = "".join(path.read_text(encoding="utf-8") for path in files)
+    bodies = dict(re.findall(r"^ *rule (\w+):\n((?: +.*\n)*)", text, re.MULTILINE))
+    return {
+        name: re.findall(r"^ +(csv|stored|png|svg)=", body, re.MULTILINE)
+        for name, body in bodies.items()
+    }
+
+
 def interface():
     names = {name: described(getattr(creditcvar, name)) for name in creditcvar.__all__}
-    return {"names": names, "flags": flags(), "keys": study_keys()}
+    return {"names": names, "flags": flags(), "keys": study_keys(), "rules": rules()}
 
 
 if __name__ == "__main__":

@@ -1,7 +1,10 @@
 """Programs, studies and folders from each release keep working."""
 
 import json
+import runpy
 import shutil
+import subprocess
+import sys
 from importlib.metadata import version
 from pathlib import Path
 
@@ -10,9 +13,10 @@ import pytest
 import yaml
 from packaging.version import Version
 
+from creditcvar.bundle import ROOT
 from creditcvar.storage import StoredFile
 from tests.released.interface import interface
-from tests.support.workflow import make_tables, run, table
+from tests.support.workflow import TINY, make_tables, run, starter, table
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
 NOW = interface()
@@ -57,6 +61,52 @@ def test_flags_and_study_keys(promised, part):
         assert now["default"] == WIDENED.get(name, then["default"]), name
 
 
+def test_rule_names_and_their_outputs(promised):
+    for name, outputs in promised.get("rules", {}).items():
+        assert set(outputs) <= set(NOW["rules"][name]), name
+
+
+def test_a_copied_cluster_profile_still_finds_its_commands():
+    """The manual has users copy the profiles from `ROOT`, and theirs name this module."""
+    assert (ROOT / "profiles" / "cluster" / "config.yaml").is_file()
+    command = [sys.executable, "-P", "-m", "creditcvar.planning.queues", "cancel", "1"]
+    done = subprocess.run(command, env={"CREDITCVAR_QUEUE": "none"}, capture_output=True, text=True)
+    assert done.stdout.startswith("CREDITCVAR_QUEUE is 'none'")
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("page", ["readme", "api", "tutorial"])
+def test_the_programs_of_the_manual(release, page, monkeypatch):
+    """Each asserts its own results. The tutorial's reads the results folder."""
+    monkeypatch.chdir(release / "study")
+    if (release.name, page) == ("deecd6c", "tutorial"):  # its policies all seek the least CVaR
+        monkeypatch.setattr(pd, "read_csv", lambda p, f=pd.read_csv: f(p).query("policy=='house'"))
+    assert runpy.run_path(release / "programs" / f"{page}.py")
+
+
+def test_the_programs_on_factors(release, tmp_path, monkeypatch):
+    monkeypatch.chdir(starter(tmp_path) / "data")
+    levels = pd.read_csv("indices.csv", index_col=0, comment="#")
+    first, _, second = (release / "programs" / "factors.py").read_text().partition("eigenvalues\n")
+    pd.DataFrame({"series": levels.columns, "sector": levels.columns}).to_csv(
+        "sectors.csv", index=False
+    )
+    exec(first + "eigenvalues", scope := {})
+    assert scope["loadings"].values.shape == (levels.shape[1], 5)
+    levels.pct_change().corr().to_csv("sectors.csv")
+    exec(second, scope)
+    assert scope["loadings"].values.shape[1] == (3 if second else 5)
+
+
+def test_the_workflow_as_a_module_of_the_manual(release, tmp_path):
+    shutil.copy(release / "programs" / "Snakefile", starter(tmp_path))
+    (tmp_path / "parent.yaml").write_text(yaml.safe_dump({"credit": TINY}))
+    command = [sys.executable, "-m", "snakemake", "--dry-run", "--configfile", "parent.yaml"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "credit_report_page" in done.stdout
+
+
 def test_every_stored_file_opens(release):
     paths = list((release / "study" / "results" / "work").rglob("*.parquet"))
     assert len(paths) > 50
@@ -72,15 +122,15 @@ def has_older_libraries(then):
 def test_a_released_folder_runs_again_to_the_same_numbers(release, tmp_path):
     then = release / "study"
     folder = shutil.copytree(then, tmp_path / "study")
-    done = run(folder, None, "all", "frontier", "algorithm_study")
+    done = run(folder, None, "all", "risk", "frontier", "algorithm_study")
     assert "amaged" not in done.stdout
     for path in (then / "results" / "tables").glob("*.csv"):
         old = table(then, path.stem).drop(columns=TIMES, errors="ignore")
-        if path.stem == "solves":  # under max_cvar the release's bound was wrong
+        if (release.name, path.stem) == ("deecd6c", "solves"):  # its bound under max_cvar was wrong
             old, new = (t.query("policy != 'capped'") for t in (old, table(folder, "solves")))
         else:
             new = table(folder, path.stem)
-        if RANKED_BY_ROUNDING in old:
+        if release.name == "deecd6c" and RANKED_BY_ROUNDING in old:
             assert list(new[RANKED_BY_ROUNDING]) == pytest.approx(
                 list(old.pop(RANKED_BY_ROUNDING)), rel=0.2
             )
