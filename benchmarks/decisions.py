@@ -9,11 +9,11 @@ from benchmarks.measure import heading, row, timed
 from benchmarks.migration import rated_tape
 from benchmarks.problems import LOADINGS, conditionally, problem_of, synthetic_tape
 from creditcvar import Book, Policy, cvar, optimize_book, price_deals, simulate
-from creditcvar.config.case import HoldoutSettings
+from creditcvar.analysis.trade_lists import deciding
 from creditcvar.config.study import SolverSettings
-from creditcvar.lending.holdout import Holdout
-from creditcvar.lending.whole import deciding
-from creditcvar.records import Loans
+from creditcvar.core.case import HoldoutSettings
+from creditcvar.portfolio.book import Loans
+from creditcvar.risk.holdout import Holdout
 from tests.support import books
 from tests.support.mip import best_trades
 

@@ -17,11 +17,11 @@ from benchmarks.problems import (
     synthetic_tape,
 )
 from creditcvar import assess, recommend
-from creditcvar.arrays import Floats
-from creditcvar.config.case import HoldoutSettings
-from creditcvar.lending.holdout import Holdout
-from creditcvar.lending.losses import ScenarioLosses
-from creditcvar.lending.positions import MOST_POSITIONS, positions_of
+from creditcvar.core.arrays import Floats
+from creditcvar.core.case import HoldoutSettings
+from creditcvar.portfolio.positions import MOST_POSITIONS, positions_of
+from creditcvar.risk.holdout import Holdout
+from creditcvar.risk.losses import ScenarioLosses
 from creditcvar.risk.measures import contributions
 from creditcvar.risk.tail import Tail
 

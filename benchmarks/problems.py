@@ -6,20 +6,20 @@ import numpy as np
 from scipy import sparse
 
 from creditcvar import Book, Policy, load_book, load_loadings
-from creditcvar.arrays import Floats
-from creditcvar.config.case import HoldoutSettings, ModelChoice
+from creditcvar.analysis.problem import AllocationProblem
+from creditcvar.analysis.solver import solve_conditionally
+from creditcvar.analysis.solvers.lp import BAND, solve_seed
 from creditcvar.config.study import SolverSettings
-from creditcvar.lending.allocate import BAND, solve_seed
-from creditcvar.lending.apply_policy import apply_policy
-from creditcvar.lending.holdout import Holdout
-from creditcvar.lending.methods import solve_conditionally
-from creditcvar.lending.outcomes import SeedOptimum
-from creditcvar.lending.pilot import pilot_proposal
-from creditcvar.lending.positions import positions_of
-from creditcvar.lending.problem import AllocationProblem
+from creditcvar.core.arrays import Floats
+from creditcvar.core.case import HoldoutSettings, ModelChoice
 from creditcvar.model.credit import CreditModel
-from creditcvar.model.obligors import Obligors
-from creditcvar.scenarios.simulator import Simulator
+from creditcvar.policy.apply import apply_policy
+from creditcvar.portfolio.entities import Obligors
+from creditcvar.portfolio.positions import positions_of
+from creditcvar.results.outcomes import SeedOptimum
+from creditcvar.risk.holdout import Holdout
+from creditcvar.simulation.pilot import pilot_proposal
+from creditcvar.simulation.simulator import Simulator
 
 BOOK, LOADINGS = load_book(), load_loadings("builtin:paper")
 MODELS = [(5, 0.45), (1, 0.45), (0, 0.0)]

@@ -4,11 +4,11 @@ import numpy as np
 
 from benchmarks.measure import heading, row, timed
 from benchmarks.problems import POLICIES, conditionally, problem_of, synthetic_tape
-from creditcvar.lending.allocate import allocate
-from creditcvar.lending.pilot import pilot_proposal
-from creditcvar.lending.problem import AllocationProblem
-from creditcvar.scenarios.proposal import Proposal
-from creditcvar.scenarios.simulator import Simulator
+from creditcvar.analysis.problem import AllocationProblem
+from creditcvar.analysis.solvers.lp import allocate
+from creditcvar.simulation.pilot import pilot_proposal
+from creditcvar.simulation.proposal import Proposal
+from creditcvar.simulation.simulator import Simulator
 
 _SCENARIOS, _SEEDS = 100_000, 10
 _SEEDS_PER_PILOT = 5

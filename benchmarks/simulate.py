@@ -9,8 +9,8 @@ from scipy.special import ndtr, ndtri
 from benchmarks.measure import heading, row, timed
 from benchmarks.problems import MODELS, model_of, synthetic_tape
 from creditcvar.model.credit import CreditModel
-from creditcvar.scenarios.block import blocks_of
-from creditcvar.scenarios.simulator import Simulator
+from creditcvar.simulation.block import blocks_of
+from creditcvar.simulation.simulator import Simulator
 
 
 def defaults(model: CreditModel, scenarios: int, threads: int = 1) -> int:

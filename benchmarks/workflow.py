@@ -17,9 +17,9 @@ from benchmarks.compare import race
 from benchmarks.measure import heading, row, timed
 from benchmarks.problems import POLICIES, paper_problem, problem_of, synthetic_tape
 from creditcvar.config.load import parse_study
-from creditcvar.planning.resources import memory_mb, runtime_minutes
-from creditcvar.planning.targets import all_steps
-from creditcvar.stages.plan import Plan
+from creditcvar.workflow.planning.resources import memory_mb, runtime_minutes
+from creditcvar.workflow.planning.targets import all_steps
+from creditcvar.workflow.stages.plan import Plan
 
 _CONFIG = Path(__file__).parent.parent / "config"
 _ONE_CASE = {"factors": [5], "gamma": [0.45], "seeds": [1, 2]}

@@ -9,18 +9,18 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from creditcvar import storage
-from creditcvar.atomic import replacing
-from creditcvar.errors import DamagedFileError, StoredFileError
-from creditcvar.lending.constraints import Constraints
-from creditcvar.lending.experiments import Timings
-from creditcvar.lending.outcomes import Assessment, ModelRisk, Recommendation, SeedOptimum, Stresses
-from creditcvar.lending.positions import Positions
-from creditcvar.model.obligors import Obligors
-from creditcvar.records import History, Loadings
-from creditcvar.scenarios.proposal import Proposal
-from creditcvar.scenarios.store import StoredScenarios
-from creditcvar.storage import FORMAT_VERSION, StoredFile, write_record
+from creditcvar.core.errors import DamagedFileError, StoredFileError
+from creditcvar.io.stored import records as storage
+from creditcvar.io.stored.atomic import FORMAT_VERSION, replacing
+from creditcvar.io.stored.records import StoredFile, write_record
+from creditcvar.io.stored.scenarios import StoredScenarios
+from creditcvar.model.market import History, Loadings
+from creditcvar.paper.algorithm_study import Timings
+from creditcvar.policy.constraints import Constraints
+from creditcvar.portfolio.entities import Obligors
+from creditcvar.portfolio.positions import Positions
+from creditcvar.results.outcomes import Assessment, ModelRisk, Recommendation, SeedOptimum, Stresses
+from creditcvar.simulation.proposal import Proposal
 
 STORED = Path(__file__).parent / "stored"
 RECORDS = {

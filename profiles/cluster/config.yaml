@@ -1,7 +1,7 @@
 # PBS, Torque, SGE or LSF, whichever is found. CREDITCVAR_QUEUE chooses, and
 # CREDITCVAR_SUBMIT_OPTIONS adds to qsub or bsub. The workflow sets CREDITCVAR_PYTHON.
 executor: cluster-generic
-cluster-generic-submit-cmd: '"$CREDITCVAR_PYTHON" -P -m creditcvar.planning.queues submit'
+cluster-generic-submit-cmd: '"$CREDITCVAR_PYTHON" -P -m creditcvar.workflow.planning.queues submit'
 cluster-generic-cancel-cmd: cancel.sh
 jobs: 100
 # Per submission, whose jobs run one after another.

@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from creditcvar.bundle import snakefile
-from creditcvar.errors import (
+from creditcvar.core.errors import (
     CreditCvarError,
     InfeasibleError,
     InputError,
@@ -18,45 +18,47 @@ from creditcvar.errors import (
 )
 
 if TYPE_CHECKING:
-    from creditcvar.calibration import estimate_correlation
-    from creditcvar.factors.analysis import fit_factors
-    from creditcvar.inputs.book.load import load_book
-    from creditcvar.inputs.market.correlations import load_correlations
-    from creditcvar.inputs.market.indices import load_indices
-    from creditcvar.inputs.market.loadings import load_loadings
-    from creditcvar.lending.api import assess, recommend
-    from creditcvar.lending.deals.api import price_deals
-    from creditcvar.lending.one_sample import Allocation, Scenarios, optimize_book, simulate
-    from creditcvar.lending.policy import Policy, Range, Share
-    from creditcvar.lending.result import Result
+    from creditcvar.analysis.api import assess, recommend
+    from creditcvar.analysis.calibration import estimate_correlation
+    from creditcvar.analysis.deals import price_deals
+    from creditcvar.analysis.one_sample import Allocation, Scenarios, optimize_book, simulate
+    from creditcvar.analysis.result import Result
+    from creditcvar.io.book.load import load_book
+    from creditcvar.io.market.correlations import load_correlations
+    from creditcvar.io.market.indices import load_indices
+    from creditcvar.io.market.loadings import load_loadings
     from creditcvar.model.calibration import CorrelationEstimate
-    from creditcvar.optimize.frontier import Frontier
+    from creditcvar.model.factor_analysis import fit_factors
+    from creditcvar.model.market import Correlations, History, Loadings
     from creditcvar.optimize.limits import Limit, Limits, TradeCost, Turnover
+    from creditcvar.optimize.lp.frontier import Frontier
+    from creditcvar.optimize.lp.solve import minimize_cvar
     from creditcvar.optimize.problem import Solution
-    from creditcvar.optimize.solve import minimize_cvar
-    from creditcvar.records import Book, Correlations, History, Loadings, Loans, Migration
+    from creditcvar.policy.forms import Policy, Range, Share
+    from creditcvar.portfolio.book import Book, Loans, Migration
     from creditcvar.risk.measures import cvar
 
 __version__ = "0.1.0"
 
 _MODULES = {
-    "calibration": ["estimate_correlation"],
+    "analysis.api": ["assess", "recommend"],
+    "analysis.calibration": ["estimate_correlation"],
+    "analysis.deals": ["price_deals"],
+    "analysis.one_sample": ["Allocation", "Scenarios", "optimize_book", "simulate"],
+    "analysis.result": ["Result"],
+    "io.book.load": ["load_book"],
+    "io.market.correlations": ["load_correlations"],
+    "io.market.indices": ["load_indices"],
+    "io.market.loadings": ["load_loadings"],
     "model.calibration": ["CorrelationEstimate"],
-    "factors.analysis": ["fit_factors"],
-    "inputs.book.load": ["load_book"],
-    "inputs.market.correlations": ["load_correlations"],
-    "inputs.market.indices": ["load_indices"],
-    "inputs.market.loadings": ["load_loadings"],
-    "records": ["Book", "Correlations", "History", "Loadings", "Loans", "Migration"],
-    "lending.api": ["assess", "recommend"],
-    "lending.deals.api": ["price_deals"],
-    "lending.result": ["Result"],
-    "lending.one_sample": ["Allocation", "Scenarios", "optimize_book", "simulate"],
-    "lending.policy": ["Policy", "Range", "Share"],
-    "optimize.frontier": ["Frontier"],
+    "model.factor_analysis": ["fit_factors"],
+    "model.market": ["Correlations", "History", "Loadings"],
     "optimize.limits": ["Limit", "Limits", "TradeCost", "Turnover"],
+    "optimize.lp.frontier": ["Frontier"],
+    "optimize.lp.solve": ["minimize_cvar"],
     "optimize.problem": ["Solution"],
-    "optimize.solve": ["minimize_cvar"],
+    "policy.forms": ["Policy", "Range", "Share"],
+    "portfolio.book": ["Book", "Loans", "Migration"],
     "risk.measures": ["cvar"],
 }
 

@@ -10,7 +10,7 @@ from creditcvar.bundle import STARTER
 from creditcvar.config.load import parse_study, read_study_file
 from creditcvar.config.schema import schema_text
 from creditcvar.config.study import Study
-from creditcvar.errors import StudyError
+from creditcvar.core.errors import StudyError
 
 ROOT = Path(__file__).parents[2]
 

@@ -8,8 +8,8 @@ import pytest
 from scipy.optimize import linprog
 
 from creditcvar import Frontier, InfeasibleError, Limit, Limits, Turnover, minimize_cvar
-from creditcvar.optimize import infeasibility
 from creditcvar.optimize.conflicts import attainable_bound, smallest_conflict
+from creditcvar.optimize.lp import infeasibility
 
 LOSSES = np.random.default_rng(0).normal(size=(50, 3))
 CORE = Limit("core", [1, 0, 0], minimum=0.7)

@@ -6,9 +6,9 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from creditcvar import Limit, Limits, Turnover
-from creditcvar.optimize import newton_target as module
-from creditcvar.optimize.newton_target import Curvature, newton_target
-from creditcvar.optimize.trades import Trades
+from creditcvar.optimize.newton import target as module
+from creditcvar.optimize.newton.target import Hessian, newton_target
+from creditcvar.optimize.trade_space import TradeSpace
 
 COUNT = 200
 
@@ -20,14 +20,14 @@ def test_no_allocation_within_the_limits_lies_downhill(seed, working, monkeypatc
     rng = np.random.default_rng(seed)
     today, row = rng.dirichlet(np.ones(COUNT)), rng.random(COUNT)
     limits = Limits(0.3 * today, 2 * today, [Limit("row", row, row @ today)], Turnover(today, 0.15))
-    curvature = Curvature(
+    hessian = Hessian(
         rng.random(COUNT), sparse.csr_array(rng.random((4, COUNT))), rng.normal(size=(2, 4))
     )
-    trades, gradient = Trades.of(limits, COUNT), 0.01 * (row + rng.normal(size=COUNT))
-    target, row_prices = newton_target(trades, today, gradient, curvature, np.zeros(3))
+    trades, gradient = TradeSpace.of(limits, COUNT), 0.01 * (row + rng.normal(size=COUNT))
+    target, row_prices = newton_target(trades, today, gradient, hessian, np.zeros(3))
 
-    factor = curvature.root @ curvature.sums.toarray()
-    slope = gradient + (np.diag(curvature.diagonal) + factor.T @ factor) @ (target - today)
+    factor = hessian.root @ hessian.sums.toarray()
+    slope = gradient + (np.diag(hessian.diagonal) + factor.T @ factor) @ (target - today)
     ones = np.ones(COUNT)
     best = linprog(  # buys, then sells
         np.r_[slope, -slope],

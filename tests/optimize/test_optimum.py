@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from creditcvar import Limit, Limits, Turnover, minimize_cvar
-from creditcvar.optimize import band, start
-from creditcvar.optimize.start import Start
+from creditcvar.optimize.lp import band, start
+from creditcvar.optimize.lp.start import Start
 from creditcvar.risk.matrix import LossMatrix
 from tests.support.matrices import KINDS, random_problem
 from tests.support.reference import primal_optimum, sorted_cvar

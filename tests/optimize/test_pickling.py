@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from creditcvar import Frontier, Limit, Limits, Turnover, errors
-from creditcvar.optimize.frontier import UnreachableCvarError
+from creditcvar import Frontier, Limit, Limits, Turnover
+from creditcvar.core import errors
+from creditcvar.optimize.lp.frontier import UnreachableCvarError
 
 LOSSES = np.random.default_rng(0).normal(size=(3000, 3)) * [1, 2, 3]
 LIMITS = Limits(upper=0.8, rows=[Limit("a", [0, 1, 1], 0.3)], turnover=Turnover(1 / 3, 0.4))

@@ -16,7 +16,7 @@ from creditcvar import (
     UnboundedError,
     minimize_cvar,
 )
-from creditcvar.optimize import relaxation, solve
+from creditcvar.optimize.lp import relaxation, solve
 
 LOSSES = np.random.default_rng(0).normal(size=(300, 3))
 FRAME = pd.DataFrame(LOSSES, columns=["steel", "banks", "food"])

@@ -12,7 +12,7 @@ from creditcvar import (
     recommend,
     simulate,
 )
-from creditcvar.optimize import start
+from creditcvar.optimize.lp import start
 from tests.support.exact import every_outcome
 from tests.support.reference import primal_optimum, sorted_cvar
 

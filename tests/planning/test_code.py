@@ -7,12 +7,12 @@ from pathlib import Path
 import pytest
 
 from creditcvar.config.load import parse_study
-from creditcvar.planning.targets import all_steps
-from creditcvar.stages import digests as fingerprints
-from creditcvar.stages.plan import Plan
+from creditcvar.workflow.planning.targets import all_steps
+from creditcvar.workflow.stages import digests as fingerprints
+from creditcvar.workflow.stages.plan import Plan
 from tests.support.workflow import TINY, copy_package, starter
 
-PACKAGE = Path(fingerprints.__file__).parent.parent
+PACKAGE = Path(fingerprints.__file__).parents[2]
 SHOWING = {"draw_loadings", "draw_figures", "report_page", "report_workbook"}
 
 
@@ -42,18 +42,18 @@ def rerun_by(path):
 
 
 def test_the_solver_reruns_solves_and_no_plain_scenarios(package):
-    rules = rerun_by(package / "optimize" / "band.py")
+    rules = rerun_by(package / "optimize" / "lp" / "band.py")
     assert {"solve", "recommend", "aggregate", "report_page"} <= rules
     assert not rules & {"simulate", "load_obligors", "factor_analysis"}
 
 
 def test_the_kernel_reruns_scenarios(package):
-    assert {"simulate", "solve"} <= rerun_by(package / "scenarios" / "kernel.py")
+    assert {"simulate", "solve"} <= rerun_by(package / "simulation" / "kernel.py")
 
 
 def test_plotting_reruns_only_figures_and_report(package):
-    assert {"draw_figures"} <= rerun_by(package / "reporting" / "figures" / "style.py") <= SHOWING
-    page = rerun_by(package / "reporting" / "page" / "templates" / "page.css")
+    assert {"draw_figures"} <= rerun_by(package / "report" / "figures" / "style.py") <= SHOWING
+    page = rerun_by(package / "report" / "page" / "templates" / "page.css")
     assert page == {"manifest", "report_page", "report_workbook"}
 
 

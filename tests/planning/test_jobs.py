@@ -7,14 +7,14 @@ from pathlib import Path
 import pytest
 
 from creditcvar.config.load import parse_study
-from creditcvar.errors import DamagedFileError, InputError
-from creditcvar.planning.resources import batches, memory_mb, runtime_minutes
-from creditcvar.stages.measures import Recommend
-from creditcvar.stages.obligors import LoadObligors
-from creditcvar.stages.plan import Plan
-from creditcvar.stages.report import ReportPage
-from creditcvar.stages.solves import Solve
-from creditcvar.stages.stage import Wildcards
+from creditcvar.core.errors import DamagedFileError, InputError
+from creditcvar.workflow.planning.resources import batches, memory_mb, runtime_minutes
+from creditcvar.workflow.stages.measures import Recommend
+from creditcvar.workflow.stages.obligors import LoadObligors
+from creditcvar.workflow.stages.plan import Plan
+from creditcvar.workflow.stages.report import ReportPage
+from creditcvar.workflow.stages.solves import Solve
+from creditcvar.workflow.stages.stage import Wildcards
 from tests.support.workflow import edit, make_tables, run_step, starter, tiny
 
 AT = Wildcards(scenarios=1000, factors=1, gamma=0.3, policy="budget", seed=1)
@@ -68,8 +68,9 @@ def test_a_cluster_job_plans_without_input_files_or_numeric_libraries():
     Path("data").rename("gone")
     script = f"""
 import sys
-from creditcvar.planning.driver import Plan, parse_study
-from creditcvar.stages.report import ReportPage
+from creditcvar.workflow.stages.plan import Plan
+from creditcvar.config.load import parse_study
+from creditcvar.workflow.stages.report import ReportPage
 plan = Plan(parse_study({tiny()!r}))
 plan.adopt({plan.snapshot()!r})
 print(plan.step(ReportPage).digest, *sys.modules.keys() & {{"numpy", "pyarrow", "pandas"}})

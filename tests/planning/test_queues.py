@@ -6,9 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from creditcvar import queue_systems
-from creditcvar.errors import CreditCvarError
-from creditcvar.planning import queues
+from creditcvar.core.errors import CreditCvarError
+from creditcvar.workflow.planning import queue_systems, queues
 
 SUBMITTED = {
     "pbs": ("qsub", "71.head", "71.head", "select=1:ncpus=1:mem=900mb -l walltime=01:30:00"),
@@ -108,7 +107,7 @@ def test_a_wait_is_explained_once_for_each_reason(program, jobscript, monkeypatc
     monkeypatch.setenv("CREDITCVAR_QUEUE", "pbs")
     program("qsub", "71.head")
     queues.submit(jobscript)
-    patrol = queues.Patrol()
+    patrol = queues.QueueMonitor()
     for answer in NEVER, NEVER, HELD, "    job_state = R":
         program("qstat", answer)
         patrol.look()
@@ -119,7 +118,7 @@ def test_a_wait_is_explained_once_for_each_reason(program, jobscript, monkeypatc
 
 def test_slurms_waits_are_grouped_by_reason(program, capsys):
     program("squeue", "7 Priority\n8 Priority\n9 PartitionTimeLimit")
-    queues.Patrol(lambda: "run").look()
+    queues.QueueMonitor(lambda: "run").look()
     said = capsys.readouterr().err
     assert "job 7 and 1 more: Priority." in said
     assert "job 9: PartitionTimeLimit." in said
@@ -132,7 +131,7 @@ def test_a_lost_job_fails_at_second_sight(program, jobscript, monkeypatch, marke
     program("qstat", "qstat: Unknown Job Id 71.head", 153)
     program("qdel")
     queues.submit(jobscript)
-    patrol = queues.Patrol()
+    patrol = queues.QueueMonitor()
     patrol.look()
     assert not jobscript.with_name("3.jobfailed").exists()
     if marker_is_late:

@@ -14,7 +14,7 @@ import yaml
 from packaging.version import Version
 
 from creditcvar.bundle import ROOT
-from creditcvar.storage import StoredFile
+from creditcvar.io.stored.records import StoredFile
 from tests.released.interface import interface
 from tests.support.workflow import TINY, make_tables, run, starter, table
 

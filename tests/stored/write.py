@@ -9,11 +9,11 @@ from contextlib import chdir
 from pathlib import Path
 
 from creditcvar.config.load import parse_study
-from creditcvar.stages.algorithm import TimeSolves
-from creditcvar.stages.plan import Plan
-from creditcvar.stages.stage import Wildcards, steps_to
-from creditcvar.stages.tables import Aggregate
-from creditcvar.storage import FORMAT_VERSION
+from creditcvar.io.stored.atomic import FORMAT_VERSION
+from creditcvar.workflow.stages.algorithm import TimeSolves
+from creditcvar.workflow.stages.plan import Plan
+from creditcvar.workflow.stages.stage import Wildcards, steps_to
+from creditcvar.workflow.stages.tables import Aggregate
 from tests.support.workflow import run_step, starter, tiny
 
 STUDY = tiny(

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from scipy import stats
 
-from creditcvar.records import Loans, Migration
+from creditcvar.portfolio.book import Loans, Migration
 from tests.support import exact
 from tests.support.books import lumpy_book
 

@@ -18,12 +18,12 @@ from threadpoolctl import threadpool_limits
 import creditcvar
 from creditcvar import bundle
 from creditcvar.config.load import merged, parse_study
-from creditcvar.planning.inventory import Inventory
-from creditcvar.stages.factor_tables import FactorTables
-from creditcvar.stages.job import Job
-from creditcvar.stages.plan import Plan
-from creditcvar.stages.stage import steps_to
-from creditcvar.stages.tables import Aggregate
+from creditcvar.workflow.planning.inventory import Inventory
+from creditcvar.workflow.stages.factor_tables import FactorTables
+from creditcvar.workflow.stages.job import Job
+from creditcvar.workflow.stages.plan import Plan
+from creditcvar.workflow.stages.stage import steps_to
+from creditcvar.workflow.stages.tables import Aggregate
 
 COMMAND = [sys.executable, "-P", "-m", "creditcvar"]
 _LABELS = dict.fromkeys(["policy", "sector", "rating", "obligor"], str)

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 
 import pytest
 
-from creditcvar import storage
+from creditcvar.io.stored import records as storage
 from tests.support.workflow import (
     COMMAND,
     fresh_numbers,
@@ -33,7 +33,7 @@ def stall(event, arguments):
         os.symlink(str(os.getpid()), "stalled")
         time.sleep(600)
 
-if "creditcvar.stages" in sys.orig_argv:
+if "creditcvar.workflow.stages" in sys.orig_argv:
     sys.addaudithook(stall)
 """
 

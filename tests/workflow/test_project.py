@@ -11,8 +11,8 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from creditcvar.planning import driver, targets  # noqa: F401 (it imports every stage)
-from creditcvar.stages.published import Publisher
+from creditcvar.workflow.planning import driver, targets  # noqa: F401 (it imports every stage)
+from creditcvar.workflow.stages.published import Publisher
 
 ROOT = Path(__file__).parents[2]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
@@ -67,7 +67,8 @@ def test_the_workflow_catalogs_layout():
 
 def test_snakemakes_internals_are_used_in_one_file():
     internal = re.compile(
-        r"\bworkflow\.(?!cores\b)[a-z_]+(?![a-z_]*\")|from snakemake\.(?!cli|utils)"
+        r"(?<!creditcvar\.)\bworkflow\.(?!cores\b)[a-z_]+(?![a-z_]*\")"
+        r"|from snakemake\.(?!cli|utils)"
     )
     sources = [*ROOT.glob("src/**/*.py"), *ROOT.glob("workflow/rules/*.smk")]
     users = [path.name for path in sources if internal.search(path.read_text(encoding="utf-8"))]

@@ -1,5 +1,5 @@
-from creditcvar.stages.algorithm import AlgorithmTables, TimeSolves
-from creditcvar.stages.figures import DrawAlgorithmStudy
+from creditcvar.workflow.stages.algorithm import AlgorithmTables, TimeSolves
+from creditcvar.workflow.stages.figures import DrawAlgorithmStudy
 
 ALGORITHM_RESULTS = ["tail_positions", "algorithm_timings"]
 

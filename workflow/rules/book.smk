@@ -1,5 +1,5 @@
-from creditcvar.stages.obligors import LoadObligors
-from creditcvar.stages.positions import ApplyPolicy, LoadPositions
+from creditcvar.workflow.stages.obligors import LoadObligors
+from creditcvar.workflow.stages.positions import ApplyPolicy, LoadPositions
 
 
 rule load_obligors:

@@ -1,8 +1,8 @@
 from pathlib import Path
 
-from creditcvar.planning.driver import Driver
-from creditcvar.planning.endings import one_message
-from creditcvar.stages.plan import policy_slug
+from creditcvar.workflow.planning.driver import Driver
+from creditcvar.workflow.planning.run_summary import one_message
+from creditcvar.workflow.stages.plan import policy_slug
 
 driver = Driver(workflow, config)
 plan, study = driver.plan, driver.plan.study
@@ -61,7 +61,7 @@ def solves_by_lp(wildcards):
     return plan.solves_by_lp
 
 
-def redraws_economies(wildcards):
+def redraws_factors(wildcards):
     """An LGD that moves with the economy needs that, and the scenarios' file does not hold it."""
     aimed = study.model.lgd_cycle != "none" and study.sampling != "plain"
     return aimed and solves_by_lp(wildcards)

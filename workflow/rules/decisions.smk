@@ -1,5 +1,5 @@
-from creditcvar.stages.decisions import PriceDeals, TradeCurve
-from creditcvar.stages.figures import DrawTradeCurve
+from creditcvar.workflow.stages.decisions import PriceDeals, TradeCurve
+from creditcvar.workflow.stages.figures import DrawTradeCurve
 
 HEADLINE_POLICY = policy_slug(HEADLINE["policy"])
 

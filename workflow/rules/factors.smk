@@ -1,6 +1,6 @@
-from creditcvar.stages.factor_tables import FactorTables
-from creditcvar.stages.factors import FactorAnalysis, LoadIndices, LoadLoadings
-from creditcvar.stages.figures import DrawLoadings
+from creditcvar.workflow.stages.factor_tables import FactorTables
+from creditcvar.workflow.stages.factors import FactorAnalysis, LoadIndices, LoadLoadings
+from creditcvar.workflow.stages.figures import DrawLoadings
 
 FACTOR_TABLES = ["eigenvalues", "loadings"]
 

@@ -1,5 +1,5 @@
-from creditcvar.stages.figures import DrawFrontier
-from creditcvar.stages.frontier import SolveFrontier
+from creditcvar.workflow.stages.figures import DrawFrontier
+from creditcvar.workflow.stages.frontier import SolveFrontier
 
 FRONTIER_TABLES = ["frontier", "frontier_allocations"]
 

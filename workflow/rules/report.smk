@@ -1,5 +1,5 @@
-from creditcvar.stages.figures import DrawFigures
-from creditcvar.stages.report import Manifest, ReportPage, ReportWorkbook
+from creditcvar.workflow.stages.figures import DrawFigures
+from creditcvar.workflow.stages.report import Manifest, ReportPage, ReportWorkbook
 
 FIGURES = [
     *["cvar_vs_gamma", "allocation", "tail", "contributions", "model_risk"],

@@ -1,5 +1,5 @@
-from creditcvar.stages.measures import AssessToday
-from creditcvar.stages.risk import RiskPage, RiskTables
+from creditcvar.workflow.stages.measures import AssessToday
+from creditcvar.workflow.stages.risk import RiskPage, RiskTables
 
 RISK_TABLES = ["risk_summary", "risk_obligors", "risk_returns", "risk_tail"]
 

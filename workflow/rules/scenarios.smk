@@ -1,5 +1,5 @@
-from creditcvar.stages.scenarios import Simulate
-from creditcvar.stages.solves import Pilot, SimulateTail
+from creditcvar.workflow.stages.scenarios import Simulate
+from creditcvar.workflow.stages.solves import Pilot, SimulateTail
 
 
 rule simulate:

@@ -1,5 +1,5 @@
-from creditcvar.stages.measures import ModelRisk, Recommend, Stress
-from creditcvar.stages.solves import Solve
+from creditcvar.workflow.stages.measures import ModelRisk, Recommend, Stress
+from creditcvar.workflow.stages.solves import Solve
 
 PLAIN = "results/work/scenarios/m{factors}_g{gamma}/n{scenarios}_seed{seed}.parquet"
 AIMED = "results/work/scenarios/m{factors}_g{gamma}/{policy}/n{scenarios}_seed{seed}.parquet"
@@ -14,7 +14,7 @@ rule solve:
         policy="results/work/policies/{policy}.parquet",
         scenarios=branch(solves_by_lp, PLAIN if study.sampling == "plain" else AIMED),
         pilot=branch(
-            redraws_economies,
+            redraws_factors,
             "results/work/pilots/m{factors}_g{gamma}/{policy}.parquet",
         ),
     output:

@@ -1,4 +1,4 @@
-from creditcvar.stages.tables import Aggregate
+from creditcvar.workflow.stages.tables import Aggregate
 
 TABLES = [
     *["summary", "solves", "allocations", "allocations_by_rating", "changes", "limits"],

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from creditcvar.cli import check
 from creditcvar.cli.reading import add_read_flags, read_settings
-from creditcvar.errors import InputError
+from creditcvar.core.errors import InputError
 
 if TYPE_CHECKING:
     from creditcvar.config.study import Study
@@ -27,11 +27,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from creditcvar.calibration import too_short_to_tell
+    from creditcvar.analysis.calibration import too_short_to_tell
     from creditcvar.config.load import DEFAULT_FILE, parse_study, read_study_file
-    from creditcvar.inputs.default_counts import read_default_counts
-    from creditcvar.inputs.options import FLAGS, read_options
-    from creditcvar.labels import counted
+    from creditcvar.core.labels import counted
+    from creditcvar.io.default_counts import read_default_counts
+    from creditcvar.io.options import FLAGS, read_options
     from creditcvar.model.calibration import fit_correlation
 
     options = read_options(read_settings(arguments), FLAGS)
@@ -54,10 +54,11 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _gammas(fit: "CorrelationEstimate", study: "Study", file: Path) -> Iterator[str]:
+    from creditcvar.io.book.load import read_book
+    from creditcvar.io.study_inputs import read_loadings
     from creditcvar.model.calibration import mean_pair_product
     from creditcvar.model.loadings import align_loadings, scaled_loadings
-    from creditcvar.stages.plan import Plan
-    from creditcvar.stages.reading import read_book, read_loadings
+    from creditcvar.workflow.stages.plan import Plan
 
     source, most = study.factors, study.grid.factors[-1]
     if not most:

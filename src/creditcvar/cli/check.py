@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     from creditcvar.cli.size import run_size
     from creditcvar.config.load import DEFAULT_FILE, parse_study, read_study_file
-    from creditcvar.stages.plan import Plan
+    from creditcvar.workflow.stages.plan import Plan
 
     file = arguments.configfile or Path(arguments.directory or "", DEFAULT_FILE)
     study = parse_study(read_study_file(file), str(file))

@@ -10,7 +10,7 @@ import shutil
 from pathlib import Path
 
 from creditcvar import bundle
-from creditcvar.errors import InputError
+from creditcvar.core.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

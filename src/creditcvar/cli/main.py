@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from creditcvar import __version__
 from creditcvar.cli import calibrate, check, init, run, solve
-from creditcvar.errors import CreditCvarError
+from creditcvar.core.errors import CreditCvarError
 
 _COMMANDS = {"init": init, "check": check, "run": run, "solve": solve, "calibrate": calibrate}
 

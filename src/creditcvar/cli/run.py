@@ -31,7 +31,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from creditcvar import bundle
-from creditcvar.errors import InputError
+from creditcvar.core.errors import InputError
 
 _TARGETS = ("all", "risk", "factors", "tables", "figures", "frontier", "deals", "algorithm_study")
 _TALKATIVE = {"--verbose", "--dry-run", "--dryrun", "-n", "--printshellcmds", "-p", "-np"}
@@ -110,7 +110,7 @@ def hand_over(words: Sequence[str]) -> NoReturn:
     _provide_caches(words)
     from snakemake.cli import main
 
-    from creditcvar.planning.driver import Driver
+    from creditcvar.workflow.planning.driver import Driver
 
     gc.freeze()
     gc.enable()

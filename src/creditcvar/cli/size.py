@@ -1,11 +1,11 @@
 """The size of a run, in words."""
 
-from creditcvar.labels import counted
-from creditcvar.planning.resources import memory_mb
-from creditcvar.planning.targets import all_steps
-from creditcvar.stages.plan import Plan
-from creditcvar.stages.scenarios import Simulate
-from creditcvar.stages.solves import Solve
+from creditcvar.core.labels import counted
+from creditcvar.workflow.planning.resources import memory_mb
+from creditcvar.workflow.planning.targets import all_steps
+from creditcvar.workflow.stages.plan import Plan
+from creditcvar.workflow.stages.scenarios import Simulate
+from creditcvar.workflow.stages.solves import Solve
 
 
 def run_size(plan: Plan) -> list[str]:

@@ -17,8 +17,8 @@ import sys
 from pathlib import Path
 
 from creditcvar.cli.reading import add_read_flags, read_settings
-from creditcvar.errors import InfeasibleError, InputError
-from creditcvar.inputs.paths import index_files
+from creditcvar.core.errors import InfeasibleError, InputError
+from creditcvar.io.paths import index_files
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -57,11 +57,11 @@ def execute(arguments: argparse.Namespace) -> None:
     import numpy as np
     import pandas as pd
 
-    from creditcvar.inputs.market.bounds import load_bounds
-    from creditcvar.inputs.market.matrix import load_scenario_matrix
+    from creditcvar.io.csv_writer import write_csv
+    from creditcvar.io.market.bounds import load_bounds
+    from creditcvar.io.market.matrix import load_scenario_matrix
     from creditcvar.optimize.limits import Limits
-    from creditcvar.optimize.solve import minimize_cvar
-    from creditcvar.reporting.tables.csv import write_csv
+    from creditcvar.optimize.lp.solve import minimize_cvar
 
     _check(arguments)
     matrix = load_scenario_matrix(

@@ -9,7 +9,7 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from creditcvar.config.study import Study
-from creditcvar.errors import StudyError, suggest
+from creditcvar.core.errors import StudyError, suggest
 
 DEFAULT_FILE = Path("config/config.yaml")
 _LARGEST_FILE = 1 << 20

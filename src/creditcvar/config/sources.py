@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from creditcvar.config.base import Label, Number, Section, listed
 from creditcvar.config.reading import DatedReadOptions, IndexReadOptions, Labels, ReadOptions
+from creditcvar.core.keys import Label, Number, Section, listed
 
 LONGEST_MATURITY = 150
 """In years."""

@@ -5,9 +5,6 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from creditcvar.config.base import Count, Fraction, Label, Number, Rate, Section, listed
-from creditcvar.config.case import Case, HoldoutSettings, ModelChoice
-from creditcvar.config.policies import PolicySettings
 from creditcvar.config.sources import (
     LONGEST_MATURITY,
     BookInputs,
@@ -16,7 +13,10 @@ from creditcvar.config.sources import (
     FactorsSource,
     RatingsSource,
 )
-from creditcvar.errors import InputError
+from creditcvar.core.case import Case, HoldoutSettings, ModelChoice
+from creditcvar.core.errors import InputError
+from creditcvar.core.keys import Count, Fraction, Label, Number, Rate, Section, listed
+from creditcvar.policy.policy import PolicySettings
 
 MOST_SCENARIOS = 20_000_000
 MOST_SOLVES = 50_000

@@ -12,9 +12,9 @@ from functools import cache
 import numpy as np
 from scipy import optimize, special
 
-from creditcvar.arrays import Floats, Integers
-from creditcvar.errors import InputError, NumericalError
-from creditcvar.records import DefaultCounts, Notes
+from creditcvar.core.arrays import Floats, Integers
+from creditcvar.core.errors import InputError, NumericalError
+from creditcvar.core.notes import Notes
 
 _HALF_CHI_SQUARE = 1.920729410347062
 """The fall in log-likelihood at the ends of a 95% interval."""
@@ -28,6 +28,18 @@ _FEWEST_YEARS = 10
 """About one credit cycle."""
 _WIDEST = 0.25
 """Of the interval of √ρ, which is on γ's scale. The default grid spans 0.31."""
+
+
+@dataclass(frozen=True)
+class DefaultCounts:
+    """A default history. Both arrays are years x grades, with 0 where a grade was not followed."""
+
+    name: str
+    grades: tuple[str, ...]
+    obligors: Floats
+    """At the start of the year."""
+    defaults: Floats
+    notes: Notes = Notes()
 
 
 @dataclass(frozen=True)

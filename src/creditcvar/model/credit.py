@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from creditcvar.arrays import Floats, Integers
-from creditcvar.errors import InputError
+from creditcvar.core.arrays import Floats, Integers
+from creditcvar.core.errors import InputError
 
 
 @dataclass(frozen=True)
-class Moves:
+class GradeTransitions:
     """As in `records.Migration`."""
 
     grade: Integers
@@ -44,7 +44,7 @@ class CreditModel:
     """Above 0, each default's LGD is beta-distributed."""
     lgd_cycle: bool = False
     """Whether the mean LGD moves with the economy, as in Frye and Jacobs (2012)."""
-    moves: Moves | None = None
+    moves: GradeTransitions | None = None
 
     def __post_init__(self) -> None:
         probability = self.default_probability
@@ -95,21 +95,21 @@ class CreditModel:
     def idiosyncratic_deviation(self) -> Floats:
         return np.sqrt(1 - (self.loadings**2).sum(axis=1))
 
-    def systematic(self, economies: Floats) -> Floats:
+    def systematic(self, factor_draws: Floats) -> Floats:
         """Σ_k a(g,k) ε(k) over the idiosyncratic deviation: economies x sectors."""
         scaled, free = self.loadings.T / self.idiosyncratic_deviation, self.free_factors
-        parts = economies[:, : len(free)] @ scaled[free]
+        parts = factor_draws[:, : len(free)] @ scaled[free]
         for factor, shock in self.shocks.items():
             parts += shock * scaled[factor]
         return parts
 
-    def sides(self, economies: Floats) -> Floats:
+    def directions(self, factor_draws: Floats) -> Floats:
         """`systematic`, followed under migration by its negative, for moves upward."""
-        parts = self.systematic(economies)
+        parts = self.systematic(factor_draws)
         return parts if self.moves is None else np.c_[parts, -parts]
 
     @property
-    def side_deviation(self) -> Floats:
+    def direction_deviation(self) -> Floats:
         return np.tile(self.idiosyncratic_deviation, 1 if self.moves is None else 2)
 
     def quantiles(self, probabilities: Floats) -> Floats:
@@ -136,7 +136,7 @@ class CreditModel:
             return default
         return np.c_[default, (1 - default) * self.moves.transitions[self.moves.grade, ::-1]]
 
-    def state_cuts(self) -> Floats:
+    def state_thresholds(self) -> Floats:
         """Obligors x states: the threshold at each state's upper end."""
         if self.moves is None:
             return self.thresholds()[:, None]
@@ -154,7 +154,7 @@ class CreditModel:
         held = self.loadings[:, list(self.shocks)]
         deviation = np.sqrt(1 - (held**2).sum(axis=1))[self.sector, None]
         mean = (held @ np.array(list(self.shocks.values())))[self.sector, None] / deviation
-        cuts = self.state_cuts() / deviation
+        cuts = self.state_thresholds() / deviation
         if self.degrees_of_freedom is None:
             below = ndtr(cuts - mean)
         else:  # SciPy gives NaN where a tail of the noncentral t underflows
@@ -194,33 +194,33 @@ class CreditModel:
         probability = np.minimum(self.default_probability * pd_multiplier, 1 - 1e-9)
         return replace(self, default_probability=probability, shocks=shocks)
 
-    def draw_economies(self, rng: np.random.Generator, count: int) -> Floats:
-        economies = rng.standard_normal((count, self.dimension))
+    def draw_factors(self, rng: np.random.Generator, count: int) -> Floats:
+        factor_draws = rng.standard_normal((count, self.dimension))
         if (freedom := self.degrees_of_freedom) is not None:
-            economies[:, -1] = np.log(rng.chisquare(freedom, count) / freedom)
-        return economies
+            factor_draws[:, -1] = np.log(rng.chisquare(freedom, count) / freedom)
+        return factor_draws
 
-    def economies_at(self, quantiles: Floats) -> Floats:
+    def factors_at(self, quantiles: Floats) -> Floats:
         """From points of the unit cube."""
         from scipy.special import chdtri, ndtri
 
-        economies = np.asarray(ndtri(quantiles))
+        factor_draws = np.asarray(ndtri(quantiles))
         if (freedom := self.degrees_of_freedom) is not None:
-            economies[:, -1] = np.log(chdtri(freedom, quantiles[:, -1]) / freedom)
-        return economies
+            factor_draws[:, -1] = np.log(chdtri(freedom, quantiles[:, -1]) / freedom)
+        return factor_draws
 
-    def log_density(self, economies: Floats) -> Floats:
-        factors = economies[:, : len(self.free_factors)]
+    def log_density(self, factor_draws: Floats) -> Floats:
+        factors = factor_draws[:, : len(self.free_factors)]
         density = -0.5 * ((factors**2).sum(axis=1) + factors.shape[1] * math.log(2 * math.pi))
         if self.degrees_of_freedom is not None:
             # S² is gamma-distributed, with shape and rate both half the degrees of freedom.
-            shape, log_square = self.degrees_of_freedom / 2, economies[:, -1]
+            shape, log_square = self.degrees_of_freedom / 2, factor_draws[:, -1]
             density += shape * (math.log(shape) + log_square - np.exp(log_square))
             density -= math.lgamma(shape)
         return density
 
-    def threshold_scale(self, economies: Floats) -> Floats:
+    def threshold_scale(self, factor_draws: Floats) -> Floats:
         """S in each economy."""
         if self.degrees_of_freedom is None:
-            return np.ones(len(economies))
-        return np.exp(economies[:, -1] / 2)
+            return np.ones(len(factor_draws))
+        return np.exp(factor_draws[:, -1] / 2)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from creditcvar.arrays import Floats
-from creditcvar.errors import InputError, suggest
-from creditcvar.labels import fold, listing
-from creditcvar.records import Loadings
+from creditcvar.core.arrays import Floats
+from creditcvar.core.errors import InputError, suggest
+from creditcvar.core.labels import fold, listing
+from creditcvar.model.market import Loadings
 
 
 def align_loadings(loadings: Loadings, sectors: Sequence[str]) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from ortools.linear_solver.python import model_builder_helper as ortools
 from scipy import sparse
 
-from creditcvar.arrays import Floats
+from creditcvar.core.arrays import Floats
 from creditcvar.optimize.interruptible import solve_interruptibly
 
 

@@ -2,45 +2,45 @@
 
 import numpy as np
 
-from creditcvar.arrays import Floats
-from creditcvar.optimize.region import Region
+from creditcvar.core.arrays import Floats
+from creditcvar.optimize.feasible_set import FeasibleSet
 
 
-def violation(region: Region, point: Floats) -> float:
+def violation(feasible_set: FeasibleSet, point: Floats) -> float:
     """How far the point passes its worst limit, relative to the size of the book."""
-    weights = point[: region.positions]
-    point = region.completed(weights)
-    use = region.rows @ point
+    weights = point[: feasible_set.positions]
+    point = feasible_set.completed(weights)
+    use = feasible_set.rows @ point
     excesses = [
-        region.lower - point,
-        point - region.upper,
-        region.row_lower - use,
-        use - region.row_upper,
+        feasible_set.lower - point,
+        point - feasible_set.upper,
+        feasible_set.row_lower - use,
+        use - feasible_set.row_upper,
     ]
     return float(np.concatenate(excesses).max(initial=0.0) / max(np.abs(weights).sum(), 1))
 
 
 def least_cost(
-    region: Region, cost: Floats, row_prices: Floats, negligible: float
+    feasible_set: FeasibleSet, cost: Floats, row_prices: Floats, negligible: float
 ) -> tuple[float, Floats, Floats]:
     """A lower bound on cost · x over the region, by weak duality: valid for *any* row prices.
 
     Also returns the prices used and the reduced costs. On a variable that nothing bounds, a
     `negligible` reduced cost counts as zero.
     """
-    side = np.where(row_prices > 0, region.row_lower, region.row_upper)
+    side = np.where(row_prices > 0, feasible_set.row_lower, feasible_set.row_upper)
     prices = np.where(np.isfinite(side), row_prices, 0.0)
-    reduced = cost - region.rows.T @ prices
-    count = region.positions
-    if region.budget is not None and np.isfinite(region.lower[:count]).all():
+    reduced = cost - feasible_set.rows.T @ prices
+    count = feasible_set.positions
+    if feasible_set.budget is not None and np.isfinite(feasible_set.lower[:count]).all():
         # The budget's best price is known: the cost of the last position filled, cheapest first.
         order = np.argsort(reduced[:count])
-        filled = np.cumsum((region.upper - region.lower)[order])
-        spare = region.budget - region.lower[:count].sum()
+        filled = np.cumsum((feasible_set.upper - feasible_set.lower)[order])
+        spare = feasible_set.budget - feasible_set.lower[:count].sum()
         change = reduced[order[min(int(np.searchsorted(filled, spare)), count - 1)]]
         prices[0] += change
         reduced[:count] -= change
-    bound_used = np.where(reduced > 0, region.lower, region.upper)
+    bound_used = np.where(reduced > 0, feasible_set.lower, feasible_set.upper)
     open_ended = ~np.isfinite(bound_used)
     if (np.abs(reduced[open_ended]) > negligible).any():
         return -np.inf, prices, reduced

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from creditcvar.arrays import Floats
+from creditcvar.core.arrays import Floats
 from creditcvar.optimize.backend import Backend
-from creditcvar.optimize.region import Region
+from creditcvar.optimize.feasible_set import FeasibleSet
 from creditcvar.risk.matrix import LossMatrix
 from creditcvar.risk.tail import Tail
 
@@ -20,13 +20,13 @@ class Problem:
     matrix: LossMatrix
     tail: Tail
     margins: Floats
-    region: Region
+    feasible_set: FeasibleSet
     backend: Backend
 
     @cached_property
     def scale(self) -> float:
         """The losses' scale: the largest absolute loss, margin or cost of a whole budget."""
-        rates = np.abs(np.r_[self.margins, self.region.cost]).max()
+        rates = np.abs(np.r_[self.margins, self.feasible_set.cost]).max()
         return max(self.matrix.largest(), float(rates)) or 1.0
 
 
@@ -44,7 +44,7 @@ class Round:
 
 
 @dataclass(frozen=True)
-class Prices:
+class Duals:
     """How the optimal objective moves per unit rise of each limit's bound; 0 where it is slack."""
 
     limits: Mapping[str, float]
@@ -66,7 +66,7 @@ class Solution:
     lower_bound: float
     """No allocation within the limits has a lower CVaR on these scenarios."""
     rounds: tuple[Round, ...]
-    prices: Prices
+    prices: Duals
     effective_tail_scenarios: float
     return_upper_bound: float | None = None
     """From `Frontier.highest_return`: no allocation within the limits and the cap returns more."""

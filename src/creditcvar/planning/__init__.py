@@ -1,1 +1,1 @@
-"""What is out of date, and how Snakemake is told. Loads no numeric library."""
+"""The name by which users' own copies of the cluster profile call the workflow."""

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from creditcvar.errors import InputError, warn
+from creditcvar.core.errors import InputError, warn
 
 
 def labels_of(table: Any) -> Any:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from creditcvar.arrays import Floats, Integers
-from creditcvar.errors import InputError
+from creditcvar.core.arrays import Floats, Integers
+from creditcvar.core.errors import InputError
 from creditcvar.risk.alignment import labels_of
 
 Rows = Any

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from creditcvar.arrays import Floats
-from creditcvar.errors import InputError
+from creditcvar.core.arrays import Floats
+from creditcvar.core.errors import InputError
 from creditcvar.risk.alignment import by_scenario, labels_of
 from creditcvar.risk.matrix import LossMatrix, as_numbers
 from creditcvar.risk.tail import Tail

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from creditcvar.arrays import Floats, Integers
-from creditcvar.errors import InputError, warn
+from creditcvar.core.arrays import Floats, Integers
+from creditcvar.core.errors import InputError, warn
 from creditcvar.risk.matrix import as_numbers
 
 _ROUNDING = 1 + 1e-11

@@ -1,0 +1,1 @@
+"""Assess a book, recommend one, trace its frontier, stress it, and price deals against it."""

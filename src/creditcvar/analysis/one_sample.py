@@ -1,0 +1,246 @@
+"""One seed's two steps, for a caller who wants the scenarios themselves: simulate, and solve."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from creditcvar.analysis.arguments import study_of, warn_of
+from creditcvar.analysis.checks import policy_warnings, refuse_too_many_defaults
+from creditcvar.analysis.problem import AllocationProblem
+from creditcvar.analysis.solvers.lp import BAND, allocate
+from creditcvar.analysis.trade_lists import TradeListSearch
+from creditcvar.core.arrays import Floats
+from creditcvar.core.case import ModelChoice
+from creditcvar.core.errors import InputError
+from creditcvar.core.threads import one_thread
+from creditcvar.model.credit import CreditModel
+from creditcvar.model.lgd import lgd_warnings
+from creditcvar.model.market import Loadings
+from creditcvar.optimize.problem import Solution
+from creditcvar.policy.apply import apply_policy
+from creditcvar.policy.forms import Policy
+from creditcvar.portfolio.book import Book
+from creditcvar.portfolio.entities import Obligors
+from creditcvar.portfolio.positions import positions_of
+from creditcvar.risk.losses import joined
+from creditcvar.simulation.block import Block, Stream, blocks_of
+from creditcvar.simulation.pilot import pilot_proposal
+from creditcvar.simulation.simulator import Simulator
+
+
+class _NoFactors(int):
+    """Tells an argument that was left out from a 0 that was given."""
+
+
+class _NoGamma(float):
+    """Likewise."""
+
+
+_NO_FACTORS, _NO_GAMMA = _NoFactors(), _NoGamma()
+
+
+class Scenarios:
+    """Who defaults in each scenario. Made by `simulate`."""
+
+    def __init__(
+        self,
+        obligors: tuple[str, ...],
+        blocks: list[Block],
+        seed: int,
+        model: CreditModel | None = None,
+    ) -> None:
+        self.obligors, self.seed, self._model = obligors, seed, model
+        self._blocks, self._source = blocks, _Held(blocks, seed)
+
+    def __len__(self) -> int:
+        return sum(map(len, self._blocks))
+
+    @property
+    def defaults(self) -> sparse.csr_array:
+        """Scenarios x obligors: 1 for a default."""
+        return self._by_state()[:, :: self._states]
+
+    @property
+    def moves(self) -> sparse.csr_array:
+        """Scenarios x obligors: by how many grades each survivor rises or, if negative, falls."""
+        grades = np.zeros((len(self.obligors), self._states), np.int64)
+        if self._model is not None:
+            grades[:, 1:] = np.arange(1, self._states) - self._model.own_state[:, None]
+        events = np.arange(grades.size)
+        steps = sparse.csr_array((grades.ravel(), (events, events // self._states)))
+        return (self._by_state() @ steps).astype(np.int64)
+
+    @property
+    def _states(self) -> int:
+        return 1 if self._model is None else self._model.states
+
+    def _by_state(self) -> sparse.csr_array:
+        width = len(self.obligors) * self._states
+        parts = [
+            sparse.csr_array(
+                (np.ones(len(block.events)), block.events, block.offsets),
+                (len(block), width),
+                copy=True,
+            )
+            for block in self._blocks
+        ]
+        return sparse.vstack(parts, format="csr")
+
+    @property
+    def likelihood_ratios(self) -> Floats | None:
+        """A scenario's probability is its ratio over their number. None under plain sampling."""
+        return joined([block.likelihood_ratios for block in self._blocks])
+
+    @property
+    def economies(self) -> Floats | None:
+        """Scenarios x factors, in standard deviations. The t copula adds log(χ² / its degrees)."""
+        return joined([block.factor_draws for block in self._blocks])
+
+
+@dataclass(frozen=True)
+class _Held:
+    blocks: list[Block]
+    seed: int
+    stream: Stream = Stream.SOLVE
+
+    @property
+    def block_sizes(self) -> list[int]:
+        return list(map(len, self.blocks))
+
+    def block(self, index: int) -> Block:
+        return self.blocks[index]
+
+
+@dataclass(frozen=True)
+class Allocation:
+    """An optimal book. Arrays have an entry per position."""
+
+    labels: Mapping[str, tuple[str, ...]]
+    """Each position's sector and rating and, at that level, obligor."""
+    shares: Floats
+    current_shares: Floats
+    margin: float
+    expected_loss: float
+    solution: Solution
+    migration_loss: float = 0.0
+
+
+@one_thread()
+def simulate(
+    book: Book,
+    loadings: Loadings | None = None,
+    *,
+    factors: int = _NO_FACTORS,
+    gamma: float = _NO_GAMMA,
+    scenarios: int = 100_000,
+    seed: int = 1,
+    degrees_of_freedom: float | None = None,
+    sampling: str = "plain",
+    policy: Policy | None = None,
+    level: str = "group",
+    confidence: float = 0.99,
+    threads: int = 1,
+) -> Scenarios:
+    """Default scenarios under the first `factors` (m) loadings, scaled by `gamma` (γ).
+
+    `degrees_of_freedom` selects the t copula. With `sampling="importance"` the scenarios are aimed
+    at the optimum for `policy`, `level` and `confidence`, and stay unbiased for any allocation.
+    `threads` never changes the result.
+    """
+    _refuse_half_a_model(loadings, factors, gamma)
+    if not isinstance(scenarios, int | np.integer) or not isinstance(seed, int | np.integer):
+        raise InputError(f"scenarios and seed must be whole numbers; got {scenarios!r}, {seed!r}.")
+    # Fewer scenarios than a study may have are no fault here, and the t copula checks itself.
+    study = study_of(
+        "simulate", factors=factors, gamma=gamma, sampling=sampling, scenarios=max(scenarios, 100)
+    )
+    refuse_too_many_defaults(book, scenarios)
+    book = replace(book, default_probability=book.default_probability.copy())  # kept, to compare
+    model = Obligors.of(book).model(loadings, study.model_choice(*study.grid.models()[0]))
+    model, proposal = replace(model, degrees_of_freedom=degrees_of_freedom), None
+    if sampling == "importance":
+        positions = positions_of(book, level)
+        BAND.method_for(level, len(positions))  # refuses a pilot that would take hours
+        constraints = apply_policy(policy or Policy(), book, positions)
+        proposal = pilot_proposal(AllocationProblem(model, positions, constraints, confidence))
+    blocks = blocks_of(Simulator(model, scenarios, seed, proposal=proposal), threads)
+    return Scenarios(book.obligors, list(blocks), seed, model)
+
+
+def _refuse_half_a_model(loadings: Loadings | None, factors: int, gamma: float) -> None:
+    """Any one of the three left out would silently give independent defaults."""
+    given = {
+        "loadings": loadings is not None,
+        "factors": factors is not _NO_FACTORS,
+        "gamma": gamma is not _NO_GAMMA,
+    }
+    stated_zero = (given["factors"] and not factors) or (given["gamma"] and not gamma)
+    if any(given.values()) and not all(given.values()) and not stated_zero:
+        missing = " and ".join(name for name, present in given.items() if not present)
+        raise InputError(
+            f"simulate needs {missing} too, as in simulate(book, loadings, factors=5, gamma=0.45). "
+            "For independent defaults, leave out all three."
+        )
+
+
+@one_thread()
+def optimize_book(
+    book: Book,
+    scenarios: Scenarios,
+    policy: Policy | None = None,
+    *,
+    level: str = "group",
+    confidence: float = 0.99,
+    lgd_std: float = 0.0,
+    lgd_cycle: str = "none",
+    method: str = "band",
+    backend: str = "glop",
+) -> Allocation:
+    """The allocation that is optimal on these scenarios. Arguments are the study file's keys."""
+    study = study_of(
+        "optimize_book", lgd_std=lgd_std, lgd_cycle=lgd_cycle, method=method, backend=backend
+    )
+    policy, positions = policy or Policy(), positions_of(book, level)
+    if method == "conditional":
+        raise InputError("The conditional method draws its own scenarios. Call recommend for it.")
+    BAND.method_for(level, len(positions))  # refuses an LP that would take hours
+    model = replace(
+        _model_behind(scenarios, book), lgd_std=study.model.lgd_std, lgd_cycle=lgd_cycle != "none"
+    )
+    problem = AllocationProblem(model, positions, apply_policy(policy, book, positions), confidence)
+    warn_of([*lgd_warnings(book.lgd, lgd_std), *policy_warnings(policy, book, positions)])
+    solution = allocate(problem, scenarios._source, study.solver)
+    if problem.constraints.is_whole:
+        search = TradeListSearch(problem, scenarios._source, study.solver)
+        whole = search.best(problem.constraints, solution.weights).solution
+        assert whole is not None
+        proof = {name: getattr(solution, name) for name in ("lower_bound", "return_upper_bound")}
+        solution = replace(whole, **proof)
+    shares = solution.weights
+    margin, loss = float(positions.margin @ shares), float(positions.expected_loss @ shares)
+    moves = float(np.sum(positions.migration_loss * shares))
+    return Allocation(positions.labels, shares, positions.current, margin, loss, solution, moves)
+
+
+def _model_behind(scenarios: Scenarios, book: Book) -> CreditModel:
+    """Scenarios serve any LGDs, margins and exposures, but only the PDs they were drawn for."""
+    if scenarios.obligors != book.obligors:
+        raise InputError("The scenarios were simulated for other obligors than this book's.")
+    own = Obligors.of(book).model(None, ModelChoice())
+    model = scenarios._model or own
+    if model.states != own.states:
+        raise InputError("The scenarios were simulated with other migration than this book's.")
+    changes = {
+        "default probability": model.default_probability != book.default_probability,
+        "sector": (model.sector != book.sector) & bool(model.loadings.size),
+        "migration": (model.state_probabilities() != own.state_probabilities()).any(axis=1),
+    }
+    for name, changed in changes.items():
+        if changed.any():
+            raise InputError(
+                f"The scenarios were simulated for another book: the {name} of "
+                f"{book.obligors[int(changed.argmax())]!r} differs. Simulate this book."
+            )
+    return model

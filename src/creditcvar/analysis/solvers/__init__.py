@@ -1,0 +1,1 @@
+"""The methods that find an optimum. `analysis.choice` finds each of them here."""

@@ -1,0 +1,1 @@
+"""What every package shares: errors, labels, array types, study keys and compiled kernels."""

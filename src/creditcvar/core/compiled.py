@@ -1,0 +1,94 @@
+"""Kernels: functions that Numba compiles once per machine, and loads from its cache on import.
+
+Numba notices a change to a kernel's own file only. So its cache goes in a folder named for the
+other files whose functions it may inline, and a kernel takes no constant from another module.
+"""
+
+import hashlib
+import inspect
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any, get_args
+
+import numba
+import numpy as np
+from numba import types
+from numba.extending import intrinsic, is_jitted
+
+from creditcvar.core.arrays import Floats, Integers
+
+
+def _array(element: Any, *, readonly: bool) -> Any:
+    return types.Array(element, 1, "C", readonly=readonly)
+
+
+# A kernel's annotations are its signature. Arrays are flat and contiguous.
+Reals = Annotated[Floats, _array(types.float64, readonly=True)]
+Int32s = Annotated[Integers, _array(types.int32, readonly=True)]
+Int64s = Annotated[Integers, _array(types.int64, readonly=True)]
+WrittenReals = Annotated[Floats, _array(types.float64, readonly=False)]
+WrittenInt32s = Annotated[Integers, _array(types.int32, readonly=False)]
+WrittenInt64s = Annotated[Integers, _array(types.int64, readonly=False)]
+Generator = Annotated[np.random.Generator, numba.typeof(np.random.default_rng())]
+_SCALARS = {int: types.int64, float: types.float64, bool: types.boolean}
+
+# No value is ever NaN, and nothing is divided by zero.
+inlined: Callable[..., Any] = numba.njit(
+    forceinline=True, error_model="numpy", fastmath={"nnan", "nsz"}
+)
+
+
+def _pointer(_: Any, array: Any) -> Any:
+    """A kernel's argument, to be indexed with no test for a negative index and no counting of
+    references, which together take a quarter of the simulator's time."""
+
+    def data(context: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        return context.make_array(array)(context, builder, arguments[0]).data
+
+    return types.CPointer(array.dtype)(array), data
+
+
+pointer: Any = intrinsic(_pointer)
+
+
+def _cache_folder() -> str:
+    """Never inside the package, which is where Numba would put it."""
+    if chosen := os.environ.get("CREDITCVAR_CACHE") or os.environ.get("NUMBA_CACHE_DIR"):
+        return chosen
+    home = os.path.expanduser("~")  # noqa: PTH111 (Path.home can raise)
+    return str(Path(os.environ.get("XDG_CACHE_HOME") or Path(home, ".cache"), "creditcvar"))
+
+
+def _helpers_digest(function: Callable[..., Any]) -> str:
+    helpers = (value.py_func for value in function.__globals__.values() if is_jitted(value))
+    files = {__file__, *map(inspect.getfile, helpers)} - {inspect.getfile(function)}
+    return hashlib.sha256(b"".join(Path(f).read_bytes() for f in sorted(files))).hexdigest()[:8]
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A cache that is damaged, or cannot be written, costs a compilation and nothing else."""
+    hints = [parameter.annotation for parameter in inspect.signature(function).parameters.values()]
+    signature = tuple(_SCALARS.get(hint) or get_args(hint)[1] for hint in hints)
+    options: dict[str, Any] = {"error_model": "numpy", "nogil": True}
+    config: Any = numba.config
+    folder, callers = Path(_cache_folder()), config.CACHE_DIR
+    config.CACHE_DIR = str(folder / _helpers_digest(function))
+    try:
+        # Numba falls back on the package's own folder if it cannot write in this one.
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        Path(config.CACHE_DIR).mkdir(exist_ok=True)
+        cached = numba.njit(cache=True, **options)(function)
+        try:
+            cached.compile(signature)
+        except Exception:
+            with suppress(OSError):
+                cached.recompile()  # empties the cache
+            cached.compile(signature)
+    except (OSError, RuntimeError):
+        return numba.njit(signature, **options)(function)
+    finally:
+        config.CACHE_DIR = callers
+    cached.disable_compile()
+    return cached

@@ -1,1 +1,0 @@
-"""Index history to loadings."""

@@ -1,0 +1,43 @@
+"""`book.exclude`: rows left out by their labels."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from creditcvar.core.arrays import Flags
+from creditcvar.core.errors import suggest
+from creditcvar.core.labels import counted, fold, listing
+from creditcvar.io.tables.cells import figures_in
+from creditcvar.io.tables.coded import distinct
+from creditcvar.io.tables.table import Table
+
+BLANK = "(blank)"
+
+Rule = Mapping[str, Sequence[str]]
+"""Labels by header. A row matches if it has one of them under every header."""
+
+
+def matching(rule: Rule, columns: Mapping[str, tuple[Table, int]]) -> Flags:
+    """The rows that a rule matches. `columns` locates its headers, in tables of the same rows."""
+    matches = []
+    for header, labels in rule.items():
+        table, column = columns[header]
+        cells, codes = distinct(table.columns[column].text)
+        keys = [fold(cell or BLANK) for cell in cells]
+        for label in (label for label in labels if fold(label) not in keys):
+            table.log.warn(
+                f"no row has {label!r} in {table.title(column)}, as book.exclude expects. "
+                + suggest(label, filter(None, cells[:5000]))
+            )
+        matches.append(np.isin(keys, [fold(label) for label in labels])[codes])
+    return np.asarray(np.all(matches, axis=0))
+
+
+def report(table: Table, rule: Rule, rows: Flags, exposure: int | None = None) -> None:
+    """Say what a rule left out."""
+    what = " and ".join(f"{header} {listing(labels)}" for header, labels in rule.items())
+    amount = ""
+    if exposure is not None and rows.any():
+        figures = figures_in(table.take(np.flatnonzero(rows)), exposure)
+        amount = f", with amounts of {np.nansum(figures):,.2f}"
+    table.log.say(f"book.exclude leaves out {counted(rows.sum(), 'row')} of {what}{amount}.")

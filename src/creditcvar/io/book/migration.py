@@ -1,0 +1,81 @@
+"""What migration needs of a book: each obligor's grade in the matrix, and each grade's yields."""
+
+import numpy as np
+
+from creditcvar.config.sources import BookInputs
+from creditcvar.core.arrays import Floats, Integers
+from creditcvar.core.errors import InputError
+from creditcvar.core.labels import counted
+from creditcvar.io.book.agencies import is_unrated
+from creditcvar.io.book.curves import read_curves
+from creditcvar.io.book.rows import LoanRows
+from creditcvar.io.book.scale import Scale, WideScale
+from creditcvar.io.book.transitions import Transitions
+from creditcvar.io.options import Options
+from creditcvar.io.read_log import ReadLog
+from creditcvar.portfolio.book import Migration
+
+
+def grades_in_matrix(loans: LoanRows, matrix: Scale, log: ReadLog) -> Integers:
+    """Each loan's, by the rating as the book has it: the ratings file may be coarser."""
+    if loans.rating is None:
+        raise InputError(
+            f"{log.name} has no ratings, which migration starts from. Set book.columns.rating, "
+            "or leave out ratings.transitions."
+        )
+    grade = np.append(matrix.grades(loans.rating.labels), -1)[loans.rating.codes]
+    if (lacking := grade < 0).any():
+        loan = int(lacking.argmax())
+        label = loans.rating.label(loan)
+        problem = (
+            f"has no rating, and so no row in {matrix.name}. Set ratings.unrated to a grade"
+            if not label or is_unrated(label)
+            else f"is rated {label!r}, which is not in {matrix.name}. {matrix.hint(label)} Correct "
+            "it, give the matrix a row for it or a label that covers it, such as CCC/C"
+        )
+        raise InputError(
+            f"{log.name}, {loans.where(loan)}: {loans.obligor.label(loan)!r} {problem}, or "
+            f"leave such rows out with book.exclude ({counted(lacking.sum(), 'loan')} in all)."
+        )
+    return grade
+
+
+def filled_maturities(loans: LoanRows, fallback: float, log: ReadLog) -> Floats:
+    years = loans.rates.get("maturity", np.full(len(loans.origin), np.nan))
+    blank, source = np.isnan(years), f"model.maturity ({fallback:g} years)"
+    if blank.all():
+        log.say(f"maturity is taken from {source}. For the loans' own, set book.columns.maturity.")
+    elif blank.any():
+        log.warn(f"maturity is blank for {counted(blank.sum(), 'loan')}, which take {source}.")
+    return np.where(blank, fallback, years)
+
+
+def migration_of(
+    matrix: Transitions, grade: Integers, inputs: BookInputs, scale: Scale | None, log: ReadLog
+) -> Migration:
+    """`scale` is the ratings file, and `grade` each obligor's in the matrix."""
+    source, grades = inputs.ratings, matrix.scale.labels
+    if source.curves:
+        log = log.about(source.curves)
+        options = Options(section="ratings.curves_read", **source.curves_read.model_dump())
+        tenors, rates = read_curves(source.curves, grades, source.units.curves, options, log)
+        if inputs.risk_free:
+            log.warn("the curves are whole yields, so model.risk_free is not added to them.")
+    elif scale is not None and "spread" in scale.rates:
+        log, given = log.about(scale.name), ~np.isnan(scale.rates["spread"])
+        labels = tuple(scale.labels[index] for index in np.flatnonzero(given))
+        rows = WideScale(scale.name, labels, {}, builtin=False).serving(grades, "spread", log)
+        tenors, rates = np.ones(1), inputs.risk_free + scale.rates["spread"][given][rows, None]
+    else:
+        raise InputError(
+            f"{matrix.scale.name}: ratings.transitions needs each grade's yield, to value a "
+            "downgrade. Add a column spread to ratings.file, or set ratings.curves. If the spreads "
+            "are there under another header, set ratings.columns.spread."
+        )
+    means = rates.mean(axis=1)
+    for better in np.flatnonzero(np.diff(means) < 0)[:1]:
+        log.warn(
+            f"{grades[better + 1]!r} yields less than the better grade {grades[better]!r}, so that "
+            "downgrade counts as a gain. Check the figures."
+        )
+    return Migration(grades, grade, matrix.given_survival, tenors, rates)

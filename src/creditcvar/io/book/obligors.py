@@ -1,0 +1,183 @@
+"""From loans to obligors: one sector, rating and PD each, and none in default."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from creditcvar.core.arrays import Flags, Floats, Integers
+from creditcvar.core.errors import InputError
+from creditcvar.core.labels import counted, fold, listing
+from creditcvar.io.book.agencies import DEFAULT_GRADES, agency_rank, is_unrated
+from creditcvar.io.book.rows import LoanRows
+from creditcvar.io.book.scale import Scale, listed_pd
+from creditcvar.io.read_log import ReadLog
+from creditcvar.io.tables.coded import Coded
+
+
+def settle(loans: LoanRows, scale: Scale | None, log: ReadLog, *, worst: bool) -> LoanRows:
+    """Give every loan its obligor's sector, rating and own PD.
+
+    A blank gives way to the obligor's other rows. Rows that disagree are an error, unless `worst`
+    lets the riskiest hold. Of dated rows the latest holds, and among several the riskiest.
+    """
+    obligor = loans.obligor.codes
+    if len(obligor) == len(loans.obligor.labels):
+        return loans
+    stated: dict[str, Floats] = {"sector": loans.sector.codes.astype(float)}
+    if loans.rating is not None:
+        stated["rating"] = _stated_grades(loans.rating, scale, dated=loans.day is not None)
+    if "pd" in loans.rates:
+        stated["PD"] = loans.rates["pd"]
+    disputed = {what: _differs(obligor, values) for what, values in stated.items()}
+    in_dispute = np.any(list(disputed.values()), axis=0)
+    riskiness = _riskiness(loans, scale, unknown_worst=loans.day is None)
+    risk = (-loans.sector.codes, riskiness, np.nan_to_num(stated.get("PD", 0.0 * obligor)))
+    if loans.day is not None:
+        order = np.lexsort((*risk, loans.day, obligor))
+        _report_dated(loans, loans.day, stated, disputed, log)
+    elif not in_dispute.any():
+        order = np.argsort(riskiness, kind="stable")
+    elif worst:
+        order = np.lexsort(risk)
+        names = [loans.obligor.labels[code] for code in np.flatnonzero(in_dispute)]
+        (log.warn if disputed["sector"].any() else log.say)(
+            f"the rows of {counted(len(names), 'obligor')} disagree. The highest PD or worst "
+            f"rating holds, with its sector: {listing(names)}."
+        )
+    else:
+        what = next(what for what, differs in disputed.items() if differs.any())
+        raise _disagreement(loans, what, stated[what], disputed[what], log.name)
+
+    source = {what: _last_stated(obligor, order, values) for what, values in stated.items()}
+    return replace(
+        loans,
+        sector=loans.sector.take(source["sector"]),
+        rating=None if loans.rating is None else loans.rating.take(source["rating"]),
+        rates={r: v[source["PD"]] if r == "pd" else v for r, v in loans.rates.items()},
+        origin=loans.origin[source.get("rating", source["sector"])],
+    )
+
+
+def set_aside_defaulted(loans: LoanRows, scale: Scale | None, log: ReadLog) -> LoanRows:
+    """The loans of performing obligors. The others are reported."""
+    own = loans.rates.get("pd", np.full(len(loans.origin), np.nan))
+    defaulted = own == 1
+    if loans.rating is not None:
+        listed = listed_pd(loans.rating, scale)
+        keys = [fold(label) for label in loans.rating.labels]
+        # D is an ordinary grade on a scale that gives it a PD below 1, or that goes on to E.
+        named = np.array(
+            [k in DEFAULT_GRADES and (k != "d" or "e" not in keys) for k in keys], bool
+        )
+        defaulted |= np.append(named & ~(listed < 1), False)[loans.rating.codes]
+        defaulted |= np.append(listed == 1, False)[loans.rating.codes] & np.isnan(own)
+    if not defaulted.any():
+        return loans
+    names = loans.obligor.take(defaulted).labels
+    if defaulted.all():
+        raise InputError(
+            f"{log.name}: every obligor is in default (rated D or SD, or with a PD of 1). "
+            "Check the ratings, and that PDs are fractions."
+        )
+    amount = ""
+    if loans.exposure is not None:
+        amount = f", with exposure {np.sort(loans.exposure[defaulted]).sum():,.2f}"
+    log.warn(
+        f"set aside {counted(len(names), 'obligor')} in default (rated D or SD, or with a PD "
+        f"of 1){amount}: {listing(names)}."
+    )
+    return loans.take(np.flatnonzero(~defaulted))
+
+
+def _stated_grades(rating: Coded, scale: Scale | None, *, dated: bool) -> Floats:
+    """Each loan's rating as a number, which is the same for ratings of one grade; NaN for none.
+
+    An issue that is not rated says nothing of its issuer, but a dated withdrawal does.
+    """
+    own = np.arange(len(rating.labels), dtype=float)
+    grades = (
+        np.full(len(own), -1) if scale is None or scale.builtin else scale.grades(rating.labels)
+    )
+    if not dated:
+        own[np.array([is_unrated(label) for label in rating.labels], bool)] = np.nan
+    return np.append(np.where(grades >= 0, len(own) + grades, own), np.nan)[rating.codes]
+
+
+def _riskiness(loans: LoanRows, scale: Scale | None, *, unknown_worst: bool) -> Integers:
+    """Each loan's rating as a rank that rises with the risk.
+
+    With `unknown_worst`, a rating without a PD comes last, so that it is refused and not hidden.
+    """
+    if loans.rating is None:
+        return np.zeros(len(loans.origin), dtype=np.int64)
+    labels = loans.rating.labels
+    in_default = [float(fold(label) in DEFAULT_GRADES) for label in labels]
+    listed = listed_pd(loans.rating, scale)
+    unknown = 0.999 if unknown_worst else 0
+    listed = np.where(np.isnan(listed), np.maximum(in_default, unknown), listed)
+    order = np.lexsort((np.array([agency_rank(label) or 0 for label in labels]), listed))
+    return np.append(np.argsort(order), -1)[loans.rating.codes]
+
+
+def _differs(obligor: Integers, values: Floats) -> Flags:
+    """Which obligors have more than one value, blanks and rounding aside."""
+    low, high = np.full((2, obligor.max() + 1), np.nan)
+    np.fmin.at(low, obligor, values)
+    np.fmax.at(high, obligor, values)
+    return np.asarray(high - low > 1e-12)
+
+
+def _last_stated(obligor: Integers, order: Integers, values: Floats) -> Integers:
+    """For each loan, its obligor's last row in `order` that has a value, if any has."""
+    rank = np.where(np.isnan(values[order]), 0, len(order)) + np.arange(len(order))
+    last = np.zeros(obligor.max() + 1, dtype=np.int64)
+    np.maximum.at(last, obligor[order], rank)
+    return order[last % len(order)][obligor]
+
+
+def _disagreement(
+    loans: LoanRows, what: str, values: Floats, differs: Flags, name: str
+) -> InputError:
+    coded = {"sector": loans.sector, "rating": loans.rating}.get(what)
+    cases = []
+    for obligor in np.flatnonzero(differs)[:5]:
+        rows = np.flatnonzero((loans.obligor.codes == obligor) & ~np.isnan(values))
+        firsts = np.sort(rows[np.unique(values[rows], return_index=True)[1]])[:3]
+        versions = " and ".join(
+            f"{coded.label(row) if coded else float(values[row])!r} on {loans.where(row)}"
+            for row in firsts
+        )
+        cases.append(f"{loans.obligor.labels[obligor]!r} has {versions}")
+    return InputError(
+        f"{name}: rows disagree on the {what} of {counted(int(differs.sum()), 'obligor')}: "
+        f"{'; '.join(cases)}. Set book.on_conflict to worst so that the riskiest holds, or "
+        "book.columns.date to a column of dates so that the latest does."
+    )
+
+
+def _report_dated(
+    loans: LoanRows,
+    day: Integers,
+    stated: dict[str, Floats],
+    disputed: dict[str, Flags],
+    log: ReadLog,
+) -> None:
+    obligor = loans.obligor.codes
+    if changed := int(np.any(list(disputed.values()), axis=0).sum()):
+        log.say(f"the rows of {counted(changed, 'obligor')} disagree; the latest holds.")
+    tied = np.zeros(len(loans.obligor.labels), dtype=bool)
+    for values in stated.values():
+        latest = np.full(len(tied), -np.inf)
+        np.maximum.at(latest, obligor, np.where(np.isnan(values), -np.inf, day))
+        tied |= _differs(obligor, np.where(day == latest[obligor], values, np.nan))
+    if tied.any():
+        names = [loans.obligor.labels[code] for code in np.flatnonzero(tied)]
+        log.warn(
+            f"for {counted(len(names), 'obligor')}, rows of the latest date disagree. The highest "
+            f"PD or worst rating holds, and then the first sector by name: {listing(names)}."
+        )
+    if loans.exposure is not None and _differs(obligor, day.astype(float)).any():
+        log.warn(
+            "every row counts as a loan, whatever its date, and an obligor's exposures are added "
+            "up. If the rows are snapshots of the same loans, keep only the latest."
+        )

@@ -1,0 +1,174 @@
+"""Default probability, loss given default, recovery and margin: their units and their range."""
+
+import re
+
+import numpy as np
+
+from creditcvar.config.sources import Units
+from creditcvar.core.arrays import Floats
+from creditcvar.io.book.agencies import highest_pd, is_agency_scale
+from creditcvar.io.book.headers import ONE_YEAR
+from creditcvar.io.tables.cells import read_fractions
+from creditcvar.io.tables.coded import Coded
+from creditcvar.io.tables.table import Table
+from creditcvar.io.tables.words import header_unit, title_unit
+
+RATES = ("pd", "lgd", "recovery", "margin")
+
+DIVISORS = {"fraction": 1, "percent": 100, "per_mille": 1000, "basis_points": 10_000}
+_UNIT_NAMES = {divisor: name for name, divisor in DIVISORS.items()}
+_MOST_PLAIN = {"pd": 1, "lgd": 1, "recovery": 1, "margin": 0.25}
+"""A larger number is not taken for a fraction, unless its unit is stated."""
+_HIGH_MEDIAN = {"pd": 0.25, "lgd": 1, "recovery": 1, "margin": 0.1}
+_LOW_MAXIMUM = {"pd": 0.001, "lgd": 0.01, "recovery": 0.01, "margin": 0.0005}
+"""A column beyond one of these is probably in another unit than it is read in."""
+_SUBJECTS = {
+    "pd": r"default|défaut|ausfall|\bpds?\b|transition|migration|デフォルト",
+    "margin": "margin|spread",
+}
+_OTHER_HORIZON = re.compile(
+    r"(?i)(?<![a-z\d.])(two|three|five|seven|ten|[2-9]|10|15|20|30)[- ]?(y(ea)?rs?|y|jahre?)\b"
+    r"|\b([1369]|18|24|36|60)[- ]?months?\b|lifetime|(quarterly|monthly) (default|pd|trans|migr)"
+)
+_ALL_FIGURES = r"^\W*(in )?\w*\W*$|\b(figures|values|numbers|units?|all rates)\b|単位"
+
+
+def read_rate(
+    table: Table,
+    column: int,
+    rate: str,
+    units: Units,
+    *,
+    ratings: Coded | None = None,
+    implied: int | None = None,
+) -> Floats:
+    """A column of `rate` as fractions, with NaN for blanks; a recovery comes back as the LGD.
+
+    The unit is that of the cell, else of `units`, the header, the table as a whole (`implied`) or
+    a title. Slips are refused or warned of, for which PDs are held against `ratings`.
+    """
+    key = f"{table.options.section.partition('.')[0]}.units.{rate}"
+    unit = DIVISORS.get(getattr(units, rate))
+    values, stated = read_fractions(table, column, blank=True, unit=unit)
+    limits = _highest_pds(ratings if rate == "pd" else None, len(table))
+    if unit is not None:
+        stated = np.ones_like(stated)
+    elif (
+        not stated.any()
+        and (implied := implied or _implied_unit(table, column, rate, values, limits, key)) > 1
+    ):
+        values, stated = read_fractions(table, column, blank=True, unit=implied)
+
+    as_percent = (
+        f"If the column is in percent, set {key} to percent or call it {rate}_percent; "
+        f"otherwise correct the cell, or set {key.replace('units', 'columns')} to none."
+    )
+    if rate != "margin":
+        table.refuse(values < 0, column, "is negative. Correct it.")
+    else:
+        slips = ~stated & (np.abs(values) > _MOST_PLAIN[rate])
+        table.refuse(slips, column, f"is too large for a margin as a fraction. {as_percent}")
+    table.refuse(
+        ~stated & (values > 1), column, f"is above 1, but rates are fractions. {as_percent}"
+    )
+    table.refuse(np.abs(values) > 1, column, f"is beyond 100%. Correct it, or set {key}.")
+    if rate == "pd":
+        warn_of_horizon(table, column)
+    if unit is None:
+        _warn_of_unit(table, column, rate, values, limits, key, stated=bool(stated.any()))
+    return (np.round(1 - values, 15) if rate == "recovery" else values) + 0.0  # no negative zero
+
+
+def warn_of_horizon(table: Table, column: int) -> None:
+    """Of PDs for five years or a quarter, as their header or a title about defaults may say."""
+    texts = [table.headers[column], *table.full_names[column : column + 1]]
+    texts += [title for title in table.titles if re.search(_SUBJECTS["pd"], title.casefold())]
+    for text in texts:
+        key = "".join(filter(str.isalnum, text.casefold()))
+        if re.search(rf"(?<!\d)({ONE_YEAR}|^1$)(?!\d)", key):
+            return
+        if _OTHER_HORIZON.search(text):
+            table.log.warn(
+                f"{table.title(column)} is read as PDs for a year, but is headed {text[:60]!r}. "
+                "Give one-year PDs if these are not."
+            )
+            return
+
+
+def _sizes(values: Floats) -> Floats:
+    return np.abs(values[~np.isnan(values) & (values != 0)])
+
+
+def _highest_pds(ratings: Coded | None, rows: int) -> Floats:
+    if ratings is None or not is_agency_scale(ratings.labels):
+        return np.full(rows, np.nan)
+    return np.array([*map(highest_pd, ratings.labels), np.nan])[ratings.codes]
+
+
+def _beyond_grades(values: Floats, limits: Floats) -> bool:
+    """Whether half of the PDs, or more, are higher than their grades could have."""
+    beyond = np.count_nonzero(values > limits)
+    return bool(0 < beyond >= np.count_nonzero((values > 0) & (limits < 1)) / 2)
+
+
+def _implied_unit(
+    table: Table, column: int, rate: str, values: Floats, limits: Floats, key: str
+) -> int:
+    """The unit of a column that states none: a title's if the figures fit it, or their own."""
+    sizes, name = _sizes(values), table.title(column)
+    if not len(sizes):
+        return 1
+    titles = [*table.full_names[column : column + 1], *table.titles]
+    titles = [title for title in titles if title_unit(title) > 1]
+    about = [t for t in titles if re.search(f"(?i){_SUBJECTS.get(rate, rate)}|{_ALL_FIGURES}", t)]
+    for title in (about or titles)[:1]:
+        unit = title_unit(title)
+        needed = sizes.max() > _MOST_PLAIN[rate] or _beyond_grades(values, limits)
+        fits = sizes.max() / unit > _LOW_MAXIMUM[rate]
+        if needed or (fits and about):
+            report = table.log.say if needed else table.log.warn
+            report(
+                f"{name} is read in {_UNIT_NAMES[unit].replace('_', ' ')}, as {title[:60]!r} says. "
+                f"If that is wrong, set {key}."
+            )
+            return unit
+        if rate in _SUBJECTS:
+            table.log.warn(
+                f"{name} is read as fractions, although the file says {title[:60]!r}. Set {key} "
+                f"to {_UNIT_NAMES[unit]} or to fraction."
+            )
+    if (
+        rate in ("lgd", "recovery")
+        and sizes.min() > 1
+        and 10 <= np.median(sizes) <= sizes.max() <= 100
+    ):
+        table.log.warn(
+            f"{name} runs from {sizes.min():g} to {sizes.max():g}, so it is read in percent. Set "
+            f"{key} to percent to confirm."
+        )
+        return 100
+    return 1
+
+
+def _warn_of_unit(
+    table: Table, column: int, rate: str, values: Floats, limits: Floats, key: str, *, stated: bool
+) -> None:
+    sizes, name = _sizes(values), table.title(column)
+    if not len(sizes):
+        return
+    if header_unit(table.headers[column]) > 1 and sizes.max() <= _LOW_MAXIMUM[rate]:
+        table.log.warn(
+            f"{name} is read in the unit of its header, so its largest value is only "
+            f"{sizes.max():.4%}. If it holds fractions, set {key} to fraction."
+        )
+    elif _beyond_grades(values, limits):
+        row = int(np.argmax(values > limits))
+        table.log.warn(
+            f"{name} has PDs that no such grade could have, such as {values[row]:.2%} on "
+            f"{table.line(row)}. If it is in percent, set {key} to percent."
+        )
+    elif not stated and np.median(sizes) > _HIGH_MEDIAN[rate]:
+        table.log.warn(
+            f"{name} is read as fractions, so its median is {np.median(sizes):.1%}. If it is in "
+            f"percent, set {key} to percent."
+        )

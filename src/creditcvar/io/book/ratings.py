@@ -1,0 +1,151 @@
+"""The ratings file: a table of rates by grade, a transition matrix or a cumulative table."""
+
+import numpy as np
+
+from creditcvar.config.sources import RatingsSource
+from creditcvar.core.errors import InputError
+from creditcvar.core.labels import counted, header_key, listing
+from creditcvar.io.book.headers import USUAL, hints, says
+from creditcvar.io.book.published import (
+    check_cumulative,
+    default_column,
+    first_matrix,
+    grades_down,
+    is_matrix,
+    year_columns,
+)
+from creditcvar.io.book.rates import RATES, read_rate
+from creditcvar.io.book.roles import is_none
+from creditcvar.io.book.scale import Scale
+from creditcvar.io.book.yields import read_yields
+from creditcvar.io.options import Options
+from creditcvar.io.paths import DATA, builtin_name
+from creditcvar.io.read_log import ReadLog
+from creditcvar.io.tables.cells import figures_in, read_labels
+from creditcvar.io.tables.header import Expected
+from creditcvar.io.tables.reader import read_table
+from creditcvar.io.tables.table import Table
+from creditcvar.io.tables.words import header_unit
+
+_ROLES = ("rating", *RATES)
+
+
+def load_scale(source: RatingsSource, log: ReadLog) -> Scale | None:
+    """Read a ratings file, or builtin:paper."""
+    if source.file is None:
+        return None
+    file = source.file
+    builtin = builtin_name(file, ["builtin:paper"], "ratings.file")
+    mapped = source.columns.model_dump(exclude_none=True, exclude={"spread"})
+    named = set(map(header_key, mapped.values()))
+    headers = {key for role in _ROLES for key in USUAL[role]} | named
+    headers |= {"spread"} if source.transitions else set()
+    expected = Expected(headers, {*USUAL["pd"], *named}, two_rows=True)
+    if builtin:
+        source, mapped = RatingsSource(), {}
+        table = read_table(DATA / "paper_ratings.csv", expected, Options(), ReadLog(builtin))
+    else:
+        options = Options(section="ratings.read", **source.read.model_dump())
+        table = read_table(file, expected, options, log.about(file))
+    table = table if "rating" in mapped else grades_down(table)
+    columns = _find_columns(table, mapped)
+    rating, implied = columns.pop("rating"), None
+    if years := year_columns(table):
+        columns = columns if "pd" in mapped else {"pd": years[0]} | columns
+        if "pd" not in mapped and columns["pd"] in years:
+            check_cumulative(table, years)
+        # Over the years, some grade's rate passes 1%.
+        if columns.get("pd") in years and any(np.any(figures_in(table, c) > 1) for c in years):
+            table.log.say("cumulative default rates, in percent.")
+            implied = 100
+    elif is_matrix(table, rating):
+        table, implied = first_matrix(table, rating)
+        default = default_column(table)
+        columns = columns if "pd" in mapped or default is None else {"pd": default} | columns
+    spread = _spread_column(table, source) if source.transitions and not source.curves else None
+    if not columns and not source.transitions:
+        raise InputError(
+            f"{table.name} has no pd column: its headers are {listing(table.headers, 15)}. Set "
+            "ratings.columns.pd to the one that holds the one-year default probabilities."
+        )
+    if "pd" in columns and header_unit(table.headers[columns["pd"]]) > 1:
+        implied = None
+
+    grades = read_labels(table, rating, unique=True)
+    rates = {
+        "lgd" if rate == "recovery" else rate: read_rate(
+            table,
+            column,
+            rate,
+            source.units,
+            ratings=grades,
+            implied=implied if rate == "pd" else None,
+        )[np.argsort(grades.codes)]
+        for rate, column in columns.items()
+    }
+    if spread is not None:
+        spreads = read_yields(table, [spread], source.units.spread, "ratings.units.spread")
+        rates["spread"], columns["spread"] = spreads[np.argsort(grades.codes), 0], spread
+    served = ", ".join(f"{rate} from {table.title(column)}" for rate, column in columns.items())
+    table.log.say(f"{counted(len(table), 'rating')}; {served}.")
+    table.report_unused([rating, *columns.values()])
+    for rate in {"pd", "lgd", "margin"} - rates.keys() - mapped.keys():
+        if alike := [h for c, h in enumerate(table.headers) if hints(h, rate) and c != spread]:
+            table.log.warn(
+                f"no column is taken as the {rate}. If it is in {listing(alike, 3)}, set "
+                f"ratings.columns.{rate}."
+            )
+    return Scale(table.name, grades.labels, rates, builtin is not None)
+
+
+def _spread_column(table: Table, source: RatingsSource) -> int | None:
+    if (header := source.columns.spread) is None:
+        found = [c for c, key in enumerate(table.keys) if key.endswith(("spread", "spreads"))]
+        remedy = "Set ratings.columns.spread to the one you mean."
+        if len(found) > 1 and table.find(["spread"]) is None:
+            names = listing([table.headers[column] for column in found])
+            raise InputError(f"{table.name}: the spread may be in any of {names}. {remedy}")
+        return found[0] if len(found) == 1 else table.find(["spread"])
+    return None if is_none(table, header) else table.named(header, "ratings.columns.spread")
+
+
+def _find_columns(table: Table, mapped: dict[str, str]) -> dict[str, int]:
+    """The column that the user names, else the one under a usual header, else a plain one."""
+    columns = {
+        role: table.named(header, f"ratings.columns.{role}")
+        for role, header in mapped.items()
+        if not is_none(table, header)
+    }
+    for role in (role for role in _ROLES if role not in mapped):
+        free = [c for c in range(len(table.headers)) if c not in columns.values()]
+        usual = [[c for c in free if table.keys[c] == key] for key in USUAL[role]]
+        found = next(filter(None, usual), [c for c in free if says(table.headers[c], role)])
+        if role == "recovery" and "lgd" in columns:
+            continue
+        if len(found) > 1:
+            raise InputError(
+                f"{table.name}: the {role} may be in any of "
+                f"{listing([table.headers[c] for c in found])}. Set ratings.columns.{role} to "
+                "the header or the number of the one you mean."
+            )
+        columns |= dict.fromkeys([role] if found else [], *found)
+    if "lgd" in columns and (
+        "recovery" in columns or says(table.headers[columns["lgd"]], "recovery")
+    ):
+        columns.setdefault("recovery", columns.pop("lgd"))
+    if "rating" not in columns:
+        columns["rating"] = _unnamed_grades(table, set(columns.values()))
+    return {role: columns[role] for role in _ROLES if role in columns}
+
+
+def _unnamed_grades(table: Table, taken: set[int]) -> int:
+    """The first column if it has no header or heads a matrix; else the one column of words."""
+    words = [c for c in range(len(table.headers)) if c not in taken and not table.has_numbers(c)]
+    if 0 not in taken and (0 in words or not table.headers[0] or is_matrix(table, 0)):
+        return 0
+    if len(words) != 1:
+        raise InputError(
+            f"{table.name} has no rating column: its headers are {listing(table.headers, 15)}. "
+            "Set ratings.columns.rating to the one that holds the grades."
+        )
+    return words[0]

@@ -1,0 +1,233 @@
+"""`ratings.transitions`: a one-year transition matrix, as agencies and banks publish it."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from creditcvar.core.arrays import Flags, Floats
+from creditcvar.core.errors import InputError
+from creditcvar.core.labels import clean, counted, fold, listing
+from creditcvar.io.book.agencies import DEFAULT_GRADES, agency_rank, is_agency_scale, is_unrated
+from creditcvar.io.book.published import first_matrix_rows
+from creditcvar.io.book.rates import warn_of_horizon
+from creditcvar.io.book.scale import WideScale
+from creditcvar.io.options import Options
+from creditcvar.io.read_log import ReadLog
+from creditcvar.io.size_limits import check_limit
+from creditcvar.io.tables.cells import figures_in, read_marked_numbers
+from creditcvar.io.tables.header import Expected
+from creditcvar.io.tables.reader import read_table
+from creditcvar.io.tables.table import Table
+
+MOST_GRADES = 100
+AGENCY_HEADERS = ("aaa", "aa", "bbb", "baa", "bb", "ba", "aa1", "baa1")
+_MOST_LINES = 2_000
+"""A file may hold several matrices, each with rows of standard deviations."""
+_ROUNDING = (0.001, 0.02)
+"""The least and the most that rounding is taken to explain of a row's miss."""
+_SLIP = 0.005
+"""A miss beyond rounding is warned of up to this, and then refused."""
+_UNIT = re.compile(r"(?i) ?[(\[]?(in )?(%|percent)[)\]]?$")
+
+
+@dataclass(frozen=True)
+class Transitions:
+    """A matrix without withdrawn ratings."""
+
+    scale: WideScale
+    """The grades, best first, and their PDs if the matrix has a default column."""
+    given_survival: Floats
+
+
+@dataclass(frozen=True)
+class _Matrix:
+    """As it stands in the file, in fractions."""
+
+    starts: list[str]
+    ends: list[str]
+    values: Floats
+    places: list[str]
+    """Of each start."""
+
+
+def read_transitions(file: str, options: Options, log: ReadLog) -> Transitions:
+    expected = Expected(AGENCY_HEADERS, (*AGENCY_HEADERS, "default"), first_of_many=True)
+    table = read_table(file, expected, options, log)
+    check_limit(table.name, len(table), _MOST_LINES, "rows")
+    check_limit(table.name, len(table.headers), MOST_GRADES + 5, "columns")
+    matrix, log = _read_matrix(table), table.log
+    default, withdrawn = _in_default(matrix.ends), _withdrawn(matrix.ends)
+    rows = np.flatnonzero(~_in_default(matrix.starts) & ~_withdrawn(matrix.starts)).tolist()
+    _check_sums(matrix, rows, log)
+    if not default.any() and _is_absorbing(matrix, rows[-1]):
+        last = matrix.starts[rows.pop()]
+        default = np.array([fold(end) == fold(last) for end in matrix.ends])
+        log.warn(f"no one leaves {last!r}, so it is taken as default. Call it D to confirm.")
+    kept = matrix.values[:, ~withdrawn].sum(axis=1)
+    for row in (row for row in rows if kept[row] == 0):
+        raise _bad_row(matrix, row, table.name, "has only withdrawn ratings. Fill it in.")
+    pds = matrix.values[:, default].sum(axis=1) / np.where(kept > 0, kept, 1)
+    rows = _best_first(matrix.starts, rows, pds, log)
+    grades = tuple(matrix.starts[row] for row in rows)
+    scale = WideScale(table.name, grades, {"pd": pds[rows]} if default.any() else {}, builtin=False)
+    moves = _moves(matrix, rows, ~default & ~withdrawn, scale)
+    dropped = " Withdrawn ratings are spread over the rest of each row." if withdrawn.any() else ""
+    log.say(f"transitions between {counted(len(rows), 'grade')}: {listing(grades, 25)}.{dropped}")
+    if np.mean(moves.argmax(axis=1) == np.arange(len(rows))) < 0.5:
+        log.warn(
+            "most grades are likelier to move to one other than to stay. Check that the matrix is "
+            "for one year, and that its labels match its figures."
+        )
+    return Transitions(scale, moves)
+
+
+def _read_matrix(table: Table) -> _Matrix:
+    """The first matrix of a table, with a row for each state at the start of the year."""
+    headers = [_UNIT.sub("", header) for header in table.headers]
+    side, known = _side(table, headers)
+    labels = [clean(table.cell(row, side)) for row in range(len(table))]
+    states = [
+        column
+        for column, header in enumerate(headers)
+        if column != side and header and (fold(header) in known or _is_state(header))
+    ]
+    figures = np.column_stack([figures_in(table, column) for column in states])
+    table, rows = first_matrix_rows(table, labels, figures)
+    starts, ends = [labels[row] for row in rows], [headers[column] for column in states]
+    table.refuse_repeats(list(map(fold, starts)), side)
+    table.refuse_repeated_headers(states)
+    table.report_unused([side, *states])
+    warn_of_horizon(table, side)
+
+    values = _fractions(table, states)
+    across = _Matrix(starts, ends, values, [table.line(row) for row in range(len(table))])
+    down = _Matrix(ends, starts, values.T, [f"column {table.places[c]}" for c in states])
+    if _misfit(down) < _misfit(across):
+        table.log.say("the grades at the start of the year run across the top.")
+        return down
+    return across
+
+
+def _side(table: Table, headers: list[str]) -> tuple[int, set[str]]:
+    """The column of labels, most of which also head a column; and those labels."""
+    cells = [set(map(fold, column.text.to_pylist())) - {""} for column in table.columns]
+    across = set(map(fold, headers))
+    shared = [
+        sum(label in across or agency_rank(label) is not None for label in labels)
+        for labels in cells
+    ]
+    side = int(np.argmax(shared))
+    if sum(fold(h) in cells[side] or _is_state(h) for h in headers if h) < 2:
+        raise InputError(
+            f"{table.name} is not a transition matrix: its headers are "
+            f"{listing(table.headers, 15)}. Give it the same grades down the side and across the "
+            "top, and a column D for default."
+        )
+    return side, cells[side]
+
+
+def _is_state(label: str) -> bool:
+    return agency_rank(label) is not None or is_unrated(label) or bool(_in_default([label])[0])
+
+
+def _in_default(labels: list[str]) -> Flags:
+    """D is an ordinary grade on a scale that goes on to E, or has Default besides."""
+    keys = [fold(label) for label in labels]
+    ordinary = "e" in keys or any(key.startswith("def") for key in keys)
+    names = {*DEFAULT_GRADES, "def", "defaults", "d/sd", "sd/d", "デフォルト"} - (
+        {"d"} if ordinary else set()
+    )
+    return np.array([key in names for key in keys])
+
+
+def _withdrawn(labels: list[str]) -> Flags:
+    return np.array([is_unrated(label) for label in labels])
+
+
+def _fractions(table: Table, columns: list[int]) -> Floats:
+    """A blank or a dash is 0. Plain numbers are in percent if rows add up to about 100."""
+    read = [read_marked_numbers(table, column, blank=True) for column in columns]
+    for column, (cells, _) in zip(columns, read, strict=True):
+        table.refuse(cells < 0, column, "is negative, and so no probability. Correct it.")
+    values, marked = (np.column_stack(part) for part in zip(*read, strict=True))
+    values = np.nan_to_num(values)
+    if np.median(values.sum(axis=1)) > 10:
+        table.log.say("the figures are in percent.")
+        return np.where(marked, values, values / 100)
+    return values
+
+
+def _misfit(matrix: _Matrix) -> tuple[bool, float]:
+    """How unlike a transition matrix it is: default is only left, or rows do not add up to 1."""
+    left, entered = (_in_default(s) | _withdrawn(s) for s in (matrix.starts, matrix.ends))
+    misses = np.abs(matrix.values[~left].sum(axis=1) - 1)
+    leaving, entering = matrix.values[np.ix_(left, ~entered)], matrix.values[np.ix_(~left, entered)]
+    backwards = leaving.any() and not entering.any()
+    return bool(backwards), float(np.median(misses)) if len(misses) else np.inf
+
+
+def _check_sums(matrix: _Matrix, rows: list[int], log: ReadLog) -> None:
+    name = log.name
+    if len(rows) < 2:
+        raise InputError(f"{name} has fewer than two grades besides default. Add the others.")
+    steps = (s for s in (1e-2, 1e-3) if np.allclose(matrix.values, (matrix.values / s).round() * s))
+    rounding = np.clip(len(matrix.ends) * next(steps, 0) / 2, *_ROUNDING) + 1e-9
+    for row in rows:
+        if abs((total := matrix.values[row].sum()) - 1) > max(rounding, _SLIP):
+            remedy = (
+                "If the rest defaulted or were withdrawn, add a column D or NR."
+                if total < 1
+                else "If these are counts, divide them by their sum."
+            )
+            problem = f"adds up to {total:.2%}, not 100%. Correct its figures. {remedy}"
+            raise _bad_row(matrix, row, name, problem)
+        if abs(total - 1) > rounding:
+            log.warn(
+                f"the row of {matrix.starts[row]!r} adds up to {total:.2%}, which rounding does "
+                "not explain. It is scaled to 100%. Check its figures."
+            )
+
+
+def _is_absorbing(matrix: _Matrix, row: int) -> bool:
+    itself = np.array([fold(end) == fold(matrix.starts[row]) for end in matrix.ends])
+    entered = np.count_nonzero(matrix.values[:, itself]) > 1
+    return bool(entered and not matrix.values[row, ~itself].any())
+
+
+def _best_first(labels: list[str], rows: list[int], pds: Floats, log: ReadLog) -> list[int]:
+    """As the agencies order them; else by number, or as listed, from the end with the lower PD."""
+    ranks = {row: agency_rank(labels[row]) for row in rows}
+    if is_agency_scale(tuple(labels)) and None not in ranks.values():
+        return sorted(rows, key=lambda row: ranks[row] or 0)
+    if all(labels[row].isdecimal() for row in rows):
+        rows = sorted(rows, key=lambda row: int(labels[row]))
+    rows = rows[::-1] if pds[rows[0]] > pds[rows[-1]] else rows
+    if np.any(np.diff(pds[rows]) < 0):
+        log.warn(
+            f"the grades are taken as {listing([labels[row] for row in rows], 25)}, best first, "
+            "although their PDs do not rise in that order. If that is wrong, reorder the rows."
+        )
+    return rows
+
+
+def _moves(matrix: _Matrix, rows: list[int], graded: Flags, scale: WideScale) -> Floats:
+    """From grade to grade, given survival. Columns that one row's label covers are added up."""
+    moves, reached = np.zeros((len(rows), len(rows))), set()
+    for column in np.flatnonzero(graded):
+        if (grade := scale.grade(matrix.ends[column])) < 0:
+            raise InputError(
+                f"{scale.name}: obligors move to {matrix.ends[column]!r}, but nothing says where "
+                "they go from there. Add its row, or add its figures to a neighbouring grade's."
+            )
+        moves[:, grade] += matrix.values[rows, column]
+        reached.add(grade)
+    for grade in sorted(set(range(len(rows))) - reached):
+        problem = "has no column of its own. Label the rows and the columns alike."
+        raise _bad_row(matrix, rows[grade], scale.name, problem)
+    moves += np.diag(~moves.any(axis=1))  # a grade that always defaults
+    return np.asarray(moves / moves.sum(axis=1, keepdims=True))
+
+
+def _bad_row(matrix: _Matrix, row: int, name: str, problem: str) -> InputError:
+    return InputError(f"{name}, {matrix.places[row]}: the row of {matrix.starts[row]!r} {problem}")

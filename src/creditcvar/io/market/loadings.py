@@ -1,0 +1,81 @@
+"""Factor loadings from a file."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from creditcvar.core.errors import InputError
+from creditcvar.core.labels import counted, listing
+from creditcvar.io.options import read_options
+from creditcvar.io.paper import published_loadings
+from creditcvar.io.paths import File, builtin_name
+from creditcvar.io.read_log import ReadLog
+from creditcvar.io.tables.cells import read_fractions, read_labels
+from creditcvar.io.tables.header import Expected
+from creditcvar.io.tables.numbers import looks_numeric
+from creditcvar.io.tables.reader import read_table
+from creditcvar.io.tables.table import Table
+from creditcvar.io.tables.words import SECTOR_HEADERS
+from creditcvar.model.market import Loadings
+
+_FACTOR = re.compile(r"(?:factor|f|pc|loading|component|因子|第)(\d+)(?:因子)?")
+
+
+def load_loadings(file: File, *, read: Mapping[str, Any] | None = None) -> Loadings:
+    """Read a file of sector, factor_1, factor_2, ..., or builtin:paper.
+
+    `read` has the keys of `factors.read`. Sectors come back in natural order.
+    """
+    if builtin_name(file, ["builtin:paper"], "factors.loadings"):
+        return published_loadings()
+
+    log = ReadLog(str(file))
+    expected = Expected(
+        {*SECTOR_HEADERS, "factor1", "factor2", "f1", "f2", "pc1", "pc2"}, ["factor1"]
+    )
+    table = read_table(file, expected, read_options(read, "factors.read"), log)
+    sector = table.find(SECTOR_HEADERS) or 0
+    columns = _factor_columns(table, sector)
+    sectors = read_labels(table, sector, unique=True)
+    values = np.column_stack([read_fractions(table, column)[0] for column in columns])
+    for column, loadings in zip(columns, values.T, strict=True):
+        table.refuse(
+            np.abs(loadings) > 1,
+            column,
+            "is outside -1 to 1. A loading is a correlation: write 0.85 for 85%.",
+        )
+    values = values[np.argsort(sectors.codes)]
+    log.say(
+        f"loadings of {counted(len(values), 'sector')} from {table.title(sector)}, on "
+        f"{counted(len(columns), 'factor')}: {listing([table.headers[c] for c in columns])}."
+    )
+    table.report_unused([sector, *columns])
+    if excess := [sectors.labels[g] for g in np.flatnonzero((values**2).sum(axis=1) > 1.02)]:
+        log.warn(
+            f"the squared loadings of {listing(excess)} add up to more than 1, which correlations "
+            "with independent factors cannot. Check them."
+        )
+    return Loadings(sectors.labels, values, notes=log.notes())
+
+
+def _factor_columns(table: Table, sector: int) -> list[int]:
+    """The numbered factors in order of number; failing any, the numeric columns as they stand."""
+    others = [column for column in range(len(table.headers)) if column != sector]
+    numbered = sorted((int(m[1]), c) for c in others if (m := _FACTOR.fullmatch(table.keys[c])))
+    columns = [column for _, column in numbered]
+    unlabelled = _FACTOR.fullmatch(table.keys[sector])
+    if not unlabelled and [number for number, _ in numbered] != list(range(1, len(numbered) + 1)):
+        raise InputError(
+            f"{table.name} has the factors {listing([table.headers[c] for c in columns])}. "
+            "Number them from 1, with no gap or repeat."
+        )
+    columns = columns or [c for c in others if table.headers[c] and table.has_numbers(c)]
+    if not columns or unlabelled or all("." in h and looks_numeric(h) for h in table.headers[1:]):
+        raise InputError(
+            f"{table.name} has the headers {listing(table.headers)}. A loadings file needs a row "
+            "per sector, under the headers sector, factor_1, factor_2 and so on."
+        )
+    table.refuse_repeated_headers(columns)
+    return columns

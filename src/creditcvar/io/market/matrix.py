@@ -1,0 +1,130 @@
+"""A scenario matrix from any other engine, or from a history of prices or returns."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from creditcvar.core.arrays import Floats
+from creditcvar.core.errors import InputError
+from creditcvar.core.labels import counted
+from creditcvar.core.notes import Notes
+from creditcvar.core.scenario_headers import PROBABILITY_HEADERS
+from creditcvar.io.market.headers import expected_history
+from creditcvar.io.market.numpy_files import is_numpy_file, read_numpy
+from creditcvar.io.market.panel import align, read_files, warn_of_quotes
+from creditcvar.io.market.scenario_table import (
+    NO_PRICE,
+    complete_rows,
+    read_scenarios,
+)
+from creditcvar.io.market.series import Series, is_wide, read_series
+from creditcvar.io.options import FLAGS, check_choice, read_options
+from creditcvar.io.paths import File, existing_file, index_files
+from creditcvar.io.read_log import ReadLog
+from creditcvar.io.tables.cells import refuse_unknown_formats
+from creditcvar.io.tables.reader import read_table
+
+VALUES = ("losses", "returns", "percent_returns", "prices")
+
+
+@dataclass(frozen=True)
+class ScenarioMatrix:
+    """Scenarios from another engine. Losses are positive."""
+
+    positions: tuple[str, ...]
+    losses: Any
+    """Scenarios x positions: a NumPy array, or a SciPy CSR array from a sparse file."""
+    probabilities: Floats | None = None
+    """None where the scenarios are equally likely."""
+    notes: Notes = Notes()
+
+
+def load_scenario_matrix(
+    file: File | Sequence[File],
+    *,
+    values: str = "losses",
+    probability_column: str | None = None,
+    read: Mapping[str, Any] | None = None,
+) -> ScenarioMatrix:
+    """Read a matrix with a row per scenario and a column per position, or a history.
+
+    Args:
+        file: A table, a NumPy .npy file or a SciPy sparse .npz file; or files or a folder of
+            history, in any layout that `load_indices` reads.
+        values: losses; returns, as fractions; percent_returns; or prices, whose complete rows
+            give simple returns.
+        probability_column: The header of the probabilities, if it is not "probability".
+        read: How to read a table, with the keys of `factors.read`.
+    """
+    check_choice("--values", values, VALUES)
+    options = read_options(read, FLAGS)
+    entries = [file] if isinstance(file, str | os.PathLike) else list(file)
+    files = index_files(entries, "LOSSES_FILE") or [existing_file(entries[0])]
+    log = ReadLog(", ".join(map(str, entries[:3])) + (", ..." if entries[3:] else ""))
+    probabilities = None
+    if len(files) > 1:
+        positions, matrix = _from_series(read_files(files, options, log), values, log)
+    elif is_numpy_file(files[0]):
+        matrix = read_numpy(files[0], log, prices=values == "prices")
+        matrix = matrix / 100 if values == "percent_returns" else matrix
+        positions = tuple(f"position_{number + 1}" for number in range(matrix.shape[1]))
+    else:
+        expected = replace(expected_history(options), anchors=(), headerless=True)
+        table = read_table(files[0], expected, options, log)
+        weighted = probability_column or table.find(PROBABILITY_HEADERS) is not None
+        if weighted or is_wide(table, prices=values == "prices"):
+            positions, matrix, probabilities = read_scenarios(table, values, probability_column)
+        else:
+            positions, matrix = _from_series(read_series(table, files[0]), values, log)
+    if probability_column is not None and probabilities is None:
+        raise InputError(f"{log.name} has no headers, so --probability-column cannot name one.")
+    if values == "prices":
+        warn_of_quotes(positions, matrix, options, log)
+        matrix = _simple_returns(matrix, log)
+    else:
+        _warn_of_kind(matrix, values, log)
+    log.say(
+        f"{counted(matrix.shape[0], 'scenario')} of {counted(len(positions), 'position')}, read as "
+        f"{values.replace('_', ' ')}{'' if values == 'losses' else '; a loss is minus the return'}."
+    )
+    losses = matrix if values == "losses" else -matrix
+    return ScenarioMatrix(positions, losses, probabilities, log.notes())
+
+
+def _warn_of_kind(matrix: Any, values: str, log: ReadLog) -> None:
+    lowest = matrix.min()
+    if lowest > 0:
+        what = "loss" if values == "losses" else "gain"
+        log.warn(f"every value is a {what}. If they are prices, set --values to prices.")
+    elif values != "losses" and lowest < -1:
+        log.warn(
+            f"the lowest return is {lowest:g}, a loss of more than 100% if returns are fractions. "
+            "Results are in the file's units. For percent, set --values to percent_returns."
+        )
+
+
+def _from_series(
+    parts: Sequence[Series], values: str, log: ReadLog
+) -> tuple[tuple[str, ...], Floats]:
+    """The positions and the matrix of a history that has to be aligned by date."""
+
+    def read(series: Series) -> Floats:
+        if values == "prices":
+            for entry in np.flatnonzero(series.values <= 0)[:1]:
+                raise series.error(entry, NO_PRICE)
+        elif values == "percent_returns":
+            refuse_unknown_formats(series.table, series.column)
+        scaled = (values == "percent_returns") & ~series.percent
+        return np.where(scaled, series.values / 100, series.values)
+
+    panel = align([part.take(~np.isnan(part.values)) for part in parts], read, log.name)
+    matrix = np.array(panel, dtype=float, order="C")
+    return tuple(panel.columns), matrix if values == "prices" else complete_rows(matrix, 1, log)
+
+
+def _simple_returns(prices: Floats, log: ReadLog) -> Floats:
+    complete = complete_rows(prices, 2, log)
+    return complete[1:] / complete[:-1] - 1

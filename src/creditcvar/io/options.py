@@ -1,0 +1,63 @@
+"""The `read` settings of one input, and the names by which its user knows them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from creditcvar.config.reading import IndexReadOptions
+from creditcvar.core.errors import InputError, suggest
+from creditcvar.core.keys import Section
+
+FLAGS = "--"
+"""The section of a file that is named on the command line."""
+
+S = TypeVar("S", bound=Section)
+
+
+class Options(IndexReadOptions):
+    """How to read a file."""
+
+    section: str = ""
+    """Where the settings are made: a study key such as book.read, FLAGS, or nowhere."""
+
+    def key(self, name: str) -> str:
+        """A setting as its user writes it."""
+        return f"--{name.replace('_', '-')}" if self.section == FLAGS else f"{self.section}.{name}"
+
+    def remedy(self, name: str, value: str, edit: str) -> str:
+        """Advice to change a setting to `value`, or to `edit` the file where there is none."""
+        if not self.section:
+            return f"{edit[0].upper()}{edit[1:]}."
+        return f"Set {self.key(name)} to {value}, or {edit}."
+
+
+def read_options(read: Mapping[str, Any] | None, section: str) -> Options:
+    """Checked options from a mapping with the study file's keys. None means unset."""
+    settings = checked(IndexReadOptions, read, FLAGS if section == FLAGS else f"{section}.")
+    return Options(section=section, **settings.model_dump())
+
+
+def checked(section: type[S], mapping: Mapping[str, Any] | None, prefix: str) -> S:
+    """A section of the study from a caller's arguments, with errors that name the study's keys."""
+    try:
+        return section(**given(mapping, list(section.model_fields), prefix))
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key, cause = str(problem["loc"][0]), problem["msg"].removeprefix("Value error, ")
+        key = key.replace("_", "-") if prefix == FLAGS else key
+        raise InputError(f"{prefix}{key} {problem['input']!r}: {cause}.") from None
+
+
+def given(mapping: Mapping[str, Any] | None, known: Sequence[str], prefix: str) -> dict[str, Any]:
+    """The entries that are set. An unknown key is an error."""
+    for key in mapping or {}:
+        if key not in known:
+            raise InputError(f"{prefix}{key} is not a known key. {suggest(str(key), known)}")
+    return {key: value for key, value in (mapping or {}).items() if value is not None}
+
+
+def check_choice(key: str, value: str, choices: Sequence[str]) -> None:
+    """Refuse a setting that is none of `choices`."""
+    if value not in choices:
+        raise InputError(f"{key} is {value!r}, but must be one of {', '.join(choices)}.")

@@ -1,0 +1,1 @@
+"""The files that the workflow stores between its jobs."""

@@ -1,0 +1,171 @@
+"""Stored results: Parquet files that carry their format version and what made them.
+
+Arrays go to and from Arrow as raw buffers. Its own conversions import pandas, which takes longer
+than most jobs do.
+"""
+
+import dataclasses
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from types import UnionType
+from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from creditcvar import __version__
+from creditcvar.core.errors import DamagedFileError, StoredFileError
+from creditcvar.io.stored.atomic import (
+    FORMAT_VERSION,
+    UNSEALED,
+    is_sealed,
+    read_footer,
+    replacing,
+    seal,
+)
+from creditcvar.io.stored.upgrades import migrated
+
+_KEY = b"creditcvar"
+_ARRAY = "$array"
+
+T = TypeVar("T")
+
+
+def to_arrow(values: np.ndarray) -> pa.Array:
+    values = np.ascontiguousarray(values).ravel()
+    kind = pa.from_numpy_dtype(values.dtype)
+    return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(values)])
+
+
+def from_arrow(array: pa.Array) -> np.ndarray:
+    """A read-only view of a column of numbers without nulls."""
+    dtype = np.dtype(str(array.type).replace("float", "float32"))
+    if not len(array):
+        return np.empty(0, dtype)
+    return np.frombuffer(array.buffers()[1], dtype, len(array), array.offset * dtype.itemsize)
+
+
+def lists_of(offsets: np.ndarray, values: np.ndarray) -> pa.Array:
+    flat = to_arrow(values)
+    kind = pa.list_(pa.field("element", flat.type, nullable=False))
+    buffers = [None, pa.py_buffer(np.ascontiguousarray(offsets, np.int32))]
+    return pa.Array.from_buffers(kind, len(offsets) - 1, buffers, children=[flat])
+
+
+@contextmanager
+def writing(
+    path: str | Path, schema: pa.Schema, provenance: Mapping[str, Any], **options: Any
+) -> Iterator[pq.ParquetWriter]:
+    header = {**provenance, "format_version": FORMAT_VERSION, "package_version": __version__}
+    schema = schema.with_metadata({**(schema.metadata or {}), _KEY: json.dumps(header)})
+    with replacing(path) as draft, draft.open("w+b") as file:
+        with pq.ParquetWriter(file, schema, write_page_checksum=True, **options) as writer:
+            yield writer
+            writer.add_key_value_metadata({"creditcvar_seal": UNSEALED})
+        seal(file)
+
+
+class StoredFile:
+    """An open file whose version has been checked."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        if not self.path.is_file():
+            raise StoredFileError(f"{path} does not exist. Run the workflow to make it.")
+        with self._reading(), self.path.open("rb") as file:
+            footer = read_footer(file)
+            self._file = pq.ParquetFile(self.path, page_checksum_verification=True)
+            metadata = self._file.metadata.metadata or {}
+            if _KEY not in footer:
+                raise StoredFileError(f"{path} was not written by creditcvar. Move it away.")
+            self.header: dict[str, Any] = json.loads(metadata[_KEY])
+            version, writer = self.header["format_version"], self.header["package_version"]
+        if version > FORMAT_VERSION:
+            raise StoredFileError(
+                f"{path} has format version {version}, from creditcvar {writer}; this is "
+                f"{__version__}, which reads up to format {FORMAT_VERSION}. Upgrade creditcvar, "
+                "or use another folder."
+            )
+        if not is_sealed(footer):
+            raise DamagedFileError(self.path)
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except (MemoryError, PermissionError):
+            raise
+        except (pa.ArrowException, OSError, ValueError, KeyError):
+            raise DamagedFileError(self.path) from None
+
+    @property
+    def group_sizes(self) -> list[int]:
+        metadata = self._file.metadata
+        return [metadata.row_group(i).num_rows for i in range(metadata.num_row_groups)]
+
+    def group(self, index: int) -> dict[str, pa.Array]:
+        with self._reading():
+            table = self._file.read_row_group(index, use_threads=False)
+        return {
+            name: column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+            for name, column in zip(table.column_names, table.columns, strict=True)
+        }
+
+    def table(self) -> pa.Table:
+        with self._reading():
+            return self._file.read(use_threads=False)
+
+    def record(self, kind: type[T]) -> T:
+        """What `write_record` stored, as an instance of `kind`."""
+        columns = self.group(0)
+
+        def with_arrays(value: dict[str, Any]) -> Any:
+            if value.keys() != {_ARRAY, "shape"}:
+                return value
+            return from_arrow(columns[value[_ARRAY]].values).reshape(value["shape"])
+
+        text = from_arrow(columns["outline"].values).tobytes()
+        outline = json.loads(text, object_hook=with_arrays)
+        restored: T = _restored(kind, outline, self.header["format_version"])
+        return restored
+
+
+def write_record(path: str | Path, record: Any, provenance: Mapping[str, Any]) -> None:
+    """Store nested dataclasses as one row: a column per array, the rest as JSON in `outline`."""
+    arrays: dict[str, np.ndarray] = {}
+    outline = json.dumps(_outlined(record, "", arrays))
+    arrays["outline"] = np.frombuffer(outline.encode(), np.uint8)
+    columns = [lists_of(np.array([0, array.size]), array) for array in arrays.values()]
+    table = pa.Table.from_arrays(columns, list(arrays))
+    with writing(path, table.schema, provenance, use_dictionary=False) as writer:
+        writer.write_table(table)
+
+
+def _outlined(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:
+    if isinstance(value, np.ndarray):
+        arrays[name] = value
+        return {_ARRAY: name, "shape": value.shape}
+    if dataclasses.is_dataclass(value):
+        value = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        return {key: _outlined(item, f"{name}/{key}", arrays) for key, item in value.items()}
+    if isinstance(value, tuple | list) and not (value and isinstance(value[0], str)):
+        return [_outlined(item, f"{name}/{index}", arrays) for index, item in enumerate(value)]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _restored(kind: Any, value: Any, version: int) -> Any:
+    if get_origin(kind) in (Union, UnionType):
+        kind = get_args(kind)[0]  # optional fields are written as `X | None`
+    if isinstance(value, list):
+        inner = next(iter(get_args(kind)), None)
+        return tuple(value if inner is str else (_restored(inner, v, version) for v in value))
+    if not isinstance(value, dict):
+        return value
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        hints, value = get_type_hints(kind), migrated(kind.__name__, value, version)
+        return kind(**{key: _restored(hints[key], v, version) for key, v in value.items()})
+    return {key: _restored(get_args(kind)[1], v, version) for key, v in value.items()}

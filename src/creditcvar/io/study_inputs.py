@@ -1,0 +1,53 @@
+"""The study's sections, handed to the readers."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from creditcvar.config.reading import ReadOptions
+from creditcvar.config.sources import BookInputs, DealsSource, FactorsSource
+from creditcvar.core.errors import InputError
+from creditcvar.core.notes import Notes
+from creditcvar.io.book.load import read_book
+from creditcvar.io.market.correlations import load_correlations
+from creditcvar.io.market.indices import load_indices
+from creditcvar.io.market.loadings import load_loadings
+from creditcvar.model.factor_analysis import fit_factors
+from creditcvar.model.market import History, Loadings
+from creditcvar.portfolio.book import Book
+
+__all__ = ["read_book", "read_deals", "read_history", "read_loadings"]
+
+
+def read_deals(source: DealsSource, of_book: BookInputs, attributes: Sequence[str]) -> Book:
+    """With those of the `attributes` that the file has. Its messages name the keys of `deals`."""
+    inputs = source.inputs(of_book)
+    try:
+        deals = read_book(inputs, attributes, all_attributes=False)
+    except InputError as error:
+        raise InputError(_as_deals(str(error))) from None
+    facts, warnings = (
+        tuple(map(_as_deals, texts)) for texts in (deals.notes.facts, deals.notes.warnings)
+    )
+    return replace(deals, notes=Notes(facts, warnings))
+
+
+def _as_deals(message: str) -> str:
+    return re.sub(r"\bbook\.(?=file|columns|units|read|exclude)", "deals.", message)
+
+
+def read_history(source: FactorsSource) -> History:
+    keys = source.model_dump(exclude={"indices", "loadings", "correlations", "method"})
+    return load_indices(source.indices, **keys)
+
+
+def read_loadings(source: FactorsSource, factors: int) -> Loadings:
+    """`factors` is how many to fit to a history or to correlations."""
+    if source.has_history:
+        return fit_factors(read_history(source), factors, method=source.method)
+    read = source.read.model_dump(include=set(ReadOptions.model_fields))
+    if source.correlations:
+        matrix = load_correlations(source.correlations, read=read)
+        return fit_factors(matrix, factors, method=source.method)
+    assert source.loadings
+    return load_loadings(source.loadings, read=read)

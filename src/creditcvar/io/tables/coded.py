@@ -1,0 +1,89 @@
+"""A column of labels as integer codes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from creditcvar.core.arrays import Flags, Integers
+from creditcvar.core.labels import UNCLEAN, clean, natural_key_of_clean
+
+
+@dataclass(frozen=True)
+class Coded:
+    """Entry k is `labels[codes[k]]`, or blank where the code is -1."""
+
+    labels: tuple[str, ...]
+    codes: Integers
+
+    def label(self, entry: int) -> str:
+        return self.labels[self.codes[entry]] if self.codes[entry] >= 0 else ""
+
+    def take(self, entries: Any) -> "Coded":
+        """The given entries, without the labels that none of them has."""
+        codes = self.codes[entries]
+        used = np.bincount(codes[codes >= 0], minlength=len(self.labels)) > 0
+        labels = tuple(self.labels[code] for code in np.flatnonzero(used).tolist())
+        return Coded(labels, np.append(np.cumsum(used) - 1, -1)[codes])
+
+    def renamed(self, names: Sequence[str]) -> "Coded":
+        """The same with a new name for each label. Names that match merge, and "" is a blank."""
+        if tuple(names) == self.labels:
+            return self
+        coded = code_labels(pa.array(names, pa.string()))[0]
+        return Coded(coded.labels, np.append(coded.codes, -1)[self.codes])
+
+    def where(self, test: Callable[[str], object]) -> Flags:
+        """The entries whose label passes a test. A blank does not."""
+        return np.array([*(bool(test(label)) for label in self.labels), False])[self.codes]
+
+    def filled(self, label: str) -> "Coded":
+        """The same, with a last label in place of blanks."""
+        if self.codes.min(initial=0) >= 0:
+            return self
+        labels = self.labels if label in self.labels else (*self.labels, label)
+        return Coded(labels, np.where(self.codes < 0, labels.index(label), self.codes))
+
+
+def distinct(text: Any) -> tuple[list[str], Integers]:
+    """The distinct cells of an Arrow array in order of appearance, and each cell's index."""
+    cells = pc.unique(text)
+    return cells.to_pylist(), np.asarray(pc.index_in(text, cells), dtype=np.int64)
+
+
+def code_labels(text: Any) -> tuple[Coded, list[tuple[str, str]]]:
+    """The cells coded in natural order, and each spelling that was taken as another.
+
+    Of spellings that match, the commonest is shown, so the order of the rows has no effect.
+    """
+    cells, codes = distinct(text)
+    spellings = list(cells)
+    unclean = pc.match_substring_regex(pa.array(cells, pa.string()), UNCLEAN)
+    for cell in np.flatnonzero(unclean).tolist():
+        spellings[cell] = clean(cells[cell])
+    keys = [natural_key_of_clean(spelling) for spelling in spellings]
+    counts = np.bincount(codes, minlength=len(cells))
+    groups: list[str] = []
+    rivals: dict[int, list[int]] = {}
+    group_of = [-1] * len(cells)
+    leader = -1
+    for cell in pc.sort_indices(pa.array(keys, pa.string())).to_numpy().tolist():
+        if not spellings[cell]:
+            continue
+        if leader >= 0 and keys[cell] == keys[leader]:
+            rivals.setdefault(len(groups) - 1, [leader]).append(cell)
+        else:
+            leader = cell
+            groups.append(spellings[cell])
+        group_of[cell] = len(groups) - 1
+    merged = []
+    for group, members in rivals.items():
+        votes = dict.fromkeys(sorted(spellings[cell] for cell in members), 0)
+        for cell in members:
+            votes[spellings[cell]] += int(counts[cell])
+        groups[group] = max(votes, key=lambda s: (votes[s], not s.islower(), not s.isupper()))
+        merged += [(spelling, groups[group]) for spelling in votes if spelling != groups[group]]
+    return Coded(tuple(groups), np.array(group_of, dtype=np.int64)[codes]), merged

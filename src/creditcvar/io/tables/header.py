@@ -1,0 +1,165 @@
+"""Which row of a grid holds the column names."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from creditcvar.core.arrays import Integers
+from creditcvar.core.errors import InputError
+from creditcvar.core.labels import header_key
+from creditcvar.io.options import Options
+from creditcvar.io.read_log import ReadLog
+from creditcvar.io.tables.dates import COMPACT_DATE, looks_like_date
+from creditcvar.io.tables.grid import Grid
+from creditcvar.io.tables.numbers import ERROR_CELL, MISSING, looks_numeric
+
+HEAD_ROWS = 200
+"""How many rows are looked at to tell a file's shape."""
+REMARK = re.compile(
+    r"#(?![\dA-Z])|```|[※©]|\* |\(?注[\d):]|出[所典]|(sources?|notes?|quelle) ?:|copyright ", re.I
+)
+
+
+@dataclass(frozen=True)
+class Expected:
+    """What a kind of input looks like."""
+
+    headers: Collection[str] = ()
+    """Header keys that it is likely to have."""
+    anchors: Collection[str] = ()
+    """Header keys by which its sheet is told from a workbook's others."""
+    first_of_many: bool = False
+    """Whether the first of several tables serves when none is chosen."""
+    headerless: bool = False
+    """Whether it may start with a row of numbers. Its headers are then empty."""
+    lone_labels: bool = False
+    """Whether a row of data may consist of one label."""
+    two_rows: bool = False
+    """Whether a header of two rows is joined into one without being asked."""
+    dated: bool = False
+    """Whether its rows may start with a date, which its header does not."""
+    names: Collection[str] = ()
+    """Header keys of columns that name firms, one of which may be called Total."""
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number, a date or a sign for a missing one, as opposed to a word."""
+    missing = cell.lower() in MISSING or ERROR_CELL.match(cell) is not None
+    return missing or looks_numeric(cell) or looks_like_date(cell)
+
+
+def has_anchor(grid: Grid, expected: Expected) -> bool:
+    """Whether a sheet has a header that marks it as the expected table."""
+    rows = np.flatnonzero(grid.filled > 1)
+    usual = _usual_fill(grid)
+    return any(
+        keys.intersection(expected.anchors) and grid.filled[row] >= usual / 2
+        for row, keys in _keys(grid, rows[:-1]).items()
+    )
+
+
+def header_row(grid: Grid, expected: Expected, options: Options, name: str) -> int:
+    """The stated row; else the one with the most expected headers; else the first full one."""
+    if options.header_row is not None:
+        for row in np.flatnonzero((grid.lines == options.header_row) & (grid.filled > 0)):
+            return int(row)
+        remedy = options.remedy("header_row", "the row of the column names", "unset it")
+        raise InputError(f"{name} has nothing in row {options.header_row}. {remedy}")
+    usual = _usual_fill(grid)
+    candidates = _keys(grid, np.flatnonzero(grid.filled > max(1, usual / 2)))
+    hits = {row: len(keys.intersection(expected.headers)) for row, keys in candidates.items()}
+    if max(hits.values(), default=0) >= 2:
+        best = max(hits, key=hits.__getitem__)
+        return best + 1 if _spans_next_row(grid, best) else best
+    rows = np.flatnonzero(grid.filled)[:HEAD_ROWS]
+    for row in rows:
+        cells = grid.row(row)
+        filled = [cell for cell in cells if cell]
+        # "From/To:" may head a matrix, and "As of:" a line about the file.
+        names = len(filled) >= max(usual, 3) and not any(map(is_value, filled))
+        colons = sum(cell.endswith(":") for cell in filled)
+        if REMARK.match(filled[0]) or (filled[0].endswith(":") and (colons > 1 or not names)):
+            continue
+        if expected.dated and _heads_dates(grid, row):
+            return int(row)
+        corner = not cells[0] and (usual > 2 or len(cells) == 2)
+        if len(filled) + corner >= usual or (len(filled) > 2 and len(filled) >= 0.7 * usual):
+            return int(row)
+        # A row of numbers with blanks in it is no title.
+        if sum(map(looks_numeric, filled)) >= max(len(filled) - 1, 2) or (
+            expected.headerless and all(map(is_value, filled))
+        ):
+            return int(row)
+    return int(rows[0])
+
+
+def starts_with_data(grid: Grid, rows: Integers, log: ReadLog) -> bool:
+    """Whether the first of these rows is data, as opposed to names, codes or pandas' 0, 1, 2."""
+    first = grid.row(rows[0])
+    cells = [cell for cell in first if cell]
+    if not all(map(is_value, cells)):
+        labels = {re.sub(r"\d+", "", row[0]) for row in grid.rows(rows[:3])}
+        if len(rows) > 1 and len(labels) == 1 and all(map(is_value, first[1:])):
+            return True  # s1, s2, s3 down the side
+        return 2 * sum(looks_numeric(c) and not c.isdecimal() for c in cells) >= len(cells)
+    if not all(cell.isdecimal() for cell in cells) or len(set(cells)) < len(cells):
+        return True
+    below = [cell for row in grid.rows(rows[1:HEAD_ROWS]) for cell in row[:50] if cell]
+    numbers = [int(cell[:30]) for cell in cells]
+    counting = len(cells) > 1 and numbers == list(range(numbers[0], numbers[0] + len(cells)))
+    counting = counting and numbers[0] <= 1
+    codes = all(len(cell) >= 4 for cell in cells)
+    if not (counting or codes) or not below:
+        return True
+    if not first[0] and grid.row(rows[1])[0]:
+        return False  # the corner above pandas' index
+    digits = max(len(re.split("[.,]", cell.lstrip("-+"))[0]) for cell in below)
+    whole = all(cell.lstrip("-").isdecimal() for cell in below)
+    names = digits < 3 if codes else not whole or (len(cells) > 3 and numbers[0] == 0)
+    if names or counting:
+        log.warn(
+            f"the first row, {', '.join(cells[:4])}{', ...' if cells[4:] else ''}, is taken as "
+            f"{'the header' if names else 'a scenario'}. If that is wrong, start the file with a "
+            "row of names that are not numbers."
+        )
+    return not names
+
+
+def _spans_next_row(grid: Grid, row: int) -> bool:
+    """Whether a row is "Sector, Rating" above a row that names the ratings."""
+    if row + 1 == len(grid.lines) or grid.filled[row] != 2:
+        return False
+    upper, lower = grid.row(row), grid.row(row + 1)
+    first = next(column for column, cell in enumerate(upper) if cell)
+    return not lower[first] and grid.filled[row + 1] > 1
+
+
+def _heads_dates(grid: Grid, row: int) -> bool:
+    """Whether a row has a name for each of the several columns of dates just below it."""
+    if row + 1 == len(grid.lines):
+        return False
+    names = [cell for cell in grid.row(row) if cell]
+    if len(names) < 2 or any(map(is_value, names)):
+        return False
+    below = [cell for cell in grid.row(row + 1) if cell]
+    words = [cell for cell in below if not looks_numeric(cell) or COMPACT_DATE.fullmatch(cell)]
+    return 1 < len(words) <= min(len(names), len(below) / 2) and all(map(looks_like_date, words))
+
+
+def _usual_fill(grid: Grid) -> int:
+    """How many cells the first rows most often have filled."""
+    counts = Counter(grid.filled[grid.filled > 1][:HEAD_ROWS].tolist())
+    if np.count_nonzero(grid.filled == 1) > 20 * (counts.total() + 1) and counts.total() < 10:
+        return 1
+    return int(max(counts, key=lambda count: (counts[count], count), default=1))
+
+
+def _keys(grid: Grid, rows: Integers) -> dict[int, set[str]]:
+    """The header keys in each of the first of these rows."""
+    return {
+        row: set(map(header_key, cells[:200]))
+        for row, cells in zip(rows[:50].tolist(), grid.rows(rows[:50]), strict=True)
+    }

@@ -1,0 +1,204 @@
+"""A sheet of an Excel or OpenDocument workbook to a grid of cells."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from creditcvar.core.errors import InputError, suggest
+from creditcvar.core.labels import fold, listing
+from creditcvar.io.options import Options
+from creditcvar.io.read_log import ReadLog
+from creditcvar.io.size_limits import MAX_SHEET_CELLS, check_limit, too_large
+from creditcvar.io.tables.cell_formats import Marks, currency_sign, ods_marks, xls_marks
+from creditcvar.io.tables.grid import Column, Grid
+from creditcvar.io.tables.numbers import looks_numeric, percent_to_fraction
+from creditcvar.io.tables.sheet_values import (
+    Calamine,
+    Openpyxl,
+    SpreadTooWideError,
+    Values,
+    Workbook,
+    Xlrd,
+)
+from creditcvar.io.tables.unpack import damaged
+from creditcvar.io.tables.xlsx import Xlsx
+
+_LITERAL = re.compile(r'"[^"]*"|\\.')
+_PADDING = re.compile("[_*].")
+_READERS: dict[str, tuple[Callable[[bytes], Workbook], ...]] = {
+    "xlsx": (Calamine, Openpyxl),
+    "xls": (Calamine, Xlrd),
+}
+
+
+def read_sheet(
+    data: bytes, kind: str, options: Options, log: ReadLog, fits: Callable[[Grid], bool]
+) -> tuple[Grid, str, bool]:
+    """The stated sheet, else the first visible one that `fits`, else the first with a table.
+
+    Returns its cells, its name, and whether there were others to choose from.
+    """
+    failure = damaged(log.name, f"an {kind} workbook")
+    for reader in _READERS.get(kind, (Calamine,)):
+        with _attempt():
+            try:
+                return _choose(_Sheets(reader(data), data, kind, log), options, log, fits)
+            except SpreadTooWideError:
+                failure = too_large(log.name, MAX_SHEET_CELLS, "cells in a sheet")
+    raise failure
+
+
+@contextmanager
+def _attempt() -> Iterator[None]:
+    """Go on after a parser's failure. They raise many kinds, and a Rust panic is no Exception."""
+    try:
+        yield
+    except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    except BaseException:
+        return
+
+
+class _Sheets:
+    """The sheets of an open workbook, with their values and marks put together."""
+
+    def __init__(self, workbook: Workbook, data: bytes, kind: str, log: ReadLog) -> None:
+        self.workbook, self._data, self._kind, self._name = workbook, data, kind, log.name
+        self._xlsx: Xlsx | None = None
+        if kind == "xlsx":
+            with _attempt():
+                self._xlsx = Xlsx(data)
+
+    def has_values(self, sheet: str) -> bool:
+        with _attempt():
+            if self._xlsx:
+                return self._xlsx.has_values(sheet)
+            return bool(self.workbook.values(sheet).cells)
+        return True
+
+    def grid(self, sheet: str) -> Grid | None:
+        if self._xlsx:
+            spanned, used = self._xlsx.cells_spanned(sheet, MAX_SHEET_CELLS)
+            check_limit(self._name, used, MAX_SHEET_CELLS, "cells in a sheet")
+            if spanned > MAX_SHEET_CELLS and isinstance(self.workbook, Calamine):
+                raise SpreadTooWideError
+        values = self.workbook.values(sheet)
+        return _grid(values, self._marks(sheet)) if values.cells else None
+
+    def _marks(self, sheet: str) -> Marks | None:
+        """None where the workbook does not tell."""
+        with _attempt():
+            if self._xlsx:
+                return self._xlsx.marks(sheet)
+            if reader := {"xls": xls_marks, "ods": ods_marks}.get(self._kind):
+                return reader(self._data, sheet)
+        return None
+
+
+def _choose(
+    book: _Sheets, options: Options, log: ReadLog, fits: Callable[[Grid], bool]
+) -> tuple[Grid, str, bool]:
+    sheets = [sheet for sheet, visible in book.workbook.sheets.items() if visible]
+    if options.sheet is not None:
+        sheets = [_stated_sheet(list(book.workbook.sheets), options, log.name)]
+    grids = {}
+    for sheet in sheets:
+        if grid := book.grid(sheet):
+            grids[sheet] = grid
+            if fits(grid):
+                break
+    else:
+        if not grids:
+            raise InputError(f"{log.name} is empty: no sheet that was read holds a cell. Fill it.")
+        sheet = max(grids, key=lambda s: np.count_nonzero(grids[s].filled > 1) > 1)
+    others = [other for other in sheets if other != sheet and book.has_values(other)]
+    if others:
+        remedy = options.remedy("sheet", "the one you mean", "save that sheet alone")
+        log.warn(f"read sheet {sheet!r}, and not {listing(others)}. {remedy}")
+    return grids[sheet], sheet, bool(others)
+
+
+def _stated_sheet(sheets: list[str], options: Options, name: str) -> str:
+    stated = str(options.sheet)
+    for sheet in sheets:
+        if fold(sheet) == fold(stated):
+            return sheet
+    if stated.isdecimal() and 1 <= int(stated) <= len(sheets):
+        return sheets[int(stated) - 1]
+    remedy = options.remedy("sheet", "one of its sheets", "rename the sheet")
+    raise InputError(f"{name} has no sheet {stated!r}. {suggest(stated, sheets)} {remedy}")
+
+
+def _grid(values: Values, marks: Marks | None) -> Grid:
+    if marks:
+        values = _with_texts(replace(values, merged=[*values.merged, *marks.merged]), marks.texts)
+    _fill_merged(values)
+    rows = np.array(values.rows)
+    formats: dict[int, dict[str, list[int]]] = {column: {} for column in values.columns}
+    for (column, code), shown in marks.formats.items() if marks else ():
+        formats.setdefault(column, {})[code] = shown
+    columns = [
+        _column(cells, rows, formats[column] if marks else None)
+        for column, cells in zip(values.columns, zip(*values.cells, strict=True), strict=True)
+    ]
+    grid = Grid(columns, rows + 1, places=tuple(column + 1 for column in values.columns))
+    if marks is None:
+        return grid
+    return replace(grid, hidden=[row + 1 for row in marks.hidden], doubtful=marks.doubtful)
+
+
+def _with_texts(values: Values, texts: dict[tuple[int, int], str]) -> Values:
+    """The values with these cells put in, which may lie beyond the last value."""
+    if not texts:
+        return values
+    new_rows = sorted({row for row, _ in texts if row > values.rows[-1]})
+    new_columns = sorted({column for _, column in texts} - set(values.columns))
+    rows = {row: index for index, row in enumerate([*values.rows, *new_rows])}
+    columns = {column: index for index, column in enumerate([*values.columns, *new_columns])}
+    cells = [row + [""] * len(new_columns) for row in values.cells]
+    cells += [[""] * len(columns) for _ in new_rows]
+    for (row, column), text in texts.items():
+        if row in rows:
+            cells[rows[row]][columns[column]] = int(text) if text.isdecimal() else text
+    return Values(cells, list(rows), list(columns), values.merged)
+
+
+def _fill_merged(values: Values) -> None:
+    """Repeat a label in each row that its cell spans. An amount stays in the first alone."""
+    rows = values.cells
+    for top, bottom, left in values.merged:
+        if top < len(rows) and left < len(rows[top]) and isinstance(rows[top][left], str):
+            label = rows[top][left]
+            for row in rows[top + 1 : bottom + 1] if not looks_numeric(label) else []:
+                row[left] = label
+
+
+def _column(cells: tuple[Any, ...], rows: Any, formats: dict[str, list[int]] | None) -> Column:
+    native = np.array([cell if type(cell) in (int, float) else np.nan for cell in cells], float)
+    text = [cell.strip() if isinstance(cell, str) else _as_text(cell) for cell in cells]
+    if formats is None:
+        return Column(pa.array(text, pa.string()), native)
+    percent = np.zeros(len(cells), dtype=bool)
+    several = len(set(map(currency_sign, formats)) - {""}) > 1
+    for code, formatted in formats.items():
+        shown = np.isin(rows, formatted) & ~np.isnan(native)
+        if "%" in _PADDING.sub("", code):
+            percent |= shown
+            if "%" not in _LITERAL.sub("", code):  # a sign in quotes shows 5 as 5%
+                native = np.where(shown, percent_to_fraction(native), native)
+        if several and (sign := currency_sign(code)):
+            for row in np.flatnonzero(shown):
+                signed = f"{sign}{text[row]}"
+                text[row] = signed if looks_numeric(signed) else text[row]
+        for row in np.flatnonzero(shown) if re.fullmatch("00+", code) else ():
+            text[row] = text[row].zfill(len(code)) if text[row].isdigit() else text[row]
+    return Column(pa.array(text, pa.string()), native, percent)
+
+
+def _as_text(cell: Any) -> str:
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)

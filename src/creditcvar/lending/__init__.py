@@ -1,1 +1,0 @@
-"""The whole job: measure a book, recommend one, and stress both."""

@@ -1,1 +1,0 @@
-"""Pricing proposed loans, each alone against today's book."""

@@ -1,1 +1,0 @@
-"""Results as the DataFrames of results/README.md."""

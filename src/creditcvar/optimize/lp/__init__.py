@@ -1,0 +1,1 @@
+"""Exact minimum CVaR on a scenario matrix, by linear programming."""

@@ -1,0 +1,85 @@
+"""The band method: the partial-scenario algorithm, applied on both sides of VaR.
+
+Only a band of scenarios around VaR enters the LP. Those below it are left out, and those above are
+assumed to be in the tail. The LP's value is a lower bound, and it is the optimum as soon as no
+scenario outside the band lies on the wrong side of α.
+"""
+
+from time import perf_counter
+
+import numpy as np
+
+from creditcvar.core.arrays import Floats, Integers
+from creditcvar.core.errors import UnboundedError
+from creditcvar.optimize.lp.relaxation import Relaxed, solve_relaxation
+from creditcvar.optimize.lp.start import find_start
+from creditcvar.optimize.lp.window import around_var
+from creditcvar.optimize.problem import Problem, Round
+
+_BELOW, _BAND, _ABOVE = -1, 0, 1
+
+
+def solve_band(
+    problem: Problem, feasible: Floats, start: Floats | None
+) -> tuple[Relaxed, Floats, list[Round]]:
+    """Returns the optimum, its loss in every scenario, and the rounds."""
+    matrix, tail = problem.matrix, problem.tail
+    found, width = find_start(problem, feasible, start)
+    guess, guessed_losses = found.point[: problem.feasible_set.positions], found.losses
+    band, above, guessed_var = around_var(guessed_losses, tail.weights, width)
+    side = np.full(matrix.shape[0], _BELOW, np.int8)
+    side[above], side[band] = _ABOVE, _BAND
+
+    rounds, warm = [], (guess, guessed_var)
+    while True:
+        began = perf_counter()
+        try:
+            relaxed = solve_relaxation(problem, band, above, warm)
+        except UnboundedError:  # with unbounded short sales a narrow band can be
+            if len(band) == len(side):
+                raise
+            joining = around_var(guessed_losses, tail.weights, 4 * len(band))[0]
+        else:
+            solved = perf_counter()
+            losses = matrix.product(relaxed.weights)
+            misplaced = _misplaced(problem, losses, relaxed.threshold, side, above)
+            seconds = solved - began, perf_counter() - solved
+            rounds.append(Round(len(band), relaxed.lower_bound, len(misplaced), *seconds))
+            if not len(misplaced):
+                return relaxed, losses, rounds
+            if len(misplaced) < len(band) / 8:
+                warm = relaxed.weights, relaxed.threshold
+            joining = _next_to_join(
+                guessed_losses - guessed_var, losses - relaxed.threshold, side, misplaced, len(band)
+            )
+        side[joining] = _BAND
+        band, above = np.flatnonzero(side == _BAND), above[side[above] == _ABOVE]
+
+
+def _misplaced(
+    problem: Problem, losses: Floats, threshold: float, side: Integers, above: Integers
+) -> Integers:
+    """Scenarios on the wrong side of α; none if together they cost only rounding error."""
+    risen = np.flatnonzero(losses > threshold)
+    wrong = np.r_[risen[side[risen] == _BELOW], above[losses[above] < threshold]]
+    cost = problem.tail.weights[wrong] * np.abs(losses[wrong] - threshold)
+    negligible = cost.sum() <= 1e-6 * problem.backend.tolerance * problem.scale
+    return wrong[:0] if negligible else wrong[cost > 0]
+
+
+def _next_to_join(
+    guessed: Floats, found: Floats, side: Integers, misplaced: Integers, band_size: int
+) -> Integers:
+    """Those that cross α first on the way from the guess to the LP's answer, or come closest to.
+
+    An LP over too narrow a band overshoots, so its worst offenders may not matter at the optimum.
+    """
+    count = min(max(2 * len(misplaced), band_size // 8) + 1, band_size + 1)
+    approach = side * (guessed - found)
+    nearing = np.flatnonzero(approach > 0.5 * np.abs(guessed))
+    first = _least(nearing, np.abs(guessed[nearing]) / approach[nearing], count)
+    return np.r_[first, _least(misplaced, -np.abs(found[misplaced]), count // 4 + 1)]
+
+
+def _least(scenarios: Integers, keys: Floats, count: int) -> Integers:
+    return scenarios if len(scenarios) <= count else scenarios[np.argpartition(keys, count)[:count]]

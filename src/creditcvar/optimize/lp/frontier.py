@@ -1,0 +1,148 @@
+"""Return against CVaR. The least CVaR is convex and piecewise linear in the return asked."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from creditcvar.core.arrays import Floats
+from creditcvar.core.errors import InfeasibleError, InputError, NumericalError
+from creditcvar.optimize.feasible_set import per_position
+from creditcvar.optimize.limits import Limit, Limits
+from creditcvar.optimize.linear import minimize_linear
+from creditcvar.optimize.lp.infeasibility import conflicts_named
+from creditcvar.optimize.lp.solve import checked_problem, named_prices, solve_problem
+from creditcvar.optimize.problem import Duals, Solution
+
+_RETURN = "(expected return)"
+_MOST_SOLVES = 100
+
+
+class UnreachableCvarError(InfeasibleError):
+    """No allocation within the limits has a CVaR as low as the cap."""
+
+    def __init__(self, cap: float, least: Solution) -> None:
+        super().__init__(f"max_cvar {cap:g} cannot be met: the least CVaR is {least.cvar:.6g}.")
+        self.least = least
+
+
+class Frontier:
+    """The allocations of least CVaR for each expected return. Arguments are `minimize_cvar`'s."""
+
+    def __init__(
+        self,
+        losses: Any,
+        returns: Any,
+        *,
+        confidence: float = 0.99,
+        probabilities: Any = None,
+        margins: Any = None,
+        limits: Limits | None = None,
+        method: str = "band",
+        backend: str = "glop",
+        likelihood_ratios: Any = None,
+    ) -> None:
+        def return_row(labels: Sequence[Any]) -> Limit:
+            return Limit(_RETURN, per_position(returns, labels, "returns"))
+
+        self._problem = problem = checked_problem(
+            losses,
+            confidence,
+            probabilities,
+            likelihood_ratios,
+            margins,
+            limits,
+            backend,
+            return_row,
+        )
+        self._returns = return_row(problem.matrix.labels).coefficients
+        self._method, feasible_set = method, problem.feasible_set
+        with conflicts_named(feasible_set):
+            self._top = minimize_linear(feasible_set, feasible_set.with_cost(-self._returns))
+        self._safest = self._solve(-math.inf, None)
+        # Just inside the end, where the slope is still defined and the limits have room to spare.
+        self._lowest = self._return_of(self._safest)
+        inset = 1e-2 * problem.backend.tolerance * float(np.abs(self._returns).max())
+        self._highest = max(
+            -self._top.value - feasible_set.cost_offset - inset, self._lowest - inset
+        )
+
+    def _return_of(self, solution: Solution) -> float:
+        return float(self._returns @ solution.weights) - solution.trade_cost
+
+    def _solve(self, target: float, start: Floats | None) -> Solution:
+        feasible_set = self._problem.feasible_set
+        feasible_set = feasible_set.with_row_minimum(_RETURN, target + feasible_set.cost_offset)
+        return solve_problem(replace(self._problem, feasible_set=feasible_set), self._method, start)
+
+    def points(self, count: int) -> list[Solution]:
+        """From the least CVaR to the highest return, each point started from its neighbour.
+
+        A point's return is one of its limits: its `lower_bound` holds at that return or more.
+        """
+        solutions = [self._safest]
+        for target in np.linspace(self._lowest, self._highest, count)[1:]:
+            solutions.append(self._solve(float(target), solutions[-1].weights))
+        return [_without_return(solution, solution.prices) for solution in solutions]
+
+    def highest_return(self, max_cvar: float) -> Solution:
+        """The best return with CVaR at most `max_cvar`. Prices are changes in that return.
+
+        Newton's method: by convexity a tangent meets the cap at or beyond the best return, so the
+        first such target that is within the cap is the optimum.
+
+        `lower_bound` is on the least CVaR within the limits, whatever the return. The proof of this
+        optimum is `return_upper_bound`.
+        """
+        if not math.isfinite(max_cvar):
+            raise InputError(f"max_cvar must be a finite number; got {max_cvar!r}.")
+        allowed = self._problem.backend.tolerance * self._problem.scale
+        if self._safest.lower_bound > max_cvar + allowed / 2:
+            raise UnreachableCvarError(max_cvar, self._safest)
+        cap = max(max_cvar, self._safest.cvar)
+
+        target = self._lowest + 0.1 * (self._highest - self._lowest)
+        solution = self._solve(target, self._safest.weights)
+        rounds = self._safest.rounds + solution.rounds
+        most = -self._top.lower_bound - self._problem.feasible_set.cost_offset
+        for attempt in range(_MOST_SOLVES):
+            slope = solution.prices.limits[_RETURN]
+            most = min(most, self._return_bound(solution, target, cap))
+            beyond = target + (cap - solution.lower_bound) / slope if slope > 0 else math.inf
+            target = max(min(beyond, self._highest), min(self._lowest, self._highest))
+            solution = self._solve(target, solution.weights)
+            rounds += solution.rounds
+            if solution.cvar <= cap + allowed * (1e-3 if attempt < 30 else 1):
+                most = min(most, self._return_bound(solution, target, cap))
+                solution = replace(
+                    solution,
+                    rounds=rounds,
+                    lower_bound=min(self._safest.lower_bound, solution.cvar),
+                    return_upper_bound=float(max(most, self._return_of(solution))),
+                )
+                return _without_return(solution, self._return_prices(solution, target))
+        raise NumericalError("The highest return within max_cvar was not found: try glop.")
+
+    def _return_bound(self, solution: Solution, target: float, cap: float) -> float:
+        """By weak duality, a return r has CVaR ≥ lower_bound + slope · (r - target)."""
+        slope = solution.prices.limits[_RETURN]
+        rounding = 1e-14 * self._problem.scale  # keeps a slope of mere rounding from proving much
+        return target + (cap - solution.lower_bound + rounding) / slope if slope > 0 else math.inf
+
+    def _return_prices(self, solution: Solution, target: float) -> Duals:
+        prices, slope = solution.prices, solution.prices.limits[_RETURN]
+        cap_is_slack = target >= self._highest or slope <= 0
+        if cap_is_slack:
+            prices = named_prices(
+                self._problem.feasible_set, self._top.row_prices, self._top.reduced_costs
+            )
+        rate = -1.0 if cap_is_slack else -1 / slope
+        limits = {name: rate * price for name, price in prices.limits.items()}
+        return Duals(limits, rate * prices.lower, rate * prices.upper, 0 if cap_is_slack else -rate)
+
+
+def _without_return(solution: Solution, prices: Duals) -> Solution:
+    limits = {name: price for name, price in prices.limits.items() if name != _RETURN}
+    return replace(solution, prices=replace(prices, limits=limits))

@@ -1,0 +1,112 @@
+"""A small dense quadratic program over the region, by Mehrotra's interior-point method.
+
+It only steers the start of the band method, so it stops early and promises nothing. OR-Tools takes
+no dense quadratic term.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from creditcvar.core.arrays import Floats
+from creditcvar.optimize.feasible_set import FeasibleSet
+
+_DENSE_ENTRIES = 200_000
+_MOST_ITERATIONS = 25
+_ACCURACY = 0.05
+"""The duality gap at which to stop, as a share of the decrease found."""
+
+
+class QuadraticSolver:
+    """Holds the region as  C x ≥ floor  (bounds first, then rows)  and  equal · x = target."""
+
+    def __init__(self, feasible_set: FeasibleSet) -> None:
+        self._region, self.cost = (
+            feasible_set,
+            feasible_set.with_cost(np.zeros(feasible_set.positions)),
+        )
+        fixed = feasible_set.lower == feasible_set.upper
+        self._fixed = np.flatnonzero(fixed)
+        low, high = (
+            np.flatnonzero(np.isfinite(b) & ~fixed)
+            for b in (feasible_set.lower, feasible_set.upper)
+        )
+        self._index = np.concatenate([low, high])
+        self._sign = np.concatenate([np.ones(len(low)), -np.ones(len(high))])
+        equal = feasible_set.row_lower == feasible_set.row_upper
+        floors = np.flatnonzero(np.isfinite(feasible_set.row_lower) & ~equal)
+        ceilings = np.flatnonzero(np.isfinite(feasible_set.row_upper) & ~equal)
+        rows = feasible_set.rows
+        if rows.shape[0] * rows.shape[1] <= _DENSE_ENTRIES:
+            rows = rows.toarray()
+            self._rows, self._equal = np.vstack([rows[floors], -rows[ceilings]]), rows[equal]
+        else:
+            self._rows = sparse.vstack([rows[floors], -rows[ceilings]], format="csr")
+            self._equal = rows[np.flatnonzero(equal)].toarray()
+        self._target = feasible_set.row_lower[equal]
+        bounds = [feasible_set.lower[low], -feasible_set.upper[high]]
+        sides = [feasible_set.row_lower[floors], -feasible_set.row_upper[ceilings]]
+        self._floor = np.concatenate(bounds + sides)
+
+    def minimize(self, hessian: Floats, gradient: Floats, point: Floats) -> Floats:
+        """Minimise gradient · d + d · hessian · d / 2 + trade cost, for a move d from `point`."""
+        feasible_set, count, equal = self._region, len(hessian), self._equal
+        x = np.clip(point, feasible_set.lower, feasible_set.upper)
+        typical = float(np.abs(x).mean()) or 1 / count
+        slack = np.maximum(self._apply(x) - self._floor, 0.2 * typical)
+        pull = max(float(gradient.std()), 1e-3 * typical * float(hessian.diagonal().mean()))
+        dual = 0.3 * pull * typical / slack
+        gradient = gradient + self.cost[:count]
+        slope, infeasibility = np.r_[gradient, self.cost[count:]], 1.0
+
+        for _ in range(_MOST_ITERATIONS):
+            move = (x - point)[:count]
+            slope[:count] = gradient + hessian @ move
+            gap, decrease = slack @ dual, abs((gradient + slope[:count]) @ move) / 2
+            if infeasibility < 1e-4 and gap <= _ACCURACY * decrease + 1e-9 * pull * typical:
+                break
+            stiffness, short = dual / slack, self._floor + slack - self._apply(x)
+            if (root := self._factorise(hessian, stiffness)) is None:
+                break
+            across = lapack.dpotrs(root, equal.T, lower=1)[0] if len(equal) else equal.T
+            if not np.isfinite(schur := equal @ across).all():
+                break
+            schur = 1 / schur if len(equal) <= 1 else np.linalg.pinv(schur)
+            unmet, centring = self._target - equal @ x, np.zeros(len(slack))
+            for predicting in (True, False):
+                right = self._transpose(centring + stiffness * short) - slope
+                dx = lapack.dpotrs(root, right, lower=1)[0]
+                dx += across @ (schur @ (unmet - equal @ dx))
+                ds = self._apply(dx) - short
+                dy = centring - dual - stiffness * ds
+                fastest_fall = -min((ds / slack).min(initial=0.0), (dy / dual).min(initial=0.0))
+                step = min(1.0, 0.99 / max(fastest_fall, 1e-9))
+                if predicting and len(slack):
+                    ratio = (slack + step * ds) @ (dual + step * dy) / gap
+                    centring = (ratio**3 * gap / len(slack) - ds * dy) / slack
+            if not np.isfinite(dx).all():
+                break
+            x, slack, dual = x + step * dx, slack + step * ds, dual + step * dy
+            infeasibility *= 1 - step
+        return x
+
+    def _apply(self, x: Floats) -> Floats:
+        return np.concatenate([self._sign * x[self._index], self._rows @ x])
+
+    def _transpose(self, y: Floats) -> Floats:
+        bounds = len(self._index)
+        on_bounds = np.bincount(self._index, self._sign * y[:bounds], self._region.variables)
+        return on_bounds + self._rows.T @ y[bounds:]
+
+    def _factorise(self, hessian: Floats, stiffness: Floats) -> Floats | None:
+        """The Cholesky factor of hessian + Cᵀ · diag(stiffness) · C."""
+        bounds, size = len(self._index), self._region.variables
+        normal = (self._rows.T * stiffness[bounds:]) @ self._rows
+        if sparse.issparse(normal):
+            normal = normal.toarray(order="C")
+        normal[: len(hessian), : len(hessian)] += hessian
+        diagonal = normal.reshape(-1)[:: size + 1]
+        diagonal += np.bincount(self._index, stiffness[:bounds], size)
+        diagonal[self._fixed] += 1e12 * diagonal.max()
+        root, failed = lapack.dpotrf(normal.T, lower=1, overwrite_a=1, clean=0)
+        return None if failed else root

@@ -1,0 +1,189 @@
+"""The CVaR problem over some of the scenarios, solved as its dual LP.
+
+Scenarios left out are taken to be below α, and those summed into `assumed` to be above it. Either
+assumption can only lower max(loss - α, 0), so the optimum is a lower bound on the whole problem's.
+
+The dual (Ogryczak and Śliwiński 2011) has a row per position and a column per scenario: it picks
+each scenario's share q of the tail. The weights and α are its row duals.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from creditcvar.core.arrays import Floats, Integers
+from creditcvar.core.errors import NumericalError, UnboundedError
+from creditcvar.optimize.backend import Program, answers
+from creditcvar.optimize.certificate import least_cost, violation
+from creditcvar.optimize.problem import Problem
+from creditcvar.risk.matrix import Rows
+
+
+@dataclass(frozen=True)
+class Relaxed:
+    weights: Floats
+    threshold: float
+    """α, before margins."""
+    lower_bound: float
+    row_prices: Floats
+    """Of the region's rows."""
+    reduced_costs: Floats
+    """Of the region's variables: positive at a lower bound, negative at an upper one."""
+
+
+def solve_relaxation(
+    problem: Problem,
+    chosen: Integers,
+    assumed: Integers,
+    guess: tuple[Floats, float] | None = None,
+) -> Relaxed:
+    """The optimum over the `chosen` scenarios, checked against a bound derived outside the LP.
+
+    With a `guess` of the weights and α, the solver sets out from there, and equal scenarios share a
+    column. Without one, this is the plain LP.
+    """
+    feasible_set, tolerance = problem.feasible_set, problem.backend.tolerance
+    rows = problem.matrix.take(chosen)
+    # No share can pass 1. Any cap above that leaves the optimum alone, and the LP well scaled.
+    caps = np.minimum(problem.tail.weights[chosen], 2.0)
+    assumed_weights = problem.tail.weights[assumed]
+    cost = problem.matrix.weighted_sum(assumed, assumed_weights) - problem.margins
+    mass_left = min(max(1 - assumed_weights.sum(), 0.0), caps.sum())
+
+    first, kind = _distinct(rows) if guess else (np.arange(len(caps)),) * 2
+    kind_caps = np.bincount(kind, caps)
+    distinct = rows if len(first) == len(caps) else rows[first]
+    dual = _Dual(problem, distinct, np.minimum(kind_caps, 2.0), cost, mass_left, guess)
+    outcomes, best, best_gap = [], None, np.inf
+    for answer in answers(dual.program, problem.backend, warm=guess is not None):
+        outcomes.append(answer.status)
+        if answer.status != "OPTIMAL":
+            continue
+        point, threshold, shares, row_prices = dual.read(answer.values, answer.duals)
+        shares = shares[kind] * caps / np.maximum(kind_caps[kind], 1e-300)
+        bound, row_prices, reduced = least_cost(
+            feasible_set,
+            feasible_set.with_cost(cost + rows.T @ shares),
+            row_prices,
+            tolerance * problem.scale,
+        )
+        weights, bound = point[: feasible_set.positions], bound + feasible_set.cost_offset
+        excess = np.maximum(rows @ weights - threshold, 0)
+        value = (
+            cost @ weights
+            + mass_left * threshold
+            + caps @ excess
+            + feasible_set.trade_cost(weights)
+        )
+        gap = abs(value - bound) / problem.scale
+        gap = max(gap / max(np.abs(weights).sum(), 1), violation(feasible_set, point))
+        if gap < best_gap:
+            best, best_gap = Relaxed(weights, threshold, bound, row_prices, reduced), gap
+        if gap <= problem.backend.goal:
+            break
+    if best is not None and best_gap <= tolerance:
+        return best
+    if best is None and not feasible_set.bounded and {"INFEASIBLE", "UNBOUNDED"} & set(outcomes):
+        raise UnboundedError("CVaR falls without end under these limits: bound the weights.")
+    raise NumericalError(
+        f"{problem.backend.name.upper()} found no answer that passes its check "
+        f"(it reported {', '.join(outcomes)}). The limits can be met; try the other backend."
+    )
+
+
+def _distinct(rows: Rows) -> tuple[Integers, Integers]:
+    """One of each set of equal rows, and each row's set: small books repeat a few scenarios."""
+    probe = np.cos(np.arange(rows.shape[1]) ** 1.5)
+    _, first, kind = np.unique(rows @ probe, return_index=True, return_inverse=True)
+    return (first, kind) if len(first) < len(kind) else (np.arange(len(kind)),) * 2
+
+
+class _Dual:
+    """Columns: scenarios; rows' lower sides; rows' upper sides; bounds. Rows: variables; α."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        rows: Rows,
+        caps: Floats,
+        cost: Floats,
+        mass_left: float,
+        guess: tuple[Floats, float] | None,
+    ) -> None:
+        feasible_set = self._region = problem.feasible_set
+        self._caps, self._mass_left, self._scale = caps, mass_left, problem.scale
+        self._unit = unit = float(caps.mean()) or 1.0  # brings the columns' bounds to about 1
+        # The row duals are x and α measured from an origin, and a solver starts from duals of 0. So
+        # a guess as the origin is a warm start. Without one, a lower bound is its own row's slack.
+        has_lower = np.isfinite(feasible_set.lower)
+        if guess is None:
+            origin, self._level, by_slack = (
+                np.where(has_lower, feasible_set.lower, 0.0),
+                0.0,
+                has_lower,
+            )
+        else:
+            origin = np.clip(
+                feasible_set.completed(guess[0]), feasible_set.lower, feasible_set.upper
+            )
+            self._level, by_slack = guess[1], np.zeros_like(has_lower)
+        self._origin, floored = origin, np.flatnonzero(has_lower & ~by_slack)
+        at_origin = feasible_set.rows @ origin
+        equal = feasible_set.row_lower == feasible_set.row_upper
+        self._floors = floors = np.flatnonzero(np.isfinite(feasible_set.row_lower))
+        self._ceilings = ceilings = np.flatnonzero(np.isfinite(feasible_set.row_upper) & ~equal)
+        capped = np.flatnonzero(np.isfinite(feasible_set.upper))
+
+        scenarios = sparse.csr_array(rows) / problem.scale
+        bounds = [
+            -_unit_rows(floored, feasible_set.variables),
+            _unit_rows(capped, feasible_set.variables),
+        ]
+        limits = sparse.vstack([-feasible_set.rows[floors], feasible_set.rows[ceilings], *bounds])
+        scenarios.resize((len(caps), feasible_set.variables))
+        columns = sparse.vstack([scenarios, limits], format="csr").T.tocsr()
+        counted = np.r_[np.ones(len(caps)), np.zeros(limits.shape[0])]
+        need = -feasible_set.with_cost(cost) / (problem.scale * unit)
+        self.program = Program(
+            cost=np.r_[
+                self._level / problem.scale - scenarios @ origin,
+                at_origin[floors] - feasible_set.row_lower[floors],
+                feasible_set.row_upper[ceilings] - at_origin[ceilings],
+                origin[floored] - feasible_set.lower[floored],
+                feasible_set.upper[capped] - origin[capped],
+            ],
+            lower=np.r_[
+                np.zeros(len(caps)),
+                np.where(equal[floors], -np.inf, 0.0),
+                np.zeros(len(ceilings) + len(floored) + len(capped)),
+            ],
+            upper=np.r_[caps / unit, np.full(limits.shape[0], np.inf)],
+            rows=sparse.vstack([columns, sparse.csr_array(counted[None])], format="csr"),
+            row_lower=np.r_[need, mass_left / unit],
+            row_upper=np.r_[np.where(by_slack, np.inf, need), mass_left / unit],
+        )
+
+    def read(self, values: Floats, duals: Floats) -> tuple[Floats, float, Floats, Floats]:
+        """The point x, α, the scenarios' shares and the rows' prices, in the caller's units."""
+        feasible_set, caps = self._region, self._caps
+        point = np.clip(self._origin + duals[:-1], feasible_set.lower, feasible_set.upper) + 0.0
+        shares, floors, ceilings, _ = np.split(
+            values * self._unit, np.cumsum([len(caps), len(self._floors), len(self._ceilings)])
+        )
+        prices = np.zeros(len(feasible_set.row_lower))
+        prices[self._floors] += floors * self._scale
+        prices[self._ceilings] -= ceilings * self._scale
+
+        # The bound holds only for shares that are exactly within their caps and fill the tail.
+        shares = np.clip(shares, 0, caps)
+        shortfall = self._mass_left - shares.sum()
+        slack = caps - shares if shortfall > 0 else shares
+        if slack.sum() > 0:
+            shares += shortfall * slack / slack.sum()
+        return point, self._level - float(duals[-1]) * self._scale, shares, prices
+
+
+def _unit_rows(columns: Integers, width: int) -> sparse.csr_array:
+    count = len(columns)
+    return sparse.csr_array((np.ones(count), columns, np.arange(count + 1)), shape=(count, width))

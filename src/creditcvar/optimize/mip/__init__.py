@@ -1,0 +1,1 @@
+"""Choosing a few trades, by mixed-integer programming."""

@@ -1,0 +1,1 @@
+"""Newton steps on a smooth convex objective, within linear limits."""

@@ -1,0 +1,99 @@
+"""Damped Newton steps on a smooth convex function plus the cost of trading, within the limits.
+
+A step that overshoots has met a kink that the Hessian did not show. It is shortened, and each
+weight whose slope turned is held back for the next few steps.
+"""
+
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
+
+import numpy as np
+
+from creditcvar.core.arrays import Floats
+from creditcvar.optimize.newton.target import Hessian, newton_target
+from creditcvar.optimize.trade_space import TradeSpace
+
+_TURNED = 0.3
+"""A step is shortened until the slope along it has risen no further past 0 than this part of the
+slope that it started with."""
+_MOST_SHORTENINGS = 5
+_LEAST_DAMPING, _MOST_DAMPING = 0.01, 1e4
+_MEMORY, _HARDLY = 0.7, 0.01
+"""How much of the curvature learnt from an overshoot is kept at each step; and a move that is too
+small to learn from, as a part of the typical one."""
+
+
+class Evaluated(Protocol):
+    @property
+    def shares(self) -> Floats: ...
+    @property
+    def gradient(self) -> Floats: ...
+    @property
+    def scale(self) -> float: ...
+
+
+P = TypeVar("P", bound=Evaluated)
+
+
+class Objective(Protocol[P]):
+    def at(self, shares: Floats) -> P: ...
+    def hessian(self, point: P) -> Hessian: ...
+
+
+@dataclass(frozen=True)
+class Descent(Generic[P]):
+    point: P
+    row_prices: Floats
+    converged: bool
+    """Whether the last step promised less than the tolerance."""
+    steps: int
+
+
+def descend(
+    objective: Objective[P],
+    trades: TradeSpace,
+    point: P,
+    tolerance: float,
+    most_steps: int,
+    row_prices: Floats | None = None,
+) -> Descent[P]:
+    """`tolerance` is a decrease, over the point's scale. The start need not meet the limits."""
+    damping, learnt = 1.0, np.zeros(len(point.shares))
+    for step in range(1, most_steps + 1):
+        hessian = objective.hessian(point)
+        damped = Hessian(
+            damping * hessian.diagonal + learnt,
+            hessian.sums,
+            min(damping, 1) ** 0.5 * hessian.root,
+        )
+        allowed = trades.allows(point.shares)
+        target, row_prices = newton_target(
+            trades, point.shares, point.gradient, damped, row_prices if allowed else None
+        )
+        move, reached = target - point.shares, objective.at(target)
+        paid = trades.cost(target) - trades.cost(point.shares)
+        slope, length = float(point.gradient @ move) + paid, 1.0
+        if allowed and -slope / 2 <= tolerance * point.scale:
+            return Descent(reached, row_prices, True, step)
+        learnt *= _MEMORY
+        for _ in range(_MOST_SHORTENINGS if allowed else 0):
+            if (end_slope := float(reached.gradient @ move) + paid) <= -_TURNED * slope:
+                break
+            learnt = np.maximum(
+                learnt, _own_curvature(reached.gradient - point.gradient, length * move)
+            )
+            length *= max(slope / (slope - end_slope), 0.1)
+            reached = objective.at(point.shares + length * move)
+        if length < 1:
+            damping = min(damping / length**0.5, _MOST_DAMPING)
+        elif allowed and (damping > 1 or end_slope < _TURNED * slope):
+            damping = max(damping / 2, _LEAST_DAMPING)
+        point = reached
+    assert row_prices is not None
+    return Descent(point, row_prices, False, most_steps)
+
+
+def _own_curvature(change: Floats, move: Floats) -> Floats:
+    """How fast each weight's slope rose as it moved, ignoring those that hardly did."""
+    typical = move @ move / np.abs(move).sum()
+    return np.maximum(change * move, 0) / (move**2 + (_HARDLY * typical) ** 2)

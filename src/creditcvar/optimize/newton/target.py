@@ -1,0 +1,140 @@
+"""Where a quadratic model of the objective is least, within the limits. PIQP solves for it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import piqp
+from scipy import sparse
+
+from creditcvar.core.arrays import Flags, Floats
+from creditcvar.core.errors import NumericalError
+from creditcvar.optimize.trade_space import TradeSpace
+
+_WORKING_VARIABLES = 3000
+"""How many of the least settled variables a large program starts with."""
+_DUST = 1e-11
+"""Of the budget: an interior-point answer is moved onto its bounds by no more than this in all."""
+
+
+@dataclass(frozen=True)
+class Hessian:
+    """The Hessian is diag(`diagonal`) + BᵀB, where B = `root` · `sums` has only a few rows."""
+
+    diagonal: Floats
+    sums: sparse.csr_array
+    root: Floats
+
+    def times(self, move: Floats) -> Floats:
+        return self.diagonal * move + self.sums.T @ (self.root.T @ (self.root @ (self.sums @ move)))
+
+
+def newton_target(
+    trades: TradeSpace,
+    weights: Floats,
+    gradient: Floats,
+    hessian: Hessian,
+    row_prices: Floats | None = None,
+) -> tuple[Floats, Floats]:
+    """The least of the quadratic model within the limits, and the rows' prices there.
+
+    Given prices near those, the variables that they hold firmly to a bound are left out at first.
+    """
+    feasible_set, x = trades.feasible_set, trades.variables(weights)
+    free = feasible_set.lower < feasible_set.upper
+    if not free.any():
+        return trades.weights(feasible_set.lower), np.zeros(len(feasible_set.row_lower))
+    if row_prices is not None and free.sum() > 2 * _WORKING_VARIABLES:
+        pull = _pull(trades, x, gradient, row_prices)
+        free &= pull >= min(np.partition(pull[free], -_WORKING_VARIABLES)[-_WORKING_VARIABLES], 0)
+    else:
+        x = np.clip(x, feasible_set.lower, feasible_set.upper)
+    while True:
+        found, row_prices = _solve(trades, weights, gradient, hessian, x, free)
+        target = trades.weights(found)
+        pull = _pull(trades, found, gradient + hessian.times(target - weights), row_prices)
+        missed = ~free & (feasible_set.lower < feasible_set.upper) & (pull > 0)
+        if not missed.any():
+            return target, row_prices
+        count = min(2 * missed.sum() + _WORKING_VARIABLES // 4, (~free).sum())
+        free |= pull >= np.partition(pull[~free], -count)[-count]
+        free &= feasible_set.lower < feasible_set.upper
+
+
+def _pull(trades: TradeSpace, x: Floats, gradient: Floats, row_prices: Floats) -> Floats:
+    """How much each variable wants to leave its bound; infinite for one that is on none."""
+    feasible_set = trades.feasible_set
+    reduced = trades.slope(gradient) - feasible_set.rows.T @ row_prices
+    at_lower, at_upper = x <= feasible_set.lower + 1e-7, x >= feasible_set.upper - 1e-7
+    return np.where(at_lower, -reduced, np.where(at_upper, reduced, np.inf))
+
+
+def _solve(
+    trades: TradeSpace, weights: Floats, gradient: Floats, hessian: Hessian, x: Floats, free: Flags
+) -> tuple[Floats, Floats]:
+    """Variables: the free trades; the move's `sums`; and `root` times those."""
+    feasible_set, unit, columns = trades.feasible_set, trades.unit, np.flatnonzero(free)
+    position, held = trades.position[columns], np.where(free, 0.0, x)
+    price_unit = float(np.abs(gradient).mean()) or 1.0
+    offset = (trades.reference - weights) / unit
+    offset += np.bincount(trades.position, trades.sign * held, len(weights))
+    # A position is never both bought and sold, so the square of its move splits in two.
+    diagonal = hessian.diagonal * unit / price_unit
+    cost = trades.per_variable(gradient / price_unit + diagonal * offset)
+    cost = (cost + feasible_set.cost / price_unit)[columns]
+
+    size = (
+        np.maximum(abs(hessian.sums).max(axis=1).toarray().ravel(), 1e-100)
+        if hessian.root.size
+        else np.ones(0)
+    )
+    sums = sparse.csr_array(hessian.sums / size[:, None])
+    root = hessian.root * size * np.sqrt(unit / price_unit)
+    rows, used = feasible_set.rows[:, columns], feasible_set.rows @ held
+    extra = sum(root.shape)
+    rows.resize((rows.shape[0], len(columns) + extra))
+    links = sparse.block_array(
+        [
+            [sums[:, position] * trades.sign[columns], -sparse.eye_array(len(size)), None],
+            [None, sparse.csr_array(root), -sparse.eye_array(len(root))],
+        ]
+    )
+    equal = feasible_set.row_lower == feasible_set.row_upper
+    limited = ~equal & (np.isfinite(feasible_set.row_lower) | np.isfinite(feasible_set.row_upper))
+    solver = piqp.SparseSolver()
+    solver.settings.eps_abs, solver.settings.eps_rel = 1e-9, 1e-12
+    solver.settings.eps_duality_gap_abs, solver.settings.eps_duality_gap_rel = 1e-9, 1e-11
+    solver.setup(
+        P=sparse.csc_matrix(
+            sparse.diags(np.r_[diagonal[position], np.zeros(len(size)), np.ones(len(root))])
+        ),
+        c=np.r_[cost, np.zeros(extra)],
+        A=sparse.csc_matrix(sparse.vstack([rows[equal], links])),
+        b=np.r_[(feasible_set.row_lower - used)[equal], -(sums @ offset), np.zeros(len(root))],
+        G=sparse.csc_matrix(rows[limited]),
+        h_l=(feasible_set.row_lower - used)[limited],
+        h_u=(feasible_set.row_upper - used)[limited],
+        x_l=np.r_[feasible_set.lower[columns], np.full(extra, -np.inf)],
+        x_u=np.r_[feasible_set.upper[columns], np.full(extra, np.inf)],
+    )
+    status, result = solver.solve(), solver.result
+    held[columns] = result.x[: len(columns)]
+    found = _on_bounds(trades, held)
+    if not trades.allows(trades.weights(found)):
+        raise NumericalError(f"PIQP found no step within the limits ({status.name}).")
+    prices = np.zeros(len(equal))
+    prices[equal], prices[limited] = -result.y[: equal.sum()], result.z_l - result.z_u
+    use = feasible_set.rows @ found
+    slack = np.minimum(use - feasible_set.row_lower, feasible_set.row_upper - use) * unit > 1e-7
+    return found, np.where(slack, 0.0, prices * price_unit)
+
+
+def _on_bounds(trades: TradeSpace, x: Floats) -> Floats:
+    feasible_set = trades.feasible_set
+    x = np.clip(x, feasible_set.lower, feasible_set.upper)
+    nearest = np.where(
+        x - feasible_set.lower < feasible_set.upper - x, feasible_set.lower, feasible_set.upper
+    )
+    distance = np.abs(x - nearest) * trades.unit
+    close = np.sort(distance[distance < _DUST])
+    largest = close[np.cumsum(close) <= _DUST].max(initial=0.0)
+    return np.where(distance <= largest, nearest, x)

@@ -1,0 +1,120 @@
+"""The limits with buys and sells as variables, which leaves only a few rows however many positions.
+
+`FeasibleSet` spends a row per position on turnover, which suits an LP over scenarios and nothing larger.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from creditcvar.core.arrays import Floats, Integers
+from creditcvar.core.errors import InfeasibleError
+from creditcvar.optimize.feasible_set import FeasibleSet, feasible_set_of, frictions, less_in_row
+from creditcvar.optimize.limits import Limits
+from creditcvar.optimize.problem import Duals
+
+_ROUNDING = 1e-9
+"""How far a limit may be passed, as a share of its largest coefficient."""
+
+
+@dataclass(frozen=True)
+class TradeSpace:
+    """Weights are `reference` + Σ sign · x · unit, over the variables x of each position.
+
+    `feasible_set` is in x, whose unit is the mean weight. Its rows are the budget and the named limits.
+    """
+
+    reference: Floats
+    position: Integers
+    sign: Floats
+    unit: float
+    feasible_set: FeasibleSet
+    bounds: tuple[Floats, Floats]
+    """On the weights, as stated."""
+    costs: tuple[Floats, Floats]
+    """Of buying and of selling a unit of each position."""
+    net_row: int | None
+
+    @classmethod
+    def of(cls, limits: Limits, count: int, net_row: str | None = None) -> "TradeSpace":
+        """For limits with a budget, and no weight below 0. `net_row` is as for `feasible_set_of`."""
+        plain = feasible_set_of(replace(limits, turnover=None, trade_cost=None), range(count))
+        assert plain.budget is not None and plain.lower.min() >= 0
+        lower, upper = plain.lower, np.minimum(plain.upper, plain.budget)
+        if (lower > upper).any():
+            raise InfeasibleError("A position's lower bound is more than the budget.")
+        start, buy, sell = frictions(limits, range(count))
+        reference, turnover = np.zeros(count) if start is None else start, limits.turnover
+        low = np.r_[lower - reference, reference - upper].clip(0)
+        high = np.r_[upper - reference, reference - lower].clip(0)
+        kept = np.flatnonzero(high > 0) if high.any() else np.arange(1)  # solvers need a variable
+        position, sign, unit = kept % count, np.where(kept < count, 1.0, -1.0), plain.budget / count
+
+        rows, used = plain.rows[:, position] * sign, plain.rows @ reference
+        sides = np.array([plain.row_lower - used, plain.row_upper - used, plain.row_unit * unit])
+        named, cost = dict(plain.named_rows), np.r_[buy, sell][kept]
+        if net_row and cost.any():
+            rows = less_in_row(rows, named[net_row], cost / plain.row_unit[named[net_row]])
+        if turnover:
+            rows = sparse.vstack([rows, sparse.csr_array(np.full((1, len(kept)), 0.5))])
+            sides = np.c_[sides, [-np.inf, turnover.maximum, unit]]
+            named[turnover.name] = len(used)
+        low, high, (least, most, row_unit) = low[kept] / unit, high[kept] / unit, sides / unit
+        rest = row_unit, named, None, len(used) if turnover else None, cost
+        feasible_set = FeasibleSet(len(kept), low, high, sparse.csr_array(rows), least, most, *rest)
+        bounds, net = (plain.lower, plain.upper), named[net_row] if net_row else None
+        return cls(reference, position, sign, unit, feasible_set, bounds, (buy, sell), net)
+
+    def weights(self, x: Floats) -> Floats:
+        moves = np.bincount(self.position, self.sign * x, len(self.reference))
+        return np.clip(self.reference + self.unit * moves, *self.bounds)
+
+    def variables(self, weights: Floats) -> Floats:
+        """The least trades that lead to these weights."""
+        return np.maximum(self.sign * (weights - self.reference)[self.position], 0) / self.unit
+
+    def per_variable(self, per_position: Floats) -> Floats:
+        return self.sign * per_position[self.position]
+
+    def slope(self, gradient: Floats) -> Floats:
+        """Per variable: an objective's, with the cost of trading."""
+        return self.per_variable(gradient) + self.feasible_set.cost
+
+    def cost(self, weights: Floats) -> float:
+        change, (buy, sell) = weights - self.reference, self.costs
+        return float(buy @ change.clip(0) - sell @ change.clip(None, 0))
+
+    def allows(self, weights: Floats) -> bool:
+        """By arithmetic on the weights alone."""
+        use, feasible_set = self.feasible_set.rows @ self.variables(weights), self.feasible_set
+        excess = np.r_[feasible_set.row_lower - use, use - feasible_set.row_upper].max() * self.unit
+        outside = np.r_[self.bounds[0] - weights, weights - self.bounds[1]].max()
+        return bool(max(excess, outside) <= _ROUNDING)
+
+    def with_minimum(self, name: str, coefficients: Floats, minimum: float) -> "TradeSpace":
+        """`coefficients` are the named row's."""
+        moved = (minimum - coefficients @ self.reference) / self.unit
+        return replace(self, feasible_set=self.feasible_set.with_row_minimum(name, moved))
+
+    def prices(self, weights: Floats, gradient: Floats, row_prices: Floats) -> Duals:
+        """`gradient` is the objective's at `weights`, which are optimal with these row prices."""
+        feasible_set, (lower, upper) = self.feasible_set, self.bounds
+        reduced = np.zeros((2, len(weights)))
+        side = (self.sign < 0).astype(int)
+        reduced[side, self.position] = self.slope(gradient) - feasible_set.rows.T @ row_prices
+        # The cost of one unit more: a buy at or above the reference, and a smaller sale below it.
+        named, turnover = row_prices / feasible_set.row_unit, feasible_set.turnover_row
+        friction = 0.0 if turnover is None else -row_prices[turnover] / 2
+        worth = 1.0 if self.net_row is None else 1 + named[self.net_row]
+        buy, sell = (friction + worth * cost for cost in self.costs)
+        can_buy = np.bincount(self.position, self.sign > 0, len(weights)) > 0
+        bare = np.where(can_buy, reduced[0] - buy, sell - reduced[1])
+        tolerance = 1e-6 * self.unit
+        rising = bare + np.where(weights >= self.reference - tolerance, buy, -sell)
+        falling = bare + np.where(weights > self.reference + tolerance, buy, -sell)
+        return Duals(
+            {name: float(named[row]) for name, row in feasible_set.named_rows.items()},
+            lower=np.where(weights <= lower + tolerance, rising.clip(0), 0.0),
+            upper=np.where(weights >= upper - tolerance, falling.clip(None, 0), 0.0),
+        )

@@ -1,0 +1,1 @@
+"""What serves only to reproduce Gotoh, Takano, Yamamoto and Wada (2011)."""

@@ -1,0 +1,1 @@
+"""A lending policy's limits, their constraints on a portfolio, and their conflicts."""

@@ -1,0 +1,1 @@
+"""Facilities, risk entities and positions, with their valuation and regulatory capital."""

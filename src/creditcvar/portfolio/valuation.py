@@ -1,0 +1,40 @@
+"""What a loan loses when its rating moves, as in CreditMetrics (J.P. Morgan 1997)."""
+
+import math
+
+import numpy as np
+
+from creditcvar.core.arrays import Floats
+from creditcvar.core.errors import InputError
+from creditcvar.portfolio.book import Book
+
+_SAME_DAY = 1e-9
+"""In years: a payment due this soon after the horizon falls within the year."""
+
+
+def loan_values(years_left: Floats, coupon: Floats, tenors: Floats, zero_rates: Floats) -> Floats:
+    """Per unit, at the horizon: loans x grades. Coupons are yearly, counted back from maturity."""
+    values = np.zeros((len(years_left), len(zero_rates)))
+    for back in range(max(math.ceil(years_left.max()), 1)):
+        due = np.flatnonzero(years_left - back > _SAME_DAY)
+        years, payment = years_left[due] - back, coupon[due] + (back == 0)
+        for grade, curve in enumerate(zero_rates):
+            values[due, grade] += payment * (1 + np.interp(years, tenors, curve)) ** -years
+    return values
+
+
+def migration_losses(book: Book) -> Floats:
+    """Per unit lent: obligors x grades, best first. An upgrade's is negative."""
+    migration, loans = book.migration, book.loans
+    if migration is None:
+        return np.empty((len(book.obligors), 0))
+    if loans is None or loans.maturity is None:
+        raise InputError("A book with migration needs its loans' maturities: use load_book.")
+    grade, years_left = migration.grade[loans.obligor], np.maximum(loans.maturity - 1, 0)
+    coupon = np.full(len(grade), np.nan) if loans.coupon is None else loans.coupon.copy()
+    for own, curve in enumerate(migration.zero_rates):
+        lacking = np.isnan(coupon) & (grade == own)
+        coupon[lacking] = np.interp(years_left[lacking], migration.tenors, curve)
+    values = loan_values(years_left, coupon, migration.tenors, migration.zero_rates)
+    losses = values[np.arange(len(grade)), grade, None] - values
+    return np.column_stack([loans.mean(column) for column in losses.T])

@@ -1,0 +1,131 @@
+"""The kinds of chart. Values are in the unit shown to the reader."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from creditcvar.core.arrays import Floats
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY = COLOURS = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+)
+GREY, PALE_GREY = "#555555", "#AAB2BB"
+MARKERS = ("o", "s", "^", "D", "v")
+"""Fewer than the colours, so that the pairs do not repeat together."""
+SHADES = ("#FFFFFF", "#EFF5FB", "#D6E6F4", "#B5D3EA", "#8BBDDF", "#5FA4D2", "#2B72B2", "#0B4688")
+FIRST_DARK_SHADE = 6
+
+Line = Literal["solid", "dashed", "dotted", "none"]
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str
+    suffix: str = ""
+    log: bool = False
+    include: Sequence[float] | Floats = ()
+    """Values that the axis must reach, whatever is drawn."""
+
+
+@dataclass(frozen=True)
+class Series:
+    """Points, joined or not. A point with a NaN is left out, and breaks the line."""
+
+    label: str
+    x: Floats
+    y: Floats
+    colour: str = BLUE
+    line: Line = "solid"
+    marker: str = ""
+    x_error: Floats | None = None
+    y_error: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Level:
+    """A horizontal reference line."""
+
+    label: str
+    y: float
+    colour: str = GREY
+    line: Line = "dotted"
+
+
+@dataclass(frozen=True)
+class Plot:
+    title: str
+    x: Axis
+    y: Axis
+    series: Sequence[Series]
+    levels: Sequence[Level] = ()
+    names: Sequence[str] = ()
+    """A name for each point of the first series, listed beside the plot."""
+
+
+@dataclass(frozen=True)
+class BarSet:
+    label: str
+    values: Floats
+    colour: str
+    errors: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Bars:
+    """Horizontal bars: in each category, one from each set."""
+
+    title: str
+    axis: Axis
+    categories: Sequence[str]
+    sets: Sequence[BarSet]
+
+
+@dataclass(frozen=True)
+class HeatMap:
+    title: str
+    note: str
+    rows: Sequence[str]
+    columns: Sequence[str]
+    cells: Sequence[str]
+    """Row after row: "mean (std)", a mean alone, or a dash for an empty group."""
+    shades: Sequence[int]
+    """For each cell, an index into SHADES."""
+    darkest: str
+    """The value that the darkest shade stands for, with its unit."""
+
+
+Panel = Plot | Bars | HeatMap
+
+
+@dataclass(frozen=True)
+class Key:
+    """An entry of a legend. With neither line nor marker, it stands for a bar."""
+
+    label: str
+    colour: str
+    line: Line = "none"
+    marker: str = ""
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    note: str
+    panels: Sequence[Panel]
+
+    @property
+    def legend(self) -> list[Key]:
+        keys = []
+        for panel in self.panels:
+            if isinstance(panel, Plot):
+                keys += [Key(s.label, s.colour, s.line, s.marker) for s in panel.series]
+                keys += [Key(level.label, level.colour, level.line) for level in panel.levels]
+            elif isinstance(panel, Bars):
+                keys += [Key(bars.label, bars.colour) for bars in panel.sets]
+        return [key for key in dict.fromkeys(keys) if key.label]

@@ -1,0 +1,168 @@
+"""The headline policy's limits, and what each costs, in plain words."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from creditcvar.report.page.table import Table, of_book
+from creditcvar.report.results import Results
+from creditcvar.report.selection import (
+    current_name,
+    headline_rows,
+    headline_summary,
+    sector_name,
+)
+from creditcvar.report.words import (
+    MISSING,
+    NOISE,
+    decimal,
+    exact,
+    exact_percent,
+    percent,
+    places_for,
+    sentence_case,
+)
+from creditcvar.results.declaration import is_multiple
+
+_SUBJECTS = {
+    "min_margin": "margin",
+    "max_obligor_share": "lending to any one obligor",
+    "max_expected_loss": "expected loss",
+    "max_turnover": "turnover (lending moved)",
+    "max_cvar": "CVaR",
+    "max_rwa": "risk-weighted assets",
+    "max_trades": "the number of trades",
+    "min_trade": "each trade",
+    "position_range.min": "each position",
+    "position_range.max": "each position",
+}
+_WHOLE_UNITS = {"max_trades": "", "min_trade": " in money"}
+_BASIS_POINT = 1e-4
+_STEP_FROM_ZERO = 0.01
+
+
+def binding(results: Results) -> Table:
+    """The limits that hold the result back, with the gain from easing each a little."""
+    summary = headline_summary(results)
+    rows = [limit for limit in _limits(results) if limit.binds]
+    return Table(
+        "Each figure is estimated from the limit’s shadow price, for a step in that limit alone. "
+        "The gain is less where another limit then takes over",
+        ["Limit", "What it costs"],
+        [[_label(results, limit), _cost(limit, summary)] for limit in rows],
+        text_columns=2,
+    )
+
+
+def every(results: Results) -> Table:
+    return Table(
+        "Mostly in % of the book, or × the current position. A limit on every position shows "
+        "the one closest to it",
+        ["Limit", sentence_case(current_name(results)), "Recommended", "Binds"],
+        [
+            [
+                _label(results, limit),
+                _use(limit, limit.current_use),
+                _use(limit, limit.use),
+                "yes" if limit.binds else "no",
+            ]
+            for limit in _limits(results)
+        ],
+    )
+
+
+def broken_by_current(results: Results) -> list[str]:
+    return [
+        f"{_rule(results, limit)} (it is {_measured(limit, limit.current_use)})"
+        for limit in _limits(results)
+        if _breaks(limit, limit.current_use)
+    ]
+
+
+def cvar_cap(results: Results) -> float | None:
+    return next((limit.bound for limit in _limits(results) if limit.limit == "max_cvar"), None)
+
+
+def _limits(results: Results) -> list[Any]:
+    return list(headline_rows(results, "limits").itertuples())
+
+
+def _breaks(limit: Any, use: float) -> bool:
+    if pd.isna(use):
+        return False
+    excess = use - limit.bound if limit.side == "max" else limit.bound - use
+    # Wider than the first-order solver's tolerance, and far below what the page shows.
+    return bool(excess > max(1e-5 * abs(limit.bound), 1e-7))
+
+
+def _label(results: Results, limit: Any) -> str:
+    return f"{sentence_case(_rule(results, limit))}\n{limit.limit}"
+
+
+def _rule(results: Results, limit: Any) -> str:
+    if limit.limit == "max_sector_share":
+        subject = f"lending to {sector_name(results, limit.selection)}"
+    elif limit.limit.startswith("ranges"):
+        subject = f"each position in “{limit.selection}”"
+    else:
+        subject = _SUBJECTS.get(limit.limit, f"lending to “{limit.selection}”")
+    side = "at most" if limit.side == "max" else "at least"
+    unit = " its current size" if is_multiple(limit.limit) else " of the book"
+    unit = _WHOLE_UNITS.get(limit.limit, unit)
+    return f"{subject} {side} {_setting(limit, limit.bound)}{unit}"
+
+
+def _setting(limit: Any, value: float) -> str:
+    if limit.limit in _WHOLE_UNITS:
+        return f"{value:,.10g}"
+    return f"{exact(value)}×" if is_multiple(limit.limit) else exact_percent(value)
+
+
+def _measured(limit: Any, use: float) -> str:
+    if pd.isna(use):
+        return MISSING
+    if limit.limit in _WHOLE_UNITS:
+        return _setting(limit, round(use, 2))
+    return f"{decimal(use, 2)}×" if is_multiple(limit.limit) else percent(use)
+
+
+def _use(limit: Any, use: float) -> str:
+    return _measured(limit, use) + ("\nbreaks the limit" if _breaks(limit, use) else "")
+
+
+def _cost(limit: Any, summary: pd.Series) -> str:
+    if limit.limit in _WHOLE_UNITS:
+        lost = 1 - summary["gain_kept"]
+        return (
+            MISSING
+            if pd.isna(lost)
+            else f"Whole decisions give up {max(lost, 0):.0%} of the gain in all."
+        )
+    step = _step(limit.bound) * (1 if limit.side == "max" else -1)
+    # The optimum is convex in the bound, so its slope overstates a gain and understates a loss.
+    verb, extent = "Easing", "up to"
+    if limit.bound == 0 and limit.side == "min" and limit.limit != "min_margin":
+        # Lending cannot go below zero.
+        step, verb, extent = _STEP_FROM_ZERO, "Tightening", "at least"
+    effect = limit.shadow_price * step
+    objective = "net margin" if summary["objective"] == "max_margin" else "CVaR"
+    change = f"{verb} it to {_setting(limit, limit.bound + step)}"
+    if pd.isna(effect) or abs(effect) < NOISE:
+        return f"{change} would leave {objective} about the same."
+    places = places_for(100 * effect, 2)
+    text = (
+        f"{change} would {'raise' if effect > 0 else 'lower'} {objective} by {extent} "
+        f"{of_book(abs(effect), summary['exposure'], places)}."
+    )
+    if pd.isna(limit.shadow_price_std):
+        return text
+    spread = percent(abs(limit.shadow_price_std * step), places)
+    return f"{text}\nStandard deviation over the seeds: {spread} of the book"
+
+
+def _step(bound: float) -> float:
+    """A round step of at most a tenth of the bound, since a shadow price is only a slope."""
+    if abs(bound) < NOISE:
+        return _BASIS_POINT
+    return 10.0 ** math.floor(math.log10(abs(bound) / 10) + 1e-9)

@@ -1,0 +1,95 @@
+"""Filling the templates and writing the page."""
+
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
+
+from creditcvar.io.stored.atomic import replacing
+from creditcvar.report import provenance, words
+from creditcvar.report.charts import books, factors, models, paper, shapes
+from creditcvar.report.charts import trades as trade_charts
+from creditcvar.report.page import (
+    answer,
+    evidence,
+    geometry,
+    limits,
+    migration,
+    positions,
+    returns,
+    today,
+    trades,
+)
+from creditcvar.report.page.embedded_font import font_face
+from creditcvar.report.page.picker import picker
+from creditcvar.report.results import Results
+from creditcvar.report.selection import (
+    current_name,
+    has_exposures,
+    has_rows,
+    headline_rows,
+    headline_summary,
+)
+
+
+def write_page(results: Results, path: str | Path) -> None:
+    """Write the report as one HTML file that needs nothing else."""
+    _write("body.html", "Lending allocation by CVaR", results, path)
+
+
+def write_risk_page(results: Results, path: str | Path) -> None:
+    _write("today.html", "The risk of today’s book", today.as_report(results), path)
+
+
+def _write(template: str, title: str, results: Results, path: str | Path) -> None:
+    templates, synthetic = _templates(), provenance.synthetic_input(results)
+    body = templates.get_template(template).render(
+        title=title,
+        results=results,
+        synthetic=synthetic,
+        manifest=results.manifest,
+        summary=headline_summary(results),
+        current=current_name(results),
+        has_exposures=has_exposures(results),
+        worst_years=f"the worst {words.exact_percent(1 - results.confidence)} of years",
+        has=lambda table: has_rows(results, table),
+        headline_count=lambda table: len(headline_rows(results, table)),
+    )
+    page = templates.get_template("page.html").render(
+        title=title, body=body, font=font_face(body), synthetic=synthetic
+    )
+    with replacing(path) as draft:
+        draft.write_text(page, encoding="utf-8")
+
+
+def _templates() -> Environment:
+    templates = Environment(
+        loader=PackageLoader("creditcvar.report.page"),
+        autoescape=select_autoescape(),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    # Labels stay as they are, so that the embedded font is sure to cover them.
+    templates.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":")}
+    templates.globals.update(
+        answer=answer,
+        books=books,
+        evidence=evidence,
+        migration=migration,
+        factors=factors,
+        geometry=geometry,
+        limits=limits,
+        models=models,
+        paper=paper,
+        picker=picker,
+        positions=positions,
+        provenance=provenance,
+        shapes=shapes,
+        returns=returns,
+        today=today,
+        trades=trades,
+        trade_charts=trade_charts,
+        words=words,
+    )
+    templates.tests["plot"] = lambda panel: isinstance(panel, shapes.Plot)
+    return templates

@@ -1,0 +1,77 @@
+"""What today's book earns on its capital, and which names fall short."""
+
+from typing import Any
+
+import pandas as pd
+
+from creditcvar.report.page.table import Table, amount, amounts_in, of_book
+from creditcvar.report.results import Results
+from creditcvar.report.selection import headline_rows, headline_summary, sector_name
+from creditcvar.report.words import counted, exact_percent, percent
+
+_MOST_OBLIGORS, _MOST_GROUPS = 15, 25
+_HEADERS = ["Lending", "On economic capital", "On regulatory capital", "Shortfall"]
+
+
+def are_shown(results: Results) -> bool:
+    row = headline_summary(results)
+    return bool(pd.notna(row.get("current_rwa")) and row["current_margin"])
+
+
+def hurdle(results: Results) -> str:
+    return exact_percent(results.manifest["study"]["capital"]["hurdle"])
+
+
+def lead(results: Results) -> str:
+    obligors, exposure = headline_rows(results, "obligors"), headline_summary(results)["exposure"]
+    if (short := obligors[obligors["shortfall"] > 0]).empty:
+        return f"Every obligor earns at least {hurdle(results)} on its capital."
+    return (
+        f"Of {counted(len(obligors), 'obligor')}, {len(short):,} earn less than {hurdle(results)} "
+        f"on the larger of their economic and regulatory capital. They have "
+        f"{percent(short['current_share'].sum(), 1)} of the lending, and fall short by "
+        f"{of_book(short['shortfall'].sum(), exposure)} a year."
+    )
+
+
+def worst_obligors(results: Results) -> Table:
+    obligors, exposure = headline_rows(results, "obligors"), headline_summary(results)["exposure"]
+    worst = obligors[obligors["shortfall"] > 0].nlargest(_MOST_OBLIGORS, "shortfall")
+    return Table(
+        f"Returns of the obligors that fall furthest short. Amounts are in {amounts_in(exposure)}",
+        ["Obligor", *_HEADERS],
+        [
+            [
+                f"{one.obligor} ({sector_name(results, one.sector)}, {one.rating})",
+                *_cells(one, exposure),
+            ]
+            for one in worst.itertuples()
+        ],
+    )
+
+
+def by(results: Results, noun: str) -> Table:
+    rows, exposure = headline_rows(results, "returns"), headline_summary(results)["exposure"]
+    rows = rows[rows["by"] == noun]
+    shown = rows.nlargest(_MOST_GROUPS, "current_share").sort_values("return_on_economic_capital")
+    return Table(
+        f"Returns by {noun}, lowest first"
+        + f", for the {len(shown)} largest" * (len(shown) < len(rows)),
+        [noun.capitalize(), *_HEADERS],
+        [
+            [
+                sector_name(results, one.name) if noun == "sector" else one.name,
+                *_cells(one, exposure),
+            ]
+            for one in shown.itertuples()
+        ],
+    )
+
+
+def _cells(row: Any, exposure: float) -> list[str]:
+    return [
+        amount(row.current_share, exposure),
+        percent(row.return_on_economic_capital, 1),
+        percent(row.return_on_regulatory_capital, 1),
+        amount(row.shortfall, exposure),
+    ]

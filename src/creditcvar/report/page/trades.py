@@ -1,0 +1,105 @@
+"""The headline case's trades, and the deals."""
+
+import pandas as pd
+
+from creditcvar.policy.policy import WHOLE_LIMITS
+from creditcvar.report.page.table import Table, amount, amounts_in, of_book
+from creditcvar.report.results import Results
+from creditcvar.report.selection import Z_95, headline_rows, headline_summary, sector_name
+from creditcvar.report.words import counted, percent
+
+_MOST_TRADES, _MOST_IN_A_SHORT_LIST, _MOST_DEALS = 25, 60, 40
+
+
+def are_whole(results: Results) -> bool:
+    return bool(headline_rows(results, "limits")["limit"].isin(WHOLE_LIMITS).any())
+
+
+def in_words(results: Results) -> str:
+    """What the recommendation takes, and what it does to capital."""
+    row, trades = headline_summary(results), headline_rows(results, "trades")
+    if trades.empty:
+        return "It makes no trade."
+    sales, exposure = int((trades["change_share"] < 0).sum()), row["exposure"]
+    text = (
+        f"It takes {counted(len(trades), 'trade')}: {counted(sales, 'sale')} and "
+        f"{counted(len(trades) - sales, 'purchase')}, of {of_book(row['turnover'], exposure, 1)} "
+        "each way. "
+    )
+    if row["trade_cost"]:
+        text += f"They cost {of_book(row['trade_cost'], exposure)}, which the figures above count."
+    else:
+        text += "No cost of trading is counted."
+    if pd.notna(row["rwa"]):
+        text += (
+            f" Risk-weighted assets go from {percent(row['current_rwa'], 1)} to "
+            f"{percent(row['rwa'], 1)} of the book."
+        )
+    if pd.notna(row["gain_kept"]):
+        text += f" This list keeps {row['gain_kept']:.0%} of what any number of trades could gain."
+    return text
+
+
+def largest(results: Results) -> Table:
+    row, trades = headline_summary(results), headline_rows(results, "trades")
+    short = are_whole(results) and len(trades) <= _MOST_IN_A_SHORT_LIST
+    shown, exposure = trades if short else trades.head(_MOST_TRADES), row["exposure"]
+    columns = {"Cost": "cost_share", "CVaR": "cvar_change", "Net margin": "net_margin_change"}
+    columns |= {"RWA": "rwa_change"} if pd.notna(row["rwa"]) else {}
+
+    def effects(values: pd.Series) -> list[str]:
+        return [amount(values[c], exposure, signed=c != "cost_share") for c in columns.values()]
+
+    rows = [
+        [
+            "Buy" if trade["change_share"] > 0 else "Sell",
+            _position(results, trade),
+            amount(abs(trade["change_share"]), exposure),
+            *effects(trade),
+        ]
+        for _, trade in shown.iterrows()
+    ]
+    rows.append(
+        ["All", counted(len(trades), "trade"), "", *effects(trades[[*columns.values()]].sum())]
+    )
+    which = (
+        "Largest effect first" if len(shown) == len(trades) else f"The {len(shown)} of most effect"
+    )
+    return Table(
+        f"{which}, in {amounts_in(exposure)}. Each effect counts the trade’s cost",
+        ["Trade", "Position", "Amount", *columns],
+        rows,
+        text_columns=2,
+        marked=len(rows) - 1,
+    )
+
+
+def _position(results: Results, row: pd.Series) -> str:
+    group = f"{sector_name(results, row['sector'])}, {row['rating']}"
+    return f"{row['obligor']} ({group})" if "obligor" in row else group
+
+
+def deals(results: Results) -> Table:
+    rows, exposure = headline_rows(results, "deals"), headline_summary(results)["exposure"]
+    shown = rows.nlargest(_MOST_DEALS, "amount")
+    return Table(
+        f"{'All' if len(shown) == len(rows) else f'The largest {len(shown)} of'} "
+        f"{counted(len(rows), 'deal')}, in money. ± is a 95% interval",
+        ["Deal", "Verdict", "Amount", "Added CVaR", "Capital", "Margin", "Break-even"],
+        [
+            [
+                f"{deal.obligor}\n{'existing' if deal.existing else 'new'}; "
+                f"{sector_name(results, deal.sector)}, {deal.rating}",
+                ("Clears" if deal.clears else "Falls short")
+                + (f"\nbreaks {deal.breaks}" if deal.breaks else ""),
+                amount(deal.amount / exposure, exposure),
+                f"{amount(deal.incremental_cvar / exposure, exposure)}\n"
+                f"± {amount(Z_95 * deal.incremental_cvar_se / exposure, exposure)}",
+                amount(deal.capital / exposure, exposure),
+                percent(deal.margin, 2),
+                percent(deal.break_even_margin, 2),
+            ]
+            for deal in shown.itertuples()
+        ],
+        text_columns=2,
+    )

@@ -1,0 +1,259 @@
+"""The tables as an Excel workbook, behind a sheet that explains them."""
+
+import math
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+from pandas.api.types import is_numeric_dtype
+from xlsxwriter import Workbook
+from xlsxwriter.format import Format
+from xlsxwriter.worksheet import Worksheet
+
+from creditcvar.core.case import CASE
+from creditcvar.io.stored.atomic import replacing
+from creditcvar.report import provenance
+from creditcvar.report.results import Results
+from creditcvar.report.selection import has_exposures, sector_name
+from creditcvar.report.words import MADE_UP, case_name, exact_percent
+from creditcvar.results import declaration as glossary
+
+SHEET_ROWS = 1_048_575
+"""Excel's limit, less the header."""
+
+_HEADER = {"bold": True, "font_color": "white", "bg_color": "#0B4688", "valign": "top"}
+_TEXT_WIDTH = 110
+_LINE_HEIGHT = 16
+_KEYS = {*CASE, "sector", "sector_name", "rating", "obligor"}
+_MOST_FROZEN_WIDTH = 80
+_MOST_POSITIONS, _FEWEST_POSITIONS = 10_000, 500
+_SIZES = {
+    "changes": ("change_share",),
+    "trades": ("cvar_change",),
+    "allocations": ("share_mean",),
+    "contributions": ("current", "recommended"),
+    "obligors": ("current_contribution", "recommended_contribution"),
+    "frontier_allocations": ("share",),
+}
+
+
+class _Sheet(NamedTuple):
+    name: str
+    table: str
+    rows: pd.DataFrame
+    content: str
+
+
+def write_workbook(results: Results, path: str | Path) -> None:
+    sheets = _sheets(results)
+    # Rows go to disk as they are written, so that memory does not grow with the study.
+    with replacing(path) as draft, Workbook(draft, {"constant_memory": True}) as book:
+        book.use_zip64()
+        # A fixed date, so that the same results give the same bytes.
+        book.set_properties({"title": "creditcvar results", "created": datetime(2000, 1, 1)})
+        writer = _Writer(book, synthetic=provenance.synthetic_input(results))
+        writer.read_me(results, sheets)
+        for sheet in sheets:
+            writer.table(sheet.name, sheet.table, sheet.rows)
+        used = {column for sheet in sheets for column in sheet.rows.columns}
+        meanings = [
+            (c, unit.name, text) for c, (unit, text) in glossary.COLUMNS.items() if c in used
+        ]
+        writer.table("Columns", "", pd.DataFrame(meanings, columns=["Column", "Unit", "Meaning"]))
+        writer.table("How it was made", "", _how_it_was_made(results))
+
+
+def _sheets(results: Results) -> list[_Sheet]:
+    sheets = []
+    for table in dict.fromkeys([*glossary.TABLES, *results.tables]):
+        if table not in results.tables:
+            continue
+        rows, cut = _largest(results.tables[table], table)
+        rows = _with_sector_names(results, rows)
+        for part, start in enumerate(range(0, max(len(rows), 1), SHEET_ROWS), 1):
+            chunk, content = (
+                rows.iloc[start : start + SHEET_ROWS],
+                glossary.TABLES.get(table, "") + cut,
+            )
+            if len(chunk) < len(rows):
+                content += (
+                    f". Too long for one Excel sheet: this one has rows {start + 1:,} "
+                    f"to {start + len(chunk):,} of {len(rows):,}"
+                )
+            sheets.append(
+                _Sheet(table if part == 1 else f"{table} ({part})", table, chunk, content)
+            )
+    return sheets
+
+
+def _largest(rows: pd.DataFrame, table: str) -> tuple[pd.DataFrame, str]:
+    """A very large book's rows that matter most, and words to say so."""
+    if table not in _SIZES or rows.groupby(CASE).size().max() <= _MOST_POSITIONS:
+        return rows, ""
+    size = rows[list(_SIZES[table])].abs().max(axis=1)
+    each = [rows[key] for key in (*CASE, "point") if key in rows]
+    count = max(_MOST_POSITIONS // size.groupby(each).ngroups, _FEWEST_POSITIONS)
+    kept = rows[size.groupby(each).rank(method="first", ascending=False) <= count]
+    return kept, (
+        f". Only the {count:,} rows of each case with the largest {' or '.join(_SIZES[table])}: "
+        f"tables/{table}.csv has all"
+    )
+
+
+def _with_sector_names(results: Results, rows: pd.DataFrame) -> pd.DataFrame:
+    if "sector" not in rows or not results.sector_names:
+        return rows
+    named = rows.copy(deep=False)
+    names = [sector_name(results, sector) for sector in rows["sector"].tolist()]
+    named.insert(list(rows.columns).index("sector") + 1, "sector_name", names)
+    return named
+
+
+def _how_it_was_made(results: Results) -> pd.DataFrame:
+    manifest = results.manifest
+    rows = [
+        *(("Warning", "", text) for text in manifest["warnings"]),
+        *(("How an input was read", "", text) for text in manifest["facts"]),
+        *(("Setting", *pair) for pair in provenance.settings(manifest["study"])),
+        *(("SHA-256 of an input", *pair) for pair in manifest["inputs"].items()),
+        *(("Version", *pair) for pair in provenance.versions(manifest).items()),
+    ]
+    return pd.DataFrame(rows, columns=["Kind", "Name", "Value"])
+
+
+def _introduction(results: Results) -> list[tuple[str, str]]:
+    warnings = len(results.manifest["warnings"])
+    return [
+        *(
+            ("Before you act", f"{flag['title']}. {flag['finding']} {flag['remedy']}")
+            for flag in results.manifest.get("flags", ())
+        ),
+        ("Headline case", case_name(results.headline)),
+        ("Case", "A row’s scenarios, factors, gamma and policy. Filter on them to see one case."),
+        (
+            "CVaR",
+            f"The mean loss in the worst {exact_percent(1 - results.confidence)} of years, net of "
+            "margin. Losses are positive, so a negative CVaR is a profit even in those years.",
+        ),
+        (
+            "Current",
+            "Today’s book. Money is in the unit of the tape’s exposures."
+            if has_exposures(results)
+            else "Equal lending to every obligor, since the book has no exposures.",
+        ),
+        (
+            "Recommended",
+            "The mean of the seeds’ optimal allocations or, under max_trades or min_trade, the "
+            "best list of trades found. It is measured on fresh scenarios.",
+        ),
+        (
+            "Units",
+            "Shares, losses and margins are stored as fractions of the whole book, for one year, "
+            "and shown in percent. The sheet “Columns” gives each column’s unit and meaning. "
+            "In “deals”, losses and rwa are in money, and margins are per unit lent.",
+        ),
+        ("Empty cells", "What cannot be estimated, such as a spread over one seed."),
+        ("Warnings", f"{warnings}: see the sheet “How it was made”." if warnings else "None."),
+    ]
+
+
+def _width(header: str, values: Sequence[Any]) -> int:
+    """In characters; UTF-8 length is a cheap stand-in that leaves room for Japanese."""
+    texts = {value for value in values if isinstance(value, str)}
+    longest = max((len(text.encode()) for text in texts), default=0)
+    if not texts:
+        largest = max((abs(value) for value in values if value is not None), default=0)
+        longest = len(f"{largest:,.4f}") + 2
+    return min(max(len(header) + 4, longest + 1), _TEXT_WIDTH)
+
+
+def _write(sheet: Worksheet, row: int, column: int, value: Any, style: Format | None) -> None:
+    """Write by the value's own type: nothing in a string is taken for a formula or a number."""
+    if isinstance(value, str):
+        if value.startswith("<r>") and value.endswith("</r>"):
+            # XlsxWriter would pass this through as its own rich-text markup.
+            sheet.write_rich_string(row, column, value[:1], value[1:2], value[2:])
+        elif value:
+            sheet.write_string(row, column, value, style)
+    elif isinstance(value, bool):
+        sheet.write_boolean(row, column, value, style)
+    elif value is not None and math.isfinite(value):
+        sheet.write_number(row, column, value, style)
+    elif value is not None:
+        sheet.write_string(row, column, str(value), style)
+
+
+class _Writer:
+    def __init__(self, book: Workbook, *, synthetic: str) -> None:
+        self._book = book
+        self._notice = synthetic and f"{synthetic}: {MADE_UP}"
+        self._style = cache(lambda **properties: book.add_format(properties))
+
+    def read_me(self, results: Results, sheets: Iterable[_Sheet]) -> None:
+        page = self._add_sheet("Read me")
+        page.hide_gridlines(2)
+        page.set_column(0, 0, 28)
+        page.set_column(1, 1, _TEXT_WIDTH)
+        page.write_string(0, 0, "Lending allocation by CVaR", self._style(bold=True, font_size=16))
+        if self._notice:
+            page.write_string(1, 0, self._notice, self._style(bold=True, font_color="#A33A00"))
+        introduction = _introduction(results)
+        for row, (term, text) in enumerate(introduction, 3):
+            page.write_string(row, 0, term, self._style(bold=True, valign="top"))
+            self._paragraph(page, row, text)
+        start = len(introduction) + 4
+        page.write_row(start, 0, ["Sheet", "Content"], self._style(**_HEADER))
+        for row, sheet in enumerate(sheets, start + 1):
+            page.write_url(row, 0, f"internal:'{sheet.name}'!A1", string=sheet.name)
+            self._paragraph(page, row, sheet.content)
+
+    def table(self, name: str, table: str, rows: pd.DataFrame) -> None:
+        page = self._add_sheet(name)
+        headers = [str(header) for header in rows.columns]
+        columns = [
+            cells.astype(object).where(cells.notna(), None).tolist() for _, cells in rows.items()
+        ]
+        widths = [_width(*pair) for pair in zip(headers, columns, strict=True)]
+        styles = [
+            self._style(text_wrap=True)
+            if width == _TEXT_WIDTH
+            else self._style(num_format=glossary.unit_of(table, header).number_format)
+            for header, width in zip(headers, widths, strict=True)
+        ]
+        for i, header in enumerate(headers):
+            page.set_column(i, i, widths[i])
+            # The indent keeps a right-aligned header clear of its filter button.
+            side = {"align": "right", "indent": 2} if is_numeric_dtype(rows.dtypes.iloc[i]) else {}
+            _write(page, 0, i, header, self._style(**_HEADER, **side))
+        keys = next((i for i, header in enumerate(headers) if header not in _KEYS), 0)
+        page.freeze_panes(1, keys if sum(widths[:keys]) <= _MOST_FROZEN_WIDTH else 0)
+        page.autofilter(0, 0, len(rows), len(headers) - 1)
+        page.repeat_rows(0)
+        of_book = self._style(num_format=glossary.OF_BOOK.number_format)
+        limit, by_unit = (
+            headers.index("limit") if table == "limits" else None,
+            {glossary.OF_BOOK: styles},
+        )
+        for row, values in enumerate(zip(*columns, strict=True), 1):
+            unit = glossary.OF_BOOK if limit is None else glossary.unit_of_limit(values[limit])
+            if unit not in by_unit:
+                own = self._style(num_format=unit.number_format)
+                by_unit[unit] = [own if style is of_book else style for style in styles]
+            for i, style in enumerate(by_unit[unit]):
+                _write(page, row, i, values[i], style)
+
+    def _paragraph(self, page: Worksheet, row: int, text: str) -> None:
+        # Not every spreadsheet program fits a row to its wrapped text.
+        page.set_row(row, _LINE_HEIGHT * math.ceil(len(text) / _TEXT_WIDTH))
+        _write(page, row, 1, text, self._style(text_wrap=True, valign="top"))
+
+    def _add_sheet(self, name: str) -> Worksheet:
+        page = self._book.add_worksheet(name)
+        page.set_landscape()
+        page.fit_to_pages(1, 0)
+        if self._notice:
+            page.set_header(f"&L{self._notice}")
+        return page

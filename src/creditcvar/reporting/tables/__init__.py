@@ -1,1 +1,0 @@
-"""Stored results to the tables of results/README.md. Nothing here draws."""

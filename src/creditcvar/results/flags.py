@@ -1,0 +1,172 @@
+"""What a manager must know before acting: where the arithmetic is right, but the advice may not be.
+
+Each flag concerns the headline case. The thresholds are judgements, set so that a study with
+ordinary limits raises none.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from creditcvar.core.labels import counted, listing
+from creditcvar.policy.policy import WHOLE_LIMITS
+from creditcvar.portfolio.book import Book
+from creditcvar.results.rows import Key, rows_of
+
+_SEED_SPREAD = 0.1
+"""Of the book, between a seed's allocation and the seeds' mean."""
+_CONCENTRATION, _FEW_NAMES = 1.5, 100
+"""Times today's Herfindahl index, in a book that is worth fewer equal loans than this."""
+_GROWTH, _LARGE_NAME = 5, 0.02
+"""Times today's lending, to a name that ends with this much of the book."""
+_INVESTMENT_GRADE_PD, _LONG_YEARS, _LONG_SHARE = 0.004, 3, 1 / 3
+_VERY_LOW_PD, _VERY_LOW_SHARE = 0.002, 1 / 2
+"""Where maturities are unknown. The PD is about that of BBB."""
+_GAMMA_MOVES, _GAMMA_REGRET = 0.1, 0.05
+"""The share of the book that another γ moves, and the regret as a part of economic capital."""
+
+_NAME_LIMITS = "Set max_obligor_share, position_range or max_turnover in the policy"
+
+
+class Flag(NamedTuple):
+    """A reason to hesitate, and what to do about it."""
+
+    title: str
+    finding: str
+    remedy: str
+
+
+def book_flags(book: Book) -> list[Flag]:
+    """What can be told from the book alone."""
+    if book.migration is not None:
+        return []
+    pds, loans = book.default_probability, book.loans
+    if loans is not None and loans.maturity is not None:
+        long = (pds[loans.obligor] <= _INVESTMENT_GRADE_PD) & (loans.maturity > _LONG_YEARS)
+        share, least = np.average(long, weights=loans.exposure), _LONG_SHARE
+        kind = f"for over {_LONG_YEARS} years at a PD of {_INVESTMENT_GRADE_PD:.1%} or less"
+    else:
+        share, least = np.average(pds < _VERY_LOW_PD, weights=book.exposure), _VERY_LOW_SHARE
+        kind = f"at a PD below {_VERY_LOW_PD:.1%}, for terms that are not known"
+    if share <= least:
+        return []
+    return [
+        Flag(
+            "Downgrades are left out",
+            f"{share:.0%} of the book is lent {kind}. Long loans of this quality lose value "
+            "mostly through downgrades, but these results count defaults alone. In market value, "
+            "their risk may be two or three times what is shown.",
+            "Set ratings.transitions, with ratings.curves or a spread for each rating, and give "
+            "the loans’ maturities.",
+        )
+    ]
+
+
+def result_flags(tables: Mapping[str, pd.DataFrame], headline: Key) -> list[Flag]:
+    """What the tables show. Of those of today's book alone, only its PDs are looked at."""
+    tables = {name.removeprefix("risk_"): table for name, table in tables.items()}
+    obligors = rows_of(tables["obligors"], headline)
+    if "solves" not in tables:
+        return [*_zero_pds(obligors)]
+    summary = rows_of(tables["summary"], headline).iloc[0]
+    whole = rows_of(tables["limits"], headline)["limit"].isin(WHOLE_LIMITS).any()
+    by_lp = (rows_of(tables["solves"], headline)["method"] != "conditional").all()
+    names_by_lp = by_lp and summary["positions"] == len(obligors)
+    return [
+        *(() if whole else _seeds_disagree(summary, names_by_lp=names_by_lp)),
+        *_concentrated(summary, obligors),
+        *_zero_pds(obligors),
+        *_gamma_matters(tables, headline),
+    ]
+
+
+def _seeds_disagree(summary: pd.Series, *, names_by_lp: bool) -> Iterator[Flag]:
+    if summary["seed_spread"] > _SEED_SPREAD:
+        calmer = " Or try solver.method: conditional, which is far less noisy for single names."
+        yield Flag(
+            "The seeds disagree",
+            f"The study was solved {summary['seeds']} times, on different random scenarios. On "
+            f"average each answer places {summary['seed_spread']:.0%} of the book differently from "
+            "their mean, which is what is recommended. Which positions gain is partly chance.",
+            f"{_NAME_LIMITS}, or raise grid.scenarios.{calmer if names_by_lp else ''}",
+        )
+
+
+def _concentrated(summary: pd.Series, obligors: pd.DataFrame) -> Iterator[Flag]:
+    after, before = 1 / summary["herfindahl_name"], 1 / summary["current_herfindahl_name"]
+    today = "in equal lending" if pd.isna(summary["exposure"]) else "today"
+    share, findings = obligors["recommended_share"], []
+    if lumpier := after < min(before / _CONCENTRATION, _FEW_NAMES):
+        findings.append(
+            f"The recommended book is as concentrated as {counted(round(after), 'equal loan')}, "
+            f"against {before:,.0f} {today}."
+        )
+    grown = obligors[(share >= _GROWTH * obligors["current_share"]) & (share >= _LARGE_NAME)]
+    if len(grown):
+        top = grown.loc[grown["recommended_share"].idxmax()]
+        findings.append(
+            f"{top['obligor']!r} grows from {top['current_share']:.2%} of the book {today} to "
+            f"{top['recommended_share']:.1%}."
+        )
+    if len(grown) > 1:
+        findings.append(
+            f"In all, {len(grown)} names grow {_GROWTH}-fold or more to at least "
+            f"{_LARGE_NAME:.0%} each, and take {grown['recommended_share'].sum():.0%} of the book."
+        )
+    if findings:
+        yield Flag(
+            "The book becomes more concentrated" if lumpier else "A name grows many times over",
+            " ".join([*findings, "One wrong PD, or one unlikely default, would then cost dearly."]),
+            f"{_NAME_LIMITS}.",
+        )
+
+
+def _zero_pds(obligors: pd.DataFrame) -> Iterator[Flag]:
+    riskless = obligors[obligors["pd"] == 0]
+    books = [column for column in ("current_share", "recommended_share") if column in obligors]
+    riskless = riskless[riskless[books].max(axis=1) > 0].sort_values(books[-1], ascending=False)
+    if len(riskless):
+        today, *later = riskless[books].sum()
+        yield Flag(
+            "Some PDs are 0",
+            f"The model takes {counted(len(riskless), 'obligor')} as unable to default: "
+            f"{listing(riskless['obligor'].tolist(), 3)}. That is {today:.1%} of the current book"
+            + "".join(f", and {share:.1%} of the new one" for share in later)
+            + ". A grade in which no default has been seen is not free of risk.",
+            "Set model.pd_floor, such as 0.0005, which is Basel’s floor for corporates.",
+        )
+
+
+def _gamma_matters(tables: Mapping[str, pd.DataFrame], headline: Key) -> Iterator[Flag]:
+    """Another γ of the grid gives another book, by more than noise, and the choice has a cost."""
+
+    def shares(case: Key) -> pd.Series:
+        return rows_of(tables["changes"], case)["recommended_share"].reset_index(drop=True)
+
+    ours, found = rows_of(tables["summary"], headline).iloc[0], []
+    risks = rows_of(tables["model_risk"], {**headline, "true_factors": headline["factors"]})
+    for gamma, regret in zip(risks["true_gamma"], risks["regret"], strict=True):
+        case = {**headline, "gamma": gamma}
+        theirs = rows_of(tables["summary"], case).iloc[0]
+        moved = (shares(case) - shares(headline)).abs().sum() / 2
+        noise = np.nansum([ours["seed_spread"], theirs["seed_spread"]])
+        if ours["objective"] == "max_margin":
+            cost = f"earn a net margin of {theirs['net_margin']:.2%}, not {ours['net_margin']:.2%}"
+        elif regret > _GAMMA_REGRET * abs(theirs["economic_capital"]):
+            cost = f"its CVaR would then be lower than this one’s by {regret:.2%} of the book"
+        else:
+            continue
+        if moved > max(_GAMMA_MOVES, noise):
+            found.append((moved, gamma, cost))
+    if found:
+        moved, gamma, cost = max(found)
+        yield Flag(
+            "The advice depends on γ",
+            f"γ says how strongly obligors fail together. If it is {gamma:g} and not "
+            f"{headline['gamma']:g}, the best allocation would place {moved:.0%} of the book "
+            f"differently, and {cost}.",
+            "Estimate γ from your default history with “creditcvar calibrate”, and put its values "
+            "in grid.gamma. Until then, make only the moves on which the models agree.",
+        )

@@ -1,0 +1,1 @@
+"""CVaR's gradient and contributions, estimated from each facility's conditional PD."""

@@ -1,0 +1,54 @@
+"""Sorting obligors into buckets that share one bound on their hazard."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from creditcvar.core.arrays import Floats, Integers
+from creditcvar.model.credit import CreditModel
+
+_BAND_WIDTH = 0.08
+"""In threshold: the probabilities of one band differ by a quarter at most, around 1%."""
+_WASTE = 0.12
+"""Rejected points per scenario that cost as much as one more bucket."""
+
+
+@dataclass(frozen=True)
+class Buckets:
+    """Bucket b holds `obligor[start[b]:start[b + 1]]`: one sector, in order of falling PD."""
+
+    obligor: Integers
+    start: Integers
+
+    @property
+    def sizes(self) -> Integers:
+        return np.diff(self.start)
+
+    def totals(self, values: Floats) -> Floats:
+        """The sum, in each bucket, of a value given per obligor of the model."""
+        return np.add.reduceat(values[self.obligor], self.start[:-1])
+
+
+def sort_into_buckets(model: CreditModel, tilt_class: Integers | None = None) -> Buckets:
+    """Bucket the obligors that can default. Those of class 0 are tilted little, or not at all."""
+    probability = model.default_probability
+    classes = np.zeros_like(model.sector) if tilt_class is None else tilt_class
+    obligor = np.lexsort((-probability, classes, model.sector))
+    obligor = obligor[probability[obligor] > 0]
+    if not len(obligor):
+        return Buckets(obligor, np.zeros(1, np.int64))
+    probability, classes, sector = probability[obligor], classes[obligor], model.sector[obligor]
+
+    # sqrt(-2 log p) moves about as the normal quantile does, whatever the copula.
+    band = np.floor(np.sqrt(-2 * np.log(probability)) / _BAND_WIDTH)
+    new_run = np.r_[True, (np.diff(sector) != 0) | (np.diff(classes) != 0)]
+    edges = np.r_[np.flatnonzero(new_run | np.r_[True, np.diff(band) != 0]), len(obligor)]
+    cumulative = np.r_[0.0, np.cumsum(probability)]
+
+    start = [0]
+    for first, stop in zip(edges[1:-1].tolist(), edges[2:].tolist(), strict=True):
+        top = start[-1]
+        waste = probability[top] * (stop - top) - (cumulative[stop] - cumulative[top])
+        if new_run[first] or classes[first] or waste > _WASTE:
+            start.append(first)
+    return Buckets(obligor, np.array([*start, len(obligor)], np.int64))

@@ -1,0 +1,208 @@
+"""Drawing the rating moves of the obligors that do not default.
+
+Given the economy and survival, an obligor moves with a known chance. Those of one sector, grade and
+about one PD share a bound on it, so the kernel skips from one candidate to the next by a geometric
+count. Its work follows the obligors that move, and the defaults are those of a model without moves.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtr
+
+from creditcvar.core.arrays import Floats
+from creditcvar.core.compiled import (
+    Generator,
+    Int32s,
+    Int64s,
+    Reals,
+    WrittenInt32s,
+    inlined,
+    kernel,
+    pointer,
+)
+from creditcvar.model.credit import CreditModel
+from creditcvar.simulation.block import Block
+
+_X_LOW, _X_STEPS = -9.0, 128
+_TABLE_SIZE = 18 * _X_STEPS
+_PD_BAND = 0.05
+"""In the square root of PD."""
+_STEPS = 1024
+_HAZARDS = np.r_[-np.log1p(-np.arange(1, _STEPS) / _STEPS), 50.0]
+"""Of a candidate, for bounds rounded up to a step."""
+_EVENTS_AT_ONCE = 1 << 21
+
+
+@cache
+def _cubics() -> Floats:
+    """Φ in each cell, as the cubic with its value and slope at both ends: right to 1e-11."""
+    x = _X_LOW + np.arange(_TABLE_SIZE + 2) / _X_STEPS
+    value, slope = ndtr(x), np.exp(-x * x / 2) / math.sqrt(2 * math.pi) / _X_STEPS
+    value[0] = slope[0] = 0.0
+    rise, first, last = np.diff(value), slope[:-1], slope[1:]
+    return np.c_[value[:-1], first, 3 * rise - 2 * first - last, first + last - 2 * rise].ravel()
+
+
+@inlined
+def _normal_cdf(x: float, cubics: Reals) -> float:
+    place = min(max((x - _X_LOW) * _X_STEPS, 0.0), float(_TABLE_SIZE))
+    cell = int(place)
+    t, k = place - cell, 4 * cell
+    return cubics[k] + t * (cubics[k + 1] + t * (cubics[k + 2] + t * cubics[k + 3]))
+
+
+@inlined
+def _other_state(
+    chance: float,
+    sure: tuple[float, float],
+    own: int,
+    row: int,
+    s: float,
+    y: float,
+    cuts: Reals,
+    cubics: Reals,
+) -> int:
+    """Past the `sure` chances lie this obligor's other falls, its other rises, and then staying."""
+    default = _normal_cdf(cuts[row] * s - y, cubics)
+    down = _normal_cdf(cuts[row + own - 1] * s - y, cubics)
+    chance = default + (chance - sure[0] - sure[1]) * (1.0 - default)
+    beyond, state = chance - down + sure[0] * (1.0 - default), own
+    if beyond < 0 and own > 1:
+        state -= 1
+        while state > 1 and chance < _normal_cdf(cuts[row + state - 1] * s - y, cubics):
+            state -= 1
+    elif beyond + sure[1] * (1.0 - default) < _normal_cdf(y - cuts[row + own] * s, cubics):
+        state += 1
+        while max(beyond, 0.0) < _normal_cdf(y - cuts[row + state] * s, cubics):
+            state += 1
+    return state
+
+
+@kernel
+def _draw_migrations(
+    rng: Generator,
+    cubics: Reals,
+    hazards: Reals,
+    # Obligors in order of bucket. `cuts` has the upper end of each one's every state.
+    states: int,
+    obligor: Int32s,
+    cuts: Reals,
+    # Per bucket, with eight `bounds` each.
+    start: Int64s,
+    sector: Int64s,
+    own_state: Int64s,
+    bounds: Reals,
+    # Per scenario, from `first` on.
+    sectors: int,
+    first: int,
+    scale: Reals,
+    systematic: Reals,
+    offsets: Int32s,
+    defaults: Int32s,
+    counts: WrittenInt32s,
+    # Per obligor: the last scenario in which it defaulted.
+    failed_in: WrittenInt32s,
+    events: WrittenInt32s,
+) -> int:
+    """Returns the first scenario not done, which is when `events` might overflow."""
+    capacity, written = len(events) - len(obligor), 0
+    cubics, cuts, bounds = pointer(cubics), pointer(cuts), pointer(bounds)
+    hazards = pointer(hazards)
+    obligor, failed_in, events = pointer(obligor), pointer(failed_in), pointer(events)
+    for i in range(first, len(scale)):
+        if written > capacity:
+            return i
+        s, begun = scale[i], written
+        for k in range(offsets[i], offsets[i + 1]):
+            events[written] = defaults[k] * states
+            failed_in[defaults[k]] = i
+            written += 1
+        wait = rng.standard_exponential()
+        for b in range(len(sector)):
+            y, own, end, at = systematic[i * sectors + sector[b]], own_state[b], start[b + 1], 8 * b
+            least = _normal_cdf(bounds[at] * s - y, cubics)
+            most = _normal_cdf(bounds[at + 1] * s - y, cubics)
+            fall = _normal_cdf(bounds[at + 2] * s - y, cubics)
+            rise = _normal_cdf(y - bounds[at + 3] * s, cubics)
+            step = int(min((fall - least + rise) / max(1.0 - most, 1e-300) * _STEPS, _STEPS - 1))
+            bound, hazard, place = (step + 1) / _STEPS, hazards[step], start[b]
+            if wait >= (end - place) * hazard:
+                wait -= (end - place) * hazard
+                continue
+            # The chances of one grade down and one up that no obligor in the bucket falls short of.
+            if bounds[at] != bounds[at + 1]:
+                fall = _normal_cdf(bounds[at + 4] * s - y, cubics)
+                rise = _normal_cdf(y - bounds[at + 5] * s, cubics)
+            surviving, gap = max(1.0 - least, 1e-300), 1.0 / hazard
+            one_down = max(fall - _normal_cdf(bounds[at + 6] * s - y, cubics), 0.0) / surviving
+            one_up = max(rise - _normal_cdf(y - bounds[at + 7] * s, cubics), 0.0) / surviving
+            while wait * gap < end - place:
+                place += int(wait * gap)
+                j, chance = obligor[place], rng.random() * bound
+                if chance < one_down + one_up:
+                    state = own - 1 + 2 * (chance >= one_down)
+                else:
+                    sure = one_down, one_up
+                    state = _other_state(chance, sure, own, place * states, s, y, cuts, cubics)
+                events[written] = j * states + state
+                written += (state != own) & (failed_in[j] != i)
+                place, wait = place + 1, rng.standard_exponential()
+            wait = max(wait - (end - place) * hazard, 0.0)
+        counts[i] = written - begun
+    return len(scale)
+
+
+class MigrationSampler:
+    def __init__(self, model: CreditModel) -> None:
+        own, probability = model.own_state, model.default_probability
+        keys = np.c_[model.sector, own, np.sqrt(probability) // _PD_BAND]
+        order = np.lexsort(keys.T[::-1])
+        first = np.flatnonzero(np.r_[True, np.diff(keys[order], axis=0).any(axis=1)])
+        cuts = (model.state_thresholds() / model.idiosyncratic_deviation[model.sector, None])[order]
+        rows, own = np.arange(len(order)), own[order]
+        default, fall, rise = cuts[:, 0], cuts[rows, own - 1], cuts[rows, own]
+        further_fall = cuts[rows, np.maximum(own - 2, 0)]
+        further_rise = cuts[rows, np.minimum(own + 1, model.states - 1)]
+        least, most = np.minimum.reduceat, np.maximum.reduceat
+        bounds = [least(default, first), most(default, first)]
+        bounds += [most(fall, first), least(rise, first), least(fall, first), most(rise, first)]
+        bounds += [most(further_fall, first), least(further_rise, first)]
+        self._model = model
+        self._arguments = (
+            _cubics(),
+            _HAZARDS,
+            model.states,
+            order.astype(np.int32),
+            cuts.ravel(),
+            np.r_[first, len(order)],
+            model.sector[order[first]].astype(np.int64),
+            own[first].astype(np.int64),
+            np.column_stack(bounds).ravel(),
+            len(model.loadings),
+        )
+
+    def added_to(self, block: Block, rng: np.random.Generator) -> Block:
+        """`block` has defaults alone, as obligors' numbers."""
+        model, factor_draws, obligors = self._model, block.factor_draws, len(self._model.sector)
+        assert factor_draws is not None
+        scenarios = model.threshold_scale(factor_draws), model.systematic(factor_draws).ravel()
+        counts, failed_in = np.zeros(len(block), np.int32), np.full(obligors, -1, np.int32)
+        pieces, done = [], 0
+        while (first := done) < len(block):
+            events = np.empty(_EVENTS_AT_ONCE + obligors + 1, np.int32)
+            done = _draw_migrations(
+                rng,
+                *self._arguments,
+                first,
+                *scenarios,
+                block.offsets,
+                block.events,
+                counts,
+                failed_in,
+                events,
+            )
+            pieces.append(events[: counts[first:done].sum()])
+        offsets = np.r_[0, np.cumsum(counts)].astype(np.int32)
+        return Block(offsets, np.concatenate(pieces), block.likelihood_ratios, factor_draws)

@@ -1,0 +1,89 @@
+"""A mixture of normal distributions, fitted to weighted points."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from creditcvar.core.arrays import Floats, Integers
+
+_WIDENING = 1.1
+"""A proposal that is too narrow costs far more variance than one that is too wide."""
+
+
+@dataclass(frozen=True)
+class Mixture:
+    shares: Floats
+    means: Floats
+    """Components x dimensions."""
+    roots: Floats
+    """The Cholesky factor of each component's covariance."""
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        component = rng.choice(len(self.shares), count, p=self.shares)
+        return self.place(component, rng.standard_normal((count, self.means.shape[1])))
+
+    def place(self, component: Integers, points: Floats) -> Floats:
+        """Standard normal points, each moved to its component. They are changed in place."""
+        for k, (mean, root) in enumerate(zip(self.means, self.roots, strict=True)):
+            rows = np.flatnonzero(component == k)
+            points[rows] = mean + points[rows] @ root.T
+        return points
+
+    def with_share(self, other: "Mixture", share: float) -> "Mixture":
+        shares = np.r_[(1 - share) * self.shares, share * other.shares]
+        return Mixture(shares, np.r_[self.means, other.means], np.r_[self.roots, other.roots])
+
+    def log_parts(self, points: Floats) -> Floats:
+        """The log of each component's share times its density: components x points."""
+        parts = np.empty((len(self.shares), len(points)))
+        for k, (mean, root) in enumerate(zip(self.means, self.roots, strict=True)):
+            standard = np.linalg.inv(root) @ (points - mean).T
+            constant = np.log(np.diag(root)).sum() + len(mean) * math.log(2 * math.pi) / 2
+            parts[k] = math.log(self.shares[k]) - constant - (standard**2).sum(axis=0) / 2
+        return parts
+
+    def log_density(self, points: Floats) -> Floats:
+        parts = self.log_parts(points)
+        top = parts.max(axis=0)
+        return top + np.log(np.exp(parts - top).sum(axis=0))
+
+
+def fit_mixture(points: Floats, weights: Floats, spread: Floats) -> Mixture:
+    """Expectation-maximisation, with as many components as the points can support.
+
+    `spread` is each dimension's variance before weighting; thin evidence falls back on it.
+    """
+    weights = weights / weights.sum()
+    dimension, effective = points.shape[1], 1 / (weights**2).sum()
+    components = int(np.clip(effective / (15 * dimension * (dimension + 3)), 1, 3))
+
+    # Start from slices along the widest direction: a hedged book has a tail on either side.
+    centred = (points - weights @ points) / np.sqrt(spread)
+    direction = np.linalg.eigh((centred.T * weights) @ centred)[1][:, -1]
+    order = np.argsort(centred @ direction * np.sign(direction.sum()), kind="stable")
+    slices = np.minimum(np.cumsum(weights[order]) * components, components - 1).astype(int)
+    membership = np.zeros((components, len(points)))
+    membership[slices, order] = 1.0
+
+    for _ in range(12):
+        mixture = _maximise(points, membership * weights, effective, spread, 1.0)
+        parts = mixture.log_parts(points)
+        membership = np.exp(parts - parts.max(axis=0))
+        membership /= membership.sum(axis=0)
+    return _maximise(points, membership * weights, effective, spread, _WIDENING)
+
+
+def _maximise(
+    points: Floats, masses: Floats, effective: float, spread: Floats, widening: float
+) -> Mixture:
+    masses = masses[masses.sum(axis=1) > 1e-9]
+    shares = masses.sum(axis=1)
+    means = masses @ points / shares[:, None]
+    roots = []
+    for mass, share, mean in zip(masses, shares, means, strict=True):
+        centred = points - mean
+        covariance = (centred.T * mass) @ centred / share
+        doubt = max(len(mean) / (len(mean) + effective * share), 0.01)
+        roots.append(np.linalg.cholesky(widening * covariance + doubt * np.diag(spread)))
+    return Mixture(shares / shares.sum(), means, np.array(roots))

@@ -1,0 +1,60 @@
+"""Scenarios whose economies come from a Sobol sequence, and so cover their range evenly.
+
+In a large book the economy decides most of the loss, so this removes most of the noise. Scenarios
+within a block are no longer independent, but the blocks are: errors follow from their spread.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import ndtri
+
+from creditcvar.core.arrays import Floats
+from creditcvar.model.credit import CreditModel
+from creditcvar.simulation.block import Seed, Stream
+from creditcvar.simulation.proposal import Proposal
+from creditcvar.simulation.simulator import Simulator
+
+_LARGEST_BLOCK = 1 << 17
+_EVENTS_PER_BLOCK = 1 << 23
+"""As expected under plain sampling."""
+
+
+class SobolSimulator(Simulator):
+    def __init__(
+        self,
+        model: CreditModel,
+        count: int,
+        seed: Seed,
+        *,
+        proposal: Proposal | None,
+        stream: Stream,
+        blocks: int = 1,
+    ) -> None:
+        """At least so many `blocks`, of nearly one size."""
+        super().__init__(model, count, seed, proposal=proposal, stream=stream)
+        events = count * model.expected_events
+        blocks = math.ceil(max(blocks, count / _LARGEST_BLOCK, events / _EVENTS_PER_BLOCK))
+        edges = np.linspace(0, count, min(blocks, count) + 1).astype(int)
+        self.block_sizes = np.diff(edges).tolist()
+
+    def draw_factors(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats, Floats]:
+        from scipy.stats.qmc import Sobol  # a slow import that small books do without
+
+        model, proposal = self.model, self.proposal
+        points = Sobol(1 + model.dimension, rng=rng).random_base2((count - 1).bit_length())[:count]
+        points += 2.0**-31  # half the sequence's resolution, so that no point is 0
+        if proposal is None:
+            return model.factors_at(points[:, 1:]), np.zeros(0), np.zeros(0)
+        choice = (points[:, 0] - proposal.plain_share) / (1 - proposal.plain_share)
+        if (mixture := proposal.factor_draws) is None:
+            return model.factors_at(points[:, 1:]), choice, np.zeros(count)
+        factor_draws, aimed = np.empty((count, model.dimension)), choice >= 0
+        factor_draws[~aimed] = model.factors_at(points[~aimed, 1:])
+        component = np.searchsorted(np.cumsum(mixture.shares[:-1]), choice[aimed])
+        factor_draws[aimed] = mixture.place(component, ndtri(points[aimed, 1:]))
+        return (
+            factor_draws,
+            choice,
+            mixture.log_density(factor_draws) - model.log_density(factor_draws),
+        )

@@ -1,0 +1,186 @@
+"""The plan as the Snakefile sees it."""
+
+import json
+import os
+import re
+import shlex
+import shutil
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar
+
+from creditcvar.config.load import DEFAULT_FILE, merged, parse_study, read_study_file
+from creditcvar.core.errors import InputError
+from creditcvar.io.stored.atomic import replacing
+from creditcvar.workflow.planning import folder, options, queues, run_summary
+from creditcvar.workflow.planning.engine import PYTHON, Engine
+from creditcvar.workflow.planning.inventory import Inventory, step_at
+from creditcvar.workflow.planning.resources import (
+    GROUP,
+    Batches,
+    batches,
+    memory_mb,
+    runtime_minutes,
+)
+from creditcvar.workflow.planning.run_summary import one_message
+from creditcvar.workflow.planning.warming import warm_up
+from creditcvar.workflow.stages.frontier import SolveFrontier
+from creditcvar.workflow.stages.plan import Plan
+from creditcvar.workflow.stages.stage import RESULTS, STATE, Stage, Step
+
+_JOB = [PYTHON, "-P", "-m", "creditcvar.workflow.stages"]
+_SPECS = Path(STATE, "jobs")
+_SNAPSHOT = Path(STATE, "snapshot.json")
+"""The study and its inputs as the run found them. Cluster jobs plan from this alone."""
+
+
+class Driver:
+    unreported: ClassVar[list[Plan]] = []
+    """Runs that have not said how they ended: Snakemake has no handler for "nothing to do"."""
+
+    @one_message()
+    def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
+        """`workflow` and `config` are the Snakefile's."""
+        self._engine = engine = Engine(workflow)
+        self._stages: list[type[Stage]] = []
+        self._from_cluster: list[str] = []
+        self._reports = False
+        self.uses_conda = engine.uses_conda
+        options.check_at_start(engine)
+        if engine.has_prefix:
+            raise InputError(
+                f"The creditcvar module writes to {RESULTS}/ and takes no prefix. Remove "
+                "`prefix:`, and give each study its own working directory."
+            )
+        if engine.in_cluster_job:
+            snapshot = json.loads(_SNAPSHOT.read_bytes())
+            self.plan = Plan(parse_study(snapshot["study"]))
+            self.plan.adopt(snapshot["inputs"])
+        else:
+            self._keys, origin = self._study_keys(config)
+            self.plan = Plan(parse_study(self._keys, origin))
+        engine.escape_python()
+        if engine.is_main_process:
+            engine.around_dag(self._mark_outdated, self._prepare_run)
+            engine.before("create_report", self._expect_report)
+            if self.uses_conda:
+                run_summary.say(f"creditcvar needs no conda environment: its jobs run in {PYTHON}")
+
+    def _expect_report(self) -> None:
+        self._reports = True
+
+    def _study_keys(self, config: Mapping[str, Any]) -> tuple[Mapping[str, Any], str]:
+        """A study stands alone: the default file is read only when no other is given."""
+        if self._engine.is_module:
+            return config, "The module's config"
+        if files := self._engine.study_files:
+            for path in files:
+                read_study_file(path)  # for what Snakemake's reader lets through
+            return config, ", ".join(os.path.relpath(path) for path in files)
+        if DEFAULT_FILE.exists():
+            return merged(read_study_file(DEFAULT_FILE), config), str(DEFAULT_FILE)
+        if not config:
+            run_summary.say(f"There is no {DEFAULT_FILE} here, so every key has its default.")
+        return config, "The study"
+
+    @one_message()
+    def _mark_outdated(self) -> None:
+        if self._engine.runs_jobs:
+            folder.claim_folder()
+            shutil.rmtree(_SPECS, ignore_errors=True)
+        self._inventory = inventory = Inventory(self.plan)
+        # The report shows a frontier that is asked for, or is still valid.
+        valid = all(map(os.path.exists, SolveFrontier.files))
+        valid = valid and not any(inventory.outdated(SolveFrontier))
+        self.plan.with_frontier = valid or "frontier" in self._engine.targets
+        for stage in self._stages:
+            self._engine.force(inventory.outdated(stage))
+        if self._reports and (stale := inventory.stale_results(self._stages)):
+            raise InputError(
+                f"{stale[0]} was made for another study, other files or other code. Give --report "
+                "the run's own --configfile, or run the study again first."
+            )
+
+    @one_message()
+    def _prepare_run(self) -> None:
+        """By now the DAG is built, so bad input has been refused."""
+        options.check_execution(self._engine)
+        if not self._engine.runs_jobs:
+            return
+        if damaged := self._inventory.damaged:
+            names = damaged[0] + f" and {len(damaged) - 1} more" * (len(damaged) > 1)
+            run_summary.say(f"Damaged or cut short, and made again if needed: {names}")
+        self._inventory.withdraw(self._stages)
+        for log in run_summary.unfinished_logs():  # lest it be taken for the cause of a failure now
+            log.unlink()
+        self.unreported.append(self.plan)
+        if not self._engine.submits:
+            self._engine.prepare_local_run()
+            return
+        with replacing(_SNAPSHOT) as draft:
+            snapshot = {"study": self._keys, "inputs": self.plan.snapshot()}
+            draft.write_text(json.dumps(snapshot, default=str), encoding="utf-8")
+        self._engine.prepare_submissions(self._note_cluster_failure)
+        queues.watch(PYTHON, self._engine.latency, self._engine.slurm_name)
+
+    def _note_cluster_failure(self, message: str) -> None:
+        # What follows these words is the same for every failure.
+        if said := re.split("For further error details|sbatch call", message)[0].split():
+            self._from_cluster.append(f"Error from the cluster: {' '.join(said)}")
+            run_summary.say(self._from_cluster[-1])
+
+    @one_message()
+    def step(self, stage: type[Stage], wildcards: Any) -> Step:
+        return step_at(self.plan, stage, dict(wildcards.items()))
+
+    def resources(self, stage: type[Stage]) -> dict[str, Callable[..., int]]:
+        def asked(estimate: Callable[..., int]) -> Callable[..., int]:
+            return lambda wildcards, attempt: estimate(self.step(stage, wildcards), attempt)
+
+        return {"mem_mb": asked(memory_mb), "runtime": asked(runtime_minutes)}
+
+    @cached_property
+    def _batches(self) -> Batches:
+        chosen = batches(self.plan)
+        self._engine.span_components(GROUP, chosen.chains)
+        return chosen
+
+    def group(self, stage: type[Stage]) -> Callable[[Any], str | None]:
+        engine = self._engine
+        return lambda _: (
+            GROUP if engine.submits and stage.batched_by in self._batches.kinds else None
+        )
+
+    @cached_property
+    def _warm(self) -> list[str]:
+        local = self._engine.is_main_process and not self._engine.submits
+        return warm_up(_JOB) if local else []
+
+    def command(self, stage: type[Stage]) -> Callable[..., str]:
+        """Snakemake does not compare a parameter that takes `input`, so this reruns nothing."""
+        self._stages.append(stage)
+
+        @one_message()
+        def words(wildcards: Any, input: Sequence[str], output: Sequence[str]) -> str:
+            step = self.step(stage, wildcards)
+            shown, declared = {*input, *output} - {*step.hashes}, {*step.inputs, *step.outputs}
+            assert shown == declared, f"rule {step.rule} and its stage differ on {shown ^ declared}"
+            if not self._engine.runs_jobs:
+                return shlex.join(_JOB)
+            if not (spec := _SPECS / f"{step.digest}.json").exists():
+                with replacing(spec) as draft:
+                    draft.write_text(json.dumps(step.spec()), encoding="utf-8")
+            return f"exec {shlex.join([*_JOB, *self._warm, str(spec), str(folder.JOBS_LOCK)])}"
+
+        return lambda wildcards, input, output: words(wildcards, input, output)
+
+    @classmethod
+    def finish(cls) -> None:
+        while cls.unreported:
+            run_summary.report_success(cls.unreported.pop())
+
+    def fail(self) -> None:
+        run_summary.report_failure(
+            self._from_cluster, queues.why_killed() if self._engine.submits else []
+        )

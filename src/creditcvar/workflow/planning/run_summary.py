@@ -1,0 +1,78 @@
+"""The last words of a run: its warnings and where its results are, or why it stopped."""
+
+import json
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from creditcvar.core.errors import CreditCvarError
+from creditcvar.workflow.stages.plan import Plan
+from creditcvar.workflow.stages.report import Manifest, ReportPage
+from creditcvar.workflow.stages.risk import RiskPage
+from creditcvar.workflow.stages.runner import FAILED, STARTED
+from creditcvar.workflow.stages.stage import RESULTS
+
+_MOST_CAUSES = 5
+
+
+def say(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def one_message() -> Iterator[None]:
+    """End the process on an error that the user can mend. Snakemake would add a traceback."""
+    try:
+        yield
+    except (CreditCvarError, OSError) as error:
+        remedy = "" if isinstance(error, CreditCvarError) else ". Free some space, or check access."
+        sys.stdout.flush()
+        say(f"Error: {error}{remedy}")
+        os._exit(1)  # no job has started, and SystemExit from within the DAG's tasks is noisy
+
+
+def unfinished_logs() -> dict[Path, str]:
+    """Each with what it says below its heading."""
+    found = {}
+    for log in Path(RESULTS, "logs").rglob("*.log"):
+        with suppress(OSError):
+            found[log] = (
+                log.read_text(encoding="utf-8", errors="replace").partition("\n")[2].strip()
+            )
+    return {log: outcome for log, outcome in found.items() if outcome.startswith((STARTED, FAILED))}
+
+
+def report_success(plan: Plan) -> None:
+    warnings: list[str] = []
+    flags: list[dict[str, str]] = []
+    with suppress(CreditCvarError):
+        warnings = plan.warnings
+    with suppress(OSError, ValueError):
+        manifest = json.loads(Path(Manifest.files[0]).read_bytes())
+        warnings, flags = manifest["warnings"], manifest.get("flags", [])
+    for warning in warnings:
+        say(f"Warning: {warning}")
+    for flag in flags:
+        say(f"Before you act: {flag['title']}. {flag['remedy']}")
+    pages = (Path(stage.files[0]).absolute() for stage in (RiskPage, ReportPage))
+    found = [f"The report is {page}" for page in pages if page.exists()]
+    say("\n".join(found) or f"The results are in {Path(RESULTS).absolute()}")
+
+
+def report_failure(from_cluster: list[str], kill_reasons: list[str]) -> None:
+    """A job's own message may be far up the terminal, or on another machine."""
+    causes = [
+        outcome
+        if outcome.startswith(FAILED)
+        else f"{FAILED}{outcome.removeprefix(STARTED)}: the job was interrupted, or killed as "
+        "happens when memory or time runs out. If killed, run fewer jobs at once, or give the rule "
+        "more with --set-resources."
+        for outcome in unfinished_logs().values()
+    ]
+    for cause in causes[:_MOST_CAUSES] or from_cluster[-1:]:
+        say(cause)
+    for reason in kill_reasons[:_MOST_CAUSES]:
+        say(f"Error from the cluster: {reason}")
+    say("The run stopped. Finished work is kept for the next one.")

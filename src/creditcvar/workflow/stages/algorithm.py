@@ -1,0 +1,80 @@
+"""The paper's study of its own algorithm."""
+
+from creditcvar.config.study import SolverSettings
+from creditcvar.core.case import Case, ModelChoice
+from creditcvar.workflow.stages import costs
+from creditcvar.workflow.stages.job import Job
+from creditcvar.workflow.stages.obligors import LoadObligors, read_model
+from creditcvar.workflow.stages.plan import Plan
+from creditcvar.workflow.stages.positions import LoadPositions
+from creditcvar.workflow.stages.published import TableWriter, table_files
+from creditcvar.workflow.stages.scenarios import Simulate
+from creditcvar.workflow.stages.solves import ProblemSettings, problem_steps, read_scenarios
+from creditcvar.workflow.stages.stage import WORK, Cost, Stage, Step, Wildcards
+
+
+class TimeSolves(Stage):
+    files = (WORK + "/timings/{policy}/n{scenarios}.parquet",)
+    case: Case
+    problem: ProblemSettings
+    shares: tuple[float, ...]
+    cap: float
+    backend: str
+
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        study, timing, headline = plan.study, plan.study.algorithm_study, plan.study.headline()
+        SolverSettings(method="full").method_for(study.book.level, plan.summary.positions)
+        at = at._replace(factors=headline["factors"], gamma=headline["gamma"])
+        stage = cls(
+            case=at.case,
+            problem=ProblemSettings.of(plan, at),
+            shares=timing.initial_shares,
+            cap=timing.time_cap,
+            backend=study.solver.backend,
+        )
+        scenarios = plan.step(Simulate, at._replace(seed=study.grid.seeds[0]))
+        whole = costs.solving_lp(plan, at.scenarios, SolverSettings(method="full"))
+        cost = Cost(whole.megabytes, stage.cap * (2 * len(stage.shares) + 2))
+        return Step(stage, [scenarios, *problem_steps(plan, at)], cost)
+
+    def run(self, job: Job) -> None:
+        from creditcvar.paper.algorithm_study import time_methods
+
+        problem = self.problem.read(job)
+        scenarios = read_scenarios(job, problem)
+        job.write(time_methods(problem, scenarios, self.shares, self.backend, self.cap))
+
+
+class AlgorithmTables(TableWriter):
+    files = table_files("tail_positions", "algorithm_timings")
+    model: ModelChoice
+    seeds: tuple[int, ...]
+    confidence: float
+
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        study = plan.study
+        timed = [
+            plan.step(TimeSolves, Wildcards(scenarios=scenarios, policy=policy.name))
+            for scenarios in study.algorithm_study.scenarios
+            for policy in study.policies
+        ]
+        model, seeds = study.model_choice(0, 0.0), study.grid.seeds
+        stage = cls(synthetic=plan.synthetic, model=model, seeds=seeds, confidence=study.confidence)
+        return Step(stage, [*plan.steps([LoadObligors, LoadPositions]), *timed])
+
+    def run(self, job: Job) -> None:
+        from creditcvar.paper.algorithm_study import Timings, tail_counts
+        from creditcvar.paper.timing_tables import tail_position_table, timing_table
+        from creditcvar.portfolio.positions import Positions
+
+        model, positions = read_model(job, self.model), job.read(Positions, LoadPositions)
+        counts = [tail_counts(model, seed, positions, self.confidence) for seed in self.seeds]
+        timed = job.read_all(Timings, TimeSolves)
+        timings = timing_table(
+            [(s.case.model_dump(), found) for s, found in timed], timed[0][0].cap
+        )
+        self.write(
+            job, {"tail_positions": tail_position_table(counts), "algorithm_timings": timings}
+        )

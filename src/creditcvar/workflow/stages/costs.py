@@ -1,0 +1,113 @@
+"""Memory and run time, from a job's size. `benchmarks.workflow` holds them against real peaks.
+
+Each rate is two to five times what those benchmarks measure, to allow for a slow or busy node.
+"""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from creditcvar.config.study import LP_AS_SECOND_OPINION, SolverSettings, sample_size
+from creditcvar.workflow.stages.plan import Plan
+from creditcvar.workflow.stages.stage import SMALL, Cost, Wildcards
+
+_MB_PER_FILE_MB, _SECONDS_PER_FILE_MB = 60, 5  # a compressed file unpacks to many times its size
+_ROWS_PER_MB, _ROWS_PER_SECOND, _OTHER_ROWS_PER_CASE = 300, 500, 200
+
+_SECONDS_PER_DEFAULT = 3e-7
+_TAIL_FACTOR = 8
+"""How many times the usual number of defaults a scenario aimed at the tail may hold."""
+_SCENARIO_OVERHEAD = 5
+"""In defaults."""
+_SIMULATOR_MB, _OBLIGORS_PER_MB, _LARGEST_BLOCK_MB = 200, 500, 300
+_KEPT_LOSSES_MB = 900
+"""What `risk.matrix.LossMatrix` holds at most."""
+_BYTES_PER_LOSS, _BYTES_PER_SCENARIO = 12, 200
+
+_LP_BYTES_PER_SQUARED_POSITION, _LP_SECONDS_AT_1000_POSITIONS = 300, 100
+_WHOLE_LP_BYTES_PER_SCENARIO, _WHOLE_LP_BYTES_PER_LOSS, _WHOLE_LP_SLOWDOWN = 1000, 200, 300
+_SOLVES_PER_CAP, _SOLVES_PER_DECISION, _SECONDS_TO_CHOOSE = 10, 20, 120
+_BYTES_PER_PRICED_SCENARIO = 1500
+_NEWTON_BYTES_PER_DEFAULT, _NEWTON_BYTES_PER_POSITION, _NEWTON_SECONDS_PER_POSITION = 24, 8000, 3e-4
+
+
+def reading(files: Iterable[str]) -> Cost:
+    megabytes = sum(path.stat().st_size for path in map(Path, files) if path.exists()) / 1e6
+    return Cost(_MB_PER_FILE_MB * megabytes, _SECONDS_PER_FILE_MB * megabytes)
+
+
+def reporting(plan: Plan) -> Cost:
+    per_case = plan.summary.obligors + _OTHER_ROWS_PER_CASE + len(plan.study.grid.models())
+    rows = len(plan.study.cases()) * per_case
+    return Cost(SMALL.megabytes + rows / _ROWS_PER_MB, SMALL.seconds + rows / _ROWS_PER_SECOND)
+
+
+def _defaults(plan: Plan) -> float:
+    """In one scenario."""
+    factor = _TAIL_FACTOR if plan.study.sampling == "importance" else 1
+    return plan.summary.expected_events * factor + _SCENARIO_OVERHEAD
+
+
+def simulating(plan: Plan, scenarios: int) -> Cost:
+    block = min(_defaults(plan) / 2, _LARGEST_BLOCK_MB)
+    megabytes = _SIMULATOR_MB + plan.summary.obligors / _OBLIGORS_PER_MB + block
+    return Cost(megabytes, scenarios * _defaults(plan) * _SECONDS_PER_DEFAULT)
+
+
+def _losses_mb(plan: Plan, scenarios: int) -> float:
+    per_scenario = min(_BYTES_PER_LOSS * _defaults(plan), 8 * plan.summary.positions)
+    return min(scenarios * per_scenario / 1e6, _KEPT_LOSSES_MB)
+
+
+def measuring(plan: Plan, scenarios: int, samples: int = 1) -> Cost:
+    """A sample is drawn up to three times: to aim, to measure, and for the contributions."""
+    drawn, vectors = simulating(plan, scenarios), scenarios * (_BYTES_PER_SCENARIO + 10 * samples)
+    megabytes = drawn.megabytes + _losses_mb(plan, scenarios) + vectors / 1e6
+    return Cost(megabytes, 3 * samples * drawn.seconds)
+
+
+def solving_lp(plan: Plan, scenarios: int, solver: SolverSettings, solves: int = 1) -> Cost:
+    positions, (megabytes, seconds) = plan.summary.positions, simulating(plan, scenarios)
+    size: float = scenarios * _BYTES_PER_SCENARIO + positions**2 * _LP_BYTES_PER_SQUARED_POSITION
+    seconds += _LP_SECONDS_AT_1000_POSITIONS * (positions / 1000) ** 3 + 1
+    if solver.method in ("partial", "full") or solver.backend != "glop":
+        losses = min(_defaults(plan), positions)
+        size += scenarios * (_WHOLE_LP_BYTES_PER_SCENARIO + losses * _WHOLE_LP_BYTES_PER_LOSS)
+        seconds *= _WHOLE_LP_SLOWDOWN
+    solves *= _solves_per_optimum(plan)
+    # The start copies out up to as many losses again as the matrix holds.
+    return Cost(megabytes + 1.8 * _losses_mb(plan, scenarios) + size / 1e6, seconds * solves)
+
+
+def solving(plan: Plan, scenarios: int, solves: int = 1) -> Cost:
+    """By the study's own method."""
+    positions, solver = plan.summary.positions, plan.study.solver
+    if plan.solves_by_lp or (solver.method == "auto" and positions <= LP_AS_SECOND_OPINION):
+        return solving_lp(plan, scenarios, solver, solves if plan.solves_by_lp else 4 * solves)
+    scenarios = sample_size(scenarios, plan.summary.expected_events)
+    defaults = scenarios * (plan.summary.expected_events * _TAIL_FACTOR + _BYTES_PER_LOSS)
+    size = defaults * _NEWTON_BYTES_PER_DEFAULT + positions * _NEWTON_BYTES_PER_POSITION
+    seconds = 3 * defaults * _SECONDS_PER_DEFAULT + positions * _NEWTON_SECONDS_PER_POSITION
+    return Cost(_SIMULATOR_MB + size / 1e6, seconds * solves * _solves_per_optimum(plan))
+
+
+def choosing(plan: Plan, at: Wildcards, decisions: int = 1) -> Cost:
+    """Measuring a recommendation, after finding so many whole decisions if its policy has them."""
+    policy, measured = plan.study.policy(at.policy), measuring(plan, at.scenarios)
+    if policy.max_trades is None and policy.min_trade is None:
+        return measured
+    solved = solving(plan, at.scenarios, _SOLVES_PER_DECISION)
+    seconds = decisions * (solved.seconds + 2 * measured.seconds + _SECONDS_TO_CHOOSE)
+    return Cost(solved.megabytes + measured.megabytes, seconds)
+
+
+def pricing(plan: Plan, scenarios: int) -> Cost:
+    models, deals = len(plan.study.grid.models()), plan.summary.deals
+    watched = _defaults(plan) * min(deals / plan.summary.obligors, 1)
+    size = scenarios * (_BYTES_PER_PRICED_SCENARIO + 3 * _BYTES_PER_LOSS * watched) / 1e6
+    drawn, read = simulating(plan, scenarios), reading(plan.hashes)
+    seconds = models * (drawn.seconds + deals * scenarios * _SECONDS_PER_DEFAULT)
+    return Cost(drawn.megabytes + read.megabytes + size, seconds + read.seconds)
+
+
+def _solves_per_optimum(plan: Plan) -> int:
+    return _SOLVES_PER_CAP if any(p.max_cvar is not None for p in plan.study.policies) else 1

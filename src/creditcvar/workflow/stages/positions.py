@@ -1,0 +1,50 @@
+"""What deciding needs of the book: its positions, and each policy's constraints on them."""
+
+from creditcvar.config.sources import BookInputs
+from creditcvar.policy.policy import PolicySettings
+from creditcvar.workflow.stages import costs
+from creditcvar.workflow.stages.job import Job
+from creditcvar.workflow.stages.plan import Plan
+from creditcvar.workflow.stages.stage import WORK, Stage, Step, Wildcards
+
+
+class LoadPositions(Stage):
+    files = (f"{WORK}/positions.parquet",)
+    inputs: BookInputs
+
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        return Step(
+            cls(inputs=plan.book_inputs), [], costs.reading(plan.book_hashes), plan.book_hashes
+        )
+
+    def run(self, job: Job) -> None:
+        from creditcvar.io.book.load import read_book
+        from creditcvar.portfolio.positions import positions_of
+
+        job.write(positions_of(read_book(self.inputs), self.inputs.book.level))
+
+
+class ApplyPolicy(LoadPositions):
+    files = (WORK + "/policies/{policy}.parquet",)
+    policy: PolicySettings
+
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        plan.require_optimisable()
+        return Step(
+            cls(inputs=plan.book_inputs, policy=plan.study.policy(at.policy)),
+            [],
+            costs.reading(plan.book_hashes),
+            plan.book_hashes,
+        )
+
+    def run(self, job: Job) -> None:
+        from creditcvar.io.book.load import read_book
+        from creditcvar.policy.apply import apply_policy
+        from creditcvar.policy.forms import Policy
+        from creditcvar.portfolio.positions import positions_of
+
+        policy = Policy.of(self.policy)
+        book = read_book(self.inputs, policy.tape_columns)
+        job.write(apply_policy(policy, book, positions_of(book, self.inputs.book.level)))

@@ -1,0 +1,79 @@
+"""Reading every input once, before any job: what is wrong, what it holds, and its size."""
+
+from creditcvar.config.study import Study
+from creditcvar.core.case import ModelChoice
+from creditcvar.core.errors import InfeasibleError, InputError, NoMarginError
+from creditcvar.core.keys import Section
+
+
+class InputSummary(Section):
+    obligors_digest: str
+    obligors: int
+    positions: int
+    deals: int
+    expected_events: float
+    sector_names: dict[str, str]
+    facts: list[str]
+    warnings: list[str]
+    flags: list[dict[str, str]]
+    margin: float | None
+    """`model.margin`, or 0 for a book that has none."""
+    obstacle: str | None
+    """Why the book cannot be optimised, although its risk can be measured."""
+
+
+def check_inputs(study: Study) -> InputSummary:
+    from creditcvar.analysis.checks import model_warnings, policy_warnings
+    from creditcvar.io.book.load import read_book
+    from creditcvar.io.study_inputs import read_deals, read_loadings
+    from creditcvar.policy.apply import apply_policy
+    from creditcvar.policy.forms import Policy
+    from creditcvar.portfolio.entities import Obligors
+    from creditcvar.portfolio.pipeline import deal_warnings, pipeline_of
+    from creditcvar.portfolio.positions import positions_of
+    from creditcvar.results.flags import book_flags
+
+    policies = [Policy.of(settings) for settings in study.policies]
+    inputs, columns = study.book_inputs, sorted({c for p in policies for c in p.tape_columns})
+    try:
+        book, obstacle = read_book(inputs, columns), None
+    except NoMarginError as error:
+        inputs = inputs.model_copy(update={"margin": 0.0})
+        book, obstacle = (
+            read_book(inputs, columns),
+            f"{error} `creditcvar run risk` needs no margins.",
+        )
+    positions, loadings, source = positions_of(book, study.book.level), None, study.factors
+    if study.most_factors:
+        loadings = read_loadings(source, study.most_factors)
+
+    notes = [book.notes, *([loadings.notes] if loadings else [])]
+    found, count = [], 0
+    if study.deals.file:
+        deals = read_deals(study.deals, inputs, columns)
+        pipeline = pipeline_of(deals, book)
+        Obligors.of(pipeline.deals).model(loadings, study.model_choice(*study.grid.models()[-1]))
+        notes, found = [*notes, deals.notes], deal_warnings(pipeline, policies)
+        count = len(pipeline.existing)
+    warnings = [warning for note in notes for warning in note.warnings] + found
+    warnings += model_warnings(study, book, loadings, positions)
+    try:
+        study.solver.method_for(study.book.level, len(positions))
+        for policy in policies:
+            apply_policy(policy, book, positions)
+            warnings += policy_warnings(policy, book, positions)
+    except (InfeasibleError, InputError) as error:
+        obstacle = obstacle or str(error)
+    return InputSummary(
+        obligors_digest=Obligors.of(book).digest(),
+        obligors=len(book.obligors),
+        positions=len(positions),
+        deals=count,
+        expected_events=Obligors.of(book).model(None, ModelChoice()).expected_events,
+        sector_names=dict(book.sector_names),
+        facts=list(dict.fromkeys(fact for note in notes for fact in note.facts)),
+        warnings=list(dict.fromkeys(warnings)),
+        flags=[flag._asdict() for flag in book_flags(book)],
+        margin=inputs.margin,
+        obstacle=obstacle,
+    )

@@ -1,0 +1,82 @@
+"""What the stages that write for people have in common.
+
+A table is written twice: as CSV, and as Parquet, which keeps labels exactly, for the report.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+from pydantic import Field
+
+from creditcvar.core.keys import Section
+from creditcvar.workflow.stages.job import Job
+from creditcvar.workflow.stages.plan import Plan
+from creditcvar.workflow.stages.stage import RESULTS, WORK, Stage
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from creditcvar.report.results import Results
+
+
+def table_files(*names: str) -> tuple[str, ...]:
+    csv = (f"{RESULTS}/tables/{name}.csv" for name in names)
+    return (*csv, *(f"{WORK}/tables/{name}.parquet" for name in names))
+
+
+def figure_files(*names: str) -> tuple[str, ...]:
+    return tuple(f"{RESULTS}/figures/{name}.{kind}" for name in names for kind in ("png", "svg"))
+
+
+def optional(files: Iterable[str], *, stress: bool, paper: bool) -> list[str]:
+    """Without those that the study has nothing for."""
+    left_out = ("stress",) * (not stress) + ("paper",) * (not paper)
+    return [file for file in files if not file.rpartition("/")[2].startswith(left_out)]
+
+
+class Publisher(Stage):
+    """Its files are removed as soon as they are out of date, lest a failed run show them."""
+
+
+class TableWriter(Publisher):
+    synthetic: bool
+
+    def write(self, job: Job, tables: Mapping[str, "pd.DataFrame"]) -> None:
+        """Each output takes the table of its name."""
+        import pyarrow as pa
+
+        from creditcvar.io.csv_writer import write_csv
+        from creditcvar.io.stored.records import writing
+
+        for path in job.outputs:
+            if path.suffix == ".csv":
+                write_csv(tables[path.stem], path, synthetic=self.synthetic)
+            else:
+                table = pa.Table.from_pandas(tables[path.stem], preserve_index=False)
+                with writing(path, table.schema, job.provenance | {"table": path.stem}) as writer:
+                    writer.write_table(table)
+
+
+class Presentation(Section):
+    """What a figure or a document is told, besides the tables."""
+
+    synthetic: bool
+    sector_names: dict[str, str]
+    confidence: float = 0.99
+    headline: dict[str, Any] = Field(default_factory=dict)
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Presentation":
+        return cls(
+            synthetic=plan.synthetic,
+            sector_names=plan.summary.sector_names,
+            confidence=plan.study.confidence,
+            headline=plan.study.headline(),
+        )
+
+    def read(self, job: Job) -> "Results":
+        from creditcvar.report.results import Results
+
+        return Results(
+            {f.header["table"]: f.table().to_pandas() for f in job.files()}, **dict(self)
+        )

@@ -1,0 +1,112 @@
+"""One optimum per seed, and the importance sampling that is aimed at it."""
+
+from typing import TYPE_CHECKING, Any
+
+from creditcvar.config.study import SolverSettings
+from creditcvar.core.case import HoldoutSettings, ModelChoice
+from creditcvar.core.keys import Section
+from creditcvar.workflow.stages import costs
+from creditcvar.workflow.stages.job import Job
+from creditcvar.workflow.stages.obligors import model_steps, read_model
+from creditcvar.workflow.stages.plan import Plan
+from creditcvar.workflow.stages.positions import ApplyPolicy, LoadPositions
+from creditcvar.workflow.stages.scenarios import Simulate
+from creditcvar.workflow.stages.stage import CASE, MODEL, WORK, Stage, Step, Wildcards
+
+if TYPE_CHECKING:
+    from creditcvar.analysis.problem import AllocationProblem
+    from creditcvar.simulation.block import BlockSource
+
+_PILOT_SCENARIOS, _PILOT_SOLVES = 50_000, 3
+
+
+class ProblemSettings(Section):
+    model: ModelChoice
+    confidence: float
+
+    @classmethod
+    def of(cls, plan: Plan, at: Wildcards) -> "ProblemSettings":
+        model = plan.study.model_choice(at.factors, at.gamma)
+        return cls(model=model, confidence=plan.study.confidence)
+
+    def read(self, job: Job) -> "AllocationProblem":
+        from creditcvar.analysis.problem import AllocationProblem
+        from creditcvar.policy.constraints import Constraints
+        from creditcvar.portfolio.positions import Positions
+
+        decided = job.read(Positions, LoadPositions), job.read(Constraints, ApplyPolicy)
+        return AllocationProblem(read_model(job, self.model), *decided, self.confidence)
+
+
+def problem_steps(plan: Plan, at: Wildcards) -> list[Step]:
+    """What `ProblemSettings.read` reads."""
+    return model_steps(plan, at.factors) + plan.steps([LoadPositions, ApplyPolicy], at)
+
+
+class Pilot(Stage):
+    files = (f"{WORK}/pilots/{MODEL}/{{policy}}.parquet",)
+    batched_by = "case"
+    problem: ProblemSettings
+
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        cost = costs.solving_lp(plan, _PILOT_SCENARIOS, SolverSettings(), _PILOT_SOLVES)
+        return Step(cls(problem=ProblemSettings.of(plan, at)), problem_steps(plan, at), cost)
+
+    def run(self, job: Job) -> None:
+        from creditcvar.simulation.pilot import pilot_proposal
+
+        job.write(pilot_proposal(self.problem.read(job)))
+
+
+class SimulateTail(Simulate):
+    files = (f"{WORK}/scenarios/{CASE}_seed{{seed}}.parquet",)
+
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        plain = super().declare(plan, at)
+        return Step(plain.stage, [*plain.needs, plan.step(Pilot, at)], plain.cost)
+
+    def run(self, job: Job, proposal: Any = None) -> None:
+        from creditcvar.simulation.proposal import Proposal
+
+        super().run(job, job.read(Proposal, Pilot))
+
+
+def read_scenarios(job: Job, problem: "AllocationProblem") -> "BlockSource":
+    from creditcvar.io.stored.scenarios import StoredScenarios, WithFactorDraws
+    from creditcvar.simulation.proposal import Proposal
+
+    stored = StoredScenarios(*job.files(Simulate, SimulateTail))
+    if not problem.model.lgd_cycle:
+        return stored
+    return WithFactorDraws(stored, problem.model, *(f.record(Proposal) for f in job.files(Pilot)))
+
+
+class Solve(Stage):
+    files = (f"{WORK}/solves/{CASE}_seed{{seed}}.parquet",)
+    batched_by = "seed"
+    problem: ProblemSettings
+    solver: SolverSettings
+    sample: HoldoutSettings
+
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        study, needs = plan.study, problem_steps(plan, at)
+        if plan.solves_by_lp:
+            needs.append(plan.step(Simulate if study.sampling == "plain" else SimulateTail, at))
+            if study.model.lgd_cycle != "none" and study.sampling != "plain":
+                needs.append(plan.step(Pilot, at))
+        sample = study.one_seed(at.scenarios, at.seed)
+        stage = cls(problem=ProblemSettings.of(plan, at), solver=study.solver, sample=sample)
+        return Step(stage, needs, costs.solving(plan, at.scenarios))
+
+    def run(self, job: Job) -> None:
+        from creditcvar.analysis.solver import solve_conditionally
+        from creditcvar.analysis.solvers.lp import solve_seed
+
+        problem, (seed,) = self.problem.read(job), self.sample.seeds
+        if job.files(Simulate, SimulateTail):
+            job.write(solve_seed(problem, read_scenarios(job, problem), seed, self.solver))
+        else:
+            job.write(solve_conditionally(problem, self.sample, self.solver))

@@ -1,0 +1,157 @@
+"""The numbers and sentences that a committee reads."""
+
+from dataclasses import replace
+from math import nan
+
+import pytest
+
+from creditcvar.report import provenance, words
+from creditcvar.report.page import answer, evidence, limits, positions
+from creditcvar.report.selection import headline_rows
+from tests.report.samples import Sample, with_summary
+
+
+@pytest.fixture(scope="module")
+def results():
+    return Sample().results()
+
+
+@pytest.fixture(scope="module")
+def unlimited(results):
+    return replace(results, headline={**results.headline, "policy": "budget"})
+
+
+@pytest.fixture(scope="module")
+def growth():
+    return Sample(policies=("budget", "growth")).results()
+
+
+@pytest.mark.parametrize(
+    ("fraction", "text"),
+    [
+        (0.00972, "0.972%"),
+        (-0.00219, "−0.219%"),
+        (3e-7, "0.00003%"),
+        (-1e-15, "0.000%"),
+        (nan, "n/a"),
+    ],
+)
+def test_percent(fraction, text):
+    assert words.percent(fraction) == text
+
+
+def test_settings_and_money_keep_their_digits():
+    assert [words.exact_percent(v) for v in (1 - 0.999, 1, 0)] == ["0.1%", "100%", "0%"]
+    assert words.money(-0.0125, 3e9) == "−37.5 million"
+    assert words.money(2e-6, 3e9) == "6,000"
+    assert words.money(0.0125, 300) == "3.75"
+
+
+def test_the_lead_gives_both_effects(results):
+    assert answer.lead(results) == [
+        "Against today’s book, the recommendation lowers CVaR from 1.600% to 1.000% of the book, "
+        "which is 37.5% less (12,000 less in money).",
+        "It raises expected net margin from 0.400% to 0.500% of the book, "
+        "which is 25.0% more (2,000 more in money).",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "ending"),
+    [
+        (0.004, -0.001, "from 0.400% to −0.100% of the book, a difference of 0.500% of the book."),
+        (
+            -0.001,
+            -0.002,
+            "from −0.100% to −0.200% of the book, a difference of 0.100% of the book.",
+        ),
+        (0.0, 0.002, "from 0.000% to 0.200% of the book, a difference of 0.200% of the book."),
+        (0.002, 0.002, "leaves CVaR at 0.200% of the book."),
+    ],
+)
+def test_no_ratio_unless_both_figures_are_positive(results, before, after, ending):
+    changed = with_summary(results, current_cvar=before, holdout_cvar=after, exposure=nan)
+    sentence = answer.lead(changed)[0]
+    assert sentence.startswith("Against equal lending") and sentence.endswith(ending)
+
+
+def test_a_broken_limit_is_named_and_explains_a_higher_cvar(results):
+    assert answer.cautions(with_summary(results, current_cvar=0.005)) == [
+        "Today’s book breaks 1 of this policy’s limits, so it is not an allowed choice: "
+        "margin at least 0.8% of the book (it is 0.750%).",
+        "The recommendation has a higher CVaR than today’s book. "
+        "Only allocations within the limits were considered.",
+    ]
+
+
+def test_noise_is_not_sold_as_a_gain(unlimited):
+    assert answer.cautions(unlimited) == []
+    assert "error bars overlap" in answer.cautions(with_summary(unlimited, current_cvar=0.0105))[0]
+    assert "no case for moving" in answer.cautions(with_summary(unlimited, current_cvar=0.009))[0]
+    assert "mostly noise" in answer.cautions(with_summary(unlimited, thin_tail=True))[0]
+
+
+def test_shadow_prices_are_scaled_to_a_step_that_eases_the_limit(results):
+    assert [cost.split("\n")[0] for _, cost in limits.binding(results).rows] == [
+        "Easing it to 0.79% would lower CVaR by up to 0.025% of the book (500 in money).",
+        "Easing it to 41% would lower CVaR by up to 0.012% of the book (240 in money).",
+        "Easing it to 2.1× would lower CVaR by up to 0.010% of the book (200 in money).",
+    ]
+
+
+def test_a_floor_of_zero_is_never_eased_below_zero(results):
+    floor = results.tables["limits"].assign(limit="shares[0].min", side="min", bound=0.0)
+    changed = replace(results, tables={**results.tables, "limits": floor})
+    cost = limits.binding(changed).rows[0][1]
+    assert cost.startswith("Tightening it to 1% would raise CVaR by at least 2.5%")
+
+
+def test_a_margin_seeking_policy_leads_with_margin(growth):
+    assert "raises expected net margin" in answer.lead(growth)[0]
+    assert answer.precision(growth) == ""
+    assert "0.100% of the book above the policy’s cap of 0.900%" in answer.cautions(growth)[-1]
+    ((_, cost),) = limits.binding(growth).rows
+    assert cost.startswith("Easing it to 0.91% would raise net margin by up to 0.0020% of the book")
+
+
+def test_the_interval_for_the_optimum(results):
+    assert "between 0.960% and 1.020%" in answer.precision(results)
+    assert "no more than 1.020%" in answer.precision(with_summary(results, optimum_low=nan))
+
+
+def test_measures_are_paired_with_their_own_columns(results):
+    rows = {name.split("\n")[0]: cells for name, *cells in answer.measures(results).rows}
+    assert rows["VaR"] == ["1.200%\n24,000", "0.700%\n14,000", "−0.500%\n−10,000"]
+    assert rows["Margin"] == ["0.750%\n15,000", "0.800%\n16,000", "+0.050%\n+1,000"]
+
+
+def test_moves_come_largest_first(results):
+    change = headline_rows(results, "changes")["change_share"]
+    shown = [
+        row[3].split("%")[0].replace("−", "-") for row in positions.largest_moves(results).rows
+    ]
+    expected = sorted(100 * change, key=abs, reverse=True)[:10]
+    assert list(map(float, shown)) == pytest.approx(expected, abs=0.005)
+    assert f"{50 * change.abs().sum():.1f}% of the book" in positions.moved(results)
+
+
+def test_stresses_are_described(results):
+    (table,) = evidence.stresses(results)
+    assert table.caption.startswith(
+        "Factor 1 at −2.5 standard deviations; default probabilities × 1.5"
+    )
+    assert table.headers == ["recession", "Today’s book", "Recommended"]
+    assert [row[2] for row in table.rows] == [
+        "1.000%\n20,000",
+        "2.000%\n40,000",
+        "3.000%\n60,000",
+        "± 0.098%",
+    ]
+
+
+def test_settings_are_listed_under_their_keys():
+    study = {"grid": {"seeds": [1, 2]}, "end": None, "policies": [{"shares": [{"max": 0}]}]}
+    assert dict(provenance.settings(study)) == {
+        "grid.seeds": "1, 2",
+        "policies[0].shares[0].max": "0",
+    }
