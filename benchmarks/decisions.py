@@ -9,7 +9,8 @@ from benchmarks.measure import heading, row, timed
 from benchmarks.migration import rated_tape
 from benchmarks.problems import LOADINGS, conditionally, problem_of, synthetic_tape
 from creditcvar import Book, Policy, cvar, optimize_book, price_deals, simulate
-from creditcvar.analysis.trade_lists import deciding
+from creditcvar.analysis.optima import solver_for
+from creditcvar.analysis.trade_lists import trade_lists
 from creditcvar.config.study import SolverSettings
 from creditcvar.core.case import HoldoutSettings
 from creditcvar.portfolio.book import Loans
@@ -63,8 +64,10 @@ def short_lists() -> None:
         problem = problem_of((5, 0.45), policy, "obligor", synthetic_tape(names, lumpiness=1.5))
         holdout = Holdout(problem.positions, HoldoutSettings(scenarios=100_000, seeds=[1]))
         free, optimum = timed(partial(conditionally, problem), 3)
-        given = problem, holdout, SolverSettings(), optimum.shares
-        extra, whole = timed(lambda given=given: deciding(*given)(given[0].constraints), 3)
+        given = solver_for(problem, SolverSettings()), holdout, optimum.shares
+        extra, whole = timed(
+            lambda given=given: trade_lists(*given)(given[0].problem.constraints), 3
+        )
         rivals = np.array([problem.positions.current, whole.shares, optimum.shares])
         paid = [problem.constraints.costs(shares).sum() for shares in rivals]
         today, ours, best = holdout.compare(problem.model, rivals)[:, 0] + paid

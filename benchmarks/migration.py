@@ -30,7 +30,10 @@ def normals_alone(names: int, scenarios: int) -> None:
 
 def normals_and_states(model: CreditModel, scenarios: int) -> None:
     rng, cuts = np.random.default_rng(0), np.ascontiguousarray(model.state_thresholds().T[:-1])
-    loadings, own = model.loadings[model.sector].T, model.idiosyncratic_deviation[model.sector]
+    loadings, own = (
+        model.loadings[model.loading_row].T,
+        model.idiosyncratic_deviation[model.loading_row],
+    )
     for _ in range(scenarios // 20):
         values = rng.standard_normal((20, len(own))) * own
         values += rng.standard_normal((20, len(loadings))) @ loadings

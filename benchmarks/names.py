@@ -58,9 +58,11 @@ def the_papers_obligors() -> None:
     )
     for policy in POLICIES:
         groups, problem = positions_of(BOOK), problem_of((5, 0.45), policy, "obligor")
-        best = groups.lent(recommend(BOOK, LOADINGS, policy, **_MODEL, scenarios=1_000_000).shares)
+        best = groups.weights(
+            recommend(BOOK, LOADINGS, policy, **_MODEL, scenarios=1_000_000).shares
+        )
         solved = [conditionally(problem, seed) for seed in range(1, 6)]
-        distances = (apart(problem.positions.lent(found.shares), best) for found in solved)
+        distances = (apart(problem.positions.weights(found.shares), best) for found in solved)
         row(
             policy.name,
             f"{np.median([found.seconds for found in solved]):.2f}",

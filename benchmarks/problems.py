@@ -6,19 +6,18 @@ import numpy as np
 from scipy import sparse
 
 from creditcvar import Book, Policy, load_book, load_loadings
-from creditcvar.analysis.problem import AllocationProblem
-from creditcvar.analysis.solver import solve_conditionally
-from creditcvar.analysis.solvers.lp import BAND, solve_seed
+from creditcvar.analysis.optima import solver_for
+from creditcvar.analysis.solver import AllocationProblem
+from creditcvar.analysis.solvers.lp import LinearSolver
 from creditcvar.config.study import SolverSettings
 from creditcvar.core.arrays import Floats
 from creditcvar.core.case import HoldoutSettings, ModelChoice
-from creditcvar.model.credit import CreditModel
+from creditcvar.model.credit import CreditModel, credit_model
 from creditcvar.policy.apply import apply_policy
-from creditcvar.portfolio.entities import Obligors
+from creditcvar.portfolio.entities import entities_of
 from creditcvar.portfolio.positions import positions_of
 from creditcvar.results.outcomes import SeedOptimum
 from creditcvar.risk.holdout import Holdout
-from creditcvar.simulation.pilot import pilot_proposal
 from creditcvar.simulation.simulator import Simulator
 
 BOOK, LOADINGS = load_book(), load_loadings("builtin:paper")
@@ -30,7 +29,7 @@ POLICIES = [
 
 
 def model_of(factors: int, gamma: float, book: Book = BOOK) -> CreditModel:
-    return Obligors.of(book).model(LOADINGS, ModelChoice(factors=factors, gamma=gamma))
+    return credit_model(entities_of(book), LOADINGS, ModelChoice(factors=factors, gamma=gamma))
 
 
 def problem_of(
@@ -49,7 +48,7 @@ def paper_problem(
     problem: AllocationProblem, scenarios: int, importance: bool = False
 ) -> dict[str, Any]:
     """With the losses as one SciPy matrix, as a caller would pass them."""
-    proposal = pilot_proposal(problem) if importance else None
+    proposal = LinearSolver(problem).proposal if importance else None
     arguments = problem.on(Simulator(problem.model, scenarios, 1, proposal=proposal))
     losses = sparse.csr_array(arguments["losses"].take(np.arange(scenarios)))
     losses.sum_duplicates()
@@ -94,12 +93,11 @@ def lumpy_problem(names: int) -> AllocationProblem:
 
 def conditionally(problem: AllocationProblem, seed: int = 1) -> SeedOptimum:
     sample = HoldoutSettings(scenarios=100_000, seeds=[seed], confidence=problem.confidence)
-    return solve_conditionally(problem, sample, SolverSettings(method="conditional"))
+    return solver_for(problem, SolverSettings(method="conditional")).optimum(sample)
 
 
 def by_lp(problem: AllocationProblem) -> SeedOptimum:
-    scenarios = Simulator(problem.model, 100_000, 1, proposal=pilot_proposal(problem))
-    return solve_seed(problem, scenarios, 1, BAND)
+    return LinearSolver(problem).optimum(HoldoutSettings(scenarios=100_000, seeds=[1]))
 
 
 def on_common_scenarios(problem: AllocationProblem, shares: list[Floats], scenarios: int) -> Floats:

@@ -4,9 +4,8 @@ import numpy as np
 
 from benchmarks.measure import heading, row, timed
 from benchmarks.problems import POLICIES, conditionally, problem_of, synthetic_tape
-from creditcvar.analysis.problem import AllocationProblem
-from creditcvar.analysis.solvers.lp import allocate
-from creditcvar.simulation.pilot import pilot_proposal
+from creditcvar.analysis.solver import AllocationProblem
+from creditcvar.analysis.solvers.lp import LinearSolver
 from creditcvar.simulation.proposal import Proposal
 from creditcvar.simulation.simulator import Simulator
 
@@ -22,12 +21,12 @@ def spread(
     sources = (
         Simulator(problem.model, scenarios, seed, proposal=proposal) for seed in range(_SEEDS)
     )
-    seconds, shares = timed(lambda: [allocate(problem, s).weights for s in sources])
+    seconds, shares = timed(lambda: [LinearSolver(problem).allocate(s).weights for s in sources])
     return seconds / _SEEDS, float(np.var(shares, axis=0, ddof=1).sum())
 
 
 def gains(problem: AllocationProblem) -> list[str]:
-    piloting, proposal = timed(lambda: pilot_proposal(problem))
+    piloting, proposal = timed(lambda: LinearSolver(problem).proposal)
     seconds, variance = spread(problem, _SCENARIOS, proposal)
     seconds += piloting / _SEEDS_PER_PILOT
     plain_seconds, plain_variance = spread(problem, _SCENARIOS)

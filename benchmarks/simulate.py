@@ -20,7 +20,7 @@ def defaults(model: CreditModel, scenarios: int, threads: int = 1) -> int:
 def binomial(model: CreditModel, scenarios: int) -> float:
     """One draw per group and scenario. Returns the seconds spent in the draws themselves."""
     groups, sizes = np.unique(
-        np.c_[model.sector, model.default_probability], axis=0, return_counts=True
+        np.c_[model.loading_row, model.default_probability], axis=0, return_counts=True
     )
     sector, thresholds = groups[:, 0].astype(int), ndtri(groups[:, 1])
     rng, drawing = np.random.default_rng(1), 0.0

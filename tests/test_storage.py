@@ -17,16 +17,17 @@ from creditcvar.io.stored.scenarios import StoredScenarios
 from creditcvar.model.market import History, Loadings
 from creditcvar.paper.algorithm_study import Timings
 from creditcvar.policy.constraints import Constraints
-from creditcvar.portfolio.entities import Obligors
+from creditcvar.portfolio.entities import Entities
 from creditcvar.portfolio.positions import Positions
-from creditcvar.results.outcomes import Assessment, ModelRisk, Recommendation, SeedOptimum, Stresses
+from creditcvar.results.outcomes import ModelRisk, Recommendation, SeedOptimum, Stresses
+from creditcvar.risk.assessment import Assessment
 from creditcvar.simulation.proposal import Proposal
 
 STORED = Path(__file__).parent / "stored"
 RECORDS = {
     "load_indices": History,
     "factor_analysis": Loadings,
-    "load_obligors": Obligors,
+    "load_obligors": Entities,
     "load_positions": Positions,
     "apply_policy": Constraints,
     "pilot": Proposal,

@@ -18,11 +18,9 @@ from creditcvar.core.errors import (
 )
 
 if TYPE_CHECKING:
-    from creditcvar.analysis.api import assess, recommend
+    from creditcvar.analysis.api import assess, price_deals, recommend
     from creditcvar.analysis.calibration import estimate_correlation
-    from creditcvar.analysis.deals import price_deals
     from creditcvar.analysis.one_sample import Allocation, Scenarios, optimize_book, simulate
-    from creditcvar.analysis.result import Result
     from creditcvar.io.book.load import load_book
     from creditcvar.io.market.correlations import load_correlations
     from creditcvar.io.market.indices import load_indices
@@ -34,18 +32,19 @@ if TYPE_CHECKING:
     from creditcvar.optimize.lp.frontier import Frontier
     from creditcvar.optimize.lp.solve import minimize_cvar
     from creditcvar.optimize.problem import Solution
-    from creditcvar.policy.forms import Policy, Range, Share
+    from creditcvar.policy.policy import Policy
+    from creditcvar.policy.selections import Range, Share
     from creditcvar.portfolio.book import Book, Loans, Migration
+    from creditcvar.results.result import Result
     from creditcvar.risk.measures import cvar
 
 __version__ = "0.1.0"
 
 _MODULES = {
-    "analysis.api": ["assess", "recommend"],
+    "analysis.api": ["assess", "price_deals", "recommend"],
     "analysis.calibration": ["estimate_correlation"],
-    "analysis.deals": ["price_deals"],
     "analysis.one_sample": ["Allocation", "Scenarios", "optimize_book", "simulate"],
-    "analysis.result": ["Result"],
+    "results.result": ["Result"],
     "io.book.load": ["load_book"],
     "io.market.correlations": ["load_correlations"],
     "io.market.indices": ["load_indices"],
@@ -57,7 +56,8 @@ _MODULES = {
     "optimize.lp.frontier": ["Frontier"],
     "optimize.lp.solve": ["minimize_cvar"],
     "optimize.problem": ["Solution"],
-    "policy.forms": ["Policy", "Range", "Share"],
+    "policy.policy": ["Policy"],
+    "policy.selections": ["Range", "Share"],
     "portfolio.book": ["Book", "Loans", "Migration"],
     "risk.measures": ["cvar"],
 }

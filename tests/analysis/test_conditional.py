@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from creditcvar import InfeasibleError, InputError, Policy, Share, assess, recommend
-from creditcvar.analysis.frontier import trace_frontier
-from creditcvar.analysis.problem import AllocationProblem
+from creditcvar.analysis.optima import solver_for, trace_frontier
+from creditcvar.analysis.solver import AllocationProblem
 from creditcvar.analysis.solvers import conditional as search
 from creditcvar.config import study
 from creditcvar.config.study import SolverSettings
@@ -102,7 +102,7 @@ def test_the_frontier_is_the_lps():
     problem = AllocationProblem(model, positions, apply_policy(HOUSE, BOOK, positions))
     holdout = Holdout(positions, HoldoutSettings(scenarios=40_000, seeds=[1]))
     ours, theirs = (
-        trace_frontier(problem, holdout, SolverSettings(method=method), 3)
+        trace_frontier(solver_for(problem, SolverSettings(method=method)), holdout, 3)
         for method in ("conditional", "band")
     )
     assert all(ours.converged)

@@ -13,6 +13,7 @@ from creditcvar.portfolio.positions import positions_of
 from creditcvar.risk import holdout
 from creditcvar.risk.conditional import contributions
 from creditcvar.risk.conditional.gradient import GradientEstimator, Sample
+from creditcvar.risk.losses import LossModel
 from creditcvar.simulation.block import Stream
 from creditcvar.simulation.proposal import Proposal
 from creditcvar.simulation.sobol import SobolSimulator
@@ -72,7 +73,7 @@ def test_the_gradient_is_the_plain_formula_with_a_pd_per_obligor(freedom):
     book = lumpy_book(300)
     model, positions = model_of(book, freedom), positions_of(book, "obligor")
     drawn = SobolSimulator(model, 3000, 1, proposal=Proposal(book.lgd, 0.0), stream=Stream.SOLVE)
-    sample = SampledCvar(GradientEstimator(model, positions.state_losses), positions, drawn, 0.95)
+    sample = SampledCvar(GradientEstimator(LossModel(model, positions)), drawn, 0.95)
     point, block = sample.at(positions.current), drawn.block(0)
 
     failed = np.zeros((3000, 300))
@@ -82,10 +83,10 @@ def test_the_gradient_is_the_plain_formula_with_a_pd_per_obligor(freedom):
     loadings = model.loadings[book.sector]
     common, own = block.factor_draws[:, :2] @ loadings.T, np.sqrt(1 - (loadings**2).sum(axis=1))
     chance = stats.norm.cdf((threshold * scale - common) / own)
-    with_default = point.excess[:, None] + (1 - failed) * positions.loss_at_default(point.shares)
+    with_default = point.excess[:, None] + (1 - failed) * positions.event_losses(point.shares)
     in_tail = np.clip(with_default / (2 * point.width) + 0.5, 0, 1)
     expected = book.lgd * (chance * in_tail).mean(axis=0) / 0.05
-    assert (point.gradient + positions.margin)[positions.of_obligor] == pytest.approx(
+    assert (point.gradient + positions.margin)[positions.of_facility] == pytest.approx(
         expected, rel=1e-3
     )
 
@@ -142,8 +143,9 @@ def test_a_tail_thinner_than_rounding_still_gives_each_mean_loss():
     """As when an optimum is riskless but for dust: then any default at all is in the tail."""
     pd, lgd = np.array([0.01, 0.02]), np.array([[0.4], [0.5]])
     model = CreditModel(np.zeros(2, int), pd, np.zeros((1, 0)))
-    slopes = GradientEstimator(model, lgd).at(np.array([0.5, 0.5]), 1e-18, 1e-24)
+    positions = positions_of(replace(lumpy_book(2), default_probability=pd, lgd=lgd[:, 0]))
+    slopes = GradientEstimator(LossModel(model, positions)).at(np.array([0.5, 0.5]), 1e-18, 1e-24)
     calm = Sample.of(model, np.zeros((4, 0)))
     sums = slopes.from_factors(calm, np.zeros(4), np.full(4, 0.25))
-    np.testing.assert_allclose(sums.slope, pd * lgd[:, 0], rtol=1e-3)
+    np.testing.assert_allclose(sums.gradient, pd * lgd[:, 0], rtol=1e-3)
     np.testing.assert_array_equal(sums.mean, 0)

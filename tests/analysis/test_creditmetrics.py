@@ -7,7 +7,7 @@ import pytest
 
 from creditcvar import Loadings, assess, simulate
 from creditcvar.portfolio.book import Loans
-from creditcvar.portfolio.valuation import loan_values, migration_losses
+from creditcvar.portfolio.valuation import loan_migration_losses, loan_values, migration_losses
 from tests.support import rated
 from tests.support.books import lumpy_book
 
@@ -37,6 +37,10 @@ TENORS = (1.0, 2.0, 3.0, 4.0)
 ONE_FACTOR = Loadings(("a", "b", "c"), np.ones((3, 1)))
 UNCHANGED = np.array([107.55, 106.30])
 """With the year's coupon: a five-year 6% BBB bond, and a three-year 5% A bond."""
+
+
+def migration_losses(book):
+    return book.loans.mean(loan_migration_losses(book, book.loans))
 
 
 def two_bonds():

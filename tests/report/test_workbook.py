@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from creditcvar.report import workbook
-from creditcvar.results import declaration as glossary
+from creditcvar.results.catalog import declared_tables
 from tests.report.samples import AWKWARD, Sample
 
 LABELS = ("G01", *AWKWARD, "{=1+1}", "mailto:someone")
@@ -91,6 +91,6 @@ def test_the_glossary_covers_the_documented_tables(results):
     readme = (Path(__file__).parents[2] / "results" / "README.md").read_text(encoding="utf-8")
     section = readme.split("## Tables")[1].split("###")[0]
     first_cells = " ".join(re.findall(r"^\| (`.*?) \|", section, re.MULTILINE))
-    assert set(re.findall(r"`(\w+)`", first_cells)) == set(glossary.TABLES)
+    assert set(re.findall(r"`(\w+)`", first_cells)) == set(declared_tables())
     columns = {name for table in results.tables.values() for name in table.columns}
     assert columns - set(glossary.COLUMNS) == {"=2", "1", "factor_1", "factor_2"}

@@ -25,7 +25,7 @@ def draw(model, sampling, count=200_000, losses=None, confidence=0.99):
         losses = (AIMED_AT * exact.LGD / exact.SIZES)[exact.GROUP]
     proposal = fit_proposal(model, losses, confidence) if sampling == "importance" else None
     blocks = list(blocks_of(Simulator(model, count, seed=11, proposal=proposal)))
-    shape = len(model.sector)
+    shape = len(model.loading_row)
     parts = [
         sparse.csr_array((np.ones(len(b.events)), b.events, b.offsets), (len(b), shape))
         for b in blocks

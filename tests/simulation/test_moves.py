@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from creditcvar.model.credit import CreditModel, GradeTransitions
+from creditcvar.model.credit import CreditModel
+from creditcvar.portfolio.entities import GradeTransitions
 from creditcvar.simulation import migrations as moves
 from creditcvar.simulation.block import blocks_of
 from creditcvar.simulation.simulator import Simulator
@@ -17,7 +18,7 @@ def model_of(book, shock):
     given = GradeTransitions(book.migration.grade, book.migration.transitions)
     loadings = np.array([[0.6], [0.4], [-0.5]])
     return CreditModel(
-        book.sector, book.default_probability, loadings, None, {0: shock}, moves=given
+        book.sector, book.default_probability, loadings, None, {0: shock}, migration=given
     )
 
 
@@ -46,7 +47,7 @@ def test_every_obligor_ends_in_each_state_as_often_as_it_should(own_pds, shock):
 def test_defaults_are_those_without_migration_however_the_buffer_fills(monkeypatch):
     model = model_of(rated.rated_book(60), -2)
     block = Simulator(model, 2000, 1).block(0)
-    alone = Simulator(replace(model, moves=None), 2000, 1).block(0)
+    alone = Simulator(replace(model, migration=None), 2000, 1).block(0)
     assert np.array_equal(block.events[block.events % 8 == 0] // 8, alone.events)
     monkeypatch.setattr(moves, "_EVENTS_AT_ONCE", 50)
     assert np.array_equal(Simulator(model, 2000, 1).block(0).events, block.events)

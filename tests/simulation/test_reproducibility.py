@@ -128,7 +128,8 @@ def test_a_kernel_follows_a_change_to_a_helper_in_another_file(tmp_path):
     )
     for value in (1, 20):
         (tmp_path / "helper.py").write_text(
-            f"from creditcvar.core.compiled import inlined\n@inlined\ndef value():\n    return {value}"
+            "from creditcvar.core.compiled import inlined\n"
+            f"@inlined\ndef value():\n    return {value}"
         )
         environment = os.environ | {"CREDITCVAR_CACHE": str(tmp_path / "cache")}
         printed = subprocess.check_output([sys.executable, tmp_path / "main.py"], env=environment)

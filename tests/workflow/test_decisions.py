@@ -6,7 +6,6 @@ from openpyxl import load_workbook
 
 from creditcvar import InputError, Policy, load_book, load_loadings, price_deals, recommend
 from creditcvar.config.load import parse_study
-from creditcvar.policy.policy import PolicySettings
 from creditcvar.workflow.stages.plan import Plan
 from tests.support.bank import write_bank
 from tests.support.workflow import edit, jobs, run, table
@@ -35,7 +34,7 @@ def test_python_gives_the_same_trades_and_prices(bank):
     )
     loadings, policy = (
         load_loadings(folder / "loadings.csv"),
-        Policy.of(PolicySettings(**study["policies"][0])),
+        Policy.of(study["policies"][0]),
     )
     model = {"factors": 2, "gamma": 0.45, "scenarios": 5000, "seeds": [1, 2]}
     result = recommend(book, loadings, policy, **model, level="obligor")

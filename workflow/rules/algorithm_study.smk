@@ -1,7 +1,8 @@
 from creditcvar.workflow.stages.algorithm import AlgorithmTables, TimeSolves
 from creditcvar.workflow.stages.figures import DrawAlgorithmStudy
 
-ALGORITHM_RESULTS = ["tail_positions", "algorithm_timings"]
+ALGORITHM_TABLES = table_names("algorithm")
+ALGORITHM_FIGURES = ["tail_positions", "algorithm_timings"]
 
 
 rule time_solves:
@@ -44,10 +45,8 @@ rule algorithm_tables:
             scenarios=study.algorithm_study.scenarios,
         ),
     output:
-        csv=captioned(
-            expand("results/tables/{name}.csv", name=ALGORITHM_RESULTS), "Algorithm"
-        ),
-        stored=expand("results/work/tables/{name}.parquet", name=ALGORITHM_RESULTS),
+        csv=published(ALGORITHM_TABLES, "Algorithm"),
+        stored=stored(ALGORITHM_TABLES),
     log:
         "results/logs/algorithm_tables.log",
     localrule: True
@@ -64,11 +63,11 @@ rule algorithm_tables:
 rule draw_algorithm_study:
     """The paper's Figures 2 to 4."""
     input:
-        expand("results/work/tables/{name}.parquet", name=ALGORITHM_RESULTS),
+        stored(ALGORITHM_TABLES),
     output:
-        png=expand("results/figures/{name}.png", name=ALGORITHM_RESULTS),
+        png=expand("results/figures/{name}.png", name=ALGORITHM_FIGURES),
         svg=captioned(
-            expand("results/figures/{name}.svg", name=ALGORITHM_RESULTS), "Algorithm"
+            expand("results/figures/{name}.svg", name=ALGORITHM_FIGURES), "Algorithm"
         ),
     log:
         "results/logs/draw_algorithm_study.log",

@@ -1,5 +1,6 @@
 from pathlib import Path
 
+from creditcvar.results.catalog import declared_tables, risk_table_names, table_names
 from creditcvar.workflow.planning.driver import Driver
 from creditcvar.workflow.planning.run_summary import one_message
 from creditcvar.workflow.stages.plan import policy_slug
@@ -86,3 +87,26 @@ def captioned(paths, category):
         return [captioned(path, category) for path in paths]
     caption = f"../report/{Path(paths).stem}.rst"
     return report(paths, caption=caption, category=category)
+
+
+def published(names, category):
+    """The CSV files of some tables, marked for `snakemake --report` with their captions."""
+    files = [
+        report(
+            f"results/tables/{name}.csv",
+            category=category,
+            labels={"Table": name, "Content": declared_tables()[name].caption},
+        )
+        for name in names
+    ]
+    return one_or_all(files)
+
+
+def stored(names):
+    """The Parquet files of some tables."""
+    return one_or_all(expand("results/work/tables/{name}.parquet", name=names))
+
+
+def one_or_all(files):
+    """A parent workflow finds a rule's only table as a path, and not as a list."""
+    return files[0] if len(files) == 1 else files

@@ -2,6 +2,7 @@ from creditcvar.workflow.stages.decisions import PriceDeals, TradeCurve
 from creditcvar.workflow.stages.figures import DrawTradeCurve
 
 HEADLINE_POLICY = policy_slug(HEADLINE["policy"])
+CURVE_TABLES, DEAL_TABLES = table_names("trade_curve"), table_names("deals")
 
 
 rule trade_curve:
@@ -16,8 +17,8 @@ rule trade_curve:
             **HEADLINE | {"policy": HEADLINE_POLICY},
         ),
     output:
-        csv=captioned("results/tables/trade_curve.csv", "Tables"),
-        stored="results/work/tables/trade_curve.parquet",
+        csv=published(CURVE_TABLES, "Tables"),
+        stored=stored(CURVE_TABLES),
     log:
         "results/logs/trade_curve.log",
     conda:
@@ -33,7 +34,7 @@ rule trade_curve:
 rule draw_trade_curve:
     """The gain against the number of trades."""
     input:
-        "results/work/tables/trade_curve.parquet",
+        stored(CURVE_TABLES),
     output:
         png="results/figures/trade_curve.png",
         svg=captioned("results/figures/trade_curve.svg", "Figures"),
@@ -56,8 +57,8 @@ rule price_deals:
         files=deal_files,
         loadings=branch(study.most_factors > 0, "results/work/loadings.parquet"),
     output:
-        csv=captioned("results/tables/deals.csv", "Tables"),
-        stored="results/work/tables/deals.parquet",
+        csv=published(DEAL_TABLES, "Tables"),
+        stored=stored(DEAL_TABLES),
     log:
         "results/logs/price_deals.log",
     conda:

@@ -2,7 +2,7 @@ from creditcvar.workflow.stages.factor_tables import FactorTables
 from creditcvar.workflow.stages.factors import FactorAnalysis, LoadIndices, LoadLoadings
 from creditcvar.workflow.stages.figures import DrawLoadings
 
-FACTOR_TABLES = ["eigenvalues", "loadings"]
+FACTOR_TABLES = table_names("factors")
 
 
 if study.factors.has_history:
@@ -69,10 +69,8 @@ rule factor_tables:
     input:
         "results/work/loadings.parquet",
     output:
-        csv=captioned(
-            expand("results/tables/{name}.csv", name=FACTOR_TABLES), "Factors"
-        ),
-        stored=expand("results/work/tables/{name}.parquet", name=FACTOR_TABLES),
+        csv=published(FACTOR_TABLES, "Factors"),
+        stored=stored(FACTOR_TABLES),
     log:
         "results/logs/factor_tables.log",
     localrule: True
@@ -89,7 +87,7 @@ rule factor_tables:
 rule draw_loadings:
     """The paper's Figure 1."""
     input:
-        expand("results/work/tables/{name}.parquet", name=FACTOR_TABLES),
+        stored(FACTOR_TABLES),
     output:
         png="results/figures/loadings.png",
         svg=captioned("results/figures/loadings.svg", "Factors"),

@@ -1,7 +1,7 @@
 from creditcvar.workflow.stages.figures import DrawFrontier
 from creditcvar.workflow.stages.frontier import SolveFrontier
 
-FRONTIER_TABLES = ["frontier", "frontier_allocations"]
+FRONTIER_TABLES = table_names("frontier")
 
 
 rule solve_frontier:
@@ -15,10 +15,8 @@ rule solve_frontier:
             policy=policy_slug(HEADLINE["policy"]),
         ),
     output:
-        csv=captioned(
-            expand("results/tables/{name}.csv", name=FRONTIER_TABLES), "Frontier"
-        ),
-        stored=expand("results/work/tables/{name}.parquet", name=FRONTIER_TABLES),
+        csv=published(FRONTIER_TABLES, "Frontier"),
+        stored=stored(FRONTIER_TABLES),
     log:
         "results/logs/solve_frontier.log",
     conda:
@@ -34,7 +32,7 @@ rule solve_frontier:
 rule draw_frontier:
     """The frontier, with today's book."""
     input:
-        expand("results/work/tables/{name}.parquet", name=FRONTIER_TABLES),
+        stored(FRONTIER_TABLES),
     output:
         png="results/figures/frontier.png",
         svg=captioned("results/figures/frontier.svg", "Frontier"),

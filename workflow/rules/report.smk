@@ -11,7 +11,7 @@ FIGURES = [
 rule draw_figures:
     """CVaR against γ, and the headline case."""
     input:
-        expand("results/work/tables/{name}.parquet", name=TABLES),
+        stored(TABLES),
     output:
         png=expand("results/figures/{name}.png", name=FIGURES),
         svg=captioned(expand("results/figures/{name}.svg", name=FIGURES), "Figures"),
@@ -31,7 +31,7 @@ rule draw_figures:
 rule manifest:
     """The study, input hashes, seeds and versions."""
     input:
-        expand("results/work/tables/{name}.parquet", name=TABLES),
+        stored(TABLES),
     output:
         captioned("results/manifest.json", "Report"),
     log:
@@ -50,17 +50,11 @@ rule manifest:
 rule report_page:
     """The page for the credit committee."""
     input:
-        tables=expand("results/work/tables/{name}.parquet", name=TABLES),
-        factors=branch(
-            study.most_factors > 0,
-            expand("results/work/tables/{name}.parquet", name=FACTOR_TABLES),
-        ),
-        curve=branch(study.has_trade_curve, "results/work/tables/trade_curve.parquet"),
-        deals=branch(bool(study.deals.file), "results/work/tables/deals.parquet"),
-        frontier=branch(
-            with_frontier,
-            expand("results/work/tables/{name}.parquet", name=FRONTIER_TABLES),
-        ),
+        tables=stored(TABLES),
+        factors=branch(study.most_factors > 0, stored(FACTOR_TABLES)),
+        curve=branch(study.has_trade_curve, stored(CURVE_TABLES)),
+        deals=branch(bool(study.deals.file), stored(DEAL_TABLES)),
+        frontier=branch(with_frontier, stored(FRONTIER_TABLES)),
     output:
         captioned("results/report.html", "Report"),
     log:
@@ -79,17 +73,11 @@ rule report_page:
 rule report_workbook:
     """The same tables as a workbook."""
     input:
-        tables=expand("results/work/tables/{name}.parquet", name=TABLES),
-        factors=branch(
-            study.most_factors > 0,
-            expand("results/work/tables/{name}.parquet", name=FACTOR_TABLES),
-        ),
-        curve=branch(study.has_trade_curve, "results/work/tables/trade_curve.parquet"),
-        deals=branch(bool(study.deals.file), "results/work/tables/deals.parquet"),
-        frontier=branch(
-            with_frontier,
-            expand("results/work/tables/{name}.parquet", name=FRONTIER_TABLES),
-        ),
+        tables=stored(TABLES),
+        factors=branch(study.most_factors > 0, stored(FACTOR_TABLES)),
+        curve=branch(study.has_trade_curve, stored(CURVE_TABLES)),
+        deals=branch(bool(study.deals.file), stored(DEAL_TABLES)),
+        frontier=branch(with_frontier, stored(FRONTIER_TABLES)),
     output:
         captioned("results/report.xlsx", "Report"),
     log:

@@ -1,7 +1,7 @@
 from creditcvar.workflow.stages.measures import AssessToday
 from creditcvar.workflow.stages.risk import RiskPage, RiskTables
 
-RISK_TABLES = ["risk_summary", "risk_obligors", "risk_returns", "risk_tail"]
+RISK_TABLES = risk_table_names()
 
 
 rule assess_today:
@@ -36,8 +36,8 @@ rule risk_tables:
             scenarios=study.grid.scenarios,
         ),
     output:
-        csv=captioned(expand("results/tables/{name}.csv", name=RISK_TABLES), "Risk"),
-        stored=expand("results/work/tables/{name}.parquet", name=RISK_TABLES),
+        csv=published(RISK_TABLES, "Risk"),
+        stored=stored(RISK_TABLES),
     log:
         "results/logs/risk_tables.log",
     localrule: True
@@ -54,7 +54,7 @@ rule risk_tables:
 rule risk_page:
     """A short page on today's risk."""
     input:
-        expand("results/work/tables/{name}.parquet", name=RISK_TABLES),
+        stored(RISK_TABLES),
     output:
         captioned("results/risk.html", "Risk"),
     log:

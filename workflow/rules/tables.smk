@@ -1,12 +1,6 @@
 from creditcvar.workflow.stages.tables import Aggregate
 
-TABLES = [
-    *["summary", "solves", "allocations", "allocations_by_rating", "changes", "limits"],
-    *["contributions", "contributions_by_sector", "contributions_by_rating"],
-    *["obligors", "returns", "trades", "tail", "model_risk"],
-    *(["stress", "stress_tail"] if study.stress else []),
-    *(["paper_comparison", "paper_scores"] if study.report.compare_with_paper else []),
-]
+TABLES = table_names("books", "cases", study=study)
 
 
 rule aggregate:
@@ -32,8 +26,8 @@ rule aggregate:
             scenarios=study.grid.scenarios,
         ),
     output:
-        csv=captioned(expand("results/tables/{name}.csv", name=TABLES), "Tables"),
-        stored=expand("results/work/tables/{name}.parquet", name=TABLES),
+        csv=published(TABLES, "Tables"),
+        stored=stored(TABLES),
     log:
         "results/logs/aggregate.log",
     localrule: True

@@ -1,42 +1,41 @@
-"""The workflow's job in one call: the same functions as its stages, with no files between them."""
+"""The workflow's targets in one call each: the functions of its stages, with no files between."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from creditcvar.analysis.arguments import policy_of, shares_of, study_of, warn_of
-from creditcvar.analysis.checks import model_warnings, policy_warnings
-from creditcvar.analysis.problem import AllocationProblem
+from creditcvar.analysis.arguments import policy_of, shares_of, study_of, warn_of, without
+from creditcvar.analysis.checks import model_warnings
+from creditcvar.analysis.optima import solver_for
+from creditcvar.analysis.pricing import price_pipeline
 from creditcvar.analysis.recommendation import (
     combine_seeds,
     compare_models,
     compared_books,
     stress_books,
 )
-from creditcvar.analysis.result import Result
-from creditcvar.analysis.solver import solve_conditionally
-from creditcvar.analysis.solvers.lp import solve_seed
-from creditcvar.analysis.trade_curve import trade_curve
+from creditcvar.analysis.solver import AllocationProblem
+from creditcvar.analysis.trade_lists import books_by_trade_count
 from creditcvar.config.study import Study
-from creditcvar.core.case import Case
 from creditcvar.core.threads import one_thread
+from creditcvar.io.csv_writer import marked_synthetic
+from creditcvar.model.credit import credit_model
 from creditcvar.model.market import Loadings
-from creditcvar.policy.apply import apply_policy
-from creditcvar.policy.forms import Policy
+from creditcvar.policy.apply import apply_policy, policy_warnings
+from creditcvar.policy.policy import Policy
 from creditcvar.portfolio.book import Book
-from creditcvar.portfolio.entities import Obligors
+from creditcvar.portfolio.entities import entities_of
+from creditcvar.portfolio.pipeline import pipeline_of
 from creditcvar.portfolio.positions import positions_of
-from creditcvar.results.flags import Flag, book_flags, result_flags
-from creditcvar.results.outcomes import Assessment, SeedOptimum
-from creditcvar.results.rows import marked_synthetic
-from creditcvar.results.tables.books import assessment_tables
-from creditcvar.results.tables.sensitivity import stress_tables
-from creditcvar.results.tables.study import study_tables
+from creditcvar.results.catalog import build_tables, table_names
+from creditcvar.results.findings import Findings, Outcome
+from creditcvar.results.flags import book_flags, result_flags
+from creditcvar.results.result import Result
 from creditcvar.results.warnings import result_warnings
+from creditcvar.risk.assessment import Assessment
 from creditcvar.risk.holdout import Holdout
-from creditcvar.simulation.pilot import pilot_proposal
-from creditcvar.simulation.simulator import Simulator
 
 _DEFAULT = Study()
 
@@ -60,47 +59,72 @@ def assess(
     stress: Sequence[Mapping[str, Any]] = (),
     hurdle: float = _DEFAULT.capital.hurdle,
 ) -> Result:
-    """The risk of today's book and, beside it, of `shares` if given, on fresh scenarios.
+    """Measure the risk of today's book and, beside it, of another allocation.
 
-    `shares` add up to 1: a sequence in the order of the positions, or a mapping or Series by
-    obligor or, at group level, by (sector, rating). They take the recommendation's place in the
-    tables. The other arguments are as for `recommend`.
+    Parameters
+    ----------
+    book : Book
+        Today's lending, from `load_book`.
+    loadings : Loadings or None
+        Each sector's factor loadings, shape (sectors, factors). None will do if `factors` is 0.
+    factors : int or sequence of int
+        m, the number of systematic factors. Sequences give a model for each m and γ.
+    gamma : float or sequence of float
+        γ, from 0 to 1, which scales the loadings. γ² is about the asset correlation in a sector.
+    scenarios : int, default 100,000
+        The simulated years in each sample.
+    seeds : int or sequence of int, default (1, 2, 3, 4, 5)
+        The random seeds. A recommendation is solved once for each.
+    sampling : {"importance", "plain"}, default "importance"
+        Whether scenarios are drawn from a proposal that is fitted to the tail.
+    confidence : float, default 0.99
+        β. CVaR, or expected shortfall, is the mean loss in the worst 1 - β of years.
+    lgd_std : float, default 0
+        Above 0, each default's LGD is beta-distributed with this standard deviation.
+    lgd_cycle : {"none", "frye_jacobs"}, default "none"
+        Whether LGD rises with the conditional PD.
+    degrees_of_freedom : float, optional
+        If given, the t copula with so many takes the place of the Gaussian.
+    hurdle : float, default 0.1
+        The yearly return that is required on capital, as a fraction.
+    shares : array of shape (positions,), mapping or Series, optional
+        Fractions of the book that add up to 1: in the order of the positions, or by obligor or,
+        at group level, by (sector, rating). They take the recommendation's place in the tables.
+    level : {"group", "obligor"}, default "group"
+        Whether a position is a sector and rating, or one obligor.
+    stress : sequence of mappings, optional
+        Stresses such as ``{"name": "slump", "factor_shocks": {1: -3}}``, in standard deviations.
+
+    Returns
+    -------
+    Result
+        The tables, and the figures of `shares` or else of today's book, as fractions of the book.
     """
-    study = study_of(
-        "assess",
-        factors=factors,
-        gamma=gamma,
-        level=level,
-        scenarios=scenarios,
-        seeds=seeds,
-        sampling=sampling,
-        confidence=confidence,
-        lgd_std=lgd_std,
-        lgd_cycle=lgd_cycle,
-        degrees_of_freedom=degrees_of_freedom,
-        stress=stress,
-        hurdle=hurdle,
-    )
+    study = study_of("assess", **without(locals(), "book", "loadings", "shares"))
     positions = positions_of(book, level)
     warnings = model_warnings(study, book, loadings, positions)
     given = None if shares is None else shares_of(shares, positions)
 
-    measured, stressed = [], []
+    outcomes, stressed = [], []
     for case in study.cases():
-        model = Obligors.of(book).model(loadings, study.model_choice(case.factors, case.gamma))
-        holdout = Holdout(positions, study.holdout(case.scenarios))
+        model = credit_model(
+            entities_of(book), loadings, study.model_choice(case.factors, case.gamma)
+        )
+        holdout, key = (
+            Holdout(positions, study.holdout(case.scenarios)),
+            case.model_dump(exclude={"policy"}),
+        )
         books = {
             name: holdout.assess(model, z) for name, z in compared_books(holdout, given).items()
         }
-        key = case.model_dump(exclude={"policy"})
-        measured.append((key, books))
+        outcomes.append(Outcome(key, books))
         if stresses := study.stresses(case.factors):
             stressed.append((key, stress_books(holdout, model, books.get("recommended"), stresses)))
-    tables = assessment_tables(positions, measured, study.headline(), hurdle)
-    tables |= stress_tables(stressed)
-    warn_of(warnings)
-    flags = result_flags(tables, study.headline()) + book_flags(book)
-    return _result(tables, books.get("recommended", books["current"]), warnings, flags, loadings)
+    findings = Findings(positions, outcomes, study.headline(), hurdle, stressed)
+    tables = build_tables(table_names("books", study=study), findings)
+    return _result(
+        tables, books.get("recommended", books["current"]), warnings, study, book, loadings
+    )
 
 
 @one_thread()
@@ -124,88 +148,183 @@ def recommend(
     method: str = _DEFAULT.solver.method,
     backend: str = _DEFAULT.solver.backend,
 ) -> Result:
-    """What the workflow recommends, with its tables, to the digit.
+    """Find the allocation that the workflow recommends, with the same tables to the digit.
 
-    Arguments are the study file's keys, with the same defaults. Lists of `factors` (m) or `gamma`
-    (γ) give a recommendation per model, which `model_risk` compares. `degrees_of_freedom` selects
-    the t copula. A `stress` is a mapping such as {"name": "slump", "factor_shocks": {1: -3}}.
+    Parameters
+    ----------
+    book : Book
+        Today's lending, from `load_book`.
+    loadings : Loadings or None
+        Each sector's factor loadings, shape (sectors, factors). None will do if `factors` is 0.
+    factors : int or sequence of int
+        m, the number of systematic factors. Sequences give a model for each m and γ.
+    gamma : float or sequence of float
+        γ, from 0 to 1, which scales the loadings. γ² is about the asset correlation in a sector.
+    scenarios : int, default 100,000
+        The simulated years in each sample.
+    seeds : int or sequence of int, default (1, 2, 3, 4, 5)
+        The random seeds. A recommendation is solved once for each.
+    sampling : {"importance", "plain"}, default "importance"
+        Whether scenarios are drawn from a proposal that is fitted to the tail.
+    confidence : float, default 0.99
+        β. CVaR, or expected shortfall, is the mean loss in the worst 1 - β of years.
+    lgd_std : float, default 0
+        Above 0, each default's LGD is beta-distributed with this standard deviation.
+    lgd_cycle : {"none", "frye_jacobs"}, default "none"
+        Whether LGD rises with the conditional PD.
+    degrees_of_freedom : float, optional
+        If given, the t copula with so many takes the place of the Gaussian.
+    hurdle : float, default 0.1
+        The yearly return that is required on capital, as a fraction.
+    policy : Policy, optional
+        The objective and limits. Without one, lending only has to add up to the book.
+    level : {"group", "obligor"}, default "group"
+        Whether a position is a sector and rating, or one obligor.
+    stress : sequence of mappings, optional
+        Stresses such as ``{"name": "slump", "factor_shocks": {1: -3}}``, in standard deviations.
+    method : {"auto", "band", "partial", "full", "conditional"}, default "auto"
+        How the optimum is found: by one of three exact LPs, or by Newton steps.
+    backend : {"glop", "pdlp"}, default "glop"
+        OR-Tools' simplex solver or its first-order solver, for the LP methods.
+
+    Returns
+    -------
+    Result
+        The tables, and the recommendation's shares and out-of-sample figures, as fractions of the
+        book. With several models, each has a recommendation, and `model_risk` compares them.
+
+    Raises
+    ------
+    InfeasibleError
+        If no allocation meets the policy. The message names the limits in conflict.
     """
-    policy = policy_of(policy)
-    study = study_of(
-        "recommend",
-        factors=factors,
-        gamma=gamma,
-        level=level,
-        scenarios=scenarios,
-        seeds=seeds,
-        sampling=sampling,
-        confidence=confidence,
-        lgd_std=lgd_std,
-        lgd_cycle=lgd_cycle,
-        degrees_of_freedom=degrees_of_freedom,
-        stress=stress,
-        hurdle=hurdle,
-        method=method,
-        backend=backend,
-        policies=[{"name": policy.name}],
-    )
-    positions = positions_of(book, level)
+    keys, policy = without(locals(), "book", "loadings", "policy"), policy_of(policy)
+    study, positions = study_of("recommend", **keys), positions_of(book, level)
+    study = study.model_copy(update={"policies": (policy,)})
     warnings = model_warnings(study, book, loadings, positions)
     constraints = apply_policy(policy, book, positions)
-    warnings += policy_warnings(policy, book, positions)
+    warnings += policy_warnings(policy, positions)
 
-    models, outcomes, stressed = {}, {}, {}
+    models, found, stressed = {}, {}, []
     for case in study.cases():
         choice = study.model_choice(case.factors, case.gamma)
-        models[case] = model = Obligors.of(book).model(loadings, choice)
+        models[case] = model = credit_model(entities_of(book), loadings, choice)
         problem = AllocationProblem(model, positions, constraints, study.confidence)
-        holdout = Holdout(positions, study.holdout(case.scenarios))
-        optima, current = _optima(problem, case, study), holdout.assess(model, positions.current)
-        outcomes[case] = outcome = combine_seeds(problem, holdout, study.solver, optima, current)
+        solver, holdout = (
+            solver_for(problem, study.solver),
+            Holdout(positions, study.holdout(case.scenarios)),
+        )
+        optima = [solver.optimum(study.one_seed(case.scenarios, seed)) for seed in study.grid.seeds]
+        current = holdout.assess(model, positions.current)
+        found[case] = last = combine_seeds(problem, holdout, study.solver, optima, current)
         if stresses := study.stresses(case.factors):
-            stressed[case] = stress_books(holdout, model, outcome.recommended, stresses)
+            stressed.append(
+                (case.model_dump(), stress_books(holdout, model, last.recommended, stresses))
+            )
 
     risks = []
     for size in study.grid.scenarios:
-        cases = [case for case in outcomes if case.scenarios == size]
-        holdout = Holdout(positions, study.model_risk_holdout(size))
-        found = [outcomes[case].recommended for case in cases]
-        risks.append((cases, compare_models(holdout, [models[case] for case in cases], found)))
-
-    tables = study_tables(
-        positions, [constraints], outcomes, stressed, risks, study.headline(), hurdle
-    )
-    if policy.max_trades is not None:
-        holdout = Holdout(positions, study.holdout(case.scenarios))
-        tables["trade_curve"] = trade_curve(
-            problem, holdout, study.solver, outcome, study.headline()
+        cases = [case for case in found if case.scenarios == size]
+        compared = [models[case] for case in cases], [found[case].recommended for case in cases]
+        risks.append(
+            (cases, compare_models(Holdout(positions, study.model_risk_holdout(size)), *compared))
         )
-    warnings += result_warnings(tables)
-    warn_of(warnings)
-    flags = result_flags(tables, study.headline()) + book_flags(book)
-    return _result(tables, outcome.recommended, warnings, flags, loadings)
+
+    outcomes = [Outcome.of(case, constraints, one) for case, one in found.items()]
+    findings = Findings(positions, outcomes, study.headline(), hurdle, stressed, risks)
+    tables = build_tables(table_names("books", "cases", study=study), findings)
+    if names := table_names("trade_curve", study=study):
+        headline = replace(findings, outcomes=outcomes[-1:])
+        tables |= build_tables(names, headline, books_by_trade_count(solver, holdout, last))
+    return _result(tables, last.recommended, warnings, study, book, loadings)
 
 
-def _optima(problem: AllocationProblem, case: Case, study: Study) -> list[SeedOptimum]:
-    if study.solver.method_for(study.book.level, len(problem.positions)) == "conditional":
-        samples = (study.one_seed(case.scenarios, seed) for seed in study.grid.seeds)
-        return [solve_conditionally(problem, sample, study.solver) for sample in samples]
-    proposal = pilot_proposal(problem) if study.sampling == "importance" else None
-    optima = []
-    for seed in study.grid.seeds:
-        scenarios = Simulator(problem.model, case.scenarios, seed, proposal=proposal)
-        optima.append(solve_seed(problem, scenarios, seed, study.solver))
-    return optima
+@one_thread()
+def price_deals(
+    book: Book,
+    loadings: Loadings | None,
+    deals: Book,
+    *,
+    factors: int | Sequence[int],
+    gamma: float | Sequence[float],
+    policy: Policy | None = None,
+    hurdle: float = _DEFAULT.capital.hurdle,
+    scenarios: int = _DEFAULT.grid.scenarios[0],
+    seeds: int | Sequence[int] = _DEFAULT.grid.seeds,
+    sampling: str = _DEFAULT.sampling,
+    confidence: float = _DEFAULT.confidence,
+    lgd_std: float = 0.0,
+    lgd_cycle: str = "none",
+    degrees_of_freedom: float | None = None,
+) -> pd.DataFrame:
+    """Price each proposed loan alone against today's book.
+
+    Parameters
+    ----------
+    book : Book
+        Today's lending, from `load_book`.
+    loadings : Loadings or None
+        Each sector's factor loadings, shape (sectors, factors). None will do if `factors` is 0.
+    factors : int or sequence of int
+        m, the number of systematic factors. Sequences give a model for each m and γ.
+    gamma : float or sequence of float
+        γ, from 0 to 1, which scales the loadings. γ² is about the asset correlation in a sector.
+    scenarios : int, default 100,000
+        The simulated years in each sample.
+    seeds : int or sequence of int, default (1, 2, 3, 4, 5)
+        The random seeds. A recommendation is solved once for each.
+    sampling : {"importance", "plain"}, default "importance"
+        Whether scenarios are drawn from a proposal that is fitted to the tail.
+    confidence : float, default 0.99
+        β. CVaR, or expected shortfall, is the mean loss in the worst 1 - β of years.
+    lgd_std : float, default 0
+        Above 0, each default's LGD is beta-distributed with this standard deviation.
+    lgd_cycle : {"none", "frye_jacobs"}, default "none"
+        Whether LGD rises with the conditional PD.
+    degrees_of_freedom : float, optional
+        If given, the t copula with so many takes the place of the Gaussian.
+    hurdle : float, default 0.1
+        The yearly return that is required on capital, as a fraction.
+    deals : Book
+        The proposed loans, with their amounts. Read them with `load_book`, as the book was read.
+    policy : Policy, optional
+        The limits whose breaches the column `breaks` lists.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The workflow's table `deals`, with a row per model and loan. Losses, incremental CVaR and
+        capital are in money, and margins are fractions of the amount.
+    """
+    study = study_of("price_deals", **without(locals(), "book", "loadings", "deals", "policy"))
+    warnings, policy = model_warnings(study, book, loadings, positions_of(book)), policy_of(policy)
+    pipeline = pipeline_of(deals, book, policy.tape_columns)
+    warn_of([*warnings, *pipeline.warnings])
+    models = [study.model_choice(*model) for model in study.grid.models()]
+    priced = price_pipeline(
+        book, loadings, pipeline, models, study.holdout(study.grid.scenarios[-1])
+    )
+    return _marked(build_tables(["deals"], priced, [policy], hurdle), study, loadings)["deals"]
+
+
+def _marked(
+    tables: dict[str, pd.DataFrame], study: Study, loadings: Loadings | None
+) -> dict[str, pd.DataFrame]:
+    """The tables, each with a column that says so if the loadings are synthetic."""
+    if loadings is not None and loadings.synthetic and study.most_factors:
+        return {name: marked_synthetic(table) for name, table in tables.items()}
+    return tables
 
 
 def _result(
-    tables: Mapping[str, pd.DataFrame],
+    tables: dict[str, pd.DataFrame],
     risk: Assessment,
     warnings: Iterable[str],
-    flags: Iterable[Flag],
+    study: Study,
+    book: Book,
     loadings: Loadings | None,
 ) -> Result:
-    if loadings is not None and loadings.synthetic and tables["summary"]["factors"].any():
-        tables = {name: marked_synthetic(table) for name, table in tables.items()}
+    warn_of(warnings := (*warnings, *result_warnings(tables)))
+    flags = (*result_flags(tables, study.headline()), *book_flags(book))
     figures = (risk.cvar, risk.cvar_se, risk.var, risk.expected_loss, risk.margin)
-    return Result(tables, risk.shares, *figures, tuple(warnings), tuple(flags))
+    return Result(_marked(tables, study, loadings), risk.shares, *figures, warnings, flags)

@@ -11,7 +11,7 @@ from creditcvar.config.study import Study
 from creditcvar.core.arrays import Floats
 from creditcvar.core.errors import InputError, StudyError, warn
 from creditcvar.optimize.feasible_set import per_position
-from creditcvar.policy.forms import Policy
+from creditcvar.policy.policy import Policy
 from creditcvar.portfolio.positions import Positions
 
 _SECTIONS = {
@@ -38,6 +38,11 @@ def study_of(caller: str, **arguments: Any) -> Study:
         raise InputError(re.sub(rf"\b({'|'.join(_SECTIONS)})\.(?=\w)", "", str(error))) from None
 
 
+def without(arguments: Mapping[str, Any], *names: str) -> dict[str, Any]:
+    """A call's arguments, less those that are no keys of the study file."""
+    return {name: value for name, value in arguments.items() if name not in names}
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
@@ -45,7 +50,7 @@ def _plain(value: Any) -> Any:
 
 
 def shares_of(given: Any, positions: Positions) -> Floats:
-    """An allocation, in the order of the positions or by their labels. One left out gets 0."""
+    """Read an allocation in the order of the positions, or by their labels with 0 for the rest."""
     labels = positions.labels
     names = labels.get("obligor") or list(zip(labels["sector"], labels["rating"], strict=True))
     if hasattr(given, "iloc") and given.index.dtype.kind == "i":  # a column of a result's table
@@ -65,11 +70,13 @@ def shares_of(given: Any, positions: Positions) -> Floats:
 
 
 def warn_of(messages: Iterable[str]) -> None:
+    """Issue each message as a warning."""
     for message in messages:
         warn(message)
 
 
 def policy_of(policy: Policy | None) -> Policy:
+    """The given policy, or the one without limits."""
     if not isinstance(policy := Policy() if policy is None else policy, Policy):
         raise InputError("policy must be a creditcvar.Policy, such as Policy(max_turnover=0.2).")
     return policy

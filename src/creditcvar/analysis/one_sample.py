@@ -7,26 +7,26 @@ import numpy as np
 from scipy import sparse
 
 from creditcvar.analysis.arguments import study_of, warn_of
-from creditcvar.analysis.checks import policy_warnings, refuse_too_many_defaults
-from creditcvar.analysis.problem import AllocationProblem
-from creditcvar.analysis.solvers.lp import BAND, allocate
+from creditcvar.analysis.checks import refuse_too_many_defaults
+from creditcvar.analysis.solver import AllocationProblem
+from creditcvar.analysis.solvers.lp import BAND, LinearSolver
 from creditcvar.analysis.trade_lists import TradeListSearch
+from creditcvar.config.study import LP_METHODS
 from creditcvar.core.arrays import Floats
 from creditcvar.core.case import ModelChoice
 from creditcvar.core.errors import InputError
 from creditcvar.core.threads import one_thread
-from creditcvar.model.credit import CreditModel
+from creditcvar.model.credit import CreditModel, credit_model
 from creditcvar.model.lgd import lgd_warnings
 from creditcvar.model.market import Loadings
 from creditcvar.optimize.problem import Solution
-from creditcvar.policy.apply import apply_policy
-from creditcvar.policy.forms import Policy
+from creditcvar.policy.apply import apply_policy, policy_warnings
+from creditcvar.policy.policy import Policy
 from creditcvar.portfolio.book import Book
-from creditcvar.portfolio.entities import Obligors
+from creditcvar.portfolio.entities import entities_of
 from creditcvar.portfolio.positions import positions_of
 from creditcvar.risk.losses import joined
 from creditcvar.simulation.block import Block, Stream, blocks_of
-from creditcvar.simulation.pilot import pilot_proposal
 from creditcvar.simulation.simulator import Simulator
 
 
@@ -35,14 +35,26 @@ class _NoFactors(int):
 
 
 class _NoGamma(float):
-    """Likewise."""
+    """Tells a γ that was left out from a 0 that was given."""
 
 
 _NO_FACTORS, _NO_GAMMA = _NoFactors(), _NoGamma()
 
 
 class Scenarios:
-    """Who defaults in each scenario. Made by `simulate`."""
+    """Who defaults or migrates in each scenario. `simulate` makes it, and `len` counts them.
+
+    Parameters
+    ----------
+    obligors : tuple of str
+        The book's obligors, which are the columns of `defaults` and `moves`.
+    blocks : list of Block
+        The scenarios, in runs.
+    seed : int
+        The seed that they were drawn from.
+    model : CreditModel, optional
+        The model that they were drawn from.
+    """
 
     def __init__(
         self,
@@ -64,7 +76,7 @@ class Scenarios:
 
     @property
     def moves(self) -> sparse.csr_array:
-        """Scenarios x obligors: by how many grades each survivor rises or, if negative, falls."""
+        """Scenarios x obligors: the migrations, as the grades that each survivor rises or falls."""
         grades = np.zeros((len(self.obligors), self._states), np.int64)
         if self._model is not None:
             grades[:, 1:] = np.arange(1, self._states) - self._model.own_state[:, None]
@@ -99,7 +111,7 @@ class Scenarios:
         return joined([block.factor_draws for block in self._blocks])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Held:
     blocks: list[Block]
     seed: int
@@ -115,10 +127,22 @@ class _Held:
 
 @dataclass(frozen=True)
 class Allocation:
-    """An optimal book. Arrays have an entry per position."""
+    """The allocation that is optimal on one set of scenarios. `optimize_book` makes it.
+
+    Parameters
+    ----------
+    labels : mapping of str to tuple of str
+        Each position's sector and rating and, at that level, obligor.
+    shares, current_shares : float arrays, shape (positions,)
+        The optimal and today's lending, as fractions of the book.
+    margin, expected_loss, migration_loss : float
+        The year's margin, and its expected losses from defaults and from migrations, as fractions
+        of the book.
+    solution : Solution
+        The optimiser's answer, with CVaR in sample and its proof.
+    """
 
     labels: Mapping[str, tuple[str, ...]]
-    """Each position's sector and rating and, at that level, obligor."""
     shares: Floats
     current_shares: Floats
     margin: float
@@ -143,11 +167,40 @@ def simulate(
     confidence: float = 0.99,
     threads: int = 1,
 ) -> Scenarios:
-    """Default scenarios under the first `factors` (m) loadings, scaled by `gamma` (γ).
+    """Draw one seed's scenarios of defaults and migrations.
 
-    `degrees_of_freedom` selects the t copula. With `sampling="importance"` the scenarios are aimed
-    at the optimum for `policy`, `level` and `confidence`, and stay unbiased for any allocation.
-    `threads` never changes the result.
+    Parameters
+    ----------
+    book : Book
+        The obligors, with their PDs and sectors.
+    loadings : Loadings, optional
+        Each sector's factor loadings, shape (sectors, factors). For independent defaults, leave
+        out this, `factors` and `gamma`.
+    factors : int, optional
+        m, the number of systematic factors.
+    gamma : float, optional
+        γ, from 0 to 1, which scales the loadings.
+    scenarios : int, default 100,000
+        The years to simulate.
+    seed : int, default 1
+        The random seed.
+    degrees_of_freedom : float, optional
+        If given, the t copula with so many takes the place of the Gaussian.
+    sampling : {"plain", "importance"}, default "plain"
+        Importance sampling is fitted to one optimum's tail, and stays unbiased for any allocation.
+    policy : Policy, optional
+        Under importance sampling, the limits of that optimum.
+    level : {"group", "obligor"}, default "group"
+        Under importance sampling, whether a position is a sector and rating, or one obligor.
+    confidence : float, default 0.99
+        Under importance sampling, β, where the tail starts.
+    threads : int, default 1
+        The threads to draw on. They never change the result.
+
+    Returns
+    -------
+    Scenarios
+        The events, as sparse matrices of shape (scenarios, obligors), and their likelihood ratios.
     """
     _refuse_half_a_model(loadings, factors, gamma)
     if not isinstance(scenarios, int | np.integer) or not isinstance(seed, int | np.integer):
@@ -158,13 +211,15 @@ def simulate(
     )
     refuse_too_many_defaults(book, scenarios)
     book = replace(book, default_probability=book.default_probability.copy())  # kept, to compare
-    model = Obligors.of(book).model(loadings, study.model_choice(*study.grid.models()[0]))
+    model = credit_model(entities_of(book), loadings, study.model_choice(*study.grid.models()[0]))
     model, proposal = replace(model, degrees_of_freedom=degrees_of_freedom), None
     if sampling == "importance":
         positions = positions_of(book, level)
         BAND.method_for(level, len(positions))  # refuses a pilot that would take hours
         constraints = apply_policy(policy or Policy(), book, positions)
-        proposal = pilot_proposal(AllocationProblem(model, positions, constraints, confidence))
+        proposal = LinearSolver(
+            AllocationProblem(model, positions, constraints, confidence)
+        ).proposal
     blocks = blocks_of(Simulator(model, scenarios, seed, proposal=proposal), threads)
     return Scenarios(book.obligors, list(blocks), seed, model)
 
@@ -198,43 +253,78 @@ def optimize_book(
     method: str = "band",
     backend: str = "glop",
 ) -> Allocation:
-    """The allocation that is optimal on these scenarios. Arguments are the study file's keys."""
+    """Find the allocation that is optimal on the given scenarios, by an exact LP.
+
+    Parameters
+    ----------
+    book : Book
+        The book that was simulated. Its LGDs, margins and exposures may have changed since.
+    scenarios : Scenarios
+        The scenarios, from `simulate`.
+    policy : Policy, optional
+        The objective and limits. Without one, lending only has to add up to the book.
+    level : {"group", "obligor"}, default "group"
+        Whether a position is a sector and rating, or one obligor.
+    confidence : float, default 0.99
+        β. CVaR, or expected shortfall, is the mean loss in the worst 1 - β of years.
+    lgd_std : float, default 0
+        Above 0, each default's LGD is beta-distributed with this standard deviation.
+    lgd_cycle : {"none", "frye_jacobs"}, default "none"
+        Whether LGD rises with the conditional PD.
+    method : {"band", "partial", "full"}, default "band"
+        The LP method. All give the same optimum.
+    backend : {"glop", "pdlp"}, default "glop"
+        OR-Tools' simplex solver, or its first-order solver.
+
+    Returns
+    -------
+    Allocation
+        The shares, and their figures in sample, as fractions of the book.
+
+    Raises
+    ------
+    InfeasibleError
+        If no allocation meets the policy. The message names the limits in conflict.
+    """
     study = study_of(
         "optimize_book", lgd_std=lgd_std, lgd_cycle=lgd_cycle, method=method, backend=backend
     )
     policy, positions = policy or Policy(), positions_of(book, level)
-    if method == "conditional":
-        raise InputError("The conditional method draws its own scenarios. Call recommend for it.")
+    if study.solver.lp_method not in LP_METHODS:
+        raise InputError(f"The {method} method draws its own scenarios. Call recommend for it.")
     BAND.method_for(level, len(positions))  # refuses an LP that would take hours
     model = replace(
         _model_behind(scenarios, book), lgd_std=study.model.lgd_std, lgd_cycle=lgd_cycle != "none"
     )
     problem = AllocationProblem(model, positions, apply_policy(policy, book, positions), confidence)
-    warn_of([*lgd_warnings(book.lgd, lgd_std), *policy_warnings(policy, book, positions)])
-    solution = allocate(problem, scenarios._source, study.solver)
-    if problem.constraints.is_whole:
-        search = TradeListSearch(problem, scenarios._source, study.solver)
-        whole = search.best(problem.constraints, solution.weights).solution
-        assert whole is not None
+    warn_of([*lgd_warnings(book.lgd, lgd_std), *policy_warnings(policy, positions)])
+    solver = LinearSolver(problem, study.solver)
+    solution = solver.allocate(scenarios._source)
+    if problem.constraints.is_cardinality:
+        search = TradeListSearch(solver, scenarios._source)
+        best = search.best(problem.constraints, solution.weights).solution
+        assert best is not None
         proof = {name: getattr(solution, name) for name in ("lower_bound", "return_upper_bound")}
-        solution = replace(whole, **proof)
+        solution = replace(best, **proof)
     shares = solution.weights
     margin, loss = float(positions.margin @ shares), float(positions.expected_loss @ shares)
-    moves = float(np.sum(positions.migration_loss * shares))
-    return Allocation(positions.labels, shares, positions.current, margin, loss, solution, moves)
+    migration = float(np.sum(positions.migration_loss * shares))
+    return Allocation(
+        positions.labels, shares, positions.current, margin, loss, solution, migration
+    )
 
 
 def _model_behind(scenarios: Scenarios, book: Book) -> CreditModel:
     """Scenarios serve any LGDs, margins and exposures, but only the PDs they were drawn for."""
     if scenarios.obligors != book.obligors:
         raise InputError("The scenarios were simulated for other obligors than this book's.")
-    own = Obligors.of(book).model(None, ModelChoice())
+    own = credit_model(entities_of(book), None, ModelChoice())
     model = scenarios._model or own
     if model.states != own.states:
         raise InputError("The scenarios were simulated with other migration than this book's.")
     changes = {
         "default probability": model.default_probability != book.default_probability,
-        "sector": (model.sector != book.sector) & bool(model.loadings.size),
+        "sector": (model.loading_row != book.sector) & bool(model.loadings.size),
         "migration": (model.state_probabilities() != own.state_probabilities()).any(axis=1),
     }
     for name, changed in changes.items():

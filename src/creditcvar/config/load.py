@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any, get_args
 
@@ -10,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from creditcvar.config.study import Study
 from creditcvar.core.errors import StudyError, suggest
+from creditcvar.core.keys import WrittenAs
 
 DEFAULT_FILE = Path("config/config.yaml")
 _LARGEST_FILE = 1 << 20
@@ -112,7 +114,7 @@ def _refuse_traps(root: yaml.Node | None, path: str | Path) -> None:
 def parse_study(keys: Mapping[str, Any], origin: str = "The study") -> Study:
     """Keys that are left out, and sections left empty, take the package's defaults."""
     try:
-        return Study.model_validate(_without_empty_sections(keys, Study))
+        return Study.model_validate(_without_empty_sections(keys, _keys_of(Study)))
     except ValidationError as error:
         problems = list(dict.fromkeys(map(_described, _root_causes(error.errors()))))
         raise StudyError("\n".join(f"{origin}: {problem}" for problem in problems[:10])) from None
@@ -127,25 +129,26 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     return result
 
 
-def _section(annotation: Any) -> type[BaseModel] | None:
-    """The section that a key holds, or holds a list of."""
+def _keys_of(annotation: Any) -> dict[str, Any]:
+    """The keys and types of the section that a key holds, or holds a list of. Empty for others."""
+    if isinstance(annotation, WrittenAs):
+        annotation = annotation.section
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        return annotation
-    return next(filter(None, map(_section, get_args(annotation))), None)
+        return {name: field.annotation for name, field in annotation.model_fields.items()}
+    if isinstance(annotation, type) and is_dataclass(annotation):
+        return {field.name: field.type for field in fields(annotation)}
+    return next(filter(None, map(_keys_of, get_args(annotation))), {})
 
 
-def _without_empty_sections(keys: Any, section: type[BaseModel]) -> Any:
-    """A section whose keys are all commented out arrives as None."""
+def _without_empty_sections(keys: Any, section: Mapping[str, Any]) -> Any:
+    """Drop each section whose keys are all commented out, which arrives as None."""
     if isinstance(keys, list):
         return [_without_empty_sections(item, section) for item in keys]
     if not isinstance(keys, Mapping):
         return keys
     kept = {}
     for key, value in keys.items():
-        inner = (
-            _section(section.model_fields[key].annotation) if key in section.model_fields else None
-        )
-        if inner is None:
+        if not (inner := _keys_of(section.get(key))):
             kept[key] = value
         elif value is not None:
             kept[key] = _without_empty_sections(value, inner)
@@ -161,27 +164,23 @@ def _root_causes(problems: Sequence[Any]) -> list[Any]:
 
 
 def _described(problem: Any) -> str:
-    section: type[BaseModel] | None = Study
-    key, siblings = "", []
+    section, key, siblings = _keys_of(Study), "", []
+    is_unknown = problem["type"] in ("extra_forbidden", "unexpected_keyword_argument")
     for part in problem["loc"]:
         if isinstance(part, int) and problem["type"] != "invalid_key":
             key += f"[{part}]"
-        elif not re.search(r"[\[-]", str(part)) or problem["type"] == "extra_forbidden":
-            key += f".{part}"
-            siblings = list(section.model_fields) if section else []
-            section = (
-                _section(section.model_fields[part].annotation)
-                if section and part in siblings
-                else None
-            )
+        elif not re.search(r"[\[-]", str(part)) or is_unknown:
+            key, siblings, section = f"{key}.{part}", list(section), _keys_of(section.get(part))
     key = key.removeprefix(".")
-    if problem["type"] in ("extra_forbidden", "invalid_key"):
+    if is_unknown or problem["type"] == "invalid_key":
         return f"unknown key {key}. {suggest(str(problem['loc'][-1]), siblings)}"
     if problem["type"] == "missing":
         return f"{key} is missing."
     cause = {
-        "model_type": "expected keys and values, indented below it",
-        "tuple_type": "expected a list",
+        **dict.fromkeys(
+            ["model_type", "dataclass_type"], "expected keys and values, indented below it"
+        ),
+        **dict.fromkeys(["tuple_type", "is_instance_of", "sequence_str"], "expected a list"),
         "too_short": "expected at least one entry",
     }.get(problem["type"], problem["msg"].removeprefix("Value error, ").replace("Input", "it", 1))
     shown = "" if isinstance(problem["input"], Mapping) else f" is {problem['input']!r:.60}"

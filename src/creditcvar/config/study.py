@@ -1,9 +1,9 @@
 """The study file: every key, its default and its range."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from creditcvar.config.sources import (
     LONGEST_MATURITY,
@@ -16,12 +16,15 @@ from creditcvar.config.sources import (
 from creditcvar.core.case import Case, HoldoutSettings, ModelChoice
 from creditcvar.core.errors import InputError
 from creditcvar.core.keys import Count, Fraction, Label, Number, Rate, Section, listed
-from creditcvar.policy.policy import PolicySettings
+from creditcvar.policy.policy import Policy
 
 MOST_SCENARIOS = 20_000_000
 MOST_SOLVES = 50_000
 MOST_FACTORS = 50
+_MOST_SELECTIONS = 500
 MOST_LP_POSITIONS = 5000
+LP_METHODS = ("band", "partial", "full")
+"""These solve an LP on stored scenarios, exactly. Any other method draws its own."""
 LP_AS_SECOND_OPINION = 3000
 """Up to so many positions, `auto` also tries the LP if the conditional method does not converge."""
 _FEW_OBLIGORS = 200
@@ -54,6 +57,15 @@ def checked_confidence(value: float) -> float:
     return value
 
 
+def _is_named(keys: Any) -> Any:
+    """Python's `Policy` has a default name, but a study's must state one."""
+    if isinstance(keys, Mapping) and "name" not in keys:
+        missing: Any = {"type": "missing", "loc": ("name",), "input": keys}
+        raise ValidationError.from_exception_data("Policy", [missing])
+    return keys
+
+
+_NamedPolicy = Annotated[Policy, BeforeValidator(_is_named)]
 Factors = Annotated[Count, Field(ge=0, le=MOST_FACTORS)]
 Gamma = Annotated[Number, Field(ge=0, le=1)]
 Size = Annotated[Count, Field(ge=100, le=MOST_SCENARIOS)]
@@ -143,7 +155,7 @@ class SolverSettings(Section):
     def _options_suit_method(self) -> Self:
         if self.method != "partial" and (self.initial_scenarios or self.ordering == "generated"):
             raise ValueError("initial_scenarios and ordering apply only to method: partial")
-        if self.method == "conditional" and self.backend != "glop":
+        if self.lp_method not in LP_METHODS and self.backend != "glop":
             raise ValueError("backend applies only to the LP methods")
         return self
 
@@ -154,9 +166,9 @@ class SolverSettings(Section):
     def method_for(self, level: str, positions: int) -> str:
         """Raises InputError for an LP that would take hours."""
         most = _FEW_OBLIGORS if level == "obligor" and self.backend == "glop" else MOST_LP_POSITIONS
-        if self.method == "conditional" or (self.method == "auto" and positions > most):
+        if self.method == "auto" and positions > most:
             return "conditional"
-        if positions > MOST_LP_POSITIONS:
+        if self.lp_method in LP_METHODS and positions > MOST_LP_POSITIONS:
             raise InputError(
                 f"solver.method {self.method} would take hours for {positions:,} positions: an "
                 f"LP's time grows with their cube, and its limit is {MOST_LP_POSITIONS:,}. Use "
@@ -246,9 +258,7 @@ class Study(Section):
     """Aim the scenarios at the tail, or draw them as they come, as the paper does."""
     confidence: Annotated[Number, AfterValidator(checked_confidence)] = 0.99
     """β: CVaR is the mean loss in the worst 1 - β of years."""
-    policies: Annotated[tuple[PolicySettings, ...], Field(min_length=1)] = (
-        PolicySettings(name="budget"),
-    )
+    policies: Annotated[tuple[_NamedPolicy, ...], Field(min_length=1)] = (Policy(),)
     """Each is solved for every model."""
     stress: tuple[Stress, ...] = ()
     """Bad years in which to measure both books. A model without a shocked factor is passed over."""
@@ -278,7 +288,7 @@ class Study(Section):
             for policy in self.policies
         ]
 
-    def policy(self, name: str) -> PolicySettings:
+    def policy(self, name: str) -> Policy:
         return next(policy for policy in self.policies if policy.name == name)
 
     @property
@@ -325,6 +335,11 @@ class Study(Section):
         if (solves := solves * len(names)) > MOST_SOLVES:
             raise ValueError(f"grid: {solves:,} solves are past the limit of {MOST_SOLVES:,}")
         _refuse_repeats("policies", names)
+        for index, policy in enumerate(self.policies):
+            if max(len(policy.shares), len(policy.ranges)) > _MOST_SELECTIONS:
+                raise ValueError(
+                    f"policies[{index}]: give at most {_MOST_SELECTIONS} shares or ranges"
+                )
         _refuse_repeats("stress", [stress.name for stress in self.stress])
         for index, stress in enumerate(self.stress):
             if max(stress.factor_shocks, default=0) > self.most_factors:

@@ -1,8 +1,24 @@
 """Building blocks of the study file's sections."""
 
-from typing import Annotated, Any
+import math
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Annotated, Any, get_args, get_type_hints
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetCoreSchemaHandler,
+    PlainSerializer,
+    TypeAdapter,
+    ValidationError,
+)
+
+from creditcvar.core.errors import InputError
 
 
 class Section(BaseModel):
@@ -49,3 +65,73 @@ Count = Annotated[int, BeforeValidator(_number)]
 Label = Annotated[str, Field(min_length=1), BeforeValidator(_label)]
 Rate = Annotated[float, BeforeValidator(_number), AfterValidator(_not_percent)]
 Fraction = Annotated[float, Field(ge=0), BeforeValidator(_number), AfterValidator(_not_percent)]
+
+
+@dataclass(frozen=True)
+class WrittenAs:
+    """Marks a field that the study file writes as a section, and that Python holds more plainly."""
+
+    section: type[Section]
+    held_as: Callable[[dict[str, Any]], Any]
+    """A function from the section's keys to the field's value."""
+
+    def keys(self, value: Any) -> Any:
+        """The section's keys for a value, which may be a sequence in the order of those keys."""
+        if isinstance(value, Mapping):
+            return dict(value)
+        return dict(zip(self.section.model_fields, value, strict=True))
+
+    def __get_pydantic_core_schema__(self, _: Any, handler: GetCoreSchemaHandler) -> Any:
+        held = AfterValidator(lambda section: self.held_as(section.model_dump()))
+        dumped = PlainSerializer(lambda value: self.section(**self.keys(value)).model_dump())
+        return handler.generate_schema(Annotated[self.section, held, dumped])
+
+
+def check_fields(record: Any, skip: Collection[str] = ()) -> dict[str, Any]:
+    """Check a dataclass's fields as the study file's keys are checked, and return the results.
+
+    Python may also give NumPy's numbers, and an infinite bound for none.
+    """
+    kind: Any = type(record)
+    checked, owner = {}, kind.__name__
+    for name, (adapter, written) in _adapters(kind).items():
+        if name in skip:
+            continue
+        value = plain(getattr(record, name))
+        if isinstance(value, float) and math.isnan(value):
+            raise InputError(f"{owner}: {name} is NaN. Give a number.")
+        try:
+            checked[name] = adapter.validate_python(written.keys(value) if written else value)
+        except ValidationError as error:
+            first = error.errors()[0]
+            place = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in first["loc"])
+            shown = "" if isinstance(first["input"], dict) else f" is {first['input']!r:.60}"
+            cause = first["msg"].removeprefix("Value error, ").replace("Input", "it", 1)
+            if first["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
+                shown, cause = "", "there is no such key"
+            raise InputError(f"{owner}: {name}{place}{shown}: {cause.rstrip('.')}.") from None
+        except (TypeError, ValueError):
+            keys = " and ".join(written.section.model_fields if written else ())
+            raise InputError(f"{owner}: {name} is {value!r}, but must be a pair: {keys}.") from None
+    return checked
+
+
+@cache
+def _adapters(kind: type) -> dict[str, tuple[TypeAdapter[Any], WrittenAs | None]]:
+    return {
+        name: (
+            TypeAdapter(hint),
+            next((m for m in get_args(hint) if isinstance(m, WrittenAs)), None),
+        )
+        for name, hint in get_type_hints(kind, include_extras=True).items()
+    }
+
+
+def plain(value: Any) -> Any:
+    """A value in the types that YAML would give, with None for an infinite number."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, Collection) and not isinstance(value, str):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and math.isinf(value) else value

@@ -5,7 +5,6 @@ from pathlib import Path
 import pandas as pd
 
 from creditcvar.io.stored.atomic import replacing
-from creditcvar.results.rows import marked_synthetic
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -15,7 +14,15 @@ def _as_text(value: object) -> object:
     return f"'{value}" if is_formula else value
 
 
+def marked_synthetic(table: pd.DataFrame) -> pd.DataFrame:
+    """The table, with a last column that says it rests on a synthetic history."""
+    marked = table.copy(deep=False)
+    marked.insert(len(table.columns), "source", "synthetic index history", allow_duplicates=True)
+    return marked
+
+
 def write_csv(table: pd.DataFrame, path: Path, *, synthetic: bool = False) -> None:
+    """Write a table atomically, with a quote before any text that looks like a formula."""
     safe = table.copy()
     for column in safe.select_dtypes(exclude=["number", "bool"]):
         if changed := {v: text for v in safe[column].unique() if (text := _as_text(v)) is not v}:

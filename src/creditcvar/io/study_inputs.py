@@ -1,7 +1,6 @@
 """The study's sections, handed to the readers."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
 from creditcvar.config.reading import ReadOptions
@@ -16,14 +15,12 @@ from creditcvar.model.factor_analysis import fit_factors
 from creditcvar.model.market import History, Loadings
 from creditcvar.portfolio.book import Book
 
-__all__ = ["read_book", "read_deals", "read_history", "read_loadings"]
 
-
-def read_deals(source: DealsSource, of_book: BookInputs, attributes: Sequence[str]) -> Book:
-    """With those of the `attributes` that the file has. Its messages name the keys of `deals`."""
+def read_deals(source: DealsSource, of_book: BookInputs, book: Book) -> Book:
+    """Read the deals as the book was read. The messages name the keys of `deals`."""
     inputs = source.inputs(of_book)
     try:
-        deals = read_book(inputs, attributes, all_attributes=False)
+        deals = read_book(inputs, list(book.attributes), all_attributes=False, grades=book.ratings)
     except InputError as error:
         raise InputError(_as_deals(str(error))) from None
     facts, warnings = (
@@ -37,12 +34,13 @@ def _as_deals(message: str) -> str:
 
 
 def read_history(source: FactorsSource) -> History:
+    """Read the index files that the study names."""
     keys = source.model_dump(exclude={"indices", "loadings", "correlations", "method"})
     return load_indices(source.indices, **keys)
 
 
 def read_loadings(source: FactorsSource, factors: int) -> Loadings:
-    """`factors` is how many to fit to a history or to correlations."""
+    """Read the loadings, or fit so many `factors` to a history or to correlations."""
     if source.has_history:
         return fit_factors(read_history(source), factors, method=source.method)
     read = source.read.model_dump(include=set(ReadOptions.model_fields))

@@ -1,21 +1,45 @@
 """Beta-distributed loss given default."""
 
+from functools import cache
+
 import numpy as np
 
-from creditcvar.core.arrays import Floats
+from creditcvar.core.arrays import Floats, Integers
 from creditcvar.core.errors import InputError
 
 _WIDEST = 0.95
-"""Of the largest variance that a mean allows, mean · (1 - mean)."""
+"""The largest variance, as a part of the most that a mean allows, which is mean · (1 - mean)."""
 _SLICES, _TABULATED_MEANS = 32, 100
 
 
-def draw_lgd(rng: np.random.Generator, means: Floats, deviation: float) -> Floats:
-    """Independent draws with these means. An LGD of exactly 0 or 1 stays as it is."""
-    drawn, uncertain = means.copy(), (means > 0) & (means < 1)
-    mean = means[uncertain]
-    drawn[uncertain] = rng.beta(*_shapes(mean, deviation))
+def draw_lgd(
+    rng: np.random.Generator, means: Floats, deviation: float, default: Integers | None = None
+) -> Floats:
+    """Draw LGDs with these means. An LGD of exactly 0 or 1 stays as it is.
+
+    Draws are independent, but those with the same number in `default` share their quantile.
+    """
+    drawn, alone = means.copy(), (means > 0) & (means < 1)
+    shared = np.zeros(0, int)
+    if default is not None:
+        shared = np.flatnonzero(alone & (np.bincount(default, alone)[default] > 1))
+        alone[shared] = False
+    drawn[alone] = rng.beta(*_shapes(means[alone], deviation))
+    if default is not None and len(shared):  # inverting the beta distribution would be too slow
+        table, probabilities = lgd_table(deviation)
+        which = np.unique(default[shared], return_inverse=True)[1]
+        part = rng.choice(len(probabilities), which.max() + 1, p=probabilities)[which]
+        low, rest = np.divmod(means[shared] * (len(table) - 1), 1)
+        below, above = table[low.astype(int), part], table[low.astype(int) + 1, part]
+        drawn[shared] = below + rest * (above - below)
     return drawn
+
+
+@cache
+def lgd_table(deviation: float) -> tuple[Floats, Floats]:
+    """Means x slices: each slice's LGD, for even means from 0 to 1. And each one's probability."""
+    _, table, _, probabilities = lgd_slices(np.linspace(0, 1, _TABULATED_MEANS), deviation)
+    return table, probabilities
 
 
 def _shapes(mean: Floats, deviation: float) -> tuple[Floats, Floats]:
@@ -24,14 +48,16 @@ def _shapes(mean: Floats, deviation: float) -> tuple[Floats, Floats]:
 
 
 def lgd_deviations(means: Floats, deviation: float) -> Floats:
-    """What each LGD really gets."""
+    """The standard deviation that each LGD gets, which is less near 0 and 1."""
     return np.minimum(np.sqrt(_WIDEST * means * (1 - means)), deviation)
 
 
 def lgd_slices(means: Floats, deviation: float) -> tuple[Floats, ...]:
-    """The distribution cut by quantile, finest at its ends: some means that span those given; for
-    each, every slice's own mean, and the distance to its nearer end;
-    and the slices' chances."""
+    """Cut the beta distribution into slices by quantile, finest at its ends.
+
+    Returns some means that span those given; for each of them, every slice's own mean, and the
+    distance from that to the slice's nearer end; and the slices' probabilities.
+    """
     from scipy.special import betainc, betaincinv
 
     tabulated = np.unique(means)
@@ -47,7 +73,7 @@ def lgd_slices(means: Floats, deviation: float) -> tuple[Floats, ...]:
 
 
 def lgd_warnings(means: Floats, deviation: float) -> list[str]:
-    """Refuses a deviation that no obligor's LGD can have; tells of those that cannot."""
+    """Refuse a deviation that no obligor's LGD can have, and warn of one that some cannot."""
     widest = np.sqrt(_WIDEST * means * (1 - means))
     narrowed = deviation > widest
     if narrowed.all():

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from creditcvar.analysis.problem import AllocationProblem
+from creditcvar.analysis.solver import AllocationProblem
 from creditcvar.analysis.solvers.lp import default_counts
 from creditcvar.core.arrays import Floats
 from creditcvar.core.errors import NumericalError
@@ -26,7 +26,7 @@ _TAIL_STUDY_SCENARIOS = 10_000
 
 @dataclass(frozen=True)
 class Timing:
-    """A solve that was stopped at the time cap has no figures."""
+    """One timed solve. A solve that was stopped at the time cap has no figures."""
 
     method: str
     ordering: str | None
@@ -40,7 +40,20 @@ class Timing:
 
 @dataclass(frozen=True)
 class Timings:
+    """The timed solves of one case."""
+
     solves: tuple[Timing, ...]
+
+
+@dataclass(frozen=True)
+class AlgorithmFindings:
+    """The input of the table group `algorithm`."""
+
+    tail_counts: Sequence[Mapping[str, Floats]]
+    """What the function `tail_counts` gives for each seed."""
+    timed: Sequence[tuple[Mapping[str, Any], Timings]]
+    """Each case's columns, with its solves."""
+    time_cap: float
 
 
 def tail_counts(
@@ -91,7 +104,7 @@ def time_methods(
 
 
 def _within(cap: float, plan: Timing, problem: Mapping[str, Any]) -> Timing:
-    """In a forked process: it can be killed at the cap, and the matrix need not be copied."""
+    """Time a solve in a forked process, which can be killed at the cap and shares the matrix."""
     context = multiprocessing.get_context("fork")
     receiver, sender = context.Pipe(duplex=False)
     process = context.Process(target=_timed, args=(plan, problem, sender))

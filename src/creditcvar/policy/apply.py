@@ -1,29 +1,29 @@
-"""Applying a policy to a book."""
+"""Applying a policy to a book's positions, and warning where it will surprise."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
-from creditcvar.core.arrays import Flags, Floats
-from creditcvar.core.errors import InfeasibleError, InputError, suggest
-from creditcvar.core.labels import fold
+from creditcvar.core.errors import InfeasibleError, InputError
+from creditcvar.core.labels import counted, listing
 from creditcvar.policy.conflicts import explain_conflict, is_feasible
-from creditcvar.policy.constraints import Constraint, Constraints, Frictions, Kind, Side
-from creditcvar.policy.forms import BUILT_IN_COLUMNS, Policy, Range, Share
+from creditcvar.policy.constraints import Constraint, Constraints, Frictions
+from creditcvar.policy.policy import Policy, limits_of
 from creditcvar.portfolio.book import Book
 from creditcvar.portfolio.positions import MOST_POSITIONS, Positions, positions_of
 
+_ROUNDING = 1e-9
+
 
 def apply_policy(policy: Policy, book: Book, positions: Positions) -> Constraints:
-    """Raises InfeasibleError, naming the limits that conflict, if nothing meets the policy."""
-    constraints = _constraints(policy, book, positions)
+    """The policy's constraints. If nothing meets them, InfeasibleError names those in conflict."""
+    constraints = _constraints(policy, positions)
     if is_feasible(constraints, len(positions)):
         return constraints
     message = explain_conflict(constraints, len(positions))
     if positions.level == "group" and len(book.obligors) <= MOST_POSITIONS:
         by_name = positions_of(book, "obligor")
-        if is_feasible(_constraints(policy, book, by_name), len(by_name)):
+        if is_feasible(_constraints(policy, by_name), len(by_name)):
             raise InfeasibleError(
                 f"Policy {policy.name!r} is impossible at book.level group, where a group's mix of "
                 f"obligors is fixed. {message} Or set book.level: obligor, at which it can be met."
@@ -31,119 +31,99 @@ def apply_policy(policy: Policy, book: Book, positions: Positions) -> Constraint
     raise InfeasibleError(f"Policy {policy.name!r} is impossible. {message}")
 
 
-def _constraints(policy: Policy, book: Book, positions: Positions) -> Constraints:
-    """Goals come first and structural limits last: a conflict is put down to its first member."""
+def _constraints(policy: Policy, positions: Positions) -> Constraints:
     items = []
-
-    def add(
-        key: str, kind: Kind, bound: float | None, rows: Any, selections: Sequence[str]
-    ) -> None:
-        if bound is not None:
-            side: Side = "min" if key.startswith("min") or key.endswith(".min") else "max"
-            coefficients = np.atleast_2d(rows).astype(float)
-            items.append(Constraint(key, kind, side, float(bound), tuple(selections), coefficients))
-
-    whole, each = ["whole book"], ["every position"]
-    add("max_trades", "count", policy.max_trades, positions.current, whole)
-    if policy.min_trade is not None:
-        if positions.exposure is None:
-            raise InputError(
-                f"Policy {policy.name!r}: min_trade is in money, but the book has no exposures."
-            )
-        money = np.full(len(positions), positions.exposure)
-        add("min_trade", "size", policy.min_trade, [positions.current, money], ["every trade"])
-    if policy.max_rwa is not None:
-        if positions.risk_weight is None:
-            raise InputError(
-                f"Policy {policy.name!r}: max_rwa needs risk weights. Set capital.approach to irb "
-                "or standardised, or book.columns.risk_weight (in Python, through load_book)."
-            )
-        add("max_rwa", "rows", policy.max_rwa, positions.mean(positions.risk_weight), whole)
-    add("min_margin", "rows", policy.min_margin, positions.margin, whole)
-    add("max_expected_loss", "rows", policy.max_expected_loss, positions.expected_loss, whole)
-    for index, share in enumerate(policy.shares):
-        key, name = f"shares[{index}]", [share.name or _description(share)]
-        part = positions.mean(selected_part(share, book, f"Policy {policy.name!r}, {key}.where"))
-        add(f"{key}.min", "rows", share.min, part, name)
-        add(f"{key}.max", "rows", share.max, part, name)
-    add("max_turnover", "turnover", policy.max_turnover, positions.current, whole)
-    by_sector = np.array(positions.labels["sector"]) == np.array(book.sectors)[:, None]
-    add("max_sector_share", "rows", policy.max_sector_share, by_sector, book.sectors)
-    largest = np.zeros(len(positions))
-    np.maximum.at(largest, positions.of_obligor, positions.within)
-    add("max_obligor_share", "bounds", policy.max_obligor_share, 1 / largest, ["every obligor"])
-    least, most = policy.position_range
-    add("position_range.min", "bounds", least or None, positions.current, each)
-    add("position_range.max", "bounds", None if most == np.inf else most, positions.current, each)
-    for index, limit in enumerate(policy.ranges):
-        key, name = f"ranges[{index}]", [limit.name or _description(limit)]
-        part = positions.mean(selected_part(limit, book, f"Policy {policy.name!r}, {key}.where"))
-        today = np.where(part > 0, positions.current, np.nan)
-        add(f"{key}.min", "bounds", limit.min, today, name)
-        add(f"{key}.max", "bounds", limit.max, today, name)
-    return Constraints(
-        policy.name, policy.max_cvar, tuple(items), _frictions(policy, book, positions)
-    )
+    for limit in (limit for limit in limits_of(policy) if limit.kind != "cvar"):
+        try:
+            covered, rows = limit.rows(positions)
+        except InputError as error:
+            separator = "," if limit.selection else ":"
+            raise InputError(f"Policy {policy.name!r}{separator} {error}") from None
+        rows = np.atleast_2d(rows).astype(float)
+        items.append(Constraint(limit.name, limit.kind, limit.side, limit.bound, (*covered,), rows))
+    return Constraints(policy.name, policy.max_cvar, tuple(items), _frictions(policy, positions))
 
 
-def _frictions(policy: Policy, book: Book, positions: Positions) -> Frictions | None:
-    """A loan's own cost holds, and the policy's is for the rest."""
-    costs = []
-    for side in ("buy", "sell"):
-        usual, own = (
-            float(policy.trade_cost.get(side, 0)),
-            getattr(book.loans, f"{side}_cost", None),
-        )
-        if book.loans is None or own is None:
-            costs.append(np.full(len(positions), usual))
-        else:
-            costs.append(positions.mean(book.loans.mean(np.nan_to_num(own, nan=usual))))
+def _frictions(policy: Policy, positions: Positions) -> Frictions | None:
+    """The costs of trading. A facility's own cost holds, and the policy's is for the rest."""
+    costs, facilities = [], positions.facilities
+    for side, own in (("buy", facilities.buy_cost), ("sell", facilities.sell_cost)):
+        usual = float(policy.trade_cost.get(side, 0))
+        everywhere = np.full(len(positions), usual)
+        costs.append(everywhere if own is None else positions.mean(np.nan_to_num(own, nan=usual)))
     return Frictions(positions.current, *costs) if np.any(costs) else None
 
 
-def listed(labels: Sequence[str] | str) -> list[str]:
-    return [str(label) for label in ([labels] if np.isscalar(labels) else labels)]
+def policy_warnings(policy: Policy, positions: Positions) -> list[str]:
+    """Say where a policy will do something other than it seems to say."""
+    found = [*_split_shares(policy, positions), *_closed_names(policy, positions)]
+    found += _split_ranges(policy, positions)
+    settings = [
+        *policy.position_range,
+        policy.ranges,
+        policy.max_trades,
+        *policy.trade_cost.values(),
+    ]
+    if positions.exposure is None and (policy.max_turnover is not None or any(settings)):
+        found.append(
+            "it limits moves, but the book has no exposures, so today's book is equal lending to "
+            "every obligor."
+        )
+    return [f"Policy {policy.name!r}: {warning}" for warning in found]
 
 
-def _description(share: Share | Range) -> str:
-    parts = []
-    for column, wanted in share.where.items():
-        labels = listed(wanted)
-        rest = f" and {len(labels) - 6:,} more" if len(labels) > 6 else ""
-        parts.append(f"{column} {', '.join(labels[:6])}{rest}")
-    return "; ".join(parts)
+def _split_shares(policy: Policy, positions: Positions) -> Iterator[str]:
+    """A position's mix is fixed, so a limit on a part of it moves the rest too."""
+    facilities, obligors = positions.facilities, positions.by_obligor
+    for index, share in enumerate(policy.shares):
+        place = f"Policy {policy.name!r}, shares[{index}].where"
+        part = positions.mean(chosen := 1.0 * facilities.selected(share.where, place))
+        split = (part > _ROUNDING) & (part < 1 - _ROUNDING)
+        today, most = part @ positions.current, 1.0 if share.max is None else share.max
+        is_breached = not (share.min or 0) <= today <= most
+        if not split.any() or not (is_breached or "obligor" in share.where):
+            continue
+        effect = "max 0 empties" if most == 0 else "this limit can only move"
+        if positions.level == "obligor":
+            yield (
+                f"shares[{index}] selects only some loans of {counted(split.sum(), 'obligor')}. An "
+                f"obligor's mix of loans is fixed, so {effect} all of their loans."
+            )
+        else:
+            others = split[obligors.of_facility] & (
+                facilities.obligor_means(chosen) < 1 - _ROUNDING
+            )
+            yield (
+                f"shares[{index}] selects only a part of {counted(split.sum(), 'group')}. At "
+                f"book.level group a group's mix is fixed, so {effect} the whole group, including "
+                f"{listing(obligors.facilities.labels['obligor'].of(others), 3)}. To decide name "
+                "by name, set book.level: obligor."
+            )
 
 
-def selected_part(share: Share | Range, book: Book, place: str) -> Floats:
-    """The part of each obligor's lending that the selection covers."""
-    count = len(book.obligors)
-    own = {
-        "sector": (book.sectors, book.sector),
-        "rating": (book.ratings, book.rating),
-        "obligor": (book.obligors, np.arange(count)),
-    }
-    part = np.ones(count)
-    for column in share.where.keys() & own.keys():
-        labels, codes = own[column]
-        part *= _matching(share.where[column], labels, f"{place}.{column}")[codes]
-
-    if further := [column for column in share.where if column not in BUILT_IN_COLUMNS]:
-        if missing := [column for column in further if column not in book.attributes]:
-            raise InputError(f"{place}: load the book with attributes={missing!r}.")
-        chosen = np.ones(len(book.attributes[further[0]].obligor), bool)
-        for column in further:
-            attribute = book.attributes[column]
-            matching = _matching(share.where[column], attribute.labels, f"{place}.{column}")
-            chosen &= matching[attribute.label]
-        part *= np.bincount(attribute.obligor, attribute.fraction * chosen, count)
-    return part
+def _split_ranges(policy: Policy, positions: Positions) -> Iterator[str]:
+    for index, limit in enumerate(policy.ranges):
+        part = positions.mean(1.0 * positions.facilities.selected(limit.where, f"ranges[{index}]"))
+        if split := int(np.count_nonzero((part > 0) & (part < 1 - _ROUNDING))):
+            yield (
+                f"ranges[{index}] selects only a part of {counted(split, positions.level)}. A "
+                "position's mix is fixed, so the range holds for the whole of each."
+            )
 
 
-def _matching(wanted: Sequence[str] | str, labels: Sequence[str], place: str) -> Flags:
-    index = {fold(label): code for code, label in enumerate(labels)}
-    matching = np.zeros(len(labels), bool)
-    for label in listed(wanted):
-        if fold(label) not in index:
-            raise InputError(f"{place}: the book has no {label!r}. {suggest(label, labels)}")
-        matching[index[fold(label)]] = True
-    return matching
+def _closed_names(policy: Policy, positions: Positions) -> Iterator[str]:
+    """Warn of obligors without exposure that can get none."""
+    obligors = positions.by_obligor
+    if policy.position_range[1] is not None:
+        closed = obligors.facilities.amount == 0
+        cause = "position_range.max is a multiple of today's lending"
+        remedy = "use max_obligor_share in its place, at book.level: obligor"
+    else:
+        closed, cause = obligors.composition == 0, "at book.level group a group's mix is fixed"
+        remedy = "set book.level: obligor"
+    if closed.any():
+        yield (
+            f"lending to {counted(closed.sum(), 'obligor')} with no exposure "
+            f"({listing(obligors.facilities.labels['obligor'].of(closed), 3)}) is fixed at 0, "
+            f"since {cause}. To open them to new lending, {remedy}."
+        )

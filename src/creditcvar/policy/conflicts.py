@@ -17,17 +17,19 @@ NET_MARGIN = "(net margin)"
 
 
 def is_feasible(constraints: Constraints, positions: int) -> bool:
+    """Whether some allocation meets the constraints, the cap on CVaR aside."""
     try:
         trades = TradeSpace.of(constraints.limits(positions), positions)
     except InfeasibleError:
         return False
     if not (trades.allows(trades.reference) or linear.is_feasible(trades.feasible_set)):
         return False
-    today = next((one.coefficients[0] for one in constraints.items if one.is_whole), None)
+    today = next((one.coefficients[0] for one in constraints.items if one.is_cardinality), None)
     return today is None or chooser_of(constraints, today, 0 * today).feasible is not None
 
 
 def chooser_of(constraints: Constraints, today: Floats, net_margin: Floats) -> Chooser:
+    """The mixed-integer program that chooses trades within the constraints."""
     limits, count, size = constraints.limits(len(today)), MOST_TRADES, 0.0
     for one in constraints.items:
         count = min(int(one.bound), count) if one.kind == "count" else count
@@ -41,6 +43,8 @@ def chooser_of(constraints: Constraints, today: Floats, net_margin: Floats) -> C
 
 
 def explain_conflict(constraints: Constraints, positions: int) -> str:
+    """Name the fewest limits that conflict, and the bound that the first of them could have."""
+
     def feasible(items: Sequence[Constraint]) -> bool:
         return is_feasible(replace(constraints, items=tuple(items)), positions)
 
@@ -59,7 +63,5 @@ def explain_conflict(constraints: Constraints, positions: int) -> str:
 
 
 def _named(constraint: Constraint) -> str:
-    selection = (
-        f" ({constraint.selections[0]})" if constraint.key.startswith(("shares", "ranges")) else ""
-    )
+    selection = f" ({constraint.selections[0]})" if "[" in constraint.key else ""
     return f"{constraint.key} {constraint.bound:,.10g}{selection}"

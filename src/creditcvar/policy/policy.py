@@ -1,76 +1,59 @@
-"""The study file's lending policies."""
+"""A lending policy: its keys, and the class of limit behind each.
 
-from typing import Annotated, Any, Literal, Self
+A new limit is a field of `Policy`, and a class below with that field's name as its `key`. The study
+file, the optimiser, conflicts, deals, the tables and the report all follow from the two.
+"""
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from creditcvar.core.keys import Count, Fraction, Label, Number, Rate, Section, listed
+from pydantic import Field, with_config
+
+from creditcvar.core.errors import InputError
+from creditcvar.core.keys import (
+    Count,
+    Fraction,
+    Label,
+    Number,
+    Rate,
+    Section,
+    WrittenAs,
+    check_fields,
+)
+from creditcvar.core.units import COUNT, MONEY
+from creditcvar.policy.limit import (
+    CARDINALITY,
+    LIMITS,
+    WHOLE_BOOK,
+    LabelLimit,
+    MeanLimit,
+    MultipleLimit,
+    PolicyLimit,
+    Rows,
+)
+from creditcvar.policy.selections import BOUNDED, BUILT_IN_COLUMNS, Multiple, Range, Share
+
+if TYPE_CHECKING:
+    from creditcvar.core.arrays import Flags, Floats
+    from creditcvar.portfolio.facilities import Facilities
+    from creditcvar.portfolio.pipeline import Pipeline
+    from creditcvar.portfolio.positions import Positions
 
 MOST_TRADES = 2000
-WHOLE_LIMITS = ("max_trades", "min_trade")
-"""With either, the recommendation is one list of trades, and no mean over the seeds."""
-
-Labels = Annotated[
-    tuple[Label, ...],
-    Field(min_length=1),
-    BeforeValidator(listed, json_schema_input_type=str | int | list[str | int]),
-]
 
 
-class Range(Section):
+class PositionRangeKeys(Section):
     """A least and a most, of which one may be left out."""
 
     min: Annotated[Number, Field(ge=0, le=1)] | None = None
     """The least for each position, as a multiple of today's: 0.5 allows halving it."""
-    max: Annotated[Number, Field(ge=0)] | None = None
+    max: Multiple | None = None
     """The most for each position, as a multiple of today's: 2 allows doubling it."""
 
 
-class Selection(Section):
-    """Some loans, by their labels."""
-
-    where: dict[Label, Labels] = Field(min_length=1)
-    """Labels by column: sector, rating, obligor or any other of the tape. Every one must match."""
-    min: Any = None
-    max: Any = None
-    name: Label | None = None
-    """What to call the selection in the results."""
-
-    @field_validator("where")
-    @classmethod
-    def _canonical(cls, where: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
-        own = ("sector", "rating", "obligor")
-        named = {c.lower() if c.lower() in own else c: labels for c, labels in where.items()}
-        if len(named) < len(where):
-            raise ValueError("a column is named twice")
-        return dict(sorted(named.items()))
-
-    @model_validator(mode="after")
-    def _has_a_bound(self) -> Self:
-        if self.min is None and self.max is None:
-            raise ValueError("give min, max or both")
-        return self
-
-
-class ShareLimit(Selection):
-    """Bounds on the share of the book lent to a selection of loans."""
-
-    min: Fraction | None = None
-    """The least share."""
-    max: Fraction | None = None
-    """The greatest share."""
-
-
-class RangeLimit(Selection):
-    """How far each position that holds a selected loan may move."""
-
-    min: Annotated[Number, Field(ge=0)] | None = None
-    """The least, as a multiple of today's: 1 forbids sales."""
-    max: Annotated[Number, Field(ge=0)] | None = None
-    """The most, as a multiple of today's: 1 forbids growth."""
-
-
-class TradeCostSettings(Section):
+class TradeCostKeys(Section):
     """Per unit traded, for loans without a cost of their own. It counts as a loss of this year."""
 
     buy: Fraction = 0.0
@@ -79,49 +62,274 @@ class TradeCostSettings(Section):
     """The cost of selling."""
 
 
-class PolicySettings(Section):
-    """An objective and limits. Lending is never negative, and always adds up to the book."""
+class _Implied(str):
+    """An objective that follows from `max_cvar`, as opposed to one that was stated."""
 
-    name: Annotated[Label, Field(max_length=100)]
+
+def _as_in_a_study(schema: dict[str, Any]) -> None:
+    schema["required"] = ["name"]
+    for key in ("name", "position_range"):
+        del schema["properties"][key]["default"]
+
+
+@with_config(Section.model_config | {"json_schema_extra": _as_in_a_study})
+@dataclass(frozen=True, kw_only=True)
+class Policy:
+    """An objective and limits. Lending is never negative, and always adds up to the book.
+
+    Parameters
+    ----------
+    name : str, default "budget"
+        What the results call it.
+    objective : {"min_cvar", "max_margin"}, optional
+        The least CVaR, or the highest expected net margin. It follows from `max_cvar`.
+    max_cvar : float, optional
+        The cap on CVaR net of margin, as a fraction of the book.
+    min_margin, max_expected_loss, max_rwa : float, optional
+        Bounds on the book's margin, expected loss and risk-weighted assets, as fractions of it.
+    max_sector_share, max_obligor_share : float, optional
+        The most for any one sector, and for any one obligor, as fractions of the book.
+    shares : sequence of Share or of mappings with its keys, optional
+        Bounds on selections of the book.
+    max_turnover : float, optional
+        The most that may move, as a fraction of the book: half the sum of absolute changes.
+    position_range : (float or None, float or None), or a mapping with min and max, optional
+        The least and the most for each position, as multiples of today's.
+    ranges : sequence of Range or of mappings with its keys, optional
+        The same, for the positions that hold selected loans.
+    trade_cost : mapping, optional
+        The cost per unit traded, as in ``{"buy": 0.002, "sell": 0.01}``.
+    min_trade : float, optional
+        The smallest change to a position, in money.
+    max_trades : int, optional
+        How many positions may change, up to 2,000.
+
+    Raises
+    ------
+    InputError
+        If a value is out of the range that the study file allows. An infinite bound means none.
+
+    Examples
+    --------
+    >>> Policy(max_turnover=0.2, shares=[{"where": {"rating": "B"}, "max": 0.1}]).objective
+    'min_cvar'
+    """
+
+    name: Annotated[Label, Field(max_length=100)] = "budget"
     """What the results call it."""
-    objective: Literal["min_cvar", "max_margin"] = "min_cvar"
+    objective: Literal["min_cvar", "max_margin"] = _Implied("min_cvar")  # type: ignore[assignment]
     """The least CVaR, or the highest expected net margin within `max_cvar`, which implies it."""
     max_cvar: Rate | None = None
     """The cap on CVaR, net of margin, under `max_margin`."""
     min_margin: Rate | None = None
     """The least margin on the whole book, before losses."""
+    max_expected_loss: Fraction | None = None
+    """The cap on expected loss."""
+    max_rwa: Annotated[Number, Field(ge=0, le=12.5)] | None = None
+    """The cap on risk-weighted assets, as a share of the book."""
     max_sector_share: Fraction | None = None
     """The most for any one sector."""
     max_obligor_share: Fraction | None = None
     """The most for any one obligor. In a group it binds on the largest."""
-    max_expected_loss: Fraction | None = None
-    """The cap on expected loss."""
+    shares: Sequence[Annotated[Share, BOUNDED]] = ()
+    """Bounds on selections of the book."""
     max_turnover: Fraction | None = None
     """The share of the book that may move: half the sum of the positions' absolute changes."""
-    position_range: Range = Range()
+    position_range: Annotated[
+        tuple[float | None, float | None], WrittenAs(PositionRangeKeys, lambda k: (*k.values(),))
+    ] = (None, None)
     """How far each position may move from today's."""
-    shares: Annotated[tuple[ShareLimit, ...], Field(max_length=500)] = ()
-    """Bounds on selections of the book."""
-    ranges: Annotated[tuple[RangeLimit, ...], Field(max_length=500)] = ()
+    ranges: Sequence[Annotated[Range, BOUNDED]] = ()
     """What cannot be sold, or may not grow."""
-    max_rwa: Annotated[Number, Field(ge=0, le=12.5)] | None = None
-    """The cap on risk-weighted assets, as a share of the book."""
-    trade_cost: TradeCostSettings = TradeCostSettings()
+    trade_cost: Annotated[Mapping[str, float], WrittenAs(TradeCostKeys, dict)] = field(
+        default_factory=dict, hash=False
+    )
     """What trading costs."""
     min_trade: Annotated[Number, Field(gt=0)] | None = None
     """The smallest change to a position, in money."""
     max_trades: Annotated[Count, Field(ge=0, le=MOST_TRADES)] | None = None
     """How many positions may change, up to 2,000."""
 
-    @model_validator(mode="before")
-    @classmethod
-    def _objective_follows_cap(cls, given: Any) -> Any:
-        if isinstance(given, dict) and given.get("max_cvar") is not None:
-            return {"objective": "max_margin"} | given
-        return given
+    def __post_init__(self) -> None:
+        checked = check_fields(self, skip=["objective"])
+        implied = _Implied("min_cvar" if checked["max_cvar"] is None else "max_margin")
+        if not isinstance(self.objective, _Implied) and self.objective != implied:
+            raise InputError("objective: max_margin and max_cvar go together; give both or neither")
+        held = {name: tuple(checked[name]) for name in ("shares", "ranges", "position_range")}
+        for name, value in (checked | held | {"objective": implied}).items():
+            if name != "trade_cost":
+                object.__setattr__(self, name, value)
 
-    @model_validator(mode="after")
-    def _cap_suits_objective(self) -> Self:
-        if (self.objective == "max_margin") != (self.max_cvar is not None):
-            raise ValueError("objective: max_margin and max_cvar go together; give both or neither")
-        return self
+    @classmethod
+    def of(cls, settings: "Policy | Mapping[str, Any]") -> "Policy":
+        """Make a policy from one entry of a study's `policies`.
+
+        Parameters
+        ----------
+        settings : mapping or Policy
+            The entry's keys, or the entry as a checked study holds it.
+
+        Returns
+        -------
+        Policy
+        """
+        return settings if isinstance(settings, Policy) else cls(**settings)
+
+    @property
+    def tape_columns(self) -> list[str]:
+        """The further columns of the tape that the policy selects by."""
+        selections: list[Share | Range] = [*self.shares, *self.ranges]
+        return sorted({c for one in selections for c in one.where} - set(BUILT_IN_COLUMNS))
+
+
+def limits_of(policy: Policy, *, by_field: bool = False) -> list[PolicyLimit]:
+    """A policy's bounds, in the order of the classes below or, with `by_field`, of its fields."""
+    keys = [one.name for one in fields(policy) if one.name in LIMITS] if by_field else LIMITS
+    return [limit for key in keys for limit in LIMITS[key].of(getattr(policy, key))]
+
+
+def limit_named(name: str) -> type[PolicyLimit]:
+    """The kind of limit behind a name of the results, such as shares[0].max."""
+    return LIMITS[re.split(r"[.\[]", name)[0]]
+
+
+def is_cardinality(name: str) -> bool:
+    """Whether the limit of this name makes the recommendation one trade list, and no mean."""
+    return limit_named(name).kind in CARDINALITY
+
+
+# Goals come first and structural limits last, since a conflict is put down to its first member.
+
+
+class MaxTrades(PolicyLimit):
+    """At most so many positions have z(p) ≠ today(p)."""
+
+    key, subject, kind, unit = "max_trades", "the number of trades", "count", COUNT
+
+    def rows(self, positions: "Positions") -> Rows:
+        """Today's shares."""
+        return WHOLE_BOOK, positions.current
+
+
+class MinTrade(PolicyLimit):
+    """Each change is 0, or has |z(p) - today(p)| · the book's size ≥ bound."""
+
+    key, subject, kind, unit = "min_trade", "each trade", "size", MONEY
+
+    def rows(self, positions: "Positions") -> Rows:
+        """Today's shares, and the book's size."""
+        if positions.exposure is None:
+            raise InputError("min_trade is in money, but the book has no exposures.")
+        return ["every trade"], [positions.current, [positions.exposure] * len(positions)]
+
+
+class MaxRwa(MeanLimit):
+    """Σ weight · risk weight ≤ bound."""
+
+    key, subject = "max_rwa", "risk-weighted assets"
+
+    def rate(self, facilities: "Facilities") -> "Floats":
+        """Each facility's risk weight."""
+        if facilities.risk_weight is None:
+            raise InputError(
+                "max_rwa needs risk weights. Set capital.approach to irb or standardised, or "
+                "book.columns.risk_weight (in Python, through load_book)."
+            )
+        return facilities.risk_weight
+
+    def breaches(self, pipeline: "Pipeline") -> "Flags | None":
+        """Which deals breach it, where both they and the book have risk weights."""
+        is_known = pipeline.held.risk_weight is not None and pipeline.deals.risk_weight is not None
+        return super().breaches(pipeline) if is_known else None
+
+
+class MinMargin(MeanLimit):
+    """Σ weight · margin ≥ bound."""
+
+    key, subject = "min_margin", "margin"
+
+    def rate(self, facilities: "Facilities") -> "Floats":
+        """Each facility's margin."""
+        return facilities.margin
+
+
+class MaxExpectedLoss(MeanLimit):
+    """Σ weight · PD · LGD ≤ bound."""
+
+    key, subject = "max_expected_loss", "expected loss"
+
+    def rate(self, facilities: "Facilities") -> "Floats":
+        """Each facility's expected loss from default."""
+        return facilities.default_probability * facilities.lgd
+
+
+class Shares(MeanLimit):
+    """min ≤ Σ weight over the selected facilities ≤ max."""
+
+    key, subject = "shares", "lending to “{}”"
+
+    def rate(self, facilities: "Facilities") -> "Floats":
+        """1 for a selected facility, and 0 for the others."""
+        return self._selected(facilities)
+
+    def deal_rate(self, pipeline: "Pipeline") -> "Floats":
+        """The selected part of each deal."""
+        assert self.selection is not None
+        return pipeline.selected(self.selection.where)
+
+
+class MaxTurnover(PolicyLimit):
+    """Σ |z(p) - today(p)| / 2 ≤ bound."""
+
+    key, subject, kind = "max_turnover", "turnover (lending moved)", "turnover"
+
+    def rows(self, positions: "Positions") -> Rows:
+        """Today's shares."""
+        return WHOLE_BOOK, positions.current
+
+
+class MaxSectorShare(LabelLimit):
+    """Σ weight over each sector's facilities ≤ bound."""
+
+    key, subject, column = "max_sector_share", "lending to {}", "sector"
+
+
+class MaxObligorShare(LabelLimit):
+    """Σ weight over each obligor's facilities ≤ bound."""
+
+    key, subject, column = "max_obligor_share", "lending to any one obligor", "obligor"
+    kind = "bounds"
+
+    def rows(self, positions: "Positions") -> Rows:
+        """A bound on each position, set by its largest obligor, in place of a row per obligor."""
+        return ["every obligor"], 1 / positions.largest_obligor()
+
+
+class PositionRange(MultipleLimit):
+    """min · today(p) ≤ z(p) ≤ max · today(p), for every position."""
+
+    key, subject = "position_range", "each position"
+
+    @classmethod
+    def of(cls, setting: tuple[float | None, float | None]) -> Iterator[Self]:
+        """The two bounds of the pair. A least of 0 is none."""
+        yield from cls._set(f"{cls.key}.min", "min", setting[0] or None)
+        yield from cls._set(f"{cls.key}.max", "max", setting[1])
+
+
+class Ranges(MultipleLimit):
+    """min · today(p) ≤ z(p) ≤ max · today(p), for each position with a selected facility."""
+
+    key, subject = "ranges", "each position in “{}”"
+
+
+class MaxCvar(PolicyLimit):
+    """CVaR less margin ≤ bound. It is not linear, so the solver holds it and it has no rows."""
+
+    key, subject, kind = "max_cvar", "CVaR", "cvar"
+
+    def breaches(self, pipeline: "Pipeline") -> "Flags | None":
+        """Which deals take CVaR, net of their own margin too, past the cap or further past it."""
+        held, deals = pipeline.held, pipeline.deals
+        today = pipeline.cvar - held.amount @ held.margin
+        return self._passed(pipeline, today, pipeline.cvar_rises - deals.amount * deals.margin)

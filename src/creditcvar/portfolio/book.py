@@ -1,17 +1,41 @@
-"""The records that readers make and the model takes. Only NumPy is imported."""
+"""The book as the readers give it and as users see it: obligors, and the loans behind them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from creditcvar.core.arrays import Floats, Integers
+from creditcvar.core.errors import InputError
 from creditcvar.core.notes import Notes
+
+
+def weighted_means(group: Integers, amount: Floats | None, values: Floats) -> Floats:
+    """Each group's mean row of values, by amount. Where a group has none, its rows count equally.
+
+    Rounding never takes a mean outside its group's range, so equal values keep every bit.
+    """
+    if np.array_equal(group, np.arange(len(group))):
+        return values
+    order = np.argsort(group, kind="stable")
+    starts, values = np.flatnonzero(np.diff(group[order], prepend=-1)), values[order]
+    weighted = (fractions_of(group, amount)[order] * values.T).T
+    low, high = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
+    return np.asarray(np.clip(np.add.reduceat(weighted, starts), low, high))
+
+
+def fractions_of(group: Integers, amount: Floats | None) -> Floats:
+    """Each amount as a part of its group's. Where a group has none, the parts are equal."""
+    amount = np.ones(len(group)) if amount is None else amount
+    weight = np.where(np.bincount(group, amount)[group] > 0, amount, 1.0)
+    order = np.argsort(group, kind="stable")
+    starts = np.flatnonzero(np.diff(group[order], prepend=-1))
+    return weight / np.add.reduceat(weight[order], starts)[group]
 
 
 @dataclass(frozen=True)
 class Attribute:
-    """A further column of the tape, such as region. One obligor's loans may differ in it.
+    """A further column of the tape, such as region, in which one obligor's loans may differ.
 
     Loan k is `fraction[k]` of obligor `obligor[k]`'s exposure, and has `labels[label[k]]`. All of a
     book's attributes list the loans in the same order.
@@ -24,84 +48,203 @@ class Attribute:
 
 
 @dataclass(frozen=True)
-class Loans:
-    """The loans of a book's obligors, one array entry each.
+class Grading:
+    """What the standardised approach weighs each loan by, with one array entry per loan."""
 
-    They are in order of obligor and then of their own values, never of the file's rows.
+    own_weight: Floats
+    """The tape's risk weight, or NaN."""
+    rank: Floats
+    """The place of the obligor's rating on the agencies' scale, AAA being 0. NaN if it has none."""
+    is_agency: Integers
+    """1 where the rating or the ratings file shows an agency's scale. A, B and C are anyone's."""
+
+
+@dataclass(frozen=True)
+class Loans:
+    """The loans of a book, in order of obligor and then of their own values, never of the file.
+
+    An optional array is None where the tape has no such column, and NaN for a loan without a value.
+
+    Parameters
+    ----------
+    obligor : int array, shape (loans,)
+        Each loan's index into `Book.obligors`.
+    lgd, margin : float arrays, shape (loans,)
+        Loss given default and the year's margin, as fractions of the amount lent.
+    exposure : float array, shape (loans,), optional
+        The amount lent, in the book's own currency.
+    attributes : mapping of str to Attribute, optional
+        The same as `Book.attributes`, which list the loans in this order.
+    maturity : float array, shape (loans,), optional
+        Years from today.
+    coupon : float array, shape (loans,), optional
+        The yearly interest rate, as a fraction.
+    sales : float array, shape (loans,), optional
+        The obligor's yearly sales, in millions of euros.
+    risk_weight : float array, shape (loans,), optional
+        The tape's or the standardised approach's risk weight, as a fraction.
+    buy_cost, sell_cost : float arrays, shape (loans,), optional
+        The cost of trading, as a fraction of the amount traded.
+    grading : Grading, optional
+        Under the standardised approach, what `risk_weight` was found from.
     """
 
     obligor: Integers
-    """Index into `Book.obligors`."""
     lgd: Floats
     margin: Floats
     exposure: Floats | None = None
-    """In the book's own currency; None where the file gives none."""
     attributes: Mapping[str, Attribute] = field(default_factory=dict)
-    """Those of `Book.attributes`, which list the loans in this order."""
     maturity: Floats | None = None
-    """Years from today. None where neither the tape nor migration calls for any."""
     coupon: Floats | None = None
-    """NaN for a loan without one; None where the tape has none. So too for those below."""
     sales: Floats | None = None
-    """The obligor's, in millions of euros."""
     risk_weight: Floats | None = None
     buy_cost: Floats | None = None
     sell_cost: Floats | None = None
+    grading: Grading | None = None
+
+    @property
+    def fractions(self) -> Floats:
+        """Each loan's part of its obligor's exposure. Where there is none, the parts are equal."""
+        return fractions_of(self.obligor, self.exposure)
 
     def mean(self, values: Floats) -> Floats:
-        """Each obligor's, by exposure; its loans count equally where it has none."""
-        amount = np.ones(len(values)) if self.exposure is None else self.exposure
-        weight = np.where(np.bincount(self.obligor, amount)[self.obligor] > 0, amount, 1.0)
-        return np.bincount(self.obligor, weight * values) / np.bincount(self.obligor, weight)
+        """Average a value over each obligor's loans.
+
+        Parameters
+        ----------
+        values : float array, shape (loans,)
+            One value per loan, in any unit.
+
+        Returns
+        -------
+        float array, shape (obligors,)
+            The means, weighted by `fractions`.
+        """
+        return weighted_means(self.obligor, self.exposure, values)
 
 
 @dataclass(frozen=True)
 class Migration:
-    """How ratings move in a year, and what each grade's loans yield at the end of it."""
+    """How ratings migrate in a year, and what each grade's loans yield at the end of it.
+
+    Parameters
+    ----------
+    grades : tuple of str
+        The grades, best first, without default.
+    grade : int array, shape (obligors,)
+        Each obligor's index into `grades` today.
+    transitions : float array, shape (grades, grades)
+        Probabilities from grade to grade, given no default. Each row adds up to 1.
+    tenors : float array, shape (tenors,)
+        Years after the horizon, rising.
+    zero_rates : float array, shape (grades, tenors)
+        Yearly compounded zero rates, as fractions.
+    """
 
     grades: tuple[str, ...]
-    """Best first, without default."""
     grade: Integers
-    """Each obligor's, today."""
     transitions: Floats
-    """From grade to grade, given that the obligor does not default: each row adds up to 1."""
     tenors: Floats
-    """Years after the horizon, rising."""
     zero_rates: Floats
-    """Grades x tenors."""
 
 
 @dataclass(frozen=True)
 class Book:
-    """The performing obligors, one array entry each. Rates are fractions.
+    """The performing obligors, in order of sector and name. `load_book` makes one.
 
-    The order of obligors depends on their sectors and names alone, never on the file's row order.
+    `dataclasses.replace` gives a changed book. Where it changes an obligor's LGD or margin, all of
+    that obligor's loans take the new value, and a changed exposure scales them.
+
+    Parameters
+    ----------
+    obligors, sectors : tuples of str
+        The names of the obligors and of their sectors.
+    ratings : tuple of str
+        The grades, best first.
+    sector, rating : int arrays, shape (obligors,)
+        Each obligor's index into `sectors` and `ratings`: the paper's g(j) and r(j).
+    default_probability : float array, shape (obligors,)
+        The one-year PD, as a fraction.
+    lgd, margin : float arrays, shape (obligors,)
+        Loss given default (φ) and the year's margin (ψ), as fractions of the amount lent. Each is
+        the mean over the obligor's loans, by exposure.
+    exposure : float array, shape (obligors,), optional
+        Today's lending, in money.
+    attributes : mapping of str to Attribute, optional
+        Further columns of the tape, by header.
+    sector_names : mapping of str to str, optional
+        Longer names to show for sector codes.
+    notes : Notes, optional
+        How the files were read: `facts` and `warnings`.
+    loans : Loans, optional
+        What the obligors' figures add up from. Without it, each obligor has one loan.
+    migration : Migration, optional
+        Without it, only defaults count.
+    irb : bool, default False
+        Whether loans without a risk weight take that of Basel's formula.
+    nameless : bool, default False
+        Whether the obligors are named by their rows, for want of names.
     """
 
     obligors: tuple[str, ...]
     sectors: tuple[str, ...]
     ratings: tuple[str, ...]
-    """Best first."""
     sector: Integers
-    """Index into `sectors`: g(j)."""
     rating: Integers
-    """Index into `ratings`: r(j)."""
     default_probability: Floats
     lgd: Floats
-    """Loss given default, φ: the exposure-weighted mean over the obligor's loans."""
     margin: Floats
-    """ψ, weighted likewise."""
     exposure: Floats | None = None
-    """Today's lending in money; None where the file gives none."""
     attributes: Mapping[str, Attribute] = field(default_factory=dict)
     sector_names: Mapping[str, str] = field(default_factory=dict)
-    """Longer names to show for sector codes, where known."""
     notes: Notes = Notes()
     loans: Loans | None = None
-    """What the obligors' figures add up from; None for a book that was not read from a file."""
     migration: Migration | None = None
-    """None where only defaults count."""
     irb: bool = False
-    """Whether loans without a risk weight take that of Basel's formula."""
     nameless: bool = False
-    """Whether the obligors are named by their rows, for want of names."""
+
+
+def loans_of(book: Book) -> Loans:
+    """The book's loans, made to agree with its obligors' figures where those were changed.
+
+    In a book without exposures, each obligor's loans add up to 1.
+    """
+    loans = _with_attributes(book)
+
+    def agreed(own: Floats, summed: Floats, stated: Floats, part: Floats | float = 1.0) -> Floats:
+        same = np.isclose(summed, stated, rtol=1e-12, atol=0)[loans.obligor]
+        return np.where(same, own, stated[loans.obligor] * part)
+
+    amount = loans.fractions if loans.exposure is None else loans.exposure
+    totals = np.bincount(loans.obligor, amount)
+    stated = np.ones(len(totals)) if book.exposure is None else book.exposure
+    return replace(
+        loans,
+        lgd=agreed(loans.lgd, loans.mean(loans.lgd), book.lgd),
+        margin=agreed(loans.margin, loans.mean(loans.margin), book.margin),
+        exposure=agreed(amount, totals, stated, loans.fractions),
+    )
+
+
+def _with_attributes(book: Book) -> Loans:
+    """The loans in order of obligor, with the book's attributes. Either may be made by hand."""
+    count, loans = len(book.obligors), book.loans
+    if loans is None or not np.array_equal(np.unique(loans.obligor), np.arange(count)):
+        if loans is not None and (book.irb or book.migration or loans.risk_weight is not None):
+            raise InputError("The book's loans are those of other obligors. Change them too.")
+        listed = next((one for one in book.attributes.values() if _fits(one, count)), None)
+        obligor = np.arange(count) if listed is None else listed.obligor
+        fraction = None if listed is None else listed.fraction
+        loans = Loans(obligor, book.lgd[obligor], book.margin[obligor], fraction)
+    order, attributes = np.argsort(loans.obligor, kind="stable"), {}
+    for name, one in book.attributes.items():
+        if np.array_equal(one.obligor, loans.obligor):
+            attributes[name] = replace(one, label=one.label[order])
+        elif np.array_equal(one.obligor, np.arange(count)):
+            attributes[name] = replace(one, label=one.label[loans.obligor[order]])
+    arrays = {name: x[order] for name, x in vars(loans).items() if isinstance(x, np.ndarray)}
+    return replace(loans, **arrays, attributes=attributes)  # type: ignore[arg-type]
+
+
+def _fits(attribute: Attribute, obligors: int) -> bool:
+    return np.array_equal(np.unique(attribute.obligor), np.arange(obligors))

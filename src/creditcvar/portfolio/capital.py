@@ -1,16 +1,18 @@
-"""Basel III's risk weights for corporates (CRE31 and CRE32). A planning figure, not a return."""
+"""Basel III's risk weights for corporates (CRE20, CRE31 and CRE32), as a planning figure."""
 
 import numpy as np
 
 from creditcvar.core.arrays import Floats
-from creditcvar.portfolio.book import Book
+from creditcvar.portfolio.book import Book, Grading, Loans, loans_of
 
 CAPITAL_RATIO = 0.08
 _PD_FLOOR, _USUAL_MATURITY = 0.0005, 2.5
+_BY_LETTER_GRADE, _UNRATED = (0.2, 0.2, 0.5, 0.75, 1.0, 1.5, 1.5, 1.5, 1.5), 1.0
+"""The standardised weights from AAA to C, and that of an obligor without an agency's rating."""
 
 
 def irb_weights(pd: Floats, lgd: Floats, maturity: Floats | float, sales: Floats | float) -> Floats:
-    """`sales` are in millions of euros, and NaN where not known."""
+    """The IRB risk weights. Maturity is in years, and sales in millions of euros or NaN."""
     from scipy.special import ndtr, ndtri  # a slow import that most jobs do without
 
     pd = np.maximum(pd, _PD_FLOOR)
@@ -23,19 +25,42 @@ def irb_weights(pd: Floats, lgd: Floats, maturity: Floats | float, sales: Floats
     return np.asarray(lgd * (stressed - pd) * term / CAPITAL_RATIO)
 
 
+def standardised_weights(grading: Grading, *, on_agency_scale: bool) -> Floats:
+    """Each loan's own risk weight or, without one, that of its obligor's agency rating.
+
+    A rating such as A or B counts as an agency's only in a book that is `on_agency_scale`.
+    """
+    rated = ~np.isnan(grading.rank) & ((grading.is_agency > 0) | on_agency_scale)
+    by_grade = np.take(_BY_LETTER_GRADE, np.where(rated, grading.rank, 0).round().astype(int))
+    own = grading.own_weight
+    return np.where(np.isnan(own), np.where(rated, by_grade, _UNRATED), own)
+
+
+def obligor_sales(loans: Loans) -> Floats:
+    """The largest sales that any of an obligor's loans states, or NaN if none does."""
+    starts = np.flatnonzero(np.diff(loans.obligor, prepend=-1))
+    sales = np.full(len(loans.obligor), np.nan) if loans.sales is None else loans.sales
+    return np.fmax.reduceat(sales, starts)
+
+
+def loan_risk_weights(book: Book, loans: Loans) -> Floats | None:
+    """The risk weight of each of the book's loans, or None where capital is not counted."""
+    if not book.irb:
+        return loans.risk_weight
+    sales: Floats | float = np.nan
+    if loans.sales is not None:
+        sales = np.where(np.isnan(loans.sales), obligor_sales(loans)[loans.obligor], loans.sales)
+    formula = irb_weights(
+        book.default_probability[loans.obligor],
+        loans.lgd,
+        _USUAL_MATURITY if loans.maturity is None else loans.maturity,
+        sales,
+    )
+    own = loans.risk_weight
+    return formula if own is None else np.where(np.isnan(own), formula, own)
+
+
 def risk_weights(book: Book) -> Floats | None:
-    """Each obligor's, over its loans. None where capital is not counted."""
-    if (loans := book.loans) is None:
-        if not book.irb:
-            return None
-        return irb_weights(book.default_probability, book.lgd, _USUAL_MATURITY, np.nan)
-    weights = loans.risk_weight
-    if book.irb:
-        formula = irb_weights(
-            book.default_probability[loans.obligor],
-            loans.lgd,
-            _USUAL_MATURITY if loans.maturity is None else loans.maturity,
-            np.nan if loans.sales is None else loans.sales,
-        )
-        weights = formula if weights is None else np.where(np.isnan(weights), formula, weights)
+    """Each obligor's mean risk weight over its loans, or None where capital is not counted."""
+    weights = loan_risk_weights(book, loans := loans_of(book))
     return None if weights is None else loans.mean(weights)

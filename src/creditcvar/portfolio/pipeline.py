@@ -1,16 +1,19 @@
-"""The deals as a book with an obligor per loan, matched to today's."""
+"""Proposed deals, as further facilities beside those of today's book."""
 
+import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from creditcvar.core.arrays import Integers
+from creditcvar.core.arrays import Floats, Integers
 from creditcvar.core.errors import InputError
 from creditcvar.core.labels import counted, fold, listing
-from creditcvar.policy.forms import Policy
-from creditcvar.portfolio.book import Book, Loans
+from creditcvar.portfolio.book import Book, Grading, Loans, loans_of
+from creditcvar.portfolio.capital import obligor_sales, standardised_weights
+from creditcvar.portfolio.entities import Entities, entities_of
+from creditcvar.portfolio.facilities import Facilities, Selection, facilities_of
 
 MOST_DEALS = 100_000
 _LEGAL_FORMS = ("ag", "bv", "co", "corp", "gmbh", "inc", "limited", "llc", "ltd", "nv", "plc", "sa")
@@ -18,19 +21,46 @@ _LEGAL_FORMS = ("ag", "bv", "co", "corp", "gmbh", "inc", "limited", "llc", "ltd"
 
 @dataclass(frozen=True)
 class Pipeline:
-    deals: Book
-    """Its sectors start with those of today's book. A name may repeat."""
+    """Today's facilities, and the deals. Each deal is judged as if it alone were added."""
+
+    held: Facilities
+    deals: Facilities
+    entities: Entities
+    """An entity per deal, with the PD and loadings of its obligor."""
     existing: Integers
     """Each deal's obligor in today's book, or -1."""
     warnings: tuple[str, ...]
+    cvar: float = math.nan
+    """Today's CVaR before margins, in money, once it has been measured."""
+    cvar_rises: Floats = field(default_factory=lambda: np.empty(0))
+    """What each deal adds to `cvar`."""
+
+    def held_with_label(self, column: str, values: Floats) -> Floats:
+        """For each deal, the sum of `values` over today's facilities with its label in a column."""
+        ours, code = self.held.labels[column], self.existing
+        if column != "obligor":
+            theirs = self.deals.labels[column]
+            code = _joined(ours.names, theirs.names)[1][theirs.code]
+        return np.bincount(ours.code, values, max(len(ours.names), code.max()) + 1)[code]
+
+    def selected(self, where: Selection) -> Floats:
+        """The selected part of each deal. In a column that deals lack, an obligor keeps its mix."""
+        given = {column: labels for column, labels in where.items() if column in self.deals.labels}
+        part = 1.0 * self.deals.selected(given, "", strict=False)
+        if lacking := {column: where[column] for column in where.keys() - given.keys()}:
+            chosen = self.held.selected(lacking, "where", strict=False)
+            part *= self.held_with_label("obligor", self.held.fraction * chosen)
+        return part
 
 
-def pipeline_of(given: Book, book: Book) -> Pipeline:
-    """A deal with an obligor of the book takes that obligor's sector, rating and PD."""
+def pipeline_of(given: Book, book: Book, columns: Iterable[str] = ()) -> Pipeline:
+    """Match deals to the book. `columns` are those of the tape that the policies select by.
+
+    A deal with an obligor of the book takes all that the book says of that obligor: its sector,
+    rating, PD and sales. From there on it is valued and weighed as any of the book's loans is.
+    """
     _check(given, book)
-    loans = given.loans or Loans(
-        np.arange(len(given.obligors)), given.lgd, given.margin, given.exposure
-    )
+    loans = loans_of(given)
     if len(owner := loans.obligor) > MOST_DEALS:
         raise InputError(f"{len(owner):,} deals are past the limit of {MOST_DEALS:,}. Split them.")
     known = {} if given.nameless else {fold(name): j for j, name in enumerate(book.obligors)}
@@ -38,33 +68,29 @@ def pipeline_of(given: Book, book: Book) -> Pipeline:
     sectors, sector = _joined(book.sectors, given.sectors)
     ratings, rating = _joined(book.ratings, given.ratings)
     stated = sector[given.sector], rating[given.rating], given.default_probability
-    differs, settled = np.zeros(len(owner), bool), []
+    differs, agreed = np.zeros(len(owner), bool), []
     for ours, theirs in zip(
         (book.sector, book.rating, book.default_probability), stated, strict=True
     ):
-        settled.append(np.where(existing >= 0, ours[existing], theirs[owner]))
-        differs |= settled[-1] != theirs[owner]
+        agreed.append(np.where(existing >= 0, ours[existing], theirs[owner]))
+        differs |= agreed[-1] != theirs[owner]
     migration, each = book.migration, np.arange(len(owner))
     if migration and given.migration:
         grade = np.where(existing >= 0, migration.grade[existing], given.migration.grade[owner])
         migration = replace(migration, grade=grade)
     names = tuple(given.obligors[j] for j in owner)
-    attributes = {
-        name: replace(attribute, obligor=each, fraction=np.ones(len(each)))
-        for name, attribute in loans.attributes.items()
-    }
     deals = Book(
-        names,
-        sectors,
-        ratings,
-        settled[0],
-        settled[1],
-        settled[2],
-        loans.lgd,
-        loans.margin,
-        loans.exposure,
-        attributes,
-        loans=replace(loans, obligor=each, attributes=attributes),
+        obligors=names,
+        sectors=sectors,
+        ratings=ratings,
+        sector=agreed[0],
+        rating=agreed[1],
+        default_probability=agreed[2],
+        lgd=loans.lgd,
+        margin=loans.margin,
+        exposure=loans.exposure,
+        attributes={name: replace(one, obligor=each) for name, one in loans.attributes.items()},
+        loans=_with_obligors_terms(replace(loans, obligor=each), loans_of(book), existing),
         migration=migration,
         irb=given.irb,
     )
@@ -76,17 +102,37 @@ def pipeline_of(given: Book, book: Book) -> Pipeline:
         )
     similar = {_bare(name): name for name in book.obligors} if known else {}
     new = dict.fromkeys(names[d] for d in np.flatnonzero(existing < 0))
-    if twins := [(name, similar[_bare(name)]) for name in new if _bare(name) in similar]:
+    if alike := [(name, similar[_bare(name)]) for name in new if _bare(name) in similar]:
         warnings.append(
-            f"The deals have {counted(len(twins), 'new obligor')} named almost as one of the "
-            f"book's, such as {twins[0][0]!r} and {twins[0][1]!r}. If they are the same, spell "
+            f"The deals have {counted(len(alike), 'new obligor')} named almost as one of the "
+            f"book's, such as {alike[0][0]!r} and {alike[0][1]!r}. If they are the same, spell "
             "them alike: a deal with an existing obligor adds more risk."
         )
-    return Pipeline(deals, existing, tuple(warnings))
+    if new and (lacking := set(columns) - set(deals.attributes)):
+        warnings.append(
+            f"The deals have no column {listing(sorted(lacking))}, so a new obligor's deal counts "
+            "in no limit that selects by it. Add the column."
+        )
+    return Pipeline(
+        facilities_of(book), facilities_of(deals), entities_of(deals), existing, (*warnings,)
+    )
+
+
+def _with_obligors_terms(deals: Loans, held: Loans, existing: Integers) -> Loans:
+    """Give the deals the sales and the agency rating that the book has for their obligors."""
+    is_held, first = existing >= 0, held.obligor.searchsorted(existing)
+    sales = np.where(is_held, obligor_sales(held)[existing], np.nan)
+    deals = replace(deals, sales=np.where(np.isnan(sales), obligor_sales(deals), sales))
+    if (theirs := deals.grading) is None or (ours := held.grading) is None:
+        return deals
+    rank = np.where(is_held, ours.rank[first], theirs.rank)
+    grading = Grading(theirs.own_weight, rank, np.where(is_held, 0, theirs.is_agency))
+    weights = standardised_weights(grading, on_agency_scale=bool(ours.is_agency.any()))
+    return replace(deals, grading=grading, risk_weight=weights)
 
 
 def _bare(name: str) -> str:
-    """Without punctuation or a legal form."""
+    """A company's name without punctuation or a legal form."""
     words = re.findall(r"\w+", name.casefold().replace(".", ""))
     return "".join(word for word in words if word not in _LEGAL_FORMS) or name
 
@@ -109,16 +155,3 @@ def _joined(first: tuple[str, ...], second: tuple[str, ...]) -> tuple[tuple[str,
     labels |= {fold(label): label for label in second if fold(label) not in labels}
     place = {key: code for code, key in enumerate(labels)}
     return tuple(labels.values()), np.array([place[fold(label)] for label in second])
-
-
-def deal_warnings(pipeline: Pipeline, policies: Sequence[Policy]) -> list[str]:
-    lacking = {c for policy in policies for c in policy.tape_columns} - set(
-        pipeline.deals.attributes
-    )
-    if not lacking or (pipeline.existing >= 0).all():
-        return list(pipeline.warnings)
-    return [
-        *pipeline.warnings,
-        f"The deals have no column {listing(sorted(lacking))}, so a new obligor's deal counts in "
-        "no limit that selects by it. Add the column.",
-    ]

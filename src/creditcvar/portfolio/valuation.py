@@ -6,14 +6,14 @@ import numpy as np
 
 from creditcvar.core.arrays import Floats
 from creditcvar.core.errors import InputError
-from creditcvar.portfolio.book import Book
+from creditcvar.portfolio.book import Book, Loans
 
 _SAME_DAY = 1e-9
 """In years: a payment due this soon after the horizon falls within the year."""
 
 
 def loan_values(years_left: Floats, coupon: Floats, tenors: Floats, zero_rates: Floats) -> Floats:
-    """Per unit, at the horizon: loans x grades. Coupons are yearly, counted back from maturity."""
+    """Loans x grades: the value of a unit at the horizon, with yearly coupons up to maturity."""
     values = np.zeros((len(years_left), len(zero_rates)))
     for back in range(max(math.ceil(years_left.max()), 1)):
         due = np.flatnonzero(years_left - back > _SAME_DAY)
@@ -23,12 +23,11 @@ def loan_values(years_left: Floats, coupon: Floats, tenors: Floats, zero_rates: 
     return values
 
 
-def migration_losses(book: Book) -> Floats:
-    """Per unit lent: obligors x grades, best first. An upgrade's is negative."""
-    migration, loans = book.migration, book.loans
-    if migration is None:
-        return np.empty((len(book.obligors), 0))
-    if loans is None or loans.maturity is None:
+def loan_migration_losses(book: Book, loans: Loans) -> Floats | None:
+    """Loans x grades, best first: the loss per unit lent, which is negative for an upgrade."""
+    if (migration := book.migration) is None:
+        return None
+    if loans.maturity is None:
         raise InputError("A book with migration needs its loans' maturities: use load_book.")
     grade, years_left = migration.grade[loans.obligor], np.maximum(loans.maturity - 1, 0)
     coupon = np.full(len(grade), np.nan) if loans.coupon is None else loans.coupon.copy()
@@ -36,5 +35,4 @@ def migration_losses(book: Book) -> Floats:
         lacking = np.isnan(coupon) & (grade == own)
         coupon[lacking] = np.interp(years_left[lacking], migration.tenors, curve)
     values = loan_values(years_left, coupon, migration.tenors, migration.zero_rates)
-    losses = values[np.arange(len(grade)), grade, None] - values
-    return np.column_stack([loans.mean(column) for column in losses.T])
+    return values[np.arange(len(grade)), grade, None] - values

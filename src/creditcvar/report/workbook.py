@@ -14,12 +14,16 @@ from xlsxwriter.format import Format
 from xlsxwriter.worksheet import Worksheet
 
 from creditcvar.core.case import CASE
+from creditcvar.core.units import OF_BOOK, PLAIN
 from creditcvar.io.stored.atomic import replacing
+from creditcvar.paper import tables as paper_tables  # noqa: F401 (declares them)
+from creditcvar.policy.policy import limit_named
 from creditcvar.report import provenance
 from creditcvar.report.results import Results
 from creditcvar.report.selection import has_exposures, sector_name
 from creditcvar.report.words import MADE_UP, case_name, exact_percent
-from creditcvar.results import declaration as glossary
+from creditcvar.results.catalog import declared_tables
+from creditcvar.results.declaration import Table
 
 SHEET_ROWS = 1_048_575
 """Excel's limit, less the header."""
@@ -30,24 +34,17 @@ _LINE_HEIGHT = 16
 _KEYS = {*CASE, "sector", "sector_name", "rating", "obligor"}
 _MOST_FROZEN_WIDTH = 80
 _MOST_POSITIONS, _FEWEST_POSITIONS = 10_000, 500
-_SIZES = {
-    "changes": ("change_share",),
-    "trades": ("cvar_change",),
-    "allocations": ("share_mean",),
-    "contributions": ("current", "recommended"),
-    "obligors": ("current_contribution", "recommended_contribution"),
-    "frontier_allocations": ("share",),
-}
 
 
 class _Sheet(NamedTuple):
     name: str
-    table: str
+    table: Table
     rows: pd.DataFrame
     content: str
 
 
 def write_workbook(results: Results, path: str | Path) -> None:
+    """Write a sheet per table, with sheets that explain them."""
     sheets = _sheets(results)
     # Rows go to disk as they are written, so that memory does not grow with the study.
     with replacing(path) as draft, Workbook(draft, {"constant_memory": True}) as book:
@@ -58,48 +55,42 @@ def write_workbook(results: Results, path: str | Path) -> None:
         writer.read_me(results, sheets)
         for sheet in sheets:
             writer.table(sheet.name, sheet.table, sheet.rows)
-        used = {column for sheet in sheets for column in sheet.rows.columns}
-        meanings = [
-            (c, unit.name, text) for c, (unit, text) in glossary.COLUMNS.items() if c in used
-        ]
-        writer.table("Columns", "", pd.DataFrame(meanings, columns=["Column", "Unit", "Meaning"]))
-        writer.table("How it was made", "", _how_it_was_made(results))
+        writer.table("Columns", None, _columns(sheets))
+        writer.table("How it was made", None, _how_it_was_made(results))
 
 
 def _sheets(results: Results) -> list[_Sheet]:
     sheets = []
-    for table in dict.fromkeys([*glossary.TABLES, *results.tables]):
-        if table not in results.tables:
+    for name, table in declared_tables().items():
+        if name not in results.tables:
             continue
-        rows, cut = _largest(results.tables[table], table)
+        rows, cut = _largest(results.tables[name], table)
         rows = _with_sector_names(results, rows)
         for part, start in enumerate(range(0, max(len(rows), 1), SHEET_ROWS), 1):
             chunk, content = (
                 rows.iloc[start : start + SHEET_ROWS],
-                glossary.TABLES.get(table, "") + cut,
+                table.caption + cut,
             )
             if len(chunk) < len(rows):
                 content += (
                     f". Too long for one Excel sheet: this one has rows {start + 1:,} "
                     f"to {start + len(chunk):,} of {len(rows):,}"
                 )
-            sheets.append(
-                _Sheet(table if part == 1 else f"{table} ({part})", table, chunk, content)
-            )
+            sheets.append(_Sheet(name if part == 1 else f"{name} ({part})", table, chunk, content))
     return sheets
 
 
-def _largest(rows: pd.DataFrame, table: str) -> tuple[pd.DataFrame, str]:
+def _largest(rows: pd.DataFrame, table: Table) -> tuple[pd.DataFrame, str]:
     """A very large book's rows that matter most, and words to say so."""
-    if table not in _SIZES or rows.groupby(CASE).size().max() <= _MOST_POSITIONS:
+    if not table.largest or rows.groupby(CASE).size().max() <= _MOST_POSITIONS:
         return rows, ""
-    size = rows[list(_SIZES[table])].abs().max(axis=1)
+    size = rows[list(table.largest)].abs().max(axis=1)
     each = [rows[key] for key in (*CASE, "point") if key in rows]
     count = max(_MOST_POSITIONS // size.groupby(each).ngroups, _FEWEST_POSITIONS)
     kept = rows[size.groupby(each).rank(method="first", ascending=False) <= count]
     return kept, (
-        f". Only the {count:,} rows of each case with the largest {' or '.join(_SIZES[table])}: "
-        f"tables/{table}.csv has all"
+        f". Only the {count:,} rows of each case with the largest {' or '.join(table.largest)}: "
+        f"tables/{table.name}.csv has all"
     )
 
 
@@ -110,6 +101,17 @@ def _with_sector_names(results: Results, rows: pd.DataFrame) -> pd.DataFrame:
     names = [sector_name(results, sector) for sector in rows["sector"].tolist()]
     named.insert(list(rows.columns).index("sector") + 1, "sector_name", names)
     return named
+
+
+def _columns(sheets: Iterable[_Sheet]) -> pd.DataFrame:
+    """Each column's unit and meaning, and the sheets in which it has them."""
+    found: dict[tuple[str, str, str], list[str]] = {}
+    for sheet in sheets:
+        for name in sheet.rows.columns:
+            if (column := sheet.table.column(name)) is not sheet.table.others:
+                found.setdefault((name, column.unit.name, column.meaning), []).append(sheet.name)
+    rows = [(*column, ", ".join(names)) for column, names in found.items()]
+    return pd.DataFrame(rows, columns=["Column", "Unit", "Meaning", "Sheets"])
 
 
 def _how_it_was_made(results: Results) -> pd.DataFrame:
@@ -135,8 +137,9 @@ def _introduction(results: Results) -> list[tuple[str, str]]:
         ("Case", "A row’s scenarios, factors, gamma and policy. Filter on them to see one case."),
         (
             "CVaR",
-            f"The mean loss in the worst {exact_percent(1 - results.confidence)} of years, net of "
-            "margin. Losses are positive, so a negative CVaR is a profit even in those years.",
+            "Also called expected shortfall: the mean loss in the worst "
+            f"{exact_percent(1 - results.confidence)} of years, net of margin. Losses are "
+            "positive, so a negative CVaR is a profit even in those years.",
         ),
         (
             "Current",
@@ -147,7 +150,7 @@ def _introduction(results: Results) -> list[tuple[str, str]]:
         (
             "Recommended",
             "The mean of the seeds’ optimal allocations or, under max_trades or min_trade, the "
-            "best list of trades found. It is measured on fresh scenarios.",
+            "best list of trades found. It is measured out of sample.",
         ),
         (
             "Units",
@@ -210,7 +213,7 @@ class _Writer:
             page.write_url(row, 0, f"internal:'{sheet.name}'!A1", string=sheet.name)
             self._paragraph(page, row, sheet.content)
 
-    def table(self, name: str, table: str, rows: pd.DataFrame) -> None:
+    def table(self, name: str, table: Table | None, rows: pd.DataFrame) -> None:
         page = self._add_sheet(name)
         headers = [str(header) for header in rows.columns]
         columns = [
@@ -220,7 +223,9 @@ class _Writer:
         styles = [
             self._style(text_wrap=True)
             if width == _TEXT_WIDTH
-            else self._style(num_format=glossary.unit_of(table, header).number_format)
+            else self._style(
+                num_format=(table.column(header).unit if table else PLAIN).number_format
+            )
             for header, width in zip(headers, widths, strict=True)
         ]
         for i, header in enumerate(headers):
@@ -232,13 +237,13 @@ class _Writer:
         page.freeze_panes(1, keys if sum(widths[:keys]) <= _MOST_FROZEN_WIDTH else 0)
         page.autofilter(0, 0, len(rows), len(headers) - 1)
         page.repeat_rows(0)
-        of_book = self._style(num_format=glossary.OF_BOOK.number_format)
+        of_book = self._style(num_format=OF_BOOK.number_format)
         limit, by_unit = (
-            headers.index("limit") if table == "limits" else None,
-            {glossary.OF_BOOK: styles},
+            headers.index("limit") if table and "limit" in table.columns else None,
+            {OF_BOOK: styles},
         )
         for row, values in enumerate(zip(*columns, strict=True), 1):
-            unit = glossary.OF_BOOK if limit is None else glossary.unit_of_limit(values[limit])
+            unit = OF_BOOK if limit is None else limit_named(values[limit]).unit
             if unit not in by_unit:
                 own = self._style(num_format=unit.number_format)
                 by_unit[unit] = [own if style is of_book else style for style in styles]

@@ -10,20 +10,21 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from creditcvar.config.study import LP_METHODS
 from creditcvar.core.labels import counted, listing
-from creditcvar.policy.policy import WHOLE_LIMITS
+from creditcvar.policy.policy import is_cardinality
 from creditcvar.portfolio.book import Book
 from creditcvar.results.rows import Key, rows_of
 
 _SEED_SPREAD = 0.1
-"""Of the book, between a seed's allocation and the seeds' mean."""
+"""The part of the book by which a seed's allocation may differ from the seeds' mean."""
 _CONCENTRATION, _FEW_NAMES = 1.5, 100
-"""Times today's Herfindahl index, in a book that is worth fewer equal loans than this."""
+"""Flag a Herfindahl index of so many times today's, in a book worth fewer equal loans than this."""
 _GROWTH, _LARGE_NAME = 5, 0.02
-"""Times today's lending, to a name that ends with this much of the book."""
+"""Flag a name that grows so many times over, and ends with this much of the book."""
 _INVESTMENT_GRADE_PD, _LONG_YEARS, _LONG_SHARE = 0.004, 3, 1 / 3
 _VERY_LOW_PD, _VERY_LOW_SHARE = 0.002, 1 / 2
-"""Where maturities are unknown. The PD is about that of BBB."""
+"""These apply where maturities are unknown. The PD is about that of BBB."""
 _GAMMA_MOVES, _GAMMA_REGRET = 0.1, 0.05
 """The share of the book that another γ moves, and the regret as a part of economic capital."""
 
@@ -39,7 +40,7 @@ class Flag(NamedTuple):
 
 
 def book_flags(book: Book) -> list[Flag]:
-    """What can be told from the book alone."""
+    """Raise the flags that can be told from the book alone."""
     if book.migration is not None:
         return []
     pds, loans = book.default_probability, book.loans
@@ -65,17 +66,17 @@ def book_flags(book: Book) -> list[Flag]:
 
 
 def result_flags(tables: Mapping[str, pd.DataFrame], headline: Key) -> list[Flag]:
-    """What the tables show. Of those of today's book alone, only its PDs are looked at."""
+    """Raise the flags that the tables show. Without a recommendation, only PDs are looked at."""
     tables = {name.removeprefix("risk_"): table for name, table in tables.items()}
     obligors = rows_of(tables["obligors"], headline)
     if "solves" not in tables:
         return [*_zero_pds(obligors)]
     summary = rows_of(tables["summary"], headline).iloc[0]
-    whole = rows_of(tables["limits"], headline)["limit"].isin(WHOLE_LIMITS).any()
-    by_lp = (rows_of(tables["solves"], headline)["method"] != "conditional").all()
+    is_list = rows_of(tables["limits"], headline)["limit"].map(is_cardinality).any()
+    by_lp = rows_of(tables["solves"], headline)["method"].isin(LP_METHODS).all()
     names_by_lp = by_lp and summary["positions"] == len(obligors)
     return [
-        *(() if whole else _seeds_disagree(summary, names_by_lp=names_by_lp)),
+        *(() if is_list else _seeds_disagree(summary, names_by_lp=names_by_lp)),
         *_concentrated(summary, obligors),
         *_zero_pds(obligors),
         *_gamma_matters(tables, headline),
@@ -98,7 +99,7 @@ def _concentrated(summary: pd.Series, obligors: pd.DataFrame) -> Iterator[Flag]:
     after, before = 1 / summary["herfindahl_name"], 1 / summary["current_herfindahl_name"]
     today = "in equal lending" if pd.isna(summary["exposure"]) else "today"
     share, findings = obligors["recommended_share"], []
-    if lumpier := after < min(before / _CONCENTRATION, _FEW_NAMES):
+    if narrower := after < min(before / _CONCENTRATION, _FEW_NAMES):
         findings.append(
             f"The recommended book is as concentrated as {counted(round(after), 'equal loan')}, "
             f"against {before:,.0f} {today}."
@@ -117,7 +118,7 @@ def _concentrated(summary: pd.Series, obligors: pd.DataFrame) -> Iterator[Flag]:
         )
     if findings:
         yield Flag(
-            "The book becomes more concentrated" if lumpier else "A name grows many times over",
+            "The book becomes more concentrated" if narrower else "A name grows many times over",
             " ".join([*findings, "One wrong PD, or one unlikely default, would then cost dearly."]),
             f"{_NAME_LIMITS}.",
         )

@@ -4,14 +4,16 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
+from creditcvar.config.study import LP_METHODS
 from creditcvar.core.labels import counted, listing
-from creditcvar.results.outcomes import LEAST_TAIL, SCENARIOS_PER_POSITION
+from creditcvar.results.tables.summary import LEAST_TAIL, SCENARIOS_PER_POSITION
 
 _ROUNDING = 1e-6
-"""Of the book: a smaller rise is the solver's."""
+"""A rise of less than this part of the book is the solver's rounding."""
 
 
 def result_warnings(tables: Mapping[str, pd.DataFrame]) -> list[str]:
+    """Warn of thin tails, of solves that did not converge, and of growth in riskless names."""
     if "solves" not in tables:
         return []
     return [
@@ -41,7 +43,7 @@ def _thin_tails(summary: pd.DataFrame, solves: pd.DataFrame) -> Iterator[str]:
         f"{SCENARIOS_PER_POSITION} per position: raise grid.scenarios, use sampling: importance or "
         "solver.method: conditional, or decide per group"
     )
-    if (solves["method"] == "conditional").all():
+    if not solves["method"].isin(LP_METHODS).any():
         remedy = f"{LEAST_TAIL} or more: raise grid.scenarios"
     yield (
         f"The tail is too thin in {len(thin)} of {len(summary)} cases: it is worth as few as "
@@ -55,7 +57,7 @@ def _unconverged(tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
     if len(failed := solves[~solves["converged"]]):
         yield (
             f"The conditional method has not converged in {len(failed)} of "
-            f"{counted(len(solves), 'solve')}. Those allocations meet the limits, but fresh "
+            f"{counted(len(solves), 'solve')}. Those allocations meet the limits, but new "
             f"scenarios allow a CVaR before margins up to {failed['gap'].max():.1%} lower. "
             "This happens where a few names that rarely default may take much of the book: "
             "set max_obligor_share or position_range, or raise grid.scenarios."

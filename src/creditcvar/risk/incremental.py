@@ -7,78 +7,74 @@ from scipy import sparse
 
 from creditcvar.core.arrays import Floats, Integers
 from creditcvar.model.credit import CreditModel
-from creditcvar.model.lgd import lgd_slices
-from creditcvar.risk.conditional.contributions import BATCHES
+from creditcvar.model.lgd import lgd_table
 from creditcvar.risk.conditional.gradient import losses_in, normal_table
 from creditcvar.risk.holdout import Holdout
 from creditcvar.risk.incremental_kernel import rise_in_cvar
-from creditcvar.risk.losses import EventLosses, joined
+from creditcvar.risk.losses import LossModel, joined
 from creditcvar.risk.tail import Tail
 from creditcvar.simulation.block import Part, Stream, blocks_of, generator
-from creditcvar.simulation.sobol import SobolSimulator
-
-_NONE = np.empty(0)
+from creditcvar.simulation.sobol import BATCHES, SobolSimulator
 
 
 class DealSample:
-    """Today's book in fresh scenarios, worst first, with the losses of `watched` obligors."""
+    """Today's book out of sample, worst scenario first, with the losses on `watched` entities."""
 
     def __init__(self, holdout: Holdout, model: CreditModel, watched: Integers) -> None:
-        positions = holdout.positions
-        self._lent, self._state_losses = positions.lent(positions.current), positions.state_losses
-        source = holdout.shared_simulator(model, positions.current[None], Stream.DEALS)
-        recoveries, fixed = EventLosses(model, self._state_losses), self._state_losses.ravel()
-        is_watched = np.isin(np.arange(len(self._lent)), watched).repeat(model.states)
-        losses, own, ratios, factor_draws = [], [], [], []
-        for index, block in enumerate(blocks_of(source)):
-            drawn = recoveries.drawn(source, index, block)
-            losses.append(losses_in(block, self._lent, self._state_losses, drawn))
+        self._losses = losses = LossModel(model, holdout.positions)
+        today, entity = holdout.positions.current, losses.facilities.entity
+        self._weights = weights = losses.positions.weights(today)
+        source = holdout.shared_simulator(model, today[None], Stream.DEALS)
+        is_watched = np.isin(entity, watched).repeat(model.states)
+        totals, own, ratios, factor_draws = [], [], [], []
+        for index, simulated in enumerate(blocks_of(source)):
+            block, drawn = events = losses.events(source, index, simulated)
+            totals.append(losses_in(events, weights, losses.state_losses))
             kept = np.flatnonzero(is_watched.take(block.events))
-            events = block.events[kept]
-            rows = fixed[events] if drawn is None else drawn[kept], events // model.states
-            offsets = np.searchsorted(kept, block.offsets)
-            own.append(sparse.csr_array((*rows, offsets), (len(block), len(self._lent))))
+            per_unit = (
+                losses.state_losses.take(block.events[kept]) if drawn is None else drawn[kept]
+            )
+            facility, offsets = block.events[kept] // model.states, kept.searchsorted(block.offsets)
+            rows = weights[facility] * per_unit, entity[facility], offsets
+            own.append(sparse.csr_array(rows, (len(block), entity[-1] + 1)))
             ratios.append(block.likelihood_ratios)
             factor_draws.append(block.factor_draws)
-        loss, points, count = np.concatenate(losses), joined(factor_draws), sum(source.block_sizes)
+        loss, points, count = np.concatenate(totals), joined(factor_draws), sum(source.block_sizes)
         assert points is not None
-        tail, order = (
-            Tail.of(count, holdout.settings.confidence, None, joined(ratios)),
-            np.argsort(-loss),
-        )
+        tail = Tail.of(count, holdout.settings.confidence, None, joined(ratios))
         self.var, self.cvar = tail.measure(loss)
-        batch = np.arange(count)
+        order, batch = np.argsort(-loss), np.arange(count)
         if isinstance(source, SobolSimulator):
             batch = np.arange(len(source.block_sizes)).repeat(source.block_sizes)
-        self._loss, self._weight, self._batch = (
-            loss[order],
-            tail.weights[order],
-            batch[order] % BATCHES,
-        )
-        self._factor_draws, self._own = (
-            points[order],
-            sparse.vstack(own, format="csr")[order].tocsc(),
-        )
+        self._loss, self._mass, self._factor_draws = loss[order], tail.weights[order], points[order]
+        self._own = sparse.vstack(own, format="csr")[order].tocsc()
+        self._own.sum_duplicates()
+        self._batch = batch[order] % BATCHES
         self._sizes = np.bincount(self._batch, minlength=BATCHES) / count
         self._rng = generator(source.seed, Stream.DEALS, len(source.block_sizes), Part.RECOVERIES)
 
     def increments(
         self, model: CreditModel, state_losses: Floats, shares: Floats, existing: Integers
     ) -> Floats:
-        """Deals x (rise, standard error). As parts of the book. `model` has an obligor per deal."""
-        held = np.where(existing >= 0, self._lent[existing], 0)
-        before = held[:, None] * self._state_losses[existing]
-        after, lent = before + shares[:, None] * state_losses, np.c_[held, held + shares]
-        deviation = model.idiosyncratic_deviation[model.sector, None]
-        cuts, twins = model.state_thresholds() / deviation, np.empty((len(shares), 0))
-        if model.lgd_cycle:
-            lgds = np.c_[before[:, 0], after[:, 0]] / np.maximum(lent, 1e-300)
-            twins = model.quantiles(model.default_probability[:, None] * lgds) / deviation
-        jumps = after - before
+        """Deals x 2: the rise in CVaR and its standard error, as fractions of today's book.
+
+        `model` and `state_losses` have an entry per deal. A deal is one more facility, on the
+        entity `existing` of the book or, where that is -1, on a new one.
+        """
+        facilities, table = self._losses.facilities, self._losses.state_losses
+        held = facilities.entity_totals(self._weights[:, None] * table)
+        before = np.where(existing[:, None] >= 0, held[existing], 0)
+        jumps = shares[:, None] * state_losses
+        after, at_risk = before + jumps, shares * (state_losses[:, 0] > 0)
+        first, last = (facilities.entity.searchsorted(existing, side) for side in ("left", "right"))
+        deviation = model.idiosyncratic_deviation[model.loading_row, None]
+        thresholds = model.state_thresholds() / deviation
+        ours = _random_lgds(self._losses.marginals, self._weights, facilities.lgd)
+        theirs = _random_lgds(model, shares, state_losses[:, 0])
         lows = self.var + jumps.min(axis=1).clip(None, 0)
-        highs = self.var + np.maximum(jumps.max(axis=1), shares * model.has_random_lgd)
+        highs = self.var + np.maximum(jumps.max(axis=1), at_risk * model.has_random_lgd)
         systematic = np.ascontiguousarray(model.systematic(self._factor_draws).T)
-        scale, spread = model.threshold_scale(self._factor_draws), self._lgd_table(model)
+        scale, quantiles = model.threshold_scale(self._factor_draws), self._lgd_quantiles(model)
 
         count, found = len(self._loss), np.zeros((len(shares), 2))
         own, scratch = np.zeros(count), np.empty(4 * count * model.states)
@@ -88,32 +84,40 @@ class DealSample:
                 counted,
                 counted := count - int(np.searchsorted(self._loss[::-1], highs[deal], "right")),
             )
-            above += np.bincount(self._batch[higher], self._weight[higher], BATCHES)
-            if not shares[deal]:
+            above += np.bincount(self._batch[higher], self._mass[higher], BATCHES)
+            if not jumps[deal].any():
                 continue
-            events = slice(*self._own.indptr[existing[deal] :][:2]) if held[deal] else slice(0)
+            is_new = existing[deal] < 0
+            events = slice(0) if is_new else slice(*self._own.indptr[existing[deal] :][:2])
             rows, rises = self._own.indices[events], np.zeros(BATCHES)
-            own[rows] = held[deal] * self._own.data[events]
-            scenarios = self._loss, own, self._weight, scale, systematic[model.sector[deal]]
-            components = cuts[deal], before[deal], after[deal], lent[deal], twins[deal], *spread
+            own[rows] = self._own.data[events]
+            lgds = np.concatenate([ours[first[deal] : last[deal]], theirs[deal]], axis=None)
+            scenarios = self._loss, own, self._mass, scale, systematic[model.loading_row[deal]]
+            entity = thresholds[deal], before[deal], after[deal], lgds, model.lgd_cycle, *quantiles
             bracket = self.var, lows[deal], highs[deal], above
             alpha = rise_in_cvar(
-                normal_table(), *scenarios, self._batch, *components, *bracket, scratch, rises
+                normal_table(), *scenarios, self._batch, *entity, *bracket, scratch, rises
             )
             own[rows] = 0
             apart = rises - self._sizes * rises.sum()
-            found[deal] = (
-                alpha - self.var + rises.sum(),
-                math.sqrt(apart @ apart * BATCHES / (BATCHES - 1)),
-            )
+            error = math.sqrt(apart @ apart * BATCHES / (BATCHES - 1))
+            found[deal] = alpha - self.var + rises.sum(), error
         return found
 
-    def _lgd_table(self, model: CreditModel) -> tuple[Integers, int, Floats]:
+    def _lgd_quantiles(self, model: CreditModel) -> tuple[Integers, int, Floats]:
+        """Each scenario's slice of the LGD's distribution, and the rows and cells of its table."""
         if not model.lgd_std:
-            return np.empty(0, np.int64), 0, _NONE
-        means, quantiles, _, chances = lgd_slices(np.linspace(0, 1, 100), model.lgd_std)
-        return (
-            self._rng.choice(len(chances), len(self._loss), p=chances),
-            len(means),
-            quantiles.ravel(),
-        )
+            return np.empty(0, np.int64), 0, np.empty(0)
+        table, probabilities = lgd_table(model.lgd_std)
+        drawn = self._rng.choice(len(probabilities), len(self._loss), p=probabilities)
+        return drawn, len(table), table.ravel()
+
+
+def _random_lgds(model: CreditModel, weights: Floats, lgd: Floats) -> Floats:
+    """For each facility: the weight at risk, the mean LGD and the EL-equivalent PD's threshold."""
+    if not model.has_random_lgd:
+        return np.empty((len(lgd), 0))
+    threshold = model.quantiles(model.default_probability * lgd)
+    return np.c_[
+        weights * (lgd > 0), lgd, threshold / model.idiosyncratic_deviation[model.loading_row]
+    ]

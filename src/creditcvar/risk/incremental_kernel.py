@@ -1,8 +1,8 @@
 """A deal's rise in CVaR, in the subset of Python that Numba compiles.
 
 With the deal, CVaR is the least over α of α + Σ w (L - α)⁺ + Σ w p ((after - α)⁺ - (before - α)⁺).
-The last sum is over scenarios and the obligor's states: p is a state's chance given the economy,
-and `before` and `after` are the book's loss in that state, without and with the deal.
+The last sum is over scenarios and the entity's states: p is a state's probability given the
+factors, and `before` and `after` are the book's loss in that state, without and with the deal.
 """
 
 import numpy as np
@@ -23,20 +23,21 @@ def _drawn_lgd(mean: float, part: int, quantiles: Reals, means: int, parts: int)
 @kernel
 def rise_in_cvar(
     table: Reals,
-    # Per scenario, worst first. `own` is the obligor's part of `loss`.
+    # Per scenario, worst first. `own` is the entity's part of `loss`.
     loss: Reals,
     own: Reals,
     weight: Reals,
     scale: Reals,
     systematic: Reals,
     batch: Int64s,
-    # Per state: its upper threshold, and what the obligor loses there.
-    cuts: Reals,
+    # Per state: its upper threshold, and what the book loses on the entity there.
+    thresholds: Reals,
     before: Reals,
     after: Reals,
-    # For a random LGD, before and after: the lending; and the twins' thresholds, or none.
-    lent: Reals,
-    twins: Reals,
+    # Empty unless LGD is random. Three numbers for each of the entity's facilities, the deal last:
+    # its weight, its mean LGD, and the threshold of its EL-equivalent PD.
+    facilities: Reals,
+    cyclical: bool,
     # Each scenario's part of the LGD's distribution, or none; and a table of those by mean.
     part: Int64s,
     means: int,
@@ -50,36 +51,41 @@ def rise_in_cvar(
     scratch: WrittenReals,
     rises: WrittenReals,
 ) -> float:
-    """Returns α. The rise is α less VaR, plus the sum of `rises`."""
-    states, cyclical, spread = len(cuts), len(twins) > 0, len(part) > 0
+    """Find α. The rise is α less VaR, plus the sum of `rises`."""
+    states, numbers, spread = len(thresholds), len(facilities), len(part) > 0
     scenarios, parts, kept = len(loss), len(quantiles) // max(means, 1), 0
     table, loss, own, weight = pointer(table), pointer(loss), pointer(own), pointer(weight)
     scale, systematic, batch = pointer(scale), pointer(systematic), pointer(batch)
     least = min(before.min(), after.min(), 0.0)
-    most = max(before.max(), after.max(), lent[1] if cyclical or spread else 0.0)
-    cuts, before, after, scratch = pointer(cuts), pointer(before), pointer(after), pointer(scratch)
-    rises_at = pointer(rises)
+    most = max(before.max(), after.max(), facilities[::3].sum())
+    thresholds, before, after, scratch = (
+        pointer(thresholds),
+        pointer(before),
+        pointer(after),
+        pointer(scratch),
+    )
+    rises_at, facilities = pointer(rises), pointer(facilities)
     for i in range(scenarios):
         if loss[i] - least + most < low:
             break
         s, y, rest, below, sure = scale[i], systematic[i], loss[i] - own[i], 0.0, 0.0
         for state in range(states):
-            chance = -below
-            below = normal_cdf(cuts[state] * s - y, table)
-            chance, old, new = chance + below, before[state], after[state]
-            if state == 0 and (cyclical or spread) and chance > 0:
-                old, new = old / max(lent[0], 1e-300), new / lent[1]
-                if cyclical:
-                    old = min(normal_cdf(twins[0] * s - y, table) / chance, 1.0)
-                    new = min(normal_cdf(twins[1] * s - y, table) / chance, 1.0)
-                if spread:
-                    old = _drawn_lgd(old, part[i], quantiles, means, parts)
-                    new = _drawn_lgd(new, part[i], quantiles, means, parts)
-                old, new = old * lent[0], new * lent[1]
+            probability = -below
+            below = normal_cdf(thresholds[state] * s - y, table)
+            probability, old, new = probability + below, before[state], after[state]
+            if state == 0 and numbers and probability > 0:
+                new = 0.0
+                for f in range(0, numbers, 3):
+                    lgd = facilities[f + 1]
+                    if cyclical:
+                        lgd = min(normal_cdf(facilities[f + 2] * s - y, table) / probability, 1.0)
+                    if spread:
+                        lgd = _drawn_lgd(lgd, part[i], quantiles, means, parts)
+                    old, new = new, new + facilities[f] * lgd
             if rest + least >= high or rest + min(old, new) >= high:
-                sure += chance * (new - old)
+                sure += probability * (new - old)
             elif rest + max(old, new) > low and old != new:
-                scratch[kept], scratch[kept + 1] = weight[i] * chance, rest + old
+                scratch[kept], scratch[kept + 1] = weight[i] * probability, rest + old
                 scratch[kept + 2], scratch[kept + 3] = rest + new, batch[i]
                 kept += 4
         rises_at[batch[i]] += weight[i] * sure

@@ -1,13 +1,14 @@
-"""From events to what each position loses, per unit lent."""
+"""From the entities' simulated events to what facilities and positions lose."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from creditcvar.core.arrays import Floats
+from creditcvar.core.arrays import Floats, Integers
 from creditcvar.model.credit import CreditModel
 from creditcvar.model.lgd import draw_lgd
 from creditcvar.portfolio.positions import Positions
@@ -15,57 +16,77 @@ from creditcvar.risk.matrix import MEMORY_BUDGET, LossMatrix, Rows
 from creditcvar.simulation.block import Block, BlockSource, Part, generator
 
 
-class EventLosses:
-    """Each event's loss per unit lent, where recoveries are not fixed.
+class FacilityEvents(NamedTuple):
+    """A block whose events are coded by facility. One entity's facilities are adjacent in it."""
 
-    They are drawn here and not with the events, so that scenarios outlive a change of LGD.
+    block: Block
+    drawn: Floats | None
+    """Each event's loss per unit lent, where LGD is random."""
+
+
+class LossModel:
+    """A credit model applied to the positions' facilities.
+
+    An obligor's facilities are merged where that changes no loss, so `positions` may have fewer
+    than were given. Weights and other arrays per facility refer to these.
     """
 
-    def __init__(self, model: CreditModel, state_losses: Floats) -> None:
-        self._model, self._state_losses = model, state_losses
-        self._cyclical = model.cyclical_lgd(state_losses[:, 0]) if model.lgd_cycle else None
+    def __init__(self, model: CreditModel, positions: Positions) -> None:
+        self.model = model
+        self.positions = positions.by_lgd if model.has_random_lgd else positions.by_obligor
+        self.facilities = facilities = self.positions.facilities
+        self.state_losses = facilities.state_losses
+        self.is_shared = len(facilities) > len(model.default_probability)
+        """Whether some entity has several facilities."""
+        self.marginals = model.of_entities(facilities.entity) if self.is_shared else model
+        """A model with an entry per facility. It gives their probabilities, but no scenarios."""
 
-    def drawn(self, source: BlockSource, index: int, block: Block) -> Floats | None:
-        model, events = self._model, block.events
+    def with_siblings(self, values: Floats, facility: Integers | slice = slice(None)) -> Floats:
+        """Replace each row of values by the sum of those on its entity. Rows are of `facility`."""
+        if not self.is_shared or not len(values):
+            return values
+        opens = np.diff(self.facilities.entity[facility], prepend=-1) != 0
+        return np.add.reduceat(values, np.flatnonzero(opens))[np.cumsum(opens) - 1]
+
+    def events(self, source: BlockSource, index: int, block: Block) -> FacilityEvents:
+        """Give each facility its entity's events, and draw their LGDs.
+
+        LGDs are drawn here and not with the events, so that scenarios outlive a change of LGD.
+        """
+        model, cause = self.marginals, None
+        if self.is_shared:
+            block, cause = self._by_facility(block)
         if not model.has_random_lgd:
-            return None
-        losses = self._state_losses.ravel()[events]
+            return FacilityEvents(block, None)
+        events = block.events
+        losses = self.state_losses.ravel()[events]
         defaults: Any = slice(None) if model.states == 1 else events % model.states == 0
-        if self._cyclical:
+        if model.lgd_cycle:
             assert block.factor_draws is not None
-            obligor = events[defaults] // model.states
+            facility = events[defaults] // model.states
             row = np.repeat(np.arange(len(block)), np.diff(block.offsets))[defaults]
-            systematic = model.systematic(block.factor_draws)[row, model.sector[obligor]]
+            systematic = model.systematic(block.factor_draws)[row, model.loading_row[facility]]
             scale = model.threshold_scale(block.factor_draws)[row]
-            losses[defaults] = self._cyclical(obligor, scale, systematic)
+            losses[defaults] = self._cyclical_lgd(facility, scale, systematic)
         if model.lgd_std:
             rng = generator(source.seed, source.stream, index, Part.RECOVERIES)
-            losses[defaults] = draw_lgd(rng, losses[defaults], model.lgd_std)
-        return losses
+            shared = None if cause is None else cause[defaults]
+            losses[defaults] = draw_lgd(rng, losses[defaults], model.lgd_std, shared)
+        return FacilityEvents(block, losses)
 
+    @cached_property
+    def _cyclical_lgd(self) -> Callable[[Integers, Any, Floats], Floats]:
+        return self.marginals.cyclical_lgd(self.facilities.lgd)
 
-def block_loader(
-    source: BlockSource, positions: Positions, model: CreditModel
-) -> Callable[[int], tuple[Rows, Floats | None]]:
-    """A function from a block's number to its losses and likelihood ratios."""
-    position, within = (
-        values.repeat(model.states) for values in (positions.of_obligor, positions.within)
-    )
-    fixed, recoveries = (
-        within * positions.state_losses.ravel(),
-        EventLosses(model, positions.state_losses),
-    )
-
-    def load(index: int) -> tuple[Rows, Floats | None]:
-        block = source.block(index)
-        drawn, shape = recoveries.drawn(source, index, block), (len(block), len(positions))
-        losses = fixed.take(block.events) if drawn is None else drawn * within[block.events]
-        # Sparse rows may name a position more than once.
-        rows = sparse.csr_array((losses, position.take(block.events), block.offsets), shape=shape)
-        dense = 3 * len(losses) > 2 * shape[0] * shape[1]
-        return rows.toarray() if dense else rows, block.likelihood_ratios
-
-    return load
+    def _by_facility(self, block: Block) -> tuple[Block, Integers]:
+        """The block with an event per facility, and the entity's event that causes each."""
+        counts, states = np.bincount(self.facilities.entity), self.model.states
+        entity, state = np.divmod(block.events.astype(np.int64), states)
+        ends = np.r_[0, np.cumsum(counts[entity])]
+        cause = np.repeat(np.arange(len(entity)), counts[entity])
+        facility = (np.cumsum(counts) - counts)[entity][cause] + np.arange(ends[-1]) - ends[cause]
+        events = (facility * states + state[cause]).astype(np.int32)
+        return replace(block, offsets=ends[block.offsets].astype(np.int32), events=events), cause
 
 
 class _Compact:
@@ -75,15 +96,13 @@ class _Compact:
     several times quicker than reading or drawing it again.
     """
 
-    def __init__(
-        self, source: BlockSource, positions: Positions, *, with_factor_draws: bool
-    ) -> None:
-        self._with_factor_draws = with_factor_draws
+    def __init__(self, source: BlockSource, losses: LossModel) -> None:
+        self._with_factor_draws = losses.model.lgd_cycle
         self.seed, self.stream, self.block_sizes = source.seed, source.stream, source.block_sizes
         self._source, first = source, source.block(0)
-        self._type = np.min_scalar_type(positions.state_losses.size)
+        self._type = np.min_scalar_type(losses.state_losses.size)
         blocks, defaults = len(self.block_sizes), len(first.events)
-        as_losses = blocks * min(12 * defaults, 8 * len(first) * len(positions))
+        as_losses = blocks * min(12 * defaults, 8 * len(first) * len(losses.positions))
         size = blocks * (defaults * self._type.itemsize + 12 * len(first))
         self.bytes = size if size < MEMORY_BUDGET < as_losses else 0
         self._kept = {0: first}
@@ -100,27 +119,34 @@ class _Compact:
 
 
 class ScenarioLosses(LossMatrix):
-    """The positions' losses, before margins."""
+    """Scenarios x positions: the loss per unit lent, before margins."""
 
     def __init__(self, source: BlockSource, positions: Positions, model: CreditModel) -> None:
-        compact = _Compact(source, positions, with_factor_draws=model.lgd_cycle)
-        load = block_loader(compact, positions, model)
+        losses = LossModel(model, positions)
+        compact, pooled = _Compact(source, losses), losses.positions
+        position, part = (x.repeat(model.states) for x in (pooled.of_facility, pooled.composition))
+        fixed = part * losses.state_losses.ravel()
         ratios: dict[int, Floats | None] = {}
 
         def rows(index: int) -> Rows:  # not a method: a cycle would keep the blocks in memory
-            block, ratios[index] = load(index)
-            return block
+            block, drawn = losses.events(compact, index, compact.block(index))
+            ratios[index], shape = block.likelihood_ratios, (len(block), len(pooled))
+            values = fixed.take(block.events) if drawn is None else drawn * part[block.events]
+            # Sparse rows may name a position more than once.
+            matrix = sparse.csr_array((values, position.take(block.events), block.offsets), shape)
+            return matrix.toarray() if 3 * len(values) > 2 * shape[0] * shape[1] else matrix
 
         super().__init__(rows, source.block_sizes, len(positions), MEMORY_BUDGET - compact.bytes)
         self._ratios, self._count = ratios, len(source.block_sizes)
 
     def likelihood_ratios(self) -> Floats | None:
-        """They come with the blocks, so they cost a pass unless one has been made."""
+        """The scenarios' likelihood ratios. They cost a pass over the blocks, if none was made."""
         if len(self._ratios) < self._count:
             self.largest()
         return joined([self._ratios[index] for index in range(self._count)])
 
 
-def joined(ratios: Sequence[Floats | None]) -> Floats | None:
-    present = [part for part in ratios if part is not None]
+def joined(parts: Sequence[Floats | None]) -> Floats | None:
+    """Concatenate an optional array of each block, or return None if no block has it."""
+    present = [part for part in parts if part is not None]
     return np.concatenate(present) if present else None

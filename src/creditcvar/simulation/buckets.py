@@ -32,12 +32,16 @@ class Buckets:
 def sort_into_buckets(model: CreditModel, tilt_class: Integers | None = None) -> Buckets:
     """Bucket the obligors that can default. Those of class 0 are tilted little, or not at all."""
     probability = model.default_probability
-    classes = np.zeros_like(model.sector) if tilt_class is None else tilt_class
-    obligor = np.lexsort((-probability, classes, model.sector))
+    classes = np.zeros_like(model.loading_row) if tilt_class is None else tilt_class
+    obligor = np.lexsort((-probability, classes, model.loading_row))
     obligor = obligor[probability[obligor] > 0]
     if not len(obligor):
         return Buckets(obligor, np.zeros(1, np.int64))
-    probability, classes, sector = probability[obligor], classes[obligor], model.sector[obligor]
+    probability, classes, sector = (
+        probability[obligor],
+        classes[obligor],
+        model.loading_row[obligor],
+    )
 
     # sqrt(-2 log p) moves about as the normal quantile does, whatever the copula.
     band = np.floor(np.sqrt(-2 * np.log(probability)) / _BAND_WIDTH)

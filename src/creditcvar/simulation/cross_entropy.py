@@ -48,7 +48,9 @@ def fit_proposal(
         )
         excess = max(float(mean - low), 1e-3 * float(low))
         # Only defaults are tilted, so they aim at their own part of the loss.
-        part = np.average(from_defaults[elite], weights=ratios[elite]) / mean if model.moves else 1
+        part = (
+            np.average(from_defaults[elite], weights=ratios[elite]) / mean if model.migration else 1
+        )
         proposal = Proposal(
             loss_at_default,
             level=float(part * (low + _AIM_ABOVE * excess)),
@@ -56,7 +58,7 @@ def fit_proposal(
             plain_share=plain_share,
             keep_above=float(low) - _KEEP_BELOW * excess,
             keep_slope=1 / (_KEEP_RAMP * excess),
-            keep_floor=1.0 if model.moves else _KEEP_FLOOR,
+            keep_floor=1.0 if model.migration else _KEEP_FLOOR,
         )
         reached += in_tail >= len(elite)
         if reached == (1 if previous else 2):
@@ -79,7 +81,7 @@ def _trial(
     parts, on_default = [], event_losses * (np.arange(len(event_losses)) % model.states == 0)
     for block in blocks_of(simulator):
         losses = block.totals(event_losses)
-        from_defaults = block.totals(on_default) if model.moves else losses
+        from_defaults = block.totals(on_default) if model.migration else losses
         ratios = np.ones(len(block)) if proposal is None else block.likelihood_ratios
         parts.append((block.factor_draws, losses, from_defaults, ratios))
     return [np.concatenate(part) for part in zip(*parts, strict=True)]

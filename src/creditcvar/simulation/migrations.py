@@ -157,10 +157,12 @@ def _draw_migrations(
 class MigrationSampler:
     def __init__(self, model: CreditModel) -> None:
         own, probability = model.own_state, model.default_probability
-        keys = np.c_[model.sector, own, np.sqrt(probability) // _PD_BAND]
+        keys = np.c_[model.loading_row, own, np.sqrt(probability) // _PD_BAND]
         order = np.lexsort(keys.T[::-1])
         first = np.flatnonzero(np.r_[True, np.diff(keys[order], axis=0).any(axis=1)])
-        cuts = (model.state_thresholds() / model.idiosyncratic_deviation[model.sector, None])[order]
+        cuts = (model.state_thresholds() / model.idiosyncratic_deviation[model.loading_row, None])[
+            order
+        ]
         rows, own = np.arange(len(order)), own[order]
         default, fall, rise = cuts[:, 0], cuts[rows, own - 1], cuts[rows, own]
         further_fall = cuts[rows, np.maximum(own - 2, 0)]
@@ -177,7 +179,7 @@ class MigrationSampler:
             order.astype(np.int32),
             cuts.ravel(),
             np.r_[first, len(order)],
-            model.sector[order[first]].astype(np.int64),
+            model.loading_row[order[first]].astype(np.int64),
             own[first].astype(np.int64),
             np.column_stack(bounds).ravel(),
             len(model.loadings),
@@ -185,7 +187,11 @@ class MigrationSampler:
 
     def added_to(self, block: Block, rng: np.random.Generator) -> Block:
         """`block` has defaults alone, as obligors' numbers."""
-        model, factor_draws, obligors = self._model, block.factor_draws, len(self._model.sector)
+        model, factor_draws, obligors = (
+            self._model,
+            block.factor_draws,
+            len(self._model.loading_row),
+        )
         assert factor_draws is not None
         scenarios = model.threshold_scale(factor_draws), model.systematic(factor_draws).ravel()
         counts, failed_in = np.zeros(len(block), np.int32), np.full(obligors, -1, np.int32)

@@ -47,7 +47,7 @@ class Simulator:
         )
 
         self._moves = None
-        if model.moves is not None:
+        if model.migration is not None:
             from creditcvar.simulation.migrations import (
                 MigrationSampler,  # its kernel is compiled on import
             )
@@ -138,7 +138,7 @@ class Simulator:
 
 
 def _kernel_arguments(model: CreditModel, proposal: Proposal | None) -> dict[str, Any]:
-    threshold = model.thresholds() / model.idiosyncratic_deviation[model.sector]
+    threshold = model.thresholds() / model.idiosyncratic_deviation[model.loading_row]
     buckets = sort_into_buckets(model, _tilt_classes(model, proposal) if proposal else None)
     first = buckets.obligor[buckets.start[:-1]]
     floor, ceiling, probability = hazard_tables()
@@ -149,7 +149,7 @@ def _kernel_arguments(model: CreditModel, proposal: Proposal | None) -> dict[str
         "threshold": threshold[buckets.obligor],
         "start": buckets.start,
         "size": buckets.sizes.astype(float),
-        "sector": model.sector[first].astype(np.int64),
+        "sector": model.loading_row[first].astype(np.int64),
         "top_threshold": threshold[first],
         "hazard_floor": floor,
         "hazard_ceiling": ceiling,

@@ -15,6 +15,8 @@ from creditcvar.simulation.block import Seed, Stream
 from creditcvar.simulation.proposal import Proposal
 from creditcvar.simulation.simulator import Simulator
 
+BATCHES = 32
+"""The independent parts of a sample, whose spread gives its standard errors."""
 _LARGEST_BLOCK = 1 << 17
 _EVENTS_PER_BLOCK = 1 << 23
 """As expected under plain sampling."""

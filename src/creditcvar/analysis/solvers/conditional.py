@@ -1,228 +1,85 @@
-"""The optimum of one seed, by Newton steps: first on a small sample, then on the whole one.
+"""The conditional method: Newton steps on each facility's PD given the systematic factors."""
 
-Each sample is aimed at the tail of the allocation reached so far, so there is no pilot. A third,
-fresh sample then checks the answer. CVaR is convex and homogeneous, so the least of gradient · z
-within the limits is a lower bound on the true optimum, and noise lowers that bound on average.
-"""
-
-import math
 from dataclasses import replace
-from functools import cached_property
 from time import perf_counter
 
 import numpy as np
 
-from creditcvar.analysis.objective import Point, SampledCvar
-from creditcvar.analysis.problem import AllocationProblem
-from creditcvar.config.study import sample_size
+from creditcvar.analysis.newton_search import Search
+from creditcvar.analysis.objective import SampledCvar
+from creditcvar.analysis.solver import Candidate, Solver
+from creditcvar.analysis.solvers.lp import LinearSolver
+from creditcvar.config.study import LP_AS_SECOND_OPINION, sample_size
 from creditcvar.core.arrays import Floats
-from creditcvar.core.errors import InfeasibleError
-from creditcvar.optimize.limits import Limit
-from creditcvar.optimize.linear import Vertex, minimize_linear
-from creditcvar.optimize.newton.descent import Descent, descend
-from creditcvar.optimize.problem import Duals
-from creditcvar.optimize.trade_space import TradeSpace
-from creditcvar.policy.conflicts import NET_MARGIN
-from creditcvar.results.outcomes import SeedOptimum
-from creditcvar.risk.conditional.gradient import GradientEstimator
-from creditcvar.simulation.block import Seed, Stream
-from creditcvar.simulation.factor_proposal import fit_factor_proposal
-from creditcvar.simulation.proposal import Proposal
-from creditcvar.simulation.sobol import SobolSimulator
+from creditcvar.core.case import HoldoutSettings
+from creditcvar.policy.constraints import Constraints
+from creditcvar.results.outcomes import SeedOptimum, TradeList
+from creditcvar.risk.holdout import Holdout
+from creditcvar.simulation.block import BlockSource, Stream
 
-_PLAIN_SHARE = 1 / 8
-"""A large name's default reaches the tail from an ordinary year, so those are needed too."""
-_ROUGH_PART, _LEAST_ROUGH_SAMPLE = 16, 1024
-_CHECK_PART, _NARROW_GAP = 4, 0.02
-
-# Over CVaR before margins: a step that promises less is the last.
-_ROUGH_TOLERANCE, _TOLERANCE = 3e-4, 2e-5
-_MOST_STEPS, _MOST_TARGETS = 40, 25
-_CAP_SLACK = 10
-"""In tolerances: how far below its cap CVaR may end."""
-_INSET = 1e-6
-_LEAST_SCALE = 0.05
-"""Of today's CVaR, for tolerances where the optimum has next to no risk."""
+_SEARCH_PART, _LEAST_SEARCH_SAMPLE = 4, 4096
 
 
-class Search:
-    def __init__(self, problem: AllocationProblem, scenarios: int, seed: Seed) -> None:
-        self._problem, self._seed, positions = problem, seed, problem.positions
-        self._size = sample_size(scenarios, problem.model.expected_events)
-        self._returns, limits = positions.net_margin, problem.limits
-        limits = replace(limits, rows=[*limits.rows, Limit(NET_MARGIN, self._returns)])
-        self._trades = TradeSpace.of(limits, len(positions), NET_MARGIN)
-        self._proposal: Proposal | None = None
-        self._row_prices: Floats | None = None
-        self._least_scale, self._steps = 0.0, 0
+class ConditionalSolver(Solver):
+    """The method for many positions. It draws its own scenarios; `newton_search` has the steps."""
 
-    @cached_property
-    def _estimator(self) -> GradientEstimator:
-        return GradientEstimator(self._problem.model, self._problem.positions.state_losses)
+    methods = ("conditional",)
+    patience = 2
 
-    def net_margin(self, shares: Floats) -> float:
-        return float(self._returns @ shares) - self._trades.cost(shares)
+    def optimum(self, sample: HoldoutSettings, scenarios: BlockSource | None = None) -> SeedOptimum:
+        """Solve for one seed.
 
-    def _cvar(self, point: Point) -> float:
-        return point.cvar + self._trades.cost(point.shares)
-
-    def optimum_on(self, sample: SampledCvar, start: Floats) -> tuple[Floats, float]:
-        """The shares and their CVaR on a given sample, unchecked. A cap may be missed."""
-        point, cap = sample.at(start), self._problem.constraints.max_cvar
-        if cap is None:
-            point = self._descend(sample, point, -math.inf, _TOLERANCE).point
-        else:
-            point = self._within_cap(sample, point, -math.inf, _TOLERANCE, cap)[0].point
-        return point.shares, self._cvar(point)
-
-    def optimum(
-        self, *, cap: float | None = None, target: float = -math.inf, start: Floats | None = None
-    ) -> SeedOptimum:
-        """The least CVaR at a net margin of `target` or more; or the most of that within `cap`."""
-        began, self._steps = perf_counter(), 0
-        shares = self._problem.positions.current if start is None else start
-        rough = max(self._size // _ROUGH_PART, _LEAST_ROUGH_SAMPLE)
-        for size, stream, tolerance in (
-            (rough, Stream.ROUGH, _ROUGH_TOLERANCE),
-            (rough, Stream.ROUGH, _ROUGH_TOLERANCE),
-            (self._size, Stream.SOLVE, _TOLERANCE),
-        ):
-            sample = self._sample(shares, size, stream)
-            point = sample.at(shares)
-            self._least_scale = self._least_scale or _LEAST_SCALE * point.scale
-            if cap is None:
-                found = self._descend(sample, point, target, tolerance)
-            else:
-                found, target = self._within_cap(sample, point, target, tolerance, cap)
-            shares = found.point.shares
-        point, cvar = found.point, self._cvar(found.point)
-        if cap is not None and cvar > cap:
-            raise InfeasibleError(
-                f"Policy {self._problem.constraints.name!r}: max_cvar {cap:g} cannot be met: the "
-                f"least CVaR is about {cvar:.4g}. Raise max_cvar, or relax another limit."
-            )
-        effective = sample.tail.effective_count(
-            point.excess, sample.tail.value_at_risk(point.excess)
-        )
-        del sample  # before the next one is drawn
-
-        gap, bound = self._check(shares, target, capped=cap is not None)
-        return SeedOptimum(
-            seed=int(np.min(self._seed)),
-            shares=shares,
-            cvar=cvar,
-            var=point.var + self._trades.cost(shares),
-            lower_bound=min(bound, cvar),
-            rounds=self._steps,
-            seconds=perf_counter() - began,
-            effective_tail_scenarios=effective,
-            shadow_prices=self._problem.constraints.shadow_prices(self._prices(found, target, cap)),
-            method="conditional",
-            sample_size=self._size,
-            gap=gap,
-            settled=found.converged,
-        )
-
-    def _check(self, shares: Floats, target: float, *, capped: bool) -> tuple[float, float]:
-        """The gap and the lower bound. A small sample will do, unless it shows a wide gap."""
-        for size in (max(self._size // _CHECK_PART, _LEAST_ROUGH_SAMPLE), self._size):
-            fresh = self._sample(shares, size, Stream.CHECK, aimed=False).at(shares)
-            bound = self._least_along(fresh.gradient, target)
-            gap = (
-                max(fresh.gradient @ shares + self._trades.cost(shares) - bound, 0.0) / fresh.scale
-            )
-            if gap <= _NARROW_GAP:
-                break
-        return gap, self._least_along(fresh.gradient, -math.inf) if capped else bound
-
-    @cached_property
-    def _top(self) -> Vertex:
-        return minimize_linear(self._trades.feasible_set, self._trades.slope(-self._returns))
-
-    @cached_property
-    def highest_return(self) -> float:
-        """Just inside the limits, so that a step still has room."""
-        top = self.net_margin(self._trades.weights(self._top.point))
-        return float(top - _INSET * np.abs(self._returns).max())
-
-    def _sample(self, shares: Floats, size: int, stream: Stream, aimed: bool = True) -> SampledCvar:
-        problem, positions = self._problem, self._problem.positions
-        if aimed:
-            self._proposal = fit_factor_proposal(
-                problem.model,
-                self._estimator.knots,
-                positions.lent(shares),
-                positions.event_losses(shares),
-                problem.confidence,
-                _PLAIN_SHARE,
-                self._proposal,
-            )
-        drawn = SobolSimulator(
-            problem.model, size, self._seed, proposal=self._proposal, stream=stream
-        )
-        return SampledCvar(self._estimator, positions, drawn, problem.confidence, self._least_scale)
-
-    def _with(self, target: float) -> TradeSpace:
-        return self._trades.with_minimum(NET_MARGIN, self._returns, target)
-
-    def _descend(
-        self, sample: SampledCvar, point: Point, target: float, tolerance: float
-    ) -> Descent[Point]:
-        found = descend(sample, self._with(target), point, tolerance, _MOST_STEPS, self._row_prices)
-        self._row_prices, self._steps = found.row_prices, self._steps + found.steps
-        return found
-
-    def _slope(self, found: Descent[Point]) -> float:
-        """Of the least CVaR, in the net margin required."""
-        row = self._trades.feasible_set.named_rows[NET_MARGIN]
-        return float(found.row_prices[row] / self._trades.feasible_set.row_unit[row])
-
-    def _within_cap(
-        self, sample: SampledCvar, point: Point, target: float, tolerance: float, cap: float
-    ) -> tuple[Descent[Point], float]:
-        """Newton's method on the net margin required, kept within a bracket.
-
-        Where the cap is out of reach, this returns the least CVaR.
+        Where few names default, CVaR has kinks that Newton's method may not get past. If it does
+        not converge, `auto` asks the LP as well, and keeps what does better out of sample.
         """
-        met, missed, best = -math.inf, math.inf, None
-        for _ in range(_MOST_TARGETS):
-            found = self._descend(sample, point, target, tolerance)
-            point, slope = found.point, self._slope(found)
-            reached, cvar = self.net_margin(point.shares), self._cvar(point)
-            slack = _CAP_SLACK * tolerance * point.scale
-            if cvar <= cap:
-                met, best = max(target, reached), (found, target)
-                if cvar >= cap - slack or target >= self.highest_return:
-                    return best
-            elif slope <= 0:
-                return best or (found, target)
-            else:
-                missed = target
-            headroom = cap - slack / 2 - cvar
-            guess = (
-                target + headroom / slope if slope > 0 else met + 0.1 * (self.highest_return - met)
+        began, (seed,), problem = perf_counter(), sample.seeds, self.problem
+        positions, cap = problem.positions, problem.constraints.max_cvar
+        found = Search(problem, sample.scenarios, seed).optimum(cap=cap)
+        if (
+            found.converged
+            or self.settings.method != "auto"
+            or len(positions) > LP_AS_SECOND_OPINION
+        ):
+            return found
+        exact = LinearSolver(problem).optimum(sample)
+        rivals = np.array([found.shares, exact.shares])
+        ours, theirs = Holdout(positions, sample).compare(problem.model, rivals, Stream.CHOICE)
+        paid = [problem.constraints.costs(shares).sum() for shares in rivals]
+        ours[0], theirs[0] = ours[0] + paid[0], theirs[0] + paid[1]
+        if cap is None:
+            better = ours[0] < theirs[0]
+        else:
+            earns_more = positions.net_margin @ (found.shares - exact.shares) > paid[0] - paid[1]
+            better = ours[0] <= max(theirs[0], cap) and (
+                earns_more or theirs[0] > cap + 2 * theirs[1]
             )
-            target = min(guess if met < guess < missed else (met + missed) / 2, self.highest_return)
-            if best and missed - met < _INSET * np.abs(self._returns).max():
-                return best
-        found, target = best or (found, target)
-        return replace(found, converged=False), target
+        return replace(found if better else exact, seconds=perf_counter() - began)
 
-    def _least_along(self, gradient: Floats, target: float) -> float:
-        trades = self._with(target)
-        least = minimize_linear(trades.feasible_set, trades.slope(gradient))
-        return float(gradient @ trades.reference + trades.unit * least.lower_bound)
+    def frontier(self, holdout: Holdout, points: int) -> list[tuple[Floats, float, bool]]:
+        """Solve each point from its neighbour, on scenarios fitted to its own tail."""
+        search = Search(self.problem, holdout.settings.scenarios, holdout.settings.seeds)
+        found = [search.optimum()]
+        lowest = min(search.net_margin(found[0].shares), search.highest_return)
+        for target in np.linspace(lowest, search.highest_return, points)[1:]:
+            found.append(search.optimum(target=target, start=found[-1].shares))
+        return [(optimum.shares, optimum.cvar, optimum.converged) for optimum in found]
 
-    def _prices(self, found: Descent[Point], target: float, cap: float | None) -> Duals:
-        """Under a cap they are changes in net margin."""
-        trades, point, rate = self._trades, found.point, 1.0
-        prices = trades.prices(point.shares, point.gradient, found.row_prices)
-        slack = cap is not None and (target >= self.highest_return or self._slope(found) <= 0)
-        if slack:
-            top = trades.weights(self._top.point)
-            prices, rate = trades.prices(top, -self._returns, self._top.row_prices), -1.0
-        elif cap is not None:
-            rate = -1 / self._slope(found)
-        limits = {name: rate * price for name, price in prices.limits.items() if name != NET_MARGIN}
-        on_cap = 0.0 if cap is None or slack else -rate
-        return Duals(limits, rate * prices.lower, rate * prices.upper, on_cap)
+    def search_holdout(self, holdout: Holdout) -> Holdout:
+        """A smaller sample will do, since every position learns from every scenario."""
+        size = sample_size(holdout.settings.scenarios, self.problem.model.expected_events)
+        smaller = max(size // _SEARCH_PART, _LEAST_SEARCH_SAMPLE)
+        return holdout.changed(scenarios=smaller, importance=True)
+
+    def size_trades(
+        self, sample: SampledCvar, constraints: Constraints, start: Floats
+    ) -> Candidate:
+        """Take Newton steps on the given sample, from `start`."""
+        search = Search(replace(self.problem, constraints=constraints), 0, 0)
+        return Candidate(constraints, *search.optimum_on(sample, start))
+
+    def trade_list(self, best: Candidate, sample: HoldoutSettings) -> TradeList:
+        """Size the chosen trades again, on a sample of full size."""
+        problem = replace(self.problem, constraints=best.constraints)
+        search = Search(problem, sample.scenarios, sample.seeds)
+        found = search.optimum(cap=best.constraints.max_cvar, start=best.shares)
+        return TradeList(found.shares, found.shadow_prices)

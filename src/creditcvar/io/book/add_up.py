@@ -9,21 +9,26 @@ from creditcvar.core.arrays import Floats
 from creditcvar.io.book import charges
 from creditcvar.io.book.rows import LoanRows
 from creditcvar.io.tables.coded import Coded
-from creditcvar.portfolio.book import Attribute, Book, Loans, Migration
+from creditcvar.portfolio.book import Attribute, Book, Grading, Loans, Migration, fractions_of
+from creditcvar.portfolio.capital import standardised_weights
 
 
 def add_up(
-    rows: LoanRows, rating: Coded, rates: Mapping[str, Floats], migration: Migration | None = None
+    rows: LoanRows,
+    rating: Coded,
+    rates: Mapping[str, Floats],
+    migration: Migration | None,
+    grading: Grading | None,
 ) -> Book:
-    """One entry per obligor, by sector and then name, or by its terms where it has no name.
+    """Make one entry per obligor, by sector and then name, or by its terms where it has no name.
 
-    `migration` comes with a grade for each row.
+    `migration` and `grading` come with an entry for each row.
     """
     amount = np.ones(len(rows.origin)) if rows.exposure is None else rows.exposure
     # Sorting by value too makes every sum the same to the last bit in any order of rows.
     labels = [coded.codes for _, coded in sorted(rows.attributes.items())]
     terms, name = (*labels, rates["margin"], rates["lgd"], amount), rows.obligor.codes
-    own = {term: rates[term] for term in ("maturity", "coupon", *charges.HEADERS) if term in rates}
+    own = {term: rates[term] for term in ("maturity", "coupon", *charges.COLUMNS) if term in rates}
     keys = (*own.values(), *terms, name)
     if rows.nameless:
         valued = () if migration is None else (*own.values(), migration.grade)
@@ -32,10 +37,7 @@ def add_up(
     opens = np.diff(rows.obligor.codes[order], prepend=-1) != 0
     starts, obligor = np.flatnonzero(opens), np.cumsum(opens) - 1
     first = order[starts]
-    exposure = np.add.reduceat(amount[order], starts)
-    weight = np.where(exposure[obligor] > 0, amount[order], 1.0)
-    weight /= np.add.reduceat(weight, starts)[obligor]
-    fraction = weight / np.bincount(obligor, weight)[obligor]
+    fraction = fractions_of(obligor, amount[order])
     loans = Loans(
         obligor=obligor,
         lgd=rates["lgd"][order],
@@ -45,13 +47,12 @@ def add_up(
             name: Attribute(coded.labels, obligor, coded.codes[order], fraction)
             for name, coded in rows.attributes.items()
         },
+        grading=grading and Grading(*(values[order] for values in vars(grading).values())),
         **{term: values[order] for term, values in own.items()},
     )
-
-    def mean(values: Floats) -> Floats:
-        low, high = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
-        return np.asarray(np.clip(np.add.reduceat(weight * values, starts), low, high))
-
+    if (graded := loans.grading) is not None:
+        weights = standardised_weights(graded, on_agency_scale=bool(graded.is_agency.any()))
+        loans = replace(loans, risk_weight=weights)
     return Book(
         obligors=tuple(rows.obligor.labels[code] for code in rows.obligor.codes[first].tolist()),
         sectors=rows.sector.labels,
@@ -59,9 +60,9 @@ def add_up(
         sector=rows.sector.codes[first],
         rating=rating.codes[first],
         default_probability=rates["pd"][first],
-        lgd=mean(loans.lgd),
-        margin=mean(loans.margin),
-        exposure=None if rows.exposure is None else exposure,
+        lgd=loans.mean(loans.lgd),
+        margin=loans.mean(loans.margin),
+        exposure=None if rows.exposure is None else np.add.reduceat(amount[order], starts),
         attributes=loans.attributes,
         loans=loans,
         migration=migration and replace(migration, grade=migration.grade[first]),

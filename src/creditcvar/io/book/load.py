@@ -22,7 +22,7 @@ from creditcvar.config.study import CapitalSettings, ModelSettings
 from creditcvar.core.errors import InputError
 from creditcvar.core.labels import counted, header_key, listing
 from creditcvar.io.book.add_up import add_up
-from creditcvar.io.book.charges import HEADERS, stated_risk_weights
+from creditcvar.io.book.charges import COLUMNS, grading_of, with_agency_ranks
 from creditcvar.io.book.counts import COUNT_HEADERS, read_counts
 from creditcvar.io.book.headers import USUAL
 from creditcvar.io.book.migration import filled_maturities, grades_in_matrix, migration_of
@@ -73,35 +73,62 @@ def load_book(
     pd_floor: float = 0.0,
     capital: str = "none",
 ) -> Book:
-    """Read a book and its ratings. Raises InputError on anything that cannot be used.
+    """Read a book and its ratings.
 
-    Args:
-        file: A tape with a row per loan, a sector-by-rating table of counts, or builtin:paper.
-        ratings: A file of rates by grade, a transition matrix, builtin:paper or None.
-        columns: The tape's headers, with the keys of `book.columns`.
-        lgd: Loss given default where neither the tape nor the ratings file has one.
-        margin: Likewise for the margin. Both are fractions.
-        attributes: Further columns of the tape to keep, such as region.
-        read: How to read `file`, with the keys of `book.read`.
-        ratings_read: How to read `ratings`, with the keys of `ratings.read`.
-        obligors: A second file with a row per obligor, joined to the tape.
-        obligors_read: How to read that.
-        exclude: Rows to leave out, by their labels: [{"Asset Class": ["Cash"]}].
-        on_conflict: Where an obligor's rows disagree: error, or worst.
-        units: fraction, percent, per_mille or basis_points, by rate: {"pd": "percent"}.
-        exchange_rates: What one unit of each currency is worth in the book's own.
-        ratings_columns: The headers of `ratings`, with the keys of `ratings.columns`.
-        ratings_units: Like `units`, for `ratings`.
-        unrated: The grade of obligors whose rating is blank, NR or withdrawn.
-        transitions: A one-year transition matrix, which switches migration on.
-        transitions_read: How to read that.
-        curves: Zero rates by grade and term, in place of a column spread in `ratings`.
-        curves_read: How to read those.
-        as_of: The day of the tape, for maturities given as dates.
-        maturity: In years, where the tape gives none.
-        risk_free: The rate to which spreads are added.
-        pd_floor: The least PD of any obligor.
-        capital: The risk weights of loans without their own: none, irb or standardised.
+    Parameters
+    ----------
+    file : path or str, default "builtin:paper"
+        A tape with a row per loan, or a sector-by-rating table of counts.
+    ratings : path, str or None, default "builtin:paper"
+        A file of rates by grade, or a transition matrix. None if the tape has every rate.
+    columns, ratings_columns : mapping, optional
+        The headers of `file` and of `ratings`, with the keys of `book.columns` and
+        `ratings.columns`.
+    lgd : float, default 0.5
+        Loss given default where neither the tape nor the ratings file has one, as a fraction.
+    margin : float, optional
+        The year's margin where neither file has one, as a fraction of the amount lent.
+    attributes : sequence of str, optional
+        Further columns of the tape to keep, such as region, for a policy to select by.
+    read, ratings_read, obligors_read, transitions_read, curves_read : mapping, optional
+        How to read each file, with the keys of the study's `book.read`, such as `sheet`.
+    obligors : path, optional
+        A second file with a row per obligor, which is joined to the tape.
+    exclude : sequence of mappings, optional
+        Rows to leave out, by their labels, as in ``[{"Asset Class": ["Cash"]}]``.
+    on_conflict : {"error", "worst"}, default "error"
+        What to do where an obligor's rows disagree on its rating or PD.
+    units, ratings_units : mapping, optional
+        Each rate's unit in `file` and in `ratings`: fraction, percent, per_mille or
+        basis_points, as in ``{"pd": "percent"}``.
+    exchange_rates : mapping of str to float, optional
+        What one unit of each currency is worth in the book's own.
+    unrated : str, optional
+        The grade whose rates go to obligors whose rating is blank, NR or withdrawn.
+    transitions : path, optional
+        A one-year transition matrix, which switches migration on.
+    curves : path, optional
+        Zero rates by grade and term, in place of a column of spreads in `ratings`.
+    as_of : date or str, optional
+        The day of the tape, for maturities that are given as dates.
+    maturity : float, default 2.5
+        The remaining term in years, where the tape gives none.
+    risk_free : float, default 0
+        The yearly rate to which spreads are added, as a fraction.
+    pd_floor : float, default 0
+        The least one-year PD of any obligor, as a fraction.
+    capital : {"none", "irb", "standardised"}, default "none"
+        Where loans without a risk weight of their own get one.
+
+    Returns
+    -------
+    Book
+        One entry per performing obligor. Its `notes` say how the files were read.
+
+    Raises
+    ------
+    InputError
+        If anything cannot be used. The message names the file, the place and the remedy.
     """
     _check_rate("model.lgd", lgd, lowest=0)
     _check_rate("model.margin", margin, lowest=-1)
@@ -151,9 +178,16 @@ def load_book(
 
 
 def read_book(
-    inputs: BookInputs, attributes: Sequence[str] = (), *, all_attributes: bool = True
+    inputs: BookInputs,
+    attributes: Sequence[str] = (),
+    *,
+    all_attributes: bool = True,
+    grades: Sequence[str] = (),
 ) -> Book:
-    """`load_book`, for a study's sections. Without `all_attributes`, some may be missing."""
+    """Read the book of a study's sections. Without `all_attributes`, the tape may lack some.
+
+    `grades` are the study's other ratings, which may show that the tape's are an agency's.
+    """
     source, log = inputs.book, ReadLog(inputs.book.file)
     builtin = builtin_name(source.file, ["builtin:paper"], "book.file")
     if builtin and source.obligors:
@@ -178,6 +212,8 @@ def read_book(
             "policy to select by. Select by sector or rating, or give the book as a tape."
         )
     rows = settle(rows, scale, log, worst=source.on_conflict == "worst")
+    if inputs.capital == "standardised":  # before `ratings.unrated`, which Basel does not heed
+        rows = with_agency_ranks(rows, [*grades, *(scale.labels if scale else ())])
     rows = set_aside_defaulted(grade_unrated(rows, scale, inputs.ratings.unrated, log), scale, log)
     if rows.exposure is not None and not rows.exposure.any():
         log.warn("every exposure is 0, so the book is treated as one without exposures.")
@@ -190,7 +226,7 @@ def read_book(
 def _read_ratings(
     source: RatingsSource, log: ReadLog, *, papers_book: bool
 ) -> tuple[Scale | None, Transitions | None]:
-    """A matrix takes the place of the paper's ratings, which are only a default."""
+    """Read the ratings and the matrix. A matrix takes the place of the paper's default ratings."""
     if source.transitions is None:
         if source.curves:
             raise InputError("ratings.curves value downgrades. Set ratings.transitions too.")
@@ -209,11 +245,9 @@ def _book_of(
     log: ReadLog,
 ) -> Book:
     terms = {
-        term: rows.rates[term] for term in ("maturity", "coupon", *HEADERS) if term in rows.rates
+        name: rows.rates[name] for name in ("maturity", "coupon", *COLUMNS) if name in rows.rates
     }
-    if (weights := stated_risk_weights(rows, inputs.capital, log)) is not None:
-        terms["risk_weight"] = weights
-    migration = None
+    grading, migration = grading_of(rows, log) if inputs.capital == "standardised" else None, None
     if matrix is not None:
         grade = grades_in_matrix(rows, matrix.scale, log)
         migration = migration_of(matrix, grade, inputs, scale, log)
@@ -228,7 +262,9 @@ def _book_of(
             f"model.pd_floor raises the PD of {counted(raised, 'obligor')} to {inputs.pd_floor:g}."
         )
         rates["pd"] = rates["pd"].clip(inputs.pd_floor)
-    return replace(add_up(rows, rating, rates | terms, migration), irb=inputs.capital == "irb")
+    return replace(
+        add_up(rows, rating, rates | terms, migration, grading), irb=inputs.capital == "irb"
+    )
 
 
 def _only(section: type[ReadOptions], options: Options) -> dict[str, Any]:

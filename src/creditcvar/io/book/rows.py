@@ -27,6 +27,7 @@ class LoanRows:
     """Whether each row is an obligor, named by its number."""
 
     def where(self, loan: int) -> str:
+        """A loan's place in the file, in words."""
         return self.place(int(self.origin[loan]))
 
     def take(self, loans: Integers) -> "LoanRows":

@@ -40,7 +40,7 @@ def read_tape(
 ) -> LoanRows:
     """The loans of a tape. `tables` are the tape and, if there is one, its file of obligors."""
     mapped = source.columns.model_dump(
-        exclude_none=True, exclude={"maturity", "coupon", *charges.HEADERS}
+        exclude_none=True, exclude={"maturity", "coupon", *charges.COLUMNS}
     )
     roles = find_roles(tables, mapped)
     further = {name: find_field(tables, name, "a policy") for name in attributes}

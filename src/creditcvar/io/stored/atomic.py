@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """Of stored files. `migrations` has what changed."""
 DRAFT_PREFIX = ".draft-"
 UNSEALED = b"footer crc32 00000000"

@@ -26,7 +26,7 @@ from creditcvar.io.stored.atomic import (
     replacing,
     seal,
 )
-from creditcvar.io.stored.upgrades import migrated
+from creditcvar.io.stored.upgrades import upgraded
 
 _KEY = b"creditcvar"
 _ARRAY = "$array"
@@ -166,6 +166,6 @@ def _restored(kind: Any, value: Any, version: int) -> Any:
     if not isinstance(value, dict):
         return value
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
-        hints, value = get_type_hints(kind), migrated(kind.__name__, value, version)
+        hints, value = get_type_hints(kind), upgraded(kind.__name__, value, version)
         return kind(**{key: _restored(hints[key], v, version) for key, v in value.items()})
     return {key: _restored(get_args(kind)[1], v, version) for key, v in value.items()}

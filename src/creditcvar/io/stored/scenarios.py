@@ -1,8 +1,8 @@
 """Scenarios in Parquet: a row per scenario, a row group per block.
 
 `defaults` lists the obligors that default, by their place in the book. With migration the column is
-`events`, coded as in `Block`. Importance-sampled files also have `likelihood_ratio`. Economies take
-no disk: they follow from the seed, so `WithFactorDraws` draws them again.
+`events`, coded as in `Block`. Importance-sampled files also have `likelihood_ratio`. Factor draws
+take no disk: they follow from the seed, so `WithFactorDraws` draws them again.
 """
 
 from collections.abc import Mapping
@@ -35,6 +35,7 @@ def write_scenarios(
     threads: int = 1,
     states: int = 1,
 ) -> None:
+    """Draw and store the scenarios of a source, whose entities have so many `states`."""
     name = "defaults" if states == 1 else "events"
     tables = (_table(block, name) for block in blocks_of(source, threads))
     first = next(tables)
@@ -63,6 +64,7 @@ class StoredScenarios:
         self.block_sizes = file.group_sizes
 
     def block(self, index: int) -> Block:
+        """Read one block, without its factor draws."""
         columns = self._file.group(index)
         lists = columns["events" if "events" in columns else "defaults"]
         ratios = columns.get("likelihood_ratio")
@@ -74,7 +76,7 @@ class StoredScenarios:
 
 
 class WithFactorDraws:
-    """Stored scenarios, each with its economy. The model and proposal are those that made them."""
+    """Stored scenarios, with the factor draws of the model and proposal that made them."""
 
     def __init__(
         self, stored: StoredScenarios, model: CreditModel, proposal: Proposal | None = None
@@ -85,6 +87,7 @@ class WithFactorDraws:
         self.seed, self.stream, self.block_sizes = stored.seed, stored.stream, stored.block_sizes
 
     def block(self, index: int) -> Block:
+        """Draw one block again, and check it against the stored one."""
         stored, drawn = self._stored.block(index), self._drawn.block(index)
         if not np.array_equal(stored.events, drawn.events):
             raise StoredFileError(

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from creditcvar.config.study import LP_METHODS
 from creditcvar.core.case import CASE
 from creditcvar.report.charts.paper import ACCEPTED_SCORE
 from creditcvar.report.page import migration
@@ -65,7 +66,7 @@ def cases(results: Results) -> Table:
 def method(results: Results) -> str:
     """What is proven of the headline case, and what is estimated."""
     solves = headline_rows(results, "solves")
-    estimated = solves[solves["method"] == "conditional"]
+    estimated = solves[~solves["method"].isin(LP_METHODS)]
     if estimated.empty:
         return (
             "A linear program found the best allocation on each seed’s scenarios, and proved it "

@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from creditcvar.core.units import MONEY, MULTIPLE, OF_BOOK
+from creditcvar.policy.policy import is_cardinality, limit_named
 from creditcvar.report.page.table import Table, of_book
 from creditcvar.report.results import Results
 from creditcvar.report.selection import (
@@ -23,21 +25,8 @@ from creditcvar.report.words import (
     places_for,
     sentence_case,
 )
-from creditcvar.results.declaration import is_multiple
 
-_SUBJECTS = {
-    "min_margin": "margin",
-    "max_obligor_share": "lending to any one obligor",
-    "max_expected_loss": "expected loss",
-    "max_turnover": "turnover (lending moved)",
-    "max_cvar": "CVaR",
-    "max_rwa": "risk-weighted assets",
-    "max_trades": "the number of trades",
-    "min_trade": "each trade",
-    "position_range.min": "each position",
-    "position_range.max": "each position",
-}
-_WHOLE_UNITS = {"max_trades": "", "min_trade": " in money"}
+_UNIT_WORDS = {OF_BOOK: " of the book", MULTIPLE: " its current size", MONEY: " in money"}
 _BASIS_POINT = 1e-4
 _STEP_FROM_ZERO = 0.01
 
@@ -56,6 +45,7 @@ def binding(results: Results) -> Table:
 
 
 def every(results: Results) -> Table:
+    """Every limit, with its utilisation by both books."""
     return Table(
         "Mostly in % of the book, or × the current position. A limit on every position shows "
         "the one closest to it",
@@ -63,8 +53,8 @@ def every(results: Results) -> Table:
         [
             [
                 _label(results, limit),
-                _use(limit, limit.current_use),
-                _use(limit, limit.use),
+                _utilisation(limit, limit.current_use),
+                _utilisation(limit, limit.use),
                 "yes" if limit.binds else "no",
             ]
             for limit in _limits(results)
@@ -73,14 +63,16 @@ def every(results: Results) -> Table:
 
 
 def broken_by_current(results: Results) -> list[str]:
+    """A phrase for each limit that today's book breaches."""
     return [
         f"{_rule(results, limit)} (it is {_measured(limit, limit.current_use)})"
         for limit in _limits(results)
-        if _breaks(limit, limit.current_use)
+        if _is_breached(limit, limit.current_use)
     ]
 
 
 def cvar_cap(results: Results) -> float | None:
+    """The headline policy's cap on CVaR, if it has one."""
     return next((limit.bound for limit in _limits(results) if limit.limit == "max_cvar"), None)
 
 
@@ -88,7 +80,7 @@ def _limits(results: Results) -> list[Any]:
     return list(headline_rows(results, "limits").itertuples())
 
 
-def _breaks(limit: Any, use: float) -> bool:
+def _is_breached(limit: Any, use: float) -> bool:
     if pd.isna(use):
         return False
     excess = use - limit.bound if limit.side == "max" else limit.bound - use
@@ -101,43 +93,40 @@ def _label(results: Results, limit: Any) -> str:
 
 
 def _rule(results: Results, limit: Any) -> str:
-    if limit.limit == "max_sector_share":
-        subject = f"lending to {sector_name(results, limit.selection)}"
-    elif limit.limit.startswith("ranges"):
-        subject = f"each position in “{limit.selection}”"
-    else:
-        subject = _SUBJECTS.get(limit.limit, f"lending to “{limit.selection}”")
+    kind = limit_named(limit.limit)
+    is_sector = getattr(kind, "column", None) == "sector"
+    subject = kind.subject.format(
+        sector_name(results, limit.selection) if is_sector else limit.selection
+    )
     side = "at most" if limit.side == "max" else "at least"
-    unit = " its current size" if is_multiple(limit.limit) else " of the book"
-    unit = _WHOLE_UNITS.get(limit.limit, unit)
-    return f"{subject} {side} {_setting(limit, limit.bound)}{unit}"
+    return f"{subject} {side} {_setting(limit, limit.bound)}{_UNIT_WORDS.get(kind.unit, '')}"
 
 
 def _setting(limit: Any, value: float) -> str:
-    if limit.limit in _WHOLE_UNITS:
-        return f"{value:,.10g}"
-    return f"{exact(value)}×" if is_multiple(limit.limit) else exact_percent(value)
+    if (unit := limit_named(limit.limit).unit) == OF_BOOK:
+        return exact_percent(value)
+    return f"{exact(value)}×" if unit == MULTIPLE else f"{value:,.10g}"
 
 
 def _measured(limit: Any, use: float) -> str:
     if pd.isna(use):
         return MISSING
-    if limit.limit in _WHOLE_UNITS:
-        return _setting(limit, round(use, 2))
-    return f"{decimal(use, 2)}×" if is_multiple(limit.limit) else percent(use)
+    if (unit := limit_named(limit.limit).unit) == OF_BOOK:
+        return percent(use)
+    return f"{decimal(use, 2)}×" if unit == MULTIPLE else _setting(limit, round(use, 2))
 
 
-def _use(limit: Any, use: float) -> str:
-    return _measured(limit, use) + ("\nbreaks the limit" if _breaks(limit, use) else "")
+def _utilisation(limit: Any, use: float) -> str:
+    return _measured(limit, use) + ("\nbreaches the limit" if _is_breached(limit, use) else "")
 
 
 def _cost(limit: Any, summary: pd.Series) -> str:
-    if limit.limit in _WHOLE_UNITS:
+    if is_cardinality(limit.limit):
         lost = 1 - summary["gain_kept"]
         return (
             MISSING
             if pd.isna(lost)
-            else f"Whole decisions give up {max(lost, 0):.0%} of the gain in all."
+            else f"The limits on trades give up {max(lost, 0):.0%} of the gain in all."
         )
     step = _step(limit.bound) * (1 if limit.side == "max" else -1)
     # The optimum is convex in the bound, so its slope overstates a gain and understates a loss.

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from creditcvar.policy.policy import WHOLE_LIMITS
+from creditcvar.policy.policy import is_cardinality
 from creditcvar.report.page.table import Table, amount, amounts_in, of_book
 from creditcvar.report.results import Results
 from creditcvar.report.selection import Z_95, headline_rows, headline_summary, sector_name
@@ -12,7 +12,7 @@ _MOST_TRADES, _MOST_IN_A_SHORT_LIST, _MOST_DEALS = 25, 60, 40
 
 
 def are_whole(results: Results) -> bool:
-    return bool(headline_rows(results, "limits")["limit"].isin(WHOLE_LIMITS).any())
+    return bool(headline_rows(results, "limits")["limit"].map(is_cardinality).any())
 
 
 def in_words(results: Results) -> str:

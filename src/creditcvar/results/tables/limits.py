@@ -1,44 +1,77 @@
-"""Each limit's use and price."""
+"""Each limit's utilisation and shadow price."""
 
-import numpy as np
-import pandas as pd
+from __future__ import annotations
 
-from creditcvar.policy.constraints import CVAR_CAP, Constraints
-from creditcvar.results.outcomes import Recommendation
+from typing import TYPE_CHECKING
+
+from creditcvar.core.lazy import np, pd
+from creditcvar.core.units import (
+    OF_BOOK,
+    PLAIN,
+    Unit,
+)
+from creditcvar.policy.limit import WHOLE_BOOK
+from creditcvar.policy.policy import MaxCvar
+from creditcvar.results.declaration import Column, table
 from creditcvar.results.rows import spread
 
-_TYPES = {
-    "limit": str,
-    "selection": str,
-    "side": str,
-    "bound": float,
-    "use": float,
-    "current_use": float,
-}
+if TYPE_CHECKING:
+    from creditcvar.policy.constraints import Constraints
+    from creditcvar.results.findings import Findings
+    from creditcvar.results.outcomes import Recommendation
+
+_PRICE = Unit("objective per unit of bound", "0.000000")
+_TYPES = dict.fromkeys(["limit", "selection", "side"], "str") | dict.fromkeys(
+    ["bound", "use", "current_use"], "float"
+)
 _NO_PRICE = 1e-9
 """A price that would move the objective by less than this, if the bound doubled, is rounding."""
 
 
-def limit_table(constraints: Constraints, result: Recommendation) -> pd.DataFrame:
-    books = result.recommended, result.current
+@table(
+    "cases",
+    "Each limit’s utilisation, whether it binds, and what it costs",
+    {
+        "limit": Column(PLAIN, "The key in the study file"),
+        "selection": Column(PLAIN, "What the limit covers"),
+        "side": Column(PLAIN, "Whether the bound is a min or a max"),
+        "bound": Column(OF_BOOK, "The limit. Ranges are multiples, and min_trade is in money"),
+        "use": Column(OF_BOOK, "The recommendation’s utilisation, in the unit of the bound"),
+        "current_use": Column(OF_BOOK, "The current book’s utilisation, in the unit of the bound"),
+        "binds": Column(PLAIN, "Whether the limit holds back the optimum of any seed"),
+        "shadow_price": Column(
+            _PRICE, "The change in CVaR (net margin under max_margin) as the bound rises"
+        ),
+        "shadow_price_std": Column(_PRICE, "The shadow price’s standard deviation over the seeds"),
+    },
+    sheet=7,
+)
+def limits(findings: Findings) -> pd.DataFrame:
+    """Build a row per case, limit and selection."""
+    return findings.by_recommendation(_rows)
+
+
+def _rows(constraints: Constraints, found: Recommendation) -> pd.DataFrame:
+    books = found.recommended, found.current
     rows = {
-        name: (limit.key, selection, limit.side, limit.bound, *uses)
+        name: (limit.key, selection, limit.side, limit.bound, *used)
         for limit in constraints.items
-        for name, selection, *uses in zip(
-            limit.names, limit.selections, *(limit.use(b.shares) for b in books), strict=True
+        for name, selection, *used in zip(
+            limit.names,
+            limit.selections,
+            *(limit.utilisation(b.shares) for b in books),
+            strict=True,
         )
     }
     if (cap := constraints.max_cvar) is not None:
-        rows[CVAR_CAP] = (CVAR_CAP, "whole book", "max", cap, *(b.cvar for b in books))
-    table = pd.DataFrame(list(rows.values()), columns=list(_TYPES)).astype(_TYPES)
-    solved = [result.whole] if result.whole else result.optima
-    prices = np.array([[one.shadow_prices.get(name, 0) for name in rows] for one in solved])
-    prices = np.where(
-        np.abs(prices) * table["bound"].abs().clip(1e-3).to_numpy() > _NO_PRICE, prices, 0
-    )
-    whole = table["limit"].isin([limit.key for limit in constraints.items if limit.is_whole])
-    return table.assign(
-        binds=np.where(whole, np.isclose(table["use"], table["bound"]), prices.any(axis=0)),
-        shadow_price=np.where(whole, np.nan, prices.mean(axis=0)),
+        rows[MaxCvar.key] = (MaxCvar.key, *WHOLE_BOOK, "max", cap, *(b.cvar for b in books))
+    made = pd.DataFrame(list(rows.values()), columns=list(_TYPES)).astype(_TYPES)
+    prices = np.array([[one.shadow_prices.get(name, 0) for name in rows] for one in found.solved])
+    matters = np.abs(prices) * made["bound"].abs().clip(1e-3).to_numpy() > _NO_PRICE
+    prices = np.where(matters, prices, 0)
+    unpriced = made["limit"].isin([one.key for one in constraints.items if one.is_cardinality])
+    return made.assign(
+        binds=np.where(unpriced, np.isclose(made["use"], made["bound"]), prices.any(axis=0)),
+        shadow_price=np.where(unpriced, np.nan, prices.mean(axis=0)),
         shadow_price_std=spread(prices),
     )

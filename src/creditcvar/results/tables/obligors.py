@@ -1,41 +1,138 @@
-"""What each obligor is lent, and what it adds to CVaR, whatever the level of the decision."""
+"""What each obligor is lent, adds to CVaR and earns on its capital, at any level of decision."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
-import numpy as np
-import pandas as pd
+from creditcvar.core.lazy import np, pd
+from creditcvar.core.units import (
+    OF_BOOK,
+    PERCENT,
+    PLAIN,
+)
+from creditcvar.results.declaration import Column, table
+from creditcvar.results.rows import stacked
+from creditcvar.results.tables.allocations import LENDING
 
-from creditcvar.portfolio.positions import Positions
-from creditcvar.results.outcomes import Assessment
-from creditcvar.results.tables.returns import capital_columns, with_returns
+if TYPE_CHECKING:
+    from creditcvar.portfolio.positions import Positions
+    from creditcvar.results.findings import Findings
+    from creditcvar.risk.assessment import Assessment
+
+_MOST_ROWS = 500_000
+"""Past this, `obligors` has the headline case alone."""
+_SUMMED = {
+    "current_share": LENDING["current_share"],
+    "current_net_margin": Column(OF_BOOK, "Today’s margin less expected losses"),
+    "current_economic_capital": Column(OF_BOOK, "The part of today’s economic capital"),
+    "current_rwa": Column(OF_BOOK, "Today’s risk-weighted assets"),
+}
+_RETURNS = {
+    "return_on_economic_capital": Column(PERCENT, "RAROC: net margin over economic capital, today"),
+    "return_on_regulatory_capital": Column(PERCENT, "Today’s net margin over 8% of its RWA"),
+    "shortfall": Column(
+        OF_BOOK, "Net margin that is lacking to meet the hurdle on the larger capital"
+    ),
+}
 
 
-def obligor_table(
-    positions: Positions, books: Mapping[str, Assessment], hurdle: float
-) -> pd.DataFrame:
+@table(
+    "books",
+    "Each obligor’s lending, and its part of CVaR",
+    {
+        **(LENDING | _SUMMED | _RETURNS),
+        "pd": Column(PERCENT, "The obligor’s one-year default probability"),
+        "risk_weight": Column(PERCENT, "Risk-weighted assets per unit lent"),
+        **{
+            f"{book}_contribution{suffix}": Column(OF_BOOK, f"{words} to the {book} book’s CVaR")
+            for book in ("current", "recommended")
+            for suffix, words in (
+                ("", "The contribution"),
+                ("_se", "The standard error of the contribution"),
+            )
+        },
+    },
+    sheet=11,
+    of_today="Each obligor’s part of the current book’s CVaR",
+    largest=("current_contribution", "recommended_contribution"),
+)
+def obligors(findings: Findings) -> pd.DataFrame:
+    """Build a row per case and obligor, in the order of the positions."""
+    return findings.shared(_obligors)
+
+
+def _obligors(findings: Findings) -> pd.DataFrame:
+    positions, outcomes = findings.positions.by_obligor, findings.outcomes
+    if len(outcomes) * len(positions.facilities) > _MOST_ROWS:
+        outcomes = [one for one in outcomes if one.key.items() <= findings.headline.items()]
+    rows = stacked((one.key, _rows(positions, one.books)) for one in outcomes)
+    return _with_returns(rows, findings.hurdle)
+
+
+def _rows(positions: Positions, books: Mapping[str, Assessment]) -> pd.DataFrame:
+    """Economic capital is shared out by contribution to CVaR less mean net loss."""
+    facilities, today = positions.facilities, books["current"]
     money = math.nan if positions.exposure is None else positions.exposure
-    lent = {book: positions.lent(risk.shares) for book, risk in books.items()}
-    columns = {"obligor": np.array(positions.names, object)}
-    for label in ("sector", "rating"):
-        columns[label] = np.array(positions.labels[label], object)[positions.of_obligor]
-    pds = positions.default_probability
-    columns["pd"] = np.full(len(positions.names), math.nan) if pds is None else pds
-    columns |= {f"{book}_share": shares for book, shares in lent.items()}
-    columns |= {f"{book}_amount": shares * money for book, shares in lent.items()}
+    weights = {book: positions.weights(risk.shares) for book, risk in books.items()}
+    labels = {name: facilities.labels[name] for name in ("obligor", "sector", "rating")}
+    columns = {name: np.array(one.names, object)[one.code] for name, one in labels.items()}
+    columns["pd"] = facilities.default_probability
+    columns |= {f"{book}_share": shares for book, shares in weights.items()}
+    columns |= {f"{book}_amount": shares * money for book, shares in weights.items()}
     for book, risk in books.items():
         columns[f"{book}_contribution"] = risk.obligor_contributions
         columns[f"{book}_contribution_se"] = risk.obligor_contributions_se
-    columns |= capital_columns(positions, books["current"])
-    order = np.argsort(positions.of_obligor, kind="stable")
-    return with_returns(pd.DataFrame({name: each[order] for name, each in columns.items()}), hurdle)
+    net_margin = weights["current"] * (facilities.margin - today.mean_losses)
+    unexpected, risk_weight = today.obligor_contributions + net_margin, facilities.risk_weight
+    columns["risk_weight"] = (
+        np.full(len(facilities), math.nan) if risk_weight is None else risk_weight
+    )
+    columns["current_net_margin"] = net_margin
+    columns["current_economic_capital"] = unexpected * (
+        today.economic_capital / (unexpected.sum() or 1)
+    )
+    columns["current_rwa"] = weights["current"] * columns["risk_weight"]
+    order = np.argsort(positions.of_facility, kind="stable")
+    return pd.DataFrame({name: values[order] for name, values in columns.items()})
 
 
-def concentration(positions: Positions, risk: Assessment) -> dict[str, float]:
-    """Herfindahl's index is the sum of squared shares: 1 over it is the number of equal parts."""
-    sector = pd.factorize(np.array(positions.labels["sector"], object))[0]
-    return {
-        "name_addon": risk.name_addon,
-        "herfindahl_name": float((positions.lent(risk.shares) ** 2).sum()),
-        "herfindahl_sector": float((np.bincount(sector, risk.shares) ** 2).sum()),
-    }
+def _with_returns(parts: pd.DataFrame, hurdle: float) -> pd.DataFrame:
+    """Add the returns, which are empty where no capital is taken, and the shortfall."""
+    from creditcvar.portfolio.capital import CAPITAL_RATIO
+
+    margin, regulatory = parts["current_net_margin"], CAPITAL_RATIO * parts["current_rwa"]
+    capital = {"economic": parts["current_economic_capital"], "regulatory": regulatory}
+    earned = {f"return_on_{kind}_capital": margin / c.where(c > 0) for kind, c in capital.items()}
+    shortfall = hurdle * np.fmax(*capital.values()).clip(lower=0) - margin
+    return parts.assign(**earned, shortfall=shortfall.clip(lower=0))
+
+
+_CAPTION = "What each sector and rating earns on its capital today"
+
+
+@table(
+    "books",
+    _CAPTION,
+    {
+        "by": Column(PLAIN, "Whether the row is for a sector or a rating"),
+        "name": Column(PLAIN, "The sector or rating"),
+        **(_SUMMED | _RETURNS),
+    },
+    sheet=5,
+    of_today=_CAPTION,
+)
+def returns(findings: Findings) -> pd.DataFrame:
+    """Build a row per case and sector, and then per case and rating."""
+    rows, summed = obligors(findings), list(_SUMMED)
+    case = list(rows.columns[: list(rows.columns).index("obligor")])
+    parts = [
+        rows.groupby([*case, by], sort=False)[summed]
+        .sum(min_count=1)
+        .reset_index()
+        .rename(columns={by: "name"})
+        .assign(by=by)[[*case, "by", "name", *summed]]
+        for by in ("sector", "rating")
+    ]
+    return _with_returns(pd.concat(parts, ignore_index=True), findings.hurdle)

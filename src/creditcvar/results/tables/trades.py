@@ -1,55 +1,111 @@
-"""What to buy and sell, and what each trade does."""
+"""What to buy and sell, what each trade does, and what each number of trades would gain."""
+
+from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-import pandas as pd
+from creditcvar.core.lazy import np, pd
+from creditcvar.core.units import (
+    COUNT,
+    MONEY,
+    OF_BOOK,
+    PLAIN,
+)
+from creditcvar.results.declaration import Column, table
+from creditcvar.results.tables.allocations import CHANGE
+from creditcvar.results.tables.summary import MEASURES, OUT_OF_SAMPLE, TRADING
 
-from creditcvar.core.arrays import Flags, Floats
-from creditcvar.policy.constraints import NO_TRADE, Constraints
-from creditcvar.portfolio.positions import Positions
-from creditcvar.results.outcomes import Assessment, Recommendation
+if TYPE_CHECKING:
+    from creditcvar.core.arrays import Floats
+    from creditcvar.policy.constraints import Constraints
+    from creditcvar.portfolio.positions import Positions
+    from creditcvar.results.findings import Findings
+    from creditcvar.results.outcomes import Recommendation
+    from creditcvar.risk.assessment import Assessment
 
 
-def moved(positions: Positions, shares: Floats) -> Flags:
-    return np.abs(shares - positions.current) > NO_TRADE
+@table(
+    "cases",
+    "What to buy and sell, largest effect first",
+    {
+        **CHANGE,
+        "cost": Column(MONEY, "What the trade costs"),
+        "cost_share": Column(OF_BOOK, "What the trade costs"),
+        "cvar_change": Column(OF_BOOK, "The trade’s part of the change in CVaR, with its cost"),
+        "net_margin_change": Column(OF_BOOK, "The trade’s change to net margin, with its cost"),
+        "rwa_change": Column(OF_BOOK, "The trade’s change to risk-weighted assets"),
+    },
+    sheet=2,
+    largest=("cvar_change",),
+)
+def trades(findings: Findings) -> pd.DataFrame:
+    """Build a row per case and position that changes."""
+    positions, weights = findings.positions, findings.positions.facilities.risk_weight
+    money = positions.exposure or math.nan
+    risk_weight = math.nan if weights is None else positions.mean(weights)
 
-
-def gain_kept(risk: Assessment, current: Assessment, best: Assessment, *, capped: bool) -> float:
-    """In the policy's objective. NaN where the limits allow no gain on today's book."""
-    ours, today, most = (r.net_margin if capped else -r.cvar for r in (risk, current, best))
-    return (ours - today) / (most - today) if most > today + NO_TRADE else math.nan
-
-
-def trade_table(
-    positions: Positions, constraints: Constraints, result: Recommendation
-) -> pd.DataFrame:
-    after = result.recommended
-    change, cost = after.shares - positions.current, constraints.costs(after.shares)
-    weights = math.nan if positions.risk_weight is None else positions.mean(positions.risk_weight)
-    table = pd.DataFrame(
-        {
+    def rows(constraints: Constraints, found: Recommendation) -> pd.DataFrame:
+        after = found.recommended
+        change, cost = after.shares - positions.current, constraints.costs(after.shares)
+        columns = {
             **positions.labels,
             "change_share": change,
-            "change_amount": change * (positions.exposure or math.nan),
-            "cost": cost * (positions.exposure or math.nan),
+            "change_amount": change * money,
+            "cost": cost * money,
             "cost_share": cost,
-            "cvar_change": _effects(positions, result.current, after) + cost,
+            "cvar_change": _effects(positions, found.current, after) + cost,
             "net_margin_change": change * positions.net_margin - cost,
-            "rwa_change": change * weights,
+            "rwa_change": change * risk_weight,
         }
-    )[moved(positions, after.shares)]
-    effect = "cvar_change" if constraints.max_cvar is None else "net_margin_change"
-    return table.sort_values(effect, key=abs, ascending=False, kind="stable", ignore_index=True)
+        made = pd.DataFrame(columns)[positions.traded(after.shares)]
+        effect = "cvar_change" if constraints.max_cvar is None else "net_margin_change"
+        return made.sort_values(effect, key=abs, ascending=False, kind="stable", ignore_index=True)
+
+    return findings.by_recommendation(rows)
 
 
 def _effects(positions: Positions, before: Assessment, after: Assessment) -> Floats:
-    """Each change times a slope between CVaR's slopes before and after, the same blend for all.
+    """Each change times a blend of the marginal CVaR before and after, the same blend for all.
 
     CVaR is convex, so some blend makes them add up to its change, but for sampling error.
     """
-    change = after.shares - before.shares
-    first, last = (change * (positions.mean(r.slopes) - positions.margin) for r in (before, after))
+    change, mean = after.shares - before.shares, positions.by_obligor.mean
+    first, last = (change * (mean(r.marginal_cvar) - positions.margin) for r in (before, after))
     total, rise = after.cvar - after.trade_cost - before.cvar, (last - first).sum()
     blend = np.clip((total - first.sum()) / rise, 0, 1) if rise > 0 else 0.5
     return np.asarray(first + blend * (last - first))
+
+
+@table(
+    "trade_curve",
+    "What each number of trades achieves, in the headline case",
+    {
+        "max_trades": Column(COUNT, "Trades allowed; empty for any number, of any size"),
+        "recommended": Column(PLAIN, "Whether this is the policy’s own number of trades"),
+        **{name: OUT_OF_SAMPLE[name] for name in ("holdout_cvar", "holdout_cvar_se")},
+        "net_margin": MEASURES["net_margin"],
+        **TRADING,
+    },
+    sheet=3,
+    when=lambda study: study.has_trade_curve,
+)
+def trade_curve(findings: Findings, books: Mapping[float, Assessment]) -> pd.DataFrame:
+    """Build a row per number of trades allowed, given the one case and each number's book."""
+
+    def rows(constraints: Constraints, found: Recommendation) -> Iterator[dict[str, Any]]:
+        for count, risk in sorted(books.items()):
+            yield {
+                "max_trades": np.nan if count == math.inf else count,
+                "objective": constraints.objective,
+                "recommended": count == constraints.bound_of("max_trades"),
+                "trades": int(findings.positions.traded(risk.shares).sum()),
+                "holdout_cvar": risk.cvar,
+                "holdout_cvar_se": risk.cvar_se,
+                "net_margin": risk.net_margin,
+                "trade_cost": risk.trade_cost,
+                "gain_kept": found.gain_kept(risk, capped=constraints.max_cvar is not None),
+            }
+
+    return findings.by_recommendation(rows).astype({"max_trades": "Int64"})

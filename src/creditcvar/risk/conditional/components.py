@@ -1,7 +1,8 @@
-"""An obligor's loss given the economy, as a sum over curves.
+"""A facility's loss given the systematic factors, as a sum of components.
 
-A *curve* is the chance, given the economy, that the obligor's variable lies below a threshold or,
-on the upward *side* of its sector, above one. A state's chance is the difference of two curves.
+Each component has a *conditional probability*: that, given the factors, the entity's variable lies
+below a threshold or, in the upward *direction*, above one. The probability of ending in a grade is
+the difference of two of these.
 """
 
 from typing import NamedTuple
@@ -10,60 +11,74 @@ import numpy as np
 
 from creditcvar.core.arrays import Floats, Integers
 from creditcvar.model.credit import CreditModel
+from creditcvar.risk.losses import LossModel
 
-_BAD_YEAR = -2.0
-"""In standard deviations of a sector's systematic part."""
+_DOWNTURN = -2.0
+"""The systematic part of a typical tail scenario, in its standard deviations."""
 
 
 class LossComponents(NamedTuple):
-    """For any h, an obligor's mean of loss · h(loss) is Σ value · curve · h(`loss`) over these.
+    """For any h, a facility's mean of loss · h(loss) is Σ value · probability · h(`loss`) of these.
 
-    They are in order of obligor, and its default comes first.
+    They are in order of facility, and its default comes first.
     """
 
-    obligor: Integers
+    facility: Integers
     direction: Integers
-    """The obligor's sector, plus the number of sectors for an upward curve."""
+    """The entity's row of the loadings, plus the number of rows for an upward component."""
     probability: Floats
-    """The curve's mean over all economies, before any shock."""
+    """The mean of the conditional probability over the factors, before any shock."""
     value: Floats
     loss: Floats
-    is_default: Integers
+    column: Integers
+    """0 for default. An entity's components with the same column stand for the same state."""
+
+    @property
+    def is_default(self) -> Integers:
+        """Which components stand for default."""
+        return self.column == 0
+
+    def jumps(self, losses: LossModel, weights: Floats) -> Floats:
+        """What the book loses, on all of the entity's facilities, in each component's state."""
+        own = weights[self.facility] * self.loss
+        if not losses.is_shared:
+            return own
+        event = losses.facilities.entity[self.facility] * (2 * losses.model.states) + self.column
+        return np.bincount(event, own)[event]
 
 
-def components_of(model: CreditModel, state_losses: Floats) -> LossComponents:
-    """`state_losses` are per unit lent: obligors x states."""
+def components_of(losses: LossModel) -> LossComponents:
+    """Split every facility's loss into components."""
+    model, state_losses = losses.marginals, losses.state_losses
     count, states = state_losses.shape
-    lgd, chances, sector = state_losses[:, 0], model.state_probabilities(), model.sector
-    if model.lgd_cycle:  # the chance of default times its LGD is the twin's chance of default
-        columns = [(sector, chances[:, 0] * lgd, np.ones(count), _lgd_in_a_bad_year(model, lgd))]
+    lgd, by_state, row = state_losses[:, 0], model.state_probabilities(), model.loading_row
+    if model.lgd_cycle:  # conditional PD times LGD is the conditional EL-equivalent PD
+        columns = [(row, by_state[:, 0] * lgd, np.ones(count), _downturn_lgd(model, lgd))]
     else:
-        columns = [(sector, chances[:, 0], lgd, lgd)]
-    at_or_below = np.cumsum(chances, axis=1)
-    at_or_above = np.c_[np.cumsum(chances[:, ::-1], axis=1)[:, ::-1], np.zeros(count)]
+        columns = [(row, by_state[:, 0], lgd, lgd)]
+    at_or_below = np.cumsum(by_state, axis=1)
+    at_or_above = np.c_[np.cumsum(by_state[:, ::-1], axis=1)[:, ::-1], np.zeros(count)]
     for state in range(1, states):
-        up, loss = state > model.own_state, state_losses[:, state] * (chances[:, state] > 0)
-        direction = sector + up * len(model.loadings)
+        up, loss = state > model.own_state, state_losses[:, state] * (by_state[:, state] > 0)
+        direction = row + up * len(model.loadings)
         inner = np.where(up, at_or_above[:, state], at_or_below[:, state])
         outer = np.where(up, at_or_above[:, state + 1], at_or_below[:, state - 1])
         columns += [(direction, inner, loss, loss), (direction, outer, -loss, loss)]
-    direction, probability, value, loss = (
-        np.column_stack(part) for part in zip(*columns, strict=True)
-    )
-    obligor, column = np.nonzero((probability > 0) & (value != 0))
-    kept = (
-        part[obligor, column]
-        for part in (direction, probability.clip(None, 1 - 1e-12), value, loss)
-    )
-    direction, probability, value, loss = kept
+    direction, probability, value, loss = map(np.column_stack, zip(*columns, strict=True))
+    kept = facility, column = np.nonzero((probability > 0) & (value != 0))
     return LossComponents(
-        obligor, direction.astype(np.int64), probability, value, loss, column == 0
+        facility,
+        direction[kept].astype(np.int64),
+        probability[kept].clip(None, 1 - 1e-12),
+        value[kept],
+        loss[kept],
+        column,
     )
 
 
-def _lgd_in_a_bad_year(model: CreditModel, lgd: Floats) -> Floats:
-    """It stands for an LGD that moves with the economy. Any value would do, at a cost in noise."""
+def _downturn_lgd(model: CreditModel, lgd: Floats) -> Floats:
+    """One LGD to stand for one that moves with the factors. Any would do, at a cost in noise."""
     spread = np.sqrt((model.loadings[:, model.free_factors] ** 2).sum(axis=1))
     systematic = model.systematic(np.zeros((1, model.dimension)))[0]
-    systematic += _BAD_YEAR * spread / model.idiosyncratic_deviation
-    return model.cyclical_lgd(lgd)(np.arange(len(lgd)), 1.0, systematic[model.sector])
+    systematic += _DOWNTURN * spread / model.idiosyncratic_deviation
+    return model.cyclical_lgd(lgd)(np.arange(len(lgd)), 1.0, systematic[model.loading_row])

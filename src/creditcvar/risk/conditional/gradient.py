@@ -1,8 +1,9 @@
-"""How CVaR moves with lending to each obligor, estimated from its chances in every scenario.
+"""The gradient of CVaR in each facility's weight, from its probabilities in every scenario.
 
-With p(j,s) the chance of state s given the economy, and loss(j,s) what that costs per unit lent,
+With p(f,s) the probability of state s given the factors, loss(f,s) the facility's loss there per
+unit lent, and jump(f,s) what the book then loses on all facilities of the same entity,
 
-    ∂CVaR/∂z(j) = Σ_s loss(j,s) / (1 - β) · E[ p(j,s) · 1{others' loss + z(j) loss(j,s) > VaR} ]
+    ∂CVaR/∂z(f) = Σ_s loss(f,s) / (1 - β) · E[ p(f,s) · 1{other entities' loss + jump(f,s) > VaR} ]
 
 Counting its losses in the tail has the same mean, but learns only from the few in which it has one.
 """
@@ -20,178 +21,183 @@ from creditcvar.model.credit import CreditModel
 from creditcvar.model.lgd import lgd_deviations, lgd_slices
 from creditcvar.risk.conditional import kernels
 from creditcvar.risk.conditional.knots import knots_of
-from creditcvar.simulation.block import Block
+from creditcvar.risk.losses import FacilityEvents, LossModel
 
 _SMALL_RECOVERY_RISK = 0.03
-"""An obligor whose uncertain LGD moves the book by less than this part of the tail's depth is
-given two LGDs, with the right mean and variance. The others get many."""
+"""An entity whose uncertain LGD moves the book by less than this part of CVaR less VaR is given
+two LGDs, with the right mean and variance. The others get many."""
 _FINE_SPACING = 0.25
-"""Of the curves, where they are interpolated as they are and not by their logarithms."""
+"""The knots' spacing where probabilities are interpolated as they are, and not by logarithms."""
 _LEAST_WIDTH = 1e-12
-"""Of a term's loss. Less, and its two edges could round to one number."""
+"""As a part of a jump. With less, a component's two edges could round to one number."""
 _NONE = np.empty(0)
 
 
 @cache
 def normal_table() -> Floats:
+    """The table of Φ that the kernels interpolate."""
     return ndtr(kernels.X_LOW + np.arange(kernels.TABLE_SIZE + 2) / kernels.X_STEPS)
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Economies, with the events of the first `len(block)` of them."""
+    """Draws of the systematic factors, and the events of the first few of them or of all."""
 
     scale: Floats
     systematic: Floats
-    """Scenarios x sides."""
-    block: Block | None = None
-    drawn: Floats | None = None
-    """Each event's loss per unit lent, where that is not fixed."""
+    """Scenarios x directions."""
+    events: FacilityEvents | None = None
 
     @classmethod
     def of(
-        cls,
-        model: CreditModel,
-        factor_draws: Floats,
-        block: Block | None = None,
-        drawn: Floats | None = None,
+        cls, model: CreditModel, factor_draws: Floats, events: FacilityEvents | None = None
     ) -> "Sample":
-        return cls(
-            model.threshold_scale(factor_draws), model.directions(factor_draws), block, drawn
-        )
+        """Work out the parts of the entities' variables that the draws decide."""
+        return cls(model.threshold_scale(factor_draws), model.directions(factor_draws), events)
 
 
-def losses_in(block: Block, lent: Floats, state_losses: Floats, drawn: Floats | None) -> Floats:
-    """Each scenario's loss, given what each obligor is lent."""
+def losses_in(events: FacilityEvents, weights: Floats, state_losses: Floats) -> Floats:
+    """Each scenario's loss, given each facility's weight."""
+    block, drawn = events
     losses = np.empty(len(block))
-    per_event = lent[:, None] * (state_losses if drawn is None else np.ones_like(state_losses))
+    per_event = weights[:, None] * (state_losses if drawn is None else np.ones_like(state_losses))
     each = _NONE if drawn is None else drawn
     kernels.add_up_losses(block.offsets, block.events, per_event.ravel(), each, losses)
     return losses
 
 
-def mean_losses(
-    model: CreditModel, lent: Floats, state_losses: Floats, factor_draws: Sequence[Floats]
-) -> Floats:
-    """The mean loss in each economy of some sets of them."""
-    knots = knots_of(model, state_losses, _FINE_SPACING)
-    per_curve = knots.spread(lent[knots.components.obligor] * knots.components.value)
+def mean_losses(losses: LossModel, weights: Floats, factor_draws: Sequence[Floats]) -> Floats:
+    """The mean loss given each draw of the factors, for some arrays of draws in turn."""
+    model, knots = losses.model, knots_of(losses, _FINE_SPACING)
+    per_knot = knots.spread(weights[knots.components.facility] * knots.components.value)
     parts = [np.empty(len(points)) for points in factor_draws]
-    for points, losses in zip(factor_draws, parts, strict=True):
+    for points, means in zip(factor_draws, parts, strict=True):
         scenarios = model.threshold_scale(points), model.directions(points).ravel()
         kernels.add_up_means(
-            normal_table(), *scenarios, knots.start, knots.threshold, per_curve, losses
+            normal_table(), *scenarios, knots.start, knots.threshold, per_knot, means
         )
     return np.concatenate(parts)
 
 
 class Slices(NamedTuple):
-    """The terms, with each that has a random LGD cut into several. In order of term."""
+    """The components in order, with each that has a random LGD cut into several by quantile."""
 
     component: Integers
     value: Floats
     loss: Floats
+    jump: Floats
+    """What the book loses on all of the entity's facilities."""
     spread: Floats
-    """The loss is even within this of its mean."""
+    """The jump is uniform within this of its mean."""
 
 
 class Sums(NamedTuple):
-    """Over some scenarios, per unit lent. `mean` and `square` are of each obligor's loss at VaR,
-    and are multiplied by the density there."""
+    """Sums over some scenarios, per unit lent to each facility.
 
-    slope: Floats
+    `mean` and `square` are the moments of the facility's loss at VaR, times the density there.
+    """
+
+    gradient: Floats
     mean: Floats
     square: Floats
-    mean_by_term: Floats
+    mean_by_component: Floats
 
 
 class GradientEstimator:
-    """What is the same for every allocation of one book under one model."""
+    """The part of the estimate that is the same for every allocation of a book under a model."""
 
-    def __init__(self, model: CreditModel, state_losses: Floats) -> None:
-        self.model, self.state_losses = model, state_losses
-        self.knots = knots_of(model, state_losses)
+    def __init__(self, losses: LossModel) -> None:
+        self.losses, self.knots, model = losses, knots_of(losses), losses.model
         self.components = components = self.knots.components
         self.threshold = (
             model.quantiles(components.probability)
             / model.direction_deviation[components.direction]
         )
-        self.usual_lgd: Floats = _NONE
+        self.downturn_lgd: Floats = _NONE
         if model.lgd_cycle:
-            self.usual_lgd = np.bincount(
-                components.obligor, components.loss * components.is_default, len(model.sector)
-            )
-        largest = 1.0 if model.has_random_lgd else state_losses[:, 0]
-        least = np.minimum(state_losses.min(axis=1), 0)
-        self.loss_range = np.maximum(state_losses.max(axis=1), largest) - least
-        """How far apart two of an obligor's losses can lie."""
+            on_default = components.loss * components.is_default
+            self.downturn_lgd = np.bincount(components.facility, on_default, len(losses.facilities))
+        largest = 1.0 if model.has_random_lgd else losses.facilities.lgd
+        least = np.minimum(losses.state_losses.min(axis=1), 0)
+        self.loss_range = np.maximum(losses.state_losses.max(axis=1), largest) - least
+        """How far apart two of a facility's losses can lie."""
 
     @cached_property
     def _lgd_slices(self) -> tuple[Floats, ...]:
-        return lgd_slices(self.state_losses[:, 0], self.model.lgd_std)
+        return lgd_slices(self.losses.facilities.lgd, self.losses.model.lgd_std)
 
-    def at(self, lent: Floats, depth: float, width: float) -> "Gradient":
-        """`depth` is CVaR less VaR. The tail's edge is smoothed over `width` on either side."""
-        components, every = self.components, np.arange(len(self.components.loss))
-        whole = Slices(every, components.value, components.loss, np.zeros(len(every)))
-        if not self.model.lgd_std or self.model.lgd_cycle:
-            return Gradient(self, lent, width, whole)
+    def at(self, weights: Floats, mean_excess: float, width: float) -> "Gradient":
+        """Prepare for one allocation, whose CVaR less VaR is `mean_excess`.
+
+        The tail's edge is smoothed over `width` on either side of VaR.
+        """
+        losses, components, model = self.losses, self.components, self.losses.model
+        every, jumps = np.arange(len(components.loss)), components.jumps(losses, weights)
+        whole = Slices(every, components.value, components.loss, jumps, np.zeros(len(every)))
+        if not model.lgd_std or model.lgd_cycle:
+            return Gradient(self, weights, width, whole)
+
+        def of_entity(chosen: Integers, per_unit: Floats) -> Floats:
+            facility = components.facility[chosen]
+            return losses.with_siblings(weights[facility, None] * per_unit, facility).ravel()
+
         defaults = np.flatnonzero(components.is_default)
-        deviation = lgd_deviations(components.loss[defaults], self.model.lgd_std)
-        matters = lent[components.obligor[defaults]] * deviation > _SMALL_RECOVERY_RISK * depth
+        deviation = lgd_deviations(components.loss[defaults], model.lgd_std)[:, None]
+        matters = of_entity(defaults, deviation) > _SMALL_RECOVERY_RISK * mean_excess
         few, many = defaults[~matters], defaults[matters]
-        two = (components.loss[few, None] + deviation[~matters, None] * [-1, 1]).ravel()
-        means, *tables, chances = self._lgd_slices
+        two = components.loss[few, None] + deviation[~matters] * [-1, 1]
+        means, *tables, probabilities = self._lgd_slices
         lgd, spread = (
             np.array([np.interp(components.loss[many], means, column) for column in table.T]).T
             for table in tables
         )
         parts = (
             [column[~components.is_default] for column in whole],
-            (few.repeat(2), two / 2, two, 0 * two),
-            (many.repeat(len(chances)), (lgd * chances).ravel(), lgd.ravel(), spread.ravel()),
+            (few.repeat(2), two / 2, two, of_entity(few, two), 0 * two),
+            (
+                *(many.repeat(len(probabilities)), lgd * probabilities, lgd),
+                *(of_entity(many, lgd), of_entity(many, spread)),
+            ),
         )
-        columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+        columns = [np.concatenate(column, axis=None) for column in zip(*parts, strict=True)]
         order = np.argsort(columns[0], kind="stable")
-        return Gradient(self, lent, width, Slices(*(column[order] for column in columns)))
+        return Gradient(self, weights, width, Slices(*(column[order] for column in columns)))
 
 
 class Gradient:
-    """At one allocation.
+    """The estimator at one allocation.
 
-    Methods take each scenario's `excess`, its loss less VaR, and `weight`, its probability over
+    Methods take each scenario's `excess`, its loss less VaR, and `mass`, its probability over
     1 - β. What they return adds up over sets of scenarios.
     """
 
     def __init__(
-        self, estimator: GradientEstimator, lent: Floats, width: float, slices: Slices
+        self, estimator: GradientEstimator, weights: Floats, width: float, slices: Slices
     ) -> None:
-        self._estimator, self._lent, self._width, self._slices = estimator, lent, width, slices
-        self._obligor = estimator.components.obligor[slices.component]
-        self._start = np.searchsorted(self._obligor, np.arange(len(lent) + 1))
-        self._side, self._threshold = (
-            estimator.components.direction[slices.component],
-            estimator.threshold[slices.component],
-        )
-        jump = lent[self._obligor] * slices.loss
+        self._estimator, self._weights = estimator, weights
+        self._width, self._slices = width, slices
+        self._facility = estimator.components.facility[slices.component]
+        self._start = np.searchsorted(self._facility, np.arange(len(weights) + 1))
+        self._direction = estimator.components.direction[slices.component]
+        self._threshold = estimator.threshold[slices.component]
         # Two smoothings add up about as their variances do.
-        widths = np.hypot(width, lent[self._obligor] * slices.spread)
-        self._widths = np.maximum(widths, _LEAST_WIDTH * np.abs(jump))
-        self._edge = np.c_[self._widths - jump, -self._widths - jump].ravel()
+        widths = np.hypot(width, slices.spread)
+        self._widths = np.maximum(widths, _LEAST_WIDTH * np.abs(slices.jump))
+        self._edge = np.c_[self._widths - slices.jump, -self._widths - slices.jump].ravel()
         self._highest_first = np.argsort(-self._edge)
         self._first = estimator.knots.first[slices.component]
         self._blend = estimator.knots.blend[slices.component].ravel()
 
-    def from_factors(self, scenarios: Sample, excess: Floats, weight: Floats) -> Sums:
-        """All of the slope but `from_events`."""
+    def from_factors(self, scenarios: Sample, excess: Floats, mass: Floats) -> Sums:
+        """Sum the gradient, but for the correction of `from_events`."""
         knots, slices = self._estimator.knots, self._slices
         relevant = np.flatnonzero(excess > self._edge.min(initial=0))
-        chance, density = np.zeros((2, len(slices.loss)))
+        probability, density = np.zeros((2, len(slices.loss)))
         kernels.sweep(
             normal_table(),
             relevant[np.argsort(-excess[relevant])],
             excess,
-            weight,
+            mass,
             scenarios.scale,
             scenarios.systematic.ravel(),
             knots.start,
@@ -200,48 +206,58 @@ class Gradient:
             self._highest_first,
             self._first,
             self._blend,
-            chance,
+            probability,
             density,
             *np.zeros((2, len(knots.threshold) + kernels.NEIGHBOURS)),
             np.empty(2 * len(self._blend)),
         )
         mean = slices.value * density
-        slope, by_obligor, square = (
-            np.bincount(self._obligor, part, len(self._lent)).astype(float)
-            for part in (slices.value * chance, mean, mean * slices.loss)
+        gradient, by_facility, square = (
+            np.bincount(self._facility, part, len(self._weights)).astype(float)
+            for part in (slices.value * probability, mean, mean * slices.loss)
         )
-        return Sums(
-            slope, by_obligor, square, np.bincount(slices.component, mean, len(knots.first))
-        )
+        by_component = np.bincount(slices.component, mean, len(knots.first))
+        return Sums(gradient, by_facility, square, by_component)
 
-    def from_events(self, scenarios: Sample, excess: Floats, weight: Floats) -> Floats:
-        """The rest of the slope: small, and only from where the obligor itself had a loss."""
-        estimator, block, slope = self._estimator, scenarios.block, np.zeros(len(self._lent))
-        assert block is not None
-        loss_range = self._lent * estimator.loss_range
+    def from_events(self, scenarios: Sample, excess: Floats, mass: Floats) -> Floats:
+        """Sum the small correction from the scenarios in which the entity itself had a loss."""
+        assert scenarios.events is not None
+        (block, drawn), losses = scenarios.events, self._estimator.losses
+        loss_range = losses.with_siblings(self._weights * self._estimator.loss_range)
+        gradient = np.zeros(len(self._weights))
         kernels.leave_own_loss_out(
             normal_table(),
             self._width,
             excess,
-            weight,
+            mass,
             scenarios.scale,
             scenarios.systematic.shape[1],
             scenarios.systematic.ravel(),
             block.offsets,
             block.events,
-            _NONE if scenarios.drawn is None else scenarios.drawn,
-            estimator.model.states,
-            estimator.state_losses.ravel(),
-            self._lent,
+            _NONE if drawn is None else drawn,
+            losses.model.states,
+            losses.state_losses.ravel(),
+            self._weights,
             loss_range,
             loss_range.max(),
-            estimator.usual_lgd,
+            self._downturn_jump,
+            self._entity,
             self._start,
-            self._side,
+            self._direction,
             self._threshold,
             self._slices.value,
-            self._slices.loss,
+            self._slices.jump,
             self._widths,
-            slope,
+            gradient,
         )
-        return slope
+        return gradient
+
+    @cached_property
+    def _entity(self) -> Integers:
+        return self._estimator.losses.facilities.entity.astype(np.int64)
+
+    @cached_property
+    def _downturn_jump(self) -> Floats:
+        lgd = self._estimator.downturn_lgd
+        return self._estimator.losses.with_siblings(self._weights * lgd) if len(lgd) else _NONE

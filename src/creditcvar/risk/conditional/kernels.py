@@ -1,7 +1,7 @@
 """The passes over the scenarios, in the subset of Python that Numba compiles.
 
-Curves and terms are as in `model.components`. The tail is h(x) = clip(x / (2 · width) + 1/2, 0, 1),
-where x is a scenario's loss less VaR.
+`components` and `knots` explain those terms. The smoothed indicator of the tail is
+h(x) = clip(x / (2 · width) + 1/2, 0, 1), where x is a scenario's loss less VaR.
 """
 
 import math
@@ -12,12 +12,13 @@ X_LOW, X_STEPS = -9.0, 128
 TABLE_SIZE = 18 * X_STEPS
 """Cells of the table of Φ. Between its points it is linear, which is right to 1 part in 10,000."""
 NEIGHBOURS = 4
-"""As in `model.knots`: a term is interpolated from so many curves of its side."""
+"""A component's probability is interpolated from so many knots of its direction."""
 _TINY = 1e-300
 
 
 @inlined
 def normal_cdf(x: float, table: Reals) -> float:
+    """Φ(x), from the table."""
     place = min(max((x - X_LOW) * X_STEPS, 0.0), float(TABLE_SIZE))
     cell = int(place)
     return table[cell] + (place - cell) * (table[cell + 1] - table[cell])
@@ -32,7 +33,7 @@ def _tail(excess: float, width: float) -> float:
 def add_up_losses(
     offsets: Int32s, events: Int32s, per_event: Reals, each: Reals, losses: WrittenReals
 ) -> None:
-    """Each scenario's sum over its events. `each` multiplies, unless it is empty."""
+    """Sum `per_event` over each scenario's events, times `each` unless that is empty."""
     drawn = len(each) > 0
     events, per_event = pointer(events), pointer(per_event)
     each = pointer(each)
@@ -56,28 +57,28 @@ def sweep(
     weight: Reals,
     scale: Reals,
     systematic: Reals,
-    # Per curve. Those of side g are curve_start[g] to curve_start[g + 1].
-    curve_start: Int64s,
-    curve_threshold: Reals,
-    # Term t's h falls from 1 at an excess of edge[2t] to 0 at edge[2t + 1].
+    # Per knot. Those of direction g are knot_start[g] to knot_start[g + 1].
+    knot_start: Int64s,
+    knot_threshold: Reals,
+    # Component t's h falls from 1 at an excess of edge[2t] to 0 at edge[2t + 1].
     edge: Reals,
     highest_first: Int64s,
-    first_curve: Int64s,
+    first_knot: Int64s,
     blend: Reals,
-    chance: WrittenReals,
+    probability: WrittenReals,
     density: WrittenReals,
-    # Scratch space: zeros per curve, and `NEIGHBOURS` more; and 2 · `NEIGHBOURS` per term.
+    # Scratch space: zeros per knot, and `NEIGHBOURS` more; and 2 · `NEIGHBOURS` per component.
     mass: WrittenReals,
     moment: WrittenReals,
     upper: WrittenReals,
 ) -> None:
-    """Per term: Σ weight · curve · h, and its slope in the term's loss.
+    """For each component, sum weight · conditional probability · h, and its derivative in the jump.
 
-    Going down the losses, it keeps each curve's sum of weight, and of weight · excess. A term reads
-    those at its two edges.
+    Going down the losses, it keeps each knot's sum of weight, and of weight · excess. A component
+    reads those at its two edges.
     """
-    directions, rank = len(curve_start) - 1, 0
-    table, threshold = pointer(table), pointer(curve_threshold)
+    directions, rank = len(knot_start) - 1, 0
+    table, threshold = pointer(table), pointer(knot_threshold)
     mass, moment = pointer(mass), pointer(moment)
     for e in highest_first:
         while rank < len(worst_first) and excess[worst_first[rank]] > edge[e]:
@@ -85,29 +86,29 @@ def sweep(
             w, s, x = weight[i], scale[i], excess[i]
             for g in range(directions):
                 shift = systematic[i * directions + g]
-                for c in range(curve_start[g], curve_start[g + 1]):
+                for c in range(knot_start[g], knot_start[g + 1]):
                     p = w * normal_cdf(threshold[c] * s - shift, table)
                     mass[c] += p
                     moment[c] += p * x
             rank += 1
 
-        t, log_chance, slope = e // 2, 0.0, 0.0
+        t, log_probability, slope = e // 2, 0.0, 0.0
         span = edge[2 * t] - edge[2 * t + 1]
         for n in range(NEIGHBOURS):
-            c, k = first_curve[t] + n, t * NEIGHBOURS + n
+            c, k = first_knot[t] + n, t * NEIGHBOURS + n
             if e == 2 * t:
                 upper[2 * k] = mass[c]
                 upper[2 * k + 1] = moment[c]
             elif blend[k] != 0.0:
-                within = mass[c] - upper[2 * k]
-                ramp = (moment[c] - upper[2 * k + 1] - edge[e] * within) / span
-                total = upper[2 * k] + min(max(ramp, 0.0), within) + _TINY
+                between = mass[c] - upper[2 * k]
+                ramp = (moment[c] - upper[2 * k + 1] - edge[e] * between) / span
+                total = upper[2 * k] + min(max(ramp, 0.0), between) + _TINY
                 # The logarithm is nearly quadratic in the threshold.
-                log_chance += blend[k] * math.log(total)
-                slope += blend[k] * within / total
+                log_probability += blend[k] * math.log(total)
+                slope += blend[k] * between / total
         if e != 2 * t:
-            chance[t] = math.exp(log_chance)
-            density[t] = chance[t] * max(slope, 0.0) / span
+            probability[t] = math.exp(log_probability)
+            density[t] = probability[t] * max(slope, 0.0) / span
 
 
 @kernel
@@ -123,55 +124,54 @@ def leave_own_loss_out(
     offsets: Int32s,
     events: Int32s,
     drawn: Reals,
-    # Per obligor. `loss_range` is how far apart two of its losses can lie, and `furthest` the most
-    # of that. `usual_lgd` is empty unless LGD moves with the economy.
+    # Per facility. `loss_range` is how far apart two of its entity's losses can lie, and `furthest`
+    # the most of that. `downturn_jump` is empty unless LGD moves with the factors.
     states: int,
     state_losses: Reals,
-    lent: Reals,
+    weights: Reals,
     loss_range: Reals,
     furthest: float,
-    usual_lgd: Reals,
-    term_start: Int64s,
-    # Per term.
+    downturn_jump: Reals,
+    entity: Int64s,
+    component_start: Int64s,
+    # Per component.
     direction: Int64s,
     threshold: Reals,
     value: Reals,
-    loss: Reals,
-    term_width: Reals,
-    slope: WrittenReals,
+    jump: Reals,
+    widths: Reals,
+    gradient: WrittenReals,
 ) -> None:
-    """Where an obligor did have a loss, `sweep` added its terms on top of that. This mends it."""
-    is_drawn, cyclical = len(drawn) > 0, len(usual_lgd) > 0
+    """Correct `sweep`, which adds an entity's jump on top of the loss that it did have."""
+    is_drawn, cyclical = len(drawn) > 0, len(downturn_jump) > 0
     table, events, loss_range = pointer(table), pointer(events), pointer(loss_range)
-    direction, threshold, value, loss = (
-        pointer(direction),
-        pointer(threshold),
-        pointer(value),
-        pointer(loss),
-    )
-    term_width = pointer(term_width)
+    direction, threshold, value = pointer(direction), pointer(threshold), pointer(value)
+    jump, widths, entity = pointer(jump), pointer(widths), pointer(entity)
     for i in range(len(offsets) - 1):
-        x = excess[i]
+        x, end, without = excess[i], offsets[i], 0.0
         distance = abs(x) - width
         if distance > furthest or (x > width and states == 1 and not is_drawn):
             continue
         for k in range(offsets[i], offsets[i + 1]):
-            j = events[k] if states == 1 else events[k] // states
-            if distance < loss_range[j]:
-                own, change = drawn[k] if is_drawn else state_losses[events[k]], 0.0
-                without = x - lent[j] * own
-                for t in range(term_start[j], term_start[j + 1]):
-                    jump = lent[j] * loss[t]
-                    step = _tail(without + jump, term_width[t]) - _tail(x + jump, term_width[t])
-                    if step != 0.0:
-                        below = threshold[t] * scale[i] - systematic[i * directions + direction[t]]
-                        change += step * value[t] * normal_cdf(below, table)
-                if cyclical and events[k] == j * states:
-                    # The term has one LGD for all economies. Its own defaults measure the error.
-                    change += own * (
-                        _tail(x, width) - _tail(without + lent[j] * usual_lgd[j], width)
-                    )
-                slope[j] += weight[i] * change
+            f = events[k] if states == 1 else events[k] // states
+            if distance >= loss_range[f]:
+                continue
+            if k >= end:  # the first of this entity's facilities
+                end, without = k, x
+                while end < offsets[i + 1] and entity[events[end] // states] == entity[f]:
+                    loss = drawn[end] if is_drawn else state_losses[events[end]]
+                    without -= weights[events[end] // states] * loss
+                    end += 1
+            change = 0.0
+            for t in range(component_start[f], component_start[f + 1]):
+                step = _tail(without + jump[t], widths[t]) - _tail(x + jump[t], widths[t])
+                if step != 0.0:
+                    below = threshold[t] * scale[i] - systematic[i * directions + direction[t]]
+                    change += step * value[t] * normal_cdf(below, table)
+            if cyclical and events[k] == f * states:
+                # The component has one LGD for all scenarios. Its own defaults measure the error.
+                change += drawn[k] * (_tail(x, width) - _tail(without + downturn_jump[f], width))
+            gradient[f] += weight[i] * change
 
 
 @kernel
@@ -179,18 +179,18 @@ def add_up_means(
     table: Reals,
     scale: Reals,
     systematic: Reals,
-    curve_start: Int64s,
-    curve_threshold: Reals,
-    per_curve: Reals,
+    knot_start: Int64s,
+    knot_threshold: Reals,
+    per_knot: Reals,
     losses: WrittenReals,
 ) -> None:
-    """Each scenario's Σ curve · `per_curve`."""
-    directions = len(curve_start) - 1
-    table, threshold, per_curve = pointer(table), pointer(curve_threshold), pointer(per_curve)
+    """Sum conditional probability · `per_knot` over the knots, for each scenario."""
+    directions = len(knot_start) - 1
+    table, threshold, per_knot = pointer(table), pointer(knot_threshold), pointer(per_knot)
     for i in range(len(losses)):
         total = 0.0
         for g in range(directions):
             shift = systematic[i * directions + g]
-            for c in range(curve_start[g], curve_start[g + 1]):
-                total += per_curve[c] * normal_cdf(threshold[c] * scale[i] - shift, table)
+            for c in range(knot_start[g], knot_start[g + 1]):
+                total += per_knot[c] * normal_cdf(threshold[c] * scale[i] - shift, table)
         losses[i] = total

@@ -1,4 +1,4 @@
-"""A few curves for each side of a sector, from which every term's own is interpolated."""
+"""Conditional-PD knots: a few thresholds per direction, between which all are interpolated."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,46 +7,54 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from creditcvar.core.arrays import Floats, Integers
-from creditcvar.model.credit import CreditModel
 from creditcvar.risk.conditional.components import LossComponents, components_of
+from creditcvar.risk.conditional.kernels import NEIGHBOURS
+from creditcvar.risk.losses import LossModel
 
-NEIGHBOURS = 4
 _SPACING = 0.5
-"""Between curves, in the normal quantile of their probability and in units of the obligor's own
-deviation. It leaves an error of about 1 part in 10,000."""
+"""The distance between knots, in the normal quantile of their probability and in units of the
+idiosyncratic deviation. It leaves an error of about 1 part in 10,000."""
 _HEAVY_TAIL_PART = 0.5
-"""Of that spacing under the t copula, whose thresholds lie further apart."""
-_MOST_PER_SIDE = 60
+"""The part of that spacing that is used under the t copula, whose thresholds lie further apart."""
+_MOST_PER_DIRECTION = 60
 _LEAST_PROBABILITY = 1e-15
 
 
 @dataclass(frozen=True)
 class Knots:
-    """Thresholds are divided by the idiosyncratic deviation, as the systematic parts are."""
+    """The knots of a book. Thresholds are divided by the idiosyncratic deviation."""
 
     components: LossComponents
     start: Integers
-    """Side g has the curves from start[g] to start[g + 1]."""
+    """Direction g has the knots from start[g] to start[g + 1]."""
     threshold: Floats
     probability: Floats
     first: Integers
-    """Per term: the first of its neighbouring curves."""
+    """The first of each component's neighbouring knots."""
     blend: Floats
-    """Terms x neighbours: the weights of Lagrange's interpolation."""
+    """Components x neighbours: the weights of Lagrange's interpolation."""
 
-    def chances(self, scale: Floats, systematic: Floats) -> Floats:
-        """Economies x curves, given economies x sides."""
-        by_curve = np.repeat(systematic, np.diff(self.start), axis=1)
-        return np.asarray(ndtr(self.threshold * scale[:, None] - by_curve))
+    def conditional(self, scale: Floats, systematic: Floats) -> Floats:
+        """Scenarios x knots: the conditional probabilities, given scenarios x directions."""
+        by_knot = np.repeat(systematic, np.diff(self.start), axis=1)
+        return np.asarray(ndtr(self.threshold * scale[:, None] - by_knot))
+
+    def moments(self, losses: LossModel, weights: Floats, draws: Floats) -> tuple[Floats, Floats]:
+        """The mean loss given each draw of the factors and, if events are rare, its variance."""
+        model, components = losses.model, self.components
+        conditional = self.conditional(model.threshold_scale(draws), model.directions(draws))
+        value, jumps = weights[components.facility] * components.value, components.jumps
+        mean, square = (self.spread(value * x) for x in (1.0, jumps(losses, weights)))
+        return conditional @ mean, (conditional @ square).clip(0)
 
     @cached_property
     def nearest(self) -> Integers:
-        """Each term's nearest curve."""
+        """Each component's nearest knot."""
         return self.first + self.blend.argmax(axis=1)
 
-    def spread(self, per_term: Floats) -> Floats:
-        """Per curve, such that Σ `per_term` · its own curve = Σ these · the curves."""
-        count, expected = len(self.threshold), per_term * self.components.probability
+    def spread(self, per_component: Floats) -> Floats:
+        """Move the coefficients of a sum of conditional probabilities from components to knots."""
+        count, expected = len(self.threshold), per_component * self.components.probability
         parts = (
             np.bincount(self.first + neighbour, expected * part, count)[:count]
             for neighbour, part in enumerate(self.blend.T)
@@ -54,9 +62,10 @@ class Knots:
         return sum(parts) / self.probability
 
 
-def knots_of(model: CreditModel, state_losses: Floats, spacing: float = _SPACING) -> Knots:
-    """A side with few distinct probabilities gets a curve for each, and nothing is interpolated."""
-    components, deviation = components_of(model, state_losses), model.direction_deviation
+def knots_of(losses: LossModel, spacing: float = _SPACING) -> Knots:
+    """Place the knots. A direction with few distinct probabilities gets a knot for each."""
+    model = losses.model
+    components, deviation = components_of(losses), model.direction_deviation
     quantile = ndtri(np.maximum(components.probability, _LEAST_PROBABILITY))
     first, blend = np.zeros(len(quantile), np.int64), np.zeros((len(quantile), NEIGHBOURS))
     order = np.argsort(components.direction, kind="stable")
@@ -66,7 +75,7 @@ def knots_of(model: CreditModel, state_losses: Floats, spacing: float = _SPACING
     for members, own_deviation in zip(np.split(order, edges), deviation, strict=True):
         distinct, index = np.unique(quantile[members], return_inverse=True)
         span = np.ptp(distinct) if len(distinct) else 0.0
-        wanted = int(np.clip(span / (spacing * own_deviation) + 2, NEIGHBOURS, _MOST_PER_SIDE))
+        wanted = int(np.clip(span / (spacing * own_deviation) + 2, NEIGHBOURS, _MOST_PER_DIRECTION))
         if len(distinct) <= 2 * wanted:
             blend[members, 0] = 1.0
         else:

@@ -2,6 +2,8 @@
 
 from creditcvar.config.study import SolverSettings
 from creditcvar.core.case import Case, ModelChoice
+from creditcvar.paper import tables as paper_tables  # noqa: F401 (declares them)
+from creditcvar.results.catalog import table_names
 from creditcvar.workflow.stages import costs
 from creditcvar.workflow.stages.job import Job
 from creditcvar.workflow.stages.obligors import LoadObligors, read_model
@@ -47,7 +49,7 @@ class TimeSolves(Stage):
 
 
 class AlgorithmTables(TableWriter):
-    files = table_files("tail_positions", "algorithm_timings")
+    files = table_files(table_names("algorithm"))
     model: ModelChoice
     seeds: tuple[int, ...]
     confidence: float
@@ -65,16 +67,11 @@ class AlgorithmTables(TableWriter):
         return Step(stage, [*plan.steps([LoadObligors, LoadPositions]), *timed])
 
     def run(self, job: Job) -> None:
-        from creditcvar.paper.algorithm_study import Timings, tail_counts
-        from creditcvar.paper.timing_tables import tail_position_table, timing_table
+        from creditcvar.paper.algorithm_study import AlgorithmFindings, Timings, tail_counts
         from creditcvar.portfolio.positions import Positions
 
         model, positions = read_model(job, self.model), job.read(Positions, LoadPositions)
         counts = [tail_counts(model, seed, positions, self.confidence) for seed in self.seeds]
         timed = job.read_all(Timings, TimeSolves)
-        timings = timing_table(
-            [(s.case.model_dump(), found) for s, found in timed], timed[0][0].cap
-        )
-        self.write(
-            job, {"tail_positions": tail_position_table(counts), "algorithm_timings": timings}
-        )
+        by_case = [(settings.case.model_dump(), found) for settings, found in timed]
+        self.write(job, AlgorithmFindings(counts, by_case, timed[0][0].cap))

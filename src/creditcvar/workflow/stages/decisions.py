@@ -5,7 +5,8 @@ from typing import Any
 from creditcvar.config.sources import BookInputs, DealsSource
 from creditcvar.config.study import SolverSettings
 from creditcvar.core.case import Case, HoldoutSettings, ModelChoice
-from creditcvar.policy.policy import PolicySettings
+from creditcvar.policy.policy import Policy
+from creditcvar.results.catalog import table_names
 from creditcvar.workflow.stages import costs
 from creditcvar.workflow.stages.factors import FactorAnalysis, LoadLoadings, loadings_step
 from creditcvar.workflow.stages.job import Job
@@ -17,7 +18,7 @@ from creditcvar.workflow.stages.stage import Step, Wildcards
 
 
 class TradeCurve(TableWriter):
-    files = table_files("trade_curve")
+    files = table_files(table_names("trade_curve"))
     case: Case
     problem: ProblemSettings
     holdout: HoldoutSettings
@@ -31,19 +32,24 @@ class TradeCurve(TableWriter):
         return Step(stage, [recommend, *problem_steps(plan, at)], costs.choosing(plan, at, 4))
 
     def run(self, job: Job) -> None:
-        from creditcvar.analysis.trade_curve import trade_curve
+        from creditcvar.analysis.optima import solver_for
+        from creditcvar.analysis.trade_lists import books_by_trade_count
+        from creditcvar.results.findings import Findings, Outcome
         from creditcvar.results.outcomes import Recommendation
 
-        given = self.problem.read(job), read_holdout(job, self.holdout), self.solver
-        found = job.read(Recommendation, Recommend)
-        self.write(job, {"trade_curve": trade_curve(*given, found, self.case.model_dump())})
+        problem, found = self.problem.read(job), job.read(Recommendation, Recommend)
+        books = books_by_trade_count(
+            solver_for(problem, self.solver), read_holdout(job, self.holdout), found
+        )
+        outcome = Outcome.of(self.case, problem.constraints, found)
+        self.write(job, Findings(problem.positions, [outcome], outcome.key), books)
 
 
 class PriceDeals(TableWriter):
-    files = table_files("deals")
+    files = table_files(table_names("deals"))
     inputs: BookInputs
     deals: DealsSource
-    policies: tuple[PolicySettings, ...]
+    policies: tuple[Policy, ...]
     models: tuple[ModelChoice, ...]
     holdout: HoldoutSettings
     hurdle: float
@@ -65,20 +71,17 @@ class PriceDeals(TableWriter):
         return Step(stage, needs, costs.pricing(plan, size), plan.book_hashes | plan.deal_hashes)
 
     def run(self, job: Job) -> None:
-        from creditcvar.analysis.pricing import deal_table
+        from creditcvar.analysis.pricing import price_pipeline
         from creditcvar.io.book.load import read_book
         from creditcvar.io.study_inputs import read_deals
         from creditcvar.model.market import Loadings
-        from creditcvar.policy.forms import Policy
         from creditcvar.portfolio.pipeline import pipeline_of
 
-        policies = [Policy.of(settings) for settings in self.policies]
-        columns = sorted({column for policy in policies for column in policy.tape_columns})
-        book = read_book(self.inputs, columns)
-        pipeline = pipeline_of(read_deals(self.deals, self.inputs, columns), book)
-        loadings = job.read(Loadings, FactorAnalysis, LoadLoadings) if job.files() else None
-        table = deal_table(
-            book, loadings, pipeline, policies, self.models, self.holdout, self.hurdle
+        book = read_book(
+            self.inputs, sorted({c for one in self.policies for c in one.tape_columns})
         )
+        pipeline = pipeline_of(read_deals(self.deals, self.inputs, book), book)
+        loadings = job.read(Loadings, FactorAnalysis, LoadLoadings) if job.files() else None
+        priced = price_pipeline(book, loadings, pipeline, self.models, self.holdout)
         job.check_unchanged()
-        self.write(job, {"deals": table})
+        self.write(job, priced, self.policies, self.hurdle)

@@ -107,5 +107,7 @@ def _imported_by(path: Path) -> list[Path]:
         candidates += [
             base.with_suffix(".py"),
             *(base / f"{n}.py" for n in re.findall(r"\w+", names)),
+            # A folder is imported for the tables or solvers that are found in it.
+            *(path for n in re.findall(r"\w+", names) for path in sorted(base.glob(f"{n}/*.py"))),
         ]
     return [candidate for candidate in candidates if candidate.is_file()]

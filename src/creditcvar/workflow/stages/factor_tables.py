@@ -1,5 +1,6 @@
 """The factor analysis, as tables. They need no book."""
 
+from creditcvar.results.catalog import table_names
 from creditcvar.workflow.stages.factors import loadings_step
 from creditcvar.workflow.stages.job import Job
 from creditcvar.workflow.stages.plan import Plan
@@ -8,7 +9,7 @@ from creditcvar.workflow.stages.stage import Step, Wildcards
 
 
 class FactorTables(TableWriter):
-    files = table_files("eigenvalues", "loadings")
+    files = table_files(table_names("factors"))
 
     @classmethod
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
@@ -16,6 +17,5 @@ class FactorTables(TableWriter):
 
     def run(self, job: Job) -> None:
         from creditcvar.model.market import Loadings
-        from creditcvar.results.tables.factors import factor_tables
 
-        self.write(job, factor_tables(job.read(Loadings)))
+        self.write(job, job.read(Loadings))

@@ -1,5 +1,6 @@
 """Drawing figures."""
 
+from pathlib import Path
 from typing import ClassVar
 
 from creditcvar.config.study import Study
@@ -11,7 +12,7 @@ from creditcvar.workflow.stages.factor_tables import FactorTables
 from creditcvar.workflow.stages.frontier import SolveFrontier
 from creditcvar.workflow.stages.job import Job
 from creditcvar.workflow.stages.plan import Plan
-from creditcvar.workflow.stages.published import Presentation, Publisher, figure_files, optional
+from creditcvar.workflow.stages.published import Presentation, Publisher, figure_files
 from creditcvar.workflow.stages.stage import Stage, Step, Wildcards
 from creditcvar.workflow.stages.tables import Aggregate
 
@@ -45,7 +46,8 @@ class DrawFigures(_Drawing):
     @classmethod
     def outputs(cls, study: Study) -> list[str]:
         stress = bool(study.stresses(study.headline()["factors"]))
-        return optional(cls.files, stress=stress, paper=study.report.compare_with_paper)
+        wanted = {"stress": stress, "paper_comparison": study.report.compare_with_paper}
+        return [file for file in cls.files if wanted.get(Path(file).stem, True)]
 
 
 class DrawFrontier(_Drawing):

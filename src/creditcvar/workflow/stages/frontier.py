@@ -2,6 +2,7 @@
 
 from creditcvar.config.study import SolverSettings
 from creditcvar.core.case import Case, HoldoutSettings
+from creditcvar.results.catalog import table_names
 from creditcvar.workflow.stages import costs
 from creditcvar.workflow.stages.job import Job
 from creditcvar.workflow.stages.measures import read_holdout
@@ -12,7 +13,7 @@ from creditcvar.workflow.stages.stage import Cost, Step, Wildcards
 
 
 class SolveFrontier(TableWriter):
-    files = table_files("frontier", "frontier_allocations")
+    files = table_files(table_names("frontier"))
     case: Case
     problem: ProblemSettings
     holdout: HoldoutSettings
@@ -38,9 +39,11 @@ class SolveFrontier(TableWriter):
         return Step(stage, problem_steps(plan, at), cost)
 
     def run(self, job: Job) -> None:
-        from creditcvar.analysis.frontier import trace_frontier
-        from creditcvar.results.tables.frontier import frontier_tables
+        from creditcvar.analysis.optima import solver_for, trace_frontier
 
-        problem = self.problem.read(job)
-        traced = trace_frontier(problem, read_holdout(job, self.holdout), self.solver, self.points)
-        self.write(job, frontier_tables(self.case.model_dump(), problem.positions, traced))
+        solver, holdout = (
+            solver_for(self.problem.read(job), self.solver),
+            read_holdout(job, self.holdout),
+        )
+        traced = trace_frontier(solver, holdout, self.points)
+        self.write(job, self.case.model_dump(), holdout.positions, traced)

@@ -71,7 +71,8 @@ class Recommend(Stage):
 
     def run(self, job: Job) -> None:
         from creditcvar.analysis.recommendation import combine_seeds
-        from creditcvar.results.outcomes import Assessment, SeedOptimum
+        from creditcvar.results.outcomes import SeedOptimum
+        from creditcvar.risk.assessment import Assessment
 
         given = self.problem.read(job), read_holdout(job, self.holdout), self.solver
         optima = [file.record(SeedOptimum) for file in job.files(Solve)]

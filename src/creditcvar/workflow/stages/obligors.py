@@ -25,9 +25,9 @@ class LoadObligors(Stage):
 
     def run(self, job: Job) -> None:
         from creditcvar.io.book.load import read_book
-        from creditcvar.portfolio.entities import Obligors
+        from creditcvar.portfolio.entities import entities_of
 
-        job.write(Obligors.of(read_book(self.inputs)))
+        job.write(entities_of(read_book(self.inputs)))
 
 
 def model_steps(plan: Plan, factors: int) -> list[Step]:
@@ -36,8 +36,9 @@ def model_steps(plan: Plan, factors: int) -> list[Step]:
 
 
 def read_model(job: Job, choice: ModelChoice) -> "CreditModel":
+    from creditcvar.model.credit import credit_model
     from creditcvar.model.market import Loadings
-    from creditcvar.portfolio.entities import Obligors
+    from creditcvar.portfolio.entities import Entities
 
     loadings = job.read(Loadings, FactorAnalysis, LoadLoadings) if choice.factors else None
-    return job.read(Obligors, LoadObligors).model(loadings, choice)
+    return credit_model(job.read(Entities, LoadObligors), loadings, choice)

@@ -10,7 +10,7 @@ from typing import Any
 
 from creditcvar.bundle import HOLDS_EXAMPLE_DATA, ROOT, STARTER
 from creditcvar.config.sources import BookInputs
-from creditcvar.config.study import Study
+from creditcvar.config.study import LP_METHODS, Study
 from creditcvar.core.errors import CreditCvarError, InputError
 from creditcvar.io.paths import existing_file, index_files, is_builtin
 from creditcvar.io.stored.atomic import replacing
@@ -113,7 +113,7 @@ class Plan:
     @property
     def solves_by_lp(self) -> bool:
         study = self.study
-        return study.solver.method_for(study.book.level, self.summary.positions) != "conditional"
+        return study.solver.method_for(study.book.level, self.summary.positions) in LP_METHODS
 
     @cached_property
     def warnings(self) -> list[str]:

@@ -1,7 +1,7 @@
 """What deciding needs of the book: its positions, and each policy's constraints on them."""
 
 from creditcvar.config.sources import BookInputs
-from creditcvar.policy.policy import PolicySettings
+from creditcvar.policy.policy import Policy
 from creditcvar.workflow.stages import costs
 from creditcvar.workflow.stages.job import Job
 from creditcvar.workflow.stages.plan import Plan
@@ -27,7 +27,7 @@ class LoadPositions(Stage):
 
 class ApplyPolicy(LoadPositions):
     files = (WORK + "/policies/{policy}.parquet",)
-    policy: PolicySettings
+    policy: Policy
 
     @classmethod
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
@@ -42,9 +42,7 @@ class ApplyPolicy(LoadPositions):
     def run(self, job: Job) -> None:
         from creditcvar.io.book.load import read_book
         from creditcvar.policy.apply import apply_policy
-        from creditcvar.policy.forms import Policy
         from creditcvar.portfolio.positions import positions_of
 
-        policy = Policy.of(self.policy)
-        book = read_book(self.inputs, policy.tape_columns)
-        job.write(apply_policy(policy, book, positions_of(book, self.inputs.book.level)))
+        book = read_book(self.inputs, self.policy.tape_columns)
+        job.write(apply_policy(self.policy, book, positions_of(book, self.inputs.book.level)))

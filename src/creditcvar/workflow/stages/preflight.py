@@ -7,6 +7,8 @@ from creditcvar.core.keys import Section
 
 
 class InputSummary(Section):
+    """What planning needs to know of the inputs."""
+
     obligors_digest: str
     obligors: int
     positions: int
@@ -23,17 +25,18 @@ class InputSummary(Section):
 
 
 def check_inputs(study: Study) -> InputSummary:
-    from creditcvar.analysis.checks import model_warnings, policy_warnings
+    """Read and check all that the study names. Raises what its jobs would."""
+    from creditcvar.analysis.checks import model_warnings
     from creditcvar.io.book.load import read_book
     from creditcvar.io.study_inputs import read_deals, read_loadings
-    from creditcvar.policy.apply import apply_policy
-    from creditcvar.policy.forms import Policy
-    from creditcvar.portfolio.entities import Obligors
-    from creditcvar.portfolio.pipeline import deal_warnings, pipeline_of
+    from creditcvar.model.credit import credit_model
+    from creditcvar.policy.apply import apply_policy, policy_warnings
+    from creditcvar.portfolio.entities import entities_of
+    from creditcvar.portfolio.pipeline import pipeline_of
     from creditcvar.portfolio.positions import positions_of
     from creditcvar.results.flags import book_flags
 
-    policies = [Policy.of(settings) for settings in study.policies]
+    policies = study.policies
     inputs, columns = study.book_inputs, sorted({c for p in policies for c in p.tape_columns})
     try:
         book, obstacle = read_book(inputs, columns), None
@@ -50,10 +53,10 @@ def check_inputs(study: Study) -> InputSummary:
     notes = [book.notes, *([loadings.notes] if loadings else [])]
     found, count = [], 0
     if study.deals.file:
-        deals = read_deals(study.deals, inputs, columns)
-        pipeline = pipeline_of(deals, book)
-        Obligors.of(pipeline.deals).model(loadings, study.model_choice(*study.grid.models()[-1]))
-        notes, found = [*notes, deals.notes], deal_warnings(pipeline, policies)
+        deals = read_deals(study.deals, inputs, book)
+        pipeline = pipeline_of(deals, book, columns)
+        credit_model(pipeline.entities, loadings, study.model_choice(*study.grid.models()[-1]))
+        notes, found = [*notes, deals.notes], list(pipeline.warnings)
         count = len(pipeline.existing)
     warnings = [warning for note in notes for warning in note.warnings] + found
     warnings += model_warnings(study, book, loadings, positions)
@@ -61,15 +64,15 @@ def check_inputs(study: Study) -> InputSummary:
         study.solver.method_for(study.book.level, len(positions))
         for policy in policies:
             apply_policy(policy, book, positions)
-            warnings += policy_warnings(policy, book, positions)
+            warnings += policy_warnings(policy, positions)
     except (InfeasibleError, InputError) as error:
         obstacle = obstacle or str(error)
     return InputSummary(
-        obligors_digest=Obligors.of(book).digest(),
+        obligors_digest=entities_of(book).digest(),
         obligors=len(book.obligors),
         positions=len(positions),
         deals=count,
-        expected_events=Obligors.of(book).model(None, ModelChoice()).expected_events,
+        expected_events=credit_model(entities_of(book), None, ModelChoice()).expected_events,
         sector_names=dict(book.sector_names),
         facts=list(dict.fromkeys(fact for note in notes for fact in note.facts)),
         warnings=list(dict.fromkeys(warnings)),

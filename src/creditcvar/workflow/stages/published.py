@@ -3,35 +3,30 @@
 A table is written twice: as CSV, and as Parquet, which keeps labels exactly, for the report.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
 from creditcvar.core.keys import Section
+from creditcvar.results.catalog import build_tables
 from creditcvar.workflow.stages.job import Job
 from creditcvar.workflow.stages.plan import Plan
 from creditcvar.workflow.stages.stage import RESULTS, WORK, Stage
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from creditcvar.report.results import Results
 
 
-def table_files(*names: str) -> tuple[str, ...]:
+def table_files(names: Sequence[str]) -> tuple[str, ...]:
+    """The paths of some tables, as CSV and then as Parquet."""
     csv = (f"{RESULTS}/tables/{name}.csv" for name in names)
     return (*csv, *(f"{WORK}/tables/{name}.parquet" for name in names))
 
 
 def figure_files(*names: str) -> tuple[str, ...]:
+    """The paths of some figures."""
     return tuple(f"{RESULTS}/figures/{name}.{kind}" for name in names for kind in ("png", "svg"))
-
-
-def optional(files: Iterable[str], *, stress: bool, paper: bool) -> list[str]:
-    """Without those that the study has nothing for."""
-    left_out = ("stress",) * (not stress) + ("paper",) * (not paper)
-    return [file for file in files if not file.rpartition("/")[2].startswith(left_out)]
 
 
 class Publisher(Stage):
@@ -41,13 +36,14 @@ class Publisher(Stage):
 class TableWriter(Publisher):
     synthetic: bool
 
-    def write(self, job: Job, tables: Mapping[str, "pd.DataFrame"]) -> None:
-        """Each output takes the table of its name."""
+    def write(self, job: Job, *inputs: Any) -> None:
+        """Build the table that each output is named for, from the inputs of its group."""
         import pyarrow as pa
 
         from creditcvar.io.csv_writer import write_csv
         from creditcvar.io.stored.records import writing
 
+        tables = build_tables(dict.fromkeys(path.stem for path in job.outputs), *inputs)
         for path in job.outputs:
             if path.suffix == ".csv":
                 write_csv(tables[path.stem], path, synthetic=self.synthetic)

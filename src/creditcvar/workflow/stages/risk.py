@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from creditcvar.results.catalog import risk_table_names
 from creditcvar.workflow.stages import costs
 from creditcvar.workflow.stages.job import Job
 from creditcvar.workflow.stages.measures import AssessToday
@@ -13,7 +14,7 @@ from creditcvar.workflow.stages.stage import RESULTS, Step, Wildcards
 
 
 class RiskTables(TableWriter):
-    files = table_files("risk_summary", "risk_obligors", "risk_returns", "risk_tail")
+    files = table_files(risk_table_names())
     headline: dict[str, Any]
     hurdle: float
 
@@ -31,14 +32,14 @@ class RiskTables(TableWriter):
 
     def run(self, job: Job) -> None:
         from creditcvar.portfolio.positions import Positions
-        from creditcvar.results.outcomes import Assessment
-        from creditcvar.results.tables.books import assessment_tables
+        from creditcvar.results.findings import Findings, Outcome
+        from creditcvar.risk.assessment import Assessment
 
-        measured = [(s.key, {"current": risk}) for s, risk in job.read_all(Assessment, AssessToday)]
-        tables = assessment_tables(
-            job.read(Positions, LoadPositions), measured, self.headline, self.hurdle
+        found = job.read_all(Assessment, AssessToday)
+        outcomes = [Outcome(settings.key, {"current": risk}) for settings, risk in found]
+        self.write(
+            job, Findings(job.read(Positions, LoadPositions), outcomes, self.headline, self.hurdle)
         )
-        self.write(job, {f"risk_{name}": table for name, table in tables.items()})
 
 
 class RiskPage(Manifest):

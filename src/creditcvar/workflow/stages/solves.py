@@ -1,4 +1,4 @@
-"""One optimum per seed, and the importance sampling that is aimed at it."""
+"""One optimum per seed, and the importance sampling that is fitted to it."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,7 @@ from creditcvar.workflow.stages.scenarios import Simulate
 from creditcvar.workflow.stages.stage import CASE, MODEL, WORK, Stage, Step, Wildcards
 
 if TYPE_CHECKING:
-    from creditcvar.analysis.problem import AllocationProblem
+    from creditcvar.analysis.solver import AllocationProblem
     from creditcvar.simulation.block import BlockSource
 
 _PILOT_SCENARIOS, _PILOT_SOLVES = 50_000, 3
@@ -30,7 +30,7 @@ class ProblemSettings(Section):
         return cls(model=model, confidence=plan.study.confidence)
 
     def read(self, job: Job) -> "AllocationProblem":
-        from creditcvar.analysis.problem import AllocationProblem
+        from creditcvar.analysis.solver import AllocationProblem
         from creditcvar.policy.constraints import Constraints
         from creditcvar.portfolio.positions import Positions
 
@@ -54,9 +54,9 @@ class Pilot(Stage):
         return Step(cls(problem=ProblemSettings.of(plan, at)), problem_steps(plan, at), cost)
 
     def run(self, job: Job) -> None:
-        from creditcvar.simulation.pilot import pilot_proposal
+        from creditcvar.analysis.solvers.lp import LinearSolver
 
-        job.write(pilot_proposal(self.problem.read(job)))
+        job.write(LinearSolver(self.problem.read(job)).proposal)
 
 
 class SimulateTail(Simulate):
@@ -102,11 +102,8 @@ class Solve(Stage):
         return Step(stage, needs, costs.solving(plan, at.scenarios))
 
     def run(self, job: Job) -> None:
-        from creditcvar.analysis.solver import solve_conditionally
-        from creditcvar.analysis.solvers.lp import solve_seed
+        from creditcvar.analysis.optima import solver_for
 
-        problem, (seed,) = self.problem.read(job), self.sample.seeds
-        if job.files(Simulate, SimulateTail):
-            job.write(solve_seed(problem, read_scenarios(job, problem), seed, self.solver))
-        else:
-            job.write(solve_conditionally(problem, self.sample, self.solver))
+        problem = self.problem.read(job)
+        stored = read_scenarios(job, problem) if job.files(Simulate, SimulateTail) else None
+        job.write(solver_for(problem, self.solver).optimum(self.sample, stored))

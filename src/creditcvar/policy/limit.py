@@ -1,0 +1,161 @@
+"""What every limit has, and the three forms that most limits take.
+
+The limits themselves are in `policy`, beside their keys. Neither file imports a numeric library.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+
+from creditcvar.core.units import MULTIPLE, OF_BOOK, Unit
+from creditcvar.policy.selections import Range, Share, description
+
+if TYPE_CHECKING:
+    from creditcvar.core.arrays import Flags, Floats
+    from creditcvar.portfolio.facilities import Facilities
+    from creditcvar.portfolio.pipeline import Pipeline
+    from creditcvar.portfolio.positions import Positions
+
+Kind = Literal["rows", "bounds", "turnover", "count", "size", "cvar"]
+CARDINALITY = ("count", "size")
+Side = Literal["min", "max"]
+Rows = tuple[Sequence[str], Any]
+"""What each row covers, in words, and the coefficients that `Constraint` describes."""
+WHOLE_BOOK = ["whole book"]
+_ROUNDING = 1e-12
+LIMITS: dict[str, type["PolicyLimit"]] = {}
+"""Every kind of limit by its key, in the order in which they are defined."""
+
+
+@dataclass(frozen=True)
+class PolicyLimit:
+    """One bound of a policy. A subclass with a `key` stands for that field of `Policy`."""
+
+    key: ClassVar[str]
+    subject: ClassVar[str]
+    """What is bounded, in the report's sentence. `{}` stands for the row's selection."""
+    kind: ClassVar[Kind] = "rows"
+    unit: ClassVar[Unit] = OF_BOOK
+
+    name: str
+    """The bound's place in the policy, such as min_margin or shares[0].max."""
+    side: Side
+    bound: float
+    selection: Share | Range | None = None
+
+    def __init_subclass__(cls) -> None:
+        if "key" in vars(cls):
+            LIMITS[cls.key] = cls
+
+    @classmethod
+    def of(cls, setting: Any) -> Iterator[Self]:
+        """The bounds that a field sets: a number, or a list of selections with a min and a max."""
+        if not isinstance(setting, Sequence) or isinstance(setting, str):
+            yield from cls._set(cls.key, "min" if cls.key.startswith("min") else "max", setting)
+            return
+        for index, one in enumerate(setting):
+            yield from cls._set(f"{cls.key}[{index}].min", "min", one.min, one)
+            yield from cls._set(f"{cls.key}[{index}].max", "max", one.max, one)
+
+    @classmethod
+    def _set(cls, name: str, side: Side, bound: Any, selection: Any = None) -> list[Self]:
+        is_set = bound is not None and math.isfinite(float(bound))
+        return [cls(name, side, float(bound), selection)] if is_set else []
+
+    def rows(self, positions: "Positions") -> Rows:
+        """The limit in terms of the positions' shares. Raises InputError if the book lacks data."""
+        raise NotImplementedError
+
+    def breaches(self, pipeline: "Pipeline") -> "Flags | None":
+        """Which deals breach it, each alone. None for a limit on trading, which a deal is not."""
+        return None
+
+    def _selected(self, facilities: "Facilities") -> "Floats":
+        assert self.selection is not None
+        place = f"{self.name.rpartition('.')[0]}.where"
+        return 1.0 * facilities.selected(self.selection.where, place)
+
+    def _passed(self, pipeline: "Pipeline", today: "Floats | float", added: "Floats") -> "Flags":
+        """Which deals take a total in money past the bound, or further past it.
+
+        The bound is a share of the book with the deal.
+        """
+        size, sign = pipeline.held.amount.sum(), 1 if self.side == "max" else -1
+        after = (today + added) / (size + pipeline.deals.amount)
+        return (sign * (after - self.bound) > _ROUNDING) & (
+            sign * (after - today / size) > _ROUNDING
+        )
+
+
+class MeanLimit(PolicyLimit):
+    """A bound on the book's mean of a rate: Σ weight(f) · rate(f) over the facilities."""
+
+    def rate(self, facilities: "Facilities") -> "Floats":
+        """Each facility's rate, per unit lent."""
+        raise NotImplementedError
+
+    def rows(self, positions: "Positions") -> Rows:
+        """One row, of each position's mean rate."""
+        covered = [description(self.selection)] if self.selection else WHOLE_BOOK
+        return covered, positions.mean(self.rate(positions.facilities))
+
+    def breaches(self, pipeline: "Pipeline") -> "Flags | None":
+        """Which deals take the mean past the bound, or further past it."""
+        today = pipeline.held.amount @ self.rate(pipeline.held)
+        return self._passed(pipeline, today, pipeline.deals.amount * self.deal_rate(pipeline))
+
+    def deal_rate(self, pipeline: "Pipeline") -> "Floats":
+        """Each deal's rate, per unit lent."""
+        return self.rate(pipeline.deals)
+
+
+class LabelLimit(PolicyLimit):
+    """A cap on the share of every label of a column: Σ weight(f) over the label's facilities."""
+
+    column: ClassVar[str]
+
+    def rows(self, positions: "Positions") -> Rows:
+        """One row for each label."""
+        return positions.facilities.labels[self.column].names, positions.by_label(self.column)
+
+    def breaches(self, pipeline: "Pipeline") -> "Flags | None":
+        """Which deals take their own label's share past the cap, or further past it."""
+        today = pipeline.held_with_label(self.column, pipeline.held.amount)
+        return self._passed(pipeline, today, pipeline.deals.amount)
+
+
+class MultipleLimit(PolicyLimit):
+    """A bound on positions as multiples of today's: z(p) against bound · today(p).
+
+    With a selection, it holds for the whole of each position that has a selected facility.
+    """
+
+    kind, unit = "bounds", MULTIPLE
+
+    def rows(self, positions: "Positions") -> Rows:
+        """Today's share of each position that is bounded, and NaN for the others."""
+        if self.selection is None:
+            return ["every position"], positions.current
+        today = positions.current.copy()
+        today[positions.mean(self._selected(positions.facilities)) == 0] = math.nan
+        return [description(self.selection)], today
+
+    def breaches(self, pipeline: "Pipeline") -> "Flags | None":
+        """Which deals grow an obligor past the multiple.
+
+        A new obligor has no size to multiply, so it breaches only a bound that forbids growth.
+        """
+        if self.side == "min":
+            return None
+        held, amount = (
+            pipeline.held_with_label("obligor", pipeline.held.amount),
+            pipeline.deals.amount,
+        )
+        grows = (held + amount > held * (self.bound + _ROUNDING)) & ((held > 0) | (self.bound <= 1))
+        if self.selection is None:
+            return grows
+        where, place = self.selection.where, self.name
+        chosen = pipeline.held.fraction * pipeline.held.selected(where, place, strict=False)
+        holds_one = pipeline.held_with_label("obligor", chosen) > 0
+        return grows & (holds_one | (pipeline.selected(where) > 0))

@@ -1,0 +1,69 @@
+"""One allocation's risk, as measured out of sample."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from creditcvar.core.arrays import Floats
+from creditcvar.portfolio.positions import Positions
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """One allocation's risk, in fractions of the book.
+
+    VaR, CVaR, contributions and tail losses are net of margin, and count the cost of trading.
+    """
+
+    shares: Floats
+    cvar: float
+    cvar_se: float
+    var: float
+    expected_loss: float
+    margin: float
+    contributions: Floats
+    """Each position's part of CVaR. Like the arrays per obligor, it is empty if not measured."""
+    exceedance: Floats
+    """The probabilities with which the `tail_losses` are exceeded."""
+    tail_losses: Floats
+    obligor_contributions: Floats = field(default_factory=lambda: np.empty(0))
+    obligor_contributions_se: Floats = field(default_factory=lambda: np.empty(0))
+    granularity_adjustment: float = math.nan
+    """CVaR less that of the same book, were each obligor to lose its mean given the factors."""
+    migration_loss: float = 0.0
+    cvar_from_migration: float = 0.0
+    """The mean loss from migrations in the tail scenarios."""
+    marginal_cvar: Floats = field(default_factory=lambda: np.empty(0))
+    """The gradient of CVaR before margins, in the lending to each obligor."""
+    mean_losses: Floats = field(default_factory=lambda: np.empty(0))
+    """Each obligor's expected loss from defaults and migrations, per unit lent."""
+    trade_cost: float = 0.0
+
+    @property
+    def net_margin(self) -> float:
+        """The margin less expected losses and the cost of trading."""
+        return self.margin - self.expected_loss - self.migration_loss - self.trade_cost
+
+    @property
+    def economic_capital(self) -> float:
+        """VaR less the mean net loss."""
+        return self.var + self.net_margin
+
+    @property
+    def cvar_from_defaults(self) -> float:
+        """The mean loss from defaults in the tail scenarios."""
+        return self.cvar + self.margin - self.trade_cost - self.cvar_from_migration
+
+    def charged(self, positions: Positions, costs: Floats) -> "Assessment":
+        """Add each position's cost of trading, which is lost in every scenario."""
+        if not (total := float(costs.sum())):
+            return self
+        risk = replace(self, cvar=self.cvar + total, var=self.var + total, trade_cost=total)
+        risk = replace(risk, tail_losses=self.tail_losses + total)
+        if not len(self.contributions):
+            return risk
+        by_obligor = self.obligor_contributions + positions.by_obligor.weights(costs)
+        return replace(
+            risk, contributions=self.contributions + costs, obligor_contributions=by_obligor
+        )
