@@ -7,7 +7,7 @@ import pytest
 
 from creditcvar import Loadings, assess, simulate
 from creditcvar.portfolio.book import Loans
-from creditcvar.portfolio.valuation import loan_migration_losses, loan_values, migration_losses
+from creditcvar.portfolio.valuation import loan_migration_losses, loan_values, loan_migration_losses
 from tests.support import rated
 from tests.support.books import lumpy_book
 

@@ -92,5 +92,11 @@ def test_the_glossary_covers_the_documented_tables(results):
     section = readme.split("## Tables")[1].split("###")[0]
     first_cells = " ".join(re.findall(r"^\| (`.*?) \|", section, re.MULTILINE))
     assert set(re.findall(r"`(\w+)`", first_cells)) == set(declared_tables())
-    columns = {name for table in results.tables.values() for name in table.columns}
-    assert columns - set(glossary.COLUMNS) == {"=2", "1", "factor_1", "factor_2"}
+    declared = declared_tables()
+    named_by_data = {
+        column
+        for name, table in results.tables.items()
+        for column in table
+        if declared[name].column(column) is declared[name].others
+    }
+    assert named_by_data == {"=2", "1", "factor_1", "factor_2"}

@@ -65,6 +65,10 @@ class TradeCostKeys(Section):
 class _Implied(str):
     """An objective that follows from `max_cvar`, as opposed to one that was stated."""
 
+    @classmethod
+    def __get_pydantic_core_schema__(cls, _: Any, handler: Any) -> Any:
+        return handler(str)
+
 
 def _as_in_a_study(schema: dict[str, Any]) -> None:
     schema["required"] = ["name"]
