@@ -1,4 +1,4 @@
-"""A correlation matrix of sectors, from a file."""
+"""Reads a correlation matrix of sectors from a file."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -24,10 +24,31 @@ _LAYOUT = "A correlation matrix has a row and a column for each sector, under th
 
 
 def load_correlations(file: File, *, read: Mapping[str, Any] | None = None) -> Correlations:
-    """Read a sector-by-sector matrix for `fit_factors`, whole or as one triangle.
+    """Read a correlation matrix of sectors, which `fit_factors` takes in place of a history.
 
-    `read` has the keys of `factors.read`. Sectors come back in natural order. Raises InputError,
-    with the reason, on anything that is not a correlation matrix.
+    Parameters
+    ----------
+    file : path
+        A table in text, Excel or Parquet, with a row and a column for each sector under the same
+        names. One triangle is enough. Correlations run from -1 to 1, or are in percent if the
+        diagonal is 100.
+    read : mapping or None, default None
+        How to read the file, with the keys of the study's `factors.read`, such as
+        ``{"decimal": ","}``. Whatever is left out is detected.
+
+    Returns
+    -------
+    Correlations
+        `values` has shape (sectors, sectors), and is symmetric with a diagonal of 1. `sectors` is
+        in natural order, with G2 before G10. `notes` says how the file was read, and warns of a
+        negative eigenvalue that rounding explains.
+
+    Raises
+    ------
+    InputError
+        If `read` is invalid, the file is missing or ambiguous, rows and columns differ in their
+        names, a correlation is missing or outside -1 to 1, the diagonal is not 1, the triangles
+        disagree, or the matrix is further from positive semidefinite than rounding explains.
     """
     log = ReadLog(str(file))
     table = read_table(file, Expected(), read_options(read, "factors.read"), log)
@@ -77,12 +98,12 @@ def _square(table: Table) -> Table:
 
 
 def _has_figures(table: Table, column: int) -> bool:
-    """The last column of a triangle may have nothing but a dash."""
+    """Whether a column holds numbers, or only dashes, as the last of a triangle may."""
     return table.has_numbers(column) or all(map(is_value, table.columns[column].text.to_pylist()))
 
 
 def _checked_cells(table: Table, values: Floats) -> Floats:
-    """The symmetric matrix, a blank being filled from across the diagonal."""
+    """Fill blanks from across the diagonal, and refuse cells that cannot be correlations."""
     diagonal = np.eye(len(values), dtype=bool)
     values = np.where(np.isnan(values), values.T, values)
     values = np.where(np.isnan(values) & diagonal, 1, values)

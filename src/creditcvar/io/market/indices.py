@@ -1,4 +1,4 @@
-"""Index history, ready for factor analysis."""
+"""Reads index history, ready for factor analysis."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -34,17 +34,51 @@ def load_indices(
     sectors: File | None = None,
     read: Mapping[str, Any] | None = None,
 ) -> History:
-    """Read index history and keep its complete observations. Series come in natural order.
+    """Read index history, and keep the dates on which every series has a value.
 
-    Args:
-        source: A file, a list of files, a folder, builtin:sample or builtin:french12.
-        values: What the files hold: levels, returns or percent_returns. A builtin knows its own.
-        analyse: What to make of them: log_returns or levels.
-        frequency: native, weekly, monthly or quarterly.
-        start: The first day, month, quarter or year of the files' rows to use.
-        end: The last, inclusive.
-        sectors: A file of series, sector and optionally weight.
-        read: How to read the files, with the keys of `factors.read`.
+    Parameters
+    ----------
+    source : path or sequence of paths, default "builtin:sample"
+        A file, a list of files or a folder, in text, Excel or Parquet. A table may have a column
+        per series, a row per date and series, or one series to a file. "builtin:sample" is a
+        synthetic history of 33 series. "builtin:french12" has the monthly returns of 12 US
+        industries, and needs the package linearmodels.
+    values : {"levels", "returns", "percent_returns"}, default "levels"
+        What the files hold: index levels above 0, or simple returns as fractions or in percent.
+        It is ignored for a builtin history.
+    analyse : {"log_returns", "levels"}, default "log_returns"
+        What the observations are. The paper uses levels, whose trends inflate correlations.
+    frequency : {"native", "weekly", "monthly", "quarterly"}, default "native"
+        "native" uses every date. The others use each period's last level or compounded return.
+    start, end : str, int, datetime.date or None, default None
+        The first and the last day, month, quarter or year of the rows to use, both inclusive:
+        "2005-06-30", "2005-06", "2005Q2" or 2005. None sets no bound.
+    sectors : path or None, default None
+        A file with the columns series, sector and optionally weight, in any unit, which makes each
+        sector a composite of series. With None each series is a sector, except that
+        "builtin:sample" has the paper's 13 sectors.
+    read : mapping or None, default None
+        How to read the files, with the keys of the study's `factors.read`, such as
+        ``{"date_order": "day_first"}``. Whatever is left out is detected.
+
+    Returns
+    -------
+    History
+        The input of `fit_factors`. `observations` has shape (dates, series), oldest first, and
+        holds log returns per period or levels. Series are in natural order, with G2 before G10.
+        `weights` has shape (sectors, series), and each row adds up to 1. `notes` says how the
+        files were read and which dates were dropped.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, a file is missing or ambiguous, a value cannot be what `values`
+        says, a series is constant, or fewer than 10 complete observations remain.
+
+    Examples
+    --------
+    >>> load_indices("builtin:sample").observations.shape
+    (57, 33)
     """
     check_choice("factors.values", values, ("levels", "returns", "percent_returns"))
     check_choice("factors.analyse", analyse, ("log_returns", "levels"))

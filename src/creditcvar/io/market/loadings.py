@@ -1,4 +1,4 @@
-"""Factor loadings from a file."""
+"""Reads factor loadings from a file."""
 
 import re
 from collections.abc import Mapping
@@ -24,9 +24,35 @@ _FACTOR = re.compile(r"(?:factor|f|pc|loading|component|因子|第)(\d+)(?:因�
 
 
 def load_loadings(file: File, *, read: Mapping[str, Any] | None = None) -> Loadings:
-    """Read a file of sector, factor_1, factor_2, ..., or builtin:paper.
+    """Read each sector's loadings on the systematic factors.
 
-    `read` has the keys of `factors.read`. Sectors come back in natural order.
+    Parameters
+    ----------
+    file : path
+        A table in text, Excel or Parquet, with a row per sector and the columns sector, factor_1,
+        factor_2 and so on. A loading is the sector's correlation with a factor, from -1 to 1.
+        "builtin:paper" gives the paper's Table 4.
+    read : mapping or None, default None
+        How to read the file, with the keys of the study's `factors.read`, such as
+        ``{"sheet": "Loadings"}``. Whatever is left out is detected.
+
+    Returns
+    -------
+    Loadings
+        `values` has shape (sectors, factors), and `sectors` is in natural order, with G2 before
+        G10. `eigenvalues` is None except for "builtin:paper". `notes` says how the file was read,
+        and warns of a sector whose squared loadings add up to more than 1.02.
+
+    Raises
+    ------
+    InputError
+        If `read` is invalid, the file is missing or ambiguous, a sector repeats, the factors'
+        numbers have a gap, or a loading is blank or outside -1 to 1.
+
+    Examples
+    --------
+    >>> load_loadings("builtin:paper").values.shape
+    (13, 5)
     """
     if builtin_name(file, ["builtin:paper"], "factors.loadings"):
         return published_loadings()
