@@ -316,7 +316,7 @@ def test_a_single_summary_without_its_word_is_warned_of(load, rows):
     assert said(load(HEAD + rows).notes.warnings, r"1 row that may be totals.*book\.exclude")
 
 
-def test_a_round_sum_of_two_loans_is_chance(load):
+def test_a_round_sum_of_two_loans_is_a_coincidence(load):
     assert load(f"{HEAD}{STEEL}T,Steel,BB,150\n{RETAIL}").notes.warnings == ()
 
 

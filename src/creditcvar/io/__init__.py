@@ -1,1 +1,1 @@
-"""Users' files to validated tables: book, ratings, indices, loadings."""
+"""Readers of users' files (book, ratings, indices, loadings), and the workflow's stored files."""

@@ -39,7 +39,7 @@ _LAYOUT = (
 
 
 def read_default_counts(source: Any, options: Options) -> DefaultCounts:
-    """From a file or a DataFrame."""
+    """Read yearly counts of obligors and defaults by grade, from a file or a DataFrame."""
     table = _table(source, options)
     pairs = _pairs(table)
     counted = [column for pair in pairs.values() for column in pair]
@@ -60,8 +60,8 @@ def read_default_counts(source: Any, options: Options) -> DefaultCounts:
 
     cells = np.zeros((2, int(years.max()) + 1, len(pairs), len(grades.labels)))
     for index, pair in enumerate(pairs.values()):
-        for side, values in zip(cells, _counts(table, *pair), strict=True):
-            side[years, index, grades.codes] = values
+        for counts, values in zip(cells, _counts(table, *pair), strict=True):
+            counts[years, index, grades.codes] = values
     obligors, defaults = cells.reshape(2, -1, len(names))
     if lone := [names[grade] for grade in np.flatnonzero(np.count_nonzero(obligors, axis=0) == 1)]:
         table.log.warn(f"only one year has the grade {listing(lone)}. Check the spelling.")
@@ -91,7 +91,7 @@ def _table(source: Any, options: Options) -> Table:
 
 
 def _pairs(table: Table) -> dict[str, tuple[int, int]]:
-    """The columns of obligors and of defaults, by what else their headers say: the grade."""
+    """Find each grade's columns of obligors and of defaults. The grade is in their headers."""
     found: dict[str, dict[str, list[int]]] = {}
     for column, header in enumerate(table.full_names or table.headers):
         if header_unit(header) > 1 or re.search("(?i)rate|freq|prob", header):
@@ -119,7 +119,7 @@ def _pairs(table: Table) -> dict[str, tuple[int, int]]:
 
 
 def _without_totals(table: Table, year: int, rating: int | None) -> Table:
-    """A sum over years or grades would count its defaults twice."""
+    """Drop the rows that sum over years or grades, which would count defaults twice."""
     for column in (year,) if rating is None else (year, rating):
         labels = read_labels(table, column, blank=True)
         totals = labels.where(lambda label: is_total(label) or is_statistic(label))
@@ -141,7 +141,7 @@ def _years(table: Table, column: int) -> Any:
 
 
 def _counts(table: Table, *columns: int) -> list[Floats]:
-    """Obligors and defaults. A pair of blanks is a grade that was not followed that year."""
+    """Read a grade's obligors and defaults. Two blanks mean it was not followed that year."""
     read = [read_marked_numbers(table, column, blank=True) for column in columns]
     absent = np.isnan(read[1][0]) & (np.nan_to_num(read[0][0]) == 0)
     counts = [np.where(absent, 0.0, values) for values, _ in read]

@@ -10,36 +10,36 @@ from creditcvar.core.errors import InputError, suggest
 from creditcvar.core.keys import Section
 
 FLAGS = "--"
-"""The section of a file that is named on the command line."""
+"""This section name marks settings that are given as command-line flags."""
 
 S = TypeVar("S", bound=Section)
 
 
 class Options(IndexReadOptions):
-    """How to read a file."""
+    """The `read` settings of one file, and where its user makes them."""
 
     section: str = ""
     """Where the settings are made: a study key such as book.read, FLAGS, or nowhere."""
 
     def key(self, name: str) -> str:
-        """A setting as its user writes it."""
+        """Spell a setting as its user writes it: book.read.sheet, or --sheet."""
         return f"--{name.replace('_', '-')}" if self.section == FLAGS else f"{self.section}.{name}"
 
     def remedy(self, name: str, value: str, edit: str) -> str:
-        """Advice to change a setting to `value`, or to `edit` the file where there is none."""
+        """Advise setting `name` to `value`, or to `edit` the file if it has no settings."""
         if not self.section:
             return f"{edit[0].upper()}{edit[1:]}."
         return f"Set {self.key(name)} to {value}, or {edit}."
 
 
 def read_options(read: Mapping[str, Any] | None, section: str) -> Options:
-    """Checked options from a mapping with the study file's keys. None means unset."""
+    """Validate a mapping with the study file's `read` keys. A value of None means unset."""
     settings = checked(IndexReadOptions, read, FLAGS if section == FLAGS else f"{section}.")
     return Options(section=section, **settings.model_dump())
 
 
 def checked(section: type[S], mapping: Mapping[str, Any] | None, prefix: str) -> S:
-    """A section of the study from a caller's arguments, with errors that name the study's keys."""
+    """Validate a caller's arguments as a study section, with errors that name its keys."""
     try:
         return section(**given(mapping, list(section.model_fields), prefix))
     except ValidationError as error:
@@ -50,7 +50,7 @@ def checked(section: type[S], mapping: Mapping[str, Any] | None, prefix: str) ->
 
 
 def given(mapping: Mapping[str, Any] | None, known: Sequence[str], prefix: str) -> dict[str, Any]:
-    """The entries that are set. An unknown key is an error."""
+    """Return the entries of a mapping that are not None, and refuse an unknown key."""
     for key in mapping or {}:
         if key not in known:
             raise InputError(f"{prefix}{key} is not a known key. {suggest(str(key), known)}")

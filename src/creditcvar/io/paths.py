@@ -1,4 +1,4 @@
-"""Which files a setting stands for. Only the standard library is imported."""
+"""Resolves a file setting to paths or builtin data, using only the standard library."""
 
 import csv
 import os
@@ -18,13 +18,13 @@ TABLE_SUFFIXES = (
 
 
 def paper_rows(name: str) -> list[list[str]]:
-    """One of the paper's tables, below its header."""
+    """Read the rows of one of the paper's tables, without its header."""
     with (DATA / f"paper_{name}.csv").open(encoding="utf-8", newline="") as file:
         return list(csv.reader(file))[1:]
 
 
 def paper_sector_names() -> dict[str, str]:
-    """The English name of each sector, G01 to G13."""
+    """Read the English name of each of the paper's sectors, G01 to G13."""
     return {row[0]: row[1] for row in paper_rows("sectors")}
 
 
@@ -43,7 +43,7 @@ def builtin_name(file: object, known: Sequence[str], key: str) -> str | None:
 
 
 def existing_file(file: File) -> Path:
-    """The path of a file that is there, or an error that suggests the nearest name."""
+    """Return the path of an existing file, or raise an error that suggests the nearest name."""
     path = Path(os.path.expanduser(file))  # noqa: PTH111 (Path.expanduser can raise)
     try:
         if path.is_file():

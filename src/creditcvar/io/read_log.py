@@ -14,14 +14,17 @@ class ReadLog:
     warnings: list[str] = field(default_factory=list)
 
     def say(self, fact: str) -> None:
+        """Record a fact about how the file was read."""
         self.facts.append(f"{self.name}: {fact}")
 
     def warn(self, warning: str) -> None:
+        """Record a doubt that the user should check."""
         self.warnings.append(f"{self.name}: {warning}")
 
     def about(self, name: str) -> "ReadLog":
-        """A journal on another file that writes to the same lists."""
+        """Return a read log for another file, which writes to the same lists."""
         return ReadLog(name, self.facts, self.warnings)
 
     def notes(self) -> Notes:
+        """Return the facts and warnings so far, without repeats."""
         return Notes(tuple(dict.fromkeys(self.facts)), tuple(dict.fromkeys(self.warnings)))

@@ -11,6 +11,7 @@ MAX_SERIES = 2_000
 
 
 def too_large(name: str, limit: int, what: str) -> InputError:
+    """Make the error for a file that holds more than `limit` of `what`, such as rows."""
     return InputError(
         f"{name} is too large: it holds more than the limit of {limit:,} {what}. "
         "Check that it is the right file, and leave out what is not needed."

@@ -1,1 +1,1 @@
-"""The book and its ratings."""
+"""Reads the book, from a loan tape or a table of counts, and its ratings."""

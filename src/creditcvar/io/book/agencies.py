@@ -13,7 +13,7 @@ _RANKS = {letters: rank for family in (_LETTERS, _MOODYS) for rank, letters in e
 _NOTCH = 0.25
 _STEPS = {"+": -1, "1": -1, "(high)": -1, "-": 1, "3": 1, "(low)": 1}
 _HIGHEST_PD = (0.005, 0.0075, 0.015, 0.05, 0.15, 0.4, 1, 1, 1)
-"""For each letter grade, far above its average default rate in the agencies' studies."""
+"""The highest credible PD by letter grade, far above the agencies' average default rates."""
 
 _GRADE = rf"({'|'.join(_RANKS)})([-+123]|\(high\)|\(low\))?"
 _RANGE = re.compile(rf"{_GRADE}(?:[-/~]|to)(?:[a-c]+/)?{_GRADE}")
@@ -29,7 +29,7 @@ _MARK = rf"\*[-+]?|[↑↓▲▼]|{_OUTLOOK}|{_WATCH}|rw[npe]|u|e|pi?|sf|cr|exp|
 _MARKS = rf"(?:[,;]?(?:{_MARK}|\((?:{_MARK}|[-+])\))){{0,4}}"
 _MARKED = re.compile(rf"(?:\(p\))?({_GRADE}|[sr]?d|nr|w[rd]){_MARKS}", re.IGNORECASE)
 _BESIDE = re.compile(rf"{_MARKS}|a-[123]\+?|p-[123]|f[123]\+?|np|nm", re.IGNORECASE)
-"""What follows a slash and is no second opinion: an outlook, a watch or a short-term rating."""
+"""Matches what follows a slash and is no second rating: an outlook, watch or short-term one."""
 
 
 def is_unrated(rating: str) -> bool:
@@ -87,7 +87,7 @@ def is_agency_scale(labels: tuple[str, ...]) -> bool:
 
 
 def highest_pd(rating: str) -> float:
-    """The most that a grade's PD can credibly be; NaN for a label that is no agency grade."""
+    """The highest PD that a grade can credibly have; NaN for a label that is no agency grade."""
     rank = agency_rank(rating)
     return float("nan") if rank is None else _HIGHEST_PD[round(rank)]
 

@@ -25,7 +25,7 @@ COUNT_HEADERS = ("obligors", "count", "numberofobligors", "社数")
 
 
 def read_counts(table: Table, source: BookSource, scale: Scale | None) -> LoanRows | None:
-    """The obligors of a table of counts, in either layout; None if the table is a tape."""
+    """Read a table of counts, in either layout, as a loan per obligor; None for a tape."""
     mapped = source.columns.model_dump(exclude_none=True)
     roles = {role for role, keys in USUAL.items() if set(keys) & set(table.keys)} | set(mapped)
     count = table.find(COUNT_HEADERS)
@@ -51,7 +51,7 @@ def read_counts(table: Table, source: BookSource, scale: Scale | None) -> LoanRo
 
 
 def _is_count_table(table: Table, roles: set[str], mapped: set[str], scale: Scale | None) -> bool:
-    """A table of counts may also have "rating" in its corner, or a column of sector names."""
+    """Whether a table is one of counts, which may have "rating" in its corner, or is a tape."""
     if mapped - {"sector"}:
         return False
     if (
@@ -64,7 +64,7 @@ def _is_count_table(table: Table, roles: set[str], mapped: set[str], scale: Scal
 
 
 def _read_count_table(table: Table, sector_header: str | None, scale: Scale | None) -> LoanRows:
-    """A row per sector and a column per rating, or the other way round. A blank is 0."""
+    """Read counts with a row per sector and a column per rating, or transposed. A blank is 0."""
     side = table.find(SECTOR_HEADERS)
     if sector_header is not None:
         side = table.named(sector_header, "book.columns.sector")
@@ -116,7 +116,7 @@ def _read_count_table(table: Table, sector_header: str | None, scale: Scale | No
 
 
 def _read_count_list(table: Table, sector: int, rating: int, count: int) -> LoanRows:
-    """A row per sector and rating, with a column of counts."""
+    """Read counts from one column, with a row per sector and rating."""
     sectors, ratings = read_labels(table, sector), read_labels(table, rating)
     table.refuse_repeats(sectors.codes * len(ratings.labels) + ratings.codes, rating)
     table.log.say(f"counts from {table.title(count)}, with a row per sector and rating.")
@@ -160,7 +160,7 @@ def _check_totals(table: Table, columns: list[int], totals: list[int], counts: F
 def _one_loan_each(
     table: Table, sector: Coded, rating: Coded, counts: Floats, place: Callable[[int], str]
 ) -> LoanRows:
-    """Obligors named sector/rating/number."""
+    """Expand counts to one loan per obligor, each named sector/rating/number."""
     check_limit(table.name, counts.sum(), MAX_ROWS, "obligors")
     if not counts.any():
         raise InputError(f"{table.name} holds no obligor: every count is 0. Fill it in.")

@@ -40,13 +40,16 @@ _KEY = "ratings.units.curves"
 _BRACKETED = re.compile(r" ?\((%|in %|percent|bps?)\)| ?%")
 
 Curve = tuple[Floats, Floats]
-"""Terms in years, and their rates."""
+"""A zero curve is its terms in years, and the rates at them as fractions."""
 
 
 def read_curves(
     file: str, grades: tuple[str, ...], unit: str | None, options: Options, log: ReadLog
 ) -> tuple[Floats, Floats]:
-    """The tenors, rising, and the grades' rates at them. A gap in a curve is interpolated."""
+    """Read the tenors in years, rising, and zero rates as fractions, grades x tenors.
+
+    A gap in a curve is interpolated.
+    """
     headers = (*AGENCY_HEADERS, *_TENORS, *USUAL["rating"])
     table = read_table(file, Expected(headers, headers), options, log)
     check_limit(table.name, len(table), _MOST_ROWS, "rows")

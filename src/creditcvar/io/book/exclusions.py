@@ -14,7 +14,7 @@ from creditcvar.io.tables.table import Table
 BLANK = "(blank)"
 
 Rule = Mapping[str, Sequence[str]]
-"""Labels by header. A row matches if it has one of them under every header."""
+"""A rule lists labels by header. A row matches if it has one of them under every header."""
 
 
 def matching(rule: Rule, columns: Mapping[str, tuple[Table, int]]) -> Flags:
@@ -34,7 +34,7 @@ def matching(rule: Rule, columns: Mapping[str, tuple[Table, int]]) -> Flags:
 
 
 def report(table: Table, rule: Rule, rows: Flags, exposure: int | None = None) -> None:
-    """Say what a rule left out."""
+    """Note how many rows an exclusion rule left out, and their exposure."""
     what = " and ".join(f"{header} {listing(labels)}" for header, labels in rule.items())
     amount = ""
     if exposure is not None and rows.any():

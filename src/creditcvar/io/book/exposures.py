@@ -41,7 +41,7 @@ def currency_columns(table: Table, taken: Collection[int]) -> list[int]:
 def read_exposures(
     table: Table, column: int, currencies: list[int], rates: Mapping[str, float]
 ) -> Floats:
-    """The amounts times `rates`, by the one column of `currencies` or else the cells' own signs."""
+    """Read the exposures, converted at `rates` by a currency column or the cells' own signs."""
     rate: Floats | float = 1.0
     if not rates:
         _warn_of_currencies(table, column, currencies)

@@ -61,7 +61,7 @@ _PHRASES = {
     ),
     "recovery": ("recovery|recov", "rates?|expected|exp|assumed|assumption|estimated|average"),
 }
-"""For each role, the words that say it, and those that may go with them."""
+"""Each role has the words that name it in a header, and the words that may go with them."""
 _PLAIN = {
     role: re.compile(f"(?:{others})*(?:{words})(?:{words}|{others})*")
     for role, (words, others) in _PHRASES.items()
@@ -83,7 +83,7 @@ _HINTS = {
     "currency": "currency|ccy|crncy|^curr?$|w(ä|ae)hrung|devise|divisa|moneda|valuta$|通貨|币种",
 }
 VAGUE_AMOUNTS = ("weight", "value", "val")
-"""Header keys of the exposure in one file, and of a risk weight or the collateral in another."""
+"""These header keys mean exposure in one file, and a risk weight or collateral in another."""
 _LONGEST_HEADER = 48
 
 

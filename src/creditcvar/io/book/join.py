@@ -12,7 +12,7 @@ from creditcvar.io.tables.table import Table
 
 
 def join_obligors(tape: Table, obligor: int, obligors: Table, used: Sequence[int]) -> Table:
-    """For each row of the tape, its obligor's row of `obligors`, whose columns `used` are read."""
+    """Return the obligor's row of `obligors` for each tape row. Its `used` columns are read."""
     names, codes = _keys(tape, obligor)
     tape.refuse(
         np.array([not name for name in names])[codes],
@@ -48,7 +48,7 @@ def _keys(table: Table, column: int) -> tuple[list[str], Integers]:
 
 
 def _key_column(obligors: Table, names: set[str], header: str, tape: str) -> int:
-    """The column headed as the tape's obligors are; else the one that has most of their names."""
+    """Find the join column: that headed as the tape's obligors, else that with most names."""
     columns = range(len(obligors.headers))
     alike = [column for column in columns if header and obligors.keys[column] == header]
     if len(alike) == 1 and names.intersection(_keys(obligors, alike[0])[0]):

@@ -37,17 +37,17 @@ _HEADERS = {
     "coupon": "(coupon|cpn|kupon)(rate)?|クーポン|利率",
 }
 _FIRST_YEAR = 1900
-"""From here on, a number is a date: 2031, 20310630 or a spreadsheet's 48029."""
+"""A number this large is a date, such as 2031, 20310630 or a spreadsheet's 48029."""
 _LONG_OVERDUE = 20
-"""In years. Such a date is a placeholder, or 2055 read as 1955."""
+"""A maturity this many years in the past is a placeholder, or 2055 read as 1955."""
 _LONG, _TOO_LONG = 10, 20
-"""A median of plain numbers above these may be, and probably is, in months."""
+"""Plain terms may be in months if their median is above _LONG, and probably above _TOO_LONG."""
 
 
 def loan_columns(
     tape: Table, source: BookSource, taken: Collection[int], needed: Collection[str]
 ) -> dict[str, int]:
-    """Those `needed` that the tape has; or else its maturity, unless that is in doubt."""
+    """Find the columns of the `needed` roles. If none is, find an unambiguous maturity."""
     columns = {}
     for role in needed or ("maturity",):
         header, key = getattr(source.columns, role), f"book.columns.{role}"
@@ -72,7 +72,10 @@ def loan_columns(
 def read_loan_terms(
     tape: Table, columns: dict[str, int], source: BookSource, *, needed: bool
 ) -> dict[str, Floats]:
-    """NaN where blank. Unless `needed`, they change no figure, so nothing is said or refused."""
+    """Read each loan's maturity in years and coupon as a fraction, with NaN for blanks.
+
+    Maturities that are not `needed` change no figure, so nothing is said or refused about them.
+    """
     terms = {}
     if "coupon" in columns:
         column = columns["coupon"]
@@ -87,7 +90,7 @@ def read_loan_terms(
 
 
 def read_years(table: Table, column: int, unit: str | None = None) -> tuple[Floats, bool]:
-    """Terms such as 2.5, 6M or Year 3, in years; and whether their unit is stated."""
+    """Read terms such as 2.5, 6M or Year 3 in years, and whether their unit is stated."""
     in_header = (
         name
         for name, words in _UNITS.items()
@@ -142,7 +145,7 @@ def _holds_dates(table: Table, column: int) -> bool:
 
 
 def _years_to_dates(table: Table, column: int, as_of: str | None) -> Floats:
-    """A month or a year stands for its middle."""
+    """Read dates as years from `as_of`. A month or a year stands for its middle."""
     first, last = read_dates(table, column)
     if as_of is None:
         raise InputError(
@@ -163,7 +166,7 @@ def _years_to_dates(table: Table, column: int, as_of: str | None) -> Floats:
 
 
 def _check_years(table: Table, column: int, numbers: Floats) -> None:
-    """Plain numbers are years, unless they look like months."""
+    """Refuse or warn of plain terms that are read as years but look like months."""
     usual, remedy = np.median(numbers), "Set book.units.maturity to years, months or days."
     if usual > _TOO_LONG or (usual > 0 and not np.any(numbers % 6)):
         raise InputError(

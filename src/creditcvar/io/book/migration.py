@@ -17,7 +17,7 @@ from creditcvar.portfolio.book import Migration
 
 
 def grades_in_matrix(loans: LoanRows, matrix: Scale, log: ReadLog) -> Integers:
-    """Each loan's, by the rating as the book has it: the ratings file may be coarser."""
+    """Find each loan's transition-matrix row by its own rating, not the ratings file's grade."""
     if loans.rating is None:
         raise InputError(
             f"{log.name} has no ratings, which migration starts from. Set book.columns.rating, "
@@ -41,6 +41,7 @@ def grades_in_matrix(loans: LoanRows, matrix: Scale, log: ReadLog) -> Integers:
 
 
 def filled_maturities(loans: LoanRows, fallback: float, log: ReadLog) -> Floats:
+    """Return each loan's maturity in years, with `fallback` where the tape gives none."""
     years = loans.rates.get("maturity", np.full(len(loans.origin), np.nan))
     blank, source = np.isnan(years), f"model.maturity ({fallback:g} years)"
     if blank.all():
@@ -53,7 +54,11 @@ def filled_maturities(loans: LoanRows, fallback: float, log: ReadLog) -> Floats:
 def migration_of(
     matrix: Transitions, grade: Integers, inputs: BookInputs, scale: Scale | None, log: ReadLog
 ) -> Migration:
-    """`scale` is the ratings file, and `grade` each obligor's in the matrix."""
+    """Join the transition matrix to each grade's yields, from zero curves or from spreads.
+
+    `grade` is each loan's row in the matrix, and `scale` is the ratings file, which has the
+    spreads.
+    """
     source, grades = inputs.ratings, matrix.scale.labels
     if source.curves:
         log = log.about(source.curves)

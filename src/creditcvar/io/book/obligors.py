@@ -1,4 +1,4 @@
-"""From loans to obligors: one sector, rating and PD each, and none in default."""
+"""Gives each obligor one sector, rating and PD from its loans, and sets defaulted ones aside."""
 
 from dataclasses import replace
 
@@ -59,7 +59,7 @@ def settle(loans: LoanRows, scale: Scale | None, log: ReadLog, *, worst: bool) -
 
 
 def set_aside_defaulted(loans: LoanRows, scale: Scale | None, log: ReadLog) -> LoanRows:
-    """The loans of performing obligors. The others are reported."""
+    """Keep the loans of performing obligors, and warn of those in default."""
     own = loans.rates.get("pd", np.full(len(loans.origin), np.nan))
     defaulted = own == 1
     if loans.rating is not None:

@@ -17,7 +17,7 @@ from creditcvar.io.tables.words import is_total
 
 _LEAST_GROWTH = 1.5
 _MOST_TURNED = 200
-"""Rows of a table with grades across the top: years, or rates."""
+"""A table with grades across the top is transposed only if it has at most this many rows."""
 
 
 def grades_down(table: Table) -> Table:
@@ -47,7 +47,7 @@ def year_columns(table: Table) -> list[int]:
 
 
 def check_cumulative(table: Table, years: list[int]) -> None:
-    """Yield curves have the same layout, but most grades' default rates double by the next year."""
+    """Warn if rates hardly grow with the years, as yields do and cumulative defaults do not."""
     first, later = (figures_in(table, column) for column in (years[0], years[:2][-1]))
     growth = later[first > 0] / first[first > 0]
     if len(years) > 1 and np.count_nonzero(growth < _LEAST_GROWTH) > len(growth) / 2:
@@ -58,7 +58,7 @@ def check_cumulative(table: Table, years: list[int]) -> None:
 
 
 def default_column(table: Table) -> int | None:
-    """Of a matrix. D is an ordinary grade on a scale that goes on to E, or has Default besides."""
+    """Find a matrix's default column. D is an ordinary grade if there is also E or Default."""
     found = [c for c, key in enumerate(table.keys) if key in (*DEFAULT_GRADES, "def")]
     spelt_out = [column for column in found if table.keys[column].startswith("def")]
     if spelt_out or "e" in table.keys:
@@ -79,7 +79,7 @@ def _is_state(header: str, grades: list[str]) -> bool:
 
 
 def first_matrix_rows(table: Table, labels: list[str], figures: Floats) -> tuple[Table, list[int]]:
-    """The table cut to its first transition matrix, and where those rows stood.
+    """Reduce a table to its first transition matrix, and return where those rows stood.
 
     Published matrices have subtitles, totals, and unlabelled rows of standard deviations.
     """
@@ -100,7 +100,7 @@ def first_matrix_rows(table: Table, labels: list[str], figures: Floats) -> tuple
 
 
 def first_matrix(table: Table, rating: int) -> tuple[Table, int]:
-    """The rows of the first transition matrix, and the unit in which each adds up to 1."""
+    """Reduce a table to its first transition matrix, and find what rows add up to: 1 or 100."""
     labels = [fold(label) for label in table.columns[rating].text.to_pylist()]
     states = [
         c for c, header in enumerate(table.headers) if c != rating and _is_state(header, labels)

@@ -18,10 +18,10 @@ RATES = ("pd", "lgd", "recovery", "margin")
 DIVISORS = {"fraction": 1, "percent": 100, "per_mille": 1000, "basis_points": 10_000}
 _UNIT_NAMES = {divisor: name for name, divisor in DIVISORS.items()}
 _MOST_PLAIN = {"pd": 1, "lgd": 1, "recovery": 1, "margin": 0.25}
-"""A larger number is not taken for a fraction, unless its unit is stated."""
+"""A rate above this is not taken for a fraction, unless its unit is stated."""
 _HIGH_MEDIAN = {"pd": 0.25, "lgd": 1, "recovery": 1, "margin": 0.1}
 _LOW_MAXIMUM = {"pd": 0.001, "lgd": 0.01, "recovery": 0.01, "margin": 0.0005}
-"""A column beyond one of these is probably in another unit than it is read in."""
+"""A median above _HIGH_MEDIAN, or a maximum below _LOW_MAXIMUM, suggests a wrong unit."""
 _SUBJECTS = {
     "pd": r"default|défaut|ausfall|\bpds?\b|transition|migration|デフォルト",
     "margin": "margin|spread",
@@ -42,7 +42,7 @@ def read_rate(
     ratings: Coded | None = None,
     implied: int | None = None,
 ) -> Floats:
-    """A column of `rate` as fractions, with NaN for blanks; a recovery comes back as the LGD.
+    """Read a column of `rate` as fractions, with NaN for blanks. A recovery becomes the LGD.
 
     The unit is that of the cell, else of `units`, the header, the table as a whole (`implied`) or
     a title. Slips are refused or warned of, for which PDs are held against `ratings`.
@@ -80,7 +80,7 @@ def read_rate(
 
 
 def warn_of_horizon(table: Table, column: int) -> None:
-    """Of PDs for five years or a quarter, as their header or a title about defaults may say."""
+    """Warn if a header or title says that PDs are for another horizon than one year."""
     texts = [table.headers[column], *table.full_names[column : column + 1]]
     texts += [title for title in table.titles if re.search(_SUBJECTS["pd"], title.casefold())]
     for text in texts:
@@ -114,7 +114,7 @@ def _beyond_grades(values: Floats, limits: Floats) -> bool:
 def _implied_unit(
     table: Table, column: int, rate: str, values: Floats, limits: Floats, key: str
 ) -> int:
-    """The unit of a column that states none: a title's if the figures fit it, or their own."""
+    """Infer the divisor of a column that states no unit, from a title or from its figures."""
     sizes, name = _sizes(values), table.title(column)
     if not len(sizes):
         return 1

@@ -110,7 +110,7 @@ def _spread_column(table: Table, source: RatingsSource) -> int | None:
 
 
 def _find_columns(table: Table, mapped: dict[str, str]) -> dict[str, int]:
-    """The column that the user names, else the one under a usual header, else a plain one."""
+    """Find each role's column: as the user names it, else by a usual header, else a plain one."""
     columns = {
         role: table.named(header, f"ratings.columns.{role}")
         for role, header in mapped.items()
@@ -139,7 +139,7 @@ def _find_columns(table: Table, mapped: dict[str, str]) -> dict[str, int]:
 
 
 def _unnamed_grades(table: Table, taken: set[int]) -> int:
-    """The first column if it has no header or heads a matrix; else the one column of words."""
+    """Find the grades: in a first column that is unnamed or heads a matrix, or in that of words."""
     words = [c for c in range(len(table.headers)) if c not in taken and not table.has_numbers(c)]
     if 0 not in taken and (0 in words or not table.headers[0] or is_matrix(table, 0)):
         return 0

@@ -19,7 +19,7 @@ from creditcvar.io.tables.header import is_value
 from creditcvar.io.tables.table import Table
 
 NONE = "none"
-"""In place of a header: no column plays the role."""
+"""The user writes this in place of a header to say that no column plays the role."""
 TAPE, OBLIGORS = 0, 1
 
 _FILES = {
@@ -27,17 +27,20 @@ _FILES = {
     **dict.fromkeys(("sector", "rating", "pd"), (OBLIGORS, TAPE)),
     **dict.fromkeys(("lgd", "recovery", "margin", "date"), (TAPE, OBLIGORS)),
 }
-"""Where each role is looked for."""
+"""Each role is looked for in these files, in this order."""
 _ORDER = (*USUAL, "currency", "date")
 _BOND = re.compile(r"\d%.*\d\d|\d.* \d\d?/\d\d")
 
 
 class Field(NamedTuple):
+    """A column of the tape (file TAPE) or of the file of obligors (file OBLIGORS)."""
+
     file: int
     column: int
 
 
 def is_none(table: Table, header: str) -> bool:
+    """Whether the user wrote "none" for a header, and the table has no column of that name."""
     return fold(header) == NONE and not table.called(header)
 
 
@@ -49,7 +52,7 @@ def find_field(tables: Sequence[Table], header: str, key: str, role: str = "lgd"
 
 
 def find_roles(tables: Sequence[Table], mapped: Mapping[str, str]) -> dict[str, Field]:
-    """`tables` are the tape and perhaps the obligors. `mapped` is `book.columns`."""
+    """Find each role's column in the tape and any file of obligors. `mapped` is book.columns."""
     finder = _Finder(tables, mapped)
     roles = finder.roles
     for role in USUAL:
@@ -77,6 +80,8 @@ def find_roles(tables: Sequence[Table], mapped: Mapping[str, str]) -> dict[str, 
 
 
 class _Finder:
+    """The roles found so far, and the steps that find the others."""
+
     def __init__(self, tables: Sequence[Table], mapped: Mapping[str, str]) -> None:
         self.tables, self.tape, self.mapped = tables, tables[TAPE], mapped
         self.roles = {
@@ -105,7 +110,7 @@ class _Finder:
         return list(filter(self.has_numbers, fields)) if role in ("exposure", "pd") else fields
 
     def has_rates(self, field: Field) -> bool:
-        """As opposed to the money recovered so far, which is 0 or large."""
+        """Whether a column holds recovery rates, as opposed to amounts, which are 0 or large."""
         return bool(
             0 < np.nan_to_num(figures_in(self.tables[field.file], field.column)).max() <= 100
         )
@@ -174,7 +179,7 @@ class _Finder:
         return all(np.array_equal(first, other) for other in others)
 
     def prefer_issuer(self) -> None:
-        """A column headed Name may name the bond, so it gives way to one that names the issuer."""
+        """Replace a column headed Name, which may name the bond, by one that names the issuer."""
         name = self.roles.get("obligor")
         if name is None or "obligor" in self.mapped or self.tape.keys[name.column] != "name":
             return

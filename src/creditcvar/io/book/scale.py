@@ -31,18 +31,19 @@ _NOTCHED = re.compile(r"([a-z]+)(?:[-+123]|\(high\)|\(low\))")
 
 @dataclass(frozen=True)
 class Scale:
-    """A ratings file."""
+    """A rating scale: the grades of a ratings file or transition matrix, and their rates."""
 
     name: str
     labels: tuple[str, ...]
     rates: Mapping[str, Floats]
-    """Those of pd, lgd, margin and spread that it has, for each label; NaN where blank."""
+    """Any of pd, lgd, margin and spread, as a fraction for each label; NaN where blank."""
     builtin: bool
 
     def grade(self, rating: str) -> int:
-        """The index of a rating, else of its equal at another agency, else of what covers it.
+        """Find the index of a rating, else of its equal at another agency, else of a cover.
 
-        That is its letter grade, or else a range such as CCC/C. It is -1 if there is none.
+        A cover is its letter grade, or else a range such as CCC/C. The index is -1 if there is
+        none.
         """
         key = fold(rating)
         if key in self._index:
@@ -63,10 +64,11 @@ class Scale:
         return letters if letters >= 0 else min(covering, default=(0, -1))[1]
 
     def grades(self, ratings: tuple[str, ...]) -> Integers:
+        """Find the index on the scale of each rating, or -1 where it has none."""
         return np.array([self.grade(rating) for rating in ratings], dtype=np.int64)
 
     def hint(self, rating: str) -> str:
-        """For a rating that has no grade. An agency's grade is no misspelling of another."""
+        """Suggest why a rating is not on the scale. An agency grade is never a misspelling."""
         if len(bare_grades(rating)) > 1:
             return "It is a split rating: set book.on_conflict to worst to take the lower."
         if _NATIONAL.fullmatch(rating):
@@ -100,7 +102,7 @@ class WideScale(Scale):
     """The grades of a matrix or of curves, where CCC also serves for CCC/C, and BBB+ for BBB."""
 
     def grade(self, rating: str) -> int:
-        """As on any scale; failing that, the nearest of the labels that the rating covers."""
+        """Find a rating's index as `Scale` does, or else the nearest label that it covers."""
         found, rank, span = super().grade(rating), agency_rank(rating), covered_ranks(rating)
         if found >= 0 or rank is None or span is None:
             return found
@@ -135,9 +137,9 @@ def listed_pd(rating: Coded, scale: Scale | None) -> Floats:
 
 
 def without_marks(rating: Coded, scale: Scale | None, log: ReadLog, *, worst: bool) -> Coded:
-    """The ratings as bare grades, unless the scale lists them as they are.
+    """Strip watch and outlook marks from ratings, unless the scale lists them as they are.
 
-    A split rating is settled if its halves have one grade on the scale, or by `worst`.
+    A split rating is resolved if its halves have one grade on the scale, or else by `worst`.
     """
 
     def bare(label: str) -> str:
@@ -155,7 +157,7 @@ def without_marks(rating: Coded, scale: Scale | None, log: ReadLog, *, worst: bo
 
 
 def pd_bands(default_probability: Floats) -> Coded:
-    """Each PD's band, best first."""
+    """Put each PD in its Pillar 3 band. The bands are ordered best first."""
     edges = [f"{100 * edge:g}" for edge in (0, *PD_BAND_EDGES, 1)]
     labels = tuple(f"PD {edges[band]}-{edges[band + 1]}%" for band in range(len(edges) - 1))
     bands = Coded(labels, np.searchsorted(PD_BAND_EDGES, default_probability, side="right"))

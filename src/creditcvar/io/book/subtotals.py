@@ -1,4 +1,4 @@
-"""Rows of a tape that add up other rows. They are told by their labels and their figures alike."""
+"""Finds the rows of a tape that add up other rows, by their labels and their figures alike."""
 
 import math
 import re
@@ -22,14 +22,14 @@ _ROUNDING = 2e-3
 """How far a subtotal of rounded amounts may be from their sum."""
 _FOOT_ROWS = 20
 _MANY_LOANS, _MANY_STEPS = 4, 100
-"""A sum of as many loans, or of as many times their common divisor, is no coincidence."""
+"""A sum of _MANY_LOANS loans, or of _MANY_STEPS times their common divisor, is no coincidence."""
 _MOST_DOUBTS = 1000
 _DOUBT = "read {} that may be totals as lending, such as {}. If so, set book.exclude."
 _FILLERS = r"(?i)\b(for|of|all|sector|industry)\b"
 
 
 def find_subtotals(table: Table, roles: Mapping[str, int], excluded: Flags) -> Flags:
-    """The rows that are no loans. Doubts are warned of, unless the row is `excluded` anyway.
+    """Flag the rows that are not loans, and warn of doubtful ones that are not `excluded`.
 
     A row is a subtotal if it adds up its neighbours or its group, and either its label says so
     (Subtotal, Total Steel) or it lacks what a loan has. Any other Total may be a firm.
@@ -63,7 +63,7 @@ def find_subtotals(table: Table, roles: Mapping[str, int], excluded: Flags) -> F
 
 
 def warn_of_unlabelled_subtotals(loans: LoanRows, log: ReadLog) -> None:
-    """Of loans that equal all the others of their sector, rating or book, or their mean."""
+    """Warn of loans that equal the sum of their sector, rating or book, or the book's mean."""
     if loans.exposure is None:
         return
     exposure, doubtful = loans.exposure, set()
@@ -81,9 +81,9 @@ def warn_of_unlabelled_subtotals(loans: LoanRows, log: ReadLog) -> None:
 
 
 def _group_sums(loans: LoanRows, exposure: Floats, groups: Integers) -> list[int]:
-    """The first or last rows of groups that equal the rest, and hardly by chance.
+    """Find the first or last rows of groups that equal the rest, and hardly by coincidence.
 
-    Chance gives round sums of two or three loans, in a row that is not named after its sector.
+    Round sums of two or three loans do coincide, in a row that is not named after its sector.
     """
     halves = np.abs(2 * exposure - np.bincount(groups, exposure)[groups]) < 2e-6 * exposure
     rows = np.flatnonzero(halves)
@@ -101,17 +101,17 @@ def _group_sums(loans: LoanRows, exposure: Floats, groups: Integers) -> list[int
 
 @dataclass(frozen=True)
 class _Labels:
-    """What each row's labels say of it."""
+    """What the labels of a tape's rows say about their being totals."""
 
     worded: Flags
-    """It has a word such as Total."""
+    """Which rows have a word such as Total."""
     groups: dict[int, str]
-    """For such rows, what they are called the total of, if that is a group; "" for just Total."""
+    """The group that each worded row is called the total of, or "" for just Total."""
     subtotal: Flags
-    """It is called one, in a way that a firm hardly is."""
+    """Which rows are called a subtotal, in a way that a firm hardly is."""
     statistic: Flags
     hollow: Flags
-    """It lacks an obligor or a sector."""
+    """Which rows lack an obligor or a sector."""
     ungraded: Flags
 
     @classmethod
@@ -146,7 +146,7 @@ class _Labels:
 
 
 def _adding_up(table: Table, roles: Mapping[str, int], labels: _Labels, amounts: Floats) -> Flags:
-    """The rows whose figures bear out their labels."""
+    """Flag the rows that look like totals by their labels and do add up other rows."""
     # Full rows called just Total come first, since a firm is among what other rows add up.
     just_total = np.zeros(len(table), dtype=bool)
     just_total[list(labels.groups)] = True
@@ -192,12 +192,12 @@ def _group_named(table: Table, row: int, named: list[int]) -> str | None:
 
 
 def _convincing(summed: Integers) -> Flags:
-    """To equal one other row is chance, unless the table has sums of several as well."""
+    """Flag sums of several rows, and of a single row only if the table has such sums too."""
     return np.asarray(summed > (0 if np.any(summed > 1) else 1))
 
 
 def _sums_neighbours(amounts: Floats, suspect: Flags) -> Integers:
-    """For each suspect, how many rows it adds up: those up or down to another, or to the end."""
+    """Count the rows that each suspect adds up, above or below it to a suspect or the end."""
     running, counts = np.cumsum(np.where(suspect, 0, np.nan_to_num(amounts))), np.cumsum(~suspect)
     rows, summed = np.flatnonzero(suspect & (amounts != 0)), np.zeros(len(amounts), dtype=np.int64)
     stops = np.flatnonzero(np.append(suspect[:-1], True))
@@ -212,7 +212,7 @@ def _sums_neighbours(amounts: Floats, suspect: Flags) -> Integers:
 
 
 def _sums_own_group(amounts: Floats, suspect: Flags, groups: Integers) -> Integers:
-    """For each suspect, how many rows of its group there are, if it adds them up."""
+    """Count the rows of each suspect's group if it adds them up, and give 0 if not."""
     sums = np.bincount(groups, np.where(suspect, 0, np.nan_to_num(amounts)))[groups]
     counts = np.bincount(groups, ~suspect)[groups].astype(np.int64)
     return np.where(suspect & np.isclose(amounts, sums, rtol=1e-6, atol=0), counts, 0)
@@ -221,7 +221,7 @@ def _sums_own_group(amounts: Floats, suspect: Flags, groups: Integers) -> Intege
 def _sum_named_groups(
     table: Table, amounts: Floats, suspect: Flags, groups: Mapping[int, str], columns: list[int]
 ) -> list[int]:
-    """Those of the rows that add up the group they name, wherever its loans stand."""
+    """Find the rows that add up the group they name, wherever its loans stand."""
     found = []
     for column in columns if groups else ():
         labels, codes = distinct(table.columns[column].text)

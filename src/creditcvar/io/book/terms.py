@@ -42,7 +42,7 @@ def resolve_terms(
     log: ReadLog,
     matrix: Scale | None = None,
 ) -> tuple[dict[str, Floats], Coded]:
-    """The rates pd, lgd and margin of every loan, and its rating, the best being first.
+    """Return each loan's pd, lgd and margin as fractions, and its rating, coded best first.
 
     `model` holds the lgd and margin of last resort, and a transition `matrix` the PDs.
     """
@@ -74,7 +74,7 @@ def resolve_terms(
 
 
 def _blank_unrated(loans: LoanRows, rating: Coded, scale: Scale) -> Coded:
-    """NR and the like as blanks, where the scale would be asked for their rates and has none."""
+    """Blank ratings such as NR, if their loans need rates that the scale has no row for."""
     marks = {label for label in rating.labels if is_unrated(label) and scale.grade(label) < 0}
     marked = rating.where(marks.__contains__)
     if all(r in loans.rates and not np.isnan(loans.rates[r][marked]).any() for r in scale.rates):
@@ -85,7 +85,7 @@ def _blank_unrated(loans: LoanRows, rating: Coded, scale: Scale) -> Coded:
 def _applicable(
     loans: LoanRows, scale: Scale | None, model: Mapping[str, float | None], log: ReadLog
 ) -> Scale | None:
-    """The scale, as far as it applies. The paper's is only a default, so own PDs displace it."""
+    """Return as much of the scale as applies. The tape's own PDs displace the paper's."""
     if scale is None:
         return None
     if loans.rating is None:
@@ -206,7 +206,7 @@ def _on_scale(rating: Coded, scale: Scale, log: ReadLog) -> Coded:
 
 
 def _best_first(rating: Coded, obligor: Integers, pd: Floats, scale: Scale | None) -> Coded:
-    """Order by the scale's PD, else as the agencies do, else by the obligors' mean PD."""
+    """Order the ratings by the scale's PD, else as agencies do, else by obligors' mean PD."""
     ranks = [agency_rank(label) for label in rating.labels]
     listed = listed_pd(rating, scale)
     one_each = np.unique(obligor, return_index=True)[1]

@@ -23,35 +23,37 @@ from creditcvar.io.tables.table import Table
 MOST_GRADES = 100
 AGENCY_HEADERS = ("aaa", "aa", "bbb", "baa", "bb", "ba", "aa1", "baa1")
 _MOST_LINES = 2_000
-"""A file may hold several matrices, each with rows of standard deviations."""
+"""This many rows allow for several matrices, each with rows of standard deviations."""
 _ROUNDING = (0.001, 0.02)
-"""The least and the most that rounding is taken to explain of a row's miss."""
+"""Rounding explains a row's distance from 100% up to a limit between these two."""
 _SLIP = 0.005
-"""A miss beyond rounding is warned of up to this, and then refused."""
+"""A row further from 100% than rounding explains is warned of up to this, then refused."""
 _UNIT = re.compile(r"(?i) ?[(\[]?(in )?(%|percent)[)\]]?$")
 
 
 @dataclass(frozen=True)
 class Transitions:
-    """A matrix without withdrawn ratings."""
+    """A one-year transition matrix, without withdrawn ratings."""
 
     scale: WideScale
     """The grades, best first, and their PDs if the matrix has a default column."""
     given_survival: Floats
+    """The migration probabilities given no default, from grade x to grade."""
 
 
 @dataclass(frozen=True)
 class _Matrix:
-    """As it stands in the file, in fractions."""
+    """A transition matrix as it stands in the file, in fractions, starts x ends."""
 
     starts: list[str]
     ends: list[str]
     values: Floats
     places: list[str]
-    """Of each start."""
+    """The line or column of the file that holds each starting state."""
 
 
 def read_transitions(file: str, options: Options, log: ReadLog) -> Transitions:
+    """Read a one-year transition matrix, in fractions or percent and either way round."""
     expected = Expected(AGENCY_HEADERS, (*AGENCY_HEADERS, "default"), first_of_many=True)
     table = read_table(file, expected, options, log)
     check_limit(table.name, len(table), _MOST_LINES, "rows")
@@ -71,21 +73,21 @@ def read_transitions(file: str, options: Options, log: ReadLog) -> Transitions:
     rows = _best_first(matrix.starts, rows, pds, log)
     grades = tuple(matrix.starts[row] for row in rows)
     scale = WideScale(table.name, grades, {"pd": pds[rows]} if default.any() else {}, builtin=False)
-    moves = _moves(matrix, rows, ~default & ~withdrawn, scale)
+    migrations = _migrations(matrix, rows, ~default & ~withdrawn, scale)
     dropped = " Withdrawn ratings are spread over the rest of each row." if withdrawn.any() else ""
     log.say(f"transitions between {counted(len(rows), 'grade')}: {listing(grades, 25)}.{dropped}")
-    if np.mean(moves.argmax(axis=1) == np.arange(len(rows))) < 0.5:
+    if np.mean(migrations.argmax(axis=1) == np.arange(len(rows))) < 0.5:
         log.warn(
             "most grades are likelier to move to one other than to stay. Check that the matrix is "
             "for one year, and that its labels match its figures."
         )
-    return Transitions(scale, moves)
+    return Transitions(scale, migrations)
 
 
 def _read_matrix(table: Table) -> _Matrix:
     """The first matrix of a table, with a row for each state at the start of the year."""
     headers = [_UNIT.sub("", header) for header in table.headers]
-    side, known = _side(table, headers)
+    side, known = _state_column(table, headers)
     labels = [clean(table.cell(row, side)) for row in range(len(table))]
     states = [
         column
@@ -109,8 +111,8 @@ def _read_matrix(table: Table) -> _Matrix:
     return across
 
 
-def _side(table: Table, headers: list[str]) -> tuple[int, set[str]]:
-    """The column of labels, most of which also head a column; and those labels."""
+def _state_column(table: Table, headers: list[str]) -> tuple[int, set[str]]:
+    """Find the column of states, most of which also head a column, and return its labels too."""
     cells = [set(map(fold, column.text.to_pylist())) - {""} for column in table.columns]
     across = set(map(fold, headers))
     shared = [
@@ -132,7 +134,7 @@ def _is_state(label: str) -> bool:
 
 
 def _in_default(labels: list[str]) -> Flags:
-    """D is an ordinary grade on a scale that goes on to E, or has Default besides."""
+    """Flag the labels that mean default. D is an ordinary grade if there is also E or Default."""
     keys = [fold(label) for label in labels]
     ordinary = "e" in keys or any(key.startswith("def") for key in keys)
     names = {*DEFAULT_GRADES, "def", "defaults", "d/sd", "sd/d", "デフォルト"} - (
@@ -146,7 +148,7 @@ def _withdrawn(labels: list[str]) -> Flags:
 
 
 def _fractions(table: Table, columns: list[int]) -> Floats:
-    """A blank or a dash is 0. Plain numbers are in percent if rows add up to about 100."""
+    """Read probabilities as fractions. A blank is 0, and rows that add up to 100 are percent."""
     read = [read_marked_numbers(table, column, blank=True) for column in columns]
     for column, (cells, _) in zip(columns, read, strict=True):
         table.refuse(cells < 0, column, "is negative, and so no probability. Correct it.")
@@ -159,7 +161,7 @@ def _fractions(table: Table, columns: list[int]) -> Floats:
 
 
 def _misfit(matrix: _Matrix) -> tuple[bool, float]:
-    """How unlike a transition matrix it is: default is only left, or rows do not add up to 1."""
+    """Score how unlike a transition matrix one is: default is only left, or rows miss 1."""
     left, entered = (_in_default(s) | _withdrawn(s) for s in (matrix.starts, matrix.ends))
     misses = np.abs(matrix.values[~left].sum(axis=1) - 1)
     leaving, entering = matrix.values[np.ix_(left, ~entered)], matrix.values[np.ix_(~left, entered)]
@@ -196,7 +198,7 @@ def _is_absorbing(matrix: _Matrix, row: int) -> bool:
 
 
 def _best_first(labels: list[str], rows: list[int], pds: Floats, log: ReadLog) -> list[int]:
-    """As the agencies order them; else by number, or as listed, from the end with the lower PD."""
+    """Order grades as agencies do, else by number or as listed, from the end of lower PD."""
     ranks = {row: agency_rank(labels[row]) for row in rows}
     if is_agency_scale(tuple(labels)) and None not in ranks.values():
         return sorted(rows, key=lambda row: ranks[row] or 0)
@@ -211,22 +213,22 @@ def _best_first(labels: list[str], rows: list[int], pds: Floats, log: ReadLog) -
     return rows
 
 
-def _moves(matrix: _Matrix, rows: list[int], graded: Flags, scale: WideScale) -> Floats:
-    """From grade to grade, given survival. Columns that one row's label covers are added up."""
-    moves, reached = np.zeros((len(rows), len(rows))), set()
+def _migrations(matrix: _Matrix, rows: list[int], graded: Flags, scale: WideScale) -> Floats:
+    """Compute migration probabilities given survival, adding columns that one grade covers."""
+    migrations, reached = np.zeros((len(rows), len(rows))), set()
     for column in np.flatnonzero(graded):
         if (grade := scale.grade(matrix.ends[column])) < 0:
             raise InputError(
                 f"{scale.name}: obligors move to {matrix.ends[column]!r}, but nothing says where "
                 "they go from there. Add its row, or add its figures to a neighbouring grade's."
             )
-        moves[:, grade] += matrix.values[rows, column]
+        migrations[:, grade] += matrix.values[rows, column]
         reached.add(grade)
     for grade in sorted(set(range(len(rows))) - reached):
         problem = "has no column of its own. Label the rows and the columns alike."
         raise _bad_row(matrix, rows[grade], scale.name, problem)
-    moves += np.diag(~moves.any(axis=1))  # a grade that always defaults
-    return np.asarray(moves / moves.sum(axis=1, keepdims=True))
+    migrations += np.diag(~migrations.any(axis=1))  # a grade that always defaults
+    return np.asarray(migrations / migrations.sum(axis=1, keepdims=True))
 
 
 def _bad_row(matrix: _Matrix, row: int, name: str, problem: str) -> InputError:

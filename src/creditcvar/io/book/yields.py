@@ -12,13 +12,13 @@ from creditcvar.io.tables.table import Table
 from creditcvar.io.tables.words import header_unit, title_unit
 
 _MOST_FRACTION, _MOST_USUAL = 0.5, 0.2
-"""Rates above the first, or with a median above the second, are not taken for fractions."""
+"""Yields above _MOST_FRACTION, or with a median above _MOST_USUAL, are not fractions."""
 _DOUBTFUL = 0.1
 _LOWEST = -0.1
 
 
 def read_yields(table: Table, columns: Sequence[int], unit: str | None, key: str) -> Floats:
-    """Rows x columns, as fractions, with NaN for blanks.
+    """Read spreads, coupons or zero rates as fractions, rows x columns, with NaN for blanks.
 
     The unit is that of the cell, else `unit`, which the study's `key` sets, else the header's, else
     the one that the figures and the titles show.

@@ -1,1 +1,1 @@
-"""Market data and matrices: index history, loadings and scenarios."""
+"""Reads market data: index history, correlations, loadings and scenario matrices."""

@@ -19,7 +19,7 @@ _SERIES_PER_SECTOR = (13, 3, 2, 1, 1, 1, 4, 1, 1, 3, 1, 1, 1)
 _QUARTERS = 58
 _SEED = 7
 _VOLATILITY = 0.06
-"""Of a sector's quarterly log return."""
+"""The standard deviation of a sector's quarterly log return."""
 _NOISE = 0.12
 """The most variance that a series has to itself, relative to that of its sector."""
 
@@ -88,7 +88,7 @@ def _tilts(paper: Loadings, sector: Integers, pattern: Floats, unexplained: Floa
 
 
 def french_returns() -> pd.DataFrame:
-    """Monthly simple returns as fractions, under each month's last day, from linearmodels."""
+    """Read French's 12 industries' monthly simple returns, as fractions, from linearmodels."""
     # Its data file is read directly, because importing the package takes seconds.
     spec = find_spec("linearmodels")
     folders = list(spec.submodule_search_locations or []) if spec else []

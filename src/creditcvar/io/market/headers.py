@@ -39,10 +39,11 @@ OTHER_FIELDS = (
     *("pxopen", "pxhigh", "pxlow", "pxvolume", "openprice", "highprice", "lowprice"),
 )
 _MOST_ROWS = 8
-"""Of a header, below its first."""
+"""A header has at most this many rows below its first."""
 
 
 def expected_history(options: Options) -> Expected:
+    """Describe a file of index history, with any headers that the user names."""
     stated = (options.date_column, options.series_column, options.value_column)
     named = (header_key(header) for header in stated if header and not header.isdecimal())
     headers = {*DATE_HEADERS, *NAME_HEADERS, *VALUE_HEADERS, *named}
@@ -56,7 +57,7 @@ def is_field(header: str) -> bool:
 
 
 def rows_below_header(table: Table) -> list[Row]:
-    """The first rows of a table, while they are still part of its header."""
+    """Return the first rows of a table, for as long as they are still part of its header."""
     rows = []
     for row in range(min(_MOST_ROWS, len(table) - 1)):
         cells = tuple(map(clean, table.row(row)))
@@ -135,5 +136,5 @@ def _repeats(row: Row) -> bool:
 
 
 def _spread(row: Row) -> list[str]:
-    """A merged cell's text in each of its columns. The first column is that of the dates."""
+    """Repeat a merged cell's text in each of its columns, but for the first, of dates."""
     return spread(["", *row[1:]])

@@ -36,9 +36,9 @@ class ScenarioMatrix:
 
     positions: tuple[str, ...]
     losses: Any
-    """Scenarios x positions: a NumPy array, or a SciPy CSR array from a sparse file."""
+    """The losses, scenarios x positions: a NumPy array, or CSR from a sparse file."""
     probabilities: Floats | None = None
-    """None where the scenarios are equally likely."""
+    """Each scenario's probability, or None if all are equally likely."""
     notes: Notes = Notes()
 
 
@@ -51,13 +51,11 @@ def load_scenario_matrix(
 ) -> ScenarioMatrix:
     """Read a matrix with a row per scenario and a column per position, or a history.
 
-    Args:
-        file: A table, a NumPy .npy file or a SciPy sparse .npz file; or files or a folder of
-            history, in any layout that `load_indices` reads.
-        values: losses; returns, as fractions; percent_returns; or prices, whose complete rows
-            give simple returns.
-        probability_column: The header of the probabilities, if it is not "probability".
-        read: How to read a table, with the keys of `factors.read`.
+    `file` is a table, a NumPy .npy file or a SciPy sparse .npz file; or files or a folder of
+    history, in any layout that `load_indices` reads. `values` says what it holds: losses, returns
+    as fractions, percent_returns, or prices, whose complete rows give simple returns.
+    `probability_column` is the header of the probabilities, if it is not "probability", and `read`
+    has the keys of `factors.read`.
     """
     check_choice("--values", values, VALUES)
     options = read_options(read, FLAGS)

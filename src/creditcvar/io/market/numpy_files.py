@@ -15,11 +15,12 @@ from creditcvar.io.tables.unpack import DAMAGE
 
 
 def is_numpy_file(path: Path) -> bool:
+    """Whether a file's name ends in .npy or .npz."""
     return path.suffix.lower() in (".npy", ".npz")
 
 
 def read_numpy(path: Path, log: ReadLog, *, prices: bool) -> Any:
-    """A float matrix, dense or CSR. Only prices may have a NaN."""
+    """Read a float matrix, dense or CSR. Only prices may have a NaN."""
     name = log.name
     try:
         matrix = _load_sparse(path, name) if zipfile.is_zipfile(path) else _load_dense(path, name)

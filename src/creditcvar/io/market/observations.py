@@ -1,4 +1,4 @@
-"""From series with gaps and differing calendars to complete observations."""
+"""Makes complete observations of series that have gaps and differing calendars."""
 
 from datetime import date
 
@@ -33,7 +33,7 @@ def window(start: object, end: object) -> tuple[np.datetime64, np.datetime64]:
 def observe(
     panel: pd.DataFrame, *, returns: bool, analyse: str, frequency: str, log: ReadLog
 ) -> pd.DataFrame:
-    """Apply the gap rule to dates x series of levels, or of simple returns as fractions.
+    """Make observations of a panel, dates x series, of levels or simple returns as fractions.
 
     Only dates, or periods, on which every series has a value are kept, and nothing is filled in.
     A return made from levels runs from one kept date to the next, for all series alike.
@@ -89,7 +89,7 @@ def _by_period(panel: pd.DataFrame, period: str | None, log_returns: bool) -> pd
 
 
 def _describe_gaps(periods: pd.DataFrame) -> str:
-    """Which series lack the most, and whether by starting late or ending early."""
+    """Say which series lack the most periods, and whether they start late or end early."""
     missing = periods.isna().sum().sort_values(ascending=False, kind="stable")
     missing = missing[missing > 0]
     parts = []

@@ -20,11 +20,11 @@ _DATE_WORD = re.compile(r"(?i)^(dates?|datum)([ _]|$)|[ _](dates?|datum)$|日付
 _FEWEST_DATES = 10
 
 Block = list[int]
-"""A column of dates, and then its columns of values."""
+"""A block is the index of a column of dates, and then those of its columns of values."""
 
 
 def split_at_dates(table: Table) -> list[tuple[str, Table]]:
-    """A table for each column of dates, with its name or "". None at all if there is only one."""
+    """Split a table into a named table per column of dates, or none if it has only one."""
     below = rows_below_header(table)
     body = table.take(np.arange(len(below), len(table))) if below else table
     stack = [_as_exported(row) for row in (table.headers, *below)]
@@ -51,7 +51,7 @@ def split_at_dates(table: Table) -> list[tuple[str, Table]]:
 
 
 def _as_exported(row: Row) -> Row:
-    """Without what pandas makes of a blank header, and adds to a repeated one."""
+    """Undo what pandas makes of a blank header, and what it adds to a repeated one."""
     stems = [re.sub(r"(?<=\D)\.\d+$", "", cell) for cell in row]
     cells = (stem if stem in row else cell for stem, cell in zip(stems, row, strict=True))
     return tuple("" if cell.startswith("Unnamed: ") else cell for cell in cells)
@@ -106,7 +106,7 @@ def _missing(table: Table, column: int) -> Flags:
 
 
 def _names(stack: list[Row], blocks: list[Block]) -> list[str]:
-    """From the top row that has a different name over each block."""
+    """Name each block from the top header row that has a different name over each."""
 
     def name(row: Row, block: Block) -> str:
         cells = [_DATE_WORD.sub("", row[column]) for column in block if not is_field(row[column])]

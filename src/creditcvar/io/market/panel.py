@@ -1,4 +1,4 @@
-"""Index files to one table of dates by series, with the values checked against what they are."""
+"""Aligns index files in one panel of dates by series, and checks their levels or returns."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -19,7 +19,7 @@ from creditcvar.io.tables.reader import read_table
 
 
 def read_files(files: Sequence[Path], options: Options, log: ReadLog) -> list[Series]:
-    """The series of all files. One series may come in parts, from several files."""
+    """Read the series of all files. One series may come in parts, from several files."""
     check_limit(log.name, len(files), MAX_SERIES, "files")
     expected = expected_history(options)
     found = [
@@ -36,12 +36,12 @@ def read_files(files: Sequence[Path], options: Options, log: ReadLog) -> list[Se
 
 
 def build_panel(parts: Sequence[Series], values: str, name: str) -> pd.DataFrame:
-    """Dates x series of levels, or of simple returns as fractions; NaN where there is none."""
+    """Align levels, or simple returns as fractions, as dates x series with NaN for gaps."""
     return align(parts, _levels if values == "levels" else lambda s: _returns(s, values), name)
 
 
 def warn_of_quotes(names: Sequence[str], levels: Floats, options: Options, log: ReadLog) -> None:
-    """Of a few series that keep close together between a highest and a lowest, as quotes do."""
+    """Warn if a few series keep close between a high and a low, as one index's quotes do."""
     if not 4 <= len(names) <= 8 or len(levels := levels[~np.isnan(levels).any(axis=1)]) < 10:
         return
     for centre in levels.T:
@@ -58,7 +58,7 @@ def warn_of_quotes(names: Sequence[str], levels: Floats, options: Options, log: 
 
 
 def align(parts: Sequence[Series], read: Callable[[Series], Floats], name: str) -> pd.DataFrame:
-    """Dates x series of what `read` makes of each part, the series in natural order."""
+    """Align what `read` makes of each part as dates x series, the series in natural order."""
     by_name: dict[str, list[Series]] = {}
     for part in parts:
         by_name.setdefault(natural_key(part.name), []).append(part)

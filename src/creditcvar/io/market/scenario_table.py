@@ -39,7 +39,10 @@ _LABEL_COLUMNS = 3
 def read_scenarios(
     table: Table, values: str, probability_column: str | None
 ) -> tuple[tuple[str, ...], Floats, Floats | None]:
-    """The positions, the matrix and any probabilities. Prices come oldest first, with gaps."""
+    """Read the positions, the matrix (scenarios x positions) and any probabilities.
+
+    Prices come oldest first, with NaN for gaps.
+    """
     log, headed = table.log, any(table.headers)
     weight = table.find(PROBABILITY_HEADERS)
     if probability_column is not None:
@@ -170,7 +173,7 @@ def _date_column(table: Table, labels: list[int]) -> int | None:
 
 
 def _oldest_first(table: Table, date: int | None) -> Any:
-    """The order of a price history's rows."""
+    """Return the index that puts a price history's rows in order of date."""
     if date is None:
         table.log.say("there are no dates, so the first row is taken as the oldest.")
         return slice(None)

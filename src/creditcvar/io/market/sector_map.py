@@ -26,12 +26,12 @@ class SectorMap:
 
     sectors: tuple[str, ...]
     members: tuple[tuple[int, str, float], ...]
-    """The index of a sector, the matching key of a series, and its weight."""
+    """Each member is the index of a sector, the matching key of a series, and its weight."""
     left_out: frozenset[str] = frozenset()
     """The keys of the series that take no part in the analysis."""
 
     def weights(self, series: Sequence[str]) -> Floats:
-        """Sectors x series. A row adds up to 1."""
+        """Return the composites' weights, sectors x series. Each row adds up to 1."""
         columns = {fold(name): column for column, name in enumerate(series)}
         weights = np.zeros((len(self.sectors), len(series)))
         for sector, key, weight in self.members:

@@ -1,4 +1,4 @@
-"""Index series out of a table: wide, long, in pairs of dates and values, or one to a file."""
+"""Reads index series from a table: wide, long, in pairs of dates and values, or one to a file."""
 
 import re
 from dataclasses import dataclass, replace
@@ -43,7 +43,7 @@ class Series:
     """The first day that each row stands for."""
     last: Any
     values: Floats
-    """As written, but 5% is 0.05."""
+    """The values as written, except that 5% is 0.05."""
     percent: Flags
     """Which values carry a percent sign."""
     table: Table
@@ -51,14 +51,17 @@ class Series:
     rows: Integers
 
     def take(self, entries: Any) -> "Series":
+        """Return the series with only the given entries."""
         arrays = ("first", "last", "values", "percent", "rows")
         return replace(self, **{name: getattr(self, name)[entries] for name in arrays})
 
     def error(self, entry: int, problem: str) -> InputError:
+        """Make the error for one entry, which names its cell in the file."""
         return self.table.error(self.rows[entry], self.column, f"in {self.name!r} {problem}")
 
 
 def without_missing_codes(table: Table, values: Floats) -> Floats:
+    """Put NaN in place of -99.99 and -999, the French Data Library's codes for no value."""
     coded = np.isin(values, _MISSING_CODES)
     if coded.any():
         table.log.say("-99.99 and -999 are read as missing values.")
@@ -66,7 +69,7 @@ def without_missing_codes(table: Table, values: Floats) -> Floats:
 
 
 def file_label(path: Path) -> str:
-    """The name of an index that only its file's name gives."""
+    """Name an index after its file, without suffixes or the words 'historical data'."""
     while path.suffix.lower() in TABLE_SUFFIXES:
         path = path.with_suffix("")
     return re.sub(r"(?i)[ _]historical[ _]data$", "", clean(path.name))

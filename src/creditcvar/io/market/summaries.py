@@ -81,7 +81,7 @@ def _is_summary(table: Table, columns: Sequence[int], suspect: Flags) -> Flags:
 
 
 def warn_of_unlabelled_summary(table: Table, losses: Floats) -> None:
-    """Without a label to tell, a row at either end that sums up the others may be a scenario."""
+    """Warn if an unlabelled row at either end is the mean, sum or deviation of the others."""
     figures = losses[:, :_COLUMNS]
     others = {row: figures[:row] for row in range(max(len(figures) - 4, 10), len(figures))}
     for row, rest in (others | {0: figures[1:]} if others else {}).items():

@@ -1,4 +1,4 @@
-"""Writing a file so that a reader finds the whole of it or none of it, and can tell."""
+"""Atomic writes, and a checksum on a Parquet footer by which a reader can tell damage."""
 
 import os
 import zlib
@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import IO
 
 FORMAT_VERSION = 2
-"""Of stored files. `migrations` has what changed."""
+"""The format version of stored files. `upgrades.py` has what changed in each."""
 DRAFT_PREFIX = ".draft-"
 UNSEALED = b"footer crc32 00000000"
-"""For a Parquet file's metadata. Parquet has checksums for pages but none for the footer."""
+"""A placeholder in a Parquet footer for its checksum, which Parquet has only for pages."""
 _SEAL = UNSEALED[:-8]
 
 
@@ -29,7 +29,7 @@ def replacing(path: str | Path) -> Iterator[Path]:
 
 
 def read_footer(file: IO[bytes]) -> bytes:
-    """A Parquet file's metadata as stored; empty if the file lacks its end."""
+    """Read a Parquet file's footer as raw bytes, or no bytes if the file is cut short."""
     end = file.seek(0, os.SEEK_END) - 8
     file.seek(max(end, 0))
     tail = file.read()
@@ -53,4 +53,5 @@ def seal(file: IO[bytes]) -> None:
 
 
 def is_sealed(footer: bytes) -> bool:
+    """Whether a Parquet footer matches the checksum that `seal` wrote into it."""
     return footer == _sealed(footer)

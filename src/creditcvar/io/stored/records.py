@@ -35,13 +35,14 @@ T = TypeVar("T")
 
 
 def to_arrow(values: np.ndarray) -> pa.Array:
+    """Wrap a NumPy array, flattened, as an Arrow array."""
     values = np.ascontiguousarray(values).ravel()
     kind = pa.from_numpy_dtype(values.dtype)
     return pa.Array.from_buffers(kind, len(values), [None, pa.py_buffer(values)])
 
 
 def from_arrow(array: pa.Array) -> np.ndarray:
-    """A read-only view of a column of numbers without nulls."""
+    """View an Arrow array of numbers without nulls as a read-only NumPy array."""
     dtype = np.dtype(str(array.type).replace("float", "float32"))
     if not len(array):
         return np.empty(0, dtype)
@@ -49,6 +50,7 @@ def from_arrow(array: pa.Array) -> np.ndarray:
 
 
 def lists_of(offsets: np.ndarray, values: np.ndarray) -> pa.Array:
+    """Make an Arrow array of lists, of which list k is `values[offsets[k]:offsets[k + 1]]`."""
     flat = to_arrow(values)
     kind = pa.list_(pa.field("element", flat.type, nullable=False))
     buffers = [None, pa.py_buffer(np.ascontiguousarray(offsets, np.int32))]
@@ -59,6 +61,7 @@ def lists_of(offsets: np.ndarray, values: np.ndarray) -> pa.Array:
 def writing(
     path: str | Path, schema: pa.Schema, provenance: Mapping[str, Any], **options: Any
 ) -> Iterator[pq.ParquetWriter]:
+    """Yield a writer of a Parquet file that is versioned, sealed and put in place atomically."""
     header = {**provenance, "format_version": FORMAT_VERSION, "package_version": __version__}
     schema = schema.with_metadata({**(schema.metadata or {}), _KEY: json.dumps(header)})
     with replacing(path) as draft, draft.open("w+b") as file:
@@ -69,7 +72,7 @@ def writing(
 
 
 class StoredFile:
-    """An open file whose version has been checked."""
+    """A stored Parquet file, open for reading, whose version and footer have been checked."""
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
@@ -103,10 +106,12 @@ class StoredFile:
 
     @property
     def group_sizes(self) -> list[int]:
+        """The number of rows in each of the file's row groups."""
         metadata = self._file.metadata
         return [metadata.row_group(i).num_rows for i in range(metadata.num_row_groups)]
 
     def group(self, index: int) -> dict[str, pa.Array]:
+        """Read the columns of one row group, by name."""
         with self._reading():
             table = self._file.read_row_group(index, use_threads=False)
         return {
@@ -115,11 +120,12 @@ class StoredFile:
         }
 
     def table(self) -> pa.Table:
+        """Read the whole file as an Arrow table."""
         with self._reading():
             return self._file.read(use_threads=False)
 
     def record(self, kind: type[T]) -> T:
-        """What `write_record` stored, as an instance of `kind`."""
+        """Read the dataclass that `write_record` stored, as an instance of `kind`."""
         columns = self.group(0)
 
         def with_arrays(value: dict[str, Any]) -> Any:

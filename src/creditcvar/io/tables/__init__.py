@@ -1,1 +1,1 @@
-"""Any file to a table."""
+"""Reads a table from text, a workbook or Parquet, whatever the table is about."""

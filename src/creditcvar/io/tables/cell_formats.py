@@ -1,4 +1,4 @@
-"""What a sheet holds besides values: formats, errors and hidden rows. The fast reader omits it."""
+"""What a sheet holds besides values (formats, errors, hidden rows), which calamine omits."""
 
 import io
 import re
@@ -19,18 +19,18 @@ _SIGN = re.compile(r"\[\$([^-\]]+)|(?<![\[_])([$€£¥])")
 
 
 @dataclass
-class Marks:
-    """Rows and columns count from 0."""
+class CellFormats:
+    """A sheet's number formats, errors and hidden rows. Rows and columns count from 0."""
 
-    formats: dict[tuple[int, str], list[int]] = field(default_factory=lambda: defaultdict(list))
-    """The rows that a column shows in a format, such as 0.00% or 0000."""
+    codes: dict[tuple[int, str], list[int]] = field(default_factory=lambda: defaultdict(list))
+    """The rows shown in each number format, such as 0.00% or 0000, by column and format."""
     texts: dict[tuple[int, int], str] = field(default_factory=dict)
-    """By row and column, what a cell holds in truth: an error, or more digits than a float has."""
+    """The true content of cells with an error or too many digits, by row and column."""
     hidden: list[int] = field(default_factory=list)
     doubtful: list[str] = field(default_factory=list)
-    """Formulas whose 0 may never have been calculated, as in D2."""
+    """The addresses, such as D2, of formulas whose 0 may never have been calculated."""
     merged: list[tuple[int, int, int]] = field(default_factory=list)
-    """Merged ranges that the fast reader does not report."""
+    """The first row, last row and first column of merged ranges that calamine misses."""
 
 
 def currency_sign(code: str) -> str:
@@ -40,6 +40,7 @@ def currency_sign(code: str) -> str:
 
 
 def open_xls(data: bytes, *, formats: bool) -> Any:
+    """Open an .xls workbook with xlrd, with or without its cell formats."""
     import xlrd
 
     return xlrd.open_workbook(
@@ -50,24 +51,28 @@ def open_xls(data: bytes, *, formats: bool) -> Any:
     )
 
 
-def xls_marks(data: bytes, sheet: str) -> Marks:
+def xls_formats(data: bytes, sheet: str) -> CellFormats:
+    """Read the cell formats of one sheet of an .xls workbook."""
     import xlrd
 
-    book, marks = open_xls(data, formats=True), Marks()
+    book, formats = open_xls(data, formats=True), CellFormats()
     cells = book.sheet_by_name(sheet)
-    marks.hidden = [row for row, about in cells.rowinfo_map.items() if about.hidden]
+    formats.hidden = [row for row, about in cells.rowinfo_map.items() if about.hidden]
     for row in range(cells.nrows):
         for column, kind in enumerate(cells.row_types(row)):
             if kind == xlrd.XL_CELL_NUMBER:
                 key = book.xf_list[cells.cell_xf_index(row, column)].format_key
-                marks.formats[column, book.format_map[key].format_str or ""].append(row)
+                formats.codes[column, book.format_map[key].format_str or ""].append(row)
             elif kind == xlrd.XL_CELL_ERROR:
-                marks.texts[row, column] = xlrd.error_text_from_code[cells.cell_value(row, column)]
-    return marks
+                formats.texts[row, column] = xlrd.error_text_from_code[
+                    cells.cell_value(row, column)
+                ]
+    return formats
 
 
-def ods_marks(data: bytes, sheet: str) -> Marks:
-    marks, row, wanted = Marks(), 0, False
+def ods_formats(data: bytes, sheet: str) -> CellFormats:
+    """Read the cell formats of one sheet of an OpenDocument workbook."""
+    formats, row, wanted = CellFormats(), 0, False
     with zipfile.ZipFile(io.BytesIO(data)) as archive, archive.open("content.xml") as content:
         for event, element in ElementTree.iterparse(content, ("start", "end")):
             if event == "start" and element.tag == f"{_TABLE}table":
@@ -75,31 +80,31 @@ def ods_marks(data: bytes, sheet: str) -> Marks:
             elif event == "end" and element.tag == f"{_TABLE}table-row":
                 if wanted:
                     stop = row + int(element.get(f"{_TABLE}number-rows-repeated", 1))
-                    _mark_ods_row(element, range(row, min(stop, MAX_ROWS)), marks)
+                    _add_ods_row(element, range(row, min(stop, MAX_ROWS)), formats)
                     row = stop
                 element.clear()
-    return marks
+    return formats
 
 
-def _mark_ods_row(element: ElementTree.Element, rows: range, marks: Marks) -> None:
+def _add_ods_row(element: ElementTree.Element, rows: range, formats: CellFormats) -> None:
     if element.get(f"{_TABLE}visibility", "visible") != "visible":
-        marks.hidden += rows
+        formats.hidden += rows
     columns = range(0)
     for cell in element:
         repeats = int(cell.get(f"{_TABLE}number-columns-repeated", 1))
         columns = range(columns.stop, columns.stop + repeats)
         kind, shown = cell.get(_VALUE_TYPE), "".join(cell.itertext())
         if (spanned := int(cell.get(f"{_TABLE}number-rows-spanned", 1))) > 1:
-            marks.merged.append((rows.start, rows.start + spanned - 1, columns.start))
+            formats.merged.append((rows.start, rows.start + spanned - 1, columns.start))
         if cell.get(f"{_TABLE}formula") and (ERROR_CELL.match(shown) or not (kind or len(cell))):
-            marks.texts |= dict.fromkeys(product(rows, columns), shown or UNCALCULATED)
+            formats.texts |= dict.fromkeys(product(rows, columns), shown or UNCALCULATED)
         elif kind and (code := _ods_format(kind, shown, cell.get(_CURRENCY))):
             for column in columns:
-                marks.formats[column, code] += rows
+                formats.codes[column, code] += rows
 
 
 def _ods_format(kind: str, shown: str, currency: str | None) -> str:
-    """As Excel would spell it; "" where it does not matter."""
+    """Spell an OpenDocument cell's format as Excel would, or "" if it does not matter."""
     if kind == "percentage":
         return "%"
     if currency:

@@ -1,4 +1,4 @@
-"""A table's column read as labels, numbers or dates."""
+"""Reads a table's column as labels, numbers or dates."""
 
 import re
 from contextlib import suppress
@@ -36,7 +36,7 @@ _REMEDIES = {
 
 
 def read_labels(table: Table, column: int, *, blank: bool = False, unique: bool = False) -> Coded:
-    """A column of labels. Spellings that differ only in case, width or spaces are one."""
+    """Read a column of labels. Spellings that differ only in case, width or spaces are one."""
     coded, merged = code_labels(_cells(table, column, blank=blank).text)
     if merged:
         pairs = "; ".join(f"{one!r} as {other!r}" for one, other in merged[:5])
@@ -46,9 +46,9 @@ def read_labels(table: Table, column: int, *, blank: bool = False, unique: bool 
         )
     if dotted := [label for label in coded.labels if label[-1] in ".,;*"]:
         known = set(coded.labels)
-        if twins := [label for label in dotted if label[:-1] in known]:
+        if lookalikes := [label for label in dotted if label[:-1] in known]:
             table.log.warn(
-                f"{table.title(column)}: {listing(twins)} also occurs without the last "
+                f"{table.title(column)}: {listing(lookalikes)} also occurs without the last "
                 "character, as a different label. If they are the same, correct the spelling."
             )
     if table.columns[column].matches("^(#|Err:)").any():
@@ -67,12 +67,12 @@ def read_labels(table: Table, column: int, *, blank: bool = False, unique: bool 
 def read_numbers(
     table: Table, column: int, *, blank: bool = False, infinite: bool = False
 ) -> Floats:
-    """A column of numbers, 5% being 0.05. With `blank`, a missing one is NaN."""
+    """Read a column of numbers, 5% being 0.05. With `blank`, a missing one is NaN."""
     return read_marked_numbers(table, column, blank=blank, infinite=infinite)[0]
 
 
 def figures_in(table: Table, column: int) -> Floats:
-    """A column's numbers, for a look at rows that may not be data: any other cell is NaN."""
+    """Read a column's numbers without notes or errors. Any other cell is NaN."""
     quiet, cells = replace(table, log=ReadLog(table.name), widths=None), table.columns[column]
     with suppress(InputError):
         return read_numbers(quiet, column, blank=True)
@@ -86,7 +86,7 @@ def figures_in(table: Table, column: int) -> Floats:
 def read_marked_numbers(
     table: Table, column: int, *, blank: bool = False, infinite: bool = False
 ) -> tuple[Floats, Flags]:
-    """The numbers, and which of them are written or shown as percentages."""
+    """Read a column's numbers, and which of them are written or shown as percentages."""
     cells = _cells(table, column, blank=True)
     if not cells.is_text:
         values, percent = np.array(cells.cells, dtype=float), np.zeros(len(table), dtype=bool)
@@ -115,7 +115,7 @@ def read_fractions(
     infinite: bool = False,
     unit: int | None = None,
 ) -> tuple[Floats, Flags]:
-    """Rates as fractions, and the cells whose unit is stated, by the header or a sign.
+    """Read rates as fractions, and which cells have their unit stated by a header or sign.
 
     `unit` is what plain numbers are divided by, if not what the header says.
     """
@@ -133,7 +133,7 @@ def read_fractions(
 
 
 def refuse_unknown_formats(table: Table, column: int) -> None:
-    """Before plain numbers are read as percent: a cell shown as 5% must not be divided again."""
+    """Refuse to divide a column whose formats are unknown, as 5% would be divided twice."""
     cells = table.columns[column]
     if cells.native is not None and cells.percent is None:
         raise InputError(
@@ -143,7 +143,7 @@ def refuse_unknown_formats(table: Table, column: int) -> None:
 
 
 def read_dates(table: Table, column: int) -> tuple[Any, Any]:
-    """The first and the last day that each cell stands for, as datetime64 arrays."""
+    """Read the first and the last day that each cell stands for, as datetime64 arrays."""
     text = _cells(table, column, blank=False).text
     text = pc.replace_substring_regex(text, r"^([-\d]{10})[T ]\d\d:.*", r"\1")
     texts, codes = distinct(text)
@@ -158,7 +158,7 @@ def read_dates(table: Table, column: int) -> tuple[Any, Any]:
 
 
 def _cells(table: Table, column: int, *, blank: bool) -> Column:
-    """A column that every line has. With `blank`, the user's codes for no value are emptied."""
+    """Get a column, refusing lines that lack it. `blank` empties the user's missing codes."""
     if table.widths is not None and table.widths.min() < max(table.places):
         row = int(table.widths.argmin())
         if table.widths[row] < table.places[column]:

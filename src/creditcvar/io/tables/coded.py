@@ -14,34 +14,35 @@ from creditcvar.core.labels import UNCLEAN, clean, natural_key_of_clean
 
 @dataclass(frozen=True)
 class Coded:
-    """Entry k is `labels[codes[k]]`, or blank where the code is -1."""
+    """A column of labels, whose entry k is `labels[codes[k]]`, or blank if the code is -1."""
 
     labels: tuple[str, ...]
     codes: Integers
 
     def label(self, entry: int) -> str:
+        """Return the label of one entry, or "" for a blank."""
         return self.labels[self.codes[entry]] if self.codes[entry] >= 0 else ""
 
     def take(self, entries: Any) -> "Coded":
-        """The given entries, without the labels that none of them has."""
+        """Select the given entries, and drop the labels that none of them has."""
         codes = self.codes[entries]
         used = np.bincount(codes[codes >= 0], minlength=len(self.labels)) > 0
         labels = tuple(self.labels[code] for code in np.flatnonzero(used).tolist())
         return Coded(labels, np.append(np.cumsum(used) - 1, -1)[codes])
 
     def renamed(self, names: Sequence[str]) -> "Coded":
-        """The same with a new name for each label. Names that match merge, and "" is a blank."""
+        """Give each label a new name. Names that match merge, and "" makes a blank."""
         if tuple(names) == self.labels:
             return self
         coded = code_labels(pa.array(names, pa.string()))[0]
         return Coded(coded.labels, np.append(coded.codes, -1)[self.codes])
 
     def where(self, test: Callable[[str], object]) -> Flags:
-        """The entries whose label passes a test. A blank does not."""
+        """Flag the entries whose label passes a test. A blank never passes."""
         return np.array([*(bool(test(label)) for label in self.labels), False])[self.codes]
 
     def filled(self, label: str) -> "Coded":
-        """The same, with a last label in place of blanks."""
+        """Put `label` in place of blanks. If it is new, it becomes the last label."""
         if self.codes.min(initial=0) >= 0:
             return self
         labels = self.labels if label in self.labels else (*self.labels, label)
@@ -55,7 +56,7 @@ def distinct(text: Any) -> tuple[list[str], Integers]:
 
 
 def code_labels(text: Any) -> tuple[Coded, list[tuple[str, str]]]:
-    """The cells coded in natural order, and each spelling that was taken as another.
+    """Code text cells in natural order, and list each spelling that was taken as another.
 
     Of spellings that match, the commonest is shown, so the order of the rows has no effect.
     """

@@ -9,7 +9,7 @@ from creditcvar.core.labels import clean
 from creditcvar.io.tables.numbers import CellError
 
 Span = tuple[date, date]
-"""The first and the last day."""
+"""The first and the last day that a date, month, quarter or year stands for."""
 
 _MONTH_NAMES = (
     "january januar jän",
@@ -60,7 +60,7 @@ _SERIAL = re.compile(r"[1-6]\d{4}([.,]\d+)?")
 _ORDERS = {"day_first": (4, 3, 1), "month_first": (4, 1, 3), "year_first": (1, 3, 4)}
 """The groups of _THREE_NUMBERS that hold year, month and day."""
 COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[012])([0-3]\d)?")
-"""A number that is more likely a date, as 20240131 and 202401 are."""
+"""Matches a number that is more likely a date, as 20240131 and 202401 are."""
 
 
 def parse_span(text: str, order: str = "year_first") -> Span | None:

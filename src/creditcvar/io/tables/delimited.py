@@ -1,4 +1,4 @@
-"""Delimited text to a grid of cells."""
+"""Splits delimited text, such as CSV, into a grid of cells."""
 
 import csv
 import io
@@ -21,14 +21,14 @@ from creditcvar.io.tables.grid import Column, Grid
 from creditcvar.io.tables.numbers import looks_numeric
 
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
-"""In order of preference: a comma also occurs inside numbers and names."""
+"""The delimiters in order of preference. A comma is last, as numbers and names have one."""
 
 _DECLARED = re.compile(rb'"?sep=(.)"?[,;\t]*(?=\n)', re.IGNORECASE)
 _MOST_IRREGULAR = 5_000
 
 
 def split_text(data: bytes, name: str, options: Options) -> Grid:
-    """The cells of UTF-8 text. Lines may differ in their number of fields."""
+    """Split UTF-8 text into cells. Lines may differ in their number of fields."""
     delimiter = options.delimiter
     if declared := _DECLARED.match(data):
         delimiter = delimiter or declared[1].decode(errors="replace")
@@ -67,7 +67,7 @@ def _usual_width(records: list[list[str]]) -> int:
 
 
 def _detect_delimiter(lines: list[str]) -> str:
-    """The mark that cuts most lines into the same number of sensible cells."""
+    """Find the delimiter that splits most lines into the same number of sensible cells."""
 
     def sensible(cell: str) -> bool:
         if not re.search("[\t;|,]", cell) or looks_numeric(cell):

@@ -1,4 +1,4 @@
-"""Text in any usual encoding to UTF-8 with plain line ends."""
+"""Converts text in any usual encoding to UTF-8 with plain line ends."""
 
 import codecs
 import re
@@ -55,7 +55,7 @@ def _remedy(options: Options, example: str = "cp932 or cp1252") -> str:
 
 
 def _unicode_encoding(data: bytes, stated: str | None) -> str | None:
-    """The encoding of a file that proves to be Unicode. That outranks a stated code page."""
+    """Name the encoding of a file that proves to be Unicode, whatever code page is stated."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -85,7 +85,7 @@ def _decoded(data: bytes, encoding: str) -> str | None:
 
 
 def _code_page(data: bytes, name: str, options: Options) -> str:
-    """Shift-JIS or Windows-1252, where the text makes sense in it.
+    """Choose Shift-JIS or Windows-1252 if the text makes sense in it, and else refuse.
 
     Statistical detectors go wrong on a few names among many numbers, so one only gives a hint.
     """

@@ -15,7 +15,7 @@ _SAMPLE = 1000
 
 
 def flags(mask: Any) -> Flags:
-    """An Arrow mask as a NumPy one."""
+    """Convert an Arrow mask to a NumPy array of booleans."""
     return np.asarray(mask, dtype=bool)
 
 
@@ -27,11 +27,11 @@ class Column:
     native: Floats | None = None
     """The cells that a workbook stores as numbers; NaN elsewhere."""
     percent: Flags | None = None
-    """Which of them it shows as percentages; None where that is not known."""
+    """Which native numbers the workbook shows as percentages; None if that is not known."""
 
     @classmethod
     def across(cls, columns: Sequence["Column"], row: int) -> "Column":
-        """One row of several columns."""
+        """Make a column out of one row of several columns."""
         native = [c.native[row] for c in columns if c.native is not None]
         percent = [c.percent[row] for c in columns if c.percent is not None]
         text = pa.array([column.cell(row) for column in columns], pa.string())
@@ -41,6 +41,7 @@ class Column:
 
     @property
     def is_text(self) -> bool:
+        """Whether the cells are stored as text, as opposed to numbers."""
         return bool(pa.types.is_string(self.cells.type))
 
     @cached_property
@@ -58,6 +59,7 @@ class Column:
 
     @property
     def filled(self) -> Flags:
+        """Which cells are not blank."""
         return flags(pc.not_equal(self.text, ""))
 
     def cell(self, row: int) -> str:
@@ -68,6 +70,7 @@ class Column:
         return "" if cell is None or cell != cell else str(cell).removesuffix(".0")
 
     def matches(self, pattern: str) -> Flags:
+        """Flag the cells in whose text a regular expression is found."""
         if len(pc.unique(self.text[:_SAMPLE])) > _SAMPLE / 10:
             return flags(pc.match_substring_regex(self.text, pattern))
         labels = pc.unique(self.text)  # few, so each is searched once
@@ -75,12 +78,12 @@ class Column:
         return flags(pc.is_in(self.text, found)) if len(found) else np.zeros(len(self.text), bool)
 
     def blanked(self, rows: Flags) -> "Column":
-        """The same with the cells of these rows emptied."""
+        """Return the column with the cells of the flagged rows emptied."""
         native = None if self.native is None else np.where(rows, np.nan, self.native)
         return Column(pc.if_else(pa.array(rows), "", self.text), native, self.percent)
 
     def take(self, rows: Integers) -> "Column":
-        """The cells in the given rows."""
+        """Select the cells in the given rows."""
         unbroken = len(rows) > 0 and bool(np.all(np.diff(rows) == 1))
         return Column(
             self.cells.slice(int(rows[0]), len(rows)) if unbroken else self.cells.take(rows),
@@ -105,7 +108,7 @@ class Grid:
     hidden: Sequence[int] = ()
     """The numbers of a sheet's hidden or filtered rows."""
     doubtful: Sequence[str] = ()
-    """Its formulas whose 0 may never have been calculated."""
+    """The addresses of a sheet's formulas whose 0 may never have been calculated."""
 
     @cached_property
     def filled(self) -> Integers:
@@ -116,8 +119,9 @@ class Grid:
         return counts
 
     def rows(self, rows: Integers) -> list[tuple[str, ...]]:
-        """The text of a few rows, which ascend."""
+        """Return the text of a few rows, whose indices must ascend."""
         return list(zip(*(c.take(rows).text.to_pylist() for c in self.columns), strict=True))
 
     def row(self, row: int) -> tuple[str, ...]:
+        """Return the text of each cell in one row."""
         return tuple(column.text[int(row)].as_py() for column in self.columns)

@@ -1,4 +1,4 @@
-"""Which row of a grid holds the column names."""
+"""Finds the row, or the two rows, of a grid that hold the column names."""
 
 import re
 from collections import Counter
@@ -25,24 +25,24 @@ REMARK = re.compile(
 
 @dataclass(frozen=True)
 class Expected:
-    """What a kind of input looks like."""
+    """What one kind of input looks like, as a guide to finding its sheet and header."""
 
     headers: Collection[str] = ()
-    """Header keys that it is likely to have."""
+    """The header keys that the table is likely to have."""
     anchors: Collection[str] = ()
-    """Header keys by which its sheet is told from a workbook's others."""
+    """The header keys by which the table's sheet is told from a workbook's others."""
     first_of_many: bool = False
     """Whether the first of several tables serves when none is chosen."""
     headerless: bool = False
-    """Whether it may start with a row of numbers. Its headers are then empty."""
+    """Whether the table may start with a row of numbers. Its headers are then empty."""
     lone_labels: bool = False
     """Whether a row of data may consist of one label."""
     two_rows: bool = False
     """Whether a header of two rows is joined into one without being asked."""
     dated: bool = False
-    """Whether its rows may start with a date, which its header does not."""
+    """Whether the data rows may start with a date, which the header does not."""
     names: Collection[str] = ()
-    """Header keys of columns that name firms, one of which may be called Total."""
+    """The header keys of columns that name firms, one of which may be called Total."""
 
 
 def is_value(cell: str) -> bool:
@@ -62,7 +62,7 @@ def has_anchor(grid: Grid, expected: Expected) -> bool:
 
 
 def header_row(grid: Grid, expected: Expected, options: Options, name: str) -> int:
-    """The stated row; else the one with the most expected headers; else the first full one."""
+    """Find the header: the stated row, else that of most expected names, else a full one."""
     if options.header_row is not None:
         for row in np.flatnonzero((grid.lines == options.header_row) & (grid.filled > 0)):
             return int(row)

@@ -90,7 +90,7 @@ def find_table(grid: Grid, expected: Expected, options: Options, log: ReadLog) -
 def _read_header(
     grid: Grid, whole: Table, start: int, rows: Integers, expected: Expected
 ) -> tuple[Table, Integers, list[int]]:
-    """The table with its header, the rows below that, and the rows that it takes up."""
+    """Return the table with its header, the rows below it, and the rows that it takes up."""
     stated = whole.options.header_rows
     detect = expected.two_rows and stated is None
     may_look_up = start > 0 and whole.options.header_row is None
@@ -118,7 +118,10 @@ def _shown(cells: Sequence[str]) -> str:
 def _choose_table(
     grid: Grid, whole: Table, rows: Integers, titles: Integers, expected: Expected
 ) -> tuple[int, Integers]:
-    """The header's row and the rows below it. The header under a new title starts a new table."""
+    """Choose one of stacked tables, and return its header's row and the rows below it.
+
+    A repeat of the header under a new title starts a new table.
+    """
     again: Flags = grid.filled == grid.filled[rows[0]]
     for column, cell in zip(grid.columns[:20], whole.headers, strict=False):
         again &= flags(pc.equal(column.text, cell))
@@ -133,14 +136,14 @@ def _choose_table(
     if len(starts) > 1 or chosen > 1:
         contents = "; ".join(f"{n} {name}" for n, name in enumerate(names.values(), start=1))
         remedy = whole.options.remedy("table", "the one you mean", "keep one table in the file")
-        unsettled = whole.options.table is None
-        if chosen > len(starts) or (unsettled and not expected.first_of_many):
+        unstated = whole.options.table is None
+        if chosen > len(starts) or (unstated and not expected.first_of_many):
             raise InputError(
                 f"{whole.name} holds {counted(len(starts), 'table')}: {contents[:600]}. {remedy}"
             )
         whole.log.say(
             f"read table {chosen} of {len(starts)}, {names[starts[chosen - 1]]}."
-            + (f" The tables are: {contents[:600]}. {remedy}" if unsettled else "")
+            + (f" The tables are: {contents[:600]}. {remedy}" if unstated else "")
         )
     start = starts[chosen - 1]
     rows = rows[rows > start]
@@ -195,7 +198,7 @@ def _drop_footnotes(grid: Grid, whole: Table, rows: Integers, expected: Expected
 def _split_totals(
     grid: Grid, whole: Table, rows: Integers, expected: Expected
 ) -> tuple[Integers, Integers]:
-    """The data rows, and those below them that hold a word such as Total and only numbers."""
+    """Split the data rows from a last row that holds a word such as Total and only numbers."""
     end = len(rows)
     while end > max(1, len(rows) - 3):
         cells = [cell for cell in grid.row(rows[end - 1]) if cell]
@@ -222,7 +225,7 @@ def _is_firm(grid: Grid, whole: Table, rows: Integers, name: str, expected: Expe
 
 
 def _warn_of_unseen(grid: Grid, rows: Integers, log: ReadLog) -> None:
-    """Of what a spreadsheet would show otherwise than it is read."""
+    """Warn of hidden rows and doubtful formulas, which a spreadsheet shows otherwise."""
     if grid.hidden and len(hidden := np.intersect1d(grid.lines[rows], grid.hidden)):
         log.warn(
             f"read {counted(len(hidden), 'row')} that the sheet hides or filters out, starting "
@@ -236,7 +239,7 @@ def _warn_of_unseen(grid: Grid, rows: Integers, log: ReadLog) -> None:
 
 
 def _short_widths(grid: Grid, whole: Table, start: int, rows: Integers) -> Integers | None:
-    """Each line's fields, if some have too few. One with too many is refused, as it has shifted.
+    """Return each line's number of fields if some have too few, and refuse one with too many.
 
     The table refuses a short line when a column that the line lacks is read.
     """

@@ -18,9 +18,9 @@ MISSING = (
 )
 
 UNCALCULATED = "#UNCALCULATED!"
-"""Stands in a workbook's cell whose formula has no result."""
+"""This text stands in a workbook's cell whose formula has no result."""
 ERROR_CELL = re.compile(r"#[A-ZÜ][A-Z/0_]+[!?]$|#N/?A\b|#NV$|Err:\d{3}$")
-"""What a spreadsheet or a terminal shows in place of a value."""
+"""Matches what a spreadsheet or a terminal shows in place of a value, such as #REF!."""
 
 CURRENCY = "[$€£¥円]|usd|eur|gbp|jpy|chf"
 _NUMERIC = re.compile(
@@ -52,18 +52,18 @@ def percent_to_fraction(values: Floats, divisor: int = 100) -> Floats:
 
 
 def decimal_marks(text: Any) -> set[str]:
-    """The marks that some cell proves to be the decimal one: 1,5 does, and 1,500 does not."""
+    """Find the marks that some cell proves to be decimal: 1,5 does, and 1,500 does not."""
     bare = _bare(_normalised(text))
     valid = {mark: flags(pc.match_substring_regex(bare, _pattern(mark))) for mark in ".,"}
     return {mark for mark, other in (".,", ",.") if np.any(valid[mark] & ~valid[other])}
 
 
 def parse_numbers(
-    text: Any, decimal: str | None, settle: Callable[[], str | None]
+    text: Any, decimal: str | None, table_mark: Callable[[], str | None]
 ) -> tuple[Floats, Flags, str | None]:
-    """The values (NaN where missing), which had a percent sign, and the decimal mark that counted.
+    """Parse text to values (NaN where missing), their percent flags and the decimal mark.
 
-    A percentage comes back as a fraction. `settle` gives the decimal mark of a column that
+    A percentage comes back as a fraction. `table_mark` gives the decimal mark of a column that
     shows none of its own, or None if the rest of the file does not tell either.
     """
     plain = None if decimal == "," else _plain_numbers(text)
@@ -80,7 +80,7 @@ def parse_numbers(
         decimal = "," if valid[","].sum() > valid["."].sum() else "."
     if decimal is None:
         for row in np.flatnonzero(flags(pc.match_substring_regex(bare, _EITHER_MARK)))[:1]:
-            decimal = settle()
+            decimal = table_mark()
             if decimal is None:
                 raise CellError(row, "may have three decimals or a thousands separator", "decimal")
     mark = decimal or "."
@@ -98,14 +98,14 @@ def _other(mark: str) -> str:
 
 
 def _pattern(mark: str) -> str:
-    """A number with this decimal mark, its digits grouped in threes or the Indian way."""
+    """Make the regex of a number with this decimal mark, grouped in threes or the Indian way."""
     group = f"[ '{_other(mark)}]"
     whole = rf"\d+|[1-9]\d{{0,2}}({group}\d{{3}})+|[1-9]\d?({group}\d\d)+{group}\d{{3}}"
     return rf"^[-+]?((({whole})([{mark}]\d*)?|[{mark}]\d+)(e[-+]?\d+)?|inf|infinity)$"
 
 
 def _plain_numbers(text: Any) -> Floats | None:
-    """The quick way, for a column of nothing but blanks and numbers as programs write them."""
+    """Quickly parse a column of only blanks and machine-written numbers, or return None."""
     try:
         if pc.min(pc.binary_length(text)).as_py() == 0:
             text = pc.if_else(pc.equal(text, ""), "nan", text)
@@ -130,7 +130,7 @@ def _normalised(text: Any) -> Any:
 
 
 def _bare(text: Any) -> Any:
-    """Without currency and percent signs, and with an accountant's minus moved to the front."""
+    """Strip currency and percent signs, and move an accountant's minus to the front."""
     if not pc.any(pc.match_substring_regex(text, r"[^-+\d.,e]|-$")).as_py():
         return text
     text = pc.replace_substring_regex(text, rf"^([-+(]?)(?:{CURRENCY}) ?(.)", r"\1\2")

@@ -1,4 +1,4 @@
-"""A Parquet file to named columns."""
+"""Reads a Parquet file as named columns."""
 
 import json
 from typing import Any
@@ -14,7 +14,7 @@ from creditcvar.io.tables.unpack import damaged
 
 
 def read_parquet(data: bytes, name: str) -> tuple[list[str], list[Column]]:
-    """The headers and columns. An index that pandas stored comes first, as it does in CSV."""
+    """Read the headers and columns. An index that pandas stored comes first, as in CSV."""
     try:
         file = pq.ParquetFile(pa.BufferReader(data))
         about = file.metadata
@@ -59,7 +59,7 @@ def _column(cells: Any) -> Column:
 
 
 def _plain(cells: Any) -> Any:
-    """The cells as numbers or as text."""
+    """Convert an Arrow column of any type to numbers or to trimmed text."""
     if pa.types.is_dictionary(cells.type):
         cells = cells.cast(cells.type.value_type)
     kind = cells.type

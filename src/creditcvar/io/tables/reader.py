@@ -1,4 +1,4 @@
-"""The one reader behind every input: a file of any supported format to a table."""
+"""The one reader behind every input, which makes a table of a file in any supported format."""
 
 import numpy as np
 

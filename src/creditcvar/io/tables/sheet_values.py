@@ -1,4 +1,4 @@
-"""A workbook's values: by the fast reader, or by a slower one where that fails."""
+"""Reads a workbook's values with calamine, or with a slower library where that fails."""
 
 import io
 import warnings
@@ -18,20 +18,25 @@ class Values:
 
     cells: list[list[Any]]
     rows: Sequence[int]
-    """Where in the sheet each row of `cells` is."""
+    """The row of the sheet that each row of `cells` comes from."""
     columns: Sequence[int]
     merged: Sequence[tuple[int, int, int]] = ()
     """The first row, last row and first column of each merged range."""
 
 
 class Workbook(Protocol):
+    """An open workbook, whichever library reads it."""
+
     sheets: dict[str, bool]
     """Each sheet's name, and whether it is a visible sheet of cells."""
 
-    def values(self, sheet: str) -> Values: ...
+    def values(self, sheet: str) -> Values:
+        """Read the cells of one sheet."""
 
 
 class Calamine:
+    """A workbook of any format, read by calamine, which is the fastest library."""
+
     def __init__(self, data: bytes) -> None:
         self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         self.sheets = {
@@ -40,6 +45,7 @@ class Calamine:
         }
 
     def values(self, sheet: str) -> Values:
+        """Read a sheet's cells from A1 to its last value, with its merged ranges."""
         cells = self._book.get_sheet_by_name(sheet)
         if cells.end is None:
             return Values([], (), ())
@@ -51,15 +57,18 @@ class Calamine:
 
 
 class SpreadTooWideError(Exception):
-    """The fast reader would fill a sheet up to a rectangle that is past the limit."""
+    """A sheet's cells span a rectangle that is past the size limit."""
 
 
 class Xlrd:
+    """An .xls workbook, read by xlrd where calamine fails."""
+
     def __init__(self, data: bytes) -> None:
         self._book = open_xls(data, formats=False)
         self.sheets = {sheet.name: not sheet.visibility for sheet in self._book.sheets()}
 
     def values(self, sheet: str) -> Values:
+        """Read a sheet's cells, with dates and errors as a spreadsheet shows them."""
         import xlrd
 
         def value(cell: Any) -> Any:
@@ -74,7 +83,7 @@ class Xlrd:
 
 
 class Openpyxl:
-    """Leaves out runs of empty rows and columns, so a stray far-off cell costs nothing."""
+    """An .xlsx workbook, read by openpyxl where calamine fails or would fill the memory."""
 
     def __init__(self, data: bytes) -> None:
         import openpyxl
@@ -84,6 +93,7 @@ class Openpyxl:
         self.sheets = {s.title: s.sheet_state == "visible" for s in self._book.worksheets}
 
     def values(self, sheet: str) -> Values:
+        """Read a sheet without its empty rows and columns, so a far-off cell costs nothing."""
         cells = self._book[sheet]
         cells.reset_dimensions()
         with warnings.catch_warnings(action="ignore"):

@@ -32,9 +32,9 @@ class Table:
     places: tuple[int, ...]
     """Each column's number as the user counts it."""
     delimiter: str | None = None
-    """None for a file that is not text."""
+    """The delimiter of a text file, or None for any other file."""
     full_names: Row = ()
-    """Under a header of two rows, each column's words from both."""
+    """Each column's words from both rows of a two-row header; otherwise empty."""
     above: tuple[Row, ...] = ()
     """The rows above the header, nearest first."""
     titles: tuple[str, ...] = ()
@@ -44,26 +44,28 @@ class Table:
     totals: "Table | None" = None
     """The row of totals that stood below the data."""
     turned: bool = False
-    """Whether its rows are the file's columns."""
+    """Whether the table was transposed, so that its rows are the file's columns."""
 
     def __len__(self) -> int:
         return len(self.lines)
 
     @property
     def name(self) -> str:
+        """The name of the table's file, as messages give it."""
         return self.log.name
 
     def take(self, rows: Integers) -> "Table":
-        """The table of the given rows."""
+        """Return the table with only the given rows."""
         columns = tuple(column.take(rows) for column in self.columns)
         widths = None if self.widths is None else self.widths[rows]
         return replace(self, columns=columns, lines=self.lines[rows], widths=widths)
 
     def without(self, rows: Flags) -> "Table":
+        """Return the table without the flagged rows."""
         return self.take(np.flatnonzero(~rows)) if rows.any() else self
 
     def select(self, columns: Sequence[int]) -> "Table":
-        """The table of the given columns."""
+        """Return the table with only the given columns, in that order."""
 
         def chosen(row: tuple[Any, ...]) -> tuple[Any, ...]:
             return row and tuple(row[column] for column in columns)
@@ -78,7 +80,7 @@ class Table:
         )
 
     def transposed(self, corner: str) -> "Table":
-        """The table with its first column as the header, and its header as a first column."""
+        """Make the first column the header, and the header a first column under `corner`."""
         top = Column(pa.array(self.headers[1:], pa.string()))
         columns = [Column.across(self.columns[1:], row) for row in range(len(self))]
         return Table(
@@ -94,22 +96,25 @@ class Table:
         )
 
     def row(self, row: int) -> Row:
+        """Return the text of each cell in one row."""
         return tuple(self.cell(row, column) for column in range(len(self.columns)))
 
     def cell(self, row: int, column: int) -> str:
+        """Return the text of one cell, or "" for a blank."""
         return self.columns[column].cell(int(row))
 
     def line(self, row: int) -> str:
-        """'line 12' of a text file, or 'row 12' of another."""
+        """Name a row for a message: 'line 12' of a text file, or 'row 12' of another."""
         unit = "column" if self.turned else "line" if self.delimiter else "row"
         return f"{unit} {self.lines[row]}"
 
     def title(self, column: int) -> str:
+        """Name a column for a message, by its header or else by its number."""
         header, unit = self.headers[column], "row" if self.turned else "column"
         return f"{unit} {header!r}" if header else f"unnamed {unit} {self.places[column]}"
 
     def error(self, row: int, column: int, problem: str) -> InputError:
-        """The error for one cell. `problem` continues a sentence that starts with its content."""
+        """Make the error for one cell. `problem` continues a sentence about its content."""
         cell = self.cell(row, column)
         if cell == UNCALCULATED:
             return InputError(
@@ -120,7 +125,7 @@ class Table:
         return InputError(f"{self.name}, {self.line(row)}, {self.title(column)}: {shown} {problem}")
 
     def ragged(self, row: int, fields: int, width: int) -> InputError:
-        """The error for a line whose cells may have shifted."""
+        """Make the error for a line of the wrong length, whose cells may have shifted."""
         edit = f"give each line {width} fields, with quotes around a cell that holds the delimiter"
         return InputError(
             f"{self.name}, {self.line(row)}: {' '.join(filter(None, self.row(row)))[:60]!r} has "
@@ -136,7 +141,7 @@ class Table:
             raise self.error(int(bad.argmax()), column, problem + more)
 
     def find(self, names: Iterable[str]) -> int | None:
-        """The column under the first of these header keys that occurs."""
+        """Find the column under the first of these header keys that occurs, or None."""
         for name in names:
             found = [column for column, key in enumerate(self.keys) if key == name]
             if found:
@@ -156,7 +161,7 @@ class Table:
         return next((np.flatnonzero(way).tolist() for way in ways if any(way)), [])
 
     def named(self, header: str, setting: str) -> int:
-        """The column that the user names in `setting`."""
+        """Find the one column that the user names in `setting`, or raise an error."""
         found = self.called(header)
         if not found:
             raise InputError(
@@ -167,7 +172,7 @@ class Table:
         return self.only(found, f"Give {setting} the number of the one you mean.")
 
     def require(self, names: Sequence[str], remedy: str) -> int:
-        """Like `find`, but the column must be there."""
+        """Find the column under the first of these header keys, or raise with `remedy`."""
         column = self.find(names)
         if column is None:
             raise InputError(
@@ -177,11 +182,13 @@ class Table:
         return column
 
     def refuse_repeated_headers(self, columns: Iterable[int]) -> None:
+        """Refuse the table if two of these columns have the same header."""
         seen: dict[str, int] = {}
         for column in columns:
             self.only(sorted({seen.setdefault(fold(self.headers[column]), column), column}))
 
     def report_unused(self, used: Iterable[int | None]) -> None:
+        """Note the columns that are not `used`, and warn of unnamed ones that hold numbers."""
         unused = sorted(set(range(len(self.headers))) - set(used))
         if unused:
             names = [self.headers[column] or f"column {self.places[column]}" for column in unused]
@@ -196,6 +203,7 @@ class Table:
 
     @cached_property
     def keys(self) -> tuple[str, ...]:
+        """Each column's header key: its header without case, punctuation or unit."""
         return tuple(map(header_key, self.headers))
 
     def has_numbers(self, column: int) -> bool:
@@ -210,7 +218,7 @@ class Table:
 
     @property
     def leave_out(self) -> str:
-        """How the user gets rid of a row."""
+        """The advice on how to get rid of a row, for the end of a message."""
         is_book = self.options.section.startswith("book.")
         return "leave the row out with book.exclude" if is_book else "remove the row"
 
@@ -222,10 +230,11 @@ class Table:
             raise self.error(row, column, f"repeats {earlier}. {advice}")
 
     def with_column(self, column: int, cells: Column) -> "Table":
+        """Return the table with one column's cells replaced."""
         return replace(self, columns=(*self.columns[:column], cells, *self.columns[column + 1 :]))
 
     def only(self, found: list[int], remedy: str = "Rename or remove one.") -> int:
-        """The one column among those of a name."""
+        """Return the one column in `found`, and refuse several of the same name."""
         if len(found) > 1:
             first, second = found[:2]
             raise InputError(

@@ -43,7 +43,7 @@ def continues_above(upper: Row, header: Row) -> bool:
 
 
 def join_rows(upper: Row, lower: Row, expected: Collection[str]) -> tuple[Row, Row]:
-    """Each column's header, and its full name, which has the words of both rows.
+    """Join a two-row header, giving each column's header and its name in both rows' words.
 
     The header is an `expected` name if either row or both give one, and else the lower row's.
     """

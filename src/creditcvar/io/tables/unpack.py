@@ -1,4 +1,4 @@
-"""A file's bytes, out of any compression, and the kind of table that they hold."""
+"""Decompresses a file, and tells from its bytes what kind of table it holds."""
 
 import bz2
 import gzip
@@ -24,12 +24,12 @@ _STREAMS: dict[str, tuple[bytes, Callable[..., Any]]] = {
     "xz": (b"\xfd7zXZ", lzma.open),
 }
 _XLS = re.compile(rb"\xd0\xcf\x11\xe0|\x09[\x00\x02\x04\x08][\x04\x06\x08\x10]\x00")
-"""A compound document, or the bare records that old versions and some programs write."""
+"""Matches a compound document, or the bare records that old versions of Excel write."""
 _WORKBOOK_PARTS = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}
 
 
 def damaged(name: str, kind: str) -> InputError:
-    """The error for a file that starts as `kind` and cannot be read to its end."""
+    """Make the error for a file that starts as `kind` and cannot be read to its end."""
     return InputError(
         f"{name} cannot be read as {kind}: it is cut short, damaged or protected by a password. "
         "Download or save it again."
@@ -37,7 +37,7 @@ def damaged(name: str, kind: str) -> InputError:
 
 
 def unpack(path: Path, name: str) -> tuple[bytes, str, str | None]:
-    """The content; its kind (text, parquet, xlsx, xlsb, xls or ods); and its compression."""
+    """Return a file's content, kind (text, parquet, xlsx, xlsb, xls or ods) and compression."""
     try:
         check_bytes(name, path.stat().st_size)
         data = path.read_bytes()
@@ -71,7 +71,7 @@ def _inflate(data: bytes, name: str, kind: str, opener: Callable[..., Any]) -> b
 
 
 def _open_zip(data: bytes, name: str) -> tuple[bytes, str]:
-    """A workbook as it is, or the one file of a plain archive."""
+    """Return a zipped workbook as it is, or the one file of a plain archive, with its kind."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             check_bytes(name, sum(member.file_size for member in archive.infolist()))

@@ -14,7 +14,7 @@ TOTAL_WORD = (
     r"|\b(?:zwischen|gesamt|teil)?(?:summe|ergebnis)\b|\b(?:ins)?gesamt\b"
     r"|итого|[소합]계|[小合総总集]?[計计]"
 )
-"""Found anywhere in a label, by Python and by Arrow alike."""
+"""Matches a word for a total anywhere in a label, in Python's and Arrow's regex alike."""
 
 _TOTAL = re.compile(
     r"(grand|row|column)?(totals?|sum)(general)?|all|summe|gesamt(summe|ergebnis)?|合計|総計|計"
@@ -40,7 +40,7 @@ def header_unit(header: str) -> int:
 
 
 def title_unit(title: str) -> int:
-    """Likewise for a title, in which a figure such as 'top 10%' states no unit."""
+    """Find the divisor that a title states. A figure such as 'top 10%' states none."""
     return header_unit(_FIGURE.sub("", clean(title)))
 
 
@@ -55,7 +55,7 @@ def is_statistic(label: str) -> bool:
 
 
 def spread(row: Sequence[str]) -> list[str]:
-    """A heading in each of the columns that it spans, up to the next heading."""
+    """Repeat each heading in the blank cells to its right, as a merged cell spans them."""
     cells = list(row)
     for column in range(1, len(cells)):
         cells[column] = cells[column] or cells[column - 1]

@@ -1,4 +1,4 @@
-"""A sheet of an Excel or OpenDocument workbook to a grid of cells."""
+"""Reads a sheet of an Excel or OpenDocument workbook as a grid of cells."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -14,7 +14,7 @@ from creditcvar.core.labels import fold, listing
 from creditcvar.io.options import Options
 from creditcvar.io.read_log import ReadLog
 from creditcvar.io.size_limits import MAX_SHEET_CELLS, check_limit, too_large
-from creditcvar.io.tables.cell_formats import Marks, currency_sign, ods_marks, xls_marks
+from creditcvar.io.tables.cell_formats import CellFormats, currency_sign, ods_formats, xls_formats
 from creditcvar.io.tables.grid import Column, Grid
 from creditcvar.io.tables.numbers import looks_numeric, percent_to_fraction
 from creditcvar.io.tables.sheet_values import (
@@ -39,7 +39,7 @@ _READERS: dict[str, tuple[Callable[[bytes], Workbook], ...]] = {
 def read_sheet(
     data: bytes, kind: str, options: Options, log: ReadLog, fits: Callable[[Grid], bool]
 ) -> tuple[Grid, str, bool]:
-    """The stated sheet, else the first visible one that `fits`, else the first with a table.
+    """Read the stated sheet, else the first visible that `fits`, else the first with a table.
 
     Returns its cells, its name, and whether there were others to choose from.
     """
@@ -65,7 +65,7 @@ def _attempt() -> Iterator[None]:
 
 
 class _Sheets:
-    """The sheets of an open workbook, with their values and marks put together."""
+    """The sheets of an open workbook, with their values and cell formats put together."""
 
     def __init__(self, workbook: Workbook, data: bytes, kind: str, log: ReadLog) -> None:
         self.workbook, self._data, self._kind, self._name = workbook, data, kind, log.name
@@ -88,14 +88,14 @@ class _Sheets:
             if spanned > MAX_SHEET_CELLS and isinstance(self.workbook, Calamine):
                 raise SpreadTooWideError
         values = self.workbook.values(sheet)
-        return _grid(values, self._marks(sheet)) if values.cells else None
+        return _grid(values, self._formats(sheet)) if values.cells else None
 
-    def _marks(self, sheet: str) -> Marks | None:
-        """None where the workbook does not tell."""
+    def _formats(self, sheet: str) -> CellFormats | None:
+        """Read a sheet's cell formats, or return None if the workbook does not tell them."""
         with _attempt():
             if self._xlsx:
-                return self._xlsx.marks(sheet)
-            if reader := {"xls": xls_marks, "ods": ods_marks}.get(self._kind):
+                return self._xlsx.formats(sheet)
+            if reader := {"xls": xls_formats, "ods": ods_formats}.get(self._kind):
                 return reader(self._data, sheet)
         return None
 
@@ -134,26 +134,28 @@ def _stated_sheet(sheets: list[str], options: Options, name: str) -> str:
     raise InputError(f"{name} has no sheet {stated!r}. {suggest(stated, sheets)} {remedy}")
 
 
-def _grid(values: Values, marks: Marks | None) -> Grid:
-    if marks:
-        values = _with_texts(replace(values, merged=[*values.merged, *marks.merged]), marks.texts)
+def _grid(values: Values, formats: CellFormats | None) -> Grid:
+    if formats:
+        values = _with_texts(
+            replace(values, merged=[*values.merged, *formats.merged]), formats.texts
+        )
     _fill_merged(values)
     rows = np.array(values.rows)
-    formats: dict[int, dict[str, list[int]]] = {column: {} for column in values.columns}
-    for (column, code), shown in marks.formats.items() if marks else ():
-        formats.setdefault(column, {})[code] = shown
+    codes: dict[int, dict[str, list[int]]] = {column: {} for column in values.columns}
+    for (column, code), shown in formats.codes.items() if formats else ():
+        codes.setdefault(column, {})[code] = shown
     columns = [
-        _column(cells, rows, formats[column] if marks else None)
+        _column(cells, rows, codes[column] if formats else None)
         for column, cells in zip(values.columns, zip(*values.cells, strict=True), strict=True)
     ]
     grid = Grid(columns, rows + 1, places=tuple(column + 1 for column in values.columns))
-    if marks is None:
+    if formats is None:
         return grid
-    return replace(grid, hidden=[row + 1 for row in marks.hidden], doubtful=marks.doubtful)
+    return replace(grid, hidden=[row + 1 for row in formats.hidden], doubtful=formats.doubtful)
 
 
 def _with_texts(values: Values, texts: dict[tuple[int, int], str]) -> Values:
-    """The values with these cells put in, which may lie beyond the last value."""
+    """Put `texts` into a sheet's cells, adding rows and columns beyond its last value."""
     if not texts:
         return values
     new_rows = sorted({row for row, _ in texts if row > values.rows[-1]})
@@ -178,14 +180,14 @@ def _fill_merged(values: Values) -> None:
                 row[left] = label
 
 
-def _column(cells: tuple[Any, ...], rows: Any, formats: dict[str, list[int]] | None) -> Column:
+def _column(cells: tuple[Any, ...], rows: Any, codes: dict[str, list[int]] | None) -> Column:
     native = np.array([cell if type(cell) in (int, float) else np.nan for cell in cells], float)
     text = [cell.strip() if isinstance(cell, str) else _as_text(cell) for cell in cells]
-    if formats is None:
+    if codes is None:
         return Column(pa.array(text, pa.string()), native)
     percent = np.zeros(len(cells), dtype=bool)
-    several = len(set(map(currency_sign, formats)) - {""}) > 1
-    for code, formatted in formats.items():
+    several = len(set(map(currency_sign, codes)) - {""}) > 1
+    for code, formatted in codes.items():
         shown = np.isin(rows, formatted) & ~np.isnan(native)
         if "%" in _PADDING.sub("", code):
             percent |= shown

@@ -1,4 +1,4 @@
-"""The marks and the extent of an xlsx sheet, from its XML.
+"""Reads the cell formats and the extent of an xlsx sheet from its XML.
 
 openpyxl would tell most of this, but it is several times slower than reading the values, and it
 fails on workbooks that are whole, such as those in Strict Open XML.
@@ -12,16 +12,18 @@ from collections.abc import Iterator
 from functools import cache
 from xml.etree import ElementTree
 
-from creditcvar.io.tables.cell_formats import Marks, currency_sign
+from creditcvar.io.tables.cell_formats import CellFormats, currency_sign
 from creditcvar.io.tables.numbers import UNCALCULATED
 
 _PERCENT_FORMATS = {"9": "0%", "10": "0.00%"}
-"""Of the formats that ECMA-376 numbers without spelling them out."""
+"""These are the percent formats that ECMA-376 numbers without spelling them out."""
 _VALUE = re.compile(rb"<v(?: [^>]*)?>([^<]+)</v>")
 _LONG = rb"<v>\d{16,}</v>"
 
 
 class Xlsx:
+    """An .xlsx workbook, opened as an archive of XML parts."""
+
     def __init__(self, data: bytes) -> None:
         self._archive = zipfile.ZipFile(io.BytesIO(data))
         self._names = {name.lower().replace("\\", "/"): name for name in self._archive.namelist()}
@@ -41,10 +43,11 @@ class Xlsx:
         )
 
     def has_values(self, sheet: str) -> bool:
+        """Whether any cell of a sheet holds a value."""
         return re.search(rb"[<:](v|is)[ >]", self._part(self._sheets[sheet])) is not None
 
     def cells_spanned(self, sheet: str, limit: int) -> tuple[int, int]:
-        """The cells up to the last value, and those of them in rows and columns that have one.
+        """Count the cells up to the last value, and those in rows and columns that have one.
 
         Both are upper bounds unless they are above `limit`.
         """
@@ -60,27 +63,28 @@ class Xlsx:
             columns.add(column)
         return (max(rows) + 1) * (max(columns) + 1), len(rows) * len(columns)
 
-    def marks(self, sheet: str) -> Marks:
-        xml, marks = self._xml(sheet), Marks()
+    def formats(self, sheet: str) -> CellFormats:
+        """Read a sheet's number formats, hidden rows, errors and uncalculated formulas."""
+        xml, formats = self._xml(sheet), CellFormats()
         if b'hidden="' in xml:
             hidden = re.findall(rb'<row (?=[^>]*\bhidden="[1t])[^>]*?\br="(\d+)', xml)
-            marks.hidden = [int(row) - 1 for row in hidden]
+            formats.hidden = [int(row) - 1 for row in hidden]
         for code, styles in self._styles().items():
             style = rb'[^>]*?\bs="(?:%s)"' % b"|".join(styles)
             if b"0" in styles:
                 style += rb'|(?![^>]*\bs=")'
             for row, column, _, _ in _cells(xml, style):
-                marks.formats[column, code].append(row)
+                formats.codes[column, code].append(row)
         if b't="e"' in xml or re.search(_LONG, xml):
             for row, column, _, content in _cells(xml, rb'[^>]*?\bt="e"|[^>]*>' + _LONG):
                 if value := _VALUE.search(content):
-                    marks.texts[row, column] = value[1].decode()
+                    formats.texts[row, column] = value[1].decode()
         if b"<f" in xml:
-            self._mark_formulas(xml, marks)
-        return marks
+            self._add_uncalculated(xml, formats)
+        return formats
 
-    def _mark_formulas(self, xml: bytes, marks: Marks) -> None:
-        """A formula that was never calculated has no value, or has 0 as all the others do."""
+    def _add_uncalculated(self, xml: bytes, formats: CellFormats) -> None:
+        """Record the formulas never calculated: those with no value, or with 0 if all have."""
         zeros, calculated = [], False
         for row, column, attributes, content in _cells(xml, rb"[^>]*>\s*<f\b"):
             value = _VALUE.search(content)
@@ -89,11 +93,11 @@ class Xlsx:
             elif value or b't="str"' in attributes:
                 calculated = True
             else:
-                marks.texts[row, column] = UNCALCULATED
+                formats.texts[row, column] = UNCALCULATED
         if self._stale and not calculated:
-            marks.texts |= dict.fromkeys(zeros, UNCALCULATED)
+            formats.texts |= dict.fromkeys(zeros, UNCALCULATED)
         elif self._stale or not calculated:
-            marks.doubtful = [f"{_letters(column)}{row + 1}" for row, column in zeros]
+            formats.doubtful = [f"{_letters(column)}{row + 1}" for row, column in zeros]
 
     def _styles(self) -> dict[str, list[bytes]]:
         """The numbers of the styles that show a percentage, zeros or one of several currencies."""
@@ -114,7 +118,7 @@ class Xlsx:
         return self._archive.read(self._names[path[1:].lower()])
 
     def _xml(self, sheet: str) -> bytes:
-        """A sheet without a namespace prefix, and with every cell's place written out."""
+        """Read a sheet's XML, with no namespace prefix and every cell's address written out."""
         xml = self._part(self._sheets[sheet])
         if prefix := re.search(rb"<(\w+:)worksheet", xml[:1000]):
             xml = xml.replace(b"<" + prefix[1], b"<").replace(b"</" + prefix[1], b"</")
@@ -130,7 +134,7 @@ def _cells(xml: bytes, condition: bytes) -> Iterator[tuple[int, int, bytes, byte
 
 
 def _with_places(xml: bytes) -> bytes:
-    """A row or cell that states no place follows the one before it."""
+    """Give an address to each row and cell that has none, following the one before it."""
     row, column = 0, -1
 
     def placed(tag: re.Match[bytes]) -> bytes:
