@@ -262,7 +262,7 @@ def test_long_identifiers(tmp_path):
 
 
 def test_the_second_library_reads_what_the_first_cannot(tmp_path, monkeypatch):
-    monkeypatch.setattr("creditcvar.io.tables.sheet_values.CalamineWorkbook", None)
+    monkeypatch.setattr("creditcvar.io.tables.workbook.CalamineWorkbook", None)
     for save in (write_xlsx, write_xls):
         save(tmp_path / "tape")
         book = load_book(tmp_path / "tape", columns={"date": "As of"})

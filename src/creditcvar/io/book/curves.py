@@ -10,9 +10,9 @@ from creditcvar.core.errors import InputError
 from creditcvar.core.labels import counted, listing
 from creditcvar.io.book.headers import USUAL
 from creditcvar.io.book.maturities import read_years
+from creditcvar.io.book.rates import read_yields
 from creditcvar.io.book.scale import WideScale
 from creditcvar.io.book.transitions import AGENCY_HEADERS
-from creditcvar.io.book.yields import read_yields
 from creditcvar.io.options import Options
 from creditcvar.io.read_log import ReadLog
 from creditcvar.io.size_limits import check_limit

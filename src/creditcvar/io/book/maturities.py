@@ -13,8 +13,8 @@ from creditcvar.config.sources import LONGEST_MATURITY, BookSource
 from creditcvar.core.arrays import Floats
 from creditcvar.core.errors import InputError
 from creditcvar.core.labels import counted, listing
+from creditcvar.io.book.rates import read_yields
 from creditcvar.io.book.roles import is_none
-from creditcvar.io.book.yields import read_yields
 from creditcvar.io.read_log import ReadLog
 from creditcvar.io.tables.cells import figures_in, read_dates, read_numbers
 from creditcvar.io.tables.grid import flags

@@ -1,7 +1,7 @@
 """`ratings.transitions`: a one-year transition matrix, as agencies and banks publish it."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from creditcvar.core.arrays import Flags, Floats
 from creditcvar.core.errors import InputError
 from creditcvar.core.labels import clean, counted, fold, listing
 from creditcvar.io.book.agencies import DEFAULT_GRADES, agency_rank, is_agency_scale, is_unrated
-from creditcvar.io.book.published import first_matrix_rows
 from creditcvar.io.book.rates import warn_of_horizon
 from creditcvar.io.book.scale import WideScale
 from creditcvar.io.options import Options
@@ -19,6 +18,7 @@ from creditcvar.io.tables.cells import figures_in, read_marked_numbers
 from creditcvar.io.tables.header import Expected
 from creditcvar.io.tables.reader import read_table
 from creditcvar.io.tables.table import Table
+from creditcvar.io.tables.words import is_total
 
 MOST_GRADES = 100
 AGENCY_HEADERS = ("aaa", "aa", "bbb", "baa", "bb", "ba", "aa1", "baa1")
@@ -109,6 +109,27 @@ def _read_matrix(table: Table) -> _Matrix:
         table.log.say("the grades at the start of the year run across the top.")
         return down
     return across
+
+
+def first_matrix_rows(table: Table, labels: list[str], figures: Floats) -> tuple[Table, list[int]]:
+    """Reduce a table to its first transition matrix, and return where those rows stood.
+
+    Published matrices have subtitles, totals, and unlabelled rows of standard deviations.
+    """
+    rows = [
+        row
+        for row, label in enumerate(labels)
+        if label and not is_total(label) and not np.isnan(figures[row]).all()
+    ]
+    if len(rows) < 2:
+        raise InputError(f"{table.name} has no figures for two grades or more. Fill it in.")
+    first = fold(labels[rows[0]])
+    again = [n for n, row in enumerate(rows) if n > 1 and fold(labels[row]) == first]
+    if again and len(rows) >= 2 * again[0]:
+        rows = rows[: again[0]]
+        table.log.warn(f"of several matrices, only the first is read, to {table.line(rows[-1])}.")
+    titles = (*(f"transitions, {label}" for label in labels[: rows[0]]), *table.titles)
+    return replace(table.take(np.array(rows)), titles=titles), rows
 
 
 def _state_column(table: Table, headers: list[str]) -> tuple[int, set[str]]:

@@ -1,11 +1,15 @@
 """A scenario matrix from any other engine, or from a history of prices or returns."""
 
 import os
+import tokenize
+import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from creditcvar.core.arrays import Floats
 from creditcvar.core.errors import InputError
@@ -13,7 +17,6 @@ from creditcvar.core.labels import counted
 from creditcvar.core.notes import Notes
 from creditcvar.core.scenario_headers import PROBABILITY_HEADERS
 from creditcvar.io.market.headers import expected_history
-from creditcvar.io.market.numpy_files import is_numpy_file, read_numpy
 from creditcvar.io.market.panel import align, read_files, warn_of_quotes
 from creditcvar.io.market.scenario_table import (
     NO_PRICE,
@@ -24,8 +27,10 @@ from creditcvar.io.market.series import Series, is_wide, read_series
 from creditcvar.io.options import FLAGS, check_choice, read_options
 from creditcvar.io.paths import File, existing_file, index_files
 from creditcvar.io.read_log import ReadLog
+from creditcvar.io.size_limits import MAX_COLUMNS, MAX_ROWS, check_bytes, check_limit, check_shape
 from creditcvar.io.tables.cells import refuse_unknown_formats
 from creditcvar.io.tables.reader import read_table
+from creditcvar.io.tables.unpack import DAMAGE
 
 VALUES = ("losses", "returns", "percent_returns", "prices")
 
@@ -65,8 +70,8 @@ def load_scenario_matrix(
     probabilities = None
     if len(files) > 1:
         positions, matrix = _from_series(read_files(files, options, log), values, log)
-    elif is_numpy_file(files[0]):
-        matrix = read_numpy(files[0], log, prices=values == "prices")
+    elif files[0].suffix.lower() in (".npy", ".npz"):
+        matrix = _read_numpy(files[0], log, prices=values == "prices")
         matrix = matrix / 100 if values == "percent_returns" else matrix
         positions = tuple(f"position_{number + 1}" for number in range(matrix.shape[1]))
     else:
@@ -126,3 +131,64 @@ def _from_series(
 def _simple_returns(prices: Floats, log: ReadLog) -> Floats:
     complete = complete_rows(prices, 2, log)
     return complete[1:] / complete[:-1] - 1
+
+
+def _read_numpy(path: Path, log: ReadLog, *, prices: bool) -> Any:
+    """Read a float matrix from .npy or sparse .npz, never unpickling. Only prices may have NaN."""
+    name = log.name
+    try:
+        matrix = _load_sparse(path, name) if zipfile.is_zipfile(path) else _load_dense(path, name)
+    except InputError:
+        raise
+    except (*DAMAGE, ValueError, KeyError, TypeError, MemoryError, tokenize.TokenError):
+        raise InputError(
+            f"{name} is damaged, holds Python objects, or is not a matrix. Write one matrix of "
+            "numbers with numpy.save or scipy.sparse.save_npz."
+        ) from None
+    dense = isinstance(matrix, np.ndarray)
+    if prices and not dense:
+        raise InputError(f"{name} is sparse, which prices cannot be. Change --values.")
+    cells = matrix.ravel() if dense else matrix.data
+    bad = np.isinf(cells) | (cells <= 0) if prices else ~np.isfinite(cells)
+    if bad.any():
+        entry = int(bad.argmax())
+        row, column = (
+            divmod(entry, matrix.shape[1])
+            if dense
+            else (np.searchsorted(matrix.indptr, entry, side="right") - 1, matrix.indices[entry])
+        )
+        raise InputError(
+            f"{name}, row {row + 1}, column {column + 1} (counted from 1): {cells[entry]:g} is not "
+            f"{'a price above 0' if prices else 'a finite number'}. Correct it, or remove the row."
+        )
+    log.say("a NumPy array." if dense else f"a sparse matrix of {matrix.nnz:,} entries.")
+    return matrix
+
+
+def _load_dense(path: Path, name: str) -> Any:
+    matrix = np.lib.format.open_memmap(path, mode="r")
+    _check_matrix(matrix, name)
+    check_shape(name, *matrix.shape)
+    return np.array(matrix, dtype=float, order="C")
+
+
+def _load_sparse(path: Path, name: str) -> Any:
+    with zipfile.ZipFile(path) as archive:
+        check_bytes(name, sum(member.file_size for member in archive.infolist()))
+    matrix = sparse.load_npz(path)
+    _check_matrix(matrix, name)
+    check_limit(name, matrix.shape[0], MAX_ROWS, "rows")
+    check_limit(name, matrix.shape[1], MAX_COLUMNS, "columns")
+    if hasattr(matrix, "check_format"):
+        matrix.check_format(full_check=True)
+    matrix = sparse.csr_array(matrix, dtype=float)
+    matrix.sum_duplicates()
+    return matrix
+
+
+def _check_matrix(matrix: Any, name: str) -> None:
+    if matrix.ndim != 2 or 0 in matrix.shape or matrix.dtype.kind not in "biuf":
+        raise InputError(
+            f"{name} holds an array of {matrix.dtype} with shape {matrix.shape}. Save real "
+            "numbers, with a row per scenario and a column per position."
+        )

@@ -17,8 +17,8 @@ from creditcvar.io.market.headers import (
     VALUE_HEADERS,
     is_field,
     merge_header_rows,
+    split_at_dates,
 )
-from creditcvar.io.market.pairs import split_at_dates
 from creditcvar.io.market.summaries import drop_summaries
 from creditcvar.io.paths import TABLE_SUFFIXES
 from creditcvar.io.read_log import ReadLog

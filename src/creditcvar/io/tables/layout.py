@@ -18,13 +18,15 @@ from creditcvar.io.tables.header import (
     HEAD_ROWS,
     REMARK,
     Expected,
+    continues_above,
+    continues_below,
     header_row,
     is_value,
+    join_rows,
     starts_with_data,
 )
 from creditcvar.io.tables.numbers import looks_numeric
 from creditcvar.io.tables.table import Table
-from creditcvar.io.tables.two_rows import continues_above, continues_below, join_rows
 from creditcvar.io.tables.words import Row, header_unit, is_total
 
 _TITLE_ROWS = 20

@@ -1,36 +1,130 @@
 """Reads a sheet of an Excel or OpenDocument workbook as a grid of cells."""
 
+import io
 import re
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from creditcvar.core.errors import InputError, suggest
 from creditcvar.core.labels import fold, listing
 from creditcvar.io.options import Options
 from creditcvar.io.read_log import ReadLog
 from creditcvar.io.size_limits import MAX_SHEET_CELLS, check_limit, too_large
-from creditcvar.io.tables.cell_formats import CellFormats, currency_sign, ods_formats, xls_formats
+from creditcvar.io.tables.cell_formats import (
+    CellFormats,
+    Xlsx,
+    currency_sign,
+    ods_formats,
+    open_xls,
+    xls_formats,
+)
 from creditcvar.io.tables.grid import Column, Grid
 from creditcvar.io.tables.numbers import looks_numeric, percent_to_fraction
-from creditcvar.io.tables.sheet_values import (
-    Calamine,
-    Openpyxl,
-    SpreadTooWideError,
-    Values,
-    Workbook,
-    Xlrd,
-)
 from creditcvar.io.tables.unpack import damaged
-from creditcvar.io.tables.xlsx import Xlsx
 
 _LITERAL = re.compile(r'"[^"]*"|\\.')
 _PADDING = re.compile("[_*].")
-_READERS: dict[str, tuple[Callable[[bytes], Workbook], ...]] = {
+
+
+@dataclass(frozen=True)
+class Values:
+    """A sheet's cells, a blank being the empty string. Rows and columns count from 0."""
+
+    cells: list[list[Any]]
+    rows: Sequence[int]
+    """The row of the sheet that each row of `cells` comes from."""
+    columns: Sequence[int]
+    merged: Sequence[tuple[int, int, int]] = ()
+    """The first row, last row and first column of each merged range."""
+
+
+class Calamine:
+    """A workbook of any format, read by calamine, which is the fastest library."""
+
+    def __init__(self, data: bytes) -> None:
+        self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        self.sheets = {
+            s.name: s.typ == SheetTypeEnum.WorkSheet and s.visible == SheetVisibleEnum.Visible
+            for s in self._book.sheets_metadata
+        }
+
+    def values(self, sheet: str) -> Values:
+        """Read a sheet's cells from A1 to its last value, with its merged ranges."""
+        cells = self._book.get_sheet_by_name(sheet)
+        if cells.end is None:
+            return Values([], (), ())
+        rows, columns = (range(last + 1) for last in cells.end)
+        if len(rows) * len(columns) > MAX_SHEET_CELLS:
+            raise SpreadTooWideError
+        merged = [(top, end, left) for (top, left), (end, _) in cells.merged_cell_ranges or []]
+        return Values(cells.to_python(skip_empty_area=False), rows, columns, merged)
+
+
+class SpreadTooWideError(Exception):
+    """A sheet's cells span a rectangle that is past the size limit."""
+
+
+class Xlrd:
+    """An .xls workbook, read by xlrd where calamine fails."""
+
+    def __init__(self, data: bytes) -> None:
+        self._book = open_xls(data, formats=False)
+        self.sheets = {sheet.name: not sheet.visibility for sheet in self._book.sheets()}
+
+    def values(self, sheet: str) -> Values:
+        """Read a sheet's cells, with dates and errors as a spreadsheet shows them."""
+        import xlrd
+
+        def value(cell: Any) -> Any:
+            if cell.ctype == xlrd.XL_CELL_DATE:
+                return xlrd.xldate_as_datetime(cell.value, self._book.datemode)
+            is_error = cell.ctype == xlrd.XL_CELL_ERROR
+            return xlrd.error_text_from_code[cell.value] if is_error else cell.value
+
+        cells = self._book.sheet_by_name(sheet)
+        rows = [list(map(value, row)) for row in cells.get_rows()]
+        return Values(rows, range(cells.nrows), range(cells.ncols))
+
+
+class Openpyxl:
+    """An .xlsx workbook, read by openpyxl where calamine fails or would fill the memory."""
+
+    def __init__(self, data: bytes) -> None:
+        import openpyxl
+
+        with warnings.catch_warnings(action="ignore"):  # about features lost on saving
+            self._book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        self.sheets = {s.title: s.sheet_state == "visible" for s in self._book.worksheets}
+
+    def values(self, sheet: str) -> Values:
+        """Read a sheet without its empty rows and columns, so a far-off cell costs nothing."""
+        cells = self._book[sheet]
+        cells.reset_dimensions()
+        with warnings.catch_warnings(action="ignore"):
+            filled = {
+                (row, column): value
+                for row, values in enumerate(cells.values)
+                for column, value in enumerate(values)
+                if value is not None
+            }
+        # One blank row stays, as it sets a footnote apart.
+        rows = sorted({max(row - back, 0) for row, _ in filled for back in (0, 1)})
+        columns = sorted({column for _, column in filled})
+        if len(rows) * len(columns) > 2 * MAX_SHEET_CELLS:
+            raise SpreadTooWideError
+        return Values([[filled.get((r, c), "") for c in columns] for r in rows], rows, columns)
+
+
+Workbook = Calamine | Xlrd | Openpyxl
+"""An open workbook has `values`, and `sheets`, which tells by name the visible sheets of cells."""
+_READERS: dict[str, tuple[type[Workbook], ...]] = {
     "xlsx": (Calamine, Openpyxl),
     "xls": (Calamine, Xlrd),
 }
@@ -136,9 +230,8 @@ def _stated_sheet(sheets: list[str], options: Options, name: str) -> str:
 
 def _grid(values: Values, formats: CellFormats | None) -> Grid:
     if formats:
-        values = _with_texts(
-            replace(values, merged=[*values.merged, *formats.merged]), formats.texts
-        )
+        values = replace(values, merged=[*values.merged, *formats.merged])
+        values = _with_texts(values, formats.texts)
     _fill_merged(values)
     rows = np.array(values.rows)
     codes: dict[int, dict[str, list[int]]] = {column: {} for column in values.columns}
