@@ -40,21 +40,17 @@ def read_options(read: Mapping[str, Any] | None, section: str) -> Options:
 
 def checked(section: type[S], mapping: Mapping[str, Any] | None, prefix: str) -> S:
     """Validate a caller's arguments as a study section, with errors that name its keys."""
+    mapping, known = mapping or {}, section.model_fields
+    for key in mapping:
+        if key not in known:
+            raise InputError(f"{prefix}{key} is not a known key. {suggest(str(key), known)}")
     try:
-        return section(**given(mapping, list(section.model_fields), prefix))
+        return section(**{key: value for key, value in mapping.items() if value is not None})
     except ValidationError as error:
         problem = error.errors()[0]
         key, cause = str(problem["loc"][0]), problem["msg"].removeprefix("Value error, ")
         key = key.replace("_", "-") if prefix == FLAGS else key
         raise InputError(f"{prefix}{key} {problem['input']!r}: {cause}.") from None
-
-
-def given(mapping: Mapping[str, Any] | None, known: Sequence[str], prefix: str) -> dict[str, Any]:
-    """Return the entries of a mapping that are not None, and refuse an unknown key."""
-    for key in mapping or {}:
-        if key not in known:
-            raise InputError(f"{prefix}{key} is not a known key. {suggest(str(key), known)}")
-    return {key: value for key, value in (mapping or {}).items() if value is not None}
 
 
 def check_choice(key: str, value: str, choices: Sequence[str]) -> None:

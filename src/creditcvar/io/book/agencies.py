@@ -59,15 +59,13 @@ def agency_rank(rating: str) -> float | None:
 
     A range such as CCC/C has the place of its first grade.
     """
-    key = _key(rating)
-    match = re.fullmatch(_GRADE, key) or _RANGE.fullmatch(key)
+    match = _grade_or_range(rating)
     return _rank(match[1], match[2]) if match else None
 
 
 def covered_ranks(rating: str) -> tuple[float, float] | None:
     """The best and the worst rank that a label stands for: BBB has three notches, CCC/C more."""
-    key = _key(rating)
-    match = re.fullmatch(_GRADE, key) or _RANGE.fullmatch(key)
+    match = _grade_or_range(rating)
     if match is None:
         return None
     (first, upper), (last, lower) = match.groups()[:2], match.groups()[-2:]
@@ -92,8 +90,9 @@ def highest_pd(rating: str) -> float:
     return float("nan") if rank is None else _HIGHEST_PD[round(rank)]
 
 
-def _key(rating: str) -> str:
-    return _AND_BELOW.sub("/c", fold(rating))
+def _grade_or_range(rating: str) -> re.Match[str] | None:
+    key = _AND_BELOW.sub("/c", fold(rating))
+    return re.fullmatch(_GRADE, key) or _RANGE.fullmatch(key)
 
 
 def _rank(letters: str, notch: str | None) -> float:

@@ -50,14 +50,15 @@ def read_counts(table: Table, source: BookSource, scale: Scale | None) -> LoanRo
     return _read_count_list(table, sector, rating, count)
 
 
+def _is_grade(label: str, scale: Scale | None) -> bool:
+    return scale is not None and scale.grade(label) >= 0
+
+
 def _is_count_table(table: Table, roles: set[str], mapped: set[str], scale: Scale | None) -> bool:
     """Whether a table is one of counts, which may have "rating" in its corner, or is a tape."""
     if mapped - {"sector"}:
         return False
-    if (
-        scale is not None
-        and sum(scale.grade(header) >= 0 for header in table.headers if header) > 1
-    ):
+    if sum(_is_grade(header, scale) for header in table.headers if header) > 1:
         return roles in (set(), {"sector"}, {"rating"}, {"sector", "obligor"})
     of_tape = any(says(h, role) for h in table.headers[1:] for role in ("exposure", "rating", "pd"))
     return not of_tape and roles in (set(), {"sector"}, {"rating"})
@@ -71,21 +72,17 @@ def _read_count_table(table: Table, sector_header: str | None, scale: Scale | No
     named = side is not None
     side = side or 0
     totals = [c for c, header in enumerate(table.headers) if c != side and is_total(header)]
-    columns = [
-        c
-        for c, header in enumerate(table.headers)
-        if c != side and c not in totals and header
-        and (table.has_numbers(c) or (scale is not None and scale.grade(header) >= 0))
-    ]  # fmt: skip
+    others = [c for c, header in enumerate(table.headers) if header and c not in (side, *totals)]
+    columns = [c for c in others if table.has_numbers(c) or _is_grade(table.headers[c], scale)]
     # A tape whose headers are not recognised must not pass for a table of counts.
     wordy = len(columns) + len(totals) + 1 < len(table.headers)
-    graded = scale is not None and sum(scale.grade(table.headers[c]) >= 0 for c in columns)
+    graded = sum(_is_grade(table.headers[c], scale) for c in columns)
     if not columns or (wordy and not graded) or (wordy and not named and graded < 2):
         raise InputError(
             f"{table.name} is neither a tape nor a table of counts. A tape needs the columns "
             "obligor, sector, and rating or pd: set book.columns where its headers differ."
         )
-    if scale is not None and scale.grade(table.headers[side]) >= 0:
+    if _is_grade(table.headers[side], scale):
         raise InputError(f"{table.name} has no sector column. Put one first, headed sector.")
     for column in range(side + 1, len(table.headers)):
         if not table.headers[column] and table.has_numbers(column):
@@ -103,8 +100,8 @@ def _read_count_table(table: Table, sector_header: str | None, scale: Scale | No
     turned = (
         not named
         and scale is not None
-        and all(scale.grade(label) >= 0 for label in down.labels)
-        and not all(scale.grade(label) >= 0 for label in top.labels)
+        and all(_is_grade(label, scale) for label in down.labels)
+        and not all(_is_grade(label, scale) for label in top.labels)
     )
     sector, rating = (top, down) if turned else (down, top)
     table.log.say(f"a table of counts, with a row per {'rating' if turned else 'sector'}.")

@@ -25,15 +25,8 @@ from creditcvar.io.tables.words import header_unit
 MOST_TENORS = 1_000
 _MOST_ROWS, _LONGEST = 100_000, 100
 _TENORS = (
-    "term",
-    "tenor",
-    "maturity",
-    "year",
-    "years",
-    "month",
-    "months",
-    "termyears",
-    "tenoryears",
+    *("term", "tenor", "maturity", "year", "years"),
+    *("month", "months", "termyears", "tenoryears"),
 )
 _RATES = ("zerorate", "rate", "yield", "zero", "spotrate", "value")
 _KEY = "ratings.units.curves"

@@ -7,7 +7,6 @@ import numpy as np
 import pyarrow as pa
 
 from creditcvar.core.arrays import Floats
-from creditcvar.core.errors import InputError
 from creditcvar.core.labels import clean, fold, listing
 from creditcvar.io.book.headers import CURRENCIES, hints
 from creditcvar.io.tables.cells import read_labels, read_numbers
@@ -47,10 +46,7 @@ def read_exposures(
         _warn_of_currencies(table, column, currencies)
         _warn_of_formats(table, column)
     elif len(currencies) > 1:
-        raise InputError(
-            f"{table.name}: the currency may be in any of "
-            f"{listing([table.headers[c] for c in currencies])}. Set book.columns.currency."
-        )
+        raise table.ambiguous("currency", currencies, "Set book.columns.currency.")
     else:
         table, signs = _split_signs(table, column)
         currency = read_labels(table, currencies[0]) if currencies else signs

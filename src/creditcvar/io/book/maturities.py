@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from creditcvar.config.sources import LONGEST_MATURITY, BookSource
 from creditcvar.core.arrays import Floats
 from creditcvar.core.errors import InputError
-from creditcvar.core.labels import counted, listing
+from creditcvar.core.labels import counted
 from creditcvar.io.book.rates import read_yields
 from creditcvar.io.book.roles import is_none
 from creditcvar.io.read_log import ReadLog
@@ -60,10 +60,7 @@ def loan_columns(
         else:
             found = [] if is_none(tape, header) else [tape.named(header, key)]
         if len(found) > 1 and needed:
-            raise InputError(
-                f"{tape.name}: the {role} may be in any of "
-                f"{listing([tape.headers[c] for c in found])}. Set {key} to the one you mean."
-            )
+            raise tape.ambiguous(role, found, f"Set {key} to the one you mean.")
         if len(found) == 1:
             columns[role] = found[0]
     return columns
@@ -78,10 +75,8 @@ def read_loan_terms(
     """
     terms = {}
     if "coupon" in columns:
-        column = columns["coupon"]
-        terms["coupon"] = read_yields(tape, [column], source.units.coupon, "book.units.coupon")[
-            :, 0
-        ]
+        coupons = read_yields(tape, [columns["coupon"]], source.units.coupon, "book.units.coupon")
+        terms["coupon"] = coupons[:, 0]
     if "maturity" in columns:
         tape = tape if needed else replace(tape, log=ReadLog(tape.name))
         with suppress(*(() if needed else (InputError,))):

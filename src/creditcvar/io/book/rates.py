@@ -37,6 +37,7 @@ _MOST_FRACTION, _MOST_USUAL = 0.5, 0.2
 """Yields above _MOST_FRACTION, or with a median above _MOST_USUAL, are not fractions."""
 _DOUBTFUL_YIELD = 0.1
 _LOWEST = -0.1
+"""A yield below this is refused."""
 
 
 def read_rate(

@@ -63,10 +63,8 @@ def load_scale(source: RatingsSource, log: ReadLog) -> Scale | None:
         columns = columns if "pd" in mapped or default is None else {"pd": default} | columns
     spread = _spread_column(table, source) if source.transitions and not source.curves else None
     if not columns and not source.transitions:
-        raise InputError(
-            f"{table.name} has no pd column: its headers are {listing(table.headers, 15)}. Set "
-            "ratings.columns.pd to the one that holds the one-year default probabilities."
-        )
+        remedy = "Set ratings.columns.pd to the one that holds the one-year default probabilities."
+        raise table.unfit("has no pd column", remedy)
     if "pd" in columns and header_unit(table.headers[columns["pd"]]) > 1:
         implied = None
 
@@ -102,8 +100,7 @@ def _spread_column(table: Table, source: RatingsSource) -> int | None:
         found = [c for c, key in enumerate(table.keys) if key.endswith(("spread", "spreads"))]
         remedy = "Set ratings.columns.spread to the one you mean."
         if len(found) > 1 and table.find(["spread"]) is None:
-            names = listing([table.headers[column] for column in found])
-            raise InputError(f"{table.name}: the spread may be in any of {names}. {remedy}")
+            raise table.ambiguous("spread", found, remedy)
         return found[0] if len(found) == 1 else table.find(["spread"])
     return None if is_none(table, header) else table.named(header, "ratings.columns.spread")
 
@@ -122,12 +119,10 @@ def _find_columns(table: Table, mapped: dict[str, str]) -> dict[str, int]:
         if role == "recovery" and "lgd" in columns:
             continue
         if len(found) > 1:
-            raise InputError(
-                f"{table.name}: the {role} may be in any of "
-                f"{listing([table.headers[c] for c in found])}. Set ratings.columns.{role} to "
-                "the header or the number of the one you mean."
-            )
-        columns |= dict.fromkeys([role] if found else [], *found)
+            remedy = f"Set ratings.columns.{role} to the header or the number of the one you mean."
+            raise table.ambiguous(role, found, remedy)
+        if found:
+            columns[role] = found[0]
     if "lgd" in columns and (
         "recovery" in columns or says(table.headers[columns["lgd"]], "recovery")
     ):
@@ -143,10 +138,8 @@ def _unnamed_grades(table: Table, taken: set[int]) -> int:
     if 0 not in taken and (0 in words or not table.headers[0] or _is_matrix(table, 0)):
         return 0
     if len(words) != 1:
-        raise InputError(
-            f"{table.name} has no rating column: its headers are {listing(table.headers, 15)}. "
-            "Set ratings.columns.rating to the one that holds the grades."
-        )
+        remedy = "Set ratings.columns.rating to the one that holds the grades."
+        raise table.unfit("has no rating column", remedy)
     return words[0]
 
 

@@ -129,8 +129,12 @@ def _resolve(
         sources[scale.name] = lacking & ~np.isnan(values)
         lacking = np.isnan(values)
         if fallback is None and np.any(lacking & (grade >= 0)):
-            blank = np.unique(grade[lacking & (grade >= 0)])
-            raise _missing_rate(scale, rate, [scale.labels[index] for index in blank])
+            blank = [scale.labels[index] for index in np.unique(grade[lacking & (grade >= 0)])]
+            other = "a pd column on the tape" if rate == "pd" else f"model.{rate}"
+            raise (NoMarginError if rate == "margin" else InputError)(
+                f"{scale.name} gives no {rate} for rating {listing(blank)}, which the book uses. "
+                f"Fill it in, or supply {other}."
+            )
     if lacking.any():
         if fallback is None:
             raise _no_rate(rate, loans, lacking, log.name)
@@ -143,16 +147,6 @@ def _resolve(
         parts = " and ".join(f"{source} for {counted(n, 'loan')}" for source, n in used.items())
         log.warn(f"{rate} is blank in places, so it is taken from {parts}.")
     return values
-
-
-def _missing_rate(scale: Scale, rate: str, ratings: list[str]) -> InputError:
-    """The error for ratings in use whose rate the ratings file leaves blank."""
-    other = "a pd column on the tape" if rate == "pd" else f"model.{rate}"
-    kind = NoMarginError if rate == "margin" else InputError
-    return kind(
-        f"{scale.name} gives no {rate} for rating {listing(ratings)}, which the book uses. "
-        f"Fill it in, or supply {other}."
-    )
 
 
 def _unknown_rating(

@@ -142,10 +142,9 @@ def _state_column(table: Table, headers: list[str]) -> tuple[int, set[str]]:
     ]
     side = int(np.argmax(shared))
     if sum(fold(h) in cells[side] or _is_state(h) for h in headers if h) < 2:
-        raise InputError(
-            f"{table.name} is not a transition matrix: its headers are "
-            f"{listing(table.headers, 15)}. Give it the same grades down the side and across the "
-            "top, and a column D for default."
+        raise table.unfit(
+            "is not a transition matrix",
+            "Give it the same grades down the side and across the top, and a column D for default.",
         )
     return side, cells[side]
 

@@ -39,13 +39,13 @@ def load_bounds(
             raise InputError(f"{table.name}: {table.title(column)} is not known. {remedy}")
     if low is None and high is None:
         table.require(_BOUND_HEADERS["max"], remedy)
-    names = read_labels(table, name, unique=True)
+    names = read_labels(table, name, unique=True).tolist()
     index = {fold(position): column for column, position in enumerate(positions)}
-    for row in range(len(table)):
-        if fold(names.label(row)) not in index:
-            hint = suggest(names.label(row), positions)
+    for row, label in enumerate(names):
+        if fold(label) not in index:
+            hint = suggest(label, positions)
             raise table.error(row, name, f"is not a position of the matrix. {hint}")
-    listed = [index[fold(names.label(row))] for row in range(len(table))]
+    listed = [index[fold(label)] for label in names]
 
     lower, upper = np.full(len(positions), least), np.full(len(positions), most)
     for bounds, side in ((lower, low), (upper, high)):

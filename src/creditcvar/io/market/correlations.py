@@ -79,8 +79,7 @@ def _square(table: Table) -> Table:
     down = across
     if words:
         table.report_unused([words[0], *columns])
-        labels = read_labels(table, words[0], unique=True)
-        down = [labels.label(row) for row in range(len(table))]
+        down = read_labels(table, words[0], unique=True).tolist()
     for names, others, has, lacks in (
         (down, across, "row", "column"),
         (across, down, "column", "row"),
@@ -92,9 +91,8 @@ def _square(table: Table) -> Table:
                 f"{lacks}. {_LAYOUT} For a history, set factors.indices instead."
             )
     rows = sorted(range(len(down)), key=lambda row: natural_key(down[row]))
-    return table.select(sorted(columns, key=lambda c: natural_key(table.headers[c]))).take(
-        np.array(rows)
-    )
+    columns.sort(key=lambda column: natural_key(table.headers[column]))
+    return table.select(columns).take(np.array(rows))
 
 
 def _has_figures(table: Table, column: int) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from datetime import date
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -109,12 +110,7 @@ def load_indices(
 
 
 def _file_panel(
-    files: Sequence[Any],
-    values: str,
-    days: Days,
-    sectors: File | None,
-    options: Options,
-    log: ReadLog,
+    files: list[Path], values: str, days: Days, sectors: File | None, options: Options, log: ReadLog
 ) -> tuple[pd.DataFrame, SectorMap | None]:
     parts = read_files(files, options, log)
     dates = np.unique(np.concatenate([part.last for part in parts]))

@@ -28,7 +28,6 @@ from creditcvar.io.options import FLAGS, check_choice, read_options
 from creditcvar.io.paths import File, existing_file, index_files
 from creditcvar.io.read_log import ReadLog
 from creditcvar.io.size_limits import MAX_COLUMNS, MAX_ROWS, check_bytes, check_limit, check_shape
-from creditcvar.io.tables.cells import refuse_unknown_formats
 from creditcvar.io.tables.reader import read_table
 from creditcvar.io.tables.unpack import DAMAGE
 
@@ -86,7 +85,8 @@ def load_scenario_matrix(
         raise InputError(f"{log.name} has no headers, so --probability-column cannot name one.")
     if values == "prices":
         warn_of_quotes(positions, matrix, options, log)
-        matrix = _simple_returns(matrix, log)
+        prices = complete_rows(matrix, 2, log)
+        matrix = prices[1:] / prices[:-1] - 1
     else:
         _warn_of_kind(matrix, values, log)
     log.say(
@@ -118,19 +118,11 @@ def _from_series(
         if values == "prices":
             for entry in np.flatnonzero(series.values <= 0)[:1]:
                 raise series.error(entry, NO_PRICE)
-        elif values == "percent_returns":
-            refuse_unknown_formats(series.table, series.column)
-        scaled = (values == "percent_returns") & ~series.percent
-        return np.where(scaled, series.values / 100, series.values)
+        return series.from_percent() if values == "percent_returns" else series.values
 
     panel = align([part.take(~np.isnan(part.values)) for part in parts], read, log.name)
     matrix = np.array(panel, dtype=float, order="C")
     return tuple(panel.columns), matrix if values == "prices" else complete_rows(matrix, 1, log)
-
-
-def _simple_returns(prices: Floats, log: ReadLog) -> Floats:
-    complete = complete_rows(prices, 2, log)
-    return complete[1:] / complete[:-1] - 1
 
 
 def _read_numpy(path: Path, log: ReadLog, *, prices: bool) -> Any:

@@ -14,7 +14,6 @@ from creditcvar.io.market.series import Series, file_label, read_series
 from creditcvar.io.options import Options
 from creditcvar.io.read_log import ReadLog
 from creditcvar.io.size_limits import MAX_SERIES, check_limit, check_shape
-from creditcvar.io.tables.cells import refuse_unknown_formats
 from creditcvar.io.tables.reader import read_table
 
 
@@ -109,10 +108,7 @@ def _levels(series: Series) -> Floats:
 
 
 def _returns(series: Series, kind: str) -> Floats:
-    values = series.values
-    if kind == "percent_returns":
-        refuse_unknown_formats(series.table, series.column)
-        values = np.where(series.percent, values, values / 100)
+    values = series.from_percent() if kind == "percent_returns" else series.values
     other = "percent_returns if they are in percent" if kind == "returns" else "levels"
     if len(values) >= 10 and values.min() > 0 and (np.median(values) > 0.2 or len(values) >= 60):
         raise series.error(

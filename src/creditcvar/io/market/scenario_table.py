@@ -54,9 +54,7 @@ def read_scenarios(
         )
     others = [column for column in range(len(table.headers)) if column != weight]
     for label in [column for column in others if _has_words(table, column)][:_LABEL_COLUMNS]:
-        table = drop_summaries(
-            table, label, [c for c in others if c != label and table.has_numbers(c)]
-        )
+        table = drop_summaries(table, label, others)
     labels = [column for column in others if _labels_scenarios(table, column, headed)]
     for column in labels:
         log.say(f"{table.title(column)} labels the scenarios, and is not a position.")
@@ -85,12 +83,8 @@ def read_scenarios(
     matrix = np.empty((len(table), len(columns)), order="F")
     for position, column in enumerate(columns):
         numbers = matrix[:, position] = _read_column(table, column, values, blank=gaps)
-        if (
-            weight is None
-            and len(table) > 1
-            and numbers.min() > 0
-            and abs(numbers.sum() - 1) < 1e-6
-        ):
+        positive = len(table) > 1 and numbers.min() > 0
+        if weight is None and positive and abs(numbers.sum() - 1) < 1e-6:
             log.warn(
                 f"{table.title(column)} adds up to 1 but is taken as a position. If it holds "
                 "probabilities, name it with --probability-column."

@@ -60,7 +60,7 @@ def read_sector_map(
     if not mapped.any():
         raise InputError(f"{table.name}: {table.title(sector)} is empty. Fill in the sectors.")
     table.refuse_repeats(names.codes * (len(sectors.labels) + 1) + sectors.codes, name)
-    keys = [fold(names.label(row)) for row in range(len(table))]
+    keys = list(map(fold, names.tolist()))
     known, hollow = set(map(fold, series)), set(map(fold, empty))
     for row in np.flatnonzero(mapped).tolist():
         if keys[row] not in known:

@@ -9,7 +9,7 @@ import numpy as np
 
 from creditcvar.core.arrays import Flags, Floats, Integers
 from creditcvar.core.errors import InputError
-from creditcvar.core.labels import clean, fold, listing
+from creditcvar.core.labels import clean, fold
 from creditcvar.io.market.headers import (
     CLOSE_HEADERS,
     DATE_HEADERS,
@@ -23,7 +23,12 @@ from creditcvar.io.market.summaries import drop_summaries
 from creditcvar.io.paths import TABLE_SUFFIXES
 from creditcvar.io.read_log import ReadLog
 from creditcvar.io.size_limits import MAX_SERIES, check_limit
-from creditcvar.io.tables.cells import read_dates, read_labels, read_marked_numbers
+from creditcvar.io.tables.cells import (
+    read_dates,
+    read_labels,
+    read_marked_numbers,
+    refuse_unknown_formats,
+)
 from creditcvar.io.tables.coded import distinct
 from creditcvar.io.tables.dates import looks_like_date
 from creditcvar.io.tables.numbers import looks_numeric
@@ -54,6 +59,11 @@ class Series:
         """Return the series with only the given entries."""
         arrays = ("first", "last", "values", "percent", "rows")
         return replace(self, **{name: getattr(self, name)[entries] for name in arrays})
+
+    def from_percent(self) -> Floats:
+        """Return the values as fractions, taking plain numbers to be in percent."""
+        refuse_unknown_formats(self.table, self.column)
+        return np.where(self.percent, self.values, self.values / 100)
 
     def error(self, entry: int, problem: str) -> InputError:
         """Make the error for one entry, which names its cell in the file."""
@@ -125,9 +135,9 @@ def _read_block(table: Table, label: str) -> list[Series]:
     options = table.options
     date = _date_column(table)
     others = [column for column in range(len(table.headers)) if column != date]
-    table = drop_summaries(table, date, [column for column in others if table.has_numbers(column)])
+    table = drop_summaries(table, date, others)
     first, last = read_dates(table, date)
-    value = _stated(table, options.value_column, "value_column", VALUE_HEADERS)
+    value = _stated(table, "value_column", VALUE_HEADERS)
     name = _name_column(table, others, repeats=len(np.unique(last)) < len(last))
     numeric = [c for c in others if c != name and _may_be_series(table, c)]
     fields = {table.keys[column] for column in numeric}
@@ -135,10 +145,7 @@ def _read_block(table: Table, label: str) -> list[Series]:
         value = numeric[0]
     if not numeric or (name is not None and value is None):
         remedy = options.remedy("value_column", "the header of the values", "call it close")
-        raise InputError(
-            f"{table.name} has no column that can be told to hold the index values: its headers "
-            f"are {listing(table.headers, 15)}. {remedy}"
-        )
+        raise table.unfit("has no column that can be told to hold the index values", remedy)
 
     def series(label: str, column: int) -> Series:
         values, percent = read_marked_numbers(table, column, blank=True)
@@ -182,14 +189,15 @@ def _may_be_series(table: Table, column: int) -> bool:
     return bool(named) and table.has_numbers(column)
 
 
-def _stated(table: Table, header: str | None, setting: str, usual: tuple[str, ...]) -> int | None:
-    if header is None:
+def _stated(table: Table, setting: str, usual: tuple[str, ...]) -> int | None:
+    """Find the column that a `read` setting names or, if it is unset, one with a usual header."""
+    if (header := getattr(table.options, setting)) is None:
         return table.find(usual)
     return table.named(header, table.options.key(setting))
 
 
 def _date_column(table: Table) -> int:
-    column = _stated(table, table.options.date_column, "date_column", DATE_HEADERS)
+    column = _stated(table, "date_column", DATE_HEADERS)
     if column is not None:
         return column
     dated = [c for c in range(len(table.headers)) if looks_like_date(table.cell(0, c))]
@@ -197,10 +205,7 @@ def _date_column(table: Table) -> int:
     dated = [c for c in dated if not looks_numeric(table.cell(0, c))] or dated[: 0 in dated]
     if not dated:
         remedy = table.options.remedy("date_column", "the header of the dates", "call it date")
-        raise InputError(
-            f"{table.name} has no column of dates: its headers are {listing(table.headers, 15)}. "
-            f"An index file has a row per date. {remedy}"
-        )
+        raise table.unfit("has no column of dates", f"An index file has a row per date. {remedy}")
     if looks_like_date(table.headers[dated[0]]):
         raise InputError(
             f"{table.name} has no header: it starts with the date {table.headers[dated[0]]!r}. "
@@ -211,7 +216,7 @@ def _date_column(table: Table) -> int:
 
 def _name_column(table: Table, others: list[int], repeats: bool) -> int | None:
     """The column that says which series a row belongs to, in a long table."""
-    column = _stated(table, table.options.series_column, "series_column", NAME_HEADERS)
+    column = _stated(table, "series_column", NAME_HEADERS)
     if table.options.series_column is not None:
         return column
     if column is not None and (repeats or len(set(table.columns[column].text.to_pylist())) == 1):

@@ -51,7 +51,8 @@ def drop_summaries(table: Table, label: int, columns: Sequence[int]) -> Table:
     suspect = (odd | worded) if regular else worded
     if not suspect.any() or suspect.all():
         return table
-    proven = _is_summary(table, columns, suspect)
+    numeric = [column for column in columns if column != label and table.has_numbers(column)]
+    proven = _is_summary(table, numeric, suspect)
     summary = (worded | proven) if regular else proven
     foot = np.arange(len(table)) > np.flatnonzero(~suspect)[-1]
     summary |= foot & np.logical_or.accumulate(summary & foot)

@@ -23,6 +23,10 @@ class Coded:
         """Return the label of one entry, or "" for a blank."""
         return self.labels[self.codes[entry]] if self.codes[entry] >= 0 else ""
 
+    def tolist(self) -> list[str]:
+        """Return the label of every entry, with "" for a blank."""
+        return [self.label(entry) for entry in range(len(self.codes))]
+
     def take(self, entries: Any) -> "Coded":
         """Select the given entries, and drop the labels that none of them has."""
         codes = self.codes[entries]

@@ -27,7 +27,7 @@ from creditcvar.io.tables.header import (
 )
 from creditcvar.io.tables.numbers import looks_numeric
 from creditcvar.io.tables.table import Table
-from creditcvar.io.tables.words import Row, header_unit, is_total
+from creditcvar.io.tables.words import header_unit, is_total
 
 _TITLE_ROWS = 20
 _MEAN = re.compile("mean|average|平均", re.IGNORECASE)
@@ -108,8 +108,16 @@ def _read_header(
         headers, full = join_rows(grid.row(used[0]), grid.row(used[1]), expected.headers)
         whole, rows = replace(whole, headers=headers, full_names=full), rows[rows > used[1]]
     whole.log.say(f"header on {' and '.join(map(whole.line, used))}.")
-    headers, rows = _apply_units(grid, whole, rows)
-    return replace(whole, headers=headers), rows, used
+    if not _holds_units(grid, rows):
+        return whole, rows, used
+    # A row of units, such as % or EUR, moves from below the header into it.
+    units = grid.row(rows[0])
+    whole.log.say(f"{whole.line(rows[0])} holds units, {_shown(units)}.")
+    headers = tuple(
+        f"{name} ({unit.strip('()[]')})" if header_unit(unit) > 1 else name
+        for name, unit in zip(whole.headers, units, strict=True)
+    )
+    return replace(whole, headers=headers), rows[1:], used
 
 
 def _shown(cells: Sequence[str]) -> str:
@@ -159,19 +167,6 @@ def _choose_table(
 def _holds_units(grid: Grid, rows: Integers) -> bool:
     units = [cell for cell in grid.row(rows[0]) if cell] if len(rows) > 1 else []
     return bool(units) and all(_UNIT.fullmatch(u) and not looks_numeric(u) for u in units)
-
-
-def _apply_units(grid: Grid, whole: Table, rows: Integers) -> tuple[Row, Integers]:
-    """Move a row of units, such as % or EUR, from below the header into it."""
-    if not _holds_units(grid, rows):
-        return whole.headers, rows
-    units = grid.row(rows[0])
-    whole.log.say(f"{whole.line(rows[0])} holds units, {_shown(units)}.")
-    header = tuple(
-        f"{name} ({unit.strip('()[]')})" if header_unit(unit) > 1 else name
-        for name, unit in zip(whole.headers, units, strict=True)
-    )
-    return header, rows[1:]
 
 
 def _drop_footnotes(grid: Grid, whole: Table, rows: Integers, expected: Expected) -> Integers:

@@ -133,6 +133,16 @@ class Table:
             f"{width}. " + self.options.remedy("delimiter", "the right mark if that is wrong", edit)
         )
 
+    def unfit(self, problem: str, remedy: str) -> InputError:
+        """Make the error for a table that lacks the right columns, listing those it has."""
+        headers = listing(self.headers, 15)
+        return InputError(f"{self.name} {problem}: its headers are {headers}. {remedy}")
+
+    def ambiguous(self, role: str, columns: Sequence[int], remedy: str) -> InputError:
+        """Make the error for a role, such as maturity, that any of several columns may play."""
+        headers = listing([self.headers[column] for column in columns])
+        return InputError(f"{self.name}: the {role} may be in any of {headers}. {remedy}")
+
     def refuse(self, bad: Flags, column: int, problem: str) -> None:
         """Raise the error for the first bad cell of a column, if there is one."""
         if bad.any():
@@ -175,10 +185,7 @@ class Table:
         """Find the column under the first of these header keys, or raise with `remedy`."""
         column = self.find(names)
         if column is None:
-            raise InputError(
-                f"{self.name} has no {names[0]} column: its headers are "
-                f"{listing(self.headers, 15)}. {remedy}"
-            )
+            raise self.unfit(f"has no {names[0]} column", remedy)
         return column
 
     def refuse_repeated_headers(self, columns: Iterable[int]) -> None:
