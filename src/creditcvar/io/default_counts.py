@@ -1,4 +1,4 @@
-"""Yearly counts of obligors and defaults: a row per year and grade, or columns for each grade."""
+"""Reads yearly counts of obligors and defaults, with grades in rows or in pairs of columns."""
 
 import re
 from os import PathLike
@@ -130,7 +130,7 @@ def _without_totals(table: Table, year: int, rating: int | None) -> Table:
 
 
 def _years(table: Table, column: int) -> Any:
-    """Each row's year, numbered from 0. Dates within one year are that year."""
+    """Number each row's year from 0. A date counts as its calendar year."""
     labels = read_labels(table, column)
     spans = [parse_span(label) for label in labels.labels]
     names = [

@@ -34,7 +34,7 @@ def is_builtin(file: object) -> bool:
 
 
 def builtin_name(file: object, known: Sequence[str], key: str) -> str | None:
-    """The builtin name that `file` is, or None for a user's file. `key` is its study key."""
+    """Return the builtin name that `file` is, or None for a path. `key` is its study key."""
     if not is_builtin(file):
         return None
     if str(file) not in known:
@@ -62,7 +62,7 @@ def existing_file(file: File) -> Path:
 
 
 def index_files(source: File | Iterable[File], key: str = "factors.indices") -> list[Path]:
-    """The files that a file, a folder or a list of them stands for; none for a builtin name.
+    """List the files that a file, a folder or a list of them stands for; none for a builtin.
 
     A folder stands for the tables directly in it, by name. Hidden files, spreadsheet lock files
     and a README are passed over.

@@ -38,7 +38,7 @@ def is_unrated(rating: str) -> bool:
 
 
 def bare_grades(rating: str) -> list[str]:
-    """The grade in a label, without watch, outlook, unsolicited and provisional marks.
+    """Extract a label's grades, without watch, outlook, unsolicited and provisional marks.
 
     A split rating such as Baa1/BBB- has several. Any other label comes back as it is.
     """
@@ -55,7 +55,7 @@ def bare_grades(rating: str) -> list[str]:
 
 
 def agency_rank(rating: str) -> float | None:
-    """A grade's place on the agencies' scales, AAA being 0; None for any other label.
+    """Rank a grade on the agencies' scales, AAA being 0. Any other label gives None.
 
     A range such as CCC/C has the place of its first grade.
     """
@@ -64,7 +64,7 @@ def agency_rank(rating: str) -> float | None:
 
 
 def covered_ranks(rating: str) -> tuple[float, float] | None:
-    """The best and the worst rank that a label stands for: BBB has three notches, CCC/C more."""
+    """Find the best and worst rank that a label covers: BBB has three notches, CCC/C more."""
     match = _grade_or_range(rating)
     if match is None:
         return None

@@ -1,4 +1,4 @@
-"""A book given as numbers of obligors by sector and rating."""
+"""Reads a book that is given as numbers of obligors by sector and rating."""
 
 from collections.abc import Callable
 from dataclasses import replace

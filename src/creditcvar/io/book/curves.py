@@ -1,4 +1,4 @@
-"""`ratings.curves`: zero rates by grade and term, wide either way round, or long."""
+"""Reads `ratings.curves`: zero rates by grade and term, as a grid or a row for each pair."""
 
 import re
 from dataclasses import replace
@@ -66,7 +66,7 @@ def read_curves(
 def _terms_down(
     table: Table, rating: int | None, tenor: int | None, grades: tuple[str, ...]
 ) -> Table:
-    """The table with its terms in the first column, and a column for each grade."""
+    """Turn the table so that its terms are in the first column and each grade has a column."""
     side = rating or tenor or 0
     table = table.select([side, *(c for c in range(len(table.headers)) if c != side)])
     places = (table.columns[0].text.slice(0, MOST_TENORS).to_pylist(), list(table.headers[1:]))

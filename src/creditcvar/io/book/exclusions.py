@@ -1,4 +1,4 @@
-"""`book.exclude`: rows left out by their labels."""
+"""Applies `book.exclude`, which leaves rows out by their labels."""
 
 from collections.abc import Mapping, Sequence
 
@@ -18,7 +18,7 @@ Rule = Mapping[str, Sequence[str]]
 
 
 def matching(rule: Rule, columns: Mapping[str, tuple[Table, int]]) -> Flags:
-    """The rows that a rule matches. `columns` locates its headers, in tables of the same rows."""
+    """Flag the rows that a rule matches. `columns` gives each header's table and column."""
     matches = []
     for header, labels in rule.items():
         table, column = columns[header]

@@ -1,4 +1,4 @@
-"""A tape's amounts, in one currency."""
+"""Reads a tape's exposures, and converts them to one currency."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -22,7 +22,7 @@ _ONE_CURRENCY = re.compile(
 
 
 def currency_columns(table: Table, taken: Collection[int]) -> list[int]:
-    """The columns that name currencies, by their headers or by their codes."""
+    """Find the columns that name currencies, by their headers or by their codes."""
 
     def names_currencies(column: int) -> bool:
         if hints(table.headers[column], "currency"):
@@ -85,7 +85,7 @@ def _warn_of_formats(table: Table, column: int) -> None:
 
 
 def _split_signs(table: Table, column: int) -> tuple[Table, Coded]:
-    """The table without the currency signs in a column's cells, and those signs."""
+    """Strip the currency signs from a column's cells, and return the table and those signs."""
     cells = table.columns[column]
     texts, codes = distinct(cells.text)
     found = [_SIGN.search(clean(text)) for text in texts]

@@ -1,4 +1,4 @@
-"""`book.obligors`: a file with a row per obligor, joined to the tape."""
+"""Joins `book.obligors`, a file with a row per obligor, to the tape."""
 
 from collections.abc import Sequence
 

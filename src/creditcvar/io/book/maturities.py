@@ -1,4 +1,4 @@
-"""Each loan's remaining term and coupon. A term is in years or months, or is a date."""
+"""Reads each loan's remaining maturity, given in years, months, days or as a date, and coupon."""
 
 import re
 from collections.abc import Collection

@@ -1,4 +1,4 @@
-"""What migration needs of a book: each obligor's grade in the matrix, and each grade's yields."""
+"""Prepares rating migration: each loan's grade in the matrix, its maturity and grades' yields."""
 
 import numpy as np
 

@@ -90,7 +90,7 @@ def set_aside_defaulted(loans: LoanRows, scale: Scale | None, log: ReadLog) -> L
 
 
 def _stated_grades(rating: Coded, scale: Scale | None, *, dated: bool) -> Floats:
-    """Each loan's rating as a number, which is the same for ratings of one grade; NaN for none.
+    """Number each loan's rating, alike for ratings of one grade, with NaN for no rating.
 
     An issue that is not rated says nothing of its issuer, but a dated withdrawal does.
     """
@@ -104,7 +104,7 @@ def _stated_grades(rating: Coded, scale: Scale | None, *, dated: bool) -> Floats
 
 
 def _riskiness(loans: LoanRows, scale: Scale | None, *, unknown_worst: bool) -> Integers:
-    """Each loan's rating as a rank that rises with the risk.
+    """Rank each loan's rating so that the rank rises with the risk.
 
     With `unknown_worst`, a rating without a PD comes last, so that it is refused and not hidden.
     """
@@ -120,7 +120,7 @@ def _riskiness(loans: LoanRows, scale: Scale | None, *, unknown_worst: bool) -> 
 
 
 def _differs(obligor: Integers, values: Floats) -> Flags:
-    """Which obligors have more than one value, blanks and rounding aside."""
+    """Flag the obligors whose loans have more than one value, blanks and rounding aside."""
     low, high = np.full((2, obligor.max() + 1), np.nan)
     np.fmin.at(low, obligor, values)
     np.fmax.at(high, obligor, values)
@@ -128,7 +128,7 @@ def _differs(obligor: Integers, values: Floats) -> Flags:
 
 
 def _last_stated(obligor: Integers, order: Integers, values: Floats) -> Integers:
-    """For each loan, its obligor's last row in `order` that has a value, if any has."""
+    """Find for each loan its obligor's last row in `order` that has a value, if any has."""
     rank = np.where(np.isnan(values[order]), 0, len(order)) + np.arange(len(order))
     last = np.zeros(obligor.max() + 1, dtype=np.int64)
     np.maximum.at(last, obligor[order], rank)

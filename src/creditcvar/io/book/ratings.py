@@ -1,4 +1,4 @@
-"""The ratings file: a table of rates by grade, a transition matrix or a cumulative table."""
+"""Reads the ratings file: rates by grade, a transition matrix or cumulative default rates."""
 
 import re
 
@@ -144,7 +144,7 @@ def _unnamed_grades(table: Table, taken: set[int]) -> int:
 
 
 def _grades_down(table: Table) -> Table:
-    """The table with a row for each grade, if it has agencies' grades across the top alone."""
+    """Transpose a table that has agency grades across the top but none in its cells."""
     across = [header for header in table.headers[1:] if agency_rank(header) is not None]
     turned = is_agency_scale(tuple(across)) and 2 * len(across) >= len(table.headers) > 2
     if not turned or len(table) > _MOST_TURNED:
@@ -156,7 +156,7 @@ def _grades_down(table: Table) -> Table:
 
 
 def _year_columns(table: Table) -> list[int]:
-    """The columns of a cumulative table, if it is one, starting with the first year's."""
+    """Find the columns of cumulative default rates, if any, starting with the first year's."""
     first = [c for c, key in enumerate(table.keys) if re.fullmatch(f"1|{ONE_YEAR}", key)]
     later = [
         c for c, key in enumerate(table.keys) if re.fullmatch(r"(y|yr|year)?\d\d?(y\w*)?", key)

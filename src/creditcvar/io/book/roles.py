@@ -1,4 +1,4 @@
-"""Which column of a tape, or of its file of obligors, plays each role.
+"""Finds which column of a tape, or of its file of obligors, plays each role, such as exposure.
 
 A column that the user names comes first, then one under a usual header, then one whose header
 plainly says the role. Where several say it, the user must choose.
@@ -45,7 +45,7 @@ def is_none(table: Table, header: str) -> bool:
 
 
 def find_field(tables: Sequence[Table], header: str, key: str, role: str = "lgd") -> Field:
-    """The column that the user names in `key`, in the first file that has it."""
+    """Find the column that the user names in `key`, in the first file that has it."""
     files = [file for file in _FILES[role] if file < len(tables)]
     file = next((file for file in files if tables[file].called(header)), files[0])
     return Field(file, tables[file].named(header, key))
@@ -94,7 +94,7 @@ class _Finder:
         return self.tables[field.file].headers[field.column]
 
     def free(self, role: str) -> list[Field]:
-        """The named columns that have no role yet, in the files where this one is looked for."""
+        """List the named columns without a role yet, in the files where `role` is sought."""
         return [
             Field(file, column)
             for file in _FILES[role]

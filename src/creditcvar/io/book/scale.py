@@ -25,7 +25,7 @@ PD_BAND_EDGES = (0.0015, 0.0025, 0.005, 0.0075, 0.025, 0.1)
 """The PD scale of the Basel Pillar 3 disclosures. A band includes its lower edge."""
 
 _NATIONAL = re.compile(r"[a-z]{2}[ABC]{1,3}[-+]?|[ABC][A-Ca]{0,2}[-+123]?(\.[a-z]{2}|\([a-z]{3}\))")
-"""As in brAAA, Aa1.mx and AA+(ind)."""
+"""Matches a rating on a national scale, such as brAAA, Aa1.mx or AA+(ind)."""
 _NOTCHED = re.compile(r"([a-z]+)(?:[-+123]|\(high\)|\(low\))")
 
 
@@ -99,7 +99,7 @@ class Scale:
 
 
 class WideScale(Scale):
-    """The grades of a matrix or of curves, where CCC also serves for CCC/C, and BBB+ for BBB."""
+    """A scale for a matrix or zero curves, on which CCC serves for CCC/C, and BBB+ for BBB."""
 
     def grade(self, rating: str) -> int:
         """Find a rating's index as `Scale` does, or else the nearest label that it covers."""
@@ -114,7 +114,7 @@ class WideScale(Scale):
         return min(inside, default=(0, 0, -1))[2]
 
     def serving(self, grades: tuple[str, ...], what: str, log: ReadLog) -> Integers:
-        """The label that serves each of a matrix's grades. `what` is what the labels head."""
+        """Find the label that serves each grade. `what` is "curve" or "spread", for notes."""
         found = self.grades(grades)
         if lacking := [grade for grade, index in zip(grades, found, strict=True) if index < 0]:
             raise InputError(
@@ -130,7 +130,7 @@ class WideScale(Scale):
 
 
 def listed_pd(rating: Coded, scale: Scale | None) -> Floats:
-    """The ratings file's PD for each label; NaN where it has none."""
+    """Look up the scale's PD for each rating label, with NaN where it has none."""
     if scale is None or "pd" not in scale.rates:
         return np.full(len(rating.labels), np.nan)
     return np.append(scale.rates["pd"], np.nan)[scale.grades(rating.labels)]

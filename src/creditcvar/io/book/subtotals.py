@@ -19,7 +19,7 @@ from creditcvar.io.tables.table import Table
 from creditcvar.io.tables.words import TOTAL_WORD, is_statistic, is_total
 
 _ROUNDING = 2e-3
-"""How far a subtotal of rounded amounts may be from their sum."""
+"""A subtotal of rounded amounts may differ from their sum by this fraction."""
 _FOOT_ROWS = 20
 _MANY_LOANS, _MANY_STEPS = 4, 100
 """A sum of _MANY_LOANS loans, or of _MANY_STEPS times their common divisor, is no coincidence."""
@@ -168,7 +168,7 @@ def _adding_up(table: Table, roles: Mapping[str, int], labels: _Labels, amounts:
 
 
 def find_subtotals_of_counts(table: Table, labels: int, counts: Floats) -> Flags:
-    """The rows of a table of counts that are called a total and add up their neighbours."""
+    """Flag the rows of a table of counts that are called a total and add up their neighbours."""
     worded = table.columns[labels].matches(TOTAL_WORD)
     found = worded & (_sums_neighbours(counts, worded) > 0)
     if found.any():
@@ -177,7 +177,7 @@ def find_subtotals_of_counts(table: Table, labels: int, counts: Floats) -> Flags
 
 
 def _group_named(table: Table, row: int, named: list[int]) -> str | None:
-    """What a row is called the total of: Steel in Total Steel, and "" in Total.
+    """Find what a row is called the total of: Steel in Total Steel, and "" in Total.
 
     None where the rest of the name is no label of the rows around it, as in Total SA.
     """

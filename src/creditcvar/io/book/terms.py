@@ -1,4 +1,4 @@
-"""Each loan's PD, LGD and margin: from the tape, else the ratings file, else the model."""
+"""Takes each loan's PD, LGD and margin from the tape, else the ratings file, else the model."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -16,7 +16,7 @@ from creditcvar.io.tables.coded import Coded
 
 UNRATED = "unrated"
 _Fallback = tuple[str, float | Floats]
-"""The name of a source of last resort, and what it gives."""
+"""A fallback is the name of a rate's source of last resort, and the value that it gives."""
 
 
 def grade_unrated(
@@ -187,7 +187,7 @@ def _no_rate(rate: str, loans: LoanRows, lacking: Flags, name: str) -> InputErro
 
 
 def _on_scale(rating: Coded, scale: Scale, log: ReadLog) -> Coded:
-    """The ratings as the scale spells them, notched grades having fallen back on their letters."""
+    """Spell the ratings as the scale does. A notch that it lacks becomes its letter grade."""
     grades = [scale.grade(label) for label in rating.labels]
     names = [scale.labels[g] if g >= 0 else r for r, g in zip(rating.labels, grades, strict=True)]
     pairs = zip(rating.labels, names, strict=True)

@@ -1,4 +1,4 @@
-"""`ratings.transitions`: a one-year transition matrix, as agencies and banks publish it."""
+"""Reads `ratings.transitions`, a one-year transition matrix as agencies and banks publish it."""
 
 import re
 from dataclasses import dataclass, replace
@@ -38,7 +38,7 @@ class Transitions:
     scale: WideScale
     """The grades, best first, and their PDs if the matrix has a default column."""
     given_survival: Floats
-    """The migration probabilities given no default, from grade x to grade."""
+    """The migration probabilities given no default, starting grades x ending grades."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def read_transitions(file: str, options: Options, log: ReadLog) -> Transitions:
 
 
 def _read_matrix(table: Table) -> _Matrix:
-    """The first matrix of a table, with a row for each state at the start of the year."""
+    """Read a table's first matrix, with a row for each state at the start of the year."""
     headers = [_UNIT.sub("", header) for header in table.headers]
     side, known = _state_column(table, headers)
     labels = [clean(table.cell(row, side)) for row in range(len(table))]

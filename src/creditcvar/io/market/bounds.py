@@ -1,4 +1,4 @@
-"""Bounds on the weights of a scenario matrix's positions."""
+"""Reads bounds on the weights of a scenario matrix's positions."""
 
 from collections.abc import Sequence
 
@@ -24,7 +24,7 @@ _BOUND_HEADERS = {
 def load_bounds(
     file: File, positions: Sequence[str], least: float = 0.0, most: float = np.inf
 ) -> tuple[Floats, Floats]:
-    """The least and the most weight of each position, from the columns position, min and max.
+    """Read each position's lower and upper weight, as fractions, from columns min and max.
 
     A position that is not listed, or a blank, gives `least` and `most`.
     """

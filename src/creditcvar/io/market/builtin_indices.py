@@ -25,7 +25,7 @@ _NOISE = 0.12
 
 
 def synthetic_levels() -> tuple[pd.DataFrame, list[str]]:
-    """Quarterly levels of 33 made-up series, 1991 Q1 to 2005 Q2, and the sector of each.
+    """Make quarterly levels of 33 synthetic series, 1991 Q1 to 2005 Q2, and their sectors.
 
     A sector's log return is Table 4's mix of five factors plus noise. Its series' loadings
     deviate from it in ways that cancel. The draws are made exactly uncorrelated, so the sectors'
@@ -64,7 +64,7 @@ def _orthonormal(columns: Floats) -> Floats:
 
 
 def _even_pattern(centring: Floats, pattern: Floats) -> Floats:
-    """Orthonormal columns that add up to 0 in each sector, with rows of about one length."""
+    """Make orthonormal columns that add up to 0 in each sector, with rows of similar length."""
     for _ in range(50):
         lengths = np.linalg.norm(pattern, axis=1, keepdims=True)
         pattern = _orthonormal(centring @ (pattern / np.maximum(lengths, 1e-6)))
@@ -72,7 +72,7 @@ def _even_pattern(centring: Floats, pattern: Floats) -> Floats:
 
 
 def _tilts(paper: Loadings, sector: Integers, pattern: Floats, unexplained: Floats) -> Floats:
-    """How each series' loadings differ from its sector's: series x factors, a mix of `pattern`.
+    """Mix `pattern` into each series' offsets from its sector's loadings, series x factors.
 
     The mix is chosen so that the series' principal components are the paper's factors, with
     Table 3's eigenvalues. With no tilts they would be a rotation of them.

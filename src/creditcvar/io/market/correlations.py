@@ -67,7 +67,7 @@ def load_correlations(file: File, *, read: Mapping[str, Any] | None = None) -> C
 
 
 def _square(table: Table) -> Table:
-    """The matrix without its labels, with rows and columns in the same, natural order."""
+    """Drop the matrix's labels, and put its rows and columns in the same, natural order."""
     columns = [c for c, header in enumerate(table.headers) if header and _has_figures(table, c)]
     words = [
         c for c in range(len(table.headers)) if c not in columns and table.columns[c].filled.all()

@@ -121,7 +121,7 @@ def merge_header_rows(table: Table) -> Table:
 
 
 def _value_columns(table: Table, fields: list[str]) -> list[int]:
-    """The columns under the field that the user names, or the close, or the only one."""
+    """Find the columns under the field that the user names, or the close, or the only field."""
     keys, stated = [header_key(cell) for cell in fields], table.options.value_column
     only = set(keys[1:]) if len(set(keys[1:])) == 1 else ()
     for wanted in [header_key(stated)] if stated else (*VALUE_HEADERS, *only):
@@ -187,7 +187,7 @@ def _as_exported(row: Row) -> Row:
 
 
 def _blocks(table: Table, headers: Row) -> list[Block]:
-    """The values that go with each column of dates: by name, or else by standing beside it."""
+    """Match columns of values to each column of dates: by name, or else by standing beside it."""
     dated = [column for column, header in enumerate(headers) if _holds_dates(table, column, header)]
     if len(dated) < 2:
         return []

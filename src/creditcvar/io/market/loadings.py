@@ -87,7 +87,7 @@ def load_loadings(file: File, *, read: Mapping[str, Any] | None = None) -> Loadi
 
 
 def _factor_columns(table: Table, sector: int) -> list[int]:
-    """The numbered factors in order of number; failing any, the numeric columns as they stand."""
+    """Find the numbered factors' columns in order or, failing any, all the numeric columns."""
     others = [column for column in range(len(table.headers)) if column != sector]
     numbered = sorted((int(m[1]), c) for c in others if (m := _FACTOR.fullmatch(table.keys[c])))
     columns = [column for _, column in numbered]

@@ -1,4 +1,4 @@
-"""A scenario matrix from any other engine, or from a history of prices or returns."""
+"""Reads a scenario matrix from another engine, or makes one of historical prices or returns."""
 
 import os
 import tokenize
@@ -112,7 +112,7 @@ def _warn_of_kind(matrix: Any, values: str, log: ReadLog) -> None:
 def _from_series(
     parts: Sequence[Series], values: str, log: ReadLog
 ) -> tuple[tuple[str, ...], Floats]:
-    """The positions and the matrix of a history that has to be aligned by date."""
+    """Align series by date, and return their names and a matrix, dates x positions."""
 
     def read(series: Series) -> Floats:
         if values == "prices":

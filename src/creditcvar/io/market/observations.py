@@ -15,7 +15,7 @@ MIN_OBSERVATIONS = 10
 
 
 def window(start: object, end: object) -> tuple[np.datetime64, np.datetime64]:
-    """The first day of `start` and the last of `end`, each a day, month, quarter or year."""
+    """Find the first day of `start` and the last of `end`: days, months, quarters or years."""
     days = []
     for side, (key, value) in enumerate({"start": start, "end": end}.items()):
         span = (date.min, date.max) if value is None else parse_span(str(value))
@@ -77,7 +77,7 @@ def observe(
 
 
 def _by_period(panel: pd.DataFrame, period: str | None, log_returns: bool) -> pd.DataFrame:
-    """Each period's last level or compounded return, under the period's last date in the files."""
+    """Take each period's last level or summed log return, under its last date in the files."""
     if period is None:
         return panel
     periods = panel.index.to_period(period)

@@ -1,4 +1,4 @@
-"""A table with a row per scenario and a column per position."""
+"""Reads a table with a row per scenario and a column per position."""
 
 from typing import Any
 
@@ -179,7 +179,7 @@ def _oldest_first(table: Table, date: int | None) -> Any:
 
 
 def complete_rows(matrix: Floats, needed: int, log: ReadLog) -> Floats:
-    """The rows that have a value for every position."""
+    """Keep the rows that have a value for every position, and refuse fewer than `needed`."""
     blank = np.isnan(matrix)
     complete = matrix[~blank.any(axis=1)]
     if len(complete) < needed:

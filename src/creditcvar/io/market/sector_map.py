@@ -1,4 +1,4 @@
-"""Which index series make up each sector."""
+"""Reads `factors.sectors`, which says what index series make up each sector."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

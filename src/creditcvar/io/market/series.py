@@ -36,7 +36,7 @@ from creditcvar.io.tables.table import Table
 
 _COUNTERS = ("unnamed0", "id", "year", "quarter", "month", "day")
 _MISSING_CODES = (-99.99, -999.0)
-"""What the French Data Library writes for a missing value."""
+"""The French Data Library writes these numbers for a missing value."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def file_label(path: Path) -> str:
 
 
 def read_series(table: Table, path: Path) -> list[Series]:
-    """Every series of a table, each with the rows on which it has a value or a blank."""
+    """Read every series of a table, each with the rows on which it has a value or a blank."""
     blocks = split_at_dates(table)
     if not blocks:
         return _read_block(merge_header_rows(table), file_label(path))
@@ -131,7 +131,7 @@ def is_wide(table: Table, *, prices: bool) -> bool:
 
 
 def _read_block(table: Table, label: str) -> list[Series]:
-    """The series that share one column of dates. `label` names one that the table does not."""
+    """Read the series that share one column of dates. `label` names one that has no name."""
     options = table.options
     date = _date_column(table)
     others = [column for column in range(len(table.headers)) if column != date]
@@ -215,7 +215,7 @@ def _date_column(table: Table) -> int:
 
 
 def _name_column(table: Table, others: list[int], repeats: bool) -> int | None:
-    """The column that says which series a row belongs to, in a long table."""
+    """Find the column that says which series a row belongs to, if the table is long."""
     column = _stated(table, "series_column", NAME_HEADERS)
     if table.options.series_column is not None:
         return column

@@ -1,4 +1,4 @@
-"""Rows of a history or a scenario matrix that sum up the others, such as Average or St. dev."""
+"""Finds the rows of a history or scenario matrix that summarise the others, such as Average."""
 
 import re
 import warnings
@@ -16,9 +16,9 @@ from creditcvar.io.tables.table import Table
 from creditcvar.io.tables.words import TOTAL_WORD, is_statistic
 
 _END_ROWS = 30
-"""How many rows at either end may be summaries by their figures alone."""
+"""This many rows at either end of a table may be summaries by their figures alone."""
 _COLUMNS = 20
-"""How many columns are looked at."""
+"""Only this many columns are compared, to tell a summary row by its figures."""
 _STATISTICS: tuple[Callable[..., Any], ...] = (
     *(np.nanmean, np.nansum, np.nanmin, np.nanmax, np.nanmedian, np.nanstd),
     lambda rows, axis: np.nanstd(rows, axis=axis, ddof=1),
@@ -27,7 +27,7 @@ _STATISTICS: tuple[Callable[..., Any], ...] = (
 
 
 def drop_summaries(table: Table, label: int, columns: Sequence[int]) -> Table:
-    """The table without its summary rows. `label` is the column of dates, numbers or names.
+    """Drop a table's summary rows. `label` is the column of dates, numbers or names.
 
     Among dates or numbers, a row with another label is a summary by its name, by its figures, or
     by following one. Among names it takes both name and figures, as a scenario may be called Max.
@@ -67,7 +67,7 @@ def drop_summaries(table: Table, label: int, columns: Sequence[int]) -> Table:
 
 
 def _is_summary(table: Table, columns: Sequence[int], suspect: Flags) -> Flags:
-    """Which suspects equal one statistic of the other rows in every column, rounding aside."""
+    """Flag the suspects that equal one statistic of the other rows in every column."""
     found = np.zeros(len(table), dtype=bool)
     if not columns:
         return found
@@ -97,7 +97,7 @@ def warn_of_unlabelled_summary(table: Table, losses: Floats) -> None:
 
 
 def without_total_column(table: Table, columns: list[int]) -> list[int]:
-    """The columns less one that is called Total and adds up the others in every row."""
+    """Drop from `columns` one that is called Total and adds up the others in every row."""
     totals = [column for column in columns if re.search(TOTAL_WORD, table.headers[column])]
     if len(totals) != 1 or len(columns) < 3:
         return columns

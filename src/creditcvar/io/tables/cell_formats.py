@@ -45,7 +45,7 @@ class CellFormats:
 
 
 def currency_sign(code: str) -> str:
-    """The currency that a number format shows, or ""."""
+    """Return the currency that a number format shows, or "" if it shows none."""
     match = _SIGN.search(code)
     return (match[1] or match[2]) if match else ""
 
@@ -204,7 +204,7 @@ class Xlsx:
             formats.doubtful = [f"{_letters(column)}{row + 1}" for row, column in zeros]
 
     def _styles(self) -> dict[str, list[bytes]]:
-        """The numbers of the styles that show a percentage, zeros or one of several currencies."""
+        """List by format the styles that show percent, leading zeros or differing currencies."""
         styles: dict[str, list[bytes]] = {}
         if "xl/styles.xml" in self._names:
             root = ElementTree.fromstring(self._part("styles.xml"))
@@ -231,7 +231,7 @@ class Xlsx:
 
 
 def _cells(xml: bytes, condition: bytes) -> Iterator[tuple[int, int, bytes, bytes]]:
-    """The row, column, attributes and content of each cell whose XML starts as `condition`."""
+    """Yield the row, column, attributes and content of cells whose XML starts as `condition`."""
     pattern = rb'(?s)<c (?=%s)(?=[^>]*?\br="([A-Z]+)(\d+)")([^>]*)(?<!/)>(.*?)</c>' % condition
     for match in re.finditer(pattern, xml):
         yield int(match[2]) - 1, _column_index(match[1]), match[3], match[4]

@@ -54,7 +54,7 @@ class Coded:
 
 
 def distinct(text: Any) -> tuple[list[str], Integers]:
-    """The distinct cells of an Arrow array in order of appearance, and each cell's index."""
+    """Return an Arrow array's distinct cells in order of appearance, and each cell's index."""
     cells = pc.unique(text)
     return cells.to_pylist(), np.asarray(pc.index_in(text, cells), dtype=np.int64)
 

@@ -58,13 +58,13 @@ _SPELLINGS = [
 ]
 _SERIAL = re.compile(r"[1-6]\d{4}([.,]\d+)?")
 _ORDERS = {"day_first": (4, 3, 1), "month_first": (4, 1, 3), "year_first": (1, 3, 4)}
-"""The groups of _THREE_NUMBERS that hold year, month and day."""
+"""Each date order names the groups of _THREE_NUMBERS that hold year, month and day."""
 COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[012])([0-3]\d)?")
 """Matches a number that is more likely a date, as 20240131 and 202401 are."""
 
 
 def parse_span(text: str, order: str = "year_first") -> Span | None:
-    """The days that one cell stands for, or None if it is no date. A time of day is ignored."""
+    """Parse one cell to the days that it stands for, or None. A time of day is ignored."""
     return _span(_tidy(text), order)
 
 
@@ -74,7 +74,7 @@ def looks_like_date(text: str) -> bool:
 
 
 def parse_spans(texts: Sequence[str], order: str | None) -> tuple[list[Span], str | None]:
-    """The spans of a column's distinct cells, and how they were read where that needs saying.
+    """Parse a column's distinct cells to spans, and say how they were read if not obvious.
 
     Dates such as 01/02/2024 take the one order in which all of them are valid.
     """

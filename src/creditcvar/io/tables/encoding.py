@@ -27,7 +27,7 @@ _SAMPLE = 2**16
 
 
 def to_utf8(data: bytes, name: str, options: Options) -> tuple[bytes, str]:
-    """The text as UTF-8 with line feeds, and the name of the encoding it had."""
+    """Convert text to UTF-8 with line feeds, and name the encoding that it had."""
     encoding = _unicode_encoding(data, options.encoding)
     if encoding in (None, "UTF-8"):
         _refuse_other_formats(data, name)

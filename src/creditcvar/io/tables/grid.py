@@ -63,7 +63,7 @@ class Column:
         return flags(pc.not_equal(self.text, ""))
 
     def cell(self, row: int) -> str:
-        """One cell's text, without spelling out a whole column of numbers."""
+        """Return one cell's text, without converting a whole column of numbers."""
         cell = self.cells[row].as_py()
         if self.is_text:
             return str(cell)

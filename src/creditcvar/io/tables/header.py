@@ -18,7 +18,7 @@ from creditcvar.io.tables.numbers import ERROR_CELL, MISSING, looks_numeric
 from creditcvar.io.tables.words import Row, spread
 
 HEAD_ROWS = 200
-"""How many rows are looked at to tell a file's shape."""
+"""This many rows are looked at to tell a file's shape."""
 REMARK = re.compile(
     r"#(?![\dA-Z])|```|[※©]|\* |\(?注[\d):]|出[所典]|(sources?|notes?|quelle) ?:|copyright ", re.I
 )
@@ -151,7 +151,7 @@ def _heads_dates(grid: Grid, row: int) -> bool:
 
 
 def _usual_fill(grid: Grid) -> int:
-    """How many cells the first rows most often have filled."""
+    """Count the cells that the first rows most often have filled."""
     counts = Counter(grid.filled[grid.filled > 1][:HEAD_ROWS].tolist())
     if np.count_nonzero(grid.filled == 1) > 20 * (counts.total() + 1) and counts.total() < 10:
         return 1
@@ -159,7 +159,7 @@ def _usual_fill(grid: Grid) -> int:
 
 
 def _keys(grid: Grid, rows: Integers) -> dict[int, set[str]]:
-    """The header keys in each of the first of these rows."""
+    """Collect the header keys in each of the first 50 of `rows`."""
     return {
         row: set(map(header_key, cells[:200]))
         for row, cells in zip(rows[:50].tolist(), grid.rows(rows[:50]), strict=True)

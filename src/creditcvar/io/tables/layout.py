@@ -39,7 +39,7 @@ _UNIT = re.compile(
 
 
 def find_table(grid: Grid, expected: Expected, options: Options, log: ReadLog) -> Table:
-    """The data rows under their header. Every other row that holds something is reported."""
+    """Find the data rows and their header, and report every other row that holds something."""
     if not grid.filled.any():
         raise InputError(f"{log.name} is empty. Export or save it again.")
     unit = "line" if grid.delimiter else "row"
@@ -195,7 +195,7 @@ def _drop_footnotes(grid: Grid, whole: Table, rows: Integers, expected: Expected
 def _split_totals(
     grid: Grid, whole: Table, rows: Integers, expected: Expected
 ) -> tuple[Integers, Integers]:
-    """Split the data rows from a last row that holds a word such as Total and only numbers."""
+    """Split the data from the last rows that hold a word such as Total and only numbers."""
     end = len(rows)
     while end > max(1, len(rows) - 3):
         cells = [cell for cell in grid.row(rows[end - 1]) if cell]

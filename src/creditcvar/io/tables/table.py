@@ -159,7 +159,7 @@ class Table:
         return None
 
     def called(self, name: str) -> list[int]:
-        """The columns that a user may mean by a header or, failing that, by a number from 1."""
+        """Find the columns that a user may mean by a header, or else by a number from 1."""
         key = header_key(name)
         ways = (
             [fold(header) == fold(name) for header in self.headers],

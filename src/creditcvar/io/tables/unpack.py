@@ -16,7 +16,7 @@ from creditcvar.core.labels import listing
 from creditcvar.io.size_limits import check_bytes
 
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
-"""What the standard library raises on a truncated, corrupt or encrypted archive."""
+"""The standard library raises these errors on a truncated, corrupt or encrypted archive."""
 
 _STREAMS: dict[str, tuple[bytes, Callable[..., Any]]] = {
     "gzip": (b"\x1f\x8b", gzip.open),

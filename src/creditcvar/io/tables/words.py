@@ -32,7 +32,7 @@ _FIGURE = re.compile(r"\d ?(%|per ?cent|bps?\b|basis points)|percentile|\bBP\b(?
 
 
 def header_unit(header: str) -> int:
-    """What a header says its numbers must be divided by: 1, 100, 1,000 or 10,000."""
+    """Find what a header says its numbers must be divided by: 1, 100, 1,000 or 10,000."""
     text = clean(header).casefold()
     if BASIS_POINTS.search(text):
         return 10_000
