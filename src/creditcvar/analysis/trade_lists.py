@@ -82,7 +82,7 @@ class TradeListSearch:
         return best
 
     def _merit(self, candidate: Candidate) -> float:
-        """A candidate's objective, of which less is better. No margin makes up for passing a cap."""
+        """A candidate's objective, to be minimised. No margin makes up for passing a cap."""
         constraints, shares = candidate.constraints, candidate.shares
         if constraints.max_cvar is None:
             return candidate.cvar

@@ -10,51 +10,47 @@ from creditcvar.core.errors import InputError, suggest
 from creditcvar.core.keys import Section
 
 FLAGS = "--"
-"""The section of a file that is named on the command line."""
+"""This section name marks settings that are given as command-line flags."""
 
 S = TypeVar("S", bound=Section)
 
 
 class Options(IndexReadOptions):
-    """How to read a file."""
+    """The `read` settings of one file, and where its user makes them."""
 
     section: str = ""
     """Where the settings are made: a study key such as book.read, FLAGS, or nowhere."""
 
     def key(self, name: str) -> str:
-        """A setting as its user writes it."""
+        """Spell a setting as its user writes it: book.read.sheet, or --sheet."""
         return f"--{name.replace('_', '-')}" if self.section == FLAGS else f"{self.section}.{name}"
 
     def remedy(self, name: str, value: str, edit: str) -> str:
-        """Advice to change a setting to `value`, or to `edit` the file where there is none."""
+        """Advise setting `name` to `value`, or to `edit` the file if it has no settings."""
         if not self.section:
             return f"{edit[0].upper()}{edit[1:]}."
         return f"Set {self.key(name)} to {value}, or {edit}."
 
 
 def read_options(read: Mapping[str, Any] | None, section: str) -> Options:
-    """Checked options from a mapping with the study file's keys. None means unset."""
+    """Validate a mapping with the study file's `read` keys. A value of None means unset."""
     settings = checked(IndexReadOptions, read, FLAGS if section == FLAGS else f"{section}.")
     return Options(section=section, **settings.model_dump())
 
 
 def checked(section: type[S], mapping: Mapping[str, Any] | None, prefix: str) -> S:
-    """A section of the study from a caller's arguments, with errors that name the study's keys."""
+    """Validate a caller's arguments as a study section, with errors that name its keys."""
+    mapping, known = mapping or {}, section.model_fields
+    for key in mapping:
+        if key not in known:
+            raise InputError(f"{prefix}{key} is not a known key. {suggest(str(key), known)}")
     try:
-        return section(**given(mapping, list(section.model_fields), prefix))
+        return section(**{key: value for key, value in mapping.items() if value is not None})
     except ValidationError as error:
         problem = error.errors()[0]
         key, cause = str(problem["loc"][0]), problem["msg"].removeprefix("Value error, ")
         key = key.replace("_", "-") if prefix == FLAGS else key
         raise InputError(f"{prefix}{key} {problem['input']!r}: {cause}.") from None
-
-
-def given(mapping: Mapping[str, Any] | None, known: Sequence[str], prefix: str) -> dict[str, Any]:
-    """The entries that are set. An unknown key is an error."""
-    for key in mapping or {}:
-        if key not in known:
-            raise InputError(f"{prefix}{key} is not a known key. {suggest(str(key), known)}")
-    return {key: value for key, value in (mapping or {}).items() if value is not None}
 
 
 def check_choice(key: str, value: str, choices: Sequence[str]) -> None:

@@ -1,4 +1,4 @@
-"""`ratings.curves`: zero rates by grade and term, wide either way round, or long."""
+"""Reads `ratings.curves`: zero rates by grade and term, as a grid or a row for each pair."""
 
 import re
 from dataclasses import replace
@@ -10,9 +10,9 @@ from creditcvar.core.errors import InputError
 from creditcvar.core.labels import counted, listing
 from creditcvar.io.book.headers import USUAL
 from creditcvar.io.book.maturities import read_years
+from creditcvar.io.book.rates import read_yields
 from creditcvar.io.book.scale import WideScale
 from creditcvar.io.book.transitions import AGENCY_HEADERS
-from creditcvar.io.book.yields import read_yields
 from creditcvar.io.options import Options
 from creditcvar.io.read_log import ReadLog
 from creditcvar.io.size_limits import check_limit
@@ -25,28 +25,24 @@ from creditcvar.io.tables.words import header_unit
 MOST_TENORS = 1_000
 _MOST_ROWS, _LONGEST = 100_000, 100
 _TENORS = (
-    "term",
-    "tenor",
-    "maturity",
-    "year",
-    "years",
-    "month",
-    "months",
-    "termyears",
-    "tenoryears",
+    *("term", "tenor", "maturity", "year", "years"),
+    *("month", "months", "termyears", "tenoryears"),
 )
 _RATES = ("zerorate", "rate", "yield", "zero", "spotrate", "value")
 _KEY = "ratings.units.curves"
 _BRACKETED = re.compile(r" ?\((%|in %|percent|bps?)\)| ?%")
 
 Curve = tuple[Floats, Floats]
-"""Terms in years, and their rates."""
+"""A zero curve is its terms in years, and the rates at them as fractions."""
 
 
 def read_curves(
     file: str, grades: tuple[str, ...], unit: str | None, options: Options, log: ReadLog
 ) -> tuple[Floats, Floats]:
-    """The tenors, rising, and the grades' rates at them. A gap in a curve is interpolated."""
+    """Read the tenors in years, rising, and zero rates as fractions, grades x tenors.
+
+    A gap in a curve is interpolated.
+    """
     headers = (*AGENCY_HEADERS, *_TENORS, *USUAL["rating"])
     table = read_table(file, Expected(headers, headers), options, log)
     check_limit(table.name, len(table), _MOST_ROWS, "rows")
@@ -70,7 +66,7 @@ def read_curves(
 def _terms_down(
     table: Table, rating: int | None, tenor: int | None, grades: tuple[str, ...]
 ) -> Table:
-    """The table with its terms in the first column, and a column for each grade."""
+    """Turn the table so that its terms are in the first column and each grade has a column."""
     side = rating or tenor or 0
     table = table.select([side, *(c for c in range(len(table.headers)) if c != side)])
     places = (table.columns[0].text.slice(0, MOST_TENORS).to_pylist(), list(table.headers[1:]))

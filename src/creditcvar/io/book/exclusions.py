@@ -1,4 +1,4 @@
-"""`book.exclude`: rows left out by their labels."""
+"""Applies `book.exclude`, which leaves rows out by their labels."""
 
 from collections.abc import Mapping, Sequence
 
@@ -14,11 +14,11 @@ from creditcvar.io.tables.table import Table
 BLANK = "(blank)"
 
 Rule = Mapping[str, Sequence[str]]
-"""Labels by header. A row matches if it has one of them under every header."""
+"""A rule lists labels by header. A row matches if it has one of them under every header."""
 
 
 def matching(rule: Rule, columns: Mapping[str, tuple[Table, int]]) -> Flags:
-    """The rows that a rule matches. `columns` locates its headers, in tables of the same rows."""
+    """Flag the rows that a rule matches. `columns` gives each header's table and column."""
     matches = []
     for header, labels in rule.items():
         table, column = columns[header]
@@ -34,7 +34,7 @@ def matching(rule: Rule, columns: Mapping[str, tuple[Table, int]]) -> Flags:
 
 
 def report(table: Table, rule: Rule, rows: Flags, exposure: int | None = None) -> None:
-    """Say what a rule left out."""
+    """Note how many rows an exclusion rule left out, and their exposure."""
     what = " and ".join(f"{header} {listing(labels)}" for header, labels in rule.items())
     amount = ""
     if exposure is not None and rows.any():

@@ -1,4 +1,4 @@
-"""A tape's amounts, in one currency."""
+"""Reads a tape's exposures, and converts them to one currency."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -7,7 +7,6 @@ import numpy as np
 import pyarrow as pa
 
 from creditcvar.core.arrays import Floats
-from creditcvar.core.errors import InputError
 from creditcvar.core.labels import clean, fold, listing
 from creditcvar.io.book.headers import CURRENCIES, hints
 from creditcvar.io.tables.cells import read_labels, read_numbers
@@ -23,7 +22,7 @@ _ONE_CURRENCY = re.compile(
 
 
 def currency_columns(table: Table, taken: Collection[int]) -> list[int]:
-    """The columns that name currencies, by their headers or by their codes."""
+    """Find the columns that name currencies, by their headers or by their codes."""
 
     def names_currencies(column: int) -> bool:
         if hints(table.headers[column], "currency"):
@@ -41,16 +40,13 @@ def currency_columns(table: Table, taken: Collection[int]) -> list[int]:
 def read_exposures(
     table: Table, column: int, currencies: list[int], rates: Mapping[str, float]
 ) -> Floats:
-    """The amounts times `rates`, by the one column of `currencies` or else the cells' own signs."""
+    """Read the exposures, converted at `rates` by a currency column or the cells' own signs."""
     rate: Floats | float = 1.0
     if not rates:
         _warn_of_currencies(table, column, currencies)
         _warn_of_formats(table, column)
     elif len(currencies) > 1:
-        raise InputError(
-            f"{table.name}: the currency may be in any of "
-            f"{listing([table.headers[c] for c in currencies])}. Set book.columns.currency."
-        )
+        raise table.ambiguous("currency", currencies, "Set book.columns.currency.")
     else:
         table, signs = _split_signs(table, column)
         currency = read_labels(table, currencies[0]) if currencies else signs
@@ -89,7 +85,7 @@ def _warn_of_formats(table: Table, column: int) -> None:
 
 
 def _split_signs(table: Table, column: int) -> tuple[Table, Coded]:
-    """The table without the currency signs in a column's cells, and those signs."""
+    """Strip the currency signs from a column's cells, and return the table and those signs."""
     cells = table.columns[column]
     texts, codes = distinct(cells.text)
     found = [_SIGN.search(clean(text)) for text in texts]

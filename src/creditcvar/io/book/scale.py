@@ -25,24 +25,25 @@ PD_BAND_EDGES = (0.0015, 0.0025, 0.005, 0.0075, 0.025, 0.1)
 """The PD scale of the Basel Pillar 3 disclosures. A band includes its lower edge."""
 
 _NATIONAL = re.compile(r"[a-z]{2}[ABC]{1,3}[-+]?|[ABC][A-Ca]{0,2}[-+123]?(\.[a-z]{2}|\([a-z]{3}\))")
-"""As in brAAA, Aa1.mx and AA+(ind)."""
+"""Matches a rating on a national scale, such as brAAA, Aa1.mx or AA+(ind)."""
 _NOTCHED = re.compile(r"([a-z]+)(?:[-+123]|\(high\)|\(low\))")
 
 
 @dataclass(frozen=True)
 class Scale:
-    """A ratings file."""
+    """A rating scale: the grades of a ratings file or transition matrix, and their rates."""
 
     name: str
     labels: tuple[str, ...]
     rates: Mapping[str, Floats]
-    """Those of pd, lgd, margin and spread that it has, for each label; NaN where blank."""
+    """Any of pd, lgd, margin and spread, as a fraction for each label; NaN where blank."""
     builtin: bool
 
     def grade(self, rating: str) -> int:
-        """The index of a rating, else of its equal at another agency, else of what covers it.
+        """Find the index of a rating, else of its equal at another agency, else of a cover.
 
-        That is its letter grade, or else a range such as CCC/C. It is -1 if there is none.
+        A cover is its letter grade, or else a range such as CCC/C. The index is -1 if there is
+        none.
         """
         key = fold(rating)
         if key in self._index:
@@ -63,10 +64,11 @@ class Scale:
         return letters if letters >= 0 else min(covering, default=(0, -1))[1]
 
     def grades(self, ratings: tuple[str, ...]) -> Integers:
+        """Find the index on the scale of each rating, or -1 where it has none."""
         return np.array([self.grade(rating) for rating in ratings], dtype=np.int64)
 
     def hint(self, rating: str) -> str:
-        """For a rating that has no grade. An agency's grade is no misspelling of another."""
+        """Suggest why a rating is not on the scale. An agency grade is never a misspelling."""
         if len(bare_grades(rating)) > 1:
             return "It is a split rating: set book.on_conflict to worst to take the lower."
         if _NATIONAL.fullmatch(rating):
@@ -97,10 +99,10 @@ class Scale:
 
 
 class WideScale(Scale):
-    """The grades of a matrix or of curves, where CCC also serves for CCC/C, and BBB+ for BBB."""
+    """A scale for a matrix or zero curves, on which CCC serves for CCC/C, and BBB+ for BBB."""
 
     def grade(self, rating: str) -> int:
-        """As on any scale; failing that, the nearest of the labels that the rating covers."""
+        """Find a rating's index as `Scale` does, or else the nearest label that it covers."""
         found, rank, span = super().grade(rating), agency_rank(rating), covered_ranks(rating)
         if found >= 0 or rank is None or span is None:
             return found
@@ -112,7 +114,7 @@ class WideScale(Scale):
         return min(inside, default=(0, 0, -1))[2]
 
     def serving(self, grades: tuple[str, ...], what: str, log: ReadLog) -> Integers:
-        """The label that serves each of a matrix's grades. `what` is what the labels head."""
+        """Find the label that serves each grade. `what` is "curve" or "spread", for notes."""
         found = self.grades(grades)
         if lacking := [grade for grade, index in zip(grades, found, strict=True) if index < 0]:
             raise InputError(
@@ -128,16 +130,16 @@ class WideScale(Scale):
 
 
 def listed_pd(rating: Coded, scale: Scale | None) -> Floats:
-    """The ratings file's PD for each label; NaN where it has none."""
+    """Look up the scale's PD for each rating label, with NaN where it has none."""
     if scale is None or "pd" not in scale.rates:
         return np.full(len(rating.labels), np.nan)
     return np.append(scale.rates["pd"], np.nan)[scale.grades(rating.labels)]
 
 
 def without_marks(rating: Coded, scale: Scale | None, log: ReadLog, *, worst: bool) -> Coded:
-    """The ratings as bare grades, unless the scale lists them as they are.
+    """Strip watch and outlook marks from ratings, unless the scale lists them as they are.
 
-    A split rating is settled if its halves have one grade on the scale, or by `worst`.
+    A split rating is resolved if its halves have one grade on the scale, or else by `worst`.
     """
 
     def bare(label: str) -> str:
@@ -155,7 +157,7 @@ def without_marks(rating: Coded, scale: Scale | None, log: ReadLog, *, worst: bo
 
 
 def pd_bands(default_probability: Floats) -> Coded:
-    """Each PD's band, best first."""
+    """Put each PD in its Pillar 3 band. The bands are ordered best first."""
     edges = [f"{100 * edge:g}" for edge in (0, *PD_BAND_EDGES, 1)]
     labels = tuple(f"PD {edges[band]}-{edges[band + 1]}%" for band in range(len(edges) - 1))
     bands = Coded(labels, np.searchsorted(PD_BAND_EDGES, default_probability, side="right"))

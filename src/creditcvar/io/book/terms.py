@@ -1,4 +1,4 @@
-"""Each loan's PD, LGD and margin: from the tape, else the ratings file, else the model."""
+"""Takes each loan's PD, LGD and margin from the tape, else the ratings file, else the model."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -16,7 +16,7 @@ from creditcvar.io.tables.coded import Coded
 
 UNRATED = "unrated"
 _Fallback = tuple[str, float | Floats]
-"""The name of a source of last resort, and what it gives."""
+"""A fallback is the name of a rate's source of last resort, and the value that it gives."""
 
 
 def grade_unrated(
@@ -42,7 +42,7 @@ def resolve_terms(
     log: ReadLog,
     matrix: Scale | None = None,
 ) -> tuple[dict[str, Floats], Coded]:
-    """The rates pd, lgd and margin of every loan, and its rating, the best being first.
+    """Return each loan's pd, lgd and margin as fractions, and its rating, coded best first.
 
     `model` holds the lgd and margin of last resort, and a transition `matrix` the PDs.
     """
@@ -74,7 +74,7 @@ def resolve_terms(
 
 
 def _blank_unrated(loans: LoanRows, rating: Coded, scale: Scale) -> Coded:
-    """NR and the like as blanks, where the scale would be asked for their rates and has none."""
+    """Blank ratings such as NR, if their loans need rates that the scale has no row for."""
     marks = {label for label in rating.labels if is_unrated(label) and scale.grade(label) < 0}
     marked = rating.where(marks.__contains__)
     if all(r in loans.rates and not np.isnan(loans.rates[r][marked]).any() for r in scale.rates):
@@ -85,7 +85,7 @@ def _blank_unrated(loans: LoanRows, rating: Coded, scale: Scale) -> Coded:
 def _applicable(
     loans: LoanRows, scale: Scale | None, model: Mapping[str, float | None], log: ReadLog
 ) -> Scale | None:
-    """The scale, as far as it applies. The paper's is only a default, so own PDs displace it."""
+    """Return as much of the scale as applies. The tape's own PDs displace the paper's."""
     if scale is None:
         return None
     if loans.rating is None:
@@ -129,8 +129,12 @@ def _resolve(
         sources[scale.name] = lacking & ~np.isnan(values)
         lacking = np.isnan(values)
         if fallback is None and np.any(lacking & (grade >= 0)):
-            blank = np.unique(grade[lacking & (grade >= 0)])
-            raise _missing_rate(scale, rate, [scale.labels[index] for index in blank])
+            blank = [scale.labels[index] for index in np.unique(grade[lacking & (grade >= 0)])]
+            other = "a pd column on the tape" if rate == "pd" else f"model.{rate}"
+            raise (NoMarginError if rate == "margin" else InputError)(
+                f"{scale.name} gives no {rate} for rating {listing(blank)}, which the book uses. "
+                f"Fill it in, or supply {other}."
+            )
     if lacking.any():
         if fallback is None:
             raise _no_rate(rate, loans, lacking, log.name)
@@ -143,16 +147,6 @@ def _resolve(
         parts = " and ".join(f"{source} for {counted(n, 'loan')}" for source, n in used.items())
         log.warn(f"{rate} is blank in places, so it is taken from {parts}.")
     return values
-
-
-def _missing_rate(scale: Scale, rate: str, ratings: list[str]) -> InputError:
-    """The error for ratings in use whose rate the ratings file leaves blank."""
-    other = "a pd column on the tape" if rate == "pd" else f"model.{rate}"
-    kind = NoMarginError if rate == "margin" else InputError
-    return kind(
-        f"{scale.name} gives no {rate} for rating {listing(ratings)}, which the book uses. "
-        f"Fill it in, or supply {other}."
-    )
 
 
 def _unknown_rating(
@@ -193,7 +187,7 @@ def _no_rate(rate: str, loans: LoanRows, lacking: Flags, name: str) -> InputErro
 
 
 def _on_scale(rating: Coded, scale: Scale, log: ReadLog) -> Coded:
-    """The ratings as the scale spells them, notched grades having fallen back on their letters."""
+    """Spell the ratings as the scale does. A notch that it lacks becomes its letter grade."""
     grades = [scale.grade(label) for label in rating.labels]
     names = [scale.labels[g] if g >= 0 else r for r, g in zip(rating.labels, grades, strict=True)]
     pairs = zip(rating.labels, names, strict=True)
@@ -206,7 +200,7 @@ def _on_scale(rating: Coded, scale: Scale, log: ReadLog) -> Coded:
 
 
 def _best_first(rating: Coded, obligor: Integers, pd: Floats, scale: Scale | None) -> Coded:
-    """Order by the scale's PD, else as the agencies do, else by the obligors' mean PD."""
+    """Order the ratings by the scale's PD, else as agencies do, else by obligors' mean PD."""
     ranks = [agency_rank(label) for label in rating.labels]
     listed = listed_pd(rating, scale)
     one_each = np.unique(obligor, return_index=True)[1]

@@ -1,4 +1,4 @@
-"""Bounds on the weights of a scenario matrix's positions."""
+"""Reads bounds on the weights of a scenario matrix's positions."""
 
 from collections.abc import Sequence
 
@@ -24,7 +24,7 @@ _BOUND_HEADERS = {
 def load_bounds(
     file: File, positions: Sequence[str], least: float = 0.0, most: float = np.inf
 ) -> tuple[Floats, Floats]:
-    """The least and the most weight of each position, from the columns position, min and max.
+    """Read each position's lower and upper weight, as fractions, from columns min and max.
 
     A position that is not listed, or a blank, gives `least` and `most`.
     """
@@ -39,13 +39,13 @@ def load_bounds(
             raise InputError(f"{table.name}: {table.title(column)} is not known. {remedy}")
     if low is None and high is None:
         table.require(_BOUND_HEADERS["max"], remedy)
-    names = read_labels(table, name, unique=True)
+    names = read_labels(table, name, unique=True).tolist()
     index = {fold(position): column for column, position in enumerate(positions)}
-    for row in range(len(table)):
-        if fold(names.label(row)) not in index:
-            hint = suggest(names.label(row), positions)
+    for row, label in enumerate(names):
+        if fold(label) not in index:
+            hint = suggest(label, positions)
             raise table.error(row, name, f"is not a position of the matrix. {hint}")
-    listed = [index[fold(names.label(row))] for row in range(len(table))]
+    listed = [index[fold(label)] for label in names]
 
     lower, upper = np.full(len(positions), least), np.full(len(positions), most)
     for bounds, side in ((lower, low), (upper, high)):

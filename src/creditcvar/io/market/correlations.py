@@ -1,4 +1,4 @@
-"""A correlation matrix of sectors, from a file."""
+"""Reads a correlation matrix of sectors from a file."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -24,10 +24,31 @@ _LAYOUT = "A correlation matrix has a row and a column for each sector, under th
 
 
 def load_correlations(file: File, *, read: Mapping[str, Any] | None = None) -> Correlations:
-    """Read a sector-by-sector matrix for `fit_factors`, whole or as one triangle.
+    """Read a correlation matrix of sectors, which `fit_factors` takes in place of a history.
 
-    `read` has the keys of `factors.read`. Sectors come back in natural order. Raises InputError,
-    with the reason, on anything that is not a correlation matrix.
+    Parameters
+    ----------
+    file : path
+        A table in text, Excel or Parquet, with a row and a column for each sector under the same
+        names. One triangle is enough. Correlations run from -1 to 1, or are in percent if the
+        diagonal is 100.
+    read : mapping or None, default None
+        How to read the file, with the keys of the study's `factors.read`, such as
+        ``{"decimal": ","}``. Whatever is left out is detected.
+
+    Returns
+    -------
+    Correlations
+        `values` has shape (sectors, sectors), and is symmetric with a diagonal of 1. `sectors` is
+        in natural order, with G2 before G10. `notes` says how the file was read, and warns of a
+        negative eigenvalue that rounding explains.
+
+    Raises
+    ------
+    InputError
+        If `read` is invalid, the file is missing or ambiguous, rows and columns differ in their
+        names, a correlation is missing or outside -1 to 1, the diagonal is not 1, the triangles
+        disagree, or the matrix is further from positive semidefinite than rounding explains.
     """
     log = ReadLog(str(file))
     table = read_table(file, Expected(), read_options(read, "factors.read"), log)
@@ -46,7 +67,7 @@ def load_correlations(file: File, *, read: Mapping[str, Any] | None = None) -> C
 
 
 def _square(table: Table) -> Table:
-    """The matrix without its labels, with rows and columns in the same, natural order."""
+    """Drop the matrix's labels, and put its rows and columns in the same, natural order."""
     columns = [c for c, header in enumerate(table.headers) if header and _has_figures(table, c)]
     words = [
         c for c in range(len(table.headers)) if c not in columns and table.columns[c].filled.all()
@@ -58,8 +79,7 @@ def _square(table: Table) -> Table:
     down = across
     if words:
         table.report_unused([words[0], *columns])
-        labels = read_labels(table, words[0], unique=True)
-        down = [labels.label(row) for row in range(len(table))]
+        down = read_labels(table, words[0], unique=True).tolist()
     for names, others, has, lacks in (
         (down, across, "row", "column"),
         (across, down, "column", "row"),
@@ -71,18 +91,17 @@ def _square(table: Table) -> Table:
                 f"{lacks}. {_LAYOUT} For a history, set factors.indices instead."
             )
     rows = sorted(range(len(down)), key=lambda row: natural_key(down[row]))
-    return table.select(sorted(columns, key=lambda c: natural_key(table.headers[c]))).take(
-        np.array(rows)
-    )
+    columns.sort(key=lambda column: natural_key(table.headers[column]))
+    return table.select(columns).take(np.array(rows))
 
 
 def _has_figures(table: Table, column: int) -> bool:
-    """The last column of a triangle may have nothing but a dash."""
+    """Whether a column holds numbers, or only dashes, as the last of a triangle may."""
     return table.has_numbers(column) or all(map(is_value, table.columns[column].text.to_pylist()))
 
 
 def _checked_cells(table: Table, values: Floats) -> Floats:
-    """The symmetric matrix, a blank being filled from across the diagonal."""
+    """Fill blanks from across the diagonal, and refuse cells that cannot be correlations."""
     diagonal = np.eye(len(values), dtype=bool)
     values = np.where(np.isnan(values), values.T, values)
     values = np.where(np.isnan(values) & diagonal, 1, values)

@@ -1,4 +1,4 @@
-"""From series with gaps and differing calendars to complete observations."""
+"""Makes complete observations of series that have gaps and differing calendars."""
 
 from datetime import date
 
@@ -15,7 +15,7 @@ MIN_OBSERVATIONS = 10
 
 
 def window(start: object, end: object) -> tuple[np.datetime64, np.datetime64]:
-    """The first day of `start` and the last of `end`, each a day, month, quarter or year."""
+    """Find the first day of `start` and the last of `end`: days, months, quarters or years."""
     days = []
     for side, (key, value) in enumerate({"start": start, "end": end}.items()):
         span = (date.min, date.max) if value is None else parse_span(str(value))
@@ -33,7 +33,7 @@ def window(start: object, end: object) -> tuple[np.datetime64, np.datetime64]:
 def observe(
     panel: pd.DataFrame, *, returns: bool, analyse: str, frequency: str, log: ReadLog
 ) -> pd.DataFrame:
-    """Apply the gap rule to dates x series of levels, or of simple returns as fractions.
+    """Make observations of a panel, dates x series, of levels or simple returns as fractions.
 
     Only dates, or periods, on which every series has a value are kept, and nothing is filled in.
     A return made from levels runs from one kept date to the next, for all series alike.
@@ -77,7 +77,7 @@ def observe(
 
 
 def _by_period(panel: pd.DataFrame, period: str | None, log_returns: bool) -> pd.DataFrame:
-    """Each period's last level or compounded return, under the period's last date in the files."""
+    """Take each period's last level or summed log return, under its last date in the files."""
     if period is None:
         return panel
     periods = panel.index.to_period(period)
@@ -89,7 +89,7 @@ def _by_period(panel: pd.DataFrame, period: str | None, log_returns: bool) -> pd
 
 
 def _describe_gaps(periods: pd.DataFrame) -> str:
-    """Which series lack the most, and whether by starting late or ending early."""
+    """Say which series lack the most periods, and whether they start late or end early."""
     missing = periods.isna().sum().sort_values(ascending=False, kind="stable")
     missing = missing[missing > 0]
     parts = []

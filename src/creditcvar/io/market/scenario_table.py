@@ -1,4 +1,4 @@
-"""A table with a row per scenario and a column per position."""
+"""Reads a table with a row per scenario and a column per position."""
 
 from typing import Any
 
@@ -39,7 +39,10 @@ _LABEL_COLUMNS = 3
 def read_scenarios(
     table: Table, values: str, probability_column: str | None
 ) -> tuple[tuple[str, ...], Floats, Floats | None]:
-    """The positions, the matrix and any probabilities. Prices come oldest first, with gaps."""
+    """Read the positions, the matrix (scenarios x positions) and any probabilities.
+
+    Prices come oldest first, with NaN for gaps.
+    """
     log, headed = table.log, any(table.headers)
     weight = table.find(PROBABILITY_HEADERS)
     if probability_column is not None:
@@ -51,9 +54,7 @@ def read_scenarios(
         )
     others = [column for column in range(len(table.headers)) if column != weight]
     for label in [column for column in others if _has_words(table, column)][:_LABEL_COLUMNS]:
-        table = drop_summaries(
-            table, label, [c for c in others if c != label and table.has_numbers(c)]
-        )
+        table = drop_summaries(table, label, others)
     labels = [column for column in others if _labels_scenarios(table, column, headed)]
     for column in labels:
         log.say(f"{table.title(column)} labels the scenarios, and is not a position.")
@@ -82,12 +83,8 @@ def read_scenarios(
     matrix = np.empty((len(table), len(columns)), order="F")
     for position, column in enumerate(columns):
         numbers = matrix[:, position] = _read_column(table, column, values, blank=gaps)
-        if (
-            weight is None
-            and len(table) > 1
-            and numbers.min() > 0
-            and abs(numbers.sum() - 1) < 1e-6
-        ):
+        positive = len(table) > 1 and numbers.min() > 0
+        if weight is None and positive and abs(numbers.sum() - 1) < 1e-6:
             log.warn(
                 f"{table.title(column)} adds up to 1 but is taken as a position. If it holds "
                 "probabilities, name it with --probability-column."
@@ -170,7 +167,7 @@ def _date_column(table: Table, labels: list[int]) -> int | None:
 
 
 def _oldest_first(table: Table, date: int | None) -> Any:
-    """The order of a price history's rows."""
+    """Return the index that puts a price history's rows in order of date."""
     if date is None:
         table.log.say("there are no dates, so the first row is taken as the oldest.")
         return slice(None)
@@ -182,7 +179,7 @@ def _oldest_first(table: Table, date: int | None) -> Any:
 
 
 def complete_rows(matrix: Floats, needed: int, log: ReadLog) -> Floats:
-    """The rows that have a value for every position."""
+    """Keep the rows that have a value for every position, and refuse fewer than `needed`."""
     blank = np.isnan(matrix)
     complete = matrix[~blank.any(axis=1)]
     if len(complete) < needed:

@@ -1,4 +1,4 @@
-"""Which index series make up each sector."""
+"""Reads `factors.sectors`, which says what index series make up each sector."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,12 +26,12 @@ class SectorMap:
 
     sectors: tuple[str, ...]
     members: tuple[tuple[int, str, float], ...]
-    """The index of a sector, the matching key of a series, and its weight."""
+    """Each member is the index of a sector, the matching key of a series, and its weight."""
     left_out: frozenset[str] = frozenset()
     """The keys of the series that take no part in the analysis."""
 
     def weights(self, series: Sequence[str]) -> Floats:
-        """Sectors x series. A row adds up to 1."""
+        """Return the composites' weights, sectors x series. Each row adds up to 1."""
         columns = {fold(name): column for column, name in enumerate(series)}
         weights = np.zeros((len(self.sectors), len(series)))
         for sector, key, weight in self.members:
@@ -60,7 +60,7 @@ def read_sector_map(
     if not mapped.any():
         raise InputError(f"{table.name}: {table.title(sector)} is empty. Fill in the sectors.")
     table.refuse_repeats(names.codes * (len(sectors.labels) + 1) + sectors.codes, name)
-    keys = [fold(names.label(row)) for row in range(len(table))]
+    keys = list(map(fold, names.tolist()))
     known, hollow = set(map(fold, series)), set(map(fold, empty))
     for row in np.flatnonzero(mapped).tolist():
         if keys[row] not in known:

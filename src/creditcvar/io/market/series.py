@@ -1,4 +1,4 @@
-"""Index series out of a table: wide, long, in pairs of dates and values, or one to a file."""
+"""Reads index series from a table: wide, long, in pairs of dates and values, or one to a file."""
 
 import re
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ import numpy as np
 
 from creditcvar.core.arrays import Flags, Floats, Integers
 from creditcvar.core.errors import InputError
-from creditcvar.core.labels import clean, fold, listing
+from creditcvar.core.labels import clean, fold
 from creditcvar.io.market.headers import (
     CLOSE_HEADERS,
     DATE_HEADERS,
@@ -17,13 +17,18 @@ from creditcvar.io.market.headers import (
     VALUE_HEADERS,
     is_field,
     merge_header_rows,
+    split_at_dates,
 )
-from creditcvar.io.market.pairs import split_at_dates
 from creditcvar.io.market.summaries import drop_summaries
 from creditcvar.io.paths import TABLE_SUFFIXES
 from creditcvar.io.read_log import ReadLog
 from creditcvar.io.size_limits import MAX_SERIES, check_limit
-from creditcvar.io.tables.cells import read_dates, read_labels, read_marked_numbers
+from creditcvar.io.tables.cells import (
+    read_dates,
+    read_labels,
+    read_marked_numbers,
+    refuse_unknown_formats,
+)
 from creditcvar.io.tables.coded import distinct
 from creditcvar.io.tables.dates import looks_like_date
 from creditcvar.io.tables.numbers import looks_numeric
@@ -31,7 +36,7 @@ from creditcvar.io.tables.table import Table
 
 _COUNTERS = ("unnamed0", "id", "year", "quarter", "month", "day")
 _MISSING_CODES = (-99.99, -999.0)
-"""What the French Data Library writes for a missing value."""
+"""The French Data Library writes these numbers for a missing value."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,7 @@ class Series:
     """The first day that each row stands for."""
     last: Any
     values: Floats
-    """As written, but 5% is 0.05."""
+    """The values as written, except that 5% is 0.05."""
     percent: Flags
     """Which values carry a percent sign."""
     table: Table
@@ -51,14 +56,22 @@ class Series:
     rows: Integers
 
     def take(self, entries: Any) -> "Series":
+        """Return the series with only the given entries."""
         arrays = ("first", "last", "values", "percent", "rows")
         return replace(self, **{name: getattr(self, name)[entries] for name in arrays})
 
+    def from_percent(self) -> Floats:
+        """Return the values as fractions, taking plain numbers to be in percent."""
+        refuse_unknown_formats(self.table, self.column)
+        return np.where(self.percent, self.values, self.values / 100)
+
     def error(self, entry: int, problem: str) -> InputError:
+        """Make the error for one entry, which names its cell in the file."""
         return self.table.error(self.rows[entry], self.column, f"in {self.name!r} {problem}")
 
 
 def without_missing_codes(table: Table, values: Floats) -> Floats:
+    """Put NaN in place of -99.99 and -999, the French Data Library's codes for no value."""
     coded = np.isin(values, _MISSING_CODES)
     if coded.any():
         table.log.say("-99.99 and -999 are read as missing values.")
@@ -66,14 +79,14 @@ def without_missing_codes(table: Table, values: Floats) -> Floats:
 
 
 def file_label(path: Path) -> str:
-    """The name of an index that only its file's name gives."""
+    """Name an index after its file, without suffixes or the words 'historical data'."""
     while path.suffix.lower() in TABLE_SUFFIXES:
         path = path.with_suffix("")
     return re.sub(r"(?i)[ _]historical[ _]data$", "", clean(path.name))
 
 
 def read_series(table: Table, path: Path) -> list[Series]:
-    """Every series of a table, each with the rows on which it has a value or a blank."""
+    """Read every series of a table, each with the rows on which it has a value or a blank."""
     blocks = split_at_dates(table)
     if not blocks:
         return _read_block(merge_header_rows(table), file_label(path))
@@ -118,13 +131,13 @@ def is_wide(table: Table, *, prices: bool) -> bool:
 
 
 def _read_block(table: Table, label: str) -> list[Series]:
-    """The series that share one column of dates. `label` names one that the table does not."""
+    """Read the series that share one column of dates. `label` names one that has no name."""
     options = table.options
     date = _date_column(table)
     others = [column for column in range(len(table.headers)) if column != date]
-    table = drop_summaries(table, date, [column for column in others if table.has_numbers(column)])
+    table = drop_summaries(table, date, others)
     first, last = read_dates(table, date)
-    value = _stated(table, options.value_column, "value_column", VALUE_HEADERS)
+    value = _stated(table, "value_column", VALUE_HEADERS)
     name = _name_column(table, others, repeats=len(np.unique(last)) < len(last))
     numeric = [c for c in others if c != name and _may_be_series(table, c)]
     fields = {table.keys[column] for column in numeric}
@@ -132,10 +145,7 @@ def _read_block(table: Table, label: str) -> list[Series]:
         value = numeric[0]
     if not numeric or (name is not None and value is None):
         remedy = options.remedy("value_column", "the header of the values", "call it close")
-        raise InputError(
-            f"{table.name} has no column that can be told to hold the index values: its headers "
-            f"are {listing(table.headers, 15)}. {remedy}"
-        )
+        raise table.unfit("has no column that can be told to hold the index values", remedy)
 
     def series(label: str, column: int) -> Series:
         values, percent = read_marked_numbers(table, column, blank=True)
@@ -179,14 +189,15 @@ def _may_be_series(table: Table, column: int) -> bool:
     return bool(named) and table.has_numbers(column)
 
 
-def _stated(table: Table, header: str | None, setting: str, usual: tuple[str, ...]) -> int | None:
-    if header is None:
+def _stated(table: Table, setting: str, usual: tuple[str, ...]) -> int | None:
+    """Find the column that a `read` setting names or, if it is unset, one with a usual header."""
+    if (header := getattr(table.options, setting)) is None:
         return table.find(usual)
     return table.named(header, table.options.key(setting))
 
 
 def _date_column(table: Table) -> int:
-    column = _stated(table, table.options.date_column, "date_column", DATE_HEADERS)
+    column = _stated(table, "date_column", DATE_HEADERS)
     if column is not None:
         return column
     dated = [c for c in range(len(table.headers)) if looks_like_date(table.cell(0, c))]
@@ -194,10 +205,7 @@ def _date_column(table: Table) -> int:
     dated = [c for c in dated if not looks_numeric(table.cell(0, c))] or dated[: 0 in dated]
     if not dated:
         remedy = table.options.remedy("date_column", "the header of the dates", "call it date")
-        raise InputError(
-            f"{table.name} has no column of dates: its headers are {listing(table.headers, 15)}. "
-            f"An index file has a row per date. {remedy}"
-        )
+        raise table.unfit("has no column of dates", f"An index file has a row per date. {remedy}")
     if looks_like_date(table.headers[dated[0]]):
         raise InputError(
             f"{table.name} has no header: it starts with the date {table.headers[dated[0]]!r}. "
@@ -207,8 +215,8 @@ def _date_column(table: Table) -> int:
 
 
 def _name_column(table: Table, others: list[int], repeats: bool) -> int | None:
-    """The column that says which series a row belongs to, in a long table."""
-    column = _stated(table, table.options.series_column, "series_column", NAME_HEADERS)
+    """Find the column that says which series a row belongs to, if the table is long."""
+    column = _stated(table, "series_column", NAME_HEADERS)
     if table.options.series_column is not None:
         return column
     if column is not None and (repeats or len(set(table.columns[column].text.to_pylist())) == 1):

@@ -1,4 +1,4 @@
-"""Text in any usual encoding to UTF-8 with plain line ends."""
+"""Converts text in any usual encoding to UTF-8 with plain line ends."""
 
 import codecs
 import re
@@ -27,7 +27,7 @@ _SAMPLE = 2**16
 
 
 def to_utf8(data: bytes, name: str, options: Options) -> tuple[bytes, str]:
-    """The text as UTF-8 with line feeds, and the name of the encoding it had."""
+    """Convert text to UTF-8 with line feeds, and name the encoding that it had."""
     encoding = _unicode_encoding(data, options.encoding)
     if encoding in (None, "UTF-8"):
         _refuse_other_formats(data, name)
@@ -55,7 +55,7 @@ def _remedy(options: Options, example: str = "cp932 or cp1252") -> str:
 
 
 def _unicode_encoding(data: bytes, stated: str | None) -> str | None:
-    """The encoding of a file that proves to be Unicode. That outranks a stated code page."""
+    """Name the encoding of a file that proves to be Unicode, whatever code page is stated."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -85,7 +85,7 @@ def _decoded(data: bytes, encoding: str) -> str | None:
 
 
 def _code_page(data: bytes, name: str, options: Options) -> str:
-    """Shift-JIS or Windows-1252, where the text makes sense in it.
+    """Choose Shift-JIS or Windows-1252 if the text makes sense in it, and else refuse.
 
     Statistical detectors go wrong on a few names among many numbers, so one only gives a hint.
     """

@@ -1,4 +1,4 @@
-"""Which row of a grid holds the column names."""
+"""Finds the row, or the two rows, of a grid that hold the column names."""
 
 import re
 from collections import Counter
@@ -15,9 +15,10 @@ from creditcvar.io.read_log import ReadLog
 from creditcvar.io.tables.dates import COMPACT_DATE, looks_like_date
 from creditcvar.io.tables.grid import Grid
 from creditcvar.io.tables.numbers import ERROR_CELL, MISSING, looks_numeric
+from creditcvar.io.tables.words import Row, spread
 
 HEAD_ROWS = 200
-"""How many rows are looked at to tell a file's shape."""
+"""This many rows are looked at to tell a file's shape."""
 REMARK = re.compile(
     r"#(?![\dA-Z])|```|[※©]|\* |\(?注[\d):]|出[所典]|(sources?|notes?|quelle) ?:|copyright ", re.I
 )
@@ -25,24 +26,24 @@ REMARK = re.compile(
 
 @dataclass(frozen=True)
 class Expected:
-    """What a kind of input looks like."""
+    """What one kind of input looks like, as a guide to finding its sheet and header."""
 
     headers: Collection[str] = ()
-    """Header keys that it is likely to have."""
+    """The header keys that the table is likely to have."""
     anchors: Collection[str] = ()
-    """Header keys by which its sheet is told from a workbook's others."""
+    """The header keys by which the table's sheet is told from a workbook's others."""
     first_of_many: bool = False
     """Whether the first of several tables serves when none is chosen."""
     headerless: bool = False
-    """Whether it may start with a row of numbers. Its headers are then empty."""
+    """Whether the table may start with a row of numbers. Its headers are then empty."""
     lone_labels: bool = False
     """Whether a row of data may consist of one label."""
     two_rows: bool = False
     """Whether a header of two rows is joined into one without being asked."""
     dated: bool = False
-    """Whether its rows may start with a date, which its header does not."""
+    """Whether the data rows may start with a date, which the header does not."""
     names: Collection[str] = ()
-    """Header keys of columns that name firms, one of which may be called Total."""
+    """The header keys of columns that name firms, one of which may be called Total."""
 
 
 def is_value(cell: str) -> bool:
@@ -62,7 +63,7 @@ def has_anchor(grid: Grid, expected: Expected) -> bool:
 
 
 def header_row(grid: Grid, expected: Expected, options: Options, name: str) -> int:
-    """The stated row; else the one with the most expected headers; else the first full one."""
+    """Find the header: the stated row, else that of most expected names, else a full one."""
     if options.header_row is not None:
         for row in np.flatnonzero((grid.lines == options.header_row) & (grid.filled > 0)):
             return int(row)
@@ -150,7 +151,7 @@ def _heads_dates(grid: Grid, row: int) -> bool:
 
 
 def _usual_fill(grid: Grid) -> int:
-    """How many cells the first rows most often have filled."""
+    """Count the cells that the first rows most often have filled."""
     counts = Counter(grid.filled[grid.filled > 1][:HEAD_ROWS].tolist())
     if np.count_nonzero(grid.filled == 1) > 20 * (counts.total() + 1) and counts.total() < 10:
         return 1
@@ -158,8 +159,58 @@ def _usual_fill(grid: Grid) -> int:
 
 
 def _keys(grid: Grid, rows: Integers) -> dict[int, set[str]]:
-    """The header keys in each of the first of these rows."""
+    """Collect the header keys in each of the first 50 of `rows`."""
     return {
         row: set(map(header_key, cells[:200]))
         for row, cells in zip(rows[:50].tolist(), grid.rows(rows[:50]), strict=True)
     }
+
+
+def continues_below(grid: Grid, header: Row, rows: Integers) -> bool:
+    """Whether the first of the rows under a header is its second row, as opposed to data.
+
+    It has names where numbers follow, and the two rows interlock as merged cells leave them.
+    """
+    if len(rows) < 2:
+        return False
+    lower, first = grid.rows(rows[:2])
+    used = [column for column, cell in enumerate(first) if cell]
+    if not used or any(is_value(c) and not re.fullmatch(r"|(19|20)\d\d", c) for c in lower):
+        return False
+    spans_down = lower[used[0]] in ("", header[used[0]])
+    spans_across = any(lower[c] and header[c] in ("", header[c - 1]) for c in used[1:])
+    named = any(not is_value(lower[c]) and looks_numeric(first[c]) for c in used)
+    return (named and (spans_down or spans_across)) or (spans_down and spans_across)
+
+
+def continues_above(upper: Row, header: Row) -> bool:
+    """Whether the row above a header names columns, as opposed to being a title.
+
+    A title with commas in it also fills several cells: the first few, above a header that is whole.
+    """
+    cells = [cell for cell in upper if cell]
+    if len(cells) < 2 or any(is_value(c) or c.endswith(":") or REMARK.match(c) for c in cells):
+        return False
+    names = header[: max(column for column, cell in enumerate(header) if cell) + 1]
+    whole = len(set(names) - {"", *cells}) == len(names)
+    return not (whole and all(upper[: len(cells)]) and len(cells) < len(names))
+
+
+def join_rows(upper: Row, lower: Row, expected: Collection[str]) -> tuple[Row, Row]:
+    """Join a two-row header, giving each column's header and its name in both rows' words.
+
+    The header is an `expected` name if either row or both give one, and else the lower row's.
+    """
+    groups = spread(upper)
+    full = tuple(
+        f"{group} {low}".strip() if low and low != group else low or top
+        for top, group, low in zip(upper, groups, lower, strict=True)
+    )
+    lows = Counter(lower)
+    spans = Counter(group for group, name in zip(groups, full, strict=True) if name)
+    headers = []
+    for top, low, both in zip(upper, lower, full, strict=True):
+        names = [low if lows[low] == 1 else "", both, top if spans[top] == 1 else ""]
+        known = [name for name in names if header_key(name) in expected]
+        headers.append(known[0] if known else names[0] or both)
+    return tuple(headers), full

@@ -18,14 +18,16 @@ from creditcvar.io.tables.header import (
     HEAD_ROWS,
     REMARK,
     Expected,
+    continues_above,
+    continues_below,
     header_row,
     is_value,
+    join_rows,
     starts_with_data,
 )
 from creditcvar.io.tables.numbers import looks_numeric
 from creditcvar.io.tables.table import Table
-from creditcvar.io.tables.two_rows import continues_above, continues_below, join_rows
-from creditcvar.io.tables.words import Row, header_unit, is_total
+from creditcvar.io.tables.words import header_unit, is_total
 
 _TITLE_ROWS = 20
 _MEAN = re.compile("mean|average|平均", re.IGNORECASE)
@@ -37,7 +39,7 @@ _UNIT = re.compile(
 
 
 def find_table(grid: Grid, expected: Expected, options: Options, log: ReadLog) -> Table:
-    """The data rows under their header. Every other row that holds something is reported."""
+    """Find the data rows and their header, and report every other row that holds something."""
     if not grid.filled.any():
         raise InputError(f"{log.name} is empty. Export or save it again.")
     unit = "line" if grid.delimiter else "row"
@@ -90,7 +92,7 @@ def find_table(grid: Grid, expected: Expected, options: Options, log: ReadLog) -
 def _read_header(
     grid: Grid, whole: Table, start: int, rows: Integers, expected: Expected
 ) -> tuple[Table, Integers, list[int]]:
-    """The table with its header, the rows below that, and the rows that it takes up."""
+    """Return the table with its header, the rows below it, and the rows that it takes up."""
     stated = whole.options.header_rows
     detect = expected.two_rows and stated is None
     may_look_up = start > 0 and whole.options.header_row is None
@@ -106,8 +108,16 @@ def _read_header(
         headers, full = join_rows(grid.row(used[0]), grid.row(used[1]), expected.headers)
         whole, rows = replace(whole, headers=headers, full_names=full), rows[rows > used[1]]
     whole.log.say(f"header on {' and '.join(map(whole.line, used))}.")
-    headers, rows = _apply_units(grid, whole, rows)
-    return replace(whole, headers=headers), rows, used
+    if not _holds_units(grid, rows):
+        return whole, rows, used
+    # A row of units, such as % or EUR, moves from below the header into it.
+    units = grid.row(rows[0])
+    whole.log.say(f"{whole.line(rows[0])} holds units, {_shown(units)}.")
+    headers = tuple(
+        f"{name} ({unit.strip('()[]')})" if header_unit(unit) > 1 else name
+        for name, unit in zip(whole.headers, units, strict=True)
+    )
+    return replace(whole, headers=headers), rows[1:], used
 
 
 def _shown(cells: Sequence[str]) -> str:
@@ -118,7 +128,10 @@ def _shown(cells: Sequence[str]) -> str:
 def _choose_table(
     grid: Grid, whole: Table, rows: Integers, titles: Integers, expected: Expected
 ) -> tuple[int, Integers]:
-    """The header's row and the rows below it. The header under a new title starts a new table."""
+    """Choose one of stacked tables, and return its header's row and the rows below it.
+
+    A repeat of the header under a new title starts a new table.
+    """
     again: Flags = grid.filled == grid.filled[rows[0]]
     for column, cell in zip(grid.columns[:20], whole.headers, strict=False):
         again &= flags(pc.equal(column.text, cell))
@@ -133,14 +146,14 @@ def _choose_table(
     if len(starts) > 1 or chosen > 1:
         contents = "; ".join(f"{n} {name}" for n, name in enumerate(names.values(), start=1))
         remedy = whole.options.remedy("table", "the one you mean", "keep one table in the file")
-        unsettled = whole.options.table is None
-        if chosen > len(starts) or (unsettled and not expected.first_of_many):
+        unstated = whole.options.table is None
+        if chosen > len(starts) or (unstated and not expected.first_of_many):
             raise InputError(
                 f"{whole.name} holds {counted(len(starts), 'table')}: {contents[:600]}. {remedy}"
             )
         whole.log.say(
             f"read table {chosen} of {len(starts)}, {names[starts[chosen - 1]]}."
-            + (f" The tables are: {contents[:600]}. {remedy}" if unsettled else "")
+            + (f" The tables are: {contents[:600]}. {remedy}" if unstated else "")
         )
     start = starts[chosen - 1]
     rows = rows[rows > start]
@@ -154,19 +167,6 @@ def _choose_table(
 def _holds_units(grid: Grid, rows: Integers) -> bool:
     units = [cell for cell in grid.row(rows[0]) if cell] if len(rows) > 1 else []
     return bool(units) and all(_UNIT.fullmatch(u) and not looks_numeric(u) for u in units)
-
-
-def _apply_units(grid: Grid, whole: Table, rows: Integers) -> tuple[Row, Integers]:
-    """Move a row of units, such as % or EUR, from below the header into it."""
-    if not _holds_units(grid, rows):
-        return whole.headers, rows
-    units = grid.row(rows[0])
-    whole.log.say(f"{whole.line(rows[0])} holds units, {_shown(units)}.")
-    header = tuple(
-        f"{name} ({unit.strip('()[]')})" if header_unit(unit) > 1 else name
-        for name, unit in zip(whole.headers, units, strict=True)
-    )
-    return header, rows[1:]
 
 
 def _drop_footnotes(grid: Grid, whole: Table, rows: Integers, expected: Expected) -> Integers:
@@ -195,7 +195,7 @@ def _drop_footnotes(grid: Grid, whole: Table, rows: Integers, expected: Expected
 def _split_totals(
     grid: Grid, whole: Table, rows: Integers, expected: Expected
 ) -> tuple[Integers, Integers]:
-    """The data rows, and those below them that hold a word such as Total and only numbers."""
+    """Split the data from the last rows that hold a word such as Total and only numbers."""
     end = len(rows)
     while end > max(1, len(rows) - 3):
         cells = [cell for cell in grid.row(rows[end - 1]) if cell]
@@ -222,7 +222,7 @@ def _is_firm(grid: Grid, whole: Table, rows: Integers, name: str, expected: Expe
 
 
 def _warn_of_unseen(grid: Grid, rows: Integers, log: ReadLog) -> None:
-    """Of what a spreadsheet would show otherwise than it is read."""
+    """Warn of hidden rows and doubtful formulas, which a spreadsheet shows otherwise."""
     if grid.hidden and len(hidden := np.intersect1d(grid.lines[rows], grid.hidden)):
         log.warn(
             f"read {counted(len(hidden), 'row')} that the sheet hides or filters out, starting "
@@ -236,7 +236,7 @@ def _warn_of_unseen(grid: Grid, rows: Integers, log: ReadLog) -> None:
 
 
 def _short_widths(grid: Grid, whole: Table, start: int, rows: Integers) -> Integers | None:
-    """Each line's fields, if some have too few. One with too many is refused, as it has shifted.
+    """Return each line's number of fields if some have too few, and refuse one with too many.
 
     The table refuses a short line when a column that the line lacks is read.
     """
