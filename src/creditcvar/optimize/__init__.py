@@ -1,1 +1,1 @@
-"""Losses and linear limits to a proven optimum. Knows nothing of credit."""
+"""Minimum CVaR within linear limits, with a proof. This package knows nothing of credit."""

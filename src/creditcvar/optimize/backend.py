@@ -1,6 +1,8 @@
-"""Handing a linear program to OR-Tools."""
+"""Handing a linear or mixed-integer program to one of OR-Tools' solvers."""
 
+import threading
 from collections.abc import Iterator
+from concurrent.futures import Future, wait
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,19 +11,22 @@ from ortools.linear_solver.python import model_builder_helper as ortools
 from scipy import sparse
 
 from creditcvar.core.arrays import Floats
-from creditcvar.optimize.interruptible import solve_interruptibly
+
+_SECONDS_TO_STOP = 1.0
 
 
 @dataclass(frozen=True)
 class Backend:
+    """An LP solver of OR-Tools, with the accuracy asked of it."""
+
     name: str
     tolerance: float
-    """How far a CVaR may lie above its lower bound, as a share of the largest absolute loss; and
-    how far a limit may be passed, as a share of its largest coefficient."""
+    """A CVaR may lie this far above its lower bound, as a share of the largest absolute loss, and
+    a limit may be breached by this much, as a share of its largest coefficient."""
     goal: float
     """An answer this accurate is taken without trying further parameters."""
     attempts: tuple[str, ...]
-    """Solver parameters, quickest first. A later set is tried when an answer fails its check."""
+    """The solver's parameter sets are tried in this order until an answer passes its check."""
 
 
 _PERTURBED = "perturb_costs_in_dual_simplex:true"
@@ -70,11 +75,13 @@ class Program:
 
 @dataclass(frozen=True)
 class Answer:
+    """What a solver reports for a `Program`. The arrays are empty unless it is optimal."""
+
     status: str
-    """OPTIMAL, INFEASIBLE, UNBOUNDED, or OR-Tools' name for a failure."""
+    """The status is OPTIMAL, INFEASIBLE, UNBOUNDED, or OR-Tools' name for a failure."""
     values: Floats
     duals: Floats
-    """The optimum's derivative with respect to each row's bound."""
+    """Each dual is the optimum's derivative with respect to a row's bound, shape (rows,)."""
 
 
 def _without_dust(program: Program) -> Program:
@@ -92,15 +99,32 @@ def _without_dust(program: Program) -> Program:
 
 
 def answers(program: Program, backend: Backend, *, warm: bool = False) -> Iterator[Answer]:
-    """One answer per set of parameters, each computed only when asked for.
+    """Yield one answer per set of the backend's parameters, each computed only when asked for.
 
     GLOP can stall on a degenerate program that the next set solves at once. A `warm` program needs
     few iterations, so its first set is given up sooner.
     """
-    model: Any = ortools.ModelBuilderHelper()
     program.rows.sum_duplicates()
     if backend.name == "pdlp":
         program = _without_dust(program)
+    model = ortools_model(program)
+    for attempt, parameters in enumerate(backend.attempts):
+        if backend.name == "glop":
+            rows, columns = program.rows.shape
+            patience = (
+                10 * rows + 100 if warm and not attempt else 100 * rows + columns // 10 + 5000
+            )
+            parameters += f" max_number_of_iterations:{patience}"
+        solver = run_solver(backend.name, parameters, model)
+        if (status := solver.status().name) == "OPTIMAL":
+            yield Answer(status, solver.variable_values(), solver.dual_values())
+        else:
+            yield Answer(status, np.empty(0), np.empty(0))
+
+
+def ortools_model(program: Program) -> Any:
+    """Copy a program into the model that OR-Tools' solvers read."""
+    model: Any = ortools.ModelBuilderHelper()
     model.fill_model_from_sparse_data(
         program.lower,
         program.upper,
@@ -109,17 +133,30 @@ def answers(program: Program, backend: Backend, *, warm: bool = False) -> Iterat
         program.row_upper,
         sparse.csr_matrix(program.rows),
     )
-    for attempt, parameters in enumerate(backend.attempts):
-        solver: Any = ortools.ModelSolverHelper(backend.name)
-        if backend.name == "glop":
-            rows, columns = program.rows.shape
-            patience = (
-                10 * rows + 100 if warm and not attempt else 100 * rows + columns // 10 + 5000
-            )
-            parameters += f" max_number_of_iterations:{patience}"
-        solver.set_solver_specific_parameters(parameters)
-        solve_interruptibly(solver, model)
-        if (status := solver.status().name) == "OPTIMAL":
-            yield Answer(status, solver.variable_values(), solver.dual_values())
-        else:
-            yield Answer(status, np.empty(0), np.empty(0))
+    return model
+
+
+def run_solver(name: str, parameters: str, model: Any) -> Any:
+    """Solve the model and return the solver, which holds the answer.
+
+    Python handles a signal only between its own steps, so the solver gets a thread of its own and
+    Ctrl-C is still heard.
+    """
+    solver: Any = ortools.ModelSolverHelper(name)
+    solver.set_solver_specific_parameters(parameters)
+    outcome: Future[None] = Future()
+
+    def solve() -> None:
+        try:
+            outcome.set_result(solver.solve(model))
+        except Exception as error:
+            outcome.set_exception(error)
+
+    try:
+        threading.Thread(target=solve, daemon=True).start()
+        outcome.result()
+    except KeyboardInterrupt:
+        solver.interrupt_solve()
+        wait([outcome], _SECONDS_TO_STOP)  # SCIP takes no notice, and runs on to its own limit
+        raise
+    return solver

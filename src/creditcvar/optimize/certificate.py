@@ -7,25 +7,21 @@ from creditcvar.optimize.feasible_set import FeasibleSet
 
 
 def violation(feasible_set: FeasibleSet, point: Floats) -> float:
-    """How far the point passes its worst limit, relative to the size of the book."""
+    """Return the point's worst breach of a limit, relative to the size of the book."""
     weights = point[: feasible_set.positions]
     point = feasible_set.completed(weights)
-    use = feasible_set.rows @ point
-    excesses = [
-        feasible_set.lower - point,
-        point - feasible_set.upper,
-        feasible_set.row_lower - use,
-        use - feasible_set.row_upper,
-    ]
-    return float(np.concatenate(excesses).max(initial=0.0) / max(np.abs(weights).sum(), 1))
+    outside = np.r_[feasible_set.lower - point, point - feasible_set.upper]
+    worst = np.r_[outside, feasible_set.row_excess(point)].max(initial=0.0)
+    return float(worst / max(np.abs(weights).sum(), 1))
 
 
 def least_cost(
     feasible_set: FeasibleSet, cost: Floats, row_prices: Floats, negligible: float
 ) -> tuple[float, Floats, Floats]:
-    """A lower bound on cost · x over the region, by weak duality: valid for *any* row prices.
+    """Bound cost · x from below over the feasible set, by weak duality.
 
-    Also returns the prices used and the reduced costs. On a variable that nothing bounds, a
+    The bound is valid for *any* duals `row_prices`, shape (rows,). It is returned with the duals
+    used and the reduced costs, shape (variables,). On a variable that nothing bounds, a
     `negligible` reduced cost counts as zero.
     """
     side = np.where(row_prices > 0, feasible_set.row_lower, feasible_set.row_upper)

@@ -14,13 +14,13 @@ T = TypeVar("T")
 _DIGITS = 4
 _MOST_DOUBLINGS = 60
 _ZERO = 1e-8
-"""Feasibility is decided to about this, for bounds of the order of 1."""
+"""Feasibility is decided to about this accuracy, for bounds of the order of 1."""
 
 
 def smallest_conflict(
     limits: Sequence[T], feasible: Callable[[list[T]], bool], most_subsets: int = 2000
 ) -> list[T]:
-    """Some of the `limits`, in their order, that cannot be met together. None can be spared.
+    """Return some of the `limits`, in order, that conflict and of which none can be spared.
 
     No smaller set conflicts either, unless showing that takes more than `most_subsets` trials.
     """
@@ -52,7 +52,7 @@ def smallest_conflict(
 def attainable_bound(
     stated: float, direction: int, feasible: Callable[[float], bool]
 ) -> float | None:
-    """The bound nearest to `stated` that can be met, to four digits; None if there is none.
+    """Return the attainable bound nearest to `stated`, to four digits; None if there is none.
 
     `direction` is the way that relaxes it: 1 for a maximum, -1 for a minimum.
     """
@@ -70,7 +70,7 @@ def attainable_bound(
 
 
 def rounded_bound(bound: float, direction: int, feasible: Callable[[float], bool]) -> float:
-    """A bound that can just be met, rounded to four digits so that it still can."""
+    """Round a bound that can just be met to four digits, so that it still can be."""
     if not bound:
         return 0.0
     decimals = _DIGITS - 1 - math.floor(math.log10(abs(bound)))

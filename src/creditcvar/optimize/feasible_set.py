@@ -1,4 +1,4 @@
-"""The limits in matrix form."""
+"""The feasible set: a caller's `Limits`, checked and put in matrix form."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,11 +15,12 @@ from creditcvar.risk.matrix import as_numbers
 
 @dataclass(frozen=True)
 class FeasibleSet:
-    """lower ≤ x ≤ upper and row_lower ≤ rows · x ≤ row_upper, where x starts with the weights.
+    """The points x with lower ≤ x ≤ upper and row_lower ≤ rows · x ≤ row_upper.
 
-    A turnover limit or a trade cost adds one variable per position: how much that position grows.
-    The rows are the budget, if any; then the named ones; then those that define growth. Each was
-    divided by its `row_unit`, so that its largest coefficient is 1.
+    x starts with the weights. A turnover limit or a trade cost adds one variable per position: how
+    much that position grows. `rows` has shape (rows, variables): the budget, if any; then the named
+    limits; then the rows that define growth. Each was divided by its `row_unit`, so that its
+    largest coefficient is 1.
     """
 
     positions: int
@@ -33,11 +34,12 @@ class FeasibleSet:
     budget: float | None
     turnover_row: int | None = None
     cost: Floats | float = 0.0
-    """Trading costs cost · x + `cost_offset`."""
+    """The cost of trading is cost · x + `cost_offset`."""
     cost_offset: float = 0.0
 
     @property
     def variables(self) -> int:
+        """The length of x, which is the number of positions or twice that."""
         return len(self.lower)
 
     @property
@@ -47,24 +49,32 @@ class FeasibleSet:
         return all(sides) or (self.budget is not None and any(sides))
 
     def padded(self, per_position: Floats) -> Floats:
+        """Extend an array of shape (positions,) with zeros to shape (variables,)."""
         return np.concatenate([per_position, np.zeros(self.variables - self.positions)])
 
     def with_cost(self, per_position: Floats) -> Floats:
-        """An objective on the weights, plus the cost of trading but for its offset."""
+        """Turn a linear objective on the weights into one on x, adding the trade `cost`."""
         return self.padded(per_position) + self.cost
 
     def trade_cost(self, weights: Floats) -> float:
+        """Return the cost of trading from the reference to these weights."""
         if not np.any(self.cost):
             return 0.0
         return float(self.cost @ self.completed(weights) + self.cost_offset)
 
     def completed(self, weights: Floats) -> Floats:
-        """The weights, followed by the least growth that goes with them."""
+        """Extend weights to a point x, with the least growth that goes with them."""
         if self.variables == self.positions:
             return weights
         return np.r_[weights, np.maximum(weights - self.row_upper[-self.positions :], 0)]
 
+    def row_excess(self, x: Floats) -> Floats:
+        """Return how far x lies below each row's minimum, then above each row's maximum."""
+        activity = self.rows @ x
+        return np.r_[self.row_lower - activity, activity - self.row_upper]
+
     def with_row_minimum(self, name: str, minimum: float) -> "FeasibleSet":
+        """Return a copy in which the named limit has this minimum, in the caller's units."""
         row_lower, row = self.row_lower.copy(), self.named_rows[name]
         row_lower[row] = minimum / self.row_unit[row]
         return replace(self, row_lower=row_lower)
@@ -73,7 +83,7 @@ class FeasibleSet:
 def per_position(
     values: Any, labels: Sequence[Any], name: str, default: float | None = None
 ) -> Floats:
-    """One number per position, from a scalar, a sequence, or a mapping or Series by label."""
+    """Return an array (positions,) from a scalar, a sequence, or a mapping or Series by label."""
     if hasattr(values, "items"):
         values = _by_label(list(values.items()), labels, name, default)
     numbers = as_numbers(values, name)
@@ -106,7 +116,7 @@ def _by_label(
 
 
 def frictions(limits: Limits, labels: Sequence[Any]) -> tuple[Floats | None, Floats, Floats]:
-    """The weights that trades start from, if any are given; the costs of buying and selling."""
+    """Return the reference weights, or None, and the unit costs of buying and of selling."""
     reference, turnover, cost = None, limits.turnover, limits.trade_cost
     if turnover:
         reference = per_position(turnover.reference, labels, "turnover reference", 0.0)
@@ -129,7 +139,7 @@ def frictions(limits: Limits, labels: Sequence[Any]) -> tuple[Floats | None, Flo
 def feasible_set_of(
     limits: Limits, labels: Sequence[Any], net_row: str | None = None
 ) -> FeasibleSet:
-    """The limit called `net_row` is on its sum less `FeasibleSet.cost` · x."""
+    """Check the limits and put them in matrix form. The limit `net_row` is net of trade costs."""
     count = len(labels)
     lower = per_position(limits.lower, labels, "lower", 0.0)
     upper = per_position(limits.upper, labels, "upper", np.inf)
@@ -186,5 +196,6 @@ def feasible_set_of(
 
 
 def less_in_row(rows: sparse.csr_array, row: int, values: Floats) -> sparse.csr_array:
+    """Return the matrix with `values` subtracted from one row."""
     places = np.full(len(values), row), np.arange(len(values))
     return sparse.csr_array(rows - sparse.csr_array((values, places), shape=rows.shape))

@@ -1,4 +1,4 @@
-"""Questions about the limits alone, which need no scenario."""
+"""Linear programs on the limits alone, which need no scenario."""
 
 from dataclasses import dataclass, replace
 
@@ -17,27 +17,26 @@ _PRIMAL = replace(_GLOP, attempts=tuple(a for a in _GLOP.attempts if "dual_simpl
 
 @dataclass(frozen=True)
 class Vertex:
+    """The optimum of a linear objective, with its duals by row and reduced costs by variable."""
+
     point: Floats
     value: float
     lower_bound: float
-    """Proven: no point of the region costs less."""
+    """It is proven that no feasible point costs less than this."""
     row_prices: Floats
     reduced_costs: Floats
 
 
+def _program(feasible_set: FeasibleSet, cost: Floats) -> Program:
+    rows = feasible_set.rows, feasible_set.row_lower, feasible_set.row_upper
+    return Program(cost, feasible_set.lower, feasible_set.upper, *rows)
+
+
 def minimize_linear(feasible_set: FeasibleSet, cost: Floats) -> Vertex:
-    """The least cost · x over the region; `cost` has an entry per variable."""
+    """Minimise cost · x over the feasible set. `cost` has shape (variables,)."""
     unit = float(np.abs(cost).max()) or 1.0
-    program = Program(
-        cost / unit,
-        feasible_set.lower,
-        feasible_set.upper,
-        feasible_set.rows,
-        feasible_set.row_lower,
-        feasible_set.row_upper,
-    )
     outcomes = set()
-    for answer in answers(program, _GLOP):
+    for answer in answers(_program(feasible_set, cost / unit), _GLOP):
         outcomes.add(answer.status)
         if answer.status == "OPTIMAL":
             point = np.clip(answer.values, feasible_set.lower, feasible_set.upper)
@@ -57,22 +56,13 @@ def minimize_linear(feasible_set: FeasibleSet, cost: Floats) -> Vertex:
 
 
 def feasible_point(feasible_set: FeasibleSet) -> Floats:
-    """Any point of the region. Raises InfeasibleError if there is none."""
+    """Return any point of the feasible set, or raise InfeasibleError if there is none."""
     return minimize_linear(feasible_set, np.zeros(feasible_set.variables)).point
 
 
 def is_feasible(feasible_set: FeasibleSet) -> bool:
-    """For searches that ask many times: GLOP's first clear verdict, with no second opinion."""
-    no_cost = np.zeros(feasible_set.variables)
-    program = Program(
-        no_cost,
-        feasible_set.lower,
-        feasible_set.upper,
-        feasible_set.rows,
-        feasible_set.row_lower,
-        feasible_set.row_upper,
-    )
-    answer = next(answers(program, _PRIMAL))
+    """Say whether the limits can be met, taking GLOP's first clear verdict for speed."""
+    answer = next(answers(_program(feasible_set, np.zeros(feasible_set.variables)), _PRIMAL))
     if answer.status == "INFEASIBLE":
         return False
     if answer.status == "OPTIMAL" and violation(feasible_set, answer.values) <= _GLOP.tolerance / 2:

@@ -15,7 +15,7 @@ from creditcvar.risk.tail import Tail
 
 @dataclass(frozen=True)
 class Problem:
-    """Minimise CVaR(matrix · z) - margins · z + the cost of trading, over the region."""
+    """Minimise CVaR(matrix · z) - margins · z + the cost of trading, over feasible weights z."""
 
     matrix: LossMatrix
     tail: Tail
@@ -35,20 +35,29 @@ class Round:
     """One linear program, and the check of its answer against all scenarios."""
 
     scenarios: int
-    """In the LP: μ."""
+    """The LP held this many scenarios, which is the paper's μ."""
     lower_bound: float
     misplaced: int
-    """Scenarios outside the LP that turned out to lie on the wrong side of α."""
+    """This many scenarios outside the LP turned out to lie on the wrong side of its VaR, α."""
     lp_seconds: float
     check_seconds: float
 
 
 @dataclass(frozen=True)
 class Duals:
-    """How the optimal objective moves per unit rise of each limit's bound; 0 where it is slack."""
+    """Shadow prices: the change in the optimum per unit rise of a bound, or 0 where it is slack.
+
+    Attributes
+    ----------
+    limits : mapping of str to float
+        The dual of each `Limit` and of the `Turnover`, by name.
+    lower, upper : ndarray of shape (positions,)
+        The duals of the weights' bounds.
+    max_cvar : float, default 0
+        The return gained per unit of CVaR allowed, from `Frontier.highest_return`.
+    """
 
     limits: Mapping[str, float]
-    """By the name of each `Limit`, and of the `Turnover`."""
     lower: Floats
     upper: Floats
     max_cvar: float = 0.0
@@ -56,18 +65,34 @@ class Duals:
 
 @dataclass(frozen=True)
 class Solution:
-    """A proven optimum. All figures are net of margins, and count the cost of trading."""
+    """A proven optimum. Risk is in the losses' unit, net of margins and with the cost of trading.
+
+    Attributes
+    ----------
+    weights : ndarray of shape (positions,)
+        The optimal weights, in the order of the losses' columns.
+    cvar, var : float
+        The weights' CVaR (expected shortfall) and VaR, recomputed over all scenarios.
+    lower_bound : float
+        No allocation within the limits has a lower CVaR on these scenarios.
+    rounds : tuple of Round
+        Each linear program that was solved, with its size and its time in seconds.
+    prices : Duals
+        The shadow prices: `prices.limits` by name, and `prices.lower` and `.upper` by position.
+    effective_tail_scenarios : float
+        The number of equally likely scenarios that the tail is worth (Kish's effective size).
+    return_upper_bound : float or None, default None
+        From `Frontier.highest_return` only: no allocation within the limits and cap returns more.
+    trade_cost : float, default 0
+        The cost of trading to `weights`.
+    """
 
     weights: Floats
-    """One per position, in the order of the columns."""
     cvar: float
-    """Recomputed from `weights` over all scenarios."""
     var: float
     lower_bound: float
-    """No allocation within the limits has a lower CVaR on these scenarios."""
     rounds: tuple[Round, ...]
     prices: Duals
     effective_tail_scenarios: float
     return_upper_bound: float | None = None
-    """From `Frontier.highest_return`: no allocation within the limits and the cap returns more."""
     trade_cost: float = 0.0

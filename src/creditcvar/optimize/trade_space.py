@@ -1,6 +1,7 @@
-"""The limits with buys and sells as variables, which leaves only a few rows however many positions.
+"""The limits with buys and sells as variables, which leaves a few rows however many positions.
 
-`FeasibleSet` spends a row per position on turnover, which suits an LP over scenarios and nothing larger.
+`feasible_set_of` spends a row per position on turnover, which suits an LP over scenarios and
+nothing larger.
 """
 
 from dataclasses import dataclass, replace
@@ -15,14 +16,15 @@ from creditcvar.optimize.limits import Limits
 from creditcvar.optimize.problem import Duals
 
 _ROUNDING = 1e-9
-"""How far a limit may be passed, as a share of its largest coefficient."""
+"""A limit may be breached by this much, as a share of its largest coefficient."""
 
 
 @dataclass(frozen=True)
 class TradeSpace:
-    """Weights are `reference` + Σ sign · x · unit, over the variables x of each position.
+    """Weights as `reference` + Σ sign · x · unit, over each position's buy and sell variables x.
 
-    `feasible_set` is in x, whose unit is the mean weight. Its rows are the budget and the named limits.
+    `position` and `sign` have shape (variables,), and `unit` is the mean weight. `feasible_set` is
+    in x. Its rows are the budget and the named limits, of which `net_row` is net of trade costs.
     """
 
     reference: Floats
@@ -31,14 +33,14 @@ class TradeSpace:
     unit: float
     feasible_set: FeasibleSet
     bounds: tuple[Floats, Floats]
-    """On the weights, as stated."""
+    """The weights have these lower and upper bounds, as stated, each of shape (positions,)."""
     costs: tuple[Floats, Floats]
-    """Of buying and of selling a unit of each position."""
+    """A unit of each position costs this to buy and to sell, each of shape (positions,)."""
     net_row: int | None
 
     @classmethod
     def of(cls, limits: Limits, count: int, net_row: str | None = None) -> "TradeSpace":
-        """For limits with a budget, and no weight below 0. `net_row` is as for `feasible_set_of`."""
+        """Restate long-only limits with a budget. The limit `net_row` is net of trade costs."""
         plain = feasible_set_of(replace(limits, turnover=None, trade_cost=None), range(count))
         assert plain.budget is not None and plain.lower.min() >= 0
         lower, upper = plain.lower, np.minimum(plain.upper, plain.budget)
@@ -67,38 +69,40 @@ class TradeSpace:
         return cls(reference, position, sign, unit, feasible_set, bounds, (buy, sell), net)
 
     def weights(self, x: Floats) -> Floats:
-        moves = np.bincount(self.position, self.sign * x, len(self.reference))
-        return np.clip(self.reference + self.unit * moves, *self.bounds)
+        """Return the weights, shape (positions,), that the trades x lead to."""
+        change = np.bincount(self.position, self.sign * x, len(self.reference))
+        return np.clip(self.reference + self.unit * change, *self.bounds)
 
     def variables(self, weights: Floats) -> Floats:
-        """The least trades that lead to these weights."""
+        """Return the least trades x, shape (variables,), that lead to these weights."""
         return np.maximum(self.sign * (weights - self.reference)[self.position], 0) / self.unit
 
     def per_variable(self, per_position: Floats) -> Floats:
+        """Spread a value per position over its variables, negated for a sale."""
         return self.sign * per_position[self.position]
 
     def slope(self, gradient: Floats) -> Floats:
-        """Per variable: an objective's, with the cost of trading."""
+        """Turn a gradient in the weights into one in the trades, adding the cost of trading."""
         return self.per_variable(gradient) + self.feasible_set.cost
 
     def cost(self, weights: Floats) -> float:
+        """Return the cost of trading from the reference to these weights."""
         change, (buy, sell) = weights - self.reference, self.costs
         return float(buy @ change.clip(0) - sell @ change.clip(None, 0))
 
     def allows(self, weights: Floats) -> bool:
-        """By arithmetic on the weights alone."""
-        use, feasible_set = self.feasible_set.rows @ self.variables(weights), self.feasible_set
-        excess = np.r_[feasible_set.row_lower - use, use - feasible_set.row_upper].max() * self.unit
+        """Say whether the weights meet every limit, by arithmetic alone."""
+        excess = self.feasible_set.row_excess(self.variables(weights)).max() * self.unit
         outside = np.r_[self.bounds[0] - weights, weights - self.bounds[1]].max()
         return bool(max(excess, outside) <= _ROUNDING)
 
     def with_minimum(self, name: str, coefficients: Floats, minimum: float) -> "TradeSpace":
-        """`coefficients` are the named row's."""
+        """Return a copy in which the limit `name`, with these coefficients, has this minimum."""
         moved = (minimum - coefficients @ self.reference) / self.unit
         return replace(self, feasible_set=self.feasible_set.with_row_minimum(name, moved))
 
     def prices(self, weights: Floats, gradient: Floats, row_prices: Floats) -> Duals:
-        """`gradient` is the objective's at `weights`, which are optimal with these row prices."""
+        """Return the limits' duals, given optimal weights and the gradient and row duals there."""
         feasible_set, (lower, upper) = self.feasible_set, self.bounds
         reduced = np.zeros((2, len(weights)))
         side = (self.sign < 0).astype(int)

@@ -1,4 +1,4 @@
-"""A scenarios x positions matrix of losses, held as blocks of rows."""
+"""A scenarios x positions matrix of losses in blocks of rows, and reading it from a caller."""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
@@ -8,17 +8,16 @@ import numpy as np
 from scipy import sparse
 
 from creditcvar.core.arrays import Floats, Integers
-from creditcvar.core.errors import InputError
-from creditcvar.risk.alignment import labels_of
+from creditcvar.core.errors import InputError, warn
 
 Rows = Any
-"""Some rows of losses: a two-dimensional array or a CSR array, of doubles."""
+"""Rows of losses are a two-dimensional array or a CSR array, of doubles."""
 
 MEMORY_BUDGET = 900_000_000
 
 
 class LossMatrix:
-    """The few operations that solving and measuring need, each one pass over the blocks.
+    """A loss matrix with the few operations that solving and measuring need, one pass each.
 
     `load(i)` makes block i. Blocks are kept up to a memory budget, and the others made again on
     each pass, so the number of scenarios is not limited by memory.
@@ -38,7 +37,7 @@ class LossMatrix:
         self.shape = (self._spans[-1][1], positions)
         self.labels: Sequence[Any] = range(positions)
         self.scenario_labels: Any = None
-        """A DataFrame's index."""
+        """This is the index of the DataFrame that the losses came from, or None."""
 
     def _block(self, index: int) -> Rows:
         if index in self._kept:
@@ -53,7 +52,7 @@ class LossMatrix:
         return ((slice(*span), self._block(i)) for i, span in enumerate(self._spans))
 
     def product(self, weights: Floats) -> Floats:
-        """Each scenario's loss under an allocation."""
+        """Return each scenario's loss, shape (scenarios,), for weights of shape (positions,)."""
         parts = [block @ weights for _, block in self._blocks()]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
@@ -64,19 +63,19 @@ class LossMatrix:
                 yield part, self._block(index), rows[part] - first
 
     def take(self, rows: Integers) -> Rows:
-        """The given rows, which must be in rising order."""
+        """Copy out the given rows, whose indices must be in rising order."""
         pieces = [_rows_of(block, local) for _, block, local in self._selections(rows)]
         return stack(pieces) if pieces else np.empty((0, self.shape[1]))
 
     def weighted_sum(self, rows: Integers, weights: Floats) -> Floats:
-        """Σ weight · row over the given rows, which must be in rising order."""
+        """Return Σ weight · row, shape (positions,), over rows given in rising order."""
         total = np.zeros(self.shape[1])
         for part, block, local in self._selections(rows):
             total += sum_rows(block, local, weights[part])
         return total
 
     def largest(self) -> float:
-        """The largest absolute loss. Refuses NaN and infinity, naming the first one's place."""
+        """Return the largest absolute loss. Refuse NaN and infinity, naming the first's place."""
         if self._largest is None:
             extremes = []
             for span, block in self._blocks():
@@ -99,7 +98,7 @@ class LossMatrix:
 
 
 def _rows_of(block: Rows, rows: Integers) -> Rows:
-    """SciPy copies sparse rows one by one; long runs of them are several times quicker whole."""
+    """Copy out rows, by runs where they are long: SciPy copies sparse rows one by one."""
     starts = np.flatnonzero(np.diff(rows, prepend=-2) != 1)
     if not sparse.issparse(block) or 200 * len(starts) > len(rows):
         return block[rows]
@@ -112,7 +111,7 @@ def _rows_of(block: Rows, rows: Integers) -> Rows:
 
 
 def sum_rows(block: Rows, rows: Integers, weights: Floats) -> Floats:
-    """Σ weight · row, by copying the rows out if they are few and by a whole pass if not."""
+    """Return Σ weight · row, by copying the rows out if they are few and by a full pass if not."""
     if 5 * len(rows) < block.shape[0]:
         return block[rows].T @ weights
     spread = np.zeros(block.shape[0])
@@ -121,6 +120,7 @@ def sum_rows(block: Rows, rows: Integers, weights: Floats) -> Floats:
 
 
 def stack(pieces: Sequence[Rows]) -> Rows:
+    """Put blocks of rows one below another. The result is sparse if any block is."""
     if len(pieces) == 1:
         return pieces[0]
     if any(sparse.issparse(piece) for piece in pieces):
@@ -129,7 +129,7 @@ def stack(pieces: Sequence[Rows]) -> Rows:
 
 
 def as_numbers(values: Any, name: str) -> Floats:
-    """An array of doubles in which whatever was missing or masked is NaN."""
+    """Convert to an array of doubles in which whatever was missing or masked is NaN."""
     try:
         if hasattr(values, "iloc"):
             kinds = {getattr(dtype, "kind", "O") for dtype in np.atleast_1d(values.dtypes)}
@@ -164,3 +164,44 @@ def as_loss_matrix(losses: Any) -> LossMatrix:
         matrix.labels = list(losses.columns)
     matrix.scenario_labels = labels_of(losses)
     return matrix
+
+
+def labels_of(table: Any) -> Any:
+    """Return the index of a DataFrame or a Series, and None for anything else."""
+    return table.index if hasattr(table, "iloc") else None
+
+
+def by_scenario(values: Any, scenarios: Any, name: str) -> Any:
+    """Put a Series in the order of `scenarios`, the losses' index. Leave anything else as it is.
+
+    An index of 0, 1, 2, ... on either side is no label, so the order then stands.
+    """
+    labels = labels_of(values)
+    if labels is None or scenarios is None or labels.equals(scenarios):
+        return values
+    import pandas as pd
+
+    row_numbers = pd.RangeIndex(len(scenarios))
+    labelled = not labels.equals(row_numbers)
+    unique = labels.is_unique and scenarios.is_unique
+    rows = labels.get_indexer(scenarios) if unique else None
+    matching = rows is not None and len(labels) == len(scenarios) and (rows >= 0).all()
+    if matching and (labelled or not isinstance(labels, pd.RangeIndex)):
+        return values.iloc[rows]
+    if not labelled or (scenarios.equals(row_numbers) and len(labels) == len(scenarios)):
+        if matching or labelled:
+            warn(
+                f"{name} is taken in row order, although its index differs from that of the "
+                "losses. Give both the same index or, if the order is right, pass an array."
+            )
+        return values
+    if rows is None:
+        fault = "a label repeats"
+    elif (rows < 0).any():
+        fault = f"it has no value for scenario {scenarios[rows < 0].tolist()[0]!r}"
+    else:
+        fault = f"the losses have no scenario {labels[~labels.isin(scenarios)].tolist()[0]!r}"
+    raise InputError(
+        f"{name} is matched to the scenarios by label, but {fault}. Give it the index of the "
+        "losses or, to match by row order, pass an array."
+    )

@@ -7,8 +7,7 @@ import numpy as np
 
 from creditcvar.core.arrays import Floats
 from creditcvar.core.errors import InputError
-from creditcvar.risk.alignment import by_scenario, labels_of
-from creditcvar.risk.matrix import LossMatrix, as_numbers
+from creditcvar.risk.matrix import LossMatrix, as_numbers, by_scenario, labels_of
 from creditcvar.risk.tail import Tail
 
 
@@ -19,16 +18,34 @@ def cvar(
     *,
     likelihood_ratios: Any = None,
 ) -> float:
-    """Conditional value-at-risk: the mean of the worst 1 - `confidence` of the losses.
+    """Measure CVaR (expected shortfall): the mean of the worst 1 - `confidence` of the losses.
 
     Parameters
     ----------
-    losses : (scenarios,), positive for a loss.
-    confidence : β, between 0 and 1.
-    probabilities : (scenarios,), adding up to 1. Equal by default.
-    likelihood_ratios : (scenarios,), from importance sampling, in place of `probabilities`.
+    losses : array_like of shape (scenarios,)
+        The loss in each scenario, in any unit. A gain is negative.
+    confidence : float, default 0.99
+        The confidence level β, between 0 and 1.
+    probabilities : array_like of shape (scenarios,), optional
+        The scenarios' probabilities, which add up to 1. They are equal by default. A Series is
+        matched to a Series of losses by label.
+    likelihood_ratios : array_like of shape (scenarios,), optional
+        Importance-sampling weights, in place of `probabilities` and matched in the same way.
 
-    A Series of either is matched to a Series of losses by label.
+    Returns
+    -------
+    float
+        CVaR in the losses' unit. The scenario at VaR counts for the fraction that fills the tail.
+
+    Raises
+    ------
+    InputError
+        If a loss is not finite, or the confidence or the scenarios' weights are out of range.
+
+    Examples
+    --------
+    >>> cvar([1, 2, 3, 10], confidence=0.5)
+    6.5
     """
     values = as_numbers(losses, "losses")
     if values.ndim != 1 or not len(values):
@@ -43,7 +60,7 @@ def cvar(
 
 
 def cvar_standard_error(losses: Floats, tail: Tail, blocks: Sequence[int] | None = None) -> float:
-    """For independent scenarios, or independent `blocks` of nearly one size.
+    """Estimate CVaR's standard error from independent scenarios, or `blocks` of nearly one size.
 
     To first order, the error in VaR does not move CVaR.
     """
@@ -55,12 +72,12 @@ def cvar_standard_error(losses: Floats, tail: Tail, blocks: Sequence[int] | None
 
 
 def contributions(matrix: LossMatrix, weights: Floats, losses: Floats, tail: Tail) -> Floats:
-    """Each position's mean loss in the tail (Euler's allocation): they add up to the CVaR."""
+    """Return each position's mean tail loss (Euler allocation). They add up to the CVaR."""
     return weights * matrix.weighted_sum(*tail.shares(losses, tail.value_at_risk(losses)))
 
 
 def exceedance_curve(losses: Floats, probabilities: Floats, levels: Floats) -> Floats:
-    """For each probability in `levels`, the least loss that is exceeded no more often."""
+    """Return, for each probability in `levels`, the least loss that is exceeded no more often."""
     order = np.argsort(-losses)
     ranks = np.searchsorted(np.cumsum(probabilities[order]), levels, side="right")
     return losses[order[np.minimum(ranks, len(order) - 1)]]

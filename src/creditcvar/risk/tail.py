@@ -11,7 +11,7 @@ from creditcvar.core.errors import InputError, warn
 from creditcvar.risk.matrix import as_numbers
 
 _ROUNDING = 1 + 1e-11
-"""Lets 1,000 scenarios of 100,000 be the 1% tail, although 1 - 0.99 is not exactly 0.01."""
+"""This lets 1,000 scenarios of 100,000 be the 1% tail, although 1 - 0.99 is not exactly 0.01."""
 _BISECTIONS = 24
 _TIED = 1e-9
 """Losses this close, as a share of the largest, differ by rounding alone."""
@@ -19,10 +19,10 @@ _TIED = 1e-9
 
 @dataclass(frozen=True)
 class Tail:
-    """`weights[i]` is scenario i's probability over 1 - β, so that the tail weighs 1."""
+    """The scenarios' weights in CVaR: each one's probability over 1 - β, so the tail weighs 1."""
 
     weights: Floats
-    """A broadcast scalar when all are equal."""
+    """The weights have shape (scenarios,), and are a broadcast scalar when all are equal."""
 
     @classmethod
     def of(
@@ -32,6 +32,7 @@ class Tail:
         probabilities: Any = None,
         likelihood_ratios: Any = None,
     ) -> "Tail":
+        """Check the confidence β and the scenarios' probabilities or ratios, and weigh them."""
         _check_confidence(confidence)
         mass = 1 - confidence
         if probabilities is None and likelihood_ratios is None:
@@ -62,18 +63,20 @@ class Tail:
         return type(self), (self.weights,)
 
     def value_at_risk(self, losses: Floats) -> float:
-        """The least loss α with P(loss > α) ≤ 1 - β."""
+        """Return the least loss α with P(loss > α) ≤ 1 - β, from `losses` (scenarios,)."""
         return upper_quantile(losses, self.weights, _ROUNDING)
 
     def measure(self, losses: Floats) -> tuple[float, float]:
-        """VaR and CVaR. The scenario at VaR counts for the fraction that fills the tail."""
+        """Return VaR and CVaR. The scenario at VaR counts for the fraction that fills the tail."""
         var = self.value_at_risk(losses)
         beyond = np.flatnonzero(losses > var)
         return var, var + float(self.weights[beyond] @ (losses[beyond] - var))
 
     def smoothed_var(self, losses: Floats, var: float, width: float) -> float:
-        """The α at which the tail weighs 1, if a loss counts more and more from α - width to
-        α + width. `var` is the plain one."""
+        """Return the α at which the tail weighs 1, if losses phase in from α - width to α + width.
+
+        `var` is the unsmoothed VaR of the same `losses`.
+        """
         near = np.flatnonzero(np.abs(losses - var) <= 2 * width)
         left = 1 - self.weights @ (losses > var + 2 * width)
         excess, weights = (losses[near] - var) / (2 * width) + 0.5, self.weights[near]
@@ -86,7 +89,7 @@ class Tail:
         return var + 2 * width * low
 
     def shares(self, losses: Floats, var: float) -> tuple[Integers, Floats]:
-        """The tail's scenarios and their shares of it. Those tied at VaR share what is left.
+        """Return the tail scenarios and their shares of it. Those tied at VaR share what is left.
 
         An optimum ties many scenarios at VaR, and rounding must not be what ranks them.
         """
@@ -97,7 +100,7 @@ class Tail:
         return rows, shares
 
     def effective_count(self, losses: Floats, var: float) -> float:
-        """The number of equally likely scenarios that the tail is worth (Kish)."""
+        """Return the number of equally likely scenarios that the tail is worth (Kish)."""
         shares = self.shares(losses, var)[1]
         return min(1 / float(shares @ shares), len(shares))
 
@@ -127,9 +130,10 @@ def _checked(values: Any, scenarios: int, name: str) -> Floats:
 
 
 def upper_quantile(values: Floats, weights: Floats, mass: float) -> float:
-    """The largest value with more than `mass` of weight at or above it; else the least that counts.
+    """Return the largest value with more than `mass` of weight at or above it.
 
-    Found by selection, never by sorting everything. A negative `mass` gives the largest value.
+    If there is none, return the least value that has any weight. It is found by selection, never by
+    sorting everything. A negative `mass` gives the largest value.
     """
     mass = max(mass, 0.0)
     if weights.strides == (0,):

@@ -11,9 +11,9 @@ import numpy as np
 
 from creditcvar.core.arrays import Floats, Integers
 from creditcvar.core.errors import UnboundedError
+from creditcvar.optimize.lp.pool import around_var
 from creditcvar.optimize.lp.relaxation import Relaxed, solve_relaxation
 from creditcvar.optimize.lp.start import find_start
-from creditcvar.optimize.lp.window import around_var
 from creditcvar.optimize.problem import Problem, Round
 
 _BELOW, _BAND, _ABOVE = -1, 0, 1
@@ -22,7 +22,7 @@ _BELOW, _BAND, _ABOVE = -1, 0, 1
 def solve_band(
     problem: Problem, feasible: Floats, start: Floats | None
 ) -> tuple[Relaxed, Floats, list[Round]]:
-    """Returns the optimum, its loss in every scenario, and the rounds."""
+    """Return the optimum, its loss in every scenario, and the rounds that it took."""
     matrix, tail = problem.matrix, problem.tail
     found, width = find_start(problem, feasible, start)
     guess, guessed_losses = found.point[: problem.feasible_set.positions], found.losses
@@ -59,7 +59,7 @@ def solve_band(
 def _misplaced(
     problem: Problem, losses: Floats, threshold: float, side: Integers, above: Integers
 ) -> Integers:
-    """Scenarios on the wrong side of α; none if together they cost only rounding error."""
+    """Return the scenarios on the wrong side of α; none if together they cost only rounding."""
     risen = np.flatnonzero(losses > threshold)
     wrong = np.r_[risen[side[risen] == _BELOW], above[losses[above] < threshold]]
     cost = problem.tail.weights[wrong] * np.abs(losses[wrong] - threshold)
@@ -70,7 +70,7 @@ def _misplaced(
 def _next_to_join(
     guessed: Floats, found: Floats, side: Integers, misplaced: Integers, band_size: int
 ) -> Integers:
-    """Those that cross α first on the way from the guess to the LP's answer, or come closest to.
+    """Return the scenarios that cross α first, or nearly, from the guess to the LP's answer.
 
     An LP over too narrow a band overshoots, so its worst offenders may not matter at the optimum.
     """

@@ -13,9 +13,9 @@ from creditcvar.optimize.feasible_set import FeasibleSet
 from creditcvar.optimize.linear import is_feasible, minimize_linear
 
 _SEARCH_EFFORT = 50_000
-"""Trials times variables to spend on showing that no smaller set conflicts: about a second."""
+"""Showing that no smaller set conflicts may take this many trials times variables: a second."""
 _TRIAL_OVERHEAD = 100
-"""What setting up an LP costs, in variables."""
+"""Setting up an LP costs as much as this many variables."""
 _MOST_NAMED = 8
 _ROUNDING = 1e-10
 
@@ -30,7 +30,7 @@ class _Side:
 
 @contextmanager
 def conflicts_named(feasible_set: FeasibleSet) -> Iterator[None]:
-    """Gives its cause to an InfeasibleError raised within. Costs nothing otherwise."""
+    """Add the conflicting limits to the message of any InfeasibleError raised within."""
     try:
         yield
     except InfeasibleError as error:
@@ -44,9 +44,8 @@ def conflicts_named(feasible_set: FeasibleSet) -> Iterator[None]:
 def _sum_of_bounds(feasible_set: FeasibleSet) -> str | None:
     if (budget := feasible_set.budget) is None:
         return None
-    least, most = (
-        side[: feasible_set.positions].sum() for side in (feasible_set.lower, feasible_set.upper)
-    )
+    count = feasible_set.positions
+    least, most = feasible_set.lower[:count].sum(), feasible_set.upper[:count].sum()
     slack, opening = _ROUNDING * max(abs(budget), 1), f"The weights cannot add up to {budget:.10g}"
     if least > budget + slack:
         return f"{opening}: their lower bounds add up to {least:.10g}. Lower them."
@@ -82,7 +81,7 @@ def _long_only(feasible_set: FeasibleSet) -> bool:
 
 
 def _sides(feasible_set: FeasibleSet) -> list[_Side]:
-    """Rows come first, so that a conflict starts with a limit that has one value to attain."""
+    """List the limits' sides, rows first, so that a conflict starts with one value to attain."""
     sides = []
     for row in feasible_set.named_rows.values():
         sides += [_Side("minimum", row)] * bool(np.isfinite(feasible_set.row_lower[row]))
@@ -93,7 +92,7 @@ def _sides(feasible_set: FeasibleSet) -> list[_Side]:
 def _keeping(
     feasible_set: FeasibleSet, sides: Sequence[_Side], measured: int | None = None
 ) -> FeasibleSet:
-    """The region of these sides alone. Turnover's variables stay if it is kept or `measured`."""
+    """Keep these sides alone. Turnover's variables stay if its row is kept or `measured`."""
     lower, upper = feasible_set.lower.copy(), feasible_set.upper.copy()
     if _Side("minimum") not in sides and not _long_only(feasible_set):
         lower[: feasible_set.positions] = -np.inf
@@ -127,7 +126,7 @@ def _keeping(
 
 
 def _as_stated(feasible_set: FeasibleSet, row: int, value: float) -> float:
-    """A row's value in the caller's units. Turnover's row leaves out half the reference's sum."""
+    """Convert a row's value to the caller's units. Turnover's omits half the reference's sum."""
     if row == feasible_set.turnover_row:
         return float(value + feasible_set.row_upper[-feasible_set.positions :].sum() / 2)
     return float(value * feasible_set.row_unit[row])
@@ -138,9 +137,8 @@ def _named(feasible_set: FeasibleSet, side: _Side) -> str:
         return f"the {'lower' if side.kind == 'minimum' else 'upper'} bounds"
     name = next(name for name, row in feasible_set.named_rows.items() if row == side.row)
     bounds = feasible_set.row_lower if side.kind == "minimum" else feasible_set.row_upper
-    return (
-        f"limit {name!r} ({side.kind} {_as_stated(feasible_set, side.row, bounds[side.row]):.10g})"
-    )
+    bound = _as_stated(feasible_set, side.row, bounds[side.row])
+    return f"limit {name!r} ({side.kind} {bound:.10g})"
 
 
 def _attainable(feasible_set: FeasibleSet, side: _Side, others: list[_Side]) -> float:

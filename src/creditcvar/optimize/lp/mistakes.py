@@ -18,9 +18,9 @@ _WEIGHT_HEADERS = {
     "likelihood_ratios": ("likelihoodratio", "likelihoodratios"),
 }
 _FIRST_ROWS = 32
-"""These clear most columns, so that a large frame is not read again."""
+"""This many rows rule out most columns, so that a large frame is not read again."""
 _SHORTEST_COUNT = 5
-"""Fewer rows may well run 0, 1, 2 by chance."""
+"""A column of fewer rows than this may well run 0, 1, 2 by coincidence."""
 
 
 def check_columns(frame: Any, matrix: LossMatrix, given: Mapping[str, Any]) -> None:
@@ -88,7 +88,7 @@ def _check_counter(label: Any, key: str, values: Floats, *, first: bool) -> None
 
 
 def check_percentages(limits: Limits, feasible_set: FeasibleSet, matrix: LossMatrix) -> None:
-    """No share of a long-only book passes 1, so a cap of 20 was probably meant as 20%."""
+    """Warn of a cap such as 20 on a long-only book, which was probably meant as 20%."""
     if feasible_set.budget != 1 or feasible_set.lower.min() < 0:
         return
     upper = feasible_set.upper[: feasible_set.positions]

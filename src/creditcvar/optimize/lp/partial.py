@@ -17,9 +17,10 @@ _NONE = np.empty(0, np.intp)
 def solve_partial(
     problem: Problem, initial_scenarios: int | None, priority: Floats | None
 ) -> tuple[Relaxed, Floats, list[Round]]:
-    """Returns the optimum, its loss in every scenario, and the rounds.
+    """Return the optimum, its loss in every scenario, and the rounds that it took.
 
-    `initial_scenarios` is μ0. They are those of highest `priority`, or the first if it is None.
+    The first LP holds μ0 = `initial_scenarios` scenarios: those of highest `priority`, shape
+    (scenarios,), or the first ones if that is None.
     """
     count = problem.matrix.shape[0]
     # Step 1: choose the first M.
@@ -54,10 +55,10 @@ def solve_partial(
 
 
 def solve_full(problem: Problem) -> tuple[Relaxed, Floats, list[Round]]:
-    """The whole LP: the algorithm with μ0 = ν."""
+    """Solve one LP over all scenarios, which is the partial algorithm with μ0 = ν."""
     return solve_partial(problem, problem.matrix.shape[0], None)
 
 
 def _enough_for_the_tail(problem: Problem, order: Integers) -> int:
-    """P(M) is unbounded unless M holds at least the tail's probability."""
+    """Count the first scenarios that hold the tail's probability: with fewer P(M) is unbounded."""
     return int(np.searchsorted(np.cumsum(problem.tail.weights[order]), 1 - 1e-12)) + 1

@@ -1,4 +1,4 @@
-"""A small dense quadratic program over the region, by Mehrotra's interior-point method.
+"""A small dense quadratic program over the feasible set, by Mehrotra's interior-point method.
 
 It only steers the start of the band method, so it stops early and promises nothing. OR-Tools takes
 no dense quadratic term.
@@ -14,43 +14,35 @@ from creditcvar.optimize.feasible_set import FeasibleSet
 _DENSE_ENTRIES = 200_000
 _MOST_ITERATIONS = 25
 _ACCURACY = 0.05
-"""The duality gap at which to stop, as a share of the decrease found."""
+"""The iterations stop at this duality gap, as a share of the decrease found."""
 
 
 class QuadraticSolver:
-    """Holds the region as  C x ≥ floor  (bounds first, then rows)  and  equal · x = target."""
+    """Holds the feasible set as  C x ≥ floor  (bounds, then rows)  and  equal · x = target."""
 
     def __init__(self, feasible_set: FeasibleSet) -> None:
-        self._region, self.cost = (
-            feasible_set,
-            feasible_set.with_cost(np.zeros(feasible_set.positions)),
-        )
-        fixed = feasible_set.lower == feasible_set.upper
+        self._feasible_set = feasible_set
+        self.cost = feasible_set.with_cost(np.zeros(feasible_set.positions))
+        lower, upper, rows = feasible_set.lower, feasible_set.upper, feasible_set.rows
+        row_lower, row_upper = feasible_set.row_lower, feasible_set.row_upper
+        fixed, equal = lower == upper, row_lower == row_upper
         self._fixed = np.flatnonzero(fixed)
-        low, high = (
-            np.flatnonzero(np.isfinite(b) & ~fixed)
-            for b in (feasible_set.lower, feasible_set.upper)
-        )
+        low, high = (np.flatnonzero(np.isfinite(b) & ~fixed) for b in (lower, upper))
         self._index = np.concatenate([low, high])
         self._sign = np.concatenate([np.ones(len(low)), -np.ones(len(high))])
-        equal = feasible_set.row_lower == feasible_set.row_upper
-        floors = np.flatnonzero(np.isfinite(feasible_set.row_lower) & ~equal)
-        ceilings = np.flatnonzero(np.isfinite(feasible_set.row_upper) & ~equal)
-        rows = feasible_set.rows
+        floors, ceilings = (np.flatnonzero(np.isfinite(b) & ~equal) for b in (row_lower, row_upper))
         if rows.shape[0] * rows.shape[1] <= _DENSE_ENTRIES:
             rows = rows.toarray()
             self._rows, self._equal = np.vstack([rows[floors], -rows[ceilings]]), rows[equal]
         else:
             self._rows = sparse.vstack([rows[floors], -rows[ceilings]], format="csr")
             self._equal = rows[np.flatnonzero(equal)].toarray()
-        self._target = feasible_set.row_lower[equal]
-        bounds = [feasible_set.lower[low], -feasible_set.upper[high]]
-        sides = [feasible_set.row_lower[floors], -feasible_set.row_upper[ceilings]]
-        self._floor = np.concatenate(bounds + sides)
+        self._target = row_lower[equal]
+        self._floor = np.r_[lower[low], -upper[high], row_lower[floors], -row_upper[ceilings]]
 
     def minimize(self, hessian: Floats, gradient: Floats, point: Floats) -> Floats:
         """Minimise gradient · d + d · hessian · d / 2 + trade cost, for a move d from `point`."""
-        feasible_set, count, equal = self._region, len(hessian), self._equal
+        feasible_set, count, equal = self._feasible_set, len(hessian), self._equal
         x = np.clip(point, feasible_set.lower, feasible_set.upper)
         typical = float(np.abs(x).mean()) or 1 / count
         slack = np.maximum(self._apply(x) - self._floor, 0.2 * typical)
@@ -95,12 +87,12 @@ class QuadraticSolver:
 
     def _transpose(self, y: Floats) -> Floats:
         bounds = len(self._index)
-        on_bounds = np.bincount(self._index, self._sign * y[:bounds], self._region.variables)
+        on_bounds = np.bincount(self._index, self._sign * y[:bounds], self._feasible_set.variables)
         return on_bounds + self._rows.T @ y[bounds:]
 
     def _factorise(self, hessian: Floats, stiffness: Floats) -> Floats | None:
-        """The Cholesky factor of hessian + Cᵀ · diag(stiffness) · C."""
-        bounds, size = len(self._index), self._region.variables
+        """Return the Cholesky factor of hessian + Cᵀ · diag(stiffness) · C, or None."""
+        bounds, size = len(self._index), self._feasible_set.variables
         normal = (self._rows.T * stiffness[bounds:]) @ self._rows
         if sparse.issparse(normal):
             normal = normal.toarray(order="C")

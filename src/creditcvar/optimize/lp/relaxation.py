@@ -22,14 +22,16 @@ from creditcvar.risk.matrix import Rows
 
 @dataclass(frozen=True)
 class Relaxed:
+    """The optimum over some of the scenarios, with a lower bound on the whole problem's CVaR."""
+
     weights: Floats
     threshold: float
-    """α, before margins."""
+    """This is α, the LP's estimate of VaR before margins."""
     lower_bound: float
     row_prices: Floats
-    """Of the region's rows."""
+    """These are the duals of the feasible set's rows, shape (rows,)."""
     reduced_costs: Floats
-    """Of the region's variables: positive at a lower bound, negative at an upper one."""
+    """Each variable's reduced cost is positive at a lower bound, and negative at an upper one."""
 
 
 def solve_relaxation(
@@ -38,7 +40,7 @@ def solve_relaxation(
     assumed: Integers,
     guess: tuple[Floats, float] | None = None,
 ) -> Relaxed:
-    """The optimum over the `chosen` scenarios, checked against a bound derived outside the LP.
+    """Solve over the `chosen` scenarios, and check against a bound derived outside the LP.
 
     With a `guess` of the weights and α, the solver sets out from there, and equal scenarios share a
     column. Without one, this is the plain LP.
@@ -93,14 +95,17 @@ def solve_relaxation(
 
 
 def _distinct(rows: Rows) -> tuple[Integers, Integers]:
-    """One of each set of equal rows, and each row's set: small books repeat a few scenarios."""
+    """Return one of each set of equal rows, and each row's set: small books repeat scenarios."""
     probe = np.cos(np.arange(rows.shape[1]) ** 1.5)
     _, first, kind = np.unique(rows @ probe, return_index=True, return_inverse=True)
     return (first, kind) if len(first) < len(kind) else (np.arange(len(kind)),) * 2
 
 
 class _Dual:
-    """Columns: scenarios; rows' lower sides; rows' upper sides; bounds. Rows: variables; α."""
+    """The dual LP, with a row for each variable and one for α.
+
+    Its columns are the scenarios, the limits' lower sides, their upper sides, and the bounds.
+    """
 
     def __init__(
         self,
@@ -111,7 +116,7 @@ class _Dual:
         mass_left: float,
         guess: tuple[Floats, float] | None,
     ) -> None:
-        feasible_set = self._region = problem.feasible_set
+        feasible_set = self._feasible_set = problem.feasible_set
         self._caps, self._mass_left, self._scale = caps, mass_left, problem.scale
         self._unit = unit = float(caps.mean()) or 1.0  # brings the columns' bounds to about 1
         # The row duals are x and α measured from an origin, and a solver starts from duals of 0. So
@@ -165,8 +170,8 @@ class _Dual:
         )
 
     def read(self, values: Floats, duals: Floats) -> tuple[Floats, float, Floats, Floats]:
-        """The point x, α, the scenarios' shares and the rows' prices, in the caller's units."""
-        feasible_set, caps = self._region, self._caps
+        """Return x, α, the scenarios' shares and the rows' duals, in the caller's units."""
+        feasible_set, caps = self._feasible_set, self._caps
         point = np.clip(self._origin + duals[:-1], feasible_set.lower, feasible_set.upper) + 0.0
         shares, floors, ceilings, _ = np.split(
             values * self._unit, np.cumsum([len(caps), len(self._floors), len(self._ceilings)])

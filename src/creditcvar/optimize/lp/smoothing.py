@@ -16,27 +16,29 @@ from creditcvar.risk.matrix import sum_rows
 # The scheme is Levenberg and Marquardt's. The values were tuned for speed on the matrices of
 # `make bench`, as those of start.py were.
 _ROWS_PER_POSITION = 10
-"""Enough of the window to estimate its covariance."""
+"""This many of the window's scenarios per position are enough to estimate its covariance."""
 _SCENARIOS_PER_ROW = 1000
 """A large matrix earns more rows: the dearer a pass, the more a good Hessian saves."""
 _RIDGE = 0.02
-"""The share of each variance that is added to it, so that the covariance can be inverted."""
+"""This share of each variance is added to it, so that the covariance can be inverted."""
 _LEAST_DAMPING, _MOST_DAMPING = 0.01, 100.0
 _DAMPING_RISE, _DAMPING_FALL = 4, 3
 _SHORT_STEP, _FULL_STEP = 0.5, 0.9
 """Damping rises after a step cut below the first share, and falls after one above the second."""
 _LINE_SEARCH_TRIALS = 4
 _LEAST_ADVANCE = 0.1
-"""As a share of the bracket. Without it the method of false position can creep."""
+"""A trial advances by at least this share of the bracket, or false position can creep."""
 
 
 @dataclass(frozen=True)
 class NewtonStep:
+    """The point that a Newton step reached."""
+
     point: Floats
     excess: Floats
-    """Each pooled row's loss less α."""
+    """This is each pooled scenario's loss less α."""
     moved: float
-    """How far the window's losses moved, or would have, in half-widths of the window."""
+    """The window's losses moved this far, or would have, in half-widths of the window."""
 
 
 class Newton:
@@ -51,10 +53,11 @@ class Newton:
         self._solver, self._jumps, self._damping = solver, jumps, _LEAST_DAMPING
 
     def distrust(self) -> None:
+        """Raise the damping, after a step that was cut short or made CVaR worse."""
         self._damping = min(_DAMPING_RISE * self._damping, _MOST_DAMPING)
 
     def step(self, pool: Pool, point: Floats, excess: Floats, window: int) -> NewtonStep:
-        """`window` is a number of scenarios."""
+        """Take one step, smoothing over the `window` scenarios whose `excess` over α is least."""
         count = len(pool.cost)
         half = distance_of(excess, min(window, len(excess) // 2))
         inside = np.flatnonzero(np.abs(excess) < half)
@@ -94,7 +97,7 @@ def _ramp(excess: Floats, half: float) -> Floats:
 
 
 def _moments(pool: Pool, chosen: Integers) -> tuple[Floats, Floats]:
-    """The chosen rows' mean and covariance."""
+    """Return the chosen rows' weighted mean and covariance."""
     rows, weights = pool.dense(chosen), pool.weights[chosen]
     weights = weights / weights.sum()
     mean = weights @ rows
@@ -105,7 +108,7 @@ def _moments(pool: Pool, chosen: Integers) -> tuple[Floats, Floats]:
 
 
 def _line_search(pool: Pool, excess: Floats, change: Floats, half: float, linear: float) -> float:
-    """The step in [0, 1] at which the smoothed objective, which is convex, about stops falling."""
+    """Find the step in [0, 1] at which the smoothed objective about stops falling."""
     felt = np.flatnonzero(np.maximum(excess, excess + change) > -half)
     excess, change = excess[felt], change[felt]
     weighted = pool.weights[felt] * change

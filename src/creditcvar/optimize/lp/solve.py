@@ -20,8 +20,7 @@ from creditcvar.optimize.lp.mistakes import check_columns, check_percentages
 from creditcvar.optimize.lp.partial import solve_full, solve_partial
 from creditcvar.optimize.lp.relaxation import Relaxed
 from creditcvar.optimize.problem import Duals, Problem, Round, Solution
-from creditcvar.risk.alignment import by_scenario
-from creditcvar.risk.matrix import LossMatrix, as_loss_matrix, as_numbers
+from creditcvar.risk.matrix import LossMatrix, as_loss_matrix, as_numbers, by_scenario
 from creditcvar.risk.tail import Tail
 
 METHODS = ("band", "partial", "full")
@@ -41,28 +40,51 @@ def minimize_cvar(
     initial_scenarios: int | None = None,
     ordering: Any = "total_loss",
 ) -> Solution:
-    """The weights of least CVaR, with a proof that they are.
+    """Find the weights of least CVaR (expected shortfall), with a proof that they are.
 
     Parameters
     ----------
-    losses : scenarios x positions, as an array, a SciPy sparse matrix or a DataFrame.
-    confidence : β, between 0 and 1.
-    probabilities : (scenarios,), adding up to 1. Equal by default.
-    margins : (positions,), subtracted in every scenario. A Series or mapping is matched by label.
-    limits : where the weights may lie. By default they are non-negative and add up to 1.
-    method : "band", "partial" (as published) or "full".
-    backend : "glop" or "pdlp".
-    likelihood_ratios : (scenarios,), from importance sampling, in place of `probabilities`.
-    start : (positions,), weights near the optimum, to speed up "band".
-    initial_scenarios : μ0 of "partial". By default 5%, and never less than the tail.
-    ordering : which scenarios "partial" takes first: those of highest "total_loss", the first
-        as "generated", or those highest in a given score (scenarios,), such as a default count.
+    losses : array_like, sparse matrix or DataFrame of shape (scenarios, positions)
+        The loss per unit of weight. A gain is negative. With a DataFrame, a Series per scenario is
+        matched to its rows by label, and a Series or mapping per position to its columns.
+    confidence : float, default 0.99
+        The confidence level β, between 0 and 1.
+    probabilities : array_like of shape (scenarios,), optional
+        The scenarios' probabilities, which add up to 1. They are equal by default.
+    margins : float, array_like of shape (positions,), mapping or Series, optional
+        Income per unit of weight, subtracted from the loss in every scenario.
+    limits : Limits, optional
+        The constraints. By default the weights are non-negative and add up to 1.
+    method : {"band", "partial", "full"}, default "band"
+        Which scenarios enter each linear program: a band around VaR, a growing set as in the
+        published partial-scenario algorithm, or all. They reach the same CVaR.
+    backend : {"glop", "pdlp"}, default "glop"
+        The LP solver: OR-Tools' simplex or its first-order method.
+    likelihood_ratios : array_like of shape (scenarios,), optional
+        Importance-sampling weights, in place of `probabilities`.
+    start : array_like of shape (positions,), mapping or Series, optional
+        Weights near the optimum, to speed up "band".
+    initial_scenarios : int, optional
+        How many scenarios "partial" starts with, μ0. By default 5%, and never less than the tail.
+    ordering : {"total_loss", "generated"} or array_like of shape (scenarios,), default "total_loss"
+        Which scenarios "partial" takes first: those of highest total loss, the first as generated,
+        or those highest in a given score, such as a default count.
 
-    A Series with a value per scenario is matched to a DataFrame's rows by label.
+    Returns
+    -------
+    Solution
+        The weights, their CVaR and VaR, the lower bound that proves them, and the limits' duals.
 
     Raises
     ------
-    InputError, InfeasibleError, UnboundedError, NumericalError
+    InputError
+        If an argument has the wrong shape, labels or values.
+    InfeasibleError
+        If no weights meet the limits. The message names those that conflict.
+    UnboundedError
+        If the limits let CVaR fall without end.
+    NumericalError
+        If the solver's answer cannot be proven optimal.
     """
     problem = checked_problem(
         losses, confidence, probabilities, likelihood_ratios, margins, limits, backend
@@ -82,7 +104,10 @@ def checked_problem(
     backend: str,
     last_row: Callable[[Sequence[Any]], Limit] | None = None,
 ) -> Problem:
-    """`last_row` makes one more limit, given the positions' labels. It is net of trade costs."""
+    """Check the arguments of `minimize_cvar`, and gather them into a `Problem`.
+
+    `last_row` makes one more limit, given the positions' labels. It is net of trade costs.
+    """
     if not isinstance(limits := Limits() if limits is None else limits, Limits):
         raise InputError("limits must be a creditcvar.Limits, such as Limits(upper=0.2).")
     if backend not in BACKENDS:
@@ -113,6 +138,7 @@ def solve_problem(
     initial_scenarios: int | None = None,
     ordering: Any = "total_loss",
 ) -> Solution:
+    """Solve a checked problem by the named method, and verify the answer."""
     if method not in METHODS:
         raise InputError(f"Unknown method {method!r}. {suggest(str(method), METHODS)}")
     if initial_scenarios is not None and not (
@@ -146,7 +172,7 @@ def _priority(problem: Problem, ordering: Any) -> Floats | None:
 
 
 def _verified(problem: Problem, found: Relaxed, losses: Floats, rounds: list[Round]) -> Solution:
-    """`losses` are the weights' own, over all scenarios and before margins."""
+    """Check the answer against the limits and its bound, given its `losses` before margins."""
     feasible_set, weights, tolerance = (
         problem.feasible_set,
         found.weights,
@@ -169,13 +195,14 @@ def _verified(problem: Problem, found: Relaxed, losses: Floats, rounds: list[Rou
         var=var,
         lower_bound=min(found.lower_bound, cvar),
         rounds=tuple(rounds),
-        prices=named_prices(feasible_set, found.row_prices, found.reduced_costs),
+        prices=named_duals(feasible_set, found.row_prices, found.reduced_costs),
         effective_tail_scenarios=problem.tail.effective_count(losses, gross_var),
         trade_cost=feasible_set.trade_cost(weights),
     )
 
 
-def named_prices(feasible_set: FeasibleSet, row_prices: Floats, reduced_costs: Floats) -> Duals:
+def named_duals(feasible_set: FeasibleSet, row_prices: Floats, reduced_costs: Floats) -> Duals:
+    """Convert the rows' duals and the reduced costs to `Duals`, in the caller's units."""
     per_unit, reduced = row_prices / feasible_set.row_unit, reduced_costs[: feasible_set.positions]
     limits = {name: float(per_unit[row]) for name, row in feasible_set.named_rows.items()}
     return Duals(limits, lower=np.maximum(reduced, 0), upper=np.minimum(reduced, 0))

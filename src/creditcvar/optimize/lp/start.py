@@ -21,9 +21,9 @@ from creditcvar.risk.tail import upper_quantile
 # None of these comes from theory: they were tuned for speed on the matrices of `make bench`. They
 # cannot change the least CVaR, but may change its last digits and which of tied optima is found.
 _MOST_VARIABLES = 8000
-"""Past this a dense Hessian costs more than it saves."""
+"""Past this many variables a dense Hessian costs more than it saves."""
 _MOST_STEPS = 12
-"""On each subsample. Twice as many are allowed near VaR."""
+"""Each subsample gets at most this many steps, and the search near VaR twice as many."""
 
 
 @dataclass(frozen=True)
@@ -38,50 +38,52 @@ class _Size:
 
 
 _SMALL_PROBLEM = _Size(2, 200)
-"""Up to this, the LP alone is quicker than a search."""
+"""Up to this many scenarios, the LP alone is quicker than a search."""
 _BAND = _Size(3, 400)
 _FIRST_SUBSAMPLE_TAIL = _Size(6, 100)
 _LEAST_FIRST_WINDOW, _WIDEST_WINDOW, _LAST_WINDOW = _Size(2, 50), _Size(60, 500), _Size(6, 30)
 
 # The coarse steps, on subsamples.
 _TRIAL_SCENARIOS = 4000
-"""Enough to estimate each position's variance, and how many scenarios the tail holds."""
+"""These are enough to estimate each position's variance, and how many scenarios the tail holds."""
 _SUBSAMPLE_GROWTH = 8
 _LEAST_SUBSAMPLE_RATIO = 4
-"""A subsample that leaves out less than this saves too little over the whole."""
+"""A subsample of more than one scenario in this many saves too little over the whole."""
 _COARSE_WINDOW = 1.2
-"""In tails."""
-_COARSE_SETTLED = 0.7
+"""The coarse window holds this multiple of the tail's number of scenarios."""
+_COARSE_CONVERGED = 0.7
 """A step that moves the losses by fewer half-windows than this is the last."""
 
 # The fine steps, near VaR.
 _FIRST_FINE_WINDOW = 0.8
-"""In tails."""
+"""The first fine window holds this multiple of the tail's number of scenarios."""
 _FIRST_POOL = 5
-"""In windows. It doubles each time that a pool is chosen."""
+"""The first pool holds this many windows, and each later pool twice as many."""
 _LARGEST_POOL = 150_000
 _STALE_DEVIATIONS = 3
 """A pool is stale once this many standard deviations of the losses' drift pass its radius."""
-_FINE_SETTLED, _NEARLY_LAST_WINDOW = 0.5, 1.5
+_FINE_CONVERGED, _NEARLY_LAST_WINDOW = 0.5, 1.5
 """The search ends on a move of so many half-windows, in a window so many times the last."""
 _NARROWING, _FASTEST_NARROWING = 0.7, 0.15
-"""The next window as a share of this one: per half-window moved, and at the least."""
+"""The next window is the first share of this one per half-window moved, and at least the second."""
 _MISLEADING_ERROR = 1e-4
-"""A pool's error in CVaR, as a share of the gain it promised, that calls for another pool."""
+"""A pool whose CVaR is off by this share of the gain that it promised calls for another pool."""
 _MOST_RETREATS = 4
 _CLEAR_OF_BOUND = 0.01
-"""As a share of the mean weight. An interior-point method never quite reaches a bound."""
+"""Interior points never reach a bound, so within this share of the mean weight counts as on it."""
 
 
 @dataclass(frozen=True)
 class Start:
+    """A point of the feasible set, with its loss in every scenario and its net CVaR."""
+
     point: Floats
     losses: Floats
-    """In every scenario."""
     cvar: float
 
     @classmethod
     def at(cls, problem: Problem, point: Floats, losses: Floats | None = None) -> "Start":
+        """Measure a point on all scenarios, reusing its `losses` if they are given."""
         weights = point[: problem.feasible_set.positions]
         losses = problem.matrix.product(weights) if losses is None else losses
         margin = float(problem.margins @ weights) - problem.feasible_set.trade_cost(weights)
@@ -89,7 +91,7 @@ class Start:
 
 
 def find_start(problem: Problem, feasible: Floats, given: Floats | None) -> tuple[Start, int]:
-    """A point near the optimum, and how wide a band around its VaR is likely to do."""
+    """Return a point near the optimum, and how many scenarios the band is likely to need."""
     scenarios, count = problem.matrix.shape
     if scenarios > _SMALL_PROBLEM.of(count) and problem.feasible_set.variables <= _MOST_VARIABLES:
         # The search only saves time. A fault that is not its own, such as a damaged block of
@@ -98,11 +100,8 @@ def find_start(problem: Problem, feasible: Floats, given: Floats | None) -> tupl
             start = _search(problem, given)
             if np.isfinite(start.point).all() and np.isfinite(start.losses).all():
                 return start, _BAND.of(_free(problem, start.point))
-    return _plain_start(problem, feasible, given), _BAND.of(count)
-
-
-def _plain_start(problem: Problem, feasible: Floats, given: Floats | None) -> Start:
-    return Start.at(problem, feasible if given is None else problem.feasible_set.completed(given))
+    point = feasible if given is None else problem.feasible_set.completed(given)
+    return Start.at(problem, point), _BAND.of(count)
 
 
 def _search(problem: Problem, given: Floats | None) -> Start:
@@ -118,10 +117,8 @@ def _search(problem: Problem, given: Floats | None) -> Start:
         point = _coarse_steps(problem, newton, point, in_tail, wanted)
         # A long tail, as from importance sampling, is worth larger subsamples before the whole.
         wanted *= _SUBSAMPLE_GROWTH
-        if (
-            _LEAST_SUBSAMPLE_RATIO * wanted > in_tail
-            or scenarios * wanted / in_tail > _LARGEST_POOL
-        ):
+        saves_little = _LEAST_SUBSAMPLE_RATIO * wanted > in_tail
+        if saves_little or scenarios * wanted / in_tail > _LARGEST_POOL:
             break
     least, most = _LEAST_FIRST_WINDOW.of(count), _WIDEST_WINDOW.of(count)
     window = int(np.clip(_FIRST_FINE_WINDOW * in_tail, least, most))
@@ -129,7 +126,7 @@ def _search(problem: Problem, given: Floats | None) -> Start:
 
 
 def _jumps(rows: Rows) -> Floats:
-    """The typical size of each column's non-zero entries."""
+    """Return the typical size of each column's non-zero entries."""
     ones = np.ones(rows.shape[0])
     jumps = ((rows * rows).T @ ones) / (abs(rows).T @ ones)
     return np.where(jumps > 0, jumps, np.max(jumps[jumps > 0], initial=1e-100))
@@ -138,7 +135,7 @@ def _jumps(rows: Rows) -> Floats:
 def _first_point(
     problem: Problem, solver: QuadraticSolver, rows: Rows, weights: Floats, given: Floats | None
 ) -> Floats:
-    """The point of the region nearest to the one given or else to inverse-variance weights."""
+    """Return the feasible point nearest to the one given, or to inverse-variance weights."""
     feasible_set, weights = problem.feasible_set, weights / weights.sum()
     variance = (rows * rows).T @ weights - (rows.T @ weights) ** 2
     seen = variance > 1e-12 * variance.max()
@@ -154,7 +151,7 @@ def _first_point(
 def _coarse_steps(
     problem: Problem, newton: Newton, point: Floats, in_tail: float, wanted: int
 ) -> Floats:
-    """On a subsample with about `wanted` scenarios in its tail."""
+    """Take Newton steps on a subsample with about `wanted` scenarios in its tail."""
     count = problem.feasible_set.positions
     rows, weights = subsample(problem, in_tail / wanted)
     losses = rows @ point[:count]
@@ -165,15 +162,16 @@ def _coarse_steps(
     for _ in range(_MOST_STEPS):
         step = newton.step(pool, point, excess, window)
         point, excess = step.point, step.excess
-        if not step.moved > _COARSE_SETTLED:
+        if not step.moved > _COARSE_CONVERGED:
             break
     return point
 
 
 def _fine_steps(problem: Problem, newton: Newton, start: Start, window: int) -> Start:
-    """A pool goes stale when losses drift so far that scenarios outside it may change sides.
+    """Take Newton steps on a pool of the scenarios near VaR, in a narrowing window.
 
-    Then, and at the end, the point is measured on all scenarios, and drawn back if it got worse.
+    A pool goes stale when losses drift so far that scenarios outside it may change sides. Then, and
+    at the end, the point is measured on all scenarios, and drawn back if it got worse.
     """
     breadth, pool = _FIRST_POOL, None
     for remaining in reversed(range(2 * _MOST_STEPS)):
@@ -187,14 +185,13 @@ def _fine_steps(problem: Problem, newton: Newton, start: Start, window: int) -> 
         point, excess = step.point, step.excess
         stale = _STALE_DEVIATIONS * (excess - pool.origin).std() > pool.radius
         least = _LAST_WINDOW.of(_free(problem, point))
-        converged = window <= _NEARLY_LAST_WINDOW * least and step.moved < _FINE_SETTLED
+        converged = window <= _NEARLY_LAST_WINDOW * least and step.moved < _FINE_CONVERGED
         done = not step.moved > 0 or (converged and not stale)
         window = max(int(window * np.clip(_NARROWING * step.moved, _FASTEST_NARROWING, 1.0)), least)
         if stale or done or not remaining:
             found = Start.at(problem, point)
-            promised = pool.cvar_at(point) + problem.feasible_set.trade_cost(
-                point[: len(pool.cost)]
-            )
+            weights = point[: len(pool.cost)]
+            promised = pool.cvar_at(point) + problem.feasible_set.trade_cost(weights)
             allowed = _MISLEADING_ERROR * abs(start.cvar - promised) + 1e-12 * problem.scale
             misled = found.cvar - promised > allowed
             if found.cvar > start.cvar:
@@ -207,7 +204,7 @@ def _fine_steps(problem: Problem, newton: Newton, start: Start, window: int) -> 
 
 
 def _best_between(problem: Problem, start: Start, found: Start) -> Start:
-    """`found`, or a point short of it if that is worse than `start`. Losses are linear."""
+    """Return `found`, or a point short of it if that is worse than `start`. Losses are linear."""
     for _ in range(_MOST_RETREATS):
         if found.cvar <= start.cvar:
             return found
@@ -217,10 +214,8 @@ def _best_between(problem: Problem, start: Start, found: Start) -> Start:
 
 
 def _free(problem: Problem, point: Floats) -> int:
-    """How many weights are clear of their bounds. About as many scenarios will tie at VaR."""
-    feasible_set = problem.feasible_set
-    clearance = np.minimum(point - feasible_set.lower, feasible_set.upper - point)[
-        : feasible_set.positions
-    ]
-    clear = clearance > _CLEAR_OF_BOUND * np.abs(point[: feasible_set.positions]).mean()
+    """Count the weights that are clear of their bounds. About as many scenarios tie at VaR."""
+    feasible_set, count = problem.feasible_set, problem.feasible_set.positions
+    clearance = np.minimum(point - feasible_set.lower, feasible_set.upper - point)[:count]
+    clear = clearance > _CLEAR_OF_BOUND * np.abs(point[:count]).mean()
     return max(int(clear.sum()), 1)

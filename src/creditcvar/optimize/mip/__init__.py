@@ -1,1 +1,1 @@
-"""Choosing a few trades, by mixed-integer programming."""
+"""Cardinality-constrained trading: choosing a few trades by mixed-integer programming."""

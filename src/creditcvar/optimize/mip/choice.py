@@ -19,21 +19,21 @@ from creditcvar.optimize.newton.target import Hessian, newton_target
 from creditcvar.optimize.trade_space import TradeSpace
 
 _SIZES = 2.0 ** -np.array([0, 0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6])
-"""As parts of the largest that a trade can be."""
+"""A trade's candidate sizes are these fractions of the largest that it can be."""
 _NEAR = np.array([0.8, 1, 1.25])
-"""And of its size now."""
+"""A trade's candidate sizes also include these multiples of its present size."""
 _TANGENTS = np.outer([-1, 1], 2.0 ** np.arange(-4, 2)).ravel()
 _SPARE = 20
 """A shortlist has this many more buys, and sales, than one and a half times those allowed."""
 _ENOUGH_TO_BE_FEASIBLE = 400
 _PAST_THE_CAP = 100
-"""The return that a unit of CVaR above its cap is taken to cost."""
+"""A unit of CVaR above its cap is taken to cost this much return."""
 _ROOM = 1e-9
 
 
 @dataclass(frozen=True)
 class LocalModel:
-    """CVaR near `weights`, before the cost of trading."""
+    """A quadratic model of CVaR near `weights`, before the cost of trading."""
 
     weights: Floats
     value: float
@@ -42,6 +42,7 @@ class LocalModel:
     scale: float
 
     def softened(self, factor: float) -> "LocalModel":
+        """Return the model with its Hessian times `factor`. Below 1 it proposes larger trades."""
         given = self.hessian
         softer = Hessian(factor * given.diagonal, given.sums, factor**0.5 * given.root)
         return replace(self, hessian=softer)
@@ -54,21 +55,23 @@ class Cap:
     cvar: float
     returns: Floats
     row: str
-    """The limit on that return."""
+    """This names the limit on the net return."""
 
 
 @dataclass(frozen=True)
 class Chooser:
-    """A choice is a sorted array of the variables of `trades`, whose reference is today's book."""
+    """Chooses at most `max_trades` trades, each of a weight of at least `min_trade`.
+
+    A choice is a sorted array of the variables of `trades`, whose reference is today's book.
+    """
 
     trades: TradeSpace
     max_trades: int
     min_trade: float
-    """As a weight."""
 
     @cached_property
     def _largest(self) -> Floats:
-        """Of each variable: no trade can outweigh all those on the other side."""
+        """Each trade's largest size, since none can outweigh all those on the other side."""
         feasible_set, buys = self.trades.feasible_set, self.trades.sign > 0
         others = max(self.max_trades - 1, 0)
         bought, sold = (
@@ -84,7 +87,7 @@ class Chooser:
         return np.maximum(self.trades.feasible_set.lower, self.min_trade / self.trades.unit)
 
     def bounds(self, choice: Integers) -> tuple[Floats, Floats]:
-        """On the weights, for these trades and no other."""
+        """Return the lower and upper bounds on the weights that allow these trades and no other."""
         trades, feasible_set = self.trades, self.trades.feasible_set
         lower, upper = trades.reference.copy(), trades.reference.copy()
         least = np.minimum(self.min_trade * (1 + _ROOM), feasible_set.upper[choice] * trades.unit)
@@ -97,16 +100,14 @@ class Chooser:
 
     @cached_property
     def feasible(self) -> Integers | None:
-        """Some choice within the limits. Past a few hundred variables, it may miss one."""
+        """Some choice within the limits, or None. Past a few hundred variables it may miss one."""
         trades, largest = self.trades, self._largest
         if trades.allows(trades.reference):
             return np.empty(0, np.intp)
-        if (largest * (1 + _ROOM) < trades.feasible_set.lower).any():
+        if (largest * (1 + _ROOM) < (lower := trades.feasible_set.lower)).any():
             return None
+        feasible_set = replace(trades.feasible_set, upper=np.maximum(largest, lower))
         try:
-            feasible_set = replace(
-                trades.feasible_set, upper=np.maximum(largest, trades.feasible_set.lower)
-            )
             relaxed = minimize_linear(feasible_set, 1 / np.maximum(largest, _ROOM))
         except InfeasibleError:
             return None
@@ -121,9 +122,10 @@ class Chooser:
     def propose(
         self, model: LocalModel, cuts: Floats, tried: Sequence[Integers], cap: Cap | None
     ) -> tuple[Integers, Floats] | None:
-        """The best untried choice by the model, and its weights.
+        """Return the best untried choice by the model and its weights, or None if there is none.
 
-        Each row of `cuts`, times any weights, is at most their CVaR.
+        `cuts` holds cutting planes, shape (planes, positions): each row times any weights is at
+        most their CVaR.
         """
         trades, scale = self.trades, model.scale
         now = trades.variables(model.weights)
@@ -166,9 +168,9 @@ class Chooser:
         x: Integers,
         mixture: Integers,
     ) -> tuple[Integers, float]:
-        """A variable that is at least the model's value; and the value that it is counted from.
+        """Add a variable that is at least the model's value. Return it, and its origin.
 
-        A trade's own curvature is priced in its mixture. That which trades share lies along a few
+        The Hessian's diagonal is priced in each trade's mixture. Its low-rank part lies along a few
         directions, and the square of the move along each is held above its tangents.
         """
         trades, hessian = self.trades, model.hessian
@@ -190,7 +192,7 @@ class Chooser:
         return cvar, float(model.value - model.gradient @ away + hessian.diagonal @ away**2 / 2)
 
     def _shortlist(self, model: LocalModel, sizes: Floats, cap: Cap | None) -> Integers:
-        """Those that would gain most alone, at the limits' present prices."""
+        """Return the trades that would gain most alone, at the limits' present duals."""
         trades, count = self.trades, self.max_trades * 3 // 2 + _SPARE
         possible, now = self._largest > 0, trades.variables(model.weights)
         if possible.sum() <= 2 * count:
@@ -199,10 +201,8 @@ class Chooser:
             reached = cap.returns @ model.weights - trades.cost(model.weights)
             trades = trades.with_minimum(cap.row, cap.returns, reached - _ROOM)
         moving = now * trades.unit > _ROOM
-        feasible_set = replace(
-            trades.feasible_set,
-            upper=np.where(moving, trades.feasible_set.upper, trades.feasible_set.lower),
-        )
+        upper = np.where(moving, trades.feasible_set.upper, trades.feasible_set.lower)
+        feasible_set = replace(trades.feasible_set, upper=upper)
         held = replace(trades, feasible_set=feasible_set) if moving.any() else trades
         prices = newton_target(held, model.weights, model.gradient, model.hessian)[1]
         stiffness = model.hessian.diagonal[trades.position] * trades.unit
@@ -218,12 +218,11 @@ class Chooser:
     def _program(
         self, listed: Integers, sizes: Floats
     ) -> tuple[MixedProgram, Integers, Integers, Integers]:
-        """With its variables: each listed trade's size, whether it is made, and its mixture."""
+        """Return the program and its variables: each trade's size, binary and mixture of sizes."""
         feasible_set, program, count = self.trades.feasible_set, MixedProgram(), len(listed)
-        x = program.variables(
-            count, feasible_set.lower[listed], self._largest[listed] * (1 + _ROOM)
-        )
-        chosen = program.variables(count, 0, 1, whole=True)
+        largest = self._largest[listed] * (1 + _ROOM)
+        x = program.variables(count, feasible_set.lower[listed], largest)
+        chosen = program.variables(count, 0, 1, integer=True)
         mixture, each = program.variables(sizes.size, 0, 1), np.arange(count)
         owner = each.repeat(sizes.shape[1])
         program.sums(0, 0, (each, chosen, -1), (owner, mixture, 1))
@@ -231,11 +230,8 @@ class Chooser:
         position = np.unique(self.trades.position[listed], return_inverse=True)[1]
         program.sums(0, 1, (position, chosen, 1))
         program.rows(0, self.max_trades, (chosen, 1))
-        program.rows(
-            feasible_set.row_lower,
-            feasible_set.row_upper,
-            (x, feasible_set.rows[:, listed].toarray()),
-        )
+        limits = feasible_set.rows[:, listed].toarray()
+        program.rows(feasible_set.row_lower, feasible_set.row_upper, (x, limits))
         return program, x, chosen, mixture
 
 

@@ -3,11 +3,10 @@
 from typing import Any
 
 import numpy as np
-from ortools.linear_solver.python import model_builder_helper as ortools
 from scipy import sparse
 
 from creditcvar.core.arrays import Floats, Integers
-from creditcvar.optimize.interruptible import solve_interruptibly
+from creditcvar.optimize.backend import Program, ortools_model, run_solver
 
 # A limit on nodes, unlike one on time, gives the same answer on every machine.
 # Left to catch Ctrl-C, SCIP would return what it had found so far as if it were the answer.
@@ -23,24 +22,27 @@ misc/catchctrlc = FALSE
 
 
 class MixedProgram:
+    """A mixed-integer linear program, built up from blocks of variables and rows."""
+
     def __init__(self) -> None:
         self._bounds: list[Floats] = []
         self._sides: list[Floats] = []
         self._entries: list[tuple[Integers, Integers, Floats]] = []
-        self._whole: list[int] = []
+        self._integers: list[int] = []
         self._width = self._height = 0
 
     def variables(
-        self, count: int, lower: Any = -np.inf, upper: Any = np.inf, *, whole: bool = False
+        self, count: int, lower: Any = -np.inf, upper: Any = np.inf, *, integer: bool = False
     ) -> Integers:
+        """Add `count` variables with these bounds, and return their indices."""
         added = np.arange(self._width, self._width + count)
         self._bounds.append(np.array([np.broadcast_to(b, count) for b in (lower, upper)], float))
-        self._whole += added.tolist() if whole else []
+        self._integers += added.tolist() if integer else []
         self._width += count
         return added
 
     def sums(self, lower: Any, upper: Any, *terms: tuple[Integers, Integers, Any]) -> None:
-        """New rows, from entries given as row, variable and coefficient."""
+        """Add rows from sparse terms, each of which is (rows, variables, coefficients)."""
         height = max(np.size(lower), *(int(rows.max(initial=-1)) + 1 for rows, _, _ in terms))
         for rows, variables, values in terms:
             self._entries.append(
@@ -50,12 +52,9 @@ class MixedProgram:
         self._height += height
 
     def rows(self, lower: Any, upper: Any, *terms: tuple[Integers, Any]) -> None:
-        """New rows, from variables with their coefficients as a dense matrix, or one for all."""
-        height = (
-            max(len(np.atleast_2d(values)) for _, values in terms)
-            if np.ndim(lower) == 0
-            else len(lower)
-        )
+        """Add rows from dense terms, each of which is (variables, a matrix or one coefficient)."""
+        tallest = max(len(np.atleast_2d(values)) for _, values in terms)
+        height = len(lower) if np.ndim(lower) else tallest
         entries = []
         for variables, values in terms:
             dense = np.broadcast_to(values, (height, len(variables)))
@@ -64,21 +63,16 @@ class MixedProgram:
         self.sums(np.broadcast_to(lower, height), upper, *entries)
 
     def solve(self, *objective: tuple[Integers, Floats]) -> Floats | None:
-        """The least point found, or None."""
+        """Minimise terms of (variables, costs), and return the best point found or None."""
         cost = np.zeros(self._width)
         for variables, values in objective:
             cost[variables] = values
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
-        matrix = sparse.csr_matrix(
-            (values.astype(float), (rows, columns)), (self._height, self._width)
-        )
-        model: Any = ortools.ModelBuilderHelper()
-        model.fill_model_from_sparse_data(
-            *np.hstack(self._bounds), cost, *np.hstack(self._sides), matrix
-        )
-        for variable in self._whole:
+        shape = self._height, self._width
+        matrix = sparse.csr_array((values.astype(float), (rows, columns)), shape)
+        (lower, upper), (row_lower, row_upper) = np.hstack(self._bounds), np.hstack(self._sides)
+        model = ortools_model(Program(cost, lower, upper, matrix, row_lower, row_upper))
+        for variable in self._integers:
             model.set_var_integrality(variable, True)
-        solver: Any = ortools.ModelSolverHelper("scip")
-        solver.set_solver_specific_parameters(_PARAMETERS)
-        solve_interruptibly(solver, model)
+        solver = run_solver("scip", _PARAMETERS, model)
         return np.asarray(solver.variable_values()) if solver.has_solution() else None

@@ -1,7 +1,7 @@
 """Damped Newton steps on a smooth convex function plus the cost of trading, within the limits.
 
 A step that overshoots has met a kink that the Hessian did not show. It is shortened, and each
-weight whose slope turned is held back for the next few steps.
+weight whose gradient changed sign is held back for the next few steps.
 """
 
 from dataclasses import dataclass
@@ -18,34 +18,48 @@ _TURNED = 0.3
 slope that it started with."""
 _MOST_SHORTENINGS = 5
 _LEAST_DAMPING, _MOST_DAMPING = 0.01, 1e4
-_MEMORY, _HARDLY = 0.7, 0.01
-"""How much of the curvature learnt from an overshoot is kept at each step; and a move that is too
-small to learn from, as a part of the typical one."""
+_MEMORY, _NEGLIGIBLE_MOVE = 0.7, 0.01
+"""This share of the Hessian learnt from an overshoot is kept at each step. A move under this share
+of the typical one is too small to learn from."""
 
 
 class Evaluated(Protocol):
+    """An objective evaluated at some weights."""
+
     @property
-    def shares(self) -> Floats: ...
+    def shares(self) -> Floats:
+        """The weights, shape (positions,)."""
+
     @property
-    def gradient(self) -> Floats: ...
+    def gradient(self) -> Floats:
+        """The objective's gradient in the weights, shape (positions,)."""
+
     @property
-    def scale(self) -> float: ...
+    def scale(self) -> float:
+        """The size of the objective, against which a decrease is judged."""
 
 
 P = TypeVar("P", bound=Evaluated)
 
 
 class Objective(Protocol[P]):
-    def at(self, shares: Floats) -> P: ...
-    def hessian(self, point: P) -> Hessian: ...
+    """A smooth convex function of the weights."""
+
+    def at(self, shares: Floats) -> P:
+        """Evaluate the function at weights of shape (positions,)."""
+
+    def hessian(self, point: P) -> Hessian:
+        """Return the Hessian at an evaluated point."""
 
 
 @dataclass(frozen=True)
 class Descent(Generic[P]):
+    """Where the Newton steps ended, with the duals of the limits' rows there."""
+
     point: P
     row_prices: Floats
     converged: bool
-    """Whether the last step promised less than the tolerance."""
+    """This is true if the last step promised a decrease of less than the tolerance."""
     steps: int
 
 
@@ -57,15 +71,15 @@ def descend(
     most_steps: int,
     row_prices: Floats | None = None,
 ) -> Descent[P]:
-    """`tolerance` is a decrease, over the point's scale. The start need not meet the limits."""
+    """Take Newton steps until one promises a decrease under `tolerance` times the point's scale.
+
+    The starting `point` need not meet the limits.
+    """
     damping, learnt = 1.0, np.zeros(len(point.shares))
     for step in range(1, most_steps + 1):
         hessian = objective.hessian(point)
-        damped = Hessian(
-            damping * hessian.diagonal + learnt,
-            hessian.sums,
-            min(damping, 1) ** 0.5 * hessian.root,
-        )
+        root = min(damping, 1) ** 0.5 * hessian.root
+        damped = Hessian(damping * hessian.diagonal + learnt, hessian.sums, root)
         allowed = trades.allows(point.shares)
         target, row_prices = newton_target(
             trades, point.shares, point.gradient, damped, row_prices if allowed else None
@@ -79,9 +93,8 @@ def descend(
         for _ in range(_MOST_SHORTENINGS if allowed else 0):
             if (end_slope := float(reached.gradient @ move) + paid) <= -_TURNED * slope:
                 break
-            learnt = np.maximum(
-                learnt, _own_curvature(reached.gradient - point.gradient, length * move)
-            )
+            secant = _secant_diagonal(reached.gradient - point.gradient, length * move)
+            learnt = np.maximum(learnt, secant)
             length *= max(slope / (slope - end_slope), 0.1)
             reached = objective.at(point.shares + length * move)
         if length < 1:
@@ -93,7 +106,7 @@ def descend(
     return Descent(point, row_prices, False, most_steps)
 
 
-def _own_curvature(change: Floats, move: Floats) -> Floats:
-    """How fast each weight's slope rose as it moved, ignoring those that hardly did."""
+def _secant_diagonal(change: Floats, move: Floats) -> Floats:
+    """Estimate the Hessian's diagonal from the gradient's `change` over a `move` of the weights."""
     typical = move @ move / np.abs(move).sum()
-    return np.maximum(change * move, 0) / (move**2 + (_HARDLY * typical) ** 2)
+    return np.maximum(change * move, 0) / (move**2 + (_NEGLIGIBLE_MOVE * typical) ** 2)

@@ -1,4 +1,4 @@
-"""Where a quadratic model of the objective is least, within the limits. PIQP solves for it."""
+"""The target of a Newton step: the minimum of a quadratic model within the limits, by PIQP."""
 
 from dataclasses import dataclass
 
@@ -11,9 +11,9 @@ from creditcvar.core.errors import NumericalError
 from creditcvar.optimize.trade_space import TradeSpace
 
 _WORKING_VARIABLES = 3000
-"""How many of the least settled variables a large program starts with."""
+"""A large program starts with this many variables: those most likely to leave their bounds."""
 _DUST = 1e-11
-"""Of the budget: an interior-point answer is moved onto its bounds by no more than this in all."""
+"""An interior-point answer is moved onto its bounds by at most this share of the budget in all."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Hessian:
     root: Floats
 
     def times(self, move: Floats) -> Floats:
+        """Multiply the Hessian by a change of weights, shape (positions,)."""
         return self.diagonal * move + self.sums.T @ (self.root.T @ (self.root @ (self.sums @ move)))
 
 
@@ -35,12 +36,13 @@ def newton_target(
     hessian: Hessian,
     row_prices: Floats | None = None,
 ) -> tuple[Floats, Floats]:
-    """The least of the quadratic model within the limits, and the rows' prices there.
+    """Return the weights that minimise the quadratic model, and the rows' duals there.
 
-    Given prices near those, the variables that they hold firmly to a bound are left out at first.
+    Given `row_prices` near those duals, variables held firmly to a bound are left out at first.
     """
     feasible_set, x = trades.feasible_set, trades.variables(weights)
-    free = feasible_set.lower < feasible_set.upper
+    movable = feasible_set.lower < feasible_set.upper
+    free = movable.copy()
     if not free.any():
         return trades.weights(feasible_set.lower), np.zeros(len(feasible_set.row_lower))
     if row_prices is not None and free.sum() > 2 * _WORKING_VARIABLES:
@@ -52,16 +54,16 @@ def newton_target(
         found, row_prices = _solve(trades, weights, gradient, hessian, x, free)
         target = trades.weights(found)
         pull = _pull(trades, found, gradient + hessian.times(target - weights), row_prices)
-        missed = ~free & (feasible_set.lower < feasible_set.upper) & (pull > 0)
+        missed = ~free & movable & (pull > 0)
         if not missed.any():
             return target, row_prices
         count = min(2 * missed.sum() + _WORKING_VARIABLES // 4, (~free).sum())
         free |= pull >= np.partition(pull[~free], -count)[-count]
-        free &= feasible_set.lower < feasible_set.upper
+        free &= movable
 
 
 def _pull(trades: TradeSpace, x: Floats, gradient: Floats, row_prices: Floats) -> Floats:
-    """How much each variable wants to leave its bound; infinite for one that is on none."""
+    """Return the gain per unit from moving each variable off its bound; infinite if on none."""
     feasible_set = trades.feasible_set
     reduced = trades.slope(gradient) - feasible_set.rows.T @ row_prices
     at_lower, at_upper = x <= feasible_set.lower + 1e-7, x >= feasible_set.upper - 1e-7
@@ -71,7 +73,7 @@ def _pull(trades: TradeSpace, x: Floats, gradient: Floats, row_prices: Floats) -
 def _solve(
     trades: TradeSpace, weights: Floats, gradient: Floats, hessian: Hessian, x: Floats, free: Flags
 ) -> tuple[Floats, Floats]:
-    """Variables: the free trades; the move's `sums`; and `root` times those."""
+    """Solve the QP in the `free` trades, with variables for `sums` · move and `root` times that."""
     feasible_set, unit, columns = trades.feasible_set, trades.unit, np.flatnonzero(free)
     position, held = trades.position[columns], np.where(free, 0.0, x)
     price_unit = float(np.abs(gradient).mean()) or 1.0
@@ -82,11 +84,9 @@ def _solve(
     cost = trades.per_variable(gradient / price_unit + diagonal * offset)
     cost = (cost + feasible_set.cost / price_unit)[columns]
 
-    size = (
-        np.maximum(abs(hessian.sums).max(axis=1).toarray().ravel(), 1e-100)
-        if hessian.root.size
-        else np.ones(0)
-    )
+    size = np.ones(0)
+    if hessian.root.size:
+        size = np.maximum(abs(hessian.sums).max(axis=1).toarray().ravel(), 1e-100)
     sums = sparse.csr_array(hessian.sums / size[:, None])
     root = hessian.root * size * np.sqrt(unit / price_unit)
     rows, used = feasible_set.rows[:, columns], feasible_set.rows @ held
@@ -100,13 +100,12 @@ def _solve(
     )
     equal = feasible_set.row_lower == feasible_set.row_upper
     limited = ~equal & (np.isfinite(feasible_set.row_lower) | np.isfinite(feasible_set.row_upper))
+    squares = np.r_[diagonal[position], np.zeros(len(size)), np.ones(len(root))]
     solver = piqp.SparseSolver()
     solver.settings.eps_abs, solver.settings.eps_rel = 1e-9, 1e-12
     solver.settings.eps_duality_gap_abs, solver.settings.eps_duality_gap_rel = 1e-9, 1e-11
     solver.setup(
-        P=sparse.csc_matrix(
-            sparse.diags(np.r_[diagonal[position], np.zeros(len(size)), np.ones(len(root))])
-        ),
+        P=sparse.csc_matrix(sparse.diags(squares)),
         c=np.r_[cost, np.zeros(extra)],
         A=sparse.csc_matrix(sparse.vstack([rows[equal], links])),
         b=np.r_[(feasible_set.row_lower - used)[equal], -(sums @ offset), np.zeros(len(root))],
@@ -123,17 +122,14 @@ def _solve(
         raise NumericalError(f"PIQP found no step within the limits ({status.name}).")
     prices = np.zeros(len(equal))
     prices[equal], prices[limited] = -result.y[: equal.sum()], result.z_l - result.z_u
-    use = feasible_set.rows @ found
-    slack = np.minimum(use - feasible_set.row_lower, feasible_set.row_upper - use) * unit > 1e-7
+    slack = -feasible_set.row_excess(found).reshape(2, -1).max(axis=0) * unit > 1e-7
     return found, np.where(slack, 0.0, prices * price_unit)
 
 
 def _on_bounds(trades: TradeSpace, x: Floats) -> Floats:
-    feasible_set = trades.feasible_set
-    x = np.clip(x, feasible_set.lower, feasible_set.upper)
-    nearest = np.where(
-        x - feasible_set.lower < feasible_set.upper - x, feasible_set.lower, feasible_set.upper
-    )
+    lower, upper = trades.feasible_set.lower, trades.feasible_set.upper
+    x = np.clip(x, lower, upper)
+    nearest = np.where(x - lower < upper - x, lower, upper)
     distance = np.abs(x - nearest) * trades.unit
     close = np.sort(distance[distance < _DUST])
     largest = close[np.cumsum(close) <= _DUST].max(initial=0.0)
