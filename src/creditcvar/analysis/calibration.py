@@ -12,12 +12,27 @@ from creditcvar.model.calibration import CorrelationEstimate, fit_correlation
 def estimate_correlation(
     counts: Any, *, read: Mapping[str, Any] | None = None
 ) -> CorrelationEstimate:
-    """The asset correlation and its 95% interval. Warns if the history is too short to tell.
+    """Estimate the asset correlation from yearly default counts, by maximum likelihood.
 
-    Args:
-        counts: A path or a DataFrame, with the columns year, obligors, defaults and optionally
-            rating; or with year and a pair for each grade, as in "BB obligors", "BB defaults".
-        read: How to read a file, with the keys of `ratings.read`.
+    Parameters
+    ----------
+    counts : path or DataFrame
+        Head counts, with the columns year, obligors, defaults and optionally rating; or with year
+        and a pair for each grade, as in "BB obligors" and "BB defaults".
+    read : mapping, optional
+        How to read a file, with the keys of the study's `ratings.read`. By default it is detected.
+
+    Returns
+    -------
+    CorrelationEstimate
+        The correlation and its 95% interval. A UserWarning says if the history is too short.
+
+    Raises
+    ------
+    InputError
+        If the counts cannot be read, or lack two years of a grade with defaults and survivors.
+    NumericalError
+        If the likelihood has no clear maximum.
     """
     estimate = fit_correlation(read_default_counts(counts, read_options(read, "read")))
     for warning in estimate.notes.warnings:
@@ -28,6 +43,7 @@ def estimate_correlation(
 
 
 def too_short_to_tell(estimate: CorrelationEstimate) -> str:
+    """Word the warning for a history that is too short to fix the correlation."""
     return (
         f"This history is too short to tell the correlation. Its {estimate.years} years and "
         f"{estimate.defaults:,} defaults allow {estimate.low:.3f} to {estimate.high:.3f}, and "

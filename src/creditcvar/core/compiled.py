@@ -41,8 +41,11 @@ inlined: Callable[..., Any] = numba.njit(
 
 
 def _pointer(_: Any, array: Any) -> Any:
-    """A kernel's argument, to be indexed with no test for a negative index and no counting of
-    references, which together take a quarter of the simulator's time."""
+    """Turn a kernel's array argument into a raw pointer.
+
+    It is indexed with no test for a negative index and no counting of references, which together
+    take a quarter of the simulator's time.
+    """
 
     def data(context: Any, builder: Any, __: Any, arguments: Any) -> Any:
         return context.make_array(array)(context, builder, arguments[0]).data
@@ -54,7 +57,7 @@ pointer: Any = intrinsic(_pointer)
 
 
 def _cache_folder() -> str:
-    """Never inside the package, which is where Numba would put it."""
+    """Choose the cache's folder: never inside the package, which is where Numba would put it."""
     if chosen := os.environ.get("CREDITCVAR_CACHE") or os.environ.get("NUMBA_CACHE_DIR"):
         return chosen
     home = os.path.expanduser("~")  # noqa: PTH111 (Path.home can raise)
@@ -68,7 +71,10 @@ def _helpers_digest(function: Callable[..., Any]) -> str:
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A cache that is damaged, or cannot be written, costs a compilation and nothing else."""
+    """Compile a function for the types that its annotations give, or load it from the cache.
+
+    A cache that is damaged, or cannot be written, costs a compilation and nothing else.
+    """
     hints = [parameter.annotation for parameter in inspect.signature(function).parameters.values()]
     signature = tuple(_SCALARS.get(hint) or get_args(hint)[1] for hint in hints)
     options: dict[str, Any] = {"error_model": "numpy", "nogil": True}

@@ -9,7 +9,7 @@ from typing import Any
 
 
 class CreditCvarError(Exception):
-    """Base of every error this package raises on purpose."""
+    """The base of every error that this package raises on purpose. Its message is for the user."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         # By default pickle passes the finished message to __init__, whatever that expects.
@@ -21,7 +21,7 @@ def _restored(kind: type[CreditCvarError], args: tuple[Any, ...]) -> CreditCvarE
 
 
 class InputError(CreditCvarError, ValueError):
-    """A file or an argument cannot be used as it is."""
+    """A file or an argument cannot be used as it is. This is also a ValueError."""
 
 
 class StudyError(InputError):
@@ -45,11 +45,11 @@ class DamagedFileError(StoredFileError):
 
 
 class InfeasibleError(CreditCvarError):
-    """No allocation meets the limits."""
+    """No allocation meets the limits, or the cap on CVaR."""
 
 
 class UnboundedError(CreditCvarError):
-    """The limits let the objective improve without end."""
+    """The limits let the objective improve without end, as unbounded short positions can."""
 
 
 class NumericalError(CreditCvarError):
@@ -57,7 +57,7 @@ class NumericalError(CreditCvarError):
 
 
 def warn(message: str) -> None:
-    """A UserWarning that points at the line that called into this package, from any depth."""
+    """Issue a UserWarning that points at the line that called into this package."""
     frame, level = inspect.currentframe(), 1
     ours = ("creditcvar", "contextlib")  # the second for decorators
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ours:
@@ -66,7 +66,7 @@ def warn(message: str) -> None:
 
 
 def suggest(label: str, known: Iterable[str]) -> str:
-    """A sentence naming the nearest known label or, when none is near, the first few."""
+    """Word a hint that names the nearest known label or, when none is near, the first few."""
     by_folded = {name.casefold(): name for name in known}
     nearest = get_close_matches(label.casefold(), by_folded, n=1)
     if nearest:

@@ -13,11 +13,11 @@ _PERCENT = re.compile(r"(?:percent(?:age)?|pct)$")
 _IN_PERCENT = re.compile(r"(?<![a-z])in[ _]?(?:%|percent|pct)")
 BASIS_POINTS = re.compile(r"(?:\bin )?(?<![a-z])(?:bps?|basis points)(?![a-z])")
 UNCLEAN = r'[^ -~]|  |^ | $|^="|\.0$'
-"""What any text that `clean` would change has in it."""
+"""This pattern matches any text that `clean` would change."""
 
 
 def clean(text: str) -> str:
-    """A label as it is shown: NFKC-normalised, trimmed, with single spaces."""
+    """Tidy a label for display: NFKC-normalised, trimmed, with single spaces."""
     if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFKC", _INVISIBLE.sub("", text))
     text = " ".join(text.split())
@@ -28,22 +28,22 @@ def clean(text: str) -> str:
 
 
 def fold(text: str) -> str:
-    """The key by which labels match: letter case, width, spaces and kind of dash do not count."""
+    """Return the key by which labels match: case, width, spaces and kind of dash do not count."""
     return squeeze(text).casefold()
 
 
 def squeeze(text: str) -> str:
-    """A label without spaces, and with plain dashes."""
+    """Return the tidied label without spaces, and with plain dashes."""
     return _squeezed(clean(text))
 
 
 def natural_key(text: str) -> str:
-    """A sort key that puts G2 before G10, and is equal only for labels that match."""
+    """Return a sort key that puts G2 before G10, and is equal only for labels that match."""
     return natural_key_of_clean(clean(text))
 
 
 def natural_key_of_clean(label: str) -> str:
-    """The same for a label that is clean already, which saves a third of the time."""
+    """Return the `natural_key` of a label that is clean already, in two thirds of the time."""
     key = _squeezed(label).casefold()
     return f"{_DIGITS.sub(lambda digits: digits[0].zfill(24), key)}\0{key}"
 
@@ -54,18 +54,18 @@ def _squeezed(label: str) -> str:
 
 
 def header_key(header: str) -> str:
-    """A header without its unit and punctuation: 'PD (%)' and 'pd_percent' both give 'pd'."""
+    """Strip a header of its unit and punctuation: 'PD (%)' and 'pd_percent' both give 'pd'."""
     text = _BRACKETED.sub("", clean(header).casefold())
     text = BASIS_POINTS.sub("", _IN_PERCENT.sub("", text))
     return _PERCENT.sub("", "".join(filter(str.isalnum, text)))
 
 
 def listing(labels: Sequence[str], most: int = 8) -> str:
-    """The first few labels, quoted, for a message."""
+    """Quote the first few labels for a message, and count the rest."""
     rest = f" and {len(labels) - most:,} more" if len(labels) > most else ""
     return ", ".join(map(repr, labels[:most])) + rest
 
 
 def counted(count: SupportsInt, noun: str) -> str:
-    """'1 row' or '1,200 rows'."""
+    """Word a count with its noun, as in '1 row' or '1,200 rows'."""
     return f"{int(count):,} {noun}{'' if int(count) == 1 else 's'}"

@@ -10,4 +10,4 @@ COUNTER_HEADERS = (
     *("id", "index", "no", "nr", "n", "row", "run", "sim", "simulation", "trial", "path"),
     *("draw", "iteration", "step", "time", "period", "day", "month", "year"),
 )
-"""These also name securities, so the header alone does not settle what such a column is."""
+"""A counter's header may also name a security, so it alone does not decide what a column is."""

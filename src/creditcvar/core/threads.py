@@ -16,6 +16,6 @@ def _thread_pools() -> ThreadpoolController:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """The matrices are too small for threads to pay, and the result must not depend on them."""
+    """Run BLAS on one thread: the matrices are small, and results must not depend on threads."""
     with _thread_pools().limit(limits=1, user_api="blas"):
         yield

@@ -17,17 +17,17 @@ from creditcvar.core.errors import InputError, NumericalError
 from creditcvar.core.notes import Notes
 
 _HALF_CHI_SQUARE = 1.920729410347062
-"""The fall in log-likelihood at the ends of a 95% interval."""
+"""The log-likelihood falls by this much at the ends of a 95% interval."""
 _SIGMAS = (0.0, 0.05, 0.1, 0.2, 0.35, 0.6, 1.0, 1.7, 3.0)
-"""Where the profile is looked at first. The last is a correlation of 0.9."""
+"""The profile likelihood is first evaluated at these σ. The last is a correlation of 0.9."""
 _NODES, _WEIGHTS = special.roots_sh_legendre(48)
 _NEGLIGIBLE = 36.0
-"""A fall in the log of a year's integrand, past which it is below rounding."""
+"""Once the log of a year's integrand has fallen by this much, it is below rounding."""
 _MOST_STEPS = 200
 _FEWEST_YEARS = 10
-"""About one credit cycle."""
+"""A history should span about one credit cycle."""
 _WIDEST = 0.25
-"""Of the interval of √ρ, which is on γ's scale. The default grid spans 0.31."""
+"""An interval of √ρ, which is on γ's scale, may be this wide. The default grid spans 0.31."""
 
 
 @dataclass(frozen=True)
@@ -37,33 +37,45 @@ class DefaultCounts:
     name: str
     grades: tuple[str, ...]
     obligors: Floats
-    """At the start of the year."""
+    """Obligors are counted at the start of the year."""
     defaults: Floats
     notes: Notes = Notes()
 
 
 @dataclass(frozen=True)
 class CorrelationEstimate:
-    """The asset correlation ρ by maximum likelihood, and its 95% profile-likelihood interval."""
+    """The asset correlation ρ by maximum likelihood, and its 95% profile-likelihood interval.
+
+    Attributes
+    ----------
+    correlation : float
+        The estimate of ρ, as a fraction.
+    low, high : float
+        The ends of the interval. `high` is 1 where the history sets no upper bound.
+    thresholds : dict of str to float
+        μ in PD = Φ(μ + σ Z), for each grade with both defaults and survivors. Others are left out.
+    years, defaults : int
+        The numbers of years and of defaults that were fitted.
+    notes : Notes
+        How the counts were read, as `facts` and `warnings`.
+    """
 
     correlation: float
     low: float
     high: float
-    """1 where the history sets no upper bound."""
     thresholds: dict[str, float]
-    """μ for each grade that has both defaults and survivors. The others say nothing of ρ."""
     years: int
     defaults: int
     notes: Notes
 
     @property
     def too_short(self) -> bool:
-        """Whether the history is too short, or has too few defaults, to tell."""
+        """Whether the history has under 10 years, or an interval of √ρ wider than 0.25."""
         return self.years < _FEWEST_YEARS or math.sqrt(self.high) - math.sqrt(self.low) > _WIDEST
 
 
 def fit_correlation(counts: DefaultCounts) -> CorrelationEstimate:
-    """All grades share σ and each year's Z."""
+    """Fit the one-factor model to default counts. All grades share σ and each year's Z."""
     defaults, survivors = counts.defaults, counts.obligors - counts.defaults
     telling = defaults.any(axis=0) & survivors.any(axis=0)
     used = np.ix_(counts.obligors[:, telling].any(axis=1), telling)
@@ -106,9 +118,10 @@ def fit_correlation(counts: DefaultCounts) -> CorrelationEstimate:
 
 
 def mean_pair_product(loadings: Floats, sector: Integers) -> float:
-    """The mean of δ(g)·δ(h) over all pairs of different obligors: ρ is γ² times this.
+    """Return the mean of δ(g)·δ(h) over all pairs of different obligors: ρ is γ² times this.
 
-    Pairs count equally, whatever is lent, as they do in a history of head counts.
+    `loadings` δ has shape (sectors, factors), and `sector` gives each obligor's row. Pairs count
+    equally, whatever their exposures, as they do in a history of head counts.
     """
     count = len(sector)
     if count < 2:
@@ -123,7 +136,7 @@ def _correlation(sigma: float) -> float:
 
 
 def _best_thresholds(defaults: Floats, survivors: Floats, sigma: float) -> tuple[float, Floats]:
-    """The greatest log-likelihood at this σ, but for a constant, and its μ."""
+    """Return the greatest log-likelihood at this σ, but for a constant, and its μ by grade."""
     rate = defaults.sum(axis=0) / (defaults + survivors).sum(axis=0)
     mu = special.ndtri(rate) * math.hypot(1, sigma)
     value, step, gain = _newton_step(defaults, survivors, mu, sigma)
@@ -141,24 +154,24 @@ def _best_thresholds(defaults: Floats, survivors: Floats, sigma: float) -> tuple
 def _newton_step(
     defaults: Floats, survivors: Floats, mu: Floats, sigma: float
 ) -> tuple[float, Floats, float]:
-    """The log-likelihood, Newton's step in μ, and the slope along that step."""
+    """Return the log-likelihood, Newton's step in μ, and the derivative along that step."""
     z, weight = _quadrature(defaults, survivors, mu, sigma)
-    value, slope, curvature = _binomial(defaults, survivors, mu + sigma * z[..., None])
+    value, score, information = _binomial(defaults, survivors, mu + sigma * z[..., None])
     joint = value.sum(axis=-1) - z**2 / 2 + np.log(weight)
     by_year = special.logsumexp(joint, axis=0)
     posterior = special.softmax(joint, axis=0)[..., None]
-    mean = (posterior * slope).sum(axis=0)
-    spread = (np.sqrt(posterior) * (slope - mean)).reshape(-1, len(mu))
-    information = np.diag((posterior * curvature).sum(axis=(0, 1))) - spread.T @ spread
+    mean = (posterior * score).sum(axis=0)
+    spread = (np.sqrt(posterior) * (score - mean)).reshape(-1, len(mu))
+    observed = np.diag((posterior * information).sum(axis=(0, 1))) - spread.T @ spread
     gradient = mean.sum(axis=0)
-    step = np.linalg.solve(information, gradient)
+    step = np.linalg.solve(observed, gradient)
     return float(by_year.sum()), step, abs(float(gradient @ step))
 
 
 def _quadrature(
     defaults: Floats, survivors: Floats, mu: Floats, sigma: float
 ) -> tuple[Floats, Floats]:
-    """Nodes and weights for each year's integral over Z: nodes x years.
+    """Return nodes and weights for each year's integral over Z, shape (nodes, years).
 
     Large counts make the integrand a spike, and a year without defaults makes it lopsided. So each
     side of its mode gets a Gauss-Legendre rule of its own, out to where it vanishes.
@@ -166,29 +179,29 @@ def _quadrature(
 
     def log_integrand(z: Floats) -> tuple[Floats, Floats, Floats]:
         terms = _binomial(defaults, survivors, mu + sigma * z[..., None])
-        value, slope, curvature = (term.sum(axis=-1) for term in terms)
-        return value - z**2 / 2, sigma * slope - z, sigma**2 * curvature + 1
+        value, score, information = (term.sum(axis=-1) for term in terms)
+        return value - z**2 / 2, sigma * score - z, sigma**2 * information + 1
 
     mode = np.zeros(len(defaults))
     for _ in range(_MOST_STEPS):
-        top, slope, curvature = log_integrand(mode)
-        if np.all(slope**2 < 1e-8 * curvature):
+        top, score, information = log_integrand(mode)
+        if np.all(score**2 < 1e-8 * information):
             break
-        mode = mode + slope / curvature
+        mode = mode + score / information
     # The log is concave, so from outside Newton's steps never cut into the integrand.
-    width = np.array([[-1.0], [1.0]]) * np.sqrt(2 * _NEGLIGIBLE / curvature)
+    width = np.array([[-1.0], [1.0]]) * np.sqrt(2 * _NEGLIGIBLE / information)
     for _ in range(_MOST_STEPS):
-        value, slope, _curvature = log_integrand(mode + width)
+        value, score, _ = log_integrand(mode + width)
         if np.all(np.abs(excess := value - top + _NEGLIGIBLE) < 1):
             break
-        width = width - excess / slope
+        width = width - excess / score
     nodes = mode + _NODES[:, None, None] * width
     weights = _WEIGHTS[:, None, None] * np.abs(width)
     return nodes.reshape(-1, len(mode)), weights.reshape(-1, len(mode))
 
 
 def _binomial(defaults: Floats, survivors: Floats, x: Floats) -> tuple[Floats, Floats, Floats]:
-    """The counts' log-probability at a PD of Φ(x), its slope, and minus its second derivative."""
+    """Return the counts' log-probability at a PD of Φ(x), with its score and information in x."""
     fail, survive = special.log_ndtr(x), special.log_ndtr(-x)
     density = -(x**2 + math.log(2 * math.pi)) / 2
     up, down = np.exp(density - fail), np.exp(density - survive)

@@ -1,19 +1,23 @@
-"""Index history, or a correlation matrix, to each sector's factor loadings."""
+"""Factor analysis: from index history or a correlation matrix to each sector's loadings."""
 
 from dataclasses import dataclass
 from numbers import Integral
 
 import numpy as np
+from scipy.optimize import minimize
 
 from creditcvar.core.arrays import Floats
-from creditcvar.core.errors import InputError
+from creditcvar.core.errors import InputError, NumericalError
 from creditcvar.core.labels import counted, listing
 from creditcvar.core.notes import Notes
-from creditcvar.model.factor_likelihood import MIN_UNIQUENESS, maximum_likelihood, most_factors
 from creditcvar.model.market import Correlations, History, Loadings
 
 _NEGLIGIBLE = 1e-10
 """An eigenvalue of a correlation matrix below this is rounding error."""
+_MIN_UNIQUENESS = 0.005
+"""At least this share of a series' variance is its own, as in R's factanal."""
+_STARTS = 8
+_GRADIENT_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -26,17 +30,35 @@ class _Series:
     sectors: tuple[str, ...]
     weights: Floats
     observations: int | None
-    """None for a matrix that was given."""
+    """The number of dates is None where a correlation matrix was given."""
 
 
 def fit_factors(
     history: History | Correlations, factors: int = 5, *, method: str = "pca"
 ) -> Loadings:
-    """Fit factors to all series, and correlate each sector's composite with them: δ(g, k).
+    """Fit systematic factors to all series, and correlate each sector's composite with them.
 
-    `history` comes from `load_indices` or, each sector being a series, from `load_correlations`.
-    `method` is pca (principal components of the correlation matrix) or ml (maximum likelihood).
-    Each factor's sign makes the series' loadings on it add up to a positive number.
+    Parameters
+    ----------
+    history : History or Correlations
+        From `load_indices` or, with each sector as a series, from `load_correlations`.
+    factors : int, default 5
+        The number of factors, from 0 to the number of series.
+    method : {"pca", "ml"}, default "pca"
+        Principal components of the correlation matrix, or maximum-likelihood factor analysis.
+
+    Returns
+    -------
+    Loadings
+        The correlations δ, shape (sectors, factors). Each factor's sign makes the series' loadings
+        on it add up to a positive number.
+
+    Raises
+    ------
+    InputError
+        If a series is constant or incomplete, or the series cannot identify so many factors.
+    NumericalError
+        If maximum likelihood does not converge.
     """
     source = _series_of(history)
     _check_request(source, factors, method)
@@ -50,7 +72,7 @@ def fit_factors(
         warnings += _tied_components(eigenvalues, factors)
     else:
         _check_invertible(source, eigenvalues, vectors)
-        loadings, uniqueness = maximum_likelihood(correlation, factors)
+        loadings, uniqueness = _maximum_likelihood(correlation, factors)
         correlation = loadings @ loadings.T + np.diag(uniqueness)
         warnings += _heywood_cases(source, uniqueness)
     values = _composite_loadings(source, correlation, _signed(loadings))
@@ -112,8 +134,63 @@ def _composite_loadings(source: _Series, correlation: Floats, loadings: Floats) 
     return np.asarray(np.clip(scaled @ loadings / np.sqrt(variance)[:, None], -1, 1))
 
 
+def _most_factors(series: int) -> int:
+    """Return the most factors that leave no more parameters than there are correlations."""
+    return max(m for m in range(series + 1) if (series - m) ** 2 >= series + m)
+
+
+def _maximum_likelihood(correlation: Floats, factors: int) -> tuple[Floats, Floats]:
+    """Fit R ≈ ΛΛ' + Ψ, and return the loadings Λ (series, factors) and the uniquenesses Ψ.
+
+    For given Ψ the best Λ follows from the eigenvectors of Ψ^-½ R Ψ^-½, so only Ψ is searched for
+    (Jöreskog's method). The factors are turned to their principal axes, so the first explain most.
+    """
+    count, floor = len(correlation), np.log(_MIN_UNIQUENESS)
+    # The likelihood has local optima, so the customary start is joined by seeded others.
+    customary = (1 - 0.5 * factors / count) / np.diag(np.linalg.inv(correlation))
+    starts = [customary, *np.random.RandomState(0).uniform(0.05, 0.95, (_STARTS - 1, count))]
+    best = None
+    for start in starts:
+        fit = minimize(
+            _discrepancy,
+            np.clip(np.log(start), floor, 0),
+            args=(correlation, factors),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(floor, 0)] * count,
+            options={"ftol": 1e-15, "gtol": 1e-9, "maxiter": 2000},
+        )
+        converged = np.abs(np.clip(fit.x - fit.jac, floor, 0) - fit.x).max() < _GRADIENT_TOLERANCE
+        if converged and (best is None or fit.fun < best.fun - 1e-8):
+            best = fit
+    if best is None:
+        raise NumericalError(
+            "Maximum likelihood did not converge. Lower grid.factors, or set factors.method to pca."
+        )
+    roots, vectors = _spectrum(best.x, correlation)
+    uniqueness = np.exp(best.x)
+    strength = np.sqrt(np.maximum(roots[:factors] - 1, 0))
+    loadings = np.sqrt(uniqueness)[:, None] * vectors[:, :factors] * strength
+    axes, lengths, _ = np.linalg.svd(loadings, full_matrices=False)
+    return axes * lengths, uniqueness
+
+
+def _spectrum(log_uniqueness: Floats, correlation: Floats) -> tuple[Floats, Floats]:
+    scale = np.exp(-log_uniqueness / 2)
+    roots, vectors = np.linalg.eigh(correlation * np.outer(scale, scale))
+    return roots[::-1], vectors[:, ::-1]
+
+
+def _discrepancy(log_uniqueness: Floats, correlation: Floats, factors: int) -> tuple[float, Floats]:
+    """Return Σ (θ - ln θ - 1) over the roots θ that the factors leave, and its gradient in ln Ψ."""
+    roots, vectors = _spectrum(log_uniqueness, correlation)
+    left = (np.arange(len(roots)) >= factors) | (roots < 1)
+    roots, vectors = roots[left], vectors[:, left]
+    return float(np.sum(roots - np.log(roots) - 1)), vectors**2 @ (1 - roots)
+
+
 def _named(source: _Series | History, series: int | np.integer) -> str:
-    """A series, with the sectors that rest on it."""
+    """Name a series for a message, with the sectors that rest on it."""
     name = source.series[series]
     sectors = [source.sectors[g] for g in np.flatnonzero(source.weights[:, series])]
     if sectors == [name]:
@@ -134,9 +211,9 @@ def _check_request(source: _Series, factors: int, method: str) -> None:
             f"There are more factors than series: {factors} are asked of {count} series "
             f"({listing(source.series)}). Lower grid.factors to at most {count}."
         )
-    if method == "ml" and factors > most_factors(count):
+    if method == "ml" and factors > _most_factors(count):
         raise InputError(
-            f"Maximum likelihood can identify at most {counted(most_factors(count), 'factor')} "
+            f"Maximum likelihood can identify at most {counted(_most_factors(count), 'factor')} "
             f"from {count} series, and {factors} are asked for. Lower grid.factors, or set "
             "factors.method to pca."
         )
@@ -182,7 +259,7 @@ def _heywood_cases(source: _Series, uniqueness: Floats) -> list[str]:
     return [
         f"factors: maximum likelihood degenerates at {_named(source, series)} (a Heywood case): "
         f"the factors would explain all of its variance, so its own share is held at "
-        f"{MIN_UNIQUENESS:.1%} and its loadings are overstated. Lower grid.factors, or set "
+        f"{_MIN_UNIQUENESS:.1%} and its loadings are overstated. Lower grid.factors, or set "
         "factors.method to pca."
-        for series in np.flatnonzero(uniqueness <= MIN_UNIQUENESS * (1 + 1e-6))
+        for series in np.flatnonzero(uniqueness <= _MIN_UNIQUENESS * (1 + 1e-6))
     ]
