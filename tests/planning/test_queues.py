@@ -107,10 +107,10 @@ def test_a_wait_is_explained_once_for_each_reason(program, jobscript, monkeypatc
     monkeypatch.setenv("CREDITCVAR_QUEUE", "pbs")
     program("qsub", "71.head")
     queues.submit(jobscript)
-    patrol = queues.QueueMonitor()
+    monitor = queues.QueueMonitor()
     for answer in NEVER, NEVER, HELD, "    job_state = R":
         program("qstat", answer)
-        patrol.look()
+        monitor.look()
     never, held = capsys.readouterr().err.splitlines()
     assert never.startswith("Waiting for cluster job 71.head: Can Never Run")
     assert "on hold" in held
@@ -131,10 +131,10 @@ def test_a_lost_job_fails_at_second_sight(program, jobscript, monkeypatch, marke
     program("qstat", "qstat: Unknown Job Id 71.head", 153)
     program("qdel")
     queues.submit(jobscript)
-    patrol = queues.QueueMonitor()
-    patrol.look()
+    monitor = queues.QueueMonitor()
+    monitor.look()
     assert not jobscript.with_name("3.jobfailed").exists()
     if marker_is_late:
         jobscript.with_name("3.jobfinished").touch()
-    patrol.look()
+    monitor.look()
     assert jobscript.with_name("3.jobfailed").exists() is not marker_is_late

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 from creditcvar.cli import check
 from creditcvar.cli.reading import add_read_flags, read_settings
 from creditcvar.core.errors import InputError
+from creditcvar.core.labels import counted
 
 if TYPE_CHECKING:
     from creditcvar.config.study import Study
@@ -21,15 +22,16 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `creditcvar calibrate`."""
     parser.add_argument("counts", metavar="COUNTS", help="CSV, Excel or Parquet")
     check.add_arguments(parser)
     add_read_flags(parser, history=False)
 
 
 def execute(arguments: argparse.Namespace) -> None:
+    """Print the fitted correlation and, given a study, the γ that follows for its book."""
     from creditcvar.analysis.calibration import too_short_to_tell
     from creditcvar.config.load import DEFAULT_FILE, parse_study, read_study_file
-    from creditcvar.core.labels import counted
     from creditcvar.io.default_counts import read_default_counts
     from creditcvar.io.options import FLAGS, read_options
     from creditcvar.model.calibration import fit_correlation
@@ -77,7 +79,7 @@ def _gammas(fit: "CorrelationEstimate", study: "Study", file: Path) -> Iterator[
     low, best, high = (math.sqrt(rho / product) for rho in (fit.low, fit.correlation, fit.high))
     yield (
         f"In {file} at factors: {factors}, two obligors have on average a correlation of "
-        f"{product:.4f} γ². Every pair counts equally, whatever is lent, as in the history."
+        f"{product:.4f} γ². Every pair counts equally, whatever its exposures, as in the history."
     )
     yield f"So γ is {best:.3f}; 95% interval {low:.3f} to {high:.3f}."
     if high > allowed:

@@ -7,13 +7,19 @@ low: only a simulation can tell that.
 import argparse
 import contextlib
 from pathlib import Path
+from typing import TYPE_CHECKING
+
+from creditcvar.core.labels import counted
+
+if TYPE_CHECKING:
+    from creditcvar.workflow.stages.plan import Plan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--configfile", metavar="FILE", type=Path, help="the study (default: config/config.yaml)"
-    )
-    parser.add_argument(
+    """Declare the arguments that name a study."""
+    add = parser.add_argument
+    add("--configfile", metavar="FILE", type=Path, help="the study (default: config/config.yaml)")
+    add(
         "-d",
         "--directory",
         metavar="FOLDER",
@@ -23,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from creditcvar.cli.size import run_size
+    """Plan the study, and print what was read, the size of the run and any warnings."""
     from creditcvar.config.load import DEFAULT_FILE, parse_study, read_study_file
     from creditcvar.workflow.stages.plan import Plan
 
@@ -34,7 +40,7 @@ def execute(arguments: argparse.Namespace) -> None:
         sections = {
             "How the files were understood": plan.summary.facts,
             "Policies": [_verdict(policy.name, policy.max_cvar) for policy in study.policies],
-            "Size of the run": run_size(plan),
+            "Size of the run": _run_size(plan),
             "Warnings": plan.warnings,
         }
     for title, lines in sections.items():
@@ -50,3 +56,27 @@ def _verdict(policy: str, cap: float | None) -> str:
         f"{policy}: max_cvar {cap:g} is not tested here, since that takes a simulation. Its other "
         "limits do not conflict."
     )
+
+
+def _run_size(plan: "Plan") -> list[str]:
+    from creditcvar.workflow.planning.resources import memory_mb
+    from creditcvar.workflow.planning.targets import all_steps
+    from creditcvar.workflow.stages.scenarios import Simulate
+    from creditcvar.workflow.stages.solves import Solve
+
+    study, grid, summary, steps = plan.study, plan.study.grid, plan.summary, all_steps(plan)
+    simulations, solves = (
+        sum(isinstance(s.stage, kind) for s in steps) for kind in (Simulate, Solve)
+    )
+    sizes = " and ".join(f"{size:,}" for size in grid.scenarios)
+    memory = max(memory_mb(step) for step in steps)
+    events = "defaults or rating migrations" if study.ratings.transitions else "defaults"
+    return [
+        f"{counted(summary.positions, 'position')} to decide, by {study.book.level}; "
+        f"{summary.expected_events:,.1f} {events} in an average year.",
+        f"{counted(len(grid.models()), 'model')}, {counted(len(grid.seeds), 'seed')}, "
+        f"{sizes} scenarios, {study.sampling} sampling; solved by the "
+        f"{study.solver.method_for(study.book.level, summary.positions)} method.",
+        f"{counted(simulations, 'simulation')} and {counted(solves, 'solve')}, in {len(steps):,} "
+        f"jobs. The largest may need {memory / 1000:.1f} GB of memory.",
+    ]

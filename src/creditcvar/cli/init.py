@@ -14,6 +14,7 @@ from creditcvar.core.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `creditcvar init`."""
     parser.add_argument(
         "folder",
         metavar="FOLDER",
@@ -31,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _files(example: str | None) -> dict[str, Path]:
-    """Each file's place in the new folder, and its source."""
+    """Map each file's place in the new folder to its source."""
     schema = {"config/schema.json": bundle.ROOT / "config" / "schema.json"}
     if example is None:
         data = {f"data/{path.name}": path for path in sorted(bundle.STARTER.glob("*.csv"))}
@@ -42,6 +43,7 @@ def _files(example: str | None) -> dict[str, Path]:
 
 
 def execute(arguments: argparse.Namespace) -> None:
+    """Copy the starter study, or an example, into the folder."""
     folder, files = arguments.folder, _files(arguments.example)
     if taken := [name for name in files if (folder / name).exists()]:
         raise InputError(

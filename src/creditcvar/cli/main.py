@@ -13,6 +13,7 @@ _COMMANDS = {"init": init, "check": check, "run": run, "solve": solve, "calibrat
 
 
 def build_parser() -> argparse.ArgumentParser:
+    """Build the parser of every command. A command's help is its module's docstring."""
     parser = argparse.ArgumentParser(
         prog="creditcvar",
         description="Spread a bank's lending so that its worst years cost least.",
@@ -34,6 +35,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command that `argv` names, and return the exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         if words[:1] == ["run"] and not {"-h", "--help"} & set(words):

@@ -21,6 +21,7 @@ _HISTORY_FLAGS = {
 
 
 def add_read_flags(parser: argparse.ArgumentParser, *, history: bool) -> None:
+    """Declare the flags for reading a table, and with `history` those for dated series."""
     group = parser.add_argument_group("reading the file (detected when left out)")
     for name, meaning in (_TABLE_FLAGS | (_HISTORY_FLAGS if history else {})).items():
         group.add_argument(f"--{name.replace('_', '-')}", help=meaning)
@@ -28,5 +29,6 @@ def add_read_flags(parser: argparse.ArgumentParser, *, history: bool) -> None:
 
 
 def read_settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Gather the flags' values under the study's `read` keys. None means unset."""
     names = (*_TABLE_FLAGS, *_HISTORY_FLAGS, "missing")
     return {name: getattr(arguments, name, None) for name in names}

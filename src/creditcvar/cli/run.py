@@ -42,10 +42,12 @@ _PLUGINS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Set the usage line. The arguments themselves are Snakemake's to parse."""
     parser.usage = "creditcvar run [TARGET ...] [SNAKEMAKE ARGUMENTS]"
 
 
 def snakemake_arguments(words: Sequence[str]) -> list[str]:
+    """Turn the words after `creditcvar run` into Snakemake's command line."""
     from creditcvar.config.load import read_study_file
 
     parser = argparse.ArgumentParser(prog="creditcvar run", add_help=False, allow_abbrev=False)
@@ -60,18 +62,14 @@ def snakemake_arguments(words: Sequence[str]) -> list[str]:
         read_study_file(file)  # Snakemake's own reader fails with a traceback
 
     study = ["--configfile", *files] if files else []
-    workflow = [
-        "--snakefile",
-        bundle.snakefile(),
-        "--workflow-profile",
-        _profile(ours.workflow_profile),
-    ]
+    profile = _profile(ours.workflow_profile)
+    workflow = ["--snakefile", bundle.snakefile(), "--workflow-profile", profile]
     quiet = [] if _TALKATIVE & set(words) else ["--quiet", "rules", "host"]
     return [*quiet, *study, *workflow, *targets, *theirs]
 
 
 def _profile(given: str) -> str:
-    """A shipped profile's name stands for it, unless this folder has its own under profiles/."""
+    """Find a profile's folder by name: under profiles/ here, or else among those shipped."""
     name = given.removeprefix("profiles/").rstrip("/")
     if name in _PLUGINS and not find_spec(_PLUGINS[name]):
         raise InputError(
@@ -92,7 +90,10 @@ def _is_writable(folder: Path) -> bool:
 
 
 def _provide_caches(words: Sequence[str]) -> None:
-    """With no home to write in, Snakemake fails and each job rebuilds the kernel and font list."""
+    """Move caches into the study's folder where the home folder cannot be written.
+
+    Otherwise Snakemake fails, and each job rebuilds the kernel and the font list.
+    """
     parser = argparse.ArgumentParser(prog="creditcvar run", add_help=False, allow_abbrev=False)
     parser.add_argument("-d", "--directory", default=".")
     ours = Path(parser.parse_known_args(words)[0].directory, ".snakemake", "cache").absolute()

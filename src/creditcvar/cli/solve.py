@@ -5,7 +5,7 @@ sparse .npz. A column of dates or scenario numbers is passed over, and one heade
 weights the scenarios. A history of prices or returns may also be in any layout that factors.indices
 takes, such as a folder of downloads. The weights add up to 1.
 
-examples:
+for example:
   creditcvar solve losses.csv
   creditcvar solve prices.csv --values prices --confidence 0.95 --max-weight 0.2 -o weights.csv
 """
@@ -22,6 +22,7 @@ from creditcvar.io.paths import index_files
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the arguments of `creditcvar solve`."""
     add = parser.add_argument
     add(
         "file",
@@ -54,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
+    """Read the scenario matrix, minimise CVaR, and print or write the weights."""
     import numpy as np
     import pandas as pd
 
@@ -115,10 +117,7 @@ def _check(arguments: argparse.Namespace) -> None:
         raise InputError("--min-weight must be a number no greater than --max-weight.")
     if arguments.min_weight >= 0 and 1 < (most := arguments.max_weight) < math.inf:
         raise InputError(f"--max-weight is a fraction: for {most:g}% write {most / 100:g}.")
-    inputs = [
-        file.resolve()
-        for file in (*index_files(arguments.file, "LOSSES_FILE"), arguments.bounds)
-        if file
-    ]
+    files = *index_files(arguments.file, "LOSSES_FILE"), arguments.bounds
+    inputs = [file.resolve() for file in files if file]
     if arguments.output and arguments.output.resolve() in inputs:
         raise InputError(f"--output {arguments.output} is an input file. Name another.")

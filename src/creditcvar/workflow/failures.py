@@ -10,7 +10,7 @@ DISK_FULL = "The disk is full, or a quota is used up. Free some space and run ag
 
 
 def explanation(error: BaseException) -> str:
-    """The cause and the remedy; a traceback only for what is a fault of the program."""
+    """Word a job's error as its cause and remedy. Only a fault of the program gets a traceback."""
     if isinstance(error, DamagedFileError):
         Path(error.path).unlink(missing_ok=True)
         return f"{error} It has been removed: run again to remake it."

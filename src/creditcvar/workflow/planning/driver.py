@@ -16,14 +16,8 @@ from creditcvar.io.stored.atomic import replacing
 from creditcvar.workflow.planning import folder, options, queues, run_summary
 from creditcvar.workflow.planning.engine import PYTHON, Engine
 from creditcvar.workflow.planning.inventory import Inventory, step_at
-from creditcvar.workflow.planning.resources import (
-    GROUP,
-    Batches,
-    batches,
-    memory_mb,
-    runtime_minutes,
-)
-from creditcvar.workflow.planning.run_summary import one_message
+from creditcvar.workflow.planning.resources import GROUP, batches, memory_mb, runtime_minutes
+from creditcvar.workflow.planning.run_summary import first_of, one_message, say
 from creditcvar.workflow.planning.warming import warm_up
 from creditcvar.workflow.stages.frontier import SolveFrontier
 from creditcvar.workflow.stages.plan import Plan
@@ -32,16 +26,17 @@ from creditcvar.workflow.stages.stage import RESULTS, STATE, Stage, Step
 _JOB = [PYTHON, "-P", "-m", "creditcvar.workflow.stages"]
 _SPECS = Path(STATE, "jobs")
 _SNAPSHOT = Path(STATE, "snapshot.json")
-"""The study and its inputs as the run found them. Cluster jobs plan from this alone."""
+"""This file holds the study and its inputs as the run found them. Cluster jobs plan from it."""
 
 
 class Driver:
+    """Plans a study for the Snakefile, given the Snakefile's `workflow` and `config`."""
+
     unreported: ClassVar[list[Plan]] = []
-    """Runs that have not said how they ended: Snakemake has no handler for "nothing to do"."""
+    """These runs have not said how they ended: Snakemake has no handler for "nothing to do"."""
 
     @one_message()
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
-        """`workflow` and `config` are the Snakefile's."""
         self._engine = engine = Engine(workflow)
         self._stages: list[type[Stage]] = []
         self._from_cluster: list[str] = []
@@ -65,13 +60,13 @@ class Driver:
             engine.around_dag(self._mark_outdated, self._prepare_run)
             engine.before("create_report", self._expect_report)
             if self.uses_conda:
-                run_summary.say(f"creditcvar needs no conda environment: its jobs run in {PYTHON}")
+                say(f"creditcvar needs no conda environment: its jobs run in {PYTHON}")
 
     def _expect_report(self) -> None:
         self._reports = True
 
     def _study_keys(self, config: Mapping[str, Any]) -> tuple[Mapping[str, Any], str]:
-        """A study stands alone: the default file is read only when no other is given."""
+        """Return the study's keys and their origin. The default file is read only as a fallback."""
         if self._engine.is_module:
             return config, "The module's config"
         if files := self._engine.study_files:
@@ -81,7 +76,7 @@ class Driver:
         if DEFAULT_FILE.exists():
             return merged(read_study_file(DEFAULT_FILE), config), str(DEFAULT_FILE)
         if not config:
-            run_summary.say(f"There is no {DEFAULT_FILE} here, so every key has its default.")
+            say(f"There is no {DEFAULT_FILE} here, so every key has its default.")
         return config, "The study"
 
     @one_message()
@@ -104,13 +99,12 @@ class Driver:
 
     @one_message()
     def _prepare_run(self) -> None:
-        """By now the DAG is built, so bad input has been refused."""
+        """Withdraw stale results and ready the executor, once the DAG has refused bad input."""
         options.check_execution(self._engine)
         if not self._engine.runs_jobs:
             return
         if damaged := self._inventory.damaged:
-            names = damaged[0] + f" and {len(damaged) - 1} more" * (len(damaged) > 1)
-            run_summary.say(f"Damaged or cut short, and made again if needed: {names}")
+            say(f"Damaged or cut short, and made again if needed: {first_of(damaged)}")
         self._inventory.withdraw(self._stages)
         for log in run_summary.unfinished_logs():  # lest it be taken for the cause of a failure now
             log.unlink()
@@ -128,28 +122,32 @@ class Driver:
         # What follows these words is the same for every failure.
         if said := re.split("For further error details|sbatch call", message)[0].split():
             self._from_cluster.append(f"Error from the cluster: {' '.join(said)}")
-            run_summary.say(self._from_cluster[-1])
+            say(self._from_cluster[-1])
 
     @one_message()
     def step(self, stage: type[Stage], wildcards: Any) -> Step:
+        """Return the stage's step for a job's wildcards."""
         return step_at(self.plan, stage, dict(wildcards.items()))
 
     def resources(self, stage: type[Stage]) -> dict[str, Callable[..., int]]:
+        """Return a rule's `mem_mb` and `runtime`, as functions of the wildcards and attempt."""
+
         def asked(estimate: Callable[..., int]) -> Callable[..., int]:
             return lambda wildcards, attempt: estimate(self.step(stage, wildcards), attempt)
 
         return {"mem_mb": asked(memory_mb), "runtime": asked(runtime_minutes)}
 
     @cached_property
-    def _batches(self) -> Batches:
+    def _grouped_kinds(self) -> tuple[str, ...]:
         chosen = batches(self.plan)
         self._engine.span_components(GROUP, chosen.chains)
-        return chosen
+        return chosen.kinds
 
     def group(self, stage: type[Stage]) -> Callable[[Any], str | None]:
+        """Return a rule's `group`, by which its jobs share a cluster submission."""
         engine = self._engine
         return lambda _: (
-            GROUP if engine.submits and stage.batched_by in self._batches.kinds else None
+            GROUP if engine.submits and stage.batched_by in self._grouped_kinds else None
         )
 
     @cached_property
@@ -158,7 +156,10 @@ class Driver:
         return warm_up(_JOB) if local else []
 
     def command(self, stage: type[Stage]) -> Callable[..., str]:
-        """Snakemake does not compare a parameter that takes `input`, so this reruns nothing."""
+        """Return the function that gives a job's shell command, for a rule's `params`.
+
+        Snakemake does not compare a parameter that takes `input`, so a new command reruns nothing.
+        """
         self._stages.append(stage)
 
         @one_message()
@@ -177,10 +178,11 @@ class Driver:
 
     @classmethod
     def finish(cls) -> None:
+        """Print the summary of each successful run that has not had one."""
         while cls.unreported:
             run_summary.report_success(cls.unreported.pop())
 
     def fail(self) -> None:
-        run_summary.report_failure(
-            self._from_cluster, queues.why_killed() if self._engine.submits else []
-        )
+        """Print why the run stopped, with whatever the cluster said."""
+        kill_reasons = queues.why_killed() if self._engine.submits else []
+        run_summary.report_failure(self._from_cluster, kill_reasons)

@@ -14,7 +14,7 @@ PYTHON = sys.executable
 
 
 class Engine:
-    """`workflow` is the Snakefile's. What it was asked to do is known only once the DAG is due."""
+    """Wraps the Snakefile's `workflow`, whose settings are complete only once the DAG is due."""
 
     def __init__(self, workflow: Any) -> None:
         self._workflow = workflow
@@ -26,42 +26,49 @@ class Engine:
 
     @property
     def targets(self) -> list[str]:
+        """The targets named on the command line."""
         return list(self._workflow.dag_settings.targets)
 
     @property
     def runs_jobs(self) -> bool:
-        """False for a dry run, a listing or a report."""
+        """Whether jobs will run, which they do not for a dry run, a listing or a report."""
         workflow = self._workflow
         return not (workflow.executor_plugin is None or workflow.dryrun or workflow.touch)
 
     @property
     def submits(self) -> bool:
+        """Whether jobs go to a cluster."""
         return self._workflow.executor_plugin is not None and bool(self._workflow.non_local_exec)
 
     @property
     def latency(self) -> float:
+        """The seconds that a file may take to show on this machine: --latency-wait."""
         return float(self._workflow.execution_settings.latency_wait)
 
     @property
     def uses_conda(self) -> bool:
+        """Whether conda environments were asked for."""
         methods = self._workflow.deployment_settings.deployment_method
         return "CONDA" in {method.name for method in methods}
 
     @property
     def uses_storage(self) -> bool:
+        """Whether --default-storage-provider was given."""
         return self._workflow.storage_settings.default_storage_provider is not None
 
     @property
     def touches(self) -> bool:
+        """Whether --touch was given."""
         return bool(self._workflow.touch)
 
     @property
     def submits_at_once(self) -> bool:
+        """Whether --immediate-submit was given."""
         settings = self._workflow.remote_execution_settings
         return settings is not None and bool(settings.immediate_submit)
 
     def before(self, action: str, first: Callable[[], None]) -> None:
-        """`action` is the workflow's method for an option: a Snakefile is not told of those."""
+        """Call `first` before the workflow's method `action`, of which a Snakefile is not told."""
         act = getattr(self._workflow, action)
 
         def acting(*args: Any, **kwargs: Any) -> Any:
@@ -71,7 +78,7 @@ class Engine:
         setattr(self._workflow, action, acting)
 
     def slurm_name(self) -> str | None:
-        """The name that SLURM's plugin gives to all of this run's jobs."""
+        """Return the name that SLURM's plugin gives to all of this run's jobs, if it is in use."""
         executor = getattr(self._workflow.scheduler, "_executor", None)
         return getattr(executor, "run_uuid", None) if self._submits_to_slurm else None
 
@@ -80,7 +87,7 @@ class Engine:
         return self.submits and self._workflow.executor_plugin.name == "slurm"
 
     def refused_slurm_extra(self) -> str | None:
-        """An option in `slurm_extra` that the plugin would refuse, once for each attempt."""
+        """Find an option in `slurm_extra` that the plugin would refuse on every attempt."""
         if not self._submits_to_slurm:
             return None
         from snakemake_executor_plugin_slurm.validation import get_forbidden_slurm_options
@@ -93,7 +100,10 @@ class Engine:
         return None
 
     def around_dag(self, before: Callable[[], None], after: Callable[[], None]) -> None:
-        """`onstart` is too late to mark jobs, and is skipped in a module or with nothing to do."""
+        """Call `before` and `after` around the building of the DAG.
+
+        `onstart` is too late to mark jobs, and is skipped in a module or with nothing to do.
+        """
         build = self._workflow._build_dag
 
         def built() -> None:
@@ -106,20 +116,21 @@ class Engine:
         self._workflow._build_dag = built
 
     def force(self, outputs: Iterable[str]) -> None:
-        """As --forcerun does. Snakemake's own triggers miss a change once its records are gone."""
+        """Remake these files, as --forcerun does: Snakemake misses changes without its records."""
         self._workflow.dag.forcefiles.update(outputs)
 
     def span_components(self, group: str, count: int) -> None:
-        """As --group-components does, unless that is given: the count depends on the study."""
+        """Set --group-components unless it is given, since the count depends on the study."""
         settings = self._workflow.group_settings
         settings.group_components = {group: count, **settings.group_components}
 
     def prepare_local_run(self) -> None:
+        """Lift the limit on jobs per second."""
         # The limit is meant for queues, and its timers hold up every exit by a second.
         self._workflow.scheduling_settings.max_jobs_per_timespan = None
 
     def prepare_submissions(self, on_failure: Callable[[str], None]) -> None:
-        """What a cluster says of a group job, such as why it refused it, is otherwise lost."""
+        """Pass a cluster's messages to `on_failure`: Snakemake loses those about a group job."""
         from snakemake.jobs import GroupJob, Job
         from snakemake.scheduling.job_scheduler import JobScheduler
 
@@ -141,7 +152,7 @@ class Engine:
         JobScheduler.exit_gracefully = lambda *_: signal.default_int_handler(signal.SIGTERM, None)
 
     def escape_python(self) -> None:
-        """Executors put its path into shell commands as it is: SLURM's does so again in the job."""
+        """Escape Python's path, which executors put into shell commands as it is (SLURM twice)."""
 
         def escape() -> None:
             if self.submits:
@@ -151,16 +162,17 @@ class Engine:
 
 
 def remove_locks(folder: str) -> None:
-    """As --unlock does, for the locks on files in one folder."""
+    """Remove Snakemake's locks on the files in one folder, as --unlock does."""
     for lock in Path(".snakemake/locks").glob("*.lock"):
         if f"{folder}/" in lock.read_text(encoding="utf-8", errors="replace"):
             lock.unlink()
 
 
 def beside_jobscripts(pattern: str) -> Iterator[Path]:
+    """Find the files that match a pattern in the folders of Snakemake's job scripts."""
     return Path(".snakemake").glob(f"tmp.*/{pattern}")
 
 
 def job_markers(jobscript: Path, job: str) -> tuple[Path, Path]:
-    """The files by which a generic cluster's job says that it finished, or failed."""
+    """Return the files by which a generic cluster's job says that it finished, or failed."""
     return jobscript.with_name(f"{job}.jobfinished"), jobscript.with_name(f"{job}.jobfailed")

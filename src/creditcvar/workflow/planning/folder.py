@@ -11,12 +11,12 @@ from creditcvar.workflow.planning.engine import remove_locks
 from creditcvar.workflow.stages.stage import RESULTS, STATE, WORK
 
 JOBS_LOCK = Path(STATE, "jobs.lock")
-"""Every running job shares it."""
+"""Every running job holds a shared lock on this file."""
 _held: dict[Path, IO[str]] = {}
 
 
 def claim_folder() -> None:
-    """Hold the folder until this process ends."""
+    """Lock the working folder against other runs until this process ends."""
     path = Path(STATE, "run.lock").absolute()
     if path in _held:  # a parent workflow may import this one twice
         return
@@ -42,7 +42,7 @@ def claim_folder() -> None:
 
 
 def _wait_for_stray_jobs() -> None:
-    """A job outlives a run that is killed, and could write over this run's results."""
+    """Wait for the jobs of a killed run, which could write over this run's results."""
     with JOBS_LOCK.open("a") as lock:
         try:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)

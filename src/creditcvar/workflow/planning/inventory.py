@@ -22,7 +22,7 @@ _FORMAT = re.compile(rb'"format_version": (\d+)')
 
 
 def step_at(plan: Plan, stage: type[Stage], wildcards: Mapping[str, str]) -> Step:
-    """The step whose files have these wildcards in their names."""
+    """Return the stage's step whose files have these wildcards in their names."""
     typed = {name: Wildcards.__annotations__[name](text) for name, text in wildcards.items()}
     if slug := typed.get("policy"):
         names = {policy_slug(policy.name): policy.name for policy in plan.study.policies}
@@ -33,8 +33,9 @@ def step_at(plan: Plan, stage: type[Stage], wildcards: Mapping[str, str]) -> Ste
 
 
 class Inventory:
+    """The digests of what results/ holds. A file of a newer format is refused at once."""
+
     def __init__(self, plan: Plan) -> None:
-        """Refuses a folder that holds a file of a newer format, before anything is touched."""
         found = (path for path in Path(WORK).rglob("[!.]*.parquet") if path.is_file())
         self._plan, self._stored = plan, {str(path): _digest_in(path) for path in found}
         self._published: dict[str, str] = {}
@@ -43,6 +44,7 @@ class Inventory:
 
     @property
     def damaged(self) -> list[str]:
+        """The stored files that are corrupt or cut short."""
         return [path for path, digest in self._stored.items() if digest is None]
 
     def _digest(self, stage: type[Stage], wildcards: Mapping[str, str]) -> str:
@@ -52,7 +54,7 @@ class Inventory:
             return ""
 
     def outdated(self, stage: type[Stage]) -> Iterator[str]:
-        """Those of a stage's files that were made for other settings, files or code."""
+        """Yield those of a stage's files that were made for other settings, files or code."""
         if issubclass(stage, Publisher):
             digest = self._digest(stage, {})
             stored = {self._stored.get(path, digest) for path in stage.files}
@@ -66,7 +68,7 @@ class Inventory:
                 yield path
 
     def stale_results(self, stages: list[type[Stage]]) -> list[str]:
-        """The tables, figures and documents that are there, but were made for other settings."""
+        """List the tables, figures and documents that exist, but were made for other settings."""
         publishers = (stage for stage in stages if issubclass(stage, Publisher))
         paths = (path for stage in publishers for path in self.outdated(stage))
         return [path for path in paths if Path(path).exists()]
@@ -83,7 +85,7 @@ class Inventory:
 
 
 def _digest_in(path: Path) -> str | None:
-    """Found in the raw footer, as loading Arrow would take longer than reading thousands."""
+    """Read a file's digest from its raw footer: loading Arrow is slower than reading thousands."""
     with path.open("rb") as file:
         footer = read_footer(file)
     version, digest = _FORMAT.search(footer), _DIGEST.search(footer)

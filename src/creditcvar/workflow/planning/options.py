@@ -35,23 +35,24 @@ _SLURM_RESOURCES = {
 }
 
 
-def refuse(option: str) -> NoReturn:
+def _refuse(option: str) -> NoReturn:
     raise InputError(f"{option} cannot be used with creditcvar: {_REASONS[option]}.")
 
 
 def check_at_start(engine: Engine) -> None:
+    """Refuse remote storage now, and --list-changes or --containerize when Snakemake acts on it."""
     if engine.uses_storage:
-        refuse("--default-storage-provider")
+        _refuse("--default-storage-provider")
     for action, option in _ACTIONS.items():
-        engine.before(action, one_message()(partial(refuse, option)))
+        engine.before(action, one_message()(partial(_refuse, option)))
 
 
 def check_execution(engine: Engine) -> None:
-    """How jobs are to be run is known only once the DAG is built."""
+    """Refuse options on how jobs are run, which are known only once the DAG is built."""
     if engine.touches:
-        refuse("--touch")
+        _refuse("--touch")
     if engine.submits_at_once:
-        refuse("--immediate-submit")
+        _refuse("--immediate-submit")
     if option := engine.refused_slurm_extra():
         resource = _SLURM_RESOURCES.get(option)
         remedy = f"Write {resource}=VALUE among the resources" if resource else "Leave it out"

@@ -18,9 +18,11 @@ _QUEUED = "the queue gives no reason"
 
 
 class Status(NamedTuple):
+    """What the queue says of a job."""
+
     ended: bool = False
     reason: str = ""
-    """Why it ended, if known, or else why it waits. Empty for a job that is running."""
+    """This says why the job ended, if known, or why it waits. It is empty while the job runs."""
 
 
 def _call(words: list[str], script: str = "") -> subprocess.CompletedProcess[str]:
@@ -28,6 +30,7 @@ def _call(words: list[str], script: str = "") -> subprocess.CompletedProcess[str
 
 
 def find_system() -> str:
+    """Name the queue system, from CREDITCVAR_QUEUE or from the commands on the PATH."""
     if chosen := os.environ.get("CREDITCVAR_QUEUE"):
         if chosen not in SYSTEMS:
             raise InputError(f"CREDITCVAR_QUEUE is {chosen!r}. Use one of {', '.join(SYSTEMS)}.")
@@ -49,9 +52,9 @@ def find_system() -> str:
 def submit_command(
     system: str, threads: int, resources: Mapping[str, Any], output: Path
 ) -> list[str]:
-    """Each reads the script from standard input, and passes on the environment.
+    """Build the command that submits a script from standard input, with the environment.
 
-    All but SGE write why they killed the job to `output`, a path from the working folder.
+    All systems but SGE write why they killed the job to `output`, a path from the working folder.
     """
     memory, minutes = int(resources["mem_mb"]), int(resources["runtime"])
     clock = f"{minutes // 60:02}:{minutes % 60:02}:00"
@@ -71,7 +74,7 @@ def submit_command(
 
 
 def submit_script(command: list[str], script: str) -> str:
-    """Returns the job's id in the queue."""
+    """Submit the script with the command, and return the job's id in the queue."""
     done = _call(command, script)
     found = re.search(r"(?:^|^Job <)(\d[\w.@-]*)(?:>|\s*$)", done.stdout, re.MULTILINE)
     if done.returncode or not found:
@@ -83,10 +86,12 @@ def submit_script(command: list[str], script: str) -> str:
 
 
 def cancel(system: str, *ids: str) -> None:
+    """Remove the jobs with these ids from the queue."""
     _call(["bkill" if system == "lsf" else "qdel", *ids])
 
 
 def job_status(system: str, job: str) -> Status:
+    """Ask the queue whether a job has ended, or why it waits."""
     query = {"sge": "qstat -j", "lsf": "bjobs -noheader -o stat"}.get(system, "qstat -f")
     done = _call([*query.split(), job])
     if _UNKNOWN_JOB.search(done.stdout + done.stderr):
@@ -138,12 +143,12 @@ def _lsf_status(job: str, answer: str) -> Status:
 
 
 def kill_reasons(output: str) -> list[str]:
-    """From what the queue wrote to a job's output."""
+    """Find the queue's reasons for killing a job, in what it wrote to the job's output."""
     return _KILLED.findall(output)
 
 
 def slurm_waits(name: str) -> dict[str, str]:
-    """Why each pending job of this name waits."""
+    """Map the id of each pending SLURM job of this name to why it waits."""
     done = _call(["squeue", "--noheader", "--states=PENDING", f"--name={name}", "--format=%i %r"])
     if done.returncode:
         return {name: f"squeue does not answer: {_one_line(done.stderr)}"}

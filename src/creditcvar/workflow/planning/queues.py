@@ -17,17 +17,9 @@ from pathlib import Path
 
 from creditcvar.core.errors import CreditCvarError
 from creditcvar.io.stored.atomic import replacing
+from creditcvar.workflow.planning import queue_systems
 from creditcvar.workflow.planning.engine import beside_jobscripts, job_markers
-from creditcvar.workflow.planning.queue_systems import (
-    cancel,
-    find_system,
-    job_status,
-    kill_reasons,
-    slurm_waits,
-    submit_command,
-    submit_script,
-)
-from creditcvar.workflow.planning.run_summary import say
+from creditcvar.workflow.planning.run_summary import first_of, say
 from creditcvar.workflow.stages.stage import RESULTS
 
 LOGS = Path(RESULTS, "logs", "cluster")
@@ -36,7 +28,7 @@ _QUEUES_OUTPUT = ".out"
 
 
 def submit(jobscript: Path) -> str:
-    """Returns the job's id in the queue."""
+    """Submit one of Snakemake's job scripts, and return the job's id in the queue."""
     ticket = jobscript.with_name(jobscript.name + _TICKET)
     ticket.unlink(missing_ok=True)  # an earlier attempt's
     text = jobscript.read_text(encoding="utf-8")
@@ -47,9 +39,10 @@ def submit(jobscript: Path) -> str:
         f"#!/bin/sh\nexec /bin/sh {shlex.quote(str(jobscript))} >{shlex.quote(str(log))} 2>&1\n"
     )
 
-    system = find_system()
+    system = queue_systems.find_system()
     output = LOGS / f"{jobscript.stem}{_QUEUES_OUTPUT}"
-    queued = submit_script(submit_command(system, job["threads"], job["resources"], output), script)
+    command = queue_systems.submit_command(system, job["threads"], job["resources"], output)
+    queued = queue_systems.submit_script(command, script)
     with replacing(ticket) as draft:
         draft.write_text(json.dumps([system, queued, str(job["jobid"])]), encoding="utf-8")
     return queued
@@ -64,11 +57,12 @@ class QueueMonitor:
         self._said: set[tuple[str, str]] = set()
 
     def look(self) -> None:
+        """Ask the queue once: fail the jobs that it has lost, and say why others wait."""
         name = self._slurm_name()
-        self._say_waits(slurm_waits(name) if name else self._fail_lost_jobs())
+        self._say_waits(queue_systems.slurm_waits(name) if name else self._fail_lost_jobs())
 
     def _fail_lost_jobs(self) -> dict[str, str]:
-        """A job fails when it is twice seen ended without a marker. Returns why others wait."""
+        """Fail each job that is twice seen ended without a marker. Return why others wait."""
         ended, waits = set(), {}
         for ticket in beside_jobscripts(f"[!.]*{_TICKET}"):
             with suppress(OSError):
@@ -76,7 +70,7 @@ class QueueMonitor:
                 finished, failed = job_markers(ticket, name)
                 if not ticket.with_suffix("").exists():  # Snakemake has dealt with the job
                     continue
-                status = job_status(system, job)
+                status = queue_systems.job_status(system, job)
                 if finished.exists() or failed.exists():
                     continue
                 if not status.ended:
@@ -85,7 +79,7 @@ class QueueMonitor:
                     ended.add(job)
                 else:
                     ticket.unlink()
-                    cancel(system, job)
+                    queue_systems.cancel(system, job)
                     cause = f"Cluster job {job} was cancelled, or could not start."
                     say(f"{cause} {status.reason}".strip())
                     failed.touch()
@@ -99,38 +93,40 @@ class QueueMonitor:
                 self._said.add((job, reason))
                 news[reason].append(job)
         for reason, jobs in news.items():
-            names = jobs[0] + f" and {len(jobs) - 1} more" * (len(jobs) > 1)
+            names = first_of(jobs)
             say(f"Waiting for cluster job {names}: {reason.rstrip('.')}. Ctrl-C cancels the run.")
 
 
 def why_killed() -> list[str]:
-    """What the queue said as it killed this run's jobs."""
+    """List what the queue said as it killed this run's jobs."""
     outputs = sorted(LOGS.glob(f"*{_QUEUES_OUTPUT}"))
     texts = (path.read_text(encoding="utf-8", errors="replace") for path in outputs)
-    return list(dict.fromkeys(reason for text in texts for reason in kill_reasons(text)))
+    reasons = (reason for text in texts for reason in queue_systems.kill_reasons(text))
+    return list(dict.fromkeys(reasons))
 
 
 def watch(python: str, latency: float, slurm_name: Callable[[], str | None]) -> None:
-    """Until this process ends. `latency` is how long a marker may take to show on this machine."""
+    """Monitor the queue until this process ends. A marker may take `latency` seconds to show."""
     os.environ["CREDITCVAR_PYTHON"] = python  # for the profile's commands
     for output in LOGS.glob(f"*{_QUEUES_OUTPUT}"):  # an earlier run's
         output.unlink()
 
     def keep_looking() -> None:
-        patrol = QueueMonitor(slurm_name)
+        monitor = QueueMonitor(slurm_name)
         while True:
             time.sleep(max(latency, 1))
-            patrol.look()
+            monitor.look()
 
     threading.Thread(target=keep_looking, daemon=True).start()
 
 
 def main(action: str, *arguments: str) -> int:
+    """Submit or cancel for the cluster profile, and return the exit status."""
     try:
         if action == "submit":
             print(submit(Path(arguments[0])))
         else:
-            cancel(find_system(), *arguments)
+            queue_systems.cancel(queue_systems.find_system(), *arguments)
     except (CreditCvarError, OSError) as error:
         print(error)  # Snakemake reports standard output
         return 1

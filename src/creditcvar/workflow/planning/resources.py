@@ -11,33 +11,35 @@ from creditcvar.workflow.stages.tables import Aggregate
 GROUP = "batch"
 _LIBRARIES_MB = 400
 _START_SECONDS = 55
-"""Imports from a slow shared disk, and a kernel's first compilation."""
+"""A job may take this long over imports from a slow shared disk, and a first compilation."""
 _SUBMISSIONS = 40
 _LONGEST_MINUTES = 240
-"""A common limit of a queue."""
+"""Queues commonly limit a job to this many minutes."""
 
 
 def memory_mb(step: Step, attempt: int = 1) -> int:
-    """Doubles with each retry."""
+    """Return the megabytes to ask for a job. They double with each retry."""
     return math.ceil(_LIBRARIES_MB + step.cost.megabytes) * 2 ** (attempt - 1)
 
 
 def runtime_minutes(step: Step, attempt: int = 1) -> int:
-    """Doubles with each retry. A group's is the sum over its jobs."""
+    """Return the minutes to ask for a job. They double with each retry, and add up in a group."""
     seconds = _START_SECONDS + step.cost.seconds
     return math.ceil(seconds / 60) * 2 ** (attempt - 1)
 
 
 @dataclass(frozen=True)
 class Batches:
+    """Which jobs share a cluster submission."""
+
     kinds: tuple[str, ...]
-    """Values of `Stage.batched_by`. Such jobs that depend on each other form a chain."""
+    """Jobs with these values of `Stage.batched_by` form a chain if they depend on each other."""
     chains: int
-    """How many chains one submission runs."""
+    """One submission runs this many chains."""
 
 
 def batches(plan: Plan) -> Batches:
-    """A case's jobs run together if that fits a common queue's limit; otherwise a seed's do."""
+    """Group a case's jobs if that fits a common queue's limit, and otherwise a seed's."""
     steps = steps_to(plan.step(Aggregate))
     for kinds in (("case", "seed"), ("seed",)):
         minutes = _chain_minutes([step for step in steps if step.stage.batched_by in kinds])
@@ -48,7 +50,7 @@ def batches(plan: Plan) -> Batches:
 
 
 def _chain_minutes(steps: list[Step]) -> list[int]:
-    """The time of each set of connected steps, by union-find."""
+    """Return the minutes of each set of connected steps, found by union-find."""
     leader = {step: step for step in steps}
 
     def root(step: Step) -> Step:

@@ -1,4 +1,4 @@
-"""The last words of a run: its warnings and where its results are, or why it stopped."""
+"""The run summary: a run's warnings and where its results are, or why it stopped."""
 
 import json
 import os
@@ -18,7 +18,13 @@ _MOST_CAUSES = 5
 
 
 def say(line: str) -> None:
+    """Print a line on standard error at once, in order with Snakemake's own."""
     print(line, file=sys.stderr, flush=True)
+
+
+def first_of(names: list[str]) -> str:
+    """Give the first name and count the rest, as in "71 and 3 more"."""
+    return names[0] + f" and {len(names) - 1} more" * (len(names) > 1)
 
 
 @contextmanager
@@ -34,17 +40,17 @@ def one_message() -> Iterator[None]:
 
 
 def unfinished_logs() -> dict[Path, str]:
-    """Each with what it says below its heading."""
+    """Map the log of each job that failed or never ended to what it says below its heading."""
     found = {}
     for log in Path(RESULTS, "logs").rglob("*.log"):
         with suppress(OSError):
-            found[log] = (
-                log.read_text(encoding="utf-8", errors="replace").partition("\n")[2].strip()
-            )
+            text = log.read_text(encoding="utf-8", errors="replace")
+            found[log] = text.partition("\n")[2].strip()
     return {log: outcome for log, outcome in found.items() if outcome.startswith((STARTED, FAILED))}
 
 
 def report_success(plan: Plan) -> None:
+    """Print the run's warnings and flags, and where its report is."""
     warnings: list[str] = []
     flags: list[dict[str, str]] = []
     with suppress(CreditCvarError):
@@ -62,7 +68,7 @@ def report_success(plan: Plan) -> None:
 
 
 def report_failure(from_cluster: list[str], kill_reasons: list[str]) -> None:
-    """A job's own message may be far up the terminal, or on another machine."""
+    """Repeat why jobs failed: their own messages may be far up the terminal, or elsewhere."""
     causes = [
         outcome
         if outcome.startswith(FAILED)

@@ -7,6 +7,7 @@ from creditcvar.workflow.stages.stage import Stage, Step, steps_to
 
 
 def all_steps(plan: Plan) -> list[Step]:
+    """List every step that the target `all` needs."""
     last: list[type[Stage]] = [DrawFigures, Manifest, ReportPage, ReportWorkbook]
     last += [DrawTradeCurve] * plan.study.has_trade_curve
     return steps_to(*plan.steps([*last, DrawLoadings] if plan.study.most_factors else last))

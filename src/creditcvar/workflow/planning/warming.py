@@ -16,11 +16,11 @@ _MALLOC = (
     "glibc.malloc.mmap_threshold=33554432:glibc.malloc.top_pad=33554432:glibc.malloc.hugetlb=1"
 )
 _running: list[subprocess.Popen[bytes]] = []
-"""Their standard input stays open for as long as this process lives."""
+"""The servers are kept here, so that their standard input stays open while this process lives."""
 
 
 def warm_up(command: Sequence[str]) -> list[str]:
-    """The arguments with which jobs use it; none where they have to start afresh."""
+    """Start the fork server, and return the arguments by which jobs use it; none if it cannot."""
     if sys.platform != "linux":  # elsewhere the system's libraries are not safe to fork
         return []
     with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
