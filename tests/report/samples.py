@@ -11,7 +11,7 @@ from creditcvar.core.case import CASE
 from creditcvar.report.results import Results
 
 AWKWARD = ("=1+1", "<b>", "$x$", "</script>", "_leading", "製造業", "$\\frac{$", "<r>&</r>", "0040")
-CHANCES = np.geomspace(0.5, 1e-4, 25)
+EXCEEDANCES = np.geomspace(0.5, 1e-4, 25)
 
 
 @dataclass(frozen=True)
@@ -141,7 +141,8 @@ class Sample:
             "solves": pd.DataFrame(solves),
             "limits": self._limits(case),
             "tail": _frame(
-                "book exceedance loss", [(b, p, _loss(p, books[b])) for b in books for p in CHANCES]
+                "book exceedance loss",
+                [(b, p, _loss(p, books[b])) for b in books for p in EXCEEDANCES],
             ),
             "model_risk": _frame("true_factors true_gamma cvar cvar_se regret", rivals),
             "stress": _frame(
@@ -150,7 +151,7 @@ class Sample:
             ),
             "stress_tail": _frame(
                 "stress book exceedance loss",
-                [(s, b, p, _loss(p, 3 * books[b])) for s, b in stressed for p in CHANCES],
+                [(s, b, p, _loss(p, 3 * books[b])) for s, b in stressed for p in EXCEEDANCES],
             ),
         }
 
@@ -225,8 +226,8 @@ def _cvar(case) -> float:
     return -0.002 + 0.012 * (case["gamma"] / 0.45) ** 2 * (case["factors"] / 2) ** 0.5
 
 
-def _loss(chance: float, scale: float) -> float:
-    return -0.007 - 0.003 * scale * np.log(chance)
+def _loss(probability: float, scale: float) -> float:
+    return -0.007 - 0.003 * scale * np.log(probability)
 
 
 def _tail_positions() -> pd.DataFrame:

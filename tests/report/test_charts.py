@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from creditcvar.report.charts import allocation, books, factors, models, paper
+from creditcvar.report.charts import allocation, books, models, paper
 from creditcvar.report.charts.scales import name_heights, plot_scales
 from creditcvar.report.charts.shapes import Axis, Bars, Plot, Series
 from creditcvar.report.selection import headline_rows
@@ -86,13 +86,13 @@ def test_obligors_are_summed_to_groups_without_a_made_up_spread():
 
 def test_one_factor_is_drawn_as_bars():
     results = Sample(models=[(1, 0.3)]).results()
-    (panel,) = factors.loadings(results).panels
+    (panel,) = models.loadings(results).panels
     assert isinstance(panel, Bars)
     assert_allclose(panel.sets[0].values, results.tables["loadings"]["factor_1"])
 
 
 def test_leader_lines_do_not_cross():
-    (plot,) = factors.loadings(Sample(sectors=FIFTY).results()).panels
+    (plot,) = models.loadings(Sample(sectors=FIFTY).results()).panels
     x_scale, y_scale = plot_scales(plot)
     x, y = x_scale.place(plot.series[0].x), y_scale.place(plot.series[0].y)
     ends = name_heights(plot)

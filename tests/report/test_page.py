@@ -90,8 +90,10 @@ def test_labels_stay_text(visit):
     assert page.locator(".synthetic").bounding_box()["y"] < 200
 
 
-def test_japanese_is_drawn_with_the_embedded_font(visit):
-    page = visit("awkward")
+def test_japanese_is_drawn_with_the_embedded_font(browser, reports):
+    # Not from its file: CSS.enable would fetch that again, which Chromium logs as an error.
+    page = browser.new_page(offline=True)
+    page.set_content(reports["awkward"][1].read_text(encoding="utf-8"))
     page.evaluate("document.fonts.ready")
     page.screenshot()
     tools = page.context.new_cdp_session(page)
@@ -101,6 +103,7 @@ def test_japanese_is_drawn_with_the_embedded_font(visit):
     selector = "#heat tbody tr:nth-child(6) th"
     node = tools.send("DOM.querySelector", {"nodeId": root, "selector": selector})
     (font,) = tools.send("CSS.getPlatformFontsForNode", node)["fonts"]
+    page.close()
     assert (font["familyName"], font["isCustomFont"], font["glyphCount"]) == (
         "IPAexGothic",
         True,
@@ -183,6 +186,10 @@ def test_a_stress_that_the_headline_model_passes_over_is_mentioned(tmp_path):
     tables = {name: rows for name, rows in results.tables.items() if "stress" not in name}
     write_page(replace(results, tables=tables), tmp_path / "report.html")
     assert "which the headline model lacks" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_cvar_is_once_called_expected_shortfall(reports):
+    assert reports["awkward"][1].read_text(encoding="utf-8").count("expected shortfall") == 1
 
 
 def test_the_largest_study_stays_modest(reports):

@@ -75,9 +75,9 @@ def test_no_ratio_unless_both_figures_are_positive(results, before, after, endin
     assert sentence.startswith("Against equal lending") and sentence.endswith(ending)
 
 
-def test_a_broken_limit_is_named_and_explains_a_higher_cvar(results):
+def test_a_breached_limit_is_named_and_explains_a_higher_cvar(results):
     assert answer.cautions(with_summary(results, current_cvar=0.005)) == [
-        "Today’s book breaks 1 of this policy’s limits, so it is not an allowed choice: "
+        "Today’s book breaches 1 of this policy’s limits, so it is not an allowed choice: "
         "margin at least 0.8% of the book (it is 0.750%).",
         "The recommendation has a higher CVaR than today’s book. "
         "Only allocations within the limits were considered.",
@@ -125,10 +125,10 @@ def test_measures_are_paired_with_their_own_columns(results):
     assert rows["Margin"] == ["0.750%\n15,000", "0.800%\n16,000", "+0.050%\n+1,000"]
 
 
-def test_moves_come_largest_first(results):
+def test_changes_come_largest_first(results):
     change = headline_rows(results, "changes")["change_share"]
     shown = [
-        row[3].split("%")[0].replace("−", "-") for row in positions.largest_moves(results).rows
+        row[3].split("%")[0].replace("−", "-") for row in positions.largest_changes(results).rows
     ]
     expected = sorted(100 * change, key=abs, reverse=True)[:10]
     assert list(map(float, shown)) == pytest.approx(expected, abs=0.005)

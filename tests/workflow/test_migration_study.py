@@ -67,7 +67,7 @@ def test_other_spreads_keep_plain_scenarios_and_another_matrix_does_not(tmp_path
 def test_the_page_and_the_frontier_count_rating_moves(tmp_path):
     run(tmp_path, study_in(tmp_path, report={"frontier_points": 3}), "all", "frontier")
     page = (tmp_path / "results" / "report.html").read_text(encoding="utf-8")
-    assert "from rating moves" in page
+    assert "from rating migration" in page
     assert "counts only defaults" not in page
     frontier, summary = table(tmp_path, "frontier"), table(tmp_path, "summary").iloc[0]
     today = summary["current_margin"] - summary["current_expected_loss"]

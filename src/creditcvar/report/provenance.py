@@ -8,7 +8,7 @@ from creditcvar.report.results import Results
 
 
 def settings(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
-    """Each setting that has a value, under its dotted key as the study file spells it."""
+    """Yield each setting that has a value, under its dotted key as the study file spells it."""
     if isinstance(value, Mapping):
         for name, inner in value.items():
             yield from settings(inner, f"{key}.{name}" if key else str(name))
@@ -23,7 +23,7 @@ def settings(value: Any, key: str = "") -> Iterator[tuple[str, str]]:
 
 
 def synthetic_input(results: Results) -> str:
-    """What is known to be made up, or nothing."""
+    """Name the input that is known to be made up, or return an empty string."""
     if results.synthetic:
         return "Synthetic index history"
     shipped = any(text.endswith(HOLDS_EXAMPLE_DATA) for text in results.manifest["warnings"])
@@ -31,4 +31,5 @@ def synthetic_input(results: Results) -> str:
 
 
 def versions(manifest: Mapping[str, Any]) -> dict[str, str]:
+    """Map creditcvar, Python and each library to its version."""
     return {"creditcvar": manifest["creditcvar"], **manifest["versions"]}

@@ -14,10 +14,10 @@ class Results:
     tables: Mapping[str, pd.DataFrame]
     """A table that the study does not make is absent."""
     synthetic: bool = False
-    """Whether the loadings rest on the synthetic index history."""
+    """This is true if the loadings rest on the synthetic index history."""
     sector_names: Mapping[str, str] = field(default_factory=dict)
     confidence: float = 0.99
     headline: Mapping[str, Any] = field(default_factory=dict)
-    """The case to lead with: a value for each column of CASE."""
+    """The report leads with this case, which has a value for each column of CASE."""
     manifest: Mapping[str, Any] = field(default_factory=dict)
-    """As in manifest.json. Only the page and the workbook are given it."""
+    """This is the content of manifest.json. Only the page and the workbook are given it."""

@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from creditcvar.core.labels import counted
+
 MADE_UP = "these results rest on made-up data. Do not base a lending decision on them."
 SYNTHETIC = f"Synthetic index history: {MADE_UP}"
 MISSING = "n/a"
@@ -15,7 +17,7 @@ _MONEY_SCALES = ((10**9, " billion"), (10**6, " million"))
 
 
 def decimal(value: float, places: int, *, signed: bool = False) -> str:
-    """A number with thousands separators and a true minus sign, which zero never gets."""
+    """Format a number with thousands separators and a true minus sign, which zero never gets."""
     if pd.isna(value):
         return MISSING
     digits = f"{abs(value):,.{places}f}"
@@ -25,14 +27,14 @@ def decimal(value: float, places: int, *, signed: bool = False) -> str:
 
 
 def places_for(value: float, figures: int, at_least: int = 0) -> int:
-    """The decimal places that show so many significant figures."""
+    """Return the decimal places that show a value to so many significant figures."""
     if pd.isna(value) or abs(value) < NOISE:
         return at_least
     return max(at_least, figures - 1 - math.floor(math.log10(abs(value))))
 
 
 def percent(fraction: float, places: int = 3, *, signed: bool = False) -> str:
-    """A fraction in percent, with more places where it would otherwise read as zero."""
+    """Format a fraction in percent, with more places where it would otherwise read as zero."""
     if pd.isna(fraction):
         return MISSING
     value = 100 * fraction if abs(fraction) >= NOISE else 0.0
@@ -42,7 +44,7 @@ def percent(fraction: float, places: int = 3, *, signed: bool = False) -> str:
 
 
 def money(fraction: float, exposure: float, *, signed: bool = False) -> str:
-    """A fraction of the book in the tape's unit, to at least two significant figures.
+    """Format a fraction of the book in the tape's unit, to at least two significant figures.
 
     A large book's amounts are in millions or billions, unless they would start with 0.0.
     """
@@ -56,30 +58,30 @@ def money(fraction: float, exposure: float, *, signed: bool = False) -> str:
 
 
 def exact(value: float) -> str:
-    """A setting as it was typed, without trailing zeros or an exponent."""
+    """Format a setting as it was typed, without trailing zeros or an exponent."""
     return decimal(value, 8).rstrip("0").rstrip(".")
 
 
 def exact_percent(fraction: float) -> str:
+    """Format a setting that is a fraction in percent, without trailing zeros."""
     return exact(100 * fraction) + "%"
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def model_name(factors: int, gamma: float) -> str:
+    """Name a model by its number of factors and γ, for the middle of a sentence."""
     if factors == 0:
         return "independent defaults"
-    return f"{counted(int(factors), 'factor')}, γ = {exact(gamma)}"
+    return f"{counted(factors, 'factor')}, γ = {exact(gamma)}"
 
 
 def case_name(case: Mapping[str, Any]) -> str:
+    """Name a case by its policy, model and number of scenarios."""
     return (
         f"Policy “{case['policy']}”; {model_name(case['factors'], case['gamma'])}; "
-        f"{counted(int(case['scenarios']), 'scenario')}"
+        f"{counted(case['scenarios'], 'scenario')}"
     )
 
 
 def sentence_case(text: str) -> str:
+    """Capitalise the first letter, and leave the rest as it is."""
     return text[:1].upper() + text[1:]

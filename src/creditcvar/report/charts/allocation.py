@@ -14,6 +14,7 @@ _MOST_PLACES = 4
 
 
 def allocation(results: Results) -> Chart:
+    """Chart the headline case's share of the book in each sector and rating."""
     tables = (headline_rows(results, name) for name in ("allocations", "allocations_by_rating"))
     shares, _ = heat_maps(results, *tables)
     return Chart(
@@ -22,8 +23,10 @@ def allocation(results: Results) -> Chart:
 
 
 def heat_maps(results: Results, rows: pd.DataFrame, printed: pd.DataFrame) -> list[HeatMap]:
-    """Each group's share, and lending per obligor, from one case's rows of `allocations` and of
-    `allocations_by_rating`."""
+    """Map each group's share, and its lending per obligor.
+
+    `rows` and `printed` are one case's rows of `allocations` and of `allocations_by_rating`.
+    """
     sectors, ratings = pd.Index(printed["sector"]), rating_order(results)
     row, column = sectors.get_indexer(rows["sector"]), pd.Index(ratings).get_indexer(rows["rating"])
     names = [sector_name(results, sector) for sector in sectors]

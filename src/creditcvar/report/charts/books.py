@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from creditcvar.core.case import CASE
+from creditcvar.core.labels import counted
 from creditcvar.report.charts.shapes import (
     BLUE,
     ORANGE,
+    RED,
     SKY,
     Axis,
     Bars,
@@ -22,7 +24,7 @@ from creditcvar.report.charts.shapes import (
 from creditcvar.report.results import Results
 from creditcvar.report.selection import (
     Z_95,
-    current_name,
+    current_title,
     floats,
     groups,
     headline_rows,
@@ -30,7 +32,7 @@ from creditcvar.report.selection import (
     rating_order,
     sector_name,
 )
-from creditcvar.report.words import case_name, exact_percent, sentence_case
+from creditcvar.report.words import case_name, exact_percent
 
 CVAR_AXIS = Axis("CVaR, % of the book", "%")
 NET_MARGIN_AXIS = Axis("Expected net margin, % of the book", "%")
@@ -38,25 +40,27 @@ _MOST_BARS = 50
 
 
 def cvar_before_and_after(results: Results) -> Chart:
+    """Chart the out-of-sample CVaR of today's book and of the recommendation."""
     row = headline_summary(results)
     sets = [
         BarSet(label, 100 * np.array([row[cvar]]), colour, floats(row[[f"{cvar}_se"]], 100 * Z_95))
         for label, cvar, colour in (
-            (_current(results), "current_cvar", ORANGE),
+            (current_title(results), "current_cvar", ORANGE),
             ("Recommended", "holdout_cvar", BLUE),
         )
     ]
     return Chart(
         f"CVaR at {exact_percent(results.confidence)} confidence",
-        "Measured on fresh scenarios that the optimiser never saw. Error bars are 95% intervals "
-        "for simulation noise; they do not cover errors in the model or its inputs.",
+        "Measured out of sample, on scenarios that the optimiser never saw. Error bars are 95% "
+        "intervals for simulation noise; they do not cover errors in the model or its inputs.",
         [Bars("", CVAR_AXIS, [""], sets)],
     )
 
 
 def tail(results: Results) -> Chart:
+    """Chart both books' loss exceedance curves in the headline case."""
     return Chart(
-        "The chance of a large loss in one year",
+        "The probability of a large loss in one year",
         f"{case_name(results.headline)}. A curve further left is safer. "
         "Losses are net of margin, so a negative loss is a profit.",
         [tail_plot(results, "", headline_rows(results, "tail"))],
@@ -64,40 +68,46 @@ def tail(results: Results) -> Chart:
 
 
 def stress(results: Results) -> Chart:
+    """Chart both books' loss exceedance curves under each stress."""
     rows = headline_rows(results, "stress_tail")
     plots = [tail_plot(results, key["stress"], part) for key, part in groups(rows, ["stress"])]
     return Chart(
-        "The chance of a large loss under stress",
-        f"{case_name(results.headline)}. Each chance assumes that the stress happens. "
+        "The probability of a large loss under stress",
+        f"{case_name(results.headline)}. Each probability assumes that the stress happens. "
         "Losses are net of margin.",
         [replace(plot, x=replace(plot.x, include=floats(rows["loss"], 100))) for plot in plots],
     )
 
 
 def contributions(results: Results) -> Chart:
+    """Chart both books' contributions to CVaR, by sector and by rating."""
     sectors = headline_rows(results, "contributions_by_sector")
     sectors = sectors.assign(label=[sector_name(results, name) for name in sectors["sector"]])
     ratings = headline_rows(results, "contributions_by_rating")
     order = pd.Index(rating_order(results)).get_indexer(ratings["rating"])
     ratings = ratings.assign(label=ratings["rating"]).iloc[np.argsort(order)]
+
+    def bars(noun: str, rows: pd.DataFrame) -> Bars:
+        current = BarSet(current_title(results), floats(rows["current"], 100), ORANGE)
+        recommended = BarSet("Recommended", floats(rows["recommended"], 100), BLUE)
+        return contribution_bars(noun, list(rows["label"]), [current, recommended], _MOST_BARS)
+
     return Chart(
         "Where CVaR comes from",
         f"{case_name(results.headline)}. Each book’s bars add up to its CVaR. "
         "A negative bar earns more margin than it loses in the worst years.",
-        [
-            _contribution_bars(results, "sector", largest_contributions(sectors)),
-            _contribution_bars(results, "rating", ratings),
-        ],
+        [bars("sector", largest_contributions(sectors)), bars("rating", ratings)],
     )
 
 
 def largest_contributions(rows: pd.DataFrame) -> pd.DataFrame:
-    """The rows by falling size of their contribution to either book."""
+    """Sort the rows by the falling size of their contribution to either book."""
     size = np.maximum(np.abs(floats(rows["current"])), np.abs(floats(rows["recommended"])))
     return rows.iloc[np.argsort(-size, kind="stable")]
 
 
 def frontier(results: Results) -> Chart:
+    """Chart the efficient frontier of net margin against CVaR, with today's book."""
     cases = groups(results.tables["frontier"], CASE)
     return Chart(
         "The most margin for each level of risk",
@@ -107,43 +117,62 @@ def frontier(results: Results) -> Chart:
     )
 
 
-def _current(results: Results) -> str:
-    return sentence_case(current_name(results))
+def trade_curve(results: Results) -> Chart:
+    """Chart the objective that the best list of each number of trades reaches."""
+    rows = results.tables["trade_curve"]
+    limited, free = rows[rows["max_trades"].notna()], rows[rows["max_trades"].isna()].iloc[0]
+    chosen = limited[limited["recommended"]]
+    capped = free["objective"] == "max_margin"
+    column, measure = ("net_margin", "Net margin") if capped else ("holdout_cvar", "CVaR")
+    errors = None if capped else floats(limited["holdout_cvar_se"], 100 * Z_95)
+    points = [(floats(part["trades"]), floats(part[column], 100)) for part in (limited, chosen)]
+    plot = Plot(
+        "",
+        Axis("Trades", include=[0]),
+        Axis(f"{measure} after costs, % of the book", "%"),
+        [
+            Series("The best list found", *points[0], BLUE, marker="o", y_error=errors),
+            Series("Recommended", *points[1], RED, "none", "D"),
+        ],
+        [Level(f"Unrestricted: {counted(free['trades'], 'trade')}", 100 * free[column])],
+    )
+    return Chart(
+        "What each number of trades achieves",
+        f"{case_name(results.headline)}. Today’s book is at 0. No list can pass the dotted "
+        "line, but for simulation noise.",
+        [plot],
+    )
 
 
 def tail_plot(results: Results, title: str, rows: pd.DataFrame) -> Plot:
+    """Plot each book's exceedance curve, from one case's rows of `tail` or `stress_tail`."""
+
     def curve(book: str, label: str, colour: str, line: Line) -> Series:
         points = rows[rows["book"] == book].sort_values("exceedance")
-        loss, chance = floats(points["loss"], 100), floats(points["exceedance"], 100)
-        return Series(label, loss, chance, colour, line)
+        loss, probability = floats(points["loss"], 100), floats(points["exceedance"], 100)
+        return Series(label, loss, probability, colour, line)
 
     series = [
-        curve("current", _current(results), ORANGE, "dashed"),
+        curve("current", current_title(results), ORANGE, "dashed"),
         curve("recommended", "Recommended", BLUE, "solid"),
     ][: rows["book"].nunique()]
     worst = 1 - results.confidence
     return Plot(
         title,
         Axis("Net loss, % of the book", "%"),
-        Axis("Chance of a larger loss (log scale)", "%", log=True),
+        Axis("Probability of a larger loss (log scale)", "%", log=True),
         series,
         [Level(f"Start of the worst {exact_percent(worst)} of years", 100 * worst)],
     )
 
 
-def _contribution_bars(results: Results, noun: str, rows: pd.DataFrame) -> Bars:
-    labels = list(rows["label"])
-    current, recommended = floats(rows["current"], 100), floats(rows["recommended"], 100)
-    if len(rows) > _MOST_BARS:
-        kept = _MOST_BARS - 1
-        labels = [*labels[:kept], f"{len(rows) - kept} other {noun}s"]
-        current, recommended = (np.append(v[:kept], v[kept:].sum()) for v in (current, recommended))
-    return Bars(
-        f"By {noun}",
-        Axis("Part of CVaR, % of the book", "%"),
-        labels,
-        [BarSet(_current(results), current, ORANGE), BarSet("Recommended", recommended, BLUE)],
-    )
+def contribution_bars(noun: str, labels: list[str], sets: list[BarSet], most: int) -> Bars:
+    """Chart contributions to CVaR in % of the book. Past `most` bars, the last holds the rest."""
+    if len(labels) > most:
+        kept = most - 1
+        labels = [*labels[:kept], f"{len(labels) - kept} other {noun}s"]
+        sets = [replace(s, values=np.r_[s.values[:kept], s.values[kept:].sum()]) for s in sets]
+    return Bars(f"By {noun}", Axis("Part of CVaR, % of the book", "%"), labels, sets)
 
 
 def _frontier_plot(results: Results, title: str, rows: pd.DataFrame) -> Plot:
@@ -157,10 +186,8 @@ def _frontier_plot(results: Results, title: str, rows: pd.DataFrame) -> Plot:
         )
 
     points = rows[rows["book"] == "frontier"].sort_values("net_margin")
-    fresh = measured("Frontier, on fresh scenarios", points)
-    fitted = Series(
-        "As optimised (flattering)", floats(points["cvar"], 100), fresh.y, SKY, "dashed"
-    )
-    current = measured(_current(results), rows[rows["book"] == "current"])
-    series = [fitted, fresh, replace(current, colour=ORANGE, line="none", marker="D")]
+    holdout = measured("Frontier, out of sample", points)
+    fitted = Series("In sample (flattering)", floats(points["cvar"], 100), holdout.y, SKY, "dashed")
+    current = measured(current_title(results), rows[rows["book"] == "current"])
+    series = [fitted, holdout, replace(current, colour=ORANGE, line="none", marker="D")]
     return Plot(title, CVAR_AXIS, NET_MARGIN_AXIS, series)

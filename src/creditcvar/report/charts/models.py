@@ -1,4 +1,4 @@
-"""Charts of how the answer depends on the model."""
+"""Charts of the factor model: its loadings, and how the answer depends on it."""
 
 from dataclasses import replace
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from creditcvar.core.case import CASE
+from creditcvar.core.labels import counted
 from creditcvar.report.charts.books import CVAR_AXIS, NET_MARGIN_AXIS
 from creditcvar.report.charts.shapes import (
     BLUE,
@@ -22,8 +23,8 @@ from creditcvar.report.charts.shapes import (
     Series,
 )
 from creditcvar.report.results import Results
-from creditcvar.report.selection import Z_95, floats, groups, headline_rows
-from creditcvar.report.words import case_name, counted, model_name, sentence_case
+from creditcvar.report.selection import Z_95, floats, groups, has_rows, headline_rows, sector_name
+from creditcvar.report.words import case_name, model_name, percent, sentence_case
 
 _GAMMA_AXIS = Axis("γ, the strength of the common factors", include=(0.0, 0.1))
 _LINES: tuple[Line, ...] = ("solid", "solid", "dashed", "dotted")
@@ -31,7 +32,25 @@ _LINES: tuple[Line, ...] = ("solid", "solid", "dashed", "dotted")
 _MINIMUM_AXIS = Axis("Minimum CVaR, % of the book", "%")
 
 
+def loadings(results: Results) -> Chart:
+    """Chart the sectors by their loadings on the first two factors, or on the only one."""
+    table = results.tables["loadings"]
+    names = [sector_name(results, sector) for sector in table["sector"]]
+    first = floats(table["factor_1"])
+    note = "A loading is a sector’s correlation with a common factor, from −1 to 1."
+    if "factor_2" not in table:
+        bars = Bars("", _loading_axis(results, 1), names, [BarSet("", first, BLUE)])
+        return Chart("Sectors by their loading on the one factor", note, [bars])
+    points = Series("", first, floats(table["factor_2"]), line="none", marker="o")
+    return Chart(
+        "Sectors by their first two loadings",
+        f"{note} Sectors that lie close together tend to have their large losses together.",
+        [Plot("", _loading_axis(results, 1), _loading_axis(results, 2), [points], names=names)],
+    )
+
+
 def cvar_vs_gamma(results: Results) -> Chart:
+    """Chart each policy's optimum against γ, with a line for each number of factors."""
     optima = _optima(results)
     plots = []
     for key, rows in groups(optima, ["scenarios", "policy"]):
@@ -41,7 +60,7 @@ def cvar_vs_gamma(results: Results) -> Chart:
         spread = alike["std"].fillna(0)
         extent = (100 * (alike["mean"] - spread).min(), 100 * (alike["mean"] + spread).max())
         axis = _MINIMUM_AXIS if objective == "min_cvar" else NET_MARGIN_AXIS
-        title = f"Policy “{key['policy']}”; {counted(int(key['scenarios']), 'scenario')}"
+        title = f"Policy “{key['policy']}”; {counted(key['scenarios'], 'scenario')}"
         plots.append(Plot(title, _GAMMA_AXIS, replace(axis, include=extent), _lines(rows)))
     seeds = int(optima["seeds"].max())
     note = (
@@ -56,6 +75,7 @@ def cvar_vs_gamma(results: Results) -> Chart:
 
 
 def model_risk(results: Results) -> Chart:
+    """Chart the recommendation's CVaR under each model, beside that model's own optimum."""
     rows = headline_rows(results, "model_risk")
     assumed = (results.headline["factors"], results.headline["gamma"])
     names = [
@@ -76,8 +96,16 @@ def model_risk(results: Results) -> Chart:
     )
 
 
+def _loading_axis(results: Results, factor: int) -> Axis:
+    label = f"Loading on factor {factor}"
+    if has_rows(results, "eigenvalues"):
+        share = results.tables["eigenvalues"].set_index("factor")["share"][factor]
+        label += f" ({percent(share, 1)} of variance)"
+    return Axis(label, include=(0.0,))
+
+
 def _optima(results: Results) -> pd.DataFrame:
-    """The summary with the `mean` and `std` over the seeds of each case's own objective."""
+    """Return the summary with the `mean` and `std` over the seeds of each case's objective."""
     summary = results.tables["summary"]
     optima = summary.assign(mean=floats(summary["cvar_mean"]), std=floats(summary["cvar_std"]))
     seeks_margin = (optima["objective"] == "max_margin").to_numpy()
@@ -99,7 +127,7 @@ def _lines(rows: pd.DataFrame) -> list[Series]:
         # The independent model is every line's point at γ = 0.
         points = rows[rows["factors"].isin([0, factors])].sort_values("gamma")
         colour, marker = COLOURS[i % len(COLOURS)], MARKERS[i % len(MARKERS)]
-        drawn = line(counted(int(factors), "factor"), points, colour, marker)
+        drawn = line(counted(factors, "factor"), points, colour, marker)
         lines.append(replace(drawn, line=_LINES[i % len(_LINES)]))
     independent = rows[rows["factors"] == 0]
     if not independent.empty:

@@ -37,6 +37,7 @@ _TIMES: tuple[tuple[str, str, str, Line, str], ...] = (
 
 
 def paper_comparison(results: Results) -> Chart:
+    """Chart our lending per obligor against the paper's, a panel for each of its tables."""
     scores = results.tables["paper_scores"].set_index("table")["score"]
     plots = []
     for key, cells in groups(results.tables["paper_comparison"], ["table", *CASE]):
@@ -57,6 +58,7 @@ def paper_comparison(results: Results) -> Chart:
 
 
 def tail_positions(results: Results) -> Chart:
+    """Chart how early each ordering meets the tail scenarios (the paper's Figure 2)."""
     series = []
     for key, rows in groups(results.tables["tail_positions"], ["ordering"]):
         label, colour, line = _ORDERINGS[key["ordering"]]
@@ -72,6 +74,7 @@ def tail_positions(results: Results) -> Chart:
 
 
 def algorithm_timings(results: Results) -> Chart:
+    """Chart solving time against the first LP's size (the paper's Figures 3 and 4)."""
     table = results.tables["algorithm_timings"]
     seconds = np.concatenate([floats(table[column]) for column, *_ in _TIMES])
     y = Axis("Seconds (log scale)", log=True, include=seconds)

@@ -18,6 +18,8 @@ _MOST_TICKS = 6
 
 @dataclass(frozen=True)
 class Scale:
+    """An axis's range, with its ticks and their labels."""
+
     low: float
     high: float
     log: bool
@@ -25,7 +27,7 @@ class Scale:
     labels: Sequence[str]
 
     def place(self, values: ArrayLike) -> Floats:
-        """Positions from 0 to 1 along the axis; NaN for what a log axis cannot show."""
+        """Place values from 0 to 1 along the axis, with NaN for what a log axis cannot show."""
         values = np.asarray(values, dtype=float)
         if not self.log:
             return (values - self.low) / (self.high - self.low)
@@ -34,6 +36,7 @@ class Scale:
 
 
 def plot_scales(plot: Plot) -> tuple[Scale, Scale]:
+    """Return x and y scales that hold every point, error bar and level of a plot."""
     xs = [_reach(series.x, series.x_error) for series in plot.series]
     ys = [_reach(series.y, series.y_error) for series in plot.series]
     levels = np.array([level.y for level in plot.levels])
@@ -41,11 +44,12 @@ def plot_scales(plot: Plot) -> tuple[Scale, Scale]:
 
 
 def bar_scale(bars: Bars) -> Scale:
+    """Return a scale that holds zero, and every bar with its error bar."""
     return _scale(bars.axis, [np.zeros(1), *(_reach(s.values, s.errors) for s in bars.sets)])
 
 
 def name_heights(plot: Plot) -> Floats:
-    """Evenly spaced heights on the right edge, dealt out so that no two leader lines cross."""
+    """Space the points' names up the right edge, 0 to 1, so that no two leader lines cross."""
     x_scale, y_scale = plot_scales(plot)
     across, y = 1 - x_scale.place(plot.series[0].x), y_scale.place(plot.series[0].y)
     heights = (np.argsort(np.argsort(y)) + 0.5) / len(y)

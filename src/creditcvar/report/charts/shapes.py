@@ -17,7 +17,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY = COLOURS = (
 )
 GREY, PALE_GREY = "#555555", "#AAB2BB"
 MARKERS = ("o", "s", "^", "D", "v")
-"""Fewer than the colours, so that the pairs do not repeat together."""
+"""There are fewer markers than colours, so that the pairs do not repeat together."""
 SHADES = ("#FFFFFF", "#EFF5FB", "#D6E6F4", "#B5D3EA", "#8BBDDF", "#5FA4D2", "#2B72B2", "#0B4688")
 FIRST_DARK_SHADE = 6
 
@@ -26,11 +26,13 @@ Line = Literal["solid", "dashed", "dotted", "none"]
 
 @dataclass(frozen=True)
 class Axis:
+    """An axis's label, the `suffix` of its ticks, and whether it is logarithmic."""
+
     label: str
     suffix: str = ""
     log: bool = False
     include: Sequence[float] | Floats = ()
-    """Values that the axis must reach, whatever is drawn."""
+    """The axis must reach these values, whatever is drawn."""
 
 
 @dataclass(frozen=True)
@@ -59,17 +61,21 @@ class Level:
 
 @dataclass(frozen=True)
 class Plot:
+    """A panel of points and lines on two axes."""
+
     title: str
     x: Axis
     y: Axis
     series: Sequence[Series]
     levels: Sequence[Level] = ()
     names: Sequence[str] = ()
-    """A name for each point of the first series, listed beside the plot."""
+    """These name the points of the first series, and are listed beside the plot."""
 
 
 @dataclass(frozen=True)
 class BarSet:
+    """Bars of one colour: a value, and optionally an error bar's half-width, per category."""
+
     label: str
     values: Floats
     colour: str
@@ -88,16 +94,18 @@ class Bars:
 
 @dataclass(frozen=True)
 class HeatMap:
+    """A panel of shaded cells, with sectors as rows and ratings as columns."""
+
     title: str
     note: str
     rows: Sequence[str]
     columns: Sequence[str]
     cells: Sequence[str]
-    """Row after row: "mean (std)", a mean alone, or a dash for an empty group."""
+    """The cells run row after row: "mean (std)", a mean alone, or a dash for an empty group."""
     shades: Sequence[int]
-    """For each cell, an index into SHADES."""
+    """Each cell has an index into SHADES."""
     darkest: str
-    """The value that the darkest shade stands for, with its unit."""
+    """The darkest shade stands for this value, with its unit."""
 
 
 Panel = Plot | Bars | HeatMap
@@ -115,12 +123,15 @@ class Key:
 
 @dataclass(frozen=True)
 class Chart:
+    """One or more panels under a title and a note."""
+
     title: str
     note: str
     panels: Sequence[Panel]
 
     @property
     def legend(self) -> list[Key]:
+        """The keys of all panels' labelled series, levels and bars, each once."""
         keys = []
         for panel in self.panels:
             if isinstance(panel, Plot):

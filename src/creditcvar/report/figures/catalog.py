@@ -5,14 +5,14 @@ from pathlib import Path
 
 from creditcvar.core.errors import InputError, suggest
 from creditcvar.io.stored.atomic import replacing
-from creditcvar.report.charts import allocation, books, factors, models, paper, trades
+from creditcvar.report.charts import allocation, books, models, paper
 from creditcvar.report.charts.shapes import Chart
 from creditcvar.report.figures.layout import draw
 from creditcvar.report.figures.style import house_style
 from creditcvar.report.results import Results
 
 FIGURES: dict[str, Callable[[Results], Chart]] = {
-    "loadings": factors.loadings,
+    "loadings": models.loadings,
     "cvar_vs_gamma": models.cvar_vs_gamma,
     "allocation": allocation.allocation,
     "tail": books.tail,
@@ -21,7 +21,7 @@ FIGURES: dict[str, Callable[[Results], Chart]] = {
     "stress": books.stress,
     "paper_comparison": paper.paper_comparison,
     "frontier": books.frontier,
-    "trade_curve": trades.trade_curve,
+    "trade_curve": books.trade_curve,
     "tail_positions": paper.tail_positions,
     "algorithm_timings": paper.algorithm_timings,
 }

@@ -1,17 +1,31 @@
-"""Arranging a chart's heading, legend and panels in a figure that grows with its content."""
+"""Drawing a chart with Matplotlib, in a figure that grows with its content."""
 
 import math
 from collections.abc import Sequence
 
+import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from creditcvar.report.charts.shapes import GREY, Bars, Chart, HeatMap, Key, Panel, Plot
-from creditcvar.report.figures.panels import draw_bars, draw_heat_map, draw_plot
-from creditcvar.report.figures.style import CHARACTERS_PER_INCH, shortened, text_width, wrapped
+from creditcvar.report.charts.scales import bar_scale, name_heights, plot_scales
+from creditcvar.report.charts.shapes import (
+    FIRST_DARK_SHADE,
+    GREY,
+    PALE_GREY,
+    SHADES,
+    Bars,
+    Chart,
+    HeatMap,
+    Key,
+    Panel,
+    Plot,
+)
+from creditcvar.report.figures.style import CHARACTERS_PER_INCH, INK, shortened, text_width, wrapped
 from creditcvar.report.words import SYNTHETIC
 
 # Lengths are in inches.
@@ -21,9 +35,12 @@ _TITLE = 0.3
 _LINE = 0.17
 _LEGEND_ROW = 0.21
 _WARNING = "#A33A00"
+_RATING_WIDTH = 8
+"""This many characters of a column's name fit above a cell without slanting."""
 
 
 def draw(chart: Chart, *, synthetic: bool) -> Figure:
+    """Draw the chart's heading, legend and panels, with a warning if its data are `synthetic`."""
     count = len(chart.panels)
     columns = 2 if count == 4 else 4 if count % 4 == 0 else min(count, 3)
     rows = math.ceil(count / columns)
@@ -63,11 +80,11 @@ def draw(chart: Chart, *, synthetic: bool) -> Figure:
         axes = figure.add_subplot(grid[i])
         axes.set_title(wrapped(panel.title, int(0.75 * characters / columns)))
         if isinstance(panel, Plot):
-            draw_plot(axes, panel)
+            _draw_plot(axes, panel)
         elif isinstance(panel, Bars):
-            draw_bars(axes, panel)
+            _draw_bars(axes, panel)
         else:
-            draw_heat_map(axes, panel)
+            _draw_heat_map(axes, panel)
     # Laid out once here: an engine attached to the figure would do it again for every file.
     engine = ConstrainedLayoutEngine(w_pad=_EDGE, h_pad=0.08, rect=(0, 0, 1, body / height))
     engine.execute(figure)
@@ -105,3 +122,83 @@ def _handle(key: Key) -> Artist:
     if key.line == "none" and not key.marker:
         return Patch(color=key.colour)
     return Line2D([], [], color=key.colour, linestyle=key.line, marker=key.marker)
+
+
+def _draw_plot(axes: Axes, plot: Plot) -> None:
+    x, y = plot_scales(plot)
+    for series in plot.series:
+        axes.plot(
+            series.x,
+            np.where(np.isnan(y.place(series.y)), np.nan, series.y),
+            color=series.colour,
+            linestyle=series.line,
+            marker=series.marker,
+        )
+        if series.x_error is not None or series.y_error is not None:
+            axes.errorbar(
+                series.x, series.y, series.y_error, series.x_error, "none", ecolor=series.colour
+            )
+    for level in plot.levels:
+        axes.axhline(level.y, color=level.colour, linestyle=level.line, linewidth=1.2)
+    axes.set(xscale="log" if x.log else "linear", yscale="log" if y.log else "linear")
+    axes.minorticks_off()
+    axes.set_xticks(x.ticks, x.labels)
+    axes.set_yticks(y.ticks, y.labels)
+    axes.set(xlim=(x.low, x.high), ylim=(y.low, y.high), xlabel=plot.x.label, ylabel=plot.y.label)
+    axes.grid()
+    if plot.names:
+        points, inside = plot.series[0], axes.transAxes
+        for name, across, up, height in zip(
+            plot.names, x.place(points.x), y.place(points.y), name_heights(plot), strict=True
+        ):
+            axes.plot(
+                [across, 1], [up, height], color=PALE_GREY, lw=0.6, transform=inside, zorder=1
+            )
+            axes.text(1.008, height, shortened(name), transform=inside, va="center")
+
+
+def _draw_bars(axes: Axes, bars: Bars) -> None:
+    scale, rows = bar_scale(bars), np.arange(len(bars.categories))
+    height = 0.76 / len(bars.sets)
+    for i, bar_set in enumerate(bars.sets):
+        middles = rows + (i - (len(bars.sets) - 1) / 2) * height
+        axes.barh(middles, bar_set.values, height, color=bar_set.colour)
+        if bar_set.errors is not None:
+            axes.errorbar(
+                bar_set.values, middles, xerr=bar_set.errors, fmt="none", ecolor=INK, capsize=2
+            )
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    axes.set_xticks(scale.ticks, scale.labels)
+    axes.set_yticks(rows, [shortened(name) for name in bars.categories])
+    axes.set(xlim=(scale.low, scale.high), ylim=(len(rows) - 0.4, -0.6), xlabel=bars.axis.label)
+    axes.tick_params(axis="y", length=0)
+    axes.spines["left"].set_visible(False)
+    axes.grid(axis="x")
+
+
+def _draw_heat_map(axes: Axes, heat: HeatMap) -> None:
+    shades = np.reshape(heat.shades, (len(heat.rows), len(heat.columns)))
+    colours = ListedColormap(SHADES)
+    axes.pcolormesh(shades, cmap=colours, vmin=-0.5, vmax=len(SHADES) - 0.5, ec="#E3E7EB", lw=0.4)
+    for ((row, column), shade), cell in zip(np.ndenumerate(shades), heat.cells, strict=True):
+        axes.text(
+            column + 0.5,
+            row + 0.5,
+            cell.replace(" ", "\n"),
+            color="white" if shade >= FIRST_DARK_SHADE else INK,
+            fontsize=8,
+            ha="center",
+            va="center",
+            in_layout=False,
+        )
+    slanted = max(map(text_width, heat.columns)) > _RATING_WIDTH
+    axes.set_xticks(
+        np.arange(len(heat.columns)) + 0.5,
+        [shortened(name, 20) for name in heat.columns],
+        rotation=40 if slanted else 0,
+        ha="right" if slanted else "center",
+    )
+    axes.set_yticks(np.arange(len(heat.rows)) + 0.5, [shortened(name) for name in heat.rows])
+    axes.set(ylim=(len(heat.rows), 0), xlabel="Rating")
+    axes.tick_params(length=0)
+    axes.spines[:].set_visible(False)

@@ -12,7 +12,7 @@ from creditcvar.report.fonts import JAPANESE_FAMILY, japanese_font
 
 INK = "#1B2430"
 CHARACTERS_PER_INCH = 14
-"""Of ordinary text at the figures' font size, with some room to spare."""
+"""An inch holds this much ordinary text at the figures' font size, with room to spare."""
 
 _SETTINGS = {
     "font.family": ["DejaVu Sans", JAPANESE_FAMILY],
@@ -40,19 +40,19 @@ _SETTINGS = {
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    """Draw and save within this. The user's own Matplotlib settings neither apply nor change."""
+    """Apply the figures' style within. The user's Matplotlib settings neither apply nor change."""
     _register_japanese_font()
     with style.context(["default", _SETTINGS]):
         yield
 
 
 def text_width(text: str) -> int:
-    """In characters, of which a Japanese one takes two."""
+    """Measure text in characters, of which a Japanese one takes two."""
     return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in text)
 
 
 def shortened(label: str, width: int = 44) -> str:
-    """A label on one line. The middle gives way, since long labels often differ at the end."""
+    """Fit a label on one line by cutting its middle, since long labels often differ at the end."""
     label = " ".join(label.split())
     if text_width(label) <= width:
         return label
@@ -63,6 +63,7 @@ def shortened(label: str, width: int = 44) -> str:
 
 
 def wrapped(text: str, width: int) -> str:
+    """Break text into lines of at most `width` characters, keeping "γ = 0.3" together."""
     lines = []
     for paragraph in text.split("\n"):
         line = ""

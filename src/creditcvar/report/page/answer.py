@@ -2,28 +2,20 @@
 
 import pandas as pd
 
-from creditcvar.report.page import limits, migration
+from creditcvar.core.labels import counted
+from creditcvar.report.page import limits
+from creditcvar.report.page.measures import measure_rows
 from creditcvar.report.page.table import Table, of_book, units, with_money
 from creditcvar.report.results import Results
-from creditcvar.report.selection import Z_95, current_name, headline_summary
-from creditcvar.report.words import NOISE, counted, decimal, money, percent, sentence_case
+from creditcvar.report.selection import Z_95, current_name, current_title, headline_summary
+from creditcvar.report.words import NOISE, decimal, money, percent
 
-_MEASURES = (
-    ("CVaR\nmean net loss in the worst years", "current_cvar", "holdout_cvar"),
-    ("VaR\nnet loss at which the worst years start", "current_var", "holdout_var"),
-    (
-        "Economic capital\nVaR less the mean net loss",
-        "current_economic_capital",
-        "economic_capital",
-    ),
-    ("Margin\nearned in the year", "current_margin", "margin"),
-    ("Expected loss\nmean loss from defaults", "current_expected_loss", "expected_loss"),
-    ("Net margin\nmargin less mean loss and costs", "current_net_margin", "net_margin"),
-)
+_MEASURES = ("cvar", "var", "economic_capital", "margin", "expected_loss")
+_RECOMMENDED_COLUMNS = {"cvar": "holdout_cvar", "var": "holdout_var"}
 
 
 def lead(results: Results) -> list[str]:
-    """The effect on the policy's objective, then the effect on the other measure."""
+    """Word the effect on the policy's objective, then the effect on the other measure."""
     row = headline_summary(results)
     cvar = _effect("CVaR", row["current_cvar"], row["holdout_cvar"], row["exposure"])
     margin = _effect(
@@ -34,14 +26,14 @@ def lead(results: Results) -> list[str]:
 
 
 def cautions(results: Results) -> list[str]:
-    """What a reader must know before acting on the lead."""
+    """List what a reader must know before acting on the recommendation."""
     row, current = headline_summary(results), current_name(results)
-    broken = limits.broken_by_current(results)
+    breached = limits.broken_by_current(results)
     notes = []
-    if broken:
+    if breached:
         notes.append(
-            f"{sentence_case(current)} breaks {len(broken)} of this policy’s limits, so it is not "
-            f"an allowed choice: {_listed(broken)}."
+            f"{current_title(results)} breaches {len(breached)} of this policy’s limits, so it is "
+            f"not an allowed choice: {_listed(breached)}."
         )
     change = row["holdout_cvar"] - row["current_cvar"]
     if change > NOISE:
@@ -50,7 +42,7 @@ def cautions(results: Results) -> list[str]:
             note += (
                 " This policy seeks the most net margin within a cap on CVaR, not the least risk."
             )
-        elif broken:
+        elif breached:
             note += " Only allocations within the limits were considered."
         else:
             note += f" On this evidence there is no case for moving away from {current}."
@@ -61,11 +53,10 @@ def cautions(results: Results) -> list[str]:
     if cap is not None and row["holdout_cvar"] > cap + NOISE:
         noise = percent(Z_95 * row["holdout_cvar_se"])
         notes.append(
-            f"On fresh scenarios the recommendation’s CVaR is {percent(row['holdout_cvar'] - cap)} "
+            f"Out of sample the recommendation’s CVaR is {percent(row['holdout_cvar'] - cap)} "
             f"of the book above the policy’s cap of {percent(cap)}. The optimiser meets the cap on "
             "its own scenarios only, and a mean over seeds need not meet it on any. "
-            f"The fresh figure has an error of ± {noise}. "
-            "More scenarios narrow the gap."
+            f"The out-of-sample figure has an error of ± {noise}. More scenarios narrow the gap."
         )
     if not row["converged"]:
         notes.append(
@@ -74,15 +65,15 @@ def cautions(results: Results) -> list[str]:
         )
     if row["thin_tail"]:
         notes.append(
-            f"The worst years are worth only {decimal(row['effective_tail_scenarios'], 0)} "
-            f"scenarios, for {counted(int(row['positions']), 'position')}, so single positions "
+            f"The tail is worth only {decimal(row['effective_tail_scenarios'], 0)} "
+            f"scenarios, for {counted(row['positions'], 'position')}, so single positions "
             "are mostly noise. Run more scenarios before acting on them."
         )
     return notes
 
 
 def precision(results: Results) -> str:
-    """How far the recommendation can be from the true optimum."""
+    """Word the interval for the true minimum CVaR, or return nothing if there is none."""
     row = headline_summary(results)
     if pd.isna(row["optimum_high"]):
         return ""
@@ -99,29 +90,17 @@ def precision(results: Results) -> str:
 
 
 def measures(results: Results) -> Table:
+    """Tabulate risk and margin for today's book and the recommendation, with the change."""
     row = headline_summary(results)
     exposure, rows = row["exposure"], []
-    for name, before, after in _MEASURES:
-        rows.append((name, before, after))
-        rows += [(label, f"current_{c}", c) for label, c in migration.rows_after(results, before)]
-    if row.get("trade_cost"):
-        row = pd.concat([row, pd.Series({"current_trade_cost": 0.0})])
-        rows.insert(-1, ("Cost of trading\npaid this year", "current_trade_cost", "trade_cost"))
-    if pd.notna(row.get("rwa")):
-        rows.append(("Risk-weighted assets\nfor regulatory capital", "current_rwa", "rwa"))
-    return Table(
-        f"Risk and margin for one year, in {units(exposure)}",
-        ["Measure", sentence_case(current_name(results)), "Recommended", "Change"],
-        [
-            [
-                name,
-                with_money(row[before], exposure),
-                with_money(row[after], exposure),
-                with_money(row[after] - row[before], exposure, signed=True),
-            ]
-            for name, before, after in rows
-        ],
-    )
+    columns = [*_MEASURES, *["trade_cost"] * bool(row.get("trade_cost")), "net_margin"]
+    for label, column in measure_rows(results, columns):
+        before = 0.0 if column == "trade_cost" else row[f"current_{column}"]
+        after = row[_RECOMMENDED_COLUMNS.get(column, column)]
+        change = with_money(after - before, exposure, signed=True)
+        rows.append([label, with_money(before, exposure), with_money(after, exposure), change])
+    headers = ["Measure", current_title(results), "Recommended", "Change"]
+    return Table(f"Risk and margin for one year, in {units(exposure)}", headers, rows)
 
 
 def _effect(measure: str, before: float, after: float, exposure: float) -> str:

@@ -6,13 +6,15 @@ from typing import Any
 import pandas as pd
 
 from creditcvar.core.case import CASE
+from creditcvar.core.labels import counted
 from creditcvar.report.charts.paper import ACCEPTED_SCORE
-from creditcvar.report.page import migration
+from creditcvar.report.page.measures import migration_rows
 from creditcvar.report.page.table import Table, of_book, units, with_interval, with_money
 from creditcvar.report.results import Results
 from creditcvar.report.selection import (
     Z_95,
     current_name,
+    current_title,
     floats,
     groups,
     headline_rows,
@@ -23,7 +25,6 @@ from creditcvar.report.words import (
     MISSING,
     NOISE,
     case_name,
-    counted,
     decimal,
     exact,
     model_name,
@@ -40,11 +41,12 @@ _STRESS_MEASURES = (
 
 
 def cases(results: Results) -> Table:
+    """Tabulate every case's out-of-sample CVaR and net margin."""
     rows = results.tables["summary"].to_dict("records")
     current = current_name(results)
     several_sizes = len({row["scenarios"] for row in rows}) > 1
     return Table(
-        "In % of the book, on fresh scenarios; ± is a 95% interval. The headline case is shaded",
+        "In % of the book, out of sample; ± is a 95% interval. The headline case is shaded",
         ["Policy", "Model", f"CVaR, {current}", "CVaR, recommended", "Net margin"],
         [
             [
@@ -63,7 +65,7 @@ def cases(results: Results) -> Table:
 
 
 def method(results: Results) -> str:
-    """What is proven of the headline case, and what is estimated."""
+    """Say what is proven of the headline case, and what is estimated."""
     solves = headline_rows(results, "solves")
     estimated = solves[solves["method"] == "conditional"]
     if estimated.empty:
@@ -75,7 +77,7 @@ def method(results: Results) -> str:
     return (
         f"The conditional method sought the best allocation on {estimated['sample_size'].max():,} "
         "scenarios per seed. That it meets the limits is checked exactly. That it is the best is "
-        "estimated, not proven: on fresh scenarios, no allocation within the limits is likely to "
+        "estimated, not proven: out of sample, no allocation within the limits is likely to "
         f"have a CVaR lower by more than {percent(estimated['gap'].max(), 1)} of its CVaR before "
         "margins."
         + f" For {counted(others, 'seed')}, a linear program’s answer was better and was kept."
@@ -84,6 +86,7 @@ def method(results: Results) -> str:
 
 
 def model_risk(results: Results) -> str:
+    """Say under which model the recommendation has its highest CVaR, and its greatest regret."""
     rows, summary = headline_rows(results, "model_risk"), headline_summary(results)
     worst = rows.iloc[floats(rows["cvar"]).argmax()]
     text = (
@@ -105,6 +108,7 @@ def model_risk(results: Results) -> str:
 
 
 def stresses(results: Results) -> list[Table]:
+    """Tabulate both books' losses under each stress, a table for each."""
     exposure = headline_summary(results)["exposure"]
     defined = {stress["name"]: stress for stress in results.manifest["study"]["stress"]}
     tables = []
@@ -113,13 +117,13 @@ def stresses(results: Results) -> list[Table]:
         measures = [
             [name, *(with_money(value, exposure) for value in books[column])]
             for measure in _STRESS_MEASURES
-            for name, column in (measure, *migration.rows_after(results, measure[1]))
+            for name, column in (measure, *migration_rows(results, measure[1]))
         ]
         noise = ["95% interval of CVaR", *(f"± {percent(Z_95 * se)}" for se in books["cvar_se"])]
         tables.append(
             Table(
                 f"{sentence_case(_shocks(defined[key['stress']]))}. In {units(exposure)}",
-                [key["stress"], sentence_case(current_name(results)), "Recommended"],
+                [key["stress"], current_title(results), "Recommended"],
                 [*measures, noise],
             )
         )
@@ -127,6 +131,7 @@ def stresses(results: Results) -> list[Table]:
 
 
 def eigenvalues(results: Results) -> Table:
+    """Tabulate how much of the indices' variance each of the first factors explains."""
     rows = results.tables["eigenvalues"]
     return Table(
         "How much of the indices’ movement each factor explains"
@@ -145,6 +150,7 @@ def eigenvalues(results: Results) -> Table:
 
 
 def loadings(results: Results) -> Table:
+    """Tabulate each sector's loadings on the first factors."""
     table = results.tables["loadings"].set_index("sector")
     shown = table.iloc[:, :_MOST_FACTORS]
     return Table(
@@ -159,6 +165,7 @@ def loadings(results: Results) -> Table:
 
 
 def paper_scores(results: Results) -> Table:
+    """Tabulate how well the run agrees with each of the paper's tables."""
     return Table(
         f"A right implementation scores {ACCEPTED_SCORE} or less",
         ["Paper’s table", "Case", "Cells", "Score", "Agrees"],

@@ -11,6 +11,7 @@ from creditcvar.report.words import decimal
 
 
 def plot(panel: Plot) -> dict[str, Any]:
+    """Place a plot's ticks, levels, series and names, in percent from the frame's top left."""
     x, y = plot_scales(panel)
     names = []
     if panel.names:
@@ -27,6 +28,7 @@ def plot(panel: Plot) -> dict[str, Any]:
 
 
 def bars(panel: Bars) -> dict[str, Any]:
+    """Place a panel's bars and error bars, in percent from the frame's left."""
     scale = bar_scale(panel)
     zero = _across(scale, [0])[0]
     rows = []

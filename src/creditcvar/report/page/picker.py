@@ -14,14 +14,17 @@ from creditcvar.report.words import case_name, percent
 
 @dataclass(frozen=True)
 class Picker:
+    """The cases that a reader can pick from, with the index of the headline case."""
+
     cases: list[dict[str, Any]]
-    """Goes into the page as JSON. Numbers are worded here, so that the script computes none."""
+    """The cases go into the page as JSON. Numbers are worded here, so the script computes none."""
     headline: int
     maps: list[HeatMap]
-    """The headline case's, which show even where scripts are blocked."""
+    """The headline case's heat maps show even where scripts are blocked."""
 
 
 def picker(results: Results) -> Picker:
+    """Word every case's result and heat maps."""
     summary = results.tables["summary"].set_index(CASE).to_dict("index")
     printed = results.tables["allocations_by_rating"].groupby(CASE, observed=True)
     keys, cases, maps = [], [], []

@@ -1,4 +1,4 @@
-"""The headline case's largest moves and largest sources of risk."""
+"""The headline case's largest changes of allocation and largest sources of risk."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,23 +6,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from creditcvar.core.labels import counted
 from creditcvar.report.charts.books import largest_contributions
 from creditcvar.report.page.table import Table, of_book, units, with_money
 from creditcvar.report.results import Results
 from creditcvar.report.selection import (
     current_name,
+    current_title,
     floats,
     headline_rows,
     headline_summary,
     sector_name,
 )
-from creditcvar.report.words import NOISE, counted, sentence_case
+from creditcvar.report.words import NOISE
 
 _MOST_ROWS = 10
 _SHARES = ["current_share", "recommended_share", "change_share"]
 
 
 def moved(results: Results) -> str:
+    """Say how much of the book is reallocated, and among how many positions."""
     change = floats(headline_rows(results, "changes")["change_share"])
     more, less = int((change > NOISE).sum()), int((change < -NOISE).sum())
     if not more and not less:
@@ -31,22 +34,26 @@ def moved(results: Results) -> str:
     return f"In all, {amount} moves: out of {counted(less, 'position')} and into {more:,}."
 
 
-def largest_moves(results: Results) -> Table:
+def largest_changes(results: Results) -> Table:
+    """Tabulate the positions whose shares change most."""
     rows = headline_rows(results, "changes")
-    return _moves(results, "Position", rows, lambda row: _position(results, row))
+    return _changes(results, "Position", rows, lambda row: position_cell(results, row))
 
 
-def sector_moves(results: Results) -> Table:
+def sector_changes(results: Results) -> Table:
+    """Tabulate the sectors whose shares change most."""
     rows = headline_rows(results, "changes")
     totals = rows.groupby("sector", sort=False, observed=True)[_SHARES].sum().reset_index()
-    return _moves(results, "Sector", totals, lambda row: sector_name(results, row.sector))
+    return _changes(results, "Sector", totals, lambda row: sector_name(results, row.sector))
 
 
 def largest_risks(results: Results) -> Table:
+    """Tabulate the positions with the largest contributions to CVaR."""
     return _risks(results, "position", headline_rows(results, "contributions"))
 
 
 def largest_obligors(results: Results) -> Table:
+    """Tabulate the obligors with the largest contributions to CVaR."""
     rows = headline_rows(results, "obligors")
     parts = {book: rows[f"{book}_contribution"] for book in ("current", "recommended")}
     return _risks(results, "obligor", rows.assign(**parts))
@@ -56,10 +63,10 @@ def _risks(results: Results, noun: str, rows: pd.DataFrame) -> Table:
     rows, exposure = largest_contributions(rows), headline_summary(results)["exposure"]
     return Table(
         f"The {noun}s with the largest parts of CVaR, in {units(exposure)}",
-        [noun.capitalize(), sentence_case(current_name(results)), "Recommended"],
+        [noun.capitalize(), current_title(results), "Recommended"],
         [
             [
-                _position(results, row),
+                position_cell(results, row),
                 with_money(row.current, exposure),
                 with_money(row.recommended, exposure),
             ]
@@ -68,14 +75,14 @@ def _risks(results: Results, noun: str, rows: pd.DataFrame) -> Table:
     )
 
 
-def _moves(results: Results, noun: str, rows: pd.DataFrame, name: Callable[[Any], str]) -> Table:
+def _changes(results: Results, noun: str, rows: pd.DataFrame, name: Callable[[Any], str]) -> Table:
     exposure = headline_summary(results)["exposure"]
     places = 3 if "obligor" in rows else 2
     size = np.abs(floats(rows["change_share"]))
     order = np.argsort(-size, kind="stable")[: min(_MOST_ROWS, int((size > NOISE).sum()))]
     return Table(
         f"By {noun.lower()} ({len(order)} of {len(rows):,}), in {units(exposure)}",
-        [noun, sentence_case(current_name(results)), "Recommended", "Change"],
+        [noun, current_title(results), "Recommended", "Change"],
         [
             [
                 name(row),
@@ -88,7 +95,8 @@ def _moves(results: Results, noun: str, rows: pd.DataFrame, name: Callable[[Any]
     )
 
 
-def _position(results: Results, row: Any) -> str:
+def position_cell(results: Results, row: Any) -> str:
+    """Name a row's obligor or group, with its details on a second line."""
     sector = sector_name(results, row.sector)
     if hasattr(row, "obligor"):
         return f"{row.obligor}\n{sector}, rating {row.rating}"

@@ -1,25 +1,26 @@
 """Filling the templates and writing the page."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
 
+from creditcvar.core.labels import counted
 from creditcvar.io.stored.atomic import replacing
 from creditcvar.report import provenance, words
-from creditcvar.report.charts import books, factors, models, paper, shapes
-from creditcvar.report.charts import trades as trade_charts
+from creditcvar.report.charts import books, models, paper, shapes
+from creditcvar.report.fonts import font_face
 from creditcvar.report.page import (
     answer,
     evidence,
     geometry,
     limits,
-    migration,
+    measures,
     positions,
     returns,
     today,
     trades,
 )
-from creditcvar.report.page.embedded_font import font_face
 from creditcvar.report.page.picker import picker
 from creditcvar.report.results import Results
 from creditcvar.report.selection import (
@@ -37,7 +38,9 @@ def write_page(results: Results, path: str | Path) -> None:
 
 
 def write_risk_page(results: Results, path: str | Path) -> None:
-    _write("today.html", "The risk of today’s book", today.as_report(results), path)
+    """Write the page on today's book alone, from the tables of the `risk` target."""
+    tables = {name.removeprefix("risk_"): table for name, table in results.tables.items()}
+    _write("today.html", "The risk of today’s book", replace(results, tables=tables), path)
 
 
 def _write(template: str, title: str, results: Results, path: str | Path) -> None:
@@ -71,25 +74,10 @@ def _templates() -> Environment:
     )
     # Labels stay as they are, so that the embedded font is sure to cover them.
     templates.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":")}
-    templates.globals.update(
-        answer=answer,
-        books=books,
-        evidence=evidence,
-        migration=migration,
-        factors=factors,
-        geometry=geometry,
-        limits=limits,
-        models=models,
-        paper=paper,
-        picker=picker,
-        positions=positions,
-        provenance=provenance,
-        shapes=shapes,
-        returns=returns,
-        today=today,
-        trades=trades,
-        trade_charts=trade_charts,
-        words=words,
-    )
+    # The templates call these modules by their own names, as in `answer.lead(results)`.
+    sections = answer, evidence, limits, measures, positions, returns, today, trades
+    for module in (*sections, books, models, paper, shapes, geometry, provenance, words):
+        templates.globals[module.__name__.rpartition(".")[2]] = module
+    templates.globals.update(picker=picker, counted=counted)
     templates.tests["plot"] = lambda panel: isinstance(panel, shapes.Plot)
     return templates

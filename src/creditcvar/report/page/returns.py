@@ -4,25 +4,29 @@ from typing import Any
 
 import pandas as pd
 
+from creditcvar.core.labels import counted
 from creditcvar.report.page.table import Table, amount, amounts_in, of_book
 from creditcvar.report.results import Results
 from creditcvar.report.selection import headline_rows, headline_summary, sector_name
-from creditcvar.report.words import counted, exact_percent, percent
+from creditcvar.report.words import exact_percent, percent
 
 _MOST_OBLIGORS, _MOST_GROUPS = 15, 25
-_HEADERS = ["Lending", "On economic capital", "On regulatory capital", "Shortfall"]
+_HEADERS = ["Lending", "RAROC", "Return on regulatory capital", "Shortfall"]
 
 
 def are_shown(results: Results) -> bool:
+    """Say whether the book has the margins and regulatory capital that returns need."""
     row = headline_summary(results)
     return bool(pd.notna(row.get("current_rwa")) and row["current_margin"])
 
 
 def hurdle(results: Results) -> str:
+    """Word the study's hurdle rate in percent."""
     return exact_percent(results.manifest["study"]["capital"]["hurdle"])
 
 
 def lead(results: Results) -> str:
+    """Say how many obligors miss the hurdle rate, and by how much."""
     obligors, exposure = headline_rows(results, "obligors"), headline_summary(results)["exposure"]
     if (short := obligors[obligors["shortfall"] > 0]).empty:
         return f"Every obligor earns at least {hurdle(results)} on its capital."
@@ -35,6 +39,7 @@ def lead(results: Results) -> str:
 
 
 def worst_obligors(results: Results) -> Table:
+    """Tabulate the returns of the obligors that fall furthest short of the hurdle."""
     obligors, exposure = headline_rows(results, "obligors"), headline_summary(results)["exposure"]
     worst = obligors[obligors["shortfall"] > 0].nlargest(_MOST_OBLIGORS, "shortfall")
     return Table(
@@ -51,6 +56,7 @@ def worst_obligors(results: Results) -> Table:
 
 
 def by(results: Results, noun: str) -> Table:
+    """Tabulate returns on capital by "sector" or by "rating", lowest RAROC first."""
     rows, exposure = headline_rows(results, "returns"), headline_summary(results)["exposure"]
     rows = rows[rows["by"] == noun]
     shown = rows.nlargest(_MOST_GROUPS, "current_share").sort_values("return_on_economic_capital")

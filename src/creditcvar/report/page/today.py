@@ -1,43 +1,22 @@
 """The page of the `risk` target: how much risk today's book holds, and who causes it."""
 
-from dataclasses import replace
-
 import pandas as pd
 
-from creditcvar.report.charts.books import tail_plot
-from creditcvar.report.charts.shapes import ORANGE, Axis, Bars, BarSet, Chart
-from creditcvar.report.page import migration
+from creditcvar.report.charts.books import contribution_bars, tail_plot
+from creditcvar.report.charts.shapes import ORANGE, Bars, BarSet, Chart
+from creditcvar.report.page.measures import measure_rows
+from creditcvar.report.page.positions import position_cell
 from creditcvar.report.page.table import Table, of_book, units, with_interval, with_money
 from creditcvar.report.results import Results
-from creditcvar.report.selection import (
-    Z_95,
-    floats,
-    headline_rows,
-    headline_summary,
-    sector_name,
-)
+from creditcvar.report.selection import Z_95, floats, headline_rows, headline_summary, sector_name
 from creditcvar.report.words import decimal, exact_percent, model_name, percent, sentence_case
 
 _MOST_OBLIGORS, _MOST_BARS = 15, 25
-_MEASURES = (
-    ("Expected loss\nmean loss from defaults", "current_expected_loss"),
-    ("Margin\nearned in the year", "current_margin"),
-    ("VaR\nnet loss at which the worst years start", "current_var"),
-    ("CVaR\nmean net loss in the worst years", "current_cvar"),
-    ("Economic capital\nVaR less the mean net loss", "current_economic_capital"),
-    (
-        "Name add-on\nthe part of CVaR that endlessly small loans would not have",
-        "current_name_addon",
-    ),
-)
-
-
-def as_report(results: Results) -> Results:
-    """The target's tables under the names that the report's helpers know."""
-    return replace(results, tables={n.removeprefix("risk_"): t for n, t in results.tables.items()})
+_MEASURES = ("expected_loss", "margin", "var", "cvar", "economic_capital", "name_addon")
 
 
 def lead(results: Results) -> str:
+    """Say what today's book loses on average in its tail scenarios."""
     row = headline_summary(results)
     verb = "loses" if row["current_cvar"] >= 0 else "still earns"
     after = ", after margin" if row["current_margin"] else ""
@@ -48,21 +27,18 @@ def lead(results: Results) -> str:
 
 
 def measures(results: Results) -> Table:
-    row, rows = headline_summary(results), []
-    for name, column in _MEASURES:
-        rows.append((name, column))
-        rows += [(label, f"current_{c}") for label, c in migration.rows_after(results, column)]
-    if pd.notna(row.get("current_rwa")):
-        rows.append(("Risk-weighted assets\nfor regulatory capital", "current_rwa"))
+    """Tabulate the expected loss, margin, VaR, CVaR and capital of today's book."""
+    row, rows = headline_summary(results), measure_rows(results, _MEASURES)
     return Table(
         f"For one year, in {units(row['exposure'])}. Simulation noise in CVaR is within "
         f"± {percent(Z_95 * row['current_cvar_se'])}, with 95% confidence",
         ["Measure", "Today"],
-        [[name, with_money(row[column], row["exposure"])] for name, column in rows],
+        [[name, with_money(row[f"current_{column}"], row["exposure"])] for name, column in rows],
     )
 
 
 def concentration(results: Results) -> Table:
+    """Tabulate the Herfindahl index by name and by sector."""
     row, obligors = headline_summary(results), headline_rows(results, "obligors")
     counts = {"name": len(obligors), "sector": obligors["sector"].nunique()}
     return Table(
@@ -78,6 +54,7 @@ def concentration(results: Results) -> Table:
 
 
 def largest_obligors(results: Results) -> Table:
+    """Tabulate the obligors with the largest contributions to today's CVaR."""
     row, obligors = headline_summary(results), headline_rows(results, "obligors")
     top = obligors.nlargest(_MOST_OBLIGORS, "current_contribution")
     return Table(
@@ -87,7 +64,7 @@ def largest_obligors(results: Results) -> Table:
         ["Obligor", "Lending", "Part of CVaR", "95% interval"],
         [
             [
-                f"{one.obligor}\n{sector_name(results, one.sector)}, rating {one.rating}",
+                position_cell(results, one),
                 with_money(one.current_share, row["exposure"]),
                 with_money(one.current_contribution, row["exposure"]),
                 f"± {percent(Z_95 * one.current_contribution_se)}",
@@ -98,6 +75,7 @@ def largest_obligors(results: Results) -> Table:
 
 
 def contributions(results: Results) -> Chart:
+    """Chart the contributions to today's CVaR, by sector and by rating."""
     obligors = headline_rows(results, "obligors")
     named = obligors.assign(sector=obligors["sector"].map(lambda s: sector_name(results, s)))
     return Chart(
@@ -110,23 +88,21 @@ def contributions(results: Results) -> Chart:
 
 def _bars(obligors: pd.DataFrame, noun: str) -> Bars:
     parts = obligors.groupby(noun)["current_contribution"].sum().sort_values(ascending=False)
-    if len(parts) > _MOST_BARS:
-        rest = parts.iloc[_MOST_BARS - 1 :]
-        others = pd.Series({f"{len(rest)} other {noun}s": rest.sum()})
-        parts = pd.concat([parts.iloc[: _MOST_BARS - 1], others])
-    axis = Axis("Part of CVaR, % of the book", "%")
-    return Bars(f"By {noun}", axis, list(parts.index), [BarSet("", floats(parts, 100), ORANGE)])
+    bars = BarSet("", floats(parts, 100), ORANGE)
+    return contribution_bars(noun, list(parts.index), [bars], _MOST_BARS)
 
 
 def tail(results: Results) -> Chart:
+    """Chart the loss exceedance curve of today's book."""
     return Chart(
-        "The chance of a large loss in one year",
+        "The probability of a large loss in one year",
         "Losses are net of margin, so a negative loss is a profit.",
         [tail_plot(results, "", headline_rows(results, "tail"))],
     )
 
 
 def models(results: Results) -> Table:
+    """Tabulate the VaR, CVaR and economic capital of today's book under each model."""
     summary = results.tables["summary"]
     rows = summary[summary["scenarios"] == results.headline["scenarios"]]
     return Table(

@@ -2,21 +2,23 @@
 
 import pandas as pd
 
+from creditcvar.core.labels import counted
 from creditcvar.policy.policy import WHOLE_LIMITS
 from creditcvar.report.page.table import Table, amount, amounts_in, of_book
 from creditcvar.report.results import Results
 from creditcvar.report.selection import Z_95, headline_rows, headline_summary, sector_name
-from creditcvar.report.words import counted, percent
+from creditcvar.report.words import percent
 
 _MOST_TRADES, _MOST_IN_A_SHORT_LIST, _MOST_DEALS = 25, 60, 40
 
 
-def are_whole(results: Results) -> bool:
+def are_cardinality_constrained(results: Results) -> bool:
+    """Say whether the headline policy limits the number or the least size of trades."""
     return bool(headline_rows(results, "limits")["limit"].isin(WHOLE_LIMITS).any())
 
 
 def in_words(results: Results) -> str:
-    """What the recommendation takes, and what it does to capital."""
+    """Say what trades the recommendation takes, what they cost, and what they do to capital."""
     row, trades = headline_summary(results), headline_rows(results, "trades")
     if trades.empty:
         return "It makes no trade."
@@ -41,8 +43,9 @@ def in_words(results: Results) -> str:
 
 
 def largest(results: Results) -> Table:
+    """Tabulate the trades of most effect, or all of a short list, with their total."""
     row, trades = headline_summary(results), headline_rows(results, "trades")
-    short = are_whole(results) and len(trades) <= _MOST_IN_A_SHORT_LIST
+    short = are_cardinality_constrained(results) and len(trades) <= _MOST_IN_A_SHORT_LIST
     shown, exposure = trades if short else trades.head(_MOST_TRADES), row["exposure"]
     columns = {"Cost": "cost_share", "CVaR": "cvar_change", "Net margin": "net_margin_change"}
     columns |= {"RWA": "rwa_change"} if pd.notna(row["rwa"]) else {}
@@ -80,6 +83,7 @@ def _position(results: Results, row: pd.Series) -> str:
 
 
 def deals(results: Results) -> Table:
+    """Tabulate the largest proposed deals, with their incremental CVaR and break-even margin."""
     rows, exposure = headline_rows(results, "deals"), headline_summary(results)["exposure"]
     shown = rows.nlargest(_MOST_DEALS, "amount")
     return Table(
@@ -90,8 +94,8 @@ def deals(results: Results) -> Table:
             [
                 f"{deal.obligor}\n{'existing' if deal.existing else 'new'}; "
                 f"{sector_name(results, deal.sector)}, {deal.rating}",
-                ("Clears" if deal.clears else "Falls short")
-                + (f"\nbreaks {deal.breaks}" if deal.breaks else ""),
+                ("Meets the hurdle" if deal.clears else "Falls short")
+                + (f"\nbreaches {deal.breaks}" if deal.breaks else ""),
                 amount(deal.amount / exposure, exposure),
                 f"{amount(deal.incremental_cvar / exposure, exposure)}\n"
                 f"± {amount(Z_95 * deal.incremental_cvar_se / exposure, exposure)}",
