@@ -25,22 +25,22 @@ def least_cost(
     `negligible` reduced cost counts as zero.
     """
     side = np.where(row_prices > 0, feasible_set.row_lower, feasible_set.row_upper)
-    prices = np.where(np.isfinite(side), row_prices, 0.0)
-    reduced = cost - feasible_set.rows.T @ prices
+    duals = np.where(np.isfinite(side), row_prices, 0.0)
+    reduced = cost - feasible_set.rows.T @ duals
     count = feasible_set.positions
     if feasible_set.budget is not None and np.isfinite(feasible_set.lower[:count]).all():
-        # The budget's best price is known: the cost of the last position filled, cheapest first.
+        # The budget's best dual is known: the cost of the last position filled, cheapest first.
         order = np.argsort(reduced[:count])
         filled = np.cumsum((feasible_set.upper - feasible_set.lower)[order])
         spare = feasible_set.budget - feasible_set.lower[:count].sum()
         change = reduced[order[min(int(np.searchsorted(filled, spare)), count - 1)]]
-        prices[0] += change
+        duals[0] += change
         reduced[:count] -= change
     bound_used = np.where(reduced > 0, feasible_set.lower, feasible_set.upper)
     open_ended = ~np.isfinite(bound_used)
     if (np.abs(reduced[open_ended]) > negligible).any():
-        return -np.inf, prices, reduced
+        return -np.inf, duals, reduced
     reduced[open_ended] = 0.0
-    priced = prices != 0
-    bound = side[priced] @ prices[priced] + reduced[~open_ended] @ bound_used[~open_ended]
-    return float(bound), prices, reduced
+    active = duals != 0
+    bound = side[active] @ duals[active] + reduced[~open_ended] @ bound_used[~open_ended]
+    return float(bound), duals, reduced

@@ -41,11 +41,11 @@ def minimize_linear(feasible_set: FeasibleSet, cost: Floats) -> Vertex:
         if answer.status == "OPTIMAL":
             point = np.clip(answer.values, feasible_set.lower, feasible_set.upper)
             slack = _GLOP.tolerance * unit
-            bound, prices, reduced = least_cost(feasible_set, cost, answer.duals * unit, slack)
+            bound, duals, reduced = least_cost(feasible_set, cost, answer.duals * unit, slack)
             if violation(feasible_set, point) > _GLOP.tolerance / 2:
                 outcomes.add("INFEASIBLE")  # feasible to GLOP's tolerance, but not to ours
             elif cost @ point - bound <= slack * max(np.abs(point).sum(), 1):
-                return Vertex(point, float(cost @ point), bound, prices, reduced)
+                return Vertex(point, float(cost @ point), bound, duals, reduced)
     if cost.any() and outcomes & {"INFEASIBLE", "UNBOUNDED"}:
         feasible_point(feasible_set)
         if not feasible_set.bounded:

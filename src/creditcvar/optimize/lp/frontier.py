@@ -186,17 +186,17 @@ class Frontier:
         return target + (cap - solution.lower_bound + rounding) / slope if slope > 0 else math.inf
 
     def _return_duals(self, solution: Solution, target: float) -> Duals:
-        prices, slope = solution.prices, solution.prices.limits[_RETURN]
+        duals, slope = solution.prices, solution.prices.limits[_RETURN]
         cap_is_slack = target >= self._highest or slope <= 0
         if cap_is_slack:
-            prices = named_duals(
+            duals = named_duals(
                 self._problem.feasible_set, self._top.row_prices, self._top.reduced_costs
             )
         rate = -1.0 if cap_is_slack else -1 / slope
-        limits = {name: rate * price for name, price in prices.limits.items()}
-        return Duals(limits, rate * prices.lower, rate * prices.upper, 0 if cap_is_slack else -rate)
+        limits = {name: rate * dual for name, dual in duals.limits.items()}
+        return Duals(limits, rate * duals.lower, rate * duals.upper, 0 if cap_is_slack else -rate)
 
 
-def _without_return(solution: Solution, prices: Duals) -> Solution:
-    limits = {name: price for name, price in prices.limits.items() if name != _RETURN}
-    return replace(solution, prices=replace(prices, limits=limits))
+def _without_return(solution: Solution, duals: Duals) -> Solution:
+    limits = {name: dual for name, dual in duals.limits.items() if name != _RETURN}
+    return replace(solution, prices=replace(duals, limits=limits))

@@ -49,12 +49,12 @@ class QuadraticSolver:
         pull = max(float(gradient.std()), 1e-3 * typical * float(hessian.diagonal().mean()))
         dual = 0.3 * pull * typical / slack
         gradient = gradient + self.cost[:count]
-        slope, infeasibility = np.r_[gradient, self.cost[count:]], 1.0
+        gradient_at_x, infeasibility = np.r_[gradient, self.cost[count:]], 1.0
 
         for _ in range(_MOST_ITERATIONS):
             move = (x - point)[:count]
-            slope[:count] = gradient + hessian @ move
-            gap, decrease = slack @ dual, abs((gradient + slope[:count]) @ move) / 2
+            gradient_at_x[:count] = gradient + hessian @ move
+            gap, decrease = slack @ dual, abs((gradient + gradient_at_x[:count]) @ move) / 2
             if infeasibility < 1e-4 and gap <= _ACCURACY * decrease + 1e-9 * pull * typical:
                 break
             stiffness, short = dual / slack, self._floor + slack - self._apply(x)
@@ -66,7 +66,7 @@ class QuadraticSolver:
             schur = 1 / schur if len(equal) <= 1 else np.linalg.pinv(schur)
             unmet, centring = self._target - equal @ x, np.zeros(len(slack))
             for predicting in (True, False):
-                right = self._transpose(centring + stiffness * short) - slope
+                right = self._transpose(centring + stiffness * short) - gradient_at_x
                 dx = lapack.dpotrs(root, right, lower=1)[0]
                 dx += across @ (schur @ (unmet - equal @ dx))
                 ds = self._apply(dx) - short

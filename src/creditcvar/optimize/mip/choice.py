@@ -175,9 +175,9 @@ class Chooser:
         """
         trades, hessian = self.trades, model.hessian
         position, per_unit = trades.position[listed], trades.sign[listed] * trades.unit
-        away, moves = model.weights - trades.reference, sizes * per_unit[:, None]
-        slope = (model.gradient - hessian.diagonal * away)[position, None]
-        own = (slope + hessian.diagonal[position, None] * moves / 2) * moves / model.scale
+        away, changes = model.weights - trades.reference, sizes * per_unit[:, None]
+        gradient = (model.gradient - hessian.diagonal * away)[position, None]
+        own = (gradient + hessian.diagonal[position, None] * changes / 2) * changes / model.scale
 
         root = hessian.root / math.sqrt(model.scale)
         shared, squares = program.variables(len(root)), program.variables(len(root), 0)
@@ -204,11 +204,11 @@ class Chooser:
         upper = np.where(moving, trades.feasible_set.upper, trades.feasible_set.lower)
         feasible_set = replace(trades.feasible_set, upper=upper)
         held = replace(trades, feasible_set=feasible_set) if moving.any() else trades
-        prices = newton_target(held, model.weights, model.gradient, model.hessian)[1]
+        duals = newton_target(held, model.weights, model.gradient, model.hessian)[1]
         stiffness = model.hessian.diagonal[trades.position] * trades.unit
-        slope = trades.slope(model.gradient) - feasible_set.rows.T @ prices
-        slope -= stiffness * trades.per_variable(model.weights - trades.reference) / trades.unit
-        gain = -((slope[:, None] + stiffness[:, None] * sizes / 2) * sizes).min(axis=1)
+        reduced = trades.slope(model.gradient) - feasible_set.rows.T @ duals
+        reduced -= stiffness * trades.per_variable(model.weights - trades.reference) / trades.unit
+        gain = -((reduced[:, None] + stiffness[:, None] * sizes / 2) * sizes).min(axis=1)
         gain[moving & (moving.sum() <= self.max_trades)] = np.inf
         sides = [np.flatnonzero(possible & (trades.sign == sign)) for sign in (1, -1)]
         best = [side[_top(gain[side], count)] for side in sides]

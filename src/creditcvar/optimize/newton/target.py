@@ -76,19 +76,19 @@ def _solve(
     """Solve the QP in the `free` trades, with variables for `sums` · move and `root` times that."""
     feasible_set, unit, columns = trades.feasible_set, trades.unit, np.flatnonzero(free)
     position, held = trades.position[columns], np.where(free, 0.0, x)
-    price_unit = float(np.abs(gradient).mean()) or 1.0
+    gradient_unit = float(np.abs(gradient).mean()) or 1.0
     offset = (trades.reference - weights) / unit
     offset += np.bincount(trades.position, trades.sign * held, len(weights))
     # A position is never both bought and sold, so the square of its move splits in two.
-    diagonal = hessian.diagonal * unit / price_unit
-    cost = trades.per_variable(gradient / price_unit + diagonal * offset)
-    cost = (cost + feasible_set.cost / price_unit)[columns]
+    diagonal = hessian.diagonal * unit / gradient_unit
+    cost = trades.per_variable(gradient / gradient_unit + diagonal * offset)
+    cost = (cost + feasible_set.cost / gradient_unit)[columns]
 
     size = np.ones(0)
     if hessian.root.size:
         size = np.maximum(abs(hessian.sums).max(axis=1).toarray().ravel(), 1e-100)
     sums = sparse.csr_array(hessian.sums / size[:, None])
-    root = hessian.root * size * np.sqrt(unit / price_unit)
+    root = hessian.root * size * np.sqrt(unit / gradient_unit)
     rows, used = feasible_set.rows[:, columns], feasible_set.rows @ held
     extra = sum(root.shape)
     rows.resize((rows.shape[0], len(columns) + extra))
@@ -120,10 +120,10 @@ def _solve(
     found = _on_bounds(trades, held)
     if not trades.allows(trades.weights(found)):
         raise NumericalError(f"PIQP found no step within the limits ({status.name}).")
-    prices = np.zeros(len(equal))
-    prices[equal], prices[limited] = -result.y[: equal.sum()], result.z_l - result.z_u
+    duals = np.zeros(len(equal))
+    duals[equal], duals[limited] = -result.y[: equal.sum()], result.z_l - result.z_u
     slack = -feasible_set.row_excess(found).reshape(2, -1).max(axis=0) * unit > 1e-7
-    return found, np.where(slack, 0.0, prices * price_unit)
+    return found, np.where(slack, 0.0, duals * gradient_unit)
 
 
 def _on_bounds(trades: TradeSpace, x: Floats) -> Floats:
