@@ -2,27 +2,35 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from creditcvar.core.errors import DamagedFileError, InputError
 from creditcvar.workflow.stages.digests import file_hash
-from creditcvar.workflow.stages.stage import Stage
 
 if TYPE_CHECKING:
     from creditcvar.io.stored.records import StoredFile
 
+
+class _Maker(Protocol):
+    """A stage, as far as a job needs to know it."""
+
+    @classmethod
+    def rule(cls) -> str: ...
+
+
 T = TypeVar("T")
-S = TypeVar("S", bound=Stage)
+S = TypeVar("S", bound=_Maker)
 
 
 class Job:
+    """The inputs and outputs of one running job, as `Step.spec` describes them."""
+
     def __init__(self, spec: Mapping[str, Any], threads: int = 1) -> None:
-        """`spec` is from `Step.spec`."""
         self._spec, self.threads = spec, threads
         self.outputs = [Path(output) for output in spec["outputs"]]
         self.provenance = {key: spec[key] for key in ("rule", "digest", "settings", "input_hashes")}
 
-    def files(self, *stages: type[Stage]) -> list["StoredFile"]:
+    def files(self, *stages: type[_Maker]) -> list["StoredFile"]:
         """The inputs that these stages made, or all of them."""
         from creditcvar.io.stored.records import StoredFile
 
@@ -35,20 +43,23 @@ class Job:
                     raise DamagedFileError(Path(path), "was made for other settings than these")
         return files
 
-    def read(self, kind: type[T], *stages: type[Stage]) -> T:
+    def read(self, kind: type[T], *stages: type[_Maker]) -> T:
+        """Read the one record that these stages made."""
         (file,) = self.files(*stages)
         return file.record(kind)
 
     def read_all(self, kind: type[T], stage: type[S]) -> list[tuple[S, T]]:
-        """Each record with the settings that made it."""
+        """Read each record that a stage made, with the settings that made it."""
         return [(stage(**file.header["settings"]), file.record(kind)) for file in self.files(stage)]
 
     def check_unchanged(self) -> None:
+        """Raise InputError if one of the users' files has changed since the run was planned."""
         for name, planned in self._spec["hashes"].items():
             if file_hash(Path(name)) != planned:
                 raise InputError(f"{name} was changed during the run. Run again.")
 
     def write(self, record: Any) -> None:
+        """Store the job's result."""
         from creditcvar.io.stored.records import write_record
 
         self.check_unchanged()

@@ -4,16 +4,13 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 from creditcvar.config.study import Study
 from creditcvar.core.case import Case
 from creditcvar.core.keys import Section
 from creditcvar.workflow.stages.digests import code_digest, digest_of
-
-if TYPE_CHECKING:
-    from creditcvar.workflow.stages.job import Job
-    from creditcvar.workflow.stages.plan import Plan
+from creditcvar.workflow.stages.job import Job
 
 RESULTS = "results"
 WORK = f"{RESULTS}/work"
@@ -33,25 +30,27 @@ class Wildcards(NamedTuple):
 
     @classmethod
     def of(cls, case: Case) -> "Wildcards":
+        """The point of a case."""
         return cls(**case.model_dump())
 
     @property
     def case(self) -> Case:
+        """The case of this point."""
         return Case(**{name: getattr(self, name) for name in Case.model_fields})
 
 
 class Cost(NamedTuple):
+    """A job's memory beyond what the libraries take, and its time on a slow core."""
+
     megabytes: float
-    """Beyond what the libraries take."""
     seconds: float
-    """On a slow core."""
 
 
 SMALL = Cost(200, 30)
 
 
 class Stage(Section):
-    """The fields are its settings: only what it uses, so that no other change reruns it.
+    """A kind of job. Its fields are its settings: only those it uses, so that no others rerun it.
 
     `run` imports the numeric code itself, since every cluster job imports all stages to plan.
     """
@@ -63,17 +62,21 @@ class Stage(Section):
 
     @classmethod
     def rule(cls) -> str:
+        """The name of the Snakemake rule that runs the stage."""
         return re.sub(r"(?<!^)(?=[A-Z])", "_", cls.__name__).lower()
 
     @classmethod
     def outputs(cls, study: Study) -> list[str]:
+        """Those of `files` that it writes for this study."""
         return list(cls.files)
 
     @classmethod
-    def declare(cls, plan: "Plan", at: Wildcards) -> "Step":
+    def declare(cls, plan: Any, at: Wildcards) -> "Step":
+        """Make the step at a point of the grid, from the `Plan` that asks for it."""
         raise NotImplementedError
 
-    def run(self, job: "Job") -> None:
+    def run(self, job: Job) -> None:
+        """Read the job's inputs, and write its outputs."""
         raise NotImplementedError
 
 
@@ -85,20 +88,21 @@ class Step:
     needs: Sequence["Step"] = ()
     cost: Cost = SMALL
     hashes: Mapping[str, str] = field(default_factory=dict)
-    """Of the users' files that it reads."""
+    """The content hashes of the users' files that it reads."""
     identity: str | None = None
     """A hash of what it will write, where that is known. It then stands for settings and files."""
     extras: Sequence["Step"] = ()
-    """Read like `needs`, but the result is valid without them."""
+    """Steps whose outputs it also reads, but without which its result is still valid."""
     outputs: Sequence[str] = ()
 
     @property
     def rule(self) -> str:
+        """The name of its Snakemake rule."""
         return self.stage.rule()
 
     @cached_property
     def digest(self) -> str:
-        """Changes whenever the result could: with settings, files or code, here or upstream."""
+        """A hash that changes whenever the result could: with settings, files or code."""
         own = self.identity or [self.stage.model_dump(mode="json"), self.hashes]
         upstream = [step.digest for step in self.needs]
         return digest_of([self.rule, own, upstream, code_digest(type(self.stage).__module__)])
@@ -111,6 +115,7 @@ class Step:
 
     @cached_property
     def input_hashes(self) -> dict[str, str]:
+        """The content hashes of the users' files that it or any step before it reads."""
         upstream = {name: h for step in self.needs for name, h in step.input_hashes.items()}
         return upstream | dict(self.hashes)
 
