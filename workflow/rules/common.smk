@@ -63,9 +63,9 @@ def solves_by_lp(wildcards):
 
 
 def redraws_factors(wildcards):
-    """An LGD that moves with the economy needs that, and the scenarios' file does not hold it."""
-    aimed = study.model.lgd_cycle != "none" and study.sampling != "plain"
-    return aimed and solves_by_lp(wildcards)
+    """A cyclical LGD needs the factor draws, which the scenarios' file does not hold."""
+    fitted = study.model.lgd_cycle != "none" and study.sampling != "plain"
+    return fitted and solves_by_lp(wildcards)
 
 
 @one_message()
@@ -91,15 +91,12 @@ def captioned(paths, category):
 
 def published(names, category):
     """The CSV files of some tables, marked for `snakemake --report` with their captions."""
-    files = [
-        report(
-            f"results/tables/{name}.csv",
-            category=category,
-            labels={"Table": name, "Content": declared_tables()[name].caption},
-        )
-        for name in names
-    ]
-    return one_or_all(files)
+    return one_or_all([_labelled(name, category) for name in names])
+
+
+def _labelled(name, category):
+    labels = {"Table": name, "Content": declared_tables()[name].caption}
+    return report(f"results/tables/{name}.csv", category=category, labels=labels)
 
 
 def stored(names):

@@ -28,10 +28,10 @@ LP_METHODS = ("band", "partial", "full")
 LP_AS_SECOND_OPINION = 3000
 """Up to so many positions, `auto` also tries the LP if the conditional method does not converge."""
 _FEW_OBLIGORS = 200
-"""Up to so many the LP is about as quick: docs/performance.md."""
+"""Up to so many obligors the LP is about as quick, as docs/performance.md shows."""
 _FULL_SAMPLE_DEFAULTS, _SAMPLE_POWER, _LEAST_SAMPLE = 10.0, 0.6, 4096
 _MODEL_RISK_SCENARIOS = 200_000
-"""At most: that job holds a loss per scenario for every model's recommendation."""
+"""The most for comparing models, which holds a loss per scenario for every recommendation."""
 
 
 def _as_set(values: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -41,13 +41,13 @@ def _as_set(values: tuple[Any, ...]) -> tuple[Any, ...]:
 
 
 def sample_size(scenarios: int, expected_events: float) -> int:
-    """Of the conditional method. The more events a scenario holds, the more it costs, and the
-    less luck there is in it."""
+    """The conditional method's sample size. More events per scenario cost more, but vary less."""
     part = min(_FULL_SAMPLE_DEFAULTS / max(expected_events, 1e-9), 1) ** _SAMPLE_POWER
     return max(round(scenarios * part), min(scenarios, _LEAST_SAMPLE))
 
 
 def checked_confidence(value: float) -> float:
+    """Refuse a confidence level that is out of range, or looks like a percentage or a tail."""
     if 50 <= value < 100:
         raise ValueError(f"confidence is a fraction: for {value:g}% write {value / 100:.10g}")
     if 0 < value < 0.5:
@@ -89,11 +89,11 @@ class ModelSettings(Section):
     lgd_std: Annotated[Number, Field(ge=0, lt=0.5)] = 0.0
     """Above 0, each default's LGD is beta-distributed with this standard deviation."""
     lgd_cycle: Literal["none", "frye_jacobs"] = "none"
-    """With `frye_jacobs`, LGD is higher in bad years. Expected loss stays the same."""
+    """With `frye_jacobs`, LGD is higher when defaults are many. Expected loss stays the same."""
     copula: Literal["gaussian", "t"] = "gaussian"
     """The t copula makes joint defaults more likely, at the same default probabilities."""
     degrees_of_freedom: Annotated[Number, Field(ge=1, le=1000)] | None = None
-    """Of the t copula. Fewer give a heavier tail."""
+    """The t copula's degrees of freedom. Fewer give a heavier tail."""
 
     @model_validator(mode="after")
     def _freedom_suits_copula(self) -> Self:
@@ -115,7 +115,7 @@ class GridSettings(Section):
     """Every combination is run."""
 
     factors: Annotated[tuple[Factors, ...], *_SET, _OR_ONE] = (0, 1, 3, 5)
-    """m: how many common factors. 0 is the independent model, which is run once."""
+    """m: how many systematic factors. 0 is the independent model, which is run once."""
     gamma: Annotated[tuple[Gamma, ...], *_SET, _OR_ONE] = (0.14, 0.3, 0.45)
     """γ, from 0 to 1, scales the loadings: γ² is about the asset correlation within a sector."""
     scenarios: Annotated[tuple[Size, ...], *_SET, _OR_ONE] = (100_000,)
@@ -135,6 +135,7 @@ class GridSettings(Section):
 
 
 def model_of(factors: int, gamma: float) -> tuple[int, float]:
+    """The model of an m and a γ. With either at 0, it is the independent one."""
     return (factors, gamma) if factors and gamma else (0, 0.0)
 
 
@@ -143,7 +144,7 @@ class SolverSettings(Section):
 
     method: Literal["auto", "band", "partial", "full", "conditional"] = "auto"
     """An exact LP (two-sided, as published, or whole), or Newton steps on each obligor's PD given
-    the economy. `auto` is `band`, but `conditional` for more than 200 obligors by name."""
+    the factors. `auto` is `band`, but `conditional` for more than 200 obligors by name."""
     backend: Literal["glop", "pdlp"] = "glop"
     """OR-Tools' simplex solver, proven to 1e-9, or its first-order solver, proven to 1e-6."""
     initial_scenarios: Annotated[Count, Field(ge=1)] | None = None
@@ -161,10 +162,11 @@ class SolverSettings(Section):
 
     @property
     def lp_method(self) -> str:
+        """The method, with `auto` taken as its LP."""
         return "band" if self.method == "auto" else self.method
 
     def method_for(self, level: str, positions: int) -> str:
-        """Raises InputError for an LP that would take hours."""
+        """The method for so many positions. Raises InputError for an LP that would take hours."""
         most = _FEW_OBLIGORS if level == "obligor" and self.backend == "glop" else MOST_LP_POSITIONS
         if self.method == "auto" and positions > most:
             return "conditional"
@@ -178,7 +180,7 @@ class SolverSettings(Section):
 
 
 class Stress(Section):
-    """A bad year in which to measure today's book and the recommendation."""
+    """A stress under which to measure today's book and the recommendation."""
 
     name: Label
     """What the results call it."""
@@ -191,6 +193,7 @@ class Stress(Section):
 
     @property
     def shocks_by_column(self) -> dict[int, float]:
+        """The shocks, by the factor's column from 0."""
         return {factor - 1: shock for factor, shock in self.factor_shocks.items()}
 
     @model_validator(mode="after")
@@ -255,13 +258,13 @@ class Study(Section):
     grid: GridSettings = GridSettings()
     """The models, sizes and seeds. Every combination is run."""
     sampling: Literal["importance", "plain"] = "importance"
-    """Aim the scenarios at the tail, or draw them as they come, as the paper does."""
+    """Fit the scenarios to the tail, or draw them as they come, as the paper does."""
     confidence: Annotated[Number, AfterValidator(checked_confidence)] = 0.99
     """β: CVaR is the mean loss in the worst 1 - β of years."""
     policies: Annotated[tuple[_NamedPolicy, ...], Field(min_length=1)] = (Policy(),)
     """Each is solved for every model."""
     stress: tuple[Stress, ...] = ()
-    """Bad years in which to measure both books. A model without a shocked factor is passed over."""
+    """Stresses under which to measure both books. A model without a shocked factor is skipped."""
     solver: SolverSettings = SolverSettings()
     """How the optimum is found."""
     report: ReportSettings = ReportSettings()
@@ -271,6 +274,7 @@ class Study(Section):
 
     @property
     def book_inputs(self) -> BookInputs:
+        """All the keys that reading the book depends on."""
         model = self.model.model_dump(include=set(BookInputs.model_fields))
         return BookInputs(
             book=self.book, ratings=self.ratings, capital=self.capital.approach, **model
@@ -278,9 +282,11 @@ class Study(Section):
 
     @property
     def most_factors(self) -> int:
+        """The factors of the grid's largest model."""
         return self.grid.models()[-1][0]
 
     def cases(self) -> list[Case]:
+        """Every combination of size, model and policy."""
         return [
             Case(scenarios=scenarios, factors=factors, gamma=gamma, policy=policy.name)
             for scenarios in self.grid.scenarios
@@ -289,17 +295,21 @@ class Study(Section):
         ]
 
     def policy(self, name: str) -> Policy:
+        """The policy of this name."""
         return next(policy for policy in self.policies if policy.name == name)
 
     @property
     def has_trade_curve(self) -> bool:
+        """Whether the headline policy limits the number of trades."""
         return self.policy(self.headline()["policy"]).max_trades is not None
 
     def model_choice(self, factors: int, gamma: float) -> ModelChoice:
+        """The settings of one model of the grid."""
         shared = self.model.model_dump(include=set(ModelChoice.model_fields))
         return ModelChoice(factors=factors, gamma=gamma, **shared)
 
     def holdout(self, scenarios: int) -> HoldoutSettings:
+        """The settings of an out-of-sample measurement of this size."""
         return HoldoutSettings(
             scenarios=scenarios,
             seeds=self.grid.seeds,
@@ -308,16 +318,19 @@ class Study(Section):
         )
 
     def one_seed(self, scenarios: int, seed: int) -> HoldoutSettings:
+        """The settings of one seed's sample."""
         return self.holdout(scenarios).model_copy(update={"seeds": (seed,)})
 
     def model_risk_holdout(self, scenarios: int) -> HoldoutSettings:
+        """The settings of the sample on which the models are compared."""
         return self.holdout(min(scenarios, _MODEL_RISK_SCENARIOS))
 
     def stresses(self, factors: int) -> tuple[Stress, ...]:
-        """Those whose shocked factors the model has."""
+        """The stresses whose shocked factors a model with so many has."""
         return tuple(s for s in self.stress if max(s.factor_shocks, default=0) <= factors)
 
     def headline(self) -> dict[str, Any]:
+        """The columns of the case that the report leads with."""
         asked, grid = self.report.headline, self.grid
         factors = grid.factors[-1] if asked.factors is None else asked.factors
         factors, gamma = model_of(factors, grid.gamma[-1] if asked.gamma is None else asked.gamma)

@@ -27,12 +27,12 @@ class ModelChoice(Section):
     lgd_cycle: str = "none"
 
     def without_recoveries(self) -> Self:
-        """What decides who defaults, so that scenarios outlive a change to the rest."""
+        """The part that decides who defaults, so that scenarios outlive a change to the rest."""
         return self.model_copy(update={"lgd_std": 0.0, "lgd_cycle": "none"})
 
 
 class HoldoutSettings(Section):
-    """How allocations are measured on fresh scenarios."""
+    """How allocations are measured out of sample."""
 
     scenarios: int
     seeds: tuple[int, ...]

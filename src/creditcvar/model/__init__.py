@@ -1,1 +1,1 @@
-"""The credit model: the chance of default given the economy, and the loss that follows."""
+"""The credit model: factor analysis, the copula, random LGD and calibration."""

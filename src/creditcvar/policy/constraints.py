@@ -15,8 +15,9 @@ from creditcvar.portfolio.positions import NO_TRADE
 
 @dataclass(frozen=True)
 class Constraint:
-    """One limit on one book's positions. What `coefficients` holds depends on `kind`:
+    """One limit on one book's positions.
 
+    What `coefficients` holds depends on `kind`:
     rows: a row per selection, whose product with the shares is bounded;
     bounds: one row, which times `bound` is each position's own bound, or NaN for none;
     turnover, and the count of trades: one row, today's shares;

@@ -16,16 +16,16 @@ from creditcvar.core.arrays import Floats, Integers
 class Block:
     """Scenario i has the events `events[offsets[i]:offsets[i + 1]]`.
 
-    Obligor j's ending the year in state s, other than its own grade, is event j · states + s. Where
-    only defaults count, an event is just the obligor's number.
+    Entity j's ending the year in state s, other than its own grade, is event j · states + s. Where
+    only defaults count, an event is just the entity's number.
     """
 
     offsets: Integers
     events: Integers
     likelihood_ratios: Floats | None = None
-    """None under plain sampling, where all are 1."""
+    """The importance weights, or None under plain sampling, where all are 1."""
     factor_draws: Floats | None = None
-    """Scenarios x `CreditModel.dimension`. None where they were not kept: see `store`."""
+    """Scenarios x `CreditModel.dimension`. None in blocks that are read from a file."""
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -54,6 +54,8 @@ class Stream(IntEnum):
 
 
 class Part(IntEnum):
+    """The separate random streams within one block."""
+
     FACTORS = 0
     DEFAULTS = 1
     RECOVERIES = 2
@@ -67,12 +69,19 @@ class BlockSource(Protocol):
     """Scenarios that are drawn, held or read a block at a time."""
 
     @property
-    def seed(self) -> Seed: ...
+    def seed(self) -> Seed:
+        """The seed of the scenarios."""
+
     @property
-    def stream(self) -> Stream: ...
+    def stream(self) -> Stream:
+        """The purpose that they were drawn for."""
+
     @property
-    def block_sizes(self) -> Sequence[int]: ...
-    def block(self, index: int) -> Block: ...
+    def block_sizes(self) -> Sequence[int]:
+        """The number of scenarios in each block."""
+
+    def block(self, index: int) -> Block:
+        """Draw or read one block."""
 
 
 def blocks_of(source: BlockSource, threads: int = 1) -> Iterator[Block]:
@@ -91,5 +100,6 @@ def blocks_of(source: BlockSource, threads: int = 1) -> Iterator[Block]:
 
 
 def generator(seed: Seed, stream: Stream, block: int, part: Part) -> np.random.Generator:
+    """The random generator of one part of one block."""
     sequence = np.random.SeedSequence(seed, spawn_key=(int(stream), block, int(part)))
     return np.random.Generator(np.random.SFC64(sequence))

@@ -1,4 +1,4 @@
-"""Sorting obligors into buckets that share one bound on their hazard."""
+"""Sorting entities into buckets that share one bound on their hazard."""
 
 from dataclasses import dataclass
 
@@ -15,38 +15,39 @@ _WASTE = 0.12
 
 @dataclass(frozen=True)
 class Buckets:
-    """Bucket b holds `obligor[start[b]:start[b + 1]]`: one sector, in order of falling PD."""
+    """Bucket b holds `entity[start[b]:start[b + 1]]`: one row of loadings, by falling PD."""
 
-    obligor: Integers
+    entity: Integers
     start: Integers
 
     @property
     def sizes(self) -> Integers:
+        """The number of entities in each bucket."""
         return np.diff(self.start)
 
     def totals(self, values: Floats) -> Floats:
-        """The sum, in each bucket, of a value given per obligor of the model."""
-        return np.add.reduceat(values[self.obligor], self.start[:-1])
+        """The sum, in each bucket, of a value given per entity of the model."""
+        return np.add.reduceat(values[self.entity], self.start[:-1])
 
 
 def sort_into_buckets(model: CreditModel, tilt_class: Integers | None = None) -> Buckets:
-    """Bucket the obligors that can default. Those of class 0 are tilted little, or not at all."""
+    """Bucket the entities that can default. Those of class 0 are tilted little, or not at all."""
     probability = model.default_probability
     classes = np.zeros_like(model.loading_row) if tilt_class is None else tilt_class
-    obligor = np.lexsort((-probability, classes, model.loading_row))
-    obligor = obligor[probability[obligor] > 0]
-    if not len(obligor):
-        return Buckets(obligor, np.zeros(1, np.int64))
-    probability, classes, sector = (
-        probability[obligor],
-        classes[obligor],
-        model.loading_row[obligor],
+    entity = np.lexsort((-probability, classes, model.loading_row))
+    entity = entity[probability[entity] > 0]
+    if not len(entity):
+        return Buckets(entity, np.zeros(1, np.int64))
+    probability, classes, loading_row = (
+        probability[entity],
+        classes[entity],
+        model.loading_row[entity],
     )
 
     # sqrt(-2 log p) moves about as the normal quantile does, whatever the copula.
     band = np.floor(np.sqrt(-2 * np.log(probability)) / _BAND_WIDTH)
-    new_run = np.r_[True, (np.diff(sector) != 0) | (np.diff(classes) != 0)]
-    edges = np.r_[np.flatnonzero(new_run | np.r_[True, np.diff(band) != 0]), len(obligor)]
+    new_run = np.r_[True, (np.diff(loading_row) != 0) | (np.diff(classes) != 0)]
+    edges = np.r_[np.flatnonzero(new_run | np.r_[True, np.diff(band) != 0]), len(entity)]
     cumulative = np.r_[0.0, np.cumsum(probability)]
 
     start = [0]
@@ -55,4 +56,4 @@ def sort_into_buckets(model: CreditModel, tilt_class: Integers | None = None) ->
         waste = probability[top] * (stop - top) - (cumulative[stop] - cumulative[top])
         if new_run[first] or classes[first] or waste > _WASTE:
             start.append(first)
-    return Buckets(obligor, np.array([*start, len(obligor)], np.int64))
+    return Buckets(entity, np.array([*start, len(entity)], np.int64))

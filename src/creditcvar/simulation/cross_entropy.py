@@ -13,9 +13,9 @@ _TRIAL_SCENARIOS = 6000
 _ELITE = 400
 _MOST_TRIALS = 8
 
-# In units of the tail's mean excess over VaR: where the tilt aims, and where and how fast the odds
+# In units of the tail's mean excess over VaR: the tilt's target, and where and how fast the odds
 # of keeping a scenario start to fall. The margin covers the optimum's distance from the pilot.
-_AIM_ABOVE, _KEEP_BELOW, _KEEP_RAMP = 0.25, 0.15, 0.7
+_TARGET_ABOVE, _KEEP_BELOW, _KEEP_RAMP = 0.25, 0.15, 0.7
 _KEEP_FLOOR = 0.15
 
 
@@ -29,8 +29,8 @@ def fit_proposal(
 ) -> Proposal:
     """A proposal for the tail of an allocation that loses `event_losses[e]` on event e.
 
-    Each trial aims at the worst scenarios of the last, until those lie beyond VaR. Any proposal
-    gives unbiased estimates, so the fit needs no accuracy. `previous` only saves trials.
+    Each trial is fitted to the worst scenarios of the last, until those lie beyond VaR. Any
+    proposal gives unbiased estimates, so the fit needs no accuracy. `previous` saves trials.
     """
     proposal, reached, loss_at_default = previous, 0, event_losses[:: model.states]
     spread = model.draw_factors(np.random.default_rng(0), _TRIAL_SCENARIOS).var(axis=0)
@@ -47,13 +47,13 @@ def fit_proposal(
             fit_mixture(factor_draws[elite], ratios[elite], spread) if model.dimension else None
         )
         excess = max(float(mean - low), 1e-3 * float(low))
-        # Only defaults are tilted, so they aim at their own part of the loss.
+        # Only defaults are tilted, so their target is their own part of the loss.
         part = (
             np.average(from_defaults[elite], weights=ratios[elite]) / mean if model.migration else 1
         )
         proposal = Proposal(
             loss_at_default,
-            level=float(part * (low + _AIM_ABOVE * excess)),
+            level=float(part * (low + _TARGET_ABOVE * excess)),
             factor_draws=mixture,
             plain_share=plain_share,
             keep_above=float(low) - _KEEP_BELOW * excess,
@@ -70,7 +70,7 @@ def fit_proposal(
 def _trial(
     model: CreditModel, proposal: Proposal | None, event_losses: Floats, seed: int
 ) -> list[Floats]:
-    """Economies, losses, the part of those that is from defaults, and likelihood ratios."""
+    """Factor draws, losses, the part of those that is from defaults, and likelihood ratios."""
     simulator = Simulator(
         model,
         _TRIAL_SCENARIOS,

@@ -1,12 +1,12 @@
 """The inner loop of the simulator, in the subset of Python that Numba compiles.
 
-Given the economy, obligor j defaults with probability 1 - exp(-h(j)), h being its *hazard*. Lay the
-obligors of a bucket end to end, each as an interval as long as a bound on the bucket's hazards, and
-drop the points of a unit Poisson process on that line. An obligor defaults when a point falls
-within h(j) of its start. That is exact, and the work follows the points, not the obligors.
+Given the factors, entity j defaults with probability 1 - exp(-h(j)), h being its *hazard*. Lay the
+entities of a bucket end to end, each as an interval as long as a bound on the bucket's hazards, and
+drop the points of a unit Poisson process on that line. An entity defaults when a point falls
+within h(j) of its start. That is exact, and the work follows the points, not the entities.
 
 Importance sampling adds an extra hazard e to all of a bucket, which multiplies a scenario's
-probability by exp(-e) for every obligor, and by 1 + (exp(e) - 1) / p(j) for each that defaults.
+probability by exp(-e) for every entity, and by 1 + (exp(e) - 1) / p(j) for each that defaults.
 It then drops most tilted scenarios that fell short of the tail.
 """
 
@@ -78,13 +78,13 @@ def _bucket_at(point: float, edge: Reals, stride: int) -> int:
 @kernel
 def draw_defaults(
     # The model. Thresholds and systematic parts are divided by the idiosyncratic deviation.
-    sectors: int,
+    loading_rows: int,
     buckets: int,
-    obligor: Int32s,
+    entity: Int32s,
     threshold: Reals,
     start: Int64s,
     size: Reals,
-    sector: Int64s,
+    loading_row: Int64s,
     top_threshold: Reals,
     hazard_floor: Reals,
     hazard_ceiling: Reals,
@@ -111,7 +111,7 @@ def draw_defaults(
     rate: WrittenReals,
     extra: WrittenReals,
     edge: WrittenReals,
-    # Exponential draws in, defaulted obligors out, and how far both have come.
+    # Exponential draws in, defaulted entities out, and how far both have come.
     draws: Reals,
     defaults: WrittenInt32s,
     progress: WrittenInt64s,
@@ -120,8 +120,8 @@ def draw_defaults(
 
     `progress` holds: scenarios done; draws they used and defaults they wrote; draws available.
     """
-    obligor, threshold, start = pointer(obligor), pointer(threshold), pointer(start)
-    size, sector, top_threshold = pointer(size), pointer(sector), pointer(top_threshold)
+    entity, threshold, start = pointer(entity), pointer(threshold), pointer(start)
+    size, loading_row, top_threshold = pointer(size), pointer(loading_row), pointer(top_threshold)
     hazard_floor, hazard_ceiling = pointer(hazard_floor), pointer(hazard_ceiling)
     mean_threshold, cell_probability = pointer(mean_threshold), pointer(cell_probability)
     full_loss, boost, bucket = pointer(full_loss), pointer(boost), pointer(bucket)
@@ -135,12 +135,12 @@ def draw_defaults(
     for i in range(progress[0], scenarios):
         if used == available:
             return
-        s, row = scale[i], i * sectors
+        s, row = scale[i], i * loading_rows
 
         log_ratio = 0.0
         if weighted:
             for b in range(buckets):
-                x = mean_threshold[b] * s - systematic[row + sector[b]]
+                x = mean_threshold[b] * s - systematic[row + loading_row[b]]
                 rate[b] = cell_probability[_cell(x)]
             step = _tilt_step(buckets, rate, full_loss, boost, level)
             for b in range(buckets):
@@ -152,7 +152,7 @@ def draw_defaults(
         applied = 1.0 if weighted and keep_draw[i] >= 0.0 else 0.0
         end = 0.0
         for b in range(buckets):
-            length = hazard_ceiling[_cell(top_threshold[b] * s - systematic[row + sector[b]])]
+            length = hazard_ceiling[_cell(top_threshold[b] * s - systematic[row + loading_row[b]])]
             length += applied * extra[b]
             rate[b], edge[b] = length, end
             end += length * size[b]
@@ -168,7 +168,7 @@ def draw_defaults(
             place = int(min(along / rate[b], size[b] - 1.0))
             j = start[b] + place
             offset = along - place * rate[b] - applied * extra[b]
-            x = threshold[j] * s - systematic[row + sector[b]]
+            x = threshold[j] * s - systematic[row + loading_row[b]]
             cell = _cell(x)
             hit = offset < hazard_floor[cell]
             if (offset < hazard_ceiling[cell]) != hit:
@@ -189,15 +189,15 @@ def draw_defaults(
             total = 0.0
             for k in range(first, written):
                 total += loss[defaults[k]]
-            chance = min(max(1.0 + (total - keep_above) * keep_slope, keep_floor), 1.0)
-            if keep_draw[i] >= chance:
+            probability = min(max(1.0 + (total - keep_above) * keep_slope, keep_floor), 1.0)
+            if keep_draw[i] >= probability:
                 written, counts[i] = first, -1
                 progress[0], progress[1] = i + 1, used
                 continue
-            ratio, factor, last_x, last_b = chance, 1.0, 0.0, -1
+            ratio, factor, last_x, last_b = probability, 1.0, 0.0, -1
             for k in range(first, written):
                 b = bucket[defaults[k]]
-                x = threshold[defaults[k]] * s - systematic[row + sector[b]]
+                x = threshold[defaults[k]] * s - systematic[row + loading_row[b]]
                 if extra[b] > 0.0:
                     if x != last_x or b != last_b:
                         last_x, last_b = x, b
@@ -207,6 +207,6 @@ def draw_defaults(
                         log_ratio, ratio = log_ratio + math.log(ratio), 1.0
             log_gain[i] = log_ratio + math.log(ratio)
         for k in range(first, written):
-            defaults[k] = obligor[defaults[k]]
+            defaults[k] = entity[defaults[k]]
         counts[i] = written - first
         progress[0], progress[1], progress[2] = i + 1, used, written

@@ -1,8 +1,9 @@
-"""Drawing the rating moves of the obligors that do not default.
+"""Drawing the migrations of the entities that do not default.
 
-Given the economy and survival, an obligor moves with a known chance. Those of one sector, grade and
-about one PD share a bound on it, so the kernel skips from one candidate to the next by a geometric
-count. Its work follows the obligors that move, and the defaults are those of a model without moves.
+Given the factors and survival, an entity migrates with a known probability. Those of one row of
+loadings, grade and about one PD share a bound on it, so the kernel skips from one candidate to the
+next by a geometric count. Its work follows the entities that move, and the defaults are those of a
+model without moves.
 """
 
 import math
@@ -28,7 +29,7 @@ from creditcvar.simulation.block import Block
 _X_LOW, _X_STEPS = -9.0, 128
 _TABLE_SIZE = 18 * _X_STEPS
 _PD_BAND = 0.05
-"""In the square root of PD."""
+"""The width of a bucket, in the square root of PD."""
 _STEPS = 1024
 _HAZARDS = np.r_[-np.log1p(-np.arange(1, _STEPS) / _STEPS), 50.0]
 """Of a candidate, for bounds rounded up to a step."""
@@ -55,27 +56,27 @@ def _normal_cdf(x: float, cubics: Reals) -> float:
 
 @inlined
 def _other_state(
-    chance: float,
+    probability: float,
     sure: tuple[float, float],
     own: int,
     row: int,
     s: float,
     y: float,
-    cuts: Reals,
+    thresholds: Reals,
     cubics: Reals,
 ) -> int:
-    """Past the `sure` chances lie this obligor's other falls, its other rises, and then staying."""
-    default = _normal_cdf(cuts[row] * s - y, cubics)
-    down = _normal_cdf(cuts[row + own - 1] * s - y, cubics)
-    chance = default + (chance - sure[0] - sure[1]) * (1.0 - default)
-    beyond, state = chance - down + sure[0] * (1.0 - default), own
+    """Past the `sure` probabilities lie the other downgrades, the other upgrades, and staying."""
+    default = _normal_cdf(thresholds[row] * s - y, cubics)
+    down = _normal_cdf(thresholds[row + own - 1] * s - y, cubics)
+    probability = default + (probability - sure[0] - sure[1]) * (1.0 - default)
+    beyond, state = probability - down + sure[0] * (1.0 - default), own
     if beyond < 0 and own > 1:
         state -= 1
-        while state > 1 and chance < _normal_cdf(cuts[row + state - 1] * s - y, cubics):
+        while state > 1 and probability < _normal_cdf(thresholds[row + state - 1] * s - y, cubics):
             state -= 1
-    elif beyond + sure[1] * (1.0 - default) < _normal_cdf(y - cuts[row + own] * s, cubics):
+    elif beyond + sure[1] * (1.0 - default) < _normal_cdf(y - thresholds[row + own] * s, cubics):
         state += 1
-        while max(beyond, 0.0) < _normal_cdf(y - cuts[row + state] * s, cubics):
+        while max(beyond, 0.0) < _normal_cdf(y - thresholds[row + state] * s, cubics):
             state += 1
     return state
 
@@ -85,32 +86,32 @@ def _draw_migrations(
     rng: Generator,
     cubics: Reals,
     hazards: Reals,
-    # Obligors in order of bucket. `cuts` has the upper end of each one's every state.
+    # Entities in order of bucket. `thresholds` has the upper end of each one's every state.
     states: int,
-    obligor: Int32s,
-    cuts: Reals,
+    entity: Int32s,
+    thresholds: Reals,
     # Per bucket, with eight `bounds` each.
     start: Int64s,
-    sector: Int64s,
+    loading_row: Int64s,
     own_state: Int64s,
     bounds: Reals,
     # Per scenario, from `first` on.
-    sectors: int,
+    loading_rows: int,
     first: int,
     scale: Reals,
     systematic: Reals,
     offsets: Int32s,
     defaults: Int32s,
     counts: WrittenInt32s,
-    # Per obligor: the last scenario in which it defaulted.
+    # Per entity: the last scenario in which it defaulted.
     failed_in: WrittenInt32s,
     events: WrittenInt32s,
 ) -> int:
-    """Returns the first scenario not done, which is when `events` might overflow."""
-    capacity, written = len(events) - len(obligor), 0
-    cubics, cuts, bounds = pointer(cubics), pointer(cuts), pointer(bounds)
+    """Return the first scenario not done, which is where `events` might overflow."""
+    capacity, written = len(events) - len(entity), 0
+    cubics, thresholds, bounds = pointer(cubics), pointer(thresholds), pointer(bounds)
     hazards = pointer(hazards)
-    obligor, failed_in, events = pointer(obligor), pointer(failed_in), pointer(events)
+    entity, failed_in, events = pointer(entity), pointer(failed_in), pointer(events)
     for i in range(first, len(scale)):
         if written > capacity:
             return i
@@ -120,8 +121,13 @@ def _draw_migrations(
             failed_in[defaults[k]] = i
             written += 1
         wait = rng.standard_exponential()
-        for b in range(len(sector)):
-            y, own, end, at = systematic[i * sectors + sector[b]], own_state[b], start[b + 1], 8 * b
+        for b in range(len(loading_row)):
+            y, own, end, at = (
+                systematic[i * loading_rows + loading_row[b]],
+                own_state[b],
+                start[b + 1],
+                8 * b,
+            )
             least = _normal_cdf(bounds[at] * s - y, cubics)
             most = _normal_cdf(bounds[at + 1] * s - y, cubics)
             fall = _normal_cdf(bounds[at + 2] * s - y, cubics)
@@ -131,7 +137,7 @@ def _draw_migrations(
             if wait >= (end - place) * hazard:
                 wait -= (end - place) * hazard
                 continue
-            # The chances of one grade down and one up that no obligor in the bucket falls short of.
+            # The least probabilities, within the bucket, of one grade down and of one up.
             if bounds[at] != bounds[at + 1]:
                 fall = _normal_cdf(bounds[at + 4] * s - y, cubics)
                 rise = _normal_cdf(y - bounds[at + 5] * s, cubics)
@@ -140,12 +146,14 @@ def _draw_migrations(
             one_up = max(rise - _normal_cdf(y - bounds[at + 7] * s, cubics), 0.0) / surviving
             while wait * gap < end - place:
                 place += int(wait * gap)
-                j, chance = obligor[place], rng.random() * bound
-                if chance < one_down + one_up:
-                    state = own - 1 + 2 * (chance >= one_down)
+                j, probability = entity[place], rng.random() * bound
+                if probability < one_down + one_up:
+                    state = own - 1 + 2 * (probability >= one_down)
                 else:
                     sure = one_down, one_up
-                    state = _other_state(chance, sure, own, place * states, s, y, cuts, cubics)
+                    state = _other_state(
+                        probability, sure, own, place * states, s, y, thresholds, cubics
+                    )
                 events[written] = j * states + state
                 written += (state != own) & (failed_in[j] != i)
                 place, wait = place + 1, rng.standard_exponential()
@@ -155,18 +163,20 @@ def _draw_migrations(
 
 
 class MigrationSampler:
+    """Draws the survivors' migrations, given a block's factors and defaults."""
+
     def __init__(self, model: CreditModel) -> None:
         own, probability = model.own_state, model.default_probability
         keys = np.c_[model.loading_row, own, np.sqrt(probability) // _PD_BAND]
         order = np.lexsort(keys.T[::-1])
         first = np.flatnonzero(np.r_[True, np.diff(keys[order], axis=0).any(axis=1)])
-        cuts = (model.state_thresholds() / model.idiosyncratic_deviation[model.loading_row, None])[
-            order
-        ]
+        thresholds = (
+            model.state_thresholds() / model.idiosyncratic_deviation[model.loading_row, None]
+        )[order]
         rows, own = np.arange(len(order)), own[order]
-        default, fall, rise = cuts[:, 0], cuts[rows, own - 1], cuts[rows, own]
-        further_fall = cuts[rows, np.maximum(own - 2, 0)]
-        further_rise = cuts[rows, np.minimum(own + 1, model.states - 1)]
+        default, fall, rise = thresholds[:, 0], thresholds[rows, own - 1], thresholds[rows, own]
+        further_fall = thresholds[rows, np.maximum(own - 2, 0)]
+        further_rise = thresholds[rows, np.minimum(own + 1, model.states - 1)]
         least, most = np.minimum.reduceat, np.maximum.reduceat
         bounds = [least(default, first), most(default, first)]
         bounds += [most(fall, first), least(rise, first), least(fall, first), most(rise, first)]
@@ -177,7 +187,7 @@ class MigrationSampler:
             _HAZARDS,
             model.states,
             order.astype(np.int32),
-            cuts.ravel(),
+            thresholds.ravel(),
             np.r_[first, len(order)],
             model.loading_row[order[first]].astype(np.int64),
             own[first].astype(np.int64),
@@ -186,18 +196,18 @@ class MigrationSampler:
         )
 
     def added_to(self, block: Block, rng: np.random.Generator) -> Block:
-        """`block` has defaults alone, as obligors' numbers."""
-        model, factor_draws, obligors = (
+        """Add migrations to a block that has only defaults, coded as entities' numbers."""
+        model, factor_draws, entities = (
             self._model,
             block.factor_draws,
             len(self._model.loading_row),
         )
         assert factor_draws is not None
         scenarios = model.threshold_scale(factor_draws), model.systematic(factor_draws).ravel()
-        counts, failed_in = np.zeros(len(block), np.int32), np.full(obligors, -1, np.int32)
+        counts, failed_in = np.zeros(len(block), np.int32), np.full(entities, -1, np.int32)
         pieces, done = [], 0
         while (first := done) < len(block):
-            events = np.empty(_EVENTS_AT_ONCE + obligors + 1, np.int32)
+            events = np.empty(_EVENTS_AT_ONCE + entities + 1, np.int32)
             done = _draw_migrations(
                 rng,
                 *self._arguments,

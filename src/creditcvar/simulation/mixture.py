@@ -13,6 +13,8 @@ _WIDENING = 1.1
 
 @dataclass(frozen=True)
 class Mixture:
+    """A mixture of multivariate normal distributions, with each component's share."""
+
     shares: Floats
     means: Floats
     """Components x dimensions."""
@@ -20,6 +22,7 @@ class Mixture:
     """The Cholesky factor of each component's covariance."""
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        """Draw points, as an array of count x dimensions."""
         component = rng.choice(len(self.shares), count, p=self.shares)
         return self.place(component, rng.standard_normal((count, self.means.shape[1])))
 
@@ -31,6 +34,7 @@ class Mixture:
         return points
 
     def with_share(self, other: "Mixture", share: float) -> "Mixture":
+        """Mix in another mixture, which gets this share."""
         shares = np.r_[(1 - share) * self.shares, share * other.shares]
         return Mixture(shares, np.r_[self.means, other.means], np.r_[self.roots, other.roots])
 
@@ -44,6 +48,7 @@ class Mixture:
         return parts
 
     def log_density(self, points: Floats) -> Floats:
+        """The logarithm of the density at each point."""
         parts = self.log_parts(points)
         top = parts.max(axis=0)
         return top + np.log(np.exp(parts - top).sum(axis=0))

@@ -17,31 +17,32 @@ _LARGEST_EXPONENT = 12.0
 
 @dataclass(frozen=True)
 class Proposal:
-    """Economies from a mixture that covers the tail; defaults tilted toward a level of loss.
+    """Factor draws from a mixture that covers the tail; defaults tilted toward a level of loss.
 
     The tilt is that of Glasserman and Li (2005): odds of default grow by exp(θ · loss).
     """
 
     loss_at_default: Floats
-    """Per obligor, under the allocation aimed at."""
+    """Each entity's loss at default, under the allocation that it is fitted to."""
     level: float
-    """The default loss that the tilt aims for: that allocation's VaR before margins. With 0,
+    """The default loss that the tilt targets: that allocation's VaR before margins. With 0,
     defaults are not tilted."""
     factor_draws: Mixture | None = None
-    """None leaves the economies as the model draws them."""
+    """None leaves the factors as the model draws them."""
     plain_share: float = PLAIN_SHARE
     keep_above: float = 0.0
-    """A tilted scenario that loses this much is kept. Below it, the chance of being kept falls by
-    `keep_slope` per unit of loss, down to `keep_floor`."""
+    """A tilted scenario that loses this much is kept. Below it, the probability of being kept
+    falls by `keep_slope` per unit of loss, down to `keep_floor`."""
     keep_slope: float = 0.0
     keep_floor: float = 1.0
 
     @property
     def tilts(self) -> bool:
+        """Whether defaults are tilted, as well as the factors."""
         return self.level > 0
 
     def unthinned(self) -> "Proposal":
-        """Keeping every draw, so that the scenarios are independent and have a standard error."""
+        """The proposal that keeps every draw, so that scenarios are independent."""
         return replace(self, keep_floor=1.0)
 
     def strengths(self, model: CreditModel) -> Floats:
@@ -60,7 +61,7 @@ class Proposal:
     def draw_factors(
         self, model: CreditModel, rng: np.random.Generator, count: int
     ) -> tuple[Floats, Floats, Floats]:
-        """Economies; a draw, negative if plain and else uniform; log(mixture / model density)."""
+        """Draw factors, a number that is negative if plain, and log(proposal / model density)."""
         keep_draws = (rng.random(count) - self.plain_share) / (1 - self.plain_share)
         tilted = keep_draws >= 0
         factor_draws = model.draw_factors(rng, count)
@@ -74,6 +75,6 @@ class Proposal:
         )
 
     def likelihood_ratios(self, log_gain: Floats) -> Floats:
-        """From the log of a scenario's tilted probability over its probability in the model."""
+        """The ratios, given the log of each scenario's tilted probability over its true one."""
         gain = np.exp(np.minimum(log_gain, 600.0))
         return 1 / (self.plain_share + (1 - self.plain_share) * gain)

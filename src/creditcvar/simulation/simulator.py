@@ -19,7 +19,7 @@ _DRAWS_AT_ONCE = 1 << 15
 _PARTS = (Part.FACTORS, Part.DEFAULTS)
 _KEEPING = ("keep_above", "keep_slope", "keep_floor")
 _CLASS_WIDTH = 0.5
-"""Obligors share a tilt when their exponents, at the strongest θ, are this close."""
+"""Entities share a tilt when their exponents, at the strongest θ, are this close."""
 
 
 class Simulator:
@@ -46,19 +46,20 @@ class Simulator:
             model, proposal if proposal and proposal.tilts else None
         )
 
-        self._moves = None
+        self._migrations = None
         if model.migration is not None:
             from creditcvar.simulation.migrations import (
                 MigrationSampler,  # its kernel is compiled on import
             )
 
-            self._moves = MigrationSampler(model)
+            self._migrations = MigrationSampler(model)
 
     def block(self, index: int) -> Block:
+        """Draw one block of scenarios."""
         defaults = self._defaults(index)
-        if self._moves is None:
+        if self._migrations is None:
             return defaults
-        return self._moves.added_to(
+        return self._migrations.added_to(
             defaults, generator(self.seed, self.stream, index, Part.MIGRATIONS)
         )
 
@@ -70,7 +71,7 @@ class Simulator:
             return Block(_offsets(counts), defaults, ratios, factor_draws)
 
         # Draw until one more than `count` is kept. Then count / (draws before that one) is an
-        # unbiased estimate of the chance of being kept, independent of which ones were.
+        # unbiased estimate of the probability of being kept, independent of which ones were.
         batches, drawn, kept = [], 0, 0
         while kept <= count:
             batch = int((count + 1 - kept) * (drawn + 1) / (kept + 1) * 1.02) + 8
@@ -84,7 +85,7 @@ class Simulator:
         return Block(offsets, defaults[: offsets[-1]], ratios, factor_draws.take(rows, axis=0))
 
     def draw_factors(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats, Floats]:
-        """As `Proposal.draw_factors`. Without a proposal, the last two are empty."""
+        """Draw as `Proposal.draw_factors` does. Without a proposal, the last two are empty."""
         if self.proposal is None:
             return self.model.draw_factors(rng, count), np.zeros(0), np.zeros(0)
         return self.proposal.draw_factors(self.model, rng, count)
@@ -92,7 +93,7 @@ class Simulator:
     def _draw(
         self, count: int, factor_rng: np.random.Generator, default_rng: np.random.Generator
     ) -> tuple[Integers, Integers, Any, Floats]:
-        """Each scenario's number of defaults (-1 if dropped), obligors, ratios and economies."""
+        """Draw each scenario's default count (-1 if dropped), defaults, ratio and factors."""
         factor_draws, keep_draw, factor_gain = self.draw_factors(factor_rng, count)
         counts, log_gain = np.empty(count, np.int32), np.zeros(count)
         buckets = self._arguments["buckets"]
@@ -140,16 +141,16 @@ class Simulator:
 def _kernel_arguments(model: CreditModel, proposal: Proposal | None) -> dict[str, Any]:
     threshold = model.thresholds() / model.idiosyncratic_deviation[model.loading_row]
     buckets = sort_into_buckets(model, _tilt_classes(model, proposal) if proposal else None)
-    first = buckets.obligor[buckets.start[:-1]]
+    first = buckets.entity[buckets.start[:-1]]
     floor, ceiling, probability = hazard_tables()
     return {
-        "sectors": len(model.loadings),
+        "loading_rows": len(model.loadings),
         "buckets": len(first),
-        "obligor": buckets.obligor.astype(np.int32),
-        "threshold": threshold[buckets.obligor],
+        "entity": buckets.entity.astype(np.int32),
+        "threshold": threshold[buckets.entity],
         "start": buckets.start,
         "size": buckets.sizes.astype(float),
-        "sector": model.loading_row[first].astype(np.int64),
+        "loading_row": model.loading_row[first].astype(np.int64),
         "top_threshold": threshold[first],
         "hazard_floor": floor,
         "hazard_ceiling": ceiling,
@@ -181,7 +182,7 @@ def _tilt_arguments(
         "full_loss": full_loss,
         "boost": proposal.boosts(model, full_loss / buckets.sizes).ravel(),
         "bucket": np.repeat(np.arange(len(full_loss), dtype=np.int32), buckets.sizes),
-        "loss": proposal.loss_at_default[buckets.obligor],
+        "loss": proposal.loss_at_default[buckets.entity],
         **{name: getattr(proposal, name) for name in _KEEPING},
     }
 

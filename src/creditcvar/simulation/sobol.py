@@ -1,6 +1,6 @@
-"""Scenarios whose economies come from a Sobol sequence, and so cover their range evenly.
+"""Scenarios whose factor draws come from a Sobol sequence, and so cover their range evenly.
 
-In a large book the economy decides most of the loss, so this removes most of the noise. Scenarios
+In a large book the factors decide most of the loss, so this removes most of the noise. Scenarios
 within a block are no longer independent, but the blocks are: errors follow from their spread.
 """
 
@@ -19,10 +19,12 @@ BATCHES = 32
 """The independent parts of a sample, whose spread gives its standard errors."""
 _LARGEST_BLOCK = 1 << 17
 _EVENTS_PER_BLOCK = 1 << 23
-"""As expected under plain sampling."""
+"""The most events that a block is expected to hold under plain sampling."""
 
 
 class SobolSimulator(Simulator):
+    """A simulator with quasi-random factors, in at least `blocks` blocks of nearly one size."""
+
     def __init__(
         self,
         model: CreditModel,
@@ -33,7 +35,6 @@ class SobolSimulator(Simulator):
         stream: Stream,
         blocks: int = 1,
     ) -> None:
-        """At least so many `blocks`, of nearly one size."""
         super().__init__(model, count, seed, proposal=proposal, stream=stream)
         events = count * model.expected_events
         blocks = math.ceil(max(blocks, count / _LARGEST_BLOCK, events / _EVENTS_PER_BLOCK))
@@ -41,6 +42,7 @@ class SobolSimulator(Simulator):
         self.block_sizes = np.diff(edges).tolist()
 
     def draw_factors(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats, Floats]:
+        """Draw as `Simulator.draw_factors` does, from a newly scrambled Sobol sequence."""
         from scipy.stats.qmc import Sobol  # a slow import that small books do without
 
         model, proposal = self.model, self.proposal
@@ -51,10 +53,10 @@ class SobolSimulator(Simulator):
         choice = (points[:, 0] - proposal.plain_share) / (1 - proposal.plain_share)
         if (mixture := proposal.factor_draws) is None:
             return model.factors_at(points[:, 1:]), choice, np.zeros(count)
-        factor_draws, aimed = np.empty((count, model.dimension)), choice >= 0
-        factor_draws[~aimed] = model.factors_at(points[~aimed, 1:])
-        component = np.searchsorted(np.cumsum(mixture.shares[:-1]), choice[aimed])
-        factor_draws[aimed] = mixture.place(component, ndtri(points[aimed, 1:]))
+        factor_draws, fitted = np.empty((count, model.dimension)), choice >= 0
+        factor_draws[~fitted] = model.factors_at(points[~fitted, 1:])
+        component = np.searchsorted(np.cumsum(mixture.shares[:-1]), choice[fitted])
+        factor_draws[fitted] = mixture.place(component, ndtri(points[fitted, 1:]))
         return (
             factor_draws,
             choice,

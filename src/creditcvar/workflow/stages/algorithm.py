@@ -16,6 +16,8 @@ from creditcvar.workflow.stages.stage import WORK, Cost, Stage, Step, Wildcards
 
 
 class TimeSolves(Stage):
+    """Time every LP method on one set of scenarios."""
+
     files = (WORK + "/timings/{policy}/n{scenarios}.parquet",)
     case: Case
     problem: ProblemSettings
@@ -49,6 +51,8 @@ class TimeSolves(Stage):
 
 
 class AlgorithmTables(TableWriter):
+    """Build the tables behind the paper's Figures 2 to 4."""
+
     files = table_files(table_names("algorithm"))
     model: ModelChoice
     seeds: tuple[int, ...]

@@ -15,9 +15,9 @@ _ROWS_PER_MB, _ROWS_PER_SECOND, _OTHER_ROWS_PER_CASE = 300, 500, 200
 
 _SECONDS_PER_DEFAULT = 3e-7
 _TAIL_FACTOR = 8
-"""How many times the usual number of defaults a scenario aimed at the tail may hold."""
+"""How many times the usual number of defaults an importance-sampled scenario may hold."""
 _SCENARIO_OVERHEAD = 5
-"""In defaults."""
+"""What a scenario costs beyond its events, counted in events."""
 _SIMULATOR_MB, _OBLIGORS_PER_MB, _LARGEST_BLOCK_MB = 200, 500, 300
 _KEPT_LOSSES_MB = 900
 """What `risk.matrix.LossMatrix` holds at most."""
@@ -31,23 +31,26 @@ _NEWTON_BYTES_PER_DEFAULT, _NEWTON_BYTES_PER_POSITION, _NEWTON_SECONDS_PER_POSIT
 
 
 def reading(files: Iterable[str]) -> Cost:
+    """The cost of reading these files."""
     megabytes = sum(path.stat().st_size for path in map(Path, files) if path.exists()) / 1e6
     return Cost(_MB_PER_FILE_MB * megabytes, _SECONDS_PER_FILE_MB * megabytes)
 
 
 def reporting(plan: Plan) -> Cost:
+    """The cost of building or showing the study's tables."""
     per_case = plan.summary.obligors + _OTHER_ROWS_PER_CASE + len(plan.study.grid.models())
     rows = len(plan.study.cases()) * per_case
     return Cost(SMALL.megabytes + rows / _ROWS_PER_MB, SMALL.seconds + rows / _ROWS_PER_SECOND)
 
 
 def _defaults(plan: Plan) -> float:
-    """In one scenario."""
+    """The events in one scenario, with its overhead."""
     factor = _TAIL_FACTOR if plan.study.sampling == "importance" else 1
     return plan.summary.expected_events * factor + _SCENARIO_OVERHEAD
 
 
 def simulating(plan: Plan, scenarios: int) -> Cost:
+    """The cost of drawing so many scenarios."""
     block = min(_defaults(plan) / 2, _LARGEST_BLOCK_MB)
     megabytes = _SIMULATOR_MB + plan.summary.obligors / _OBLIGORS_PER_MB + block
     return Cost(megabytes, scenarios * _defaults(plan) * _SECONDS_PER_DEFAULT)
@@ -59,13 +62,14 @@ def _losses_mb(plan: Plan, scenarios: int) -> float:
 
 
 def measuring(plan: Plan, scenarios: int, samples: int = 1) -> Cost:
-    """A sample is drawn up to three times: to aim, to measure, and for the contributions."""
+    """The cost of measuring: a sample is drawn to fit, to measure and for the contributions."""
     drawn, vectors = simulating(plan, scenarios), scenarios * (_BYTES_PER_SCENARIO + 10 * samples)
     megabytes = drawn.megabytes + _losses_mb(plan, scenarios) + vectors / 1e6
     return Cost(megabytes, 3 * samples * drawn.seconds)
 
 
 def solving_lp(plan: Plan, scenarios: int, solver: SolverSettings, solves: int = 1) -> Cost:
+    """The cost of so many optima by an LP."""
     positions, (megabytes, seconds) = plan.summary.positions, simulating(plan, scenarios)
     size: float = scenarios * _BYTES_PER_SCENARIO + positions**2 * _LP_BYTES_PER_SQUARED_POSITION
     seconds += _LP_SECONDS_AT_1000_POSITIONS * (positions / 1000) ** 3 + 1
@@ -79,7 +83,7 @@ def solving_lp(plan: Plan, scenarios: int, solver: SolverSettings, solves: int =
 
 
 def solving(plan: Plan, scenarios: int, solves: int = 1) -> Cost:
-    """By the study's own method."""
+    """The cost of so many optima by the study's own method."""
     positions, solver = plan.summary.positions, plan.study.solver
     if plan.solves_by_lp or (solver.method == "auto" and positions <= LP_AS_SECOND_OPINION):
         return solving_lp(plan, scenarios, solver, solves if plan.solves_by_lp else 4 * solves)
@@ -91,7 +95,7 @@ def solving(plan: Plan, scenarios: int, solves: int = 1) -> Cost:
 
 
 def choosing(plan: Plan, at: Wildcards, decisions: int = 1) -> Cost:
-    """Measuring a recommendation, after finding so many whole decisions if its policy has them."""
+    """The cost of measuring a recommendation, after finding so many trade lists if it has any."""
     policy, measured = plan.study.policy(at.policy), measuring(plan, at.scenarios)
     if policy.max_trades is None and policy.min_trade is None:
         return measured
@@ -101,6 +105,7 @@ def choosing(plan: Plan, at: Wildcards, decisions: int = 1) -> Cost:
 
 
 def pricing(plan: Plan, scenarios: int) -> Cost:
+    """The cost of pricing the deals under every model."""
     models, deals = len(plan.study.grid.models()), plan.summary.deals
     watched = _defaults(plan) * min(deals / plan.summary.obligors, 1)
     size = scenarios * (_BYTES_PER_PRICED_SCENARIO + 3 * _BYTES_PER_LOSS * watched) / 1e6

@@ -18,6 +18,8 @@ from creditcvar.workflow.stages.stage import Step, Wildcards
 
 
 class TradeCurve(TableWriter):
+    """Find and measure trade lists of several lengths, for the headline case."""
+
     files = table_files(table_names("trade_curve"))
     case: Case
     problem: ProblemSettings
@@ -46,6 +48,8 @@ class TradeCurve(TableWriter):
 
 
 class PriceDeals(TableWriter):
+    """Price each proposed loan against today's book, under every model."""
+
     files = table_files(table_names("deals"))
     inputs: BookInputs
     deals: DealsSource

@@ -33,6 +33,7 @@ def digest_of(value: Any) -> str:
 
 
 def file_hash(path: Path) -> str:
+    """The SHA-256 of a file's content."""
     try:
         if path.stat().st_size > _LARGEST_HASHED:
             return "too large"
@@ -44,6 +45,7 @@ def file_hash(path: Path) -> str:
 
 @cache
 def library_version(name: str) -> str:
+    """The installed version of a library."""
     try:
         return version(name)
     except PackageNotFoundError:  # an extra
@@ -76,7 +78,7 @@ def stage_modules(module: str) -> set[Path]:
 
 @cache
 def code_digest(module: str) -> str:
-    """Of a stage's modules, the data beside them, and the versions of the libraries they import."""
+    """A hash of a stage's modules, the data beside them, and their libraries' versions."""
     files = stage_modules(module)
     libraries = {name for path in files for name in _libraries_of(path)}
     folders = {path.parent for path in files} - {_PACKAGE, _PACKAGE / "report"}

@@ -9,6 +9,8 @@ from creditcvar.workflow.stages.stage import Step, Wildcards
 
 
 class FactorTables(TableWriter):
+    """Build the tables of eigenvalues and loadings."""
+
     files = table_files(table_names("factors"))
 
     @classmethod

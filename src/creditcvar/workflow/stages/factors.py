@@ -11,6 +11,8 @@ _FACTORS_WHEN_UNUSED = 2
 
 
 class LoadIndices(Stage):
+    """Read the index history."""
+
     files = (f"{WORK}/history.parquet",)
     source: FactorsSource
 
@@ -26,6 +28,8 @@ class LoadIndices(Stage):
 
 
 class FactorAnalysis(Stage):
+    """Fit the factors to the index history."""
+
     files = (f"{WORK}/loadings.parquet",)
     factors: int
     method: str
@@ -45,6 +49,8 @@ class FactorAnalysis(Stage):
 
 
 class LoadLoadings(Stage):
+    """Read given loadings, or fit them to given correlations."""
+
     files = FactorAnalysis.files
     source: FactorsSource
     factors: int
@@ -63,4 +69,5 @@ class LoadLoadings(Stage):
 
 
 def loadings_step(plan: Plan) -> Step:
+    """The step that makes the study's loadings."""
     return plan.step(FactorAnalysis if plan.study.factors.has_history else LoadLoadings)

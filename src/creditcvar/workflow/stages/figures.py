@@ -37,6 +37,8 @@ class _Drawing(Publisher):
 
 
 class DrawFigures(_Drawing):
+    """Draw the figures of the grid and of the headline case."""
+
     tables = Aggregate
     files = figure_files(
         *("cvar_vs_gamma", "allocation", "tail", "contributions", "model_risk"),
@@ -51,18 +53,26 @@ class DrawFigures(_Drawing):
 
 
 class DrawFrontier(_Drawing):
+    """Draw the frontier."""
+
     tables, files = SolveFrontier, figure_files("frontier")
 
 
 class DrawTradeCurve(_Drawing):
+    """Draw the gain against the number of trades."""
+
     tables, files = TradeCurve, figure_files("trade_curve")
 
 
 class DrawAlgorithmStudy(_Drawing):
+    """Draw the paper's Figures 2 to 4."""
+
     tables, files = AlgorithmTables, figure_files("tail_positions", "algorithm_timings")
 
 
 class DrawLoadings(_Drawing):
+    """Draw the loadings, as in the paper's Figure 1."""
+
     files = figure_files("loadings")
 
     @classmethod

@@ -13,6 +13,8 @@ from creditcvar.workflow.stages.stage import Cost, Step, Wildcards
 
 
 class SolveFrontier(TableWriter):
+    """Trace the headline case's frontier, and measure its points out of sample."""
+
     files = table_files(table_names("frontier"))
     case: Case
     problem: ProblemSettings

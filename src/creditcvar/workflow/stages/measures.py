@@ -1,4 +1,4 @@
-"""Measuring the recommendation and today's book on fresh scenarios."""
+"""Measuring the recommendation and today's book out of sample."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 
 def read_holdout(job: Job, settings: HoldoutSettings) -> "Holdout":
+    """The holdout of these settings, on the job's positions."""
     from creditcvar.portfolio.positions import Positions
     from creditcvar.risk.holdout import Holdout
 
@@ -25,6 +26,8 @@ def read_holdout(job: Job, settings: HoldoutSettings) -> "Holdout":
 
 
 class AssessToday(Stage):
+    """Measure today's book under one model."""
+
     files = (f"{WORK}/today/{MODEL}/n{{scenarios}}.parquet",)
     batched_by = "case"
     model: ModelChoice
@@ -52,6 +55,8 @@ class AssessToday(Stage):
 
 
 class Recommend(Stage):
+    """Combine one case's seeds into a recommendation, and measure it."""
+
     files = (f"{WORK}/recommendations/{CASE}.parquet",)
     batched_by = "case"
     case: Case
@@ -80,6 +85,8 @@ class Recommend(Stage):
 
 
 class Stress(AssessToday):
+    """Measure both books of one case under each stress."""
+
     files = (f"{WORK}/stress/{CASE}.parquet",)
     case: Case
     stresses: tuple[StressSettings, ...]
@@ -101,6 +108,8 @@ class Stress(AssessToday):
 
 
 class ModelRisk(Stage):
+    """Measure each model's recommendation under every model."""
+
     files = (WORK + "/model_risk/{policy}/n{scenarios}.parquet",)
     cases: tuple[Case, ...]
     holdout: HoldoutSettings

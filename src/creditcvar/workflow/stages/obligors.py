@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 
 class LoadObligors(Stage):
+    """Read the book's risk entities, which are all that simulating needs."""
+
     files = (f"{WORK}/obligors.parquet",)
     inputs: BookInputs
 
@@ -31,11 +33,12 @@ class LoadObligors(Stage):
 
 
 def model_steps(plan: Plan, factors: int) -> list[Step]:
-    """What `read_model` reads."""
+    """The steps whose outputs `read_model` reads."""
     return [plan.step(LoadObligors), *([loadings_step(plan)] if factors else [])]
 
 
 def read_model(job: Job, choice: ModelChoice) -> "CreditModel":
+    """Make a credit model from the job's entities and loadings."""
     from creditcvar.model.credit import credit_model
     from creditcvar.model.market import Loadings
     from creditcvar.portfolio.entities import Entities

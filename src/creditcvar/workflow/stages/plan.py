@@ -38,6 +38,8 @@ def _hashes(files: Iterable[str], more: Iterable[Path] = ()) -> dict[str, str]:
 
 
 class Plan:
+    """A study's steps, and what has been learnt from its files."""
+
     def __init__(self, study: Study, *, keep_summary: bool = True) -> None:
         self.study, self._keep_summary = study, keep_summary
         self.with_frontier = False
@@ -46,7 +48,7 @@ class Plan:
         self._refusal: CreditCvarError | None = None
 
     def step(self, stage: type[Stage], at: Wildcards | None = None) -> Step:
-        """Made once: its digest is asked for by every step downstream."""
+        """The step of a stage at a point. It is made once, since later steps ask for its digest."""
         at = Wildcards(**{name: getattr(at, name) for name in _wildcards_of(stage)})
         if (stage, at) not in self._steps:
             step = self._steps[stage, at] = stage.declare(self, at)
@@ -55,6 +57,7 @@ class Plan:
         return self._steps[stage, at]
 
     def steps(self, stages: Sequence[type[Stage]], at: Wildcards | None = None) -> list[Step]:
+        """The steps of several stages at one point."""
         return [self.step(stage, at) for stage in stages]
 
     def snapshot(self) -> dict[str, Any]:
@@ -70,20 +73,23 @@ class Plan:
 
     @cached_property
     def book_hashes(self) -> dict[str, str]:
+        """The content hashes of the book's and the ratings' files."""
         return _hashes(self.study.book_inputs.files())
 
     @cached_property
     def deal_hashes(self) -> dict[str, str]:
+        """The content hash of the deals' file, if there is one."""
         return _hashes(filter(None, [self.study.deals.file]))
 
     @cached_property
     def factor_hashes(self) -> dict[str, str]:
+        """The content hashes of the files that the loadings come from."""
         source = self.study.factors
         return _hashes(source.files(), index_files(source.indices) if source.has_history else ())
 
     @cached_property
     def hashes(self) -> dict[str, str]:
-        """Of every file that the study's results rest on."""
+        """The content hashes of every file that the study's results rest on."""
         factors = self.factor_hashes if self.study.most_factors else {}
         return self.book_hashes | self.deal_hashes | factors
 
@@ -96,27 +102,33 @@ class Plan:
 
     @property
     def synthetic(self) -> bool:
+        """Whether the study's results rest on a synthetic index history."""
         return self.study.most_factors > 0 and self.synthetic_history
 
     @property
     def book_inputs(self) -> BookInputs:
+        """How the jobs read the book, with a margin of 0 if it has none."""
         return self.study.book_inputs.model_copy(update={"margin": self.summary.margin})
 
     def require_optimisable(self) -> None:
+        """Raise InputError if the book's risk can be measured, but not optimised."""
         if self.summary.obstacle:
             raise InputError(self.summary.obstacle)
 
     def require_deals(self) -> None:
+        """Raise InputError if the study has no deals."""
         if self.study.deals.file is None:
             raise InputError("There are no deals to price. Set deals.file to a tape of them.")
 
     @property
     def solves_by_lp(self) -> bool:
+        """Whether the solves need stored scenarios."""
         study = self.study
         return study.solver.method_for(study.book.level, self.summary.positions) in LP_METHODS
 
     @cached_property
     def warnings(self) -> list[str]:
+        """What the inputs give cause to warn of."""
         examples = (ROOT / "config" / "examples").glob("*_synthetic_*.csv")
         made_up = {file_hash(path) for path in (*STARTER.glob("*.csv"), *examples)}
         names = [name for name, content in self.hashes.items() if content in made_up]
@@ -127,7 +139,7 @@ class Plan:
 
     @cached_property
     def summary(self) -> preflight.InputSummary:
-        """Raises what the jobs would. It is kept until the study, its files or the code change."""
+        """What the inputs hold, kept until they or the code change. Raises what the jobs would."""
         if self._refusal:
             raise self._refusal
         key = [self.study.model_dump(mode="json"), self.hashes, code_digest(preflight.__name__)]

@@ -9,6 +9,8 @@ from creditcvar.workflow.stages.stage import WORK, Stage, Step, Wildcards
 
 
 class LoadPositions(Stage):
+    """Read the book's facilities and positions."""
+
     files = (f"{WORK}/positions.parquet",)
     inputs: BookInputs
 
@@ -26,6 +28,8 @@ class LoadPositions(Stage):
 
 
 class ApplyPolicy(LoadPositions):
+    """Turn one policy into constraints on the positions."""
+
     files = (WORK + "/policies/{policy}.parquet",)
     policy: Policy
 

@@ -30,10 +30,12 @@ def figure_files(*names: str) -> tuple[str, ...]:
 
 
 class Publisher(Stage):
-    """Its files are removed as soon as they are out of date, lest a failed run show them."""
+    """A stage whose files are removed once they are out of date, lest a failed run show them."""
 
 
 class TableWriter(Publisher):
+    """A stage that writes result tables."""
+
     synthetic: bool
 
     def write(self, job: Job, *inputs: Any) -> None:
@@ -63,6 +65,7 @@ class Presentation(Section):
 
     @classmethod
     def of(cls, plan: Plan) -> "Presentation":
+        """What the plan knows of how to show its results."""
         return cls(
             synthetic=plan.synthetic,
             sector_names=plan.summary.sector_names,
@@ -71,6 +74,7 @@ class Presentation(Section):
         )
 
     def read(self, job: Job) -> "Results":
+        """Read the job's tables."""
         from creditcvar.report.results import Results
 
         return Results(

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 
 class Manifest(Publisher):
+    """Write the record of how the results were made."""
+
     files = (f"{RESULTS}/manifest.json",)
     tables: ClassVar[type[Stage]] = Aggregate
     shown: Presentation
@@ -49,6 +51,7 @@ class Manifest(Publisher):
         return Step(stage, [plan.step(cls.tables)], costs.reporting(plan))
 
     def results(self, job: Job) -> "Results":
+        """Read the job's tables, and add their warnings and flags to the manifest."""
         from creditcvar.results.flags import result_flags
         from creditcvar.results.warnings import result_warnings
 
@@ -65,6 +68,8 @@ class Manifest(Publisher):
 
 
 class ReportPage(Manifest):
+    """Write the page for the credit committee."""
+
     files = (f"{RESULTS}/report.html",)
     frontier: str = ""
     """Its digest, so that a report which shows it is withdrawn with it."""
@@ -91,6 +96,8 @@ class ReportPage(Manifest):
 
 
 class ReportWorkbook(ReportPage):
+    """Write the tables as a workbook."""
+
     files = (f"{RESULTS}/report.xlsx",)
 
     def run(self, job: Job) -> None:

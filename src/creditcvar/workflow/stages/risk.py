@@ -14,6 +14,8 @@ from creditcvar.workflow.stages.stage import RESULTS, Step, Wildcards
 
 
 class RiskTables(TableWriter):
+    """Build the tables of today's risk under each model."""
+
     files = table_files(risk_table_names())
     headline: dict[str, Any]
     hurdle: float
@@ -43,6 +45,8 @@ class RiskTables(TableWriter):
 
 
 class RiskPage(Manifest):
+    """Write a short page on today's risk."""
+
     files, tables = (f"{RESULTS}/risk.html",), RiskTables
 
     def run(self, job: Job) -> None:

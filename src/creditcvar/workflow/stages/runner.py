@@ -38,6 +38,7 @@ def _peak_megabytes() -> float:
 
 
 def load_stage(spec: dict[str, Any], *, with_imports: bool = False) -> Any:
+    """Import a job's stage and, `with_imports`, all that it will import as it runs."""
     # Results must not depend on the number of threads, and idle ones take time to start.
     os.environ.update(dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1"))
     gc.disable()  # imports make no garbage, and looking for it is a fifth of their time
@@ -50,7 +51,7 @@ def load_stage(spec: dict[str, Any], *, with_imports: bool = False) -> Any:
 
 
 def run(spec_file: str, lock: str, log: str, threads: str) -> int:
-    """Returns the exit status. The next run in this folder waits for whoever holds `lock`."""
+    """Run a job, and return its exit status. The next run waits for whoever holds `lock`."""
     spec, began = json.loads(Path(spec_file).read_bytes()), time.perf_counter()
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C without a traceback from every job
     with suppress(OSError):  # a file system without locks

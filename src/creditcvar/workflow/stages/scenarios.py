@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 
 class Simulate(Stage):
+    """Draw and store one seed's plain scenarios."""
+
     files = (f"{WORK}/scenarios/{MODEL}/n{{scenarios}}_seed{{seed}}.parquet",)
     batched_by = "seed"
     model: ModelChoice

@@ -21,15 +21,19 @@ _PILOT_SCENARIOS, _PILOT_SOLVES = 50_000, 3
 
 
 class ProblemSettings(Section):
+    """The settings of an `AllocationProblem`."""
+
     model: ModelChoice
     confidence: float
 
     @classmethod
     def of(cls, plan: Plan, at: Wildcards) -> "ProblemSettings":
+        """The settings at a point of the grid."""
         model = plan.study.model_choice(at.factors, at.gamma)
         return cls(model=model, confidence=plan.study.confidence)
 
     def read(self, job: Job) -> "AllocationProblem":
+        """Make the problem from the job's inputs."""
         from creditcvar.analysis.solver import AllocationProblem
         from creditcvar.policy.constraints import Constraints
         from creditcvar.portfolio.positions import Positions
@@ -39,11 +43,13 @@ class ProblemSettings(Section):
 
 
 def problem_steps(plan: Plan, at: Wildcards) -> list[Step]:
-    """What `ProblemSettings.read` reads."""
+    """The steps whose outputs `ProblemSettings.read` reads."""
     return model_steps(plan, at.factors) + plan.steps([LoadPositions, ApplyPolicy], at)
 
 
 class Pilot(Stage):
+    """Fit importance sampling to one model's and policy's optimum."""
+
     files = (f"{WORK}/pilots/{MODEL}/{{policy}}.parquet",)
     batched_by = "case"
     problem: ProblemSettings
@@ -60,6 +66,8 @@ class Pilot(Stage):
 
 
 class SimulateTail(Simulate):
+    """Draw and store one seed's importance-sampled scenarios."""
+
     files = (f"{WORK}/scenarios/{CASE}_seed{{seed}}.parquet",)
 
     @classmethod
@@ -74,6 +82,7 @@ class SimulateTail(Simulate):
 
 
 def read_scenarios(job: Job, problem: "AllocationProblem") -> "BlockSource":
+    """Open the job's scenarios, with their factor draws if the LGD needs those."""
     from creditcvar.io.stored.scenarios import StoredScenarios, WithFactorDraws
     from creditcvar.simulation.proposal import Proposal
 
@@ -84,6 +93,8 @@ def read_scenarios(job: Job, problem: "AllocationProblem") -> "BlockSource":
 
 
 class Solve(Stage):
+    """Find one seed's optimum."""
+
     files = (f"{WORK}/solves/{CASE}_seed{{seed}}.parquet",)
     batched_by = "seed"
     problem: ProblemSettings
