@@ -1,0 +1,52 @@
+"""Capital and the return on it, by obligor, sector and rating."""
+
+from tests.worked_book.book import EXPOSURE, HURDLE, OBLIGORS
+from tests.worked_book.checks.registry import expect
+
+TABLES = "obligors risk_obligors returns risk_returns"
+CAPITAL_RATIO = 0.08
+SHARES = OBLIGORS.exposure / EXPOSURE
+
+
+def total(row, by_obligor):
+    """The sum of a Series by obligor over the obligor, sector or rating that a row is about."""
+    by, name = (row.by, row.name) if "by" in row._fields else ("obligor", row.obligor)
+    return by_obligor[OBLIGORS[by] == name].sum()
+
+
+def net_margin(case, row):
+    return total(row, SHARES * OBLIGORS.net_margin)
+
+
+def rwa(case, row):
+    return total(row, SHARES * OBLIGORS.risk_weight)
+
+
+def economic_capital(case, row):
+    """The book's, shared in proportion to the contribution to CVaR less the mean net loss."""
+    contributions = case.rows("obligors").set_index("obligor").current_contribution
+    unexpected = contributions[OBLIGORS.index] + SHARES * OBLIGORS.net_margin
+    return case.summary.current_economic_capital * total(row, unexpected) / unexpected.sum()
+
+
+def shortfall(case, row):
+    capital = max(economic_capital(case, row), CAPITAL_RATIO * rwa(case, row))
+    return max(HURDLE * capital - net_margin(case, row), 0)
+
+
+expect("obligors risk_obligors", "risk_weight", lambda case, row: OBLIGORS.risk_weight[row.obligor])
+expect("returns risk_returns", "current_share", lambda case, row: total(row, SHARES))
+expect(TABLES, "current_net_margin", net_margin)
+expect(TABLES, "current_rwa", rwa)
+expect(TABLES, "current_economic_capital", economic_capital)
+expect(
+    TABLES,
+    "return_on_economic_capital",
+    lambda case, row: net_margin(case, row) / economic_capital(case, row),
+)
+expect(
+    TABLES,
+    "return_on_regulatory_capital",
+    lambda case, row: net_margin(case, row) / (CAPITAL_RATIO * rwa(case, row)),
+)
+expect(TABLES, "shortfall", shortfall)

@@ -1,0 +1,63 @@
+"""Every numeric and boolean column of every result table, against a book worked out apart."""
+
+import pytest
+from pandas.api.types import infer_dtype
+
+from tests.worked_book.checks import CHECKS
+
+# Where the product is known to be wrong. A fix makes these tests fail until its entry is removed.
+TOO_SMALL = "The standard errors of lumpy names' contributions are up to five times too small"
+KNOWN_FAULTS = {
+    ("obligors", "current_contribution_se"): TOO_SMALL,
+    ("obligors", "recommended_contribution_se"): TOO_SMALL,
+    ("risk_obligors", "current_contribution_se"): TOO_SMALL,
+}
+
+
+def parameter(key):
+    known = pytest.mark.xfail(reason=KNOWN_FAULTS.get(key), raises=AssertionError, strict=True)
+    return pytest.param(*key, id=".".join(key), marks=[known] * (key in KNOWN_FAULTS))
+
+
+def spoiled(column):
+    """Wrong versions of a column: inverted if boolean, blank if text, else negated and doubled."""
+    kind = infer_dtype(column)
+    if kind == "boolean":
+        return [column.map({True: False, False: True})]
+    if kind == "string":
+        return [column.str[:0]]
+    if not column.any():
+        return [column + 1]
+    if column.name.endswith(("seconds", "rounds")):
+        return [-column]  # These can only be bounded, so twice as many may pass.
+    return [-column, 2 * column]
+
+
+@pytest.mark.parametrize(("table", "column"), [parameter(key) for key in sorted(CHECKS)])
+def test_column_is_as_worked_out(by_group, by_name, table, column):
+    check, found = CHECKS[table, column], by_group.tables[table]
+    check(by_group, found)
+    if column in by_name.tables.get(table, ()):
+        check(by_name, by_name.tables[table])
+
+    # The check bites: it refuses the same table with this one column spoiled.
+    for wrong in spoiled(found[column]):
+        with pytest.raises(AssertionError):
+            check(by_group, found.assign(**{column: wrong}))
+
+
+def test_no_checked_column_is_empty_throughout(by_group):
+    assert [
+        (name, column) for name, column in CHECKS if by_group.tables[name][column].isna().all()
+    ] == []
+
+
+def test_every_numeric_and_boolean_column_has_a_check(by_group, by_name):
+    produced = {
+        (name, column)
+        for worked in [by_group, by_name]
+        for name, table in worked.tables.items()
+        for column in table
+        if infer_dtype(table[column]) != "string"
+    }
+    assert sorted(produced - CHECKS.keys()) == []
