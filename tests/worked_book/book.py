@@ -21,7 +21,7 @@ YIELDS = pd.read_csv(FOLDER / "ratings.csv", index_col=0).spread + STUDY["model"
 
 
 def principal_components():
-    """The eigenvalues of the sectors' correlations, largest first, and sectors x factors loadings."""
+    """The correlations' eigenvalues, largest first, and the sectors x factors loadings."""
     correlations = pd.read_csv(FOLDER / "correlations.csv", index_col=0)
     values, vectors = np.linalg.eigh(correlations)
     loadings = (vectors * np.sqrt(values) * np.sign(vectors.sum(axis=0)))[:, ::-1]
@@ -41,7 +41,7 @@ def state_losses(loan):
 
 
 def state_probabilities(rating, default_probability):
-    """The probability of each of `STATES`: the PD, then the matrix's row scaled to fill the rest."""
+    """The probability of each of `STATES`: the PD, then the matrix's row scaled to fit."""
     row = TRANSITIONS.loc[rating, STATES[1:]].to_numpy(float)
     return np.r_[default_probability, row / row.sum() * (1 - default_probability)]
 
@@ -120,7 +120,7 @@ class Positions:
         return len(self.labels)
 
     def mean(self, by_loan):
-        """Each position's mean by exposure of a figure per loan, or of the tape's column so named."""
+        """Each position's mean by exposure of a figure per loan, or of a column of the tape."""
         values = self.loans[by_loan] if isinstance(by_loan, str) else by_loan
         return np.asarray(values, float) @ self.loan_weights
 

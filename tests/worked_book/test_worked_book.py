@@ -5,18 +5,15 @@ from pandas.api.types import infer_dtype
 
 from tests.worked_book.checks import CHECKS
 
-# Where the product is known to be wrong. A fix makes these tests fail until its entry is removed.
-TOO_SMALL = "The standard errors of lumpy names' contributions are up to five times too small"
+# Where the product is known to be wrong, with the words of the one assertion that may fail.
 KNOWN_FAULTS = {
-    ("obligors", "current_contribution_se"): TOO_SMALL,
-    ("obligors", "recommended_contribution_se"): TOO_SMALL,
-    ("risk_obligors", "current_contribution_se"): TOO_SMALL,
+    # They leave out the error of VaR, which is most of a lumpy name's.
+    ("obligors", "current_contribution_se"): "The errors are too small",
+    ("obligors", "recommended_contribution_se"): "The errors are too small",
+    ("risk_obligors", "current_contribution_se"): "The errors are too small",
+    # Under migration, the ordering `default_count` counts upgrades and downgrades too.
+    ("tail_positions", "tail_scenarios"): "Not in order of defaults",
 }
-
-
-def parameter(key):
-    known = pytest.mark.xfail(reason=KNOWN_FAULTS.get(key), raises=AssertionError, strict=True)
-    return pytest.param(*key, id=".".join(key), marks=[known] * (key in KNOWN_FAULTS))
 
 
 def spoiled(column):
@@ -33,9 +30,14 @@ def spoiled(column):
     return [-column, 2 * column]
 
 
-@pytest.mark.parametrize(("table", "column"), [parameter(key) for key in sorted(CHECKS)])
+@pytest.mark.parametrize(("table", "column"), sorted(CHECKS))
 def test_column_is_as_worked_out(by_group, by_name, table, column):
     check, found = CHECKS[table, column], by_group.tables[table]
+    if fault := KNOWN_FAULTS.get((table, column)):
+        with pytest.raises(AssertionError, match=fault):
+            check(by_group, found)
+        pytest.xfail(fault)
+
     check(by_group, found)
     if column in by_name.tables.get(table, ()):
         check(by_name, by_name.tables[table])

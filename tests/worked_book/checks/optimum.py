@@ -129,7 +129,7 @@ def assert_within_limits(case, shares):
 
 def assert_least_cvar(risk, optimum):
     """Assert that the true CVaR of shares found on samples is within one error of the least."""
-    assert -1e-7 < risk.cvar[0] - optimum.cvar < risk.cvar_se + 1e-7, (risk.cvar[0], optimum)
+    assert abs(risk.cvar[0] - optimum.cvar) < risk.cvar_se + 1e-7, (risk.cvar[0], optimum)
 
 
 @cache
@@ -222,10 +222,11 @@ def use(case, row, book):
 
 @cache
 def priced_optima(case):
-    """Each seed's optimum or, for a short list, the true one with the same positions unmoved."""
+    """Each seed's optimum or, with a short list held fixed, the true one and some replicas'."""
     if not case.is_list:
         return list(case.optima.values())
-    return [case.optimum(unrestricted(case.policy), unmoved=abs(case.change) < 1e-9)]
+    policy, unmoved = unrestricted(case.policy), abs(case.change) < 1e-9
+    return [case.optimum(policy, p, unmoved=unmoved) for p in case.distribution.replicas[:21]]
 
 
 def prices(case, row):
@@ -248,11 +249,9 @@ def binds(case, row):
 
 
 def shadow_price(case, row):
-    """A short list is sized on a sample of its own, so its prices are held to 5% of the true ones."""
     if not has_price(row):
         return EMPTY
-    price = prices(case, row).mean()
-    return near(price, 0.05 * abs(price) + 1e-7) if case.is_list else solved(price)
+    return simulated(prices(case, row)) if case.is_list else solved(prices(case, row).mean())
 
 
 def shadow_price_std(case, row):

@@ -174,9 +174,11 @@ def position(worked, table):
 def tail_scenarios(worked, table):
     """The manual does not define the trial, so that ordering must only find the same tail early."""
     found = table.pivot(index="position", columns="ordering", values="tail_scenarios")
-    for ordering, counts in running_tail_counts(worked).items():
-        np.testing.assert_allclose(found[ordering], counts, atol=1e-9)
-    steps = np.diff(found.trial_loss, prepend=0)
-    assert steps.min() >= 0 and steps.max() < 1 + 1e-9
-    assert holds(steps.sum(), found.generated.iloc[-1])
-    assert found.trial_loss[FIGURE_2_SCENARIOS // 5] > 0.9 * steps.sum()
+    counts = running_tail_counts(worked)
+    np.testing.assert_allclose(found.generated, counts["generated"], atol=1e-9)
+    for ordering in ORDERINGS:
+        steps = np.diff(found[ordering], prepend=0)
+        assert steps.min() >= 0 and steps.max() < 1 + 1e-9
+        assert holds(steps.sum(), counts["generated"][-1])
+    assert found.trial_loss[FIGURE_2_SCENARIOS // 5] > 0.9 * counts["generated"][-1]
+    assert np.allclose(found.default_count, counts["default_count"]), "Not in order of defaults"

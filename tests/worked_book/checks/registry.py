@@ -99,5 +99,7 @@ def expect_spread(tables, column, spread):
         errors, varies = table[column].to_numpy(float), spreads > 1e-12
         assert np.all(abs(errors[~varies]) < 1e-11), errors
         ratios = errors[varies] / spreads[varies]
-        assert np.all((ratios > 1 / 2.5) & (ratios < 2.5)), ratios
-        assert 1 / 1.3 < np.exp(np.log(ratios).mean()) < 1.3, ratios
+        assert np.all(ratios > 0), ratios
+        mean = np.exp(np.log(ratios).mean())
+        assert ratios.max() < 2.5 and mean < 1.3, f"The errors are too large: {ratios}"
+        assert ratios.min() > 1 / 2.5 and mean > 1 / 1.3, f"The errors are too small: {ratios}"

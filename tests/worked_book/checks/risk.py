@@ -37,7 +37,7 @@ cells("loadings", "factor_2", lambda _, row: LOADINGS.loc[row.sector, 1])
 
 
 def loss_at(risk, exceedance, found):
-    """A sample quantile: one outcome's loss, between the exact quantiles of nearby probabilities."""
+    """A sample quantile: one outcome's loss, between nearby exact quantiles."""
     slack = ERRORS * np.sqrt(exceedance * (1 - exceedance) / risk.distribution.scenarios)
     levels = [exceedance + slack, max(exceedance - slack, 0)]
     low, high = quantile(risk.losses, risk.distribution.exact, levels)
@@ -52,7 +52,7 @@ def named(book, figure):
 
 
 def name_addon(risk, cell):
-    """CVaR less the fine-grained one, whose conditional PDs are interpolated to 1 part in 10,000."""
+    """CVaR less the fine-grained one, whose conditional PDs are good to 1 part in 10,000."""
     cvar, error = risk.fine_grained
     error += 1e-4 * risk.expected_loss
     exact = estimate(risk.cvar[0] - cvar, risk.cvar_se + error)
@@ -112,7 +112,7 @@ expect("summary risk_summary", "positions", lambda case, row: len(case.positions
 
 
 def obligor_contributions(case, book):
-    """Replicas x obligors parts of a book's CVaR. A position's cost goes to its obligors pro rata."""
+    """Replicas x obligors parts of a book's CVaR. A position's cost is shared pro rata."""
     risk = case.risk(book)
     return risk.marginal_cvar * risk.shares + case.positions.obligor_weights @ case.costs(book)
 
@@ -125,7 +125,7 @@ def contribution(case, row, book):
 
 
 def expect_contributions(tables, column, book):
-    """Register that each cell is its `contribution`, and that a case's add up to the book's CVaR."""
+    """Register that each cell is its `contribution`, and that a case's cells add up to CVaR."""
 
     @check(tables, column)
     def compare(worked, table):

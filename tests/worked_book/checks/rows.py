@@ -17,7 +17,7 @@ def each(column, values):
 def rows(tables, within, cases=lambda worked: worked.cases.values(), keys=CASE, also=()):
     """Register that the tables have a row for each of `cases` and each of `within(case)`.
 
-    `within` gives a dict of columns per row, and `keys` are the case's columns that the tables have.
+    `within` gives a dict of columns per row, and `keys` are the tables' columns of the case.
     The check serves for the numeric ones among `keys`, and for the columns in `also`.
     """
 
@@ -81,7 +81,7 @@ def points(case):
 
 
 def list_sizes(case):
-    """No trades, the multiples of `max_trades` that restrict a trade but allow one, and no limit."""
+    """No trades, the multiples of `max_trades` that allow some but not all, and no limit."""
     sizes = {round(case.policy["max_trades"] * times) for times in [0.2, 0.5, 1, 2, 4]}
     moving = np.count_nonzero(abs(case.seed_shares.mean(axis=0) - case.positions.today) > 1e-9)
     return each("max_trades", [0, *(size for size in sizes if 1 < size < moving), None])

@@ -68,7 +68,7 @@ expect("trades", "cvar_change", cvar_change)
 
 
 def gain_kept(case, risk):
-    """By replica, a book's gain over today's as a part of the gain of the seeds' mean allocation."""
+    """By replica, a book's gain over today's as a part of that of the seeds' mean allocation."""
     today = case.objective(case.risk("current"))
     best = case.objective(case.measure(case.seed_shares.mean(axis=0)))
     return (today - case.objective(risk)) / (today - best)
@@ -96,7 +96,7 @@ def is_recommended(case, row):
 
 
 def curve_risk(case, row):
-    """The `Risk` of a row's book, and whether its shares are known rather than the true optimum's."""
+    """The `Risk` of a row's book, and whether that is its own and not the true optimum's."""
     if pd.isna(row.max_trades):
         return case.measure(case.seed_shares.mean(axis=0)), True
     if is_recommended(case, row):
