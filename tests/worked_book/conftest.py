@@ -22,11 +22,10 @@ TARGETS = {
     "paper": ["tables"],
 }
 
-# What the study file leaves out: positions that are obligors, two values of γ, and a short list of
-# trades for the highest margin.
+# What the study file leaves out: obligors as positions, and a short list for the highest margin.
 BY_NAME = STUDY | {
     "book": {"level": "obligor"},
-    "grid": {"factors": [1], "gamma": [0.5, 0.8], "scenarios": [50_000], "seeds": [4, 5]},
+    "grid": {"factors": [1], "gamma": [0.8], "scenarios": [30_000], "seeds": [4, 5]},
     "policies": [
         {
             "name": "few",

@@ -1,5 +1,7 @@
 """Capital and the return on it, by obligor, sector and rating."""
 
+from functools import cache
+
 from tests.worked_book.book import EXPOSURE, HURDLE, OBLIGORS
 from tests.worked_book.checks.registry import expect
 
@@ -11,7 +13,7 @@ SHARES = OBLIGORS.exposure / EXPOSURE
 def total(row, by_obligor):
     """The sum of a Series by obligor over the obligor, sector or rating that a row is about."""
     by, name = (row.by, row.name) if "by" in row._fields else ("obligor", row.obligor)
-    return by_obligor[OBLIGORS[by] == name].sum()
+    return by_obligor.to_numpy() @ (OBLIGORS[by].to_numpy() == name)
 
 
 def net_margin(case, row):
@@ -22,11 +24,16 @@ def rwa(case, row):
     return total(row, SHARES * OBLIGORS.risk_weight)
 
 
-def economic_capital(case, row):
-    """The book's, shared in proportion to the contribution to CVaR less the mean net loss."""
+@cache
+def obligor_capital(case):
+    """The book's economic capital, shared by contribution to CVaR less the mean net loss."""
     contributions = case.rows("obligors").set_index("obligor").current_contribution
     unexpected = contributions[OBLIGORS.index] + SHARES * OBLIGORS.net_margin
-    return case.summary.current_economic_capital * total(row, unexpected) / unexpected.sum()
+    return case.summary.current_economic_capital * unexpected / unexpected.sum()
+
+
+def economic_capital(case, row):
+    return total(row, obligor_capital(case))
 
 
 def shortfall(case, row):
