@@ -16,7 +16,6 @@ from tests.worked_book.book import FOLDER, OBLIGORS, STATES, STUDY, Positions
 from tests.worked_book.exact import Distribution, Risk
 from tests.worked_book.optimum import bounds_of, solve, unrestricted, without
 
-SPREAD_SEEDS = range(101, 117)
 SPREAD_SCENARIOS = 25_000
 
 
@@ -180,13 +179,14 @@ class Case:
         """The optima's shares, seeds x positions."""
         return np.array([optimum.shares for optimum in self.optima.values()])
 
-    def spread(self, estimate):
-        """The standard deviation over seeds of a DataFrame, scaled to the study's sample size.
+    def spread(self, estimate, count):
+        """The standard deviation of a DataFrame over `count` seeds, scaled to the study's size.
 
         `estimate` takes the model, `scenarios` and `seeds` as keywords.
         """
         model = dict(zip(["factors", "gamma"], self.model, strict=True))
-        repeats = [estimate(**model, scenarios=SPREAD_SCENARIOS, seeds=[s]) for s in SPREAD_SEEDS]
+        seeds = range(101, 101 + count)
+        repeats = [estimate(**model, scenarios=SPREAD_SCENARIOS, seeds=[s]) for s in seeds]
         scale = np.sqrt(SPREAD_SCENARIOS / self.worked.scenarios)
         return pd.concat(repeats).groupby("obligor").std() * scale
 
@@ -199,7 +199,7 @@ class Case:
             table = call(creditcvar.assess, level="obligor", shares=shares, **settings).obligors
             return table[["obligor", "current_contribution", "recommended_contribution"]]
 
-        return self.spread(contributions)
+        return self.spread(contributions, 16)
 
     @cached_property
     def deal_spread(self):
@@ -209,4 +209,4 @@ class Case:
             table = call(creditcvar.price_deals, load_tape("deals.csv"), **settings)
             return table[["obligor", "incremental_cvar"]]
 
-        return self.spread(increments).incremental_cvar
+        return self.spread(increments, 64).incremental_cvar

@@ -89,7 +89,7 @@ def expect(tables, column, expected, *arguments):
 def expect_spread(tables, column, spread):
     """Register a check of standard errors against `spread(case, row)`, the spread over seeds.
 
-    Both are noisy, by about 20% together. So a cell may be off by a factor of 2.5, but the column's
+    Both are noisy, by up to 22% together. So a cell may be off by a factor of 2.5, but the column's
     geometric mean by no more than 1.3.
     """
 
