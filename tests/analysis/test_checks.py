@@ -74,7 +74,7 @@ def test_scenarios_serve_other_margins_but_no_other_pds_or_sectors():
     [
         (lambda: Policy(max_sector_share=20), "max_sector_share is 20: .* write 0.2"),
         (lambda: Policy(min_margin=float("nan")), "min_margin is NaN"),
-        (lambda: Policy(position_range={"min": 0.5, "max": 2}), "a pair"),
+        (lambda: Policy(position_range=(0.5, 1, 2)), "a pair"),
         (lambda: Share(where={"sector": "Steel"}, max=25), "write 0.25"),
         (lambda: recommend(BOOK, LOADINGS, **QUICK, confidence=99), "write 0.99"),
         (lambda: recommend(BOOK, LOADINGS, **QUICK, lgd_std=20), "recommend: lgd_std is 20"),

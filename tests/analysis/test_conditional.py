@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from creditcvar import InfeasibleError, InputError, Policy, Share, assess, recommend
+from creditcvar.analysis import newton_search as search
 from creditcvar.analysis.optima import solver_for, trace_frontier
 from creditcvar.analysis.solver import AllocationProblem
-from creditcvar.analysis.solvers import conditional as search
 from creditcvar.config import study
 from creditcvar.config.study import SolverSettings
 from creditcvar.core.case import HoldoutSettings

@@ -10,10 +10,10 @@ from creditcvar import Loadings, assess, simulate
 from creditcvar.analysis.objective import SampledCvar
 from creditcvar.model.credit import CreditModel
 from creditcvar.portfolio.positions import positions_of
-from creditcvar.risk import holdout
 from creditcvar.risk.conditional import contributions
 from creditcvar.risk.conditional.gradient import GradientEstimator, Sample
 from creditcvar.risk.losses import LossModel
+from creditcvar.simulation import samplers
 from creditcvar.simulation.block import Stream
 from creditcvar.simulation.proposal import Proposal
 from creditcvar.simulation.sobol import SobolSimulator
@@ -29,7 +29,7 @@ def model_of(book, freedom=None):
 @pytest.mark.parametrize("large", [False, True], ids=["aimed", "sobol"])
 @pytest.mark.parametrize("freedom", [None, 5])
 def test_contributions_are_finite_differences_of_the_exact_cvar(freedom, large, monkeypatch):
-    monkeypatch.setattr(holdout, "LARGE_BOOK", 0 if large else 99)
+    monkeypatch.setattr(samplers, "LARGE_BOOK", 0 if large else 99)
     monkeypatch.setattr(contributions, "_KEPT_EVENTS", 100_000)
     book = lumpy_book(8, 0.05)
     loadings = 0.5 * LOADINGS.values[book.sector]

@@ -119,9 +119,19 @@ def has_older_libraries(then):
     return any(Version(version(n)) < Version(used[n]) for n in ("numpy", "scipy", "ortools"))
 
 
+def blend_lgds(path):
+    """Give each loan its obligor's mean LGD, which that release wrongly did under `lgd_std`."""
+    tape = pd.read_csv(path, comment="#")
+    sums = tape.assign(loss=tape["lgd"] * tape["exposure"]).groupby("obligor")
+    tape["lgd"] = sums["loss"].transform("sum") / sums["exposure"].transform("sum")
+    tape.to_csv(path, index=False)
+
+
 def test_a_released_folder_runs_again_to_the_same_numbers(release, tmp_path):
     then = release / "study"
     folder = shutil.copytree(then, tmp_path / "study")
+    if release.name == "deecd6c":
+        blend_lgds(folder / "data" / "loans.csv")
     done = run(folder, None, "all", "risk", "frontier", "algorithm_study")
     assert "amaged" not in done.stdout
     for path in (then / "results" / "tables").glob("*.csv"):

@@ -3,6 +3,8 @@
 import pytest
 from pandas.api.types import infer_dtype
 
+from creditcvar.paper import tables as paper_tables  # noqa: F401 (declares them)
+from creditcvar.results.catalog import declared_tables
 from tests.worked_book.checks import CHECKS
 
 # Where the product is known to be wrong, with the words of the one assertion that may fail.
@@ -11,8 +13,6 @@ KNOWN_FAULTS = {
     ("obligors", "current_contribution_se"): "The errors are too small",
     ("obligors", "recommended_contribution_se"): "The errors are too small",
     ("risk_obligors", "current_contribution_se"): "The errors are too small",
-    # Under migration, the ordering `default_count` counts upgrades and downgrades too.
-    ("tail_positions", "tail_scenarios"): "Not in order of defaults",
 }
 
 
@@ -63,3 +63,16 @@ def test_every_numeric_and_boolean_column_has_a_check(by_group, by_name):
         if infer_dtype(table[column]) != "string"
     }
     assert sorted(produced - CHECKS.keys()) == []
+
+
+def test_every_declared_column_has_a_check(by_group):
+    """Also one that the worked book does not produce. Text is spared."""
+    unchecked = [
+        (name, column)
+        for name, table in declared_tables().items()
+        for column in table.columns
+        if (name, column) not in CHECKS
+        and (column in by_group.tables[name] or not name.startswith("risk_"))
+        and infer_dtype(by_group.tables[name].get(column, [0])) != "string"
+    ]
+    assert unchecked == []

@@ -53,7 +53,8 @@ def files_of(stage):
 
 
 def test_every_result_has_a_caption():
-    names = {Path(path).stem for path in files_of(Publisher)}
+    """A table's is in its declaration."""
+    names = {Path(path).stem for path in files_of(Publisher) if "/tables/" not in path}
     captions = {path.stem for path in (ROOT / "workflow" / "report").glob("*.rst")}
     assert captions == names | {"workflow"}
 

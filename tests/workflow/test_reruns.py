@@ -58,7 +58,7 @@ def test_a_dry_run_names_the_jobs_of_changed_code_and_touches_nothing(
     finished, installed, tmp_path
 ):
     site = shutil.copytree(installed["PYTHONPATH"], tmp_path / "site")
-    with (site / "creditcvar" / "reporting" / "figures" / "style.py").open("a") as file:
+    with (site / "creditcvar" / "report" / "figures" / "style.py").open("a") as file:
         file.write("\n")
     done = run(finished, None, "--dry-run", env={"PYTHONPATH": os.fspath(site)})
     assert set(jobs(done)) <= {"draw_figures", "draw_loadings", "report_page", "report_workbook"}

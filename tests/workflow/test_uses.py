@@ -97,7 +97,7 @@ def test_the_manifest(first_run):
     }
     assert manifest["seeds"] == [1]
     assert manifest["creditcvar"] == creditcvar.__version__
-    assert manifest["format_version"] == 2
+    assert manifest["format_version"] == 3
     for name in ("snakemake", "numpy", "ortools", "pyarrow"):
         assert manifest["versions"][name] == version(name)
 

@@ -5,7 +5,7 @@ FRONTIER_TABLES = table_names("frontier")
 
 
 rule solve_frontier:
-    """Each point from its neighbour, then on fresh scenarios."""
+    """Each point from its neighbour, then out of sample."""
     input:
         obligors="results/work/obligors.parquet",
         loadings=branch(HEADLINE["factors"] > 0, "results/work/loadings.parquet"),

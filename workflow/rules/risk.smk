@@ -5,7 +5,7 @@ RISK_TABLES = risk_table_names()
 
 
 rule assess_today:
-    """Today's book, on fresh scenarios. All policies share it."""
+    """Today's book, out of sample. All policies share it."""
     input:
         obligors="results/work/obligors.parquet",
         loadings=branch(has_factors, "results/work/loadings.parquet"),

@@ -24,7 +24,7 @@ rule simulate:
 
 
 rule pilot:
-    """Aim importance sampling at a policy's optimum under one model."""
+    """Fit importance sampling to a policy's optimum under one model."""
     input:
         obligors="results/work/obligors.parquet",
         loadings=branch(has_factors, "results/work/loadings.parquet"),
@@ -47,7 +47,7 @@ rule pilot:
 
 
 rule simulate_tail:
-    """Importance-sampled scenarios, as the pilot aimed them."""
+    """Importance-sampled scenarios, as the pilot fitted them."""
     input:
         obligors="results/work/obligors.parquet",
         loadings=branch(has_factors, "results/work/loadings.parquet"),

@@ -2,7 +2,7 @@ from creditcvar.workflow.stages.measures import ModelRisk, Recommend, Stress
 from creditcvar.workflow.stages.solves import Solve
 
 PLAIN = "results/work/scenarios/m{factors}_g{gamma}/n{scenarios}_seed{seed}.parquet"
-AIMED = "results/work/scenarios/m{factors}_g{gamma}/{policy}/n{scenarios}_seed{seed}.parquet"
+FITTED = "results/work/scenarios/m{factors}_g{gamma}/{policy}/n{scenarios}_seed{seed}.parquet"
 
 
 rule solve:
@@ -12,7 +12,7 @@ rule solve:
         loadings=branch(has_factors, "results/work/loadings.parquet"),
         positions="results/work/positions.parquet",
         policy="results/work/policies/{policy}.parquet",
-        scenarios=branch(solves_by_lp, PLAIN if study.sampling == "plain" else AIMED),
+        scenarios=branch(solves_by_lp, PLAIN if study.sampling == "plain" else FITTED),
         pilot=branch(
             redraws_factors,
             "results/work/pilots/m{factors}_g{gamma}/{policy}.parquet",
@@ -34,7 +34,7 @@ rule solve:
 
 
 rule recommend:
-    """The mean of the seeds' optima, or a whole decision, on fresh scenarios."""
+    """The mean of the seeds' optima, or a trade list, out of sample."""
     input:
         obligors="results/work/obligors.parquet",
         loadings=branch(has_factors, "results/work/loadings.parquet"),

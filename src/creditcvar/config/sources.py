@@ -11,7 +11,7 @@ from creditcvar.config.reading import DatedReadOptions, IndexReadOptions, Labels
 from creditcvar.core.keys import Label, Number, Section, listed
 
 LONGEST_MATURITY = 150
-"""In years."""
+"""The longest term that a loan may have, in years."""
 _PERIOD = re.compile(r"(\d{4})(?:-?Q[1-4]|([-/]?)(\d\d?)(?:\2(\d\d?))?)?", re.IGNORECASE)
 
 
@@ -58,37 +58,37 @@ class Units(Section):
     """The unit of a column of plain numbers. It outranks what the header or a title says."""
 
     pd: Unit | None = None
-    """Of the default probabilities."""
+    """The unit of the default probabilities."""
     lgd: Unit | None = None
-    """Of the losses given default."""
+    """The unit of the losses given default."""
     recovery: Unit | None = None
-    """Of the recovery rates."""
+    """The unit of the recovery rates."""
     margin: Unit | None = None
-    """Of the margins."""
+    """The unit of the margins."""
 
 
 class BookUnits(Units):
     """The unit of a column of plain numbers. It outranks what the header or a title says."""
 
     coupon: Unit | None = None
-    """Of the coupons."""
+    """The unit of the coupons."""
     risk_weight: Unit | None = None
-    """Of the risk weights."""
+    """The unit of the risk weights."""
     buy_cost: Unit | None = None
-    """Of the costs of buying."""
+    """The unit of the costs of buying."""
     sell_cost: Unit | None = None
-    """Of the costs of selling."""
+    """The unit of the costs of selling."""
     maturity: Literal["years", "months", "days"] | None = None
-    """Of the maturities, unless they are dates."""
+    """The unit of the maturities, unless they are dates."""
 
 
 class RatingsUnits(Units):
     """The unit of a column of plain numbers. It outranks what the header or a title says."""
 
     spread: Unit | None = None
-    """Of the spreads."""
+    """The unit of the spreads."""
     curves: Unit | None = None
-    """Of the rates in `ratings.curves`."""
+    """The unit of the rates in `ratings.curves`."""
 
 
 class BookColumns(Section):
@@ -167,9 +167,9 @@ class DealsSource(Section):
     file: File | None = None
     """A tape with a row per deal. It is read as the book is, with the same ratings."""
     columns: BookColumns | None = None
-    """Its headers, with the keys of `book.columns`, where they differ from the book's."""
+    """The deals' headers, with the keys of `book.columns`, where they differ from the book's."""
     units: BookUnits | None = None
-    """Its units, likewise."""
+    """The deals' units, with the keys of `book.units`, where they differ from the book's."""
     read: DatedReadOptions | None = None
     """How to read it, likewise."""
     exclude: Exclusions = ()
@@ -213,7 +213,7 @@ class RatingsSource(Section):
     read: ReadOptions = ReadOptions()
     """How to read the ratings file."""
     columns: RatingsColumns = RatingsColumns()
-    """Its headers, where they differ from the usual names."""
+    """The ratings file's headers, where they differ from the usual names."""
     units: RatingsUnits = RatingsUnits()
     """The units of its rates, where the file does not state them."""
     unrated: Label | None = None
@@ -241,6 +241,7 @@ class BookInputs(Section):
     capital: str = "none"
 
     def files(self) -> list[str]:
+        """The files that reading the book opens."""
         book, ratings = self.book, self.ratings
         files = (book.file, book.obligors, ratings.file, ratings.transitions, ratings.curves)
         return [file for file in files if file]

@@ -66,7 +66,7 @@ def tail_counts(
     net_losses = matrix.product(optimum.weights) - positions.margin @ optimum.weights
     in_tail = net_losses >= optimum.var - 1e-9 * matrix.largest()
 
-    by_count = np.argsort(-default_counts(scenarios), kind="stable")
+    by_count = np.argsort(-default_counts(scenarios, model), kind="stable")
     trial_size = int(np.ceil(len(by_count) * max(0.1, 1.01 * (1 - confidence))))
     problem = checked_problem(matrix, confidence, None, None, positions.margin, None, "glop")
     trial = solve_relaxation(problem, np.sort(by_count[:trial_size]), assumed=by_count[:0])
@@ -88,7 +88,10 @@ def time_methods(
     """Figures 3 and 4: `partial` from each μ0 under both orderings, then `full` and `band`."""
     problem: dict[str, Any] = allocation.on(scenarios) | {"backend": backend}
     count = problem["losses"].shape[0]
-    orderings = {"default_count": default_counts(scenarios), "generated": "generated"}
+    orderings = {
+        "default_count": default_counts(scenarios, allocation.model),
+        "generated": "generated",
+    }
     planned = [
         Timing("partial", ordering, max(round(share * count), 1))
         for ordering in orderings

@@ -54,12 +54,16 @@ class PositionRangeKeys(Section):
 
 
 class TradeCostKeys(Section):
-    """Per unit traded, for loans without a cost of their own. It counts as a loss of this year."""
+    """The cost per unit traded, for loans without their own. It counts as a loss of this year."""
 
     buy: Fraction = 0.0
     """The cost of lending more."""
     sell: Fraction = 0.0
     """The cost of selling."""
+
+
+def _not_zero(costs: dict[str, float]) -> dict[str, float]:
+    return {side: cost for side, cost in costs.items() if cost}
 
 
 class _Implied(str):
@@ -145,7 +149,7 @@ class Policy:
     """How far each position may move from today's."""
     ranges: Sequence[Annotated[Range, BOUNDED]] = ()
     """What cannot be sold, or may not grow."""
-    trade_cost: Annotated[Mapping[str, float], WrittenAs(TradeCostKeys, dict)] = field(
+    trade_cost: Annotated[Mapping[str, float], WrittenAs(TradeCostKeys, _not_zero)] = field(
         default_factory=dict, hash=False
     )
     """What trading costs."""

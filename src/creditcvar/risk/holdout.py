@@ -17,7 +17,7 @@ from creditcvar.risk.losses import LossModel, ScenarioLosses, joined
 from creditcvar.risk.measures import contributions, cvar_standard_error, exceedance_curve
 from creditcvar.risk.tail import Tail
 from creditcvar.simulation.block import BlockSource, Stream, blocks_of
-from creditcvar.simulation.samplers import LARGE_BOOK, sampler_for
+from creditcvar.simulation.samplers import is_large, sampler_for
 from creditcvar.simulation.simulator import Simulator
 from creditcvar.simulation.sobol import SobolSimulator
 
@@ -35,7 +35,7 @@ class Holdout:
     @property
     def is_large(self) -> bool:
         """Whether the book has so many entities that the factors decide most of a loss."""
-        return bool(self.positions.facilities.entity[-1] >= LARGE_BOOK)
+        return is_large(int(self.positions.facilities.entity[-1]) + 1)
 
     def changed(self, **settings: object) -> "Holdout":
         """The same holdout with some other settings."""

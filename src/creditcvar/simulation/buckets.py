@@ -8,7 +8,7 @@ from creditcvar.core.arrays import Floats, Integers
 from creditcvar.model.credit import CreditModel
 
 _BAND_WIDTH = 0.08
-"""In threshold: the probabilities of one band differ by a quarter at most, around 1%."""
+"""The width of a band of thresholds. Around 1%, its PDs differ by a quarter at most."""
 _WASTE = 0.12
 """Rejected points per scenario that cost as much as one more bucket."""
 

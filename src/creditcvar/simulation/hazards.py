@@ -11,7 +11,7 @@ from creditcvar.simulation.kernel import TABLE_SIZE, X_LOW, X_STEPS
 
 @cache
 def hazard_tables() -> tuple[Floats, Floats, Floats]:
-    """Per cell of x: a floor and a ceiling on the hazard, and a typical default probability."""
+    """For each cell of x, a floor and a ceiling on the hazard, and a typical PD."""
     edges = X_LOW + np.arange(TABLE_SIZE + 1) / X_STEPS
     lesser = np.array([0.5 * math.erfc(abs(x) / math.sqrt(2)) for x in edges.tolist()])
     hazard = np.where(edges < 0, -np.log1p(-lesser), -np.log(lesser))

@@ -32,7 +32,7 @@ _PD_BAND = 0.05
 """The width of a bucket, in the square root of PD."""
 _STEPS = 1024
 _HAZARDS = np.r_[-np.log1p(-np.arange(1, _STEPS) / _STEPS), 50.0]
-"""Of a candidate, for bounds rounded up to a step."""
+"""The hazard of a candidate, for bounds that are rounded up to a step."""
 _EVENTS_AT_ONCE = 1 << 21
 
 

@@ -15,10 +15,14 @@ from creditcvar.simulation.simulator import Simulator
 from creditcvar.simulation.sobol import BATCHES, SobolSimulator
 
 LARGE_BOOK = 1500
-"""Past so many entities the factors decide most of a loss, and come from a Sobol sequence."""
 _PLAIN_SCENARIOS = 20_000
 _PLAIN_CONFIDENCE = 0.99
 """The furthest into the tail that the pilot's plain scenarios can see."""
+
+
+def is_large(entities: int) -> bool:
+    """Whether the factors decide most of a loss, so that they are drawn from a Sobol sequence."""
+    return entities > LARGE_BOOK
 
 
 def sampler_for(
@@ -33,7 +37,7 @@ def sampler_for(
     sample, confidence = (model, settings.scenarios, settings.seeds), settings.confidence
     if not settings.importance:
         return Simulator(*sample, stream=stream)
-    if len(model.default_probability) <= LARGE_BOOK:
+    if not is_large(len(model.default_probability)):
         proposal = fit_proposal(model, event_losses, confidence, plain_share=plain_share)
         return Simulator(*sample, proposal=proposal.unthinned(), stream=stream)
     proposal = fit_factor_proposal(model, moments, event_losses, confidence, plain_share)

@@ -26,7 +26,7 @@ from creditcvar.io.tables.table import Table
 
 _ROUNDED_NUMBER = r"^\d(\.\d+)?[eE]\+(1[1-9]|[2-9]\d)$"
 _EXACT_DIGITS = 15
-"""Of a number in a spreadsheet."""
+"""The digits that a spreadsheet keeps of a number."""
 
 
 def read_tape(

@@ -29,7 +29,7 @@ two LGDs, with the right mean and variance. The others get many."""
 _FINE_SPACING = 0.25
 """The knots' spacing where probabilities are interpolated as they are, and not by logarithms."""
 _LEAST_WIDTH = 1e-12
-"""As a part of a jump. With less, a component's two edges could round to one number."""
+"""The least smoothing, as a part of a jump, lest a component's two edges round to one number."""
 _NONE = np.empty(0)
 
 

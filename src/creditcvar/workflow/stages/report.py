@@ -72,7 +72,7 @@ class ReportPage(Manifest):
 
     files = (f"{RESULTS}/report.html",)
     frontier: str = ""
-    """Its digest, so that a report which shows it is withdrawn with it."""
+    """The frontier's digest, so that a report which shows it is withdrawn with it."""
 
     @classmethod
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
