@@ -1,4 +1,4 @@
-"""Facilities apart from the entity that defaults: their own LGDs, and one path for deals and book."""
+"""Facilities apart from their entity: their own LGDs, and one path for deals and the book."""
 
 from dataclasses import replace
 
@@ -11,6 +11,7 @@ from creditcvar import InputError, Policy, Range, Share, assess, load_book, pric
 from creditcvar.config.load import parse_study
 from creditcvar.core.case import HoldoutSettings
 from creditcvar.model.credit import CreditModel
+from creditcvar.model.lgd import lgd_table
 from creditcvar.portfolio.capital import irb_weights, risk_weights
 from creditcvar.portfolio.positions import positions_of
 from creditcvar.risk.holdout import Holdout
@@ -86,6 +87,13 @@ def test_each_loan_has_its_own_random_lgd_and_its_obligor_s_quantile(options, re
     deal = price_deals(read(TAPE.drop(4)), LOADINGS, read(TAPE[4:5]), **MODEL, **options)
     without = np.sort(losses.sum(axis=1) - losses[:, 4])[-10_000:].mean()
     assert deal["incremental_cvar"][0] == pytest.approx(parts.sum() - without, rel=0.05)
+
+
+@pytest.mark.parametrize("deviation", [0.05, 0.25, 0.49])
+def test_the_slices_of_a_random_lgd_keep_its_mean_and_its_order(deviation):
+    table, probabilities = lgd_table(deviation)
+    assert table @ probabilities == pytest.approx(np.linspace(0, 1, 100), abs=1e-8)
+    assert np.diff(table).min() > -1e-9
 
 
 def test_both_solvers_agree_where_an_obligor_s_loans_have_random_lgds(read):

@@ -150,7 +150,7 @@ class SolverSettings(Section):
     initial_scenarios: Annotated[Count, Field(ge=1)] | None = None
     """μ0 of `partial`: by default 5% of the scenarios, and never less than the tail."""
     ordering: Literal["default_count", "generated"] = "default_count"
-    """Which scenarios `partial` starts from: those with the most defaults, or the first."""
+    """Where `partial` starts: the scenarios with most defaults and migrations, or the first."""
 
     @model_validator(mode="after")
     def _options_suit_method(self) -> Self:

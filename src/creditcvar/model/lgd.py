@@ -67,8 +67,10 @@ def lgd_slices(means: Floats, deviation: float) -> tuple[Floats, ...]:
     mean = np.clip(tabulated, 1e-9, 1 - 1e-9)[:, None]
     a, b = _shapes(mean, deviation)
     ends = betaincinv(a, b, edges)
-    # Where quantiles round to 0 or 1, the differences do too.
-    own = (np.diff(mean * betainc(a + 1, b, ends)) / np.diff(edges)).clip(0, 1)
+    # The part of the mean that lies below each end. Near 1 an end rounds, so 1 - LGD is used.
+    above = 1 - edges - (1 - mean) * betainc(b + 1, a, betaincinv(b, a, 1 - edges))
+    below = np.where(ends < 0.5, mean * betainc(a + 1, b, ends), mean - above)
+    own = (np.diff(below) / np.diff(edges)).clip(0, 1)
     return tabulated, own, np.minimum(own - ends[:, :-1], ends[:, 1:] - own).clip(0), np.diff(edges)
 
 

@@ -66,7 +66,7 @@ def tail_counts(
     net_losses = matrix.product(optimum.weights) - positions.margin @ optimum.weights
     in_tail = net_losses >= optimum.var - 1e-9 * matrix.largest()
 
-    by_count = np.argsort(-default_counts(scenarios, model), kind="stable")
+    by_count = np.argsort(-default_counts(scenarios), kind="stable")
     trial_size = int(np.ceil(len(by_count) * max(0.1, 1.01 * (1 - confidence))))
     problem = checked_problem(matrix, confidence, None, None, positions.margin, None, "glop")
     trial = solve_relaxation(problem, np.sort(by_count[:trial_size]), assumed=by_count[:0])
@@ -89,7 +89,7 @@ def time_methods(
     problem: dict[str, Any] = allocation.on(scenarios) | {"backend": backend}
     count = problem["losses"].shape[0]
     orderings = {
-        "default_count": default_counts(scenarios, allocation.model),
+        "default_count": default_counts(scenarios),
         "generated": "generated",
     }
     planned = [

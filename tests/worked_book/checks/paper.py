@@ -157,8 +157,10 @@ def running_tail_counts(worked):
         shares = solve({}, positions, distribution, sample).shares
         losses = distribution.unit_losses @ positions.obligor_weights @ shares
         in_tail = losses[outcomes] >= quantile(losses, sample, TAIL) - TIE
-        by_defaults = np.argsort(-(distribution.states[outcomes] == 0).sum(axis=1), kind="stable")
-        counts.append([in_tail.cumsum(), in_tail[by_defaults].cumsum()])
+        usual = distribution.states[distribution.probabilities.argmax()]  # no obligor migrates
+        events = (distribution.states[outcomes] != usual).sum(axis=1)
+        by_events = np.argsort(-events, kind="stable")
+        counts.append([in_tail.cumsum(), in_tail[by_events].cumsum()])
     return dict(zip(ORDERINGS, np.mean(counts, axis=0), strict=False))
 
 
@@ -181,4 +183,4 @@ def tail_scenarios(worked, table):
         assert steps.min() >= 0 and steps.max() < 1 + 1e-9
         assert holds(steps.sum(), counts["generated"][-1])
     assert found.trial_loss[FIGURE_2_SCENARIOS // 5] > 0.9 * counts["generated"][-1]
-    assert np.allclose(found.default_count, counts["default_count"]), "Not in order of defaults"
+    assert np.allclose(found.default_count, counts["default_count"]), "Not in order of events"

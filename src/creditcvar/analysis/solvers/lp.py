@@ -13,7 +13,6 @@ from creditcvar.config.study import LP_METHODS, SolverSettings
 from creditcvar.core.arrays import Floats
 from creditcvar.core.case import HoldoutSettings
 from creditcvar.core.errors import InfeasibleError
-from creditcvar.model.credit import CreditModel
 from creditcvar.optimize.lp.frontier import Frontier, UnreachableCvarError
 from creditcvar.optimize.lp.solve import minimize_cvar
 from creditcvar.optimize.problem import Solution
@@ -71,7 +70,7 @@ class LinearSolver(Solver):
             method=settings.lp_method,
             backend=settings.backend,
             initial_scenarios=settings.initial_scenarios,
-            ordering=default_counts(scenarios, self.problem.model) if by_count else "generated",
+            ordering=default_counts(scenarios) if by_count else "generated",
         )
 
     def optimum(self, sample: HoldoutSettings, scenarios: BlockSource | None = None) -> SeedOptimum:
@@ -148,9 +147,6 @@ class LinearSolver(Solver):
             return error.least
 
 
-def default_counts(scenarios: BlockSource, model: CreditModel) -> Floats:
-    """The number of defaults in each scenario."""
-    is_default = np.arange(len(model.default_probability) * model.states) % model.states == 0
-    blocks = blocks_of(scenarios)
-    counts = (b.totals(is_default) if model.migration else np.diff(b.offsets) for b in blocks)
-    return np.concatenate(list(counts), dtype=float)
+def default_counts(scenarios: BlockSource) -> Floats:
+    """The number of defaults and migrations in each scenario."""
+    return np.concatenate([np.diff(block.offsets) for block in blocks_of(scenarios)], dtype=float)
