@@ -157,7 +157,7 @@ def running_tail_counts(worked):
         shares = solve({}, positions, distribution, sample).shares
         losses = distribution.unit_losses @ positions.obligor_weights @ shares
         in_tail = losses[outcomes] >= quantile(losses, sample, TAIL) - TIE
-        usual = distribution.states[distribution.probabilities.argmax()]  # no obligor migrates
+        usual = distribution.states[distribution.exact.argmax()]  # no obligor migrates
         events = (distribution.states[outcomes] != usual).sum(axis=1)
         by_events = np.argsort(-events, kind="stable")
         counts.append([in_tail.cumsum(), in_tail[by_events].cumsum()])
