@@ -1,6 +1,6 @@
 """Facilities apart from their entity: their own LGDs, and one path for deals and the book."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,14 @@ from creditcvar.config.load import parse_study
 from creditcvar.core.case import HoldoutSettings
 from creditcvar.model.credit import CreditModel
 from creditcvar.model.lgd import lgd_table
-from creditcvar.portfolio.capital import irb_weights, risk_weights
+from creditcvar.policy.policy import limits_of
+from creditcvar.portfolio.book import Attribute
+from creditcvar.portfolio.capital import irb_weights
+from creditcvar.portfolio.facilities import facilities_of
 from creditcvar.portfolio.positions import positions_of
 from creditcvar.risk.holdout import Holdout
 from tests.support import exact
-from tests.support.books import LOADINGS, MODEL, lumpy_book
+from tests.support.books import LOADINGS, MODEL, lumpy_book, risk_weights
 from tests.support.reference import sorted_cvar
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -209,8 +212,12 @@ def test_a_policy_takes_the_keys_of_a_study_file():
         "trade_cost": {"sell": 0.01},
         "max_cvar": 0.05,
     }
-    assert Policy(**keys) == parse_study({"policies": [keys]}).policies[0]
-    assert Policy(**keys).shares == (Share(where={"rating": ("B",)}, max=0.1),)
+    ours, studied = Policy(**keys), parse_study({"policies": [keys]}).policies[0]
+    assert ours.shares == (Share(where={"rating": "B"}, max=0.1),)
+    assert [(x.name, x.bound) for x in limits_of(ours)] == [
+        (x.name, x.bound) for x in limits_of(studied)
+    ]
+    assert Policy(**asdict(ours)) == ours
     assert replace(Policy(**keys), max_cvar=None).objective == "min_cvar"
     with pytest.raises(InputError, match=r"shares\[0\]\.most: there is no such key"):
         Policy(shares=[{"where": {"rating": "B"}, "most": 0.1}])
@@ -225,3 +232,28 @@ def test_a_changed_book_has_the_risk_weights_of_its_new_figures(read):
     assert summary["current_expected_loss"][0] == pytest.approx(
         0.2 * book.default_probability @ np.arange(1, 7) / 21
     )
+
+
+def test_loans_follow_a_changed_obligor_and_the_book_follows_changed_loans(read):
+    book = read(TAPE)
+    lgds, amounts = book.loans.lgd, book.loans.exposure
+    assert facilities_of(replace(book, lgd=book.lgd / 2)).lgd == pytest.approx(lgds / 2)
+    harsher = facilities_of(replace(book, lgd=book.lgd + 0.2))
+    assert harsher.obligor_means(harsher.lgd) == pytest.approx(book.lgd + 0.2)
+    assert harsher.lgd.max() <= 1
+    changed = facilities_of(
+        replace(book, loans=replace(book.loans, lgd=lgds / 2, exposure=3 * amounts))
+    )
+    assert (changed.lgd.tolist(), changed.amount.tolist()) == (
+        (lgds / 2).tolist(),
+        (3 * amounts).tolist(),
+    )
+
+
+def test_an_attribute_may_divide_obligors_in_its_own_way(read):
+    book, halves = read(TAPE), np.arange(6).repeat(2)
+    region = Attribute(("north", "south"), halves, np.tile([0, 1], 6), np.tile([0.25, 0.75], 6))
+    split = facilities_of(replace(book, attributes={"region": region}))
+    north = split.amount * split.selected({"region": "north"}, "")
+    assert np.bincount(split.obligor, north) == pytest.approx(book.exposure / 4)
+    assert split.amount @ split.lgd == pytest.approx(book.exposure @ book.lgd)

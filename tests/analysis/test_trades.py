@@ -15,9 +15,8 @@ from creditcvar import (
     recommend,
     simulate,
 )
-from creditcvar.portfolio.capital import risk_weights
 from tests.support import exact, rated
-from tests.support.books import LOADINGS, MODEL, by_obligor, lumpy_book
+from tests.support.books import LOADINGS, MODEL, by_obligor, lumpy_book, risk_weights
 from tests.support.mip import best_trades
 from tests.support.reference import sorted_cvar
 

@@ -5,8 +5,9 @@ import pytest
 
 from creditcvar import InputError, Policy, load_book
 from creditcvar.policy.apply import apply_policy
-from creditcvar.portfolio.capital import irb_weights, risk_weights
+from creditcvar.portfolio.capital import irb_weights
 from creditcvar.portfolio.positions import positions_of
+from tests.support.books import risk_weights
 
 PDS = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.02, 0.03]
 BASEL = {

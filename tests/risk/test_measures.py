@@ -6,7 +6,7 @@ from scipy import stats
 
 from creditcvar import InputError, cvar
 from creditcvar.risk.matrix import LossMatrix
-from creditcvar.risk.measures import contributions, cvar_standard_error, exceedance_curve
+from creditcvar.risk.measures import contributions, exceedance_curve, standard_error, tail_excess
 from creditcvar.risk.tail import Tail, upper_quantile
 from tests.support.reference import sorted_cvar
 
@@ -52,7 +52,7 @@ def test_the_standard_error_matches_the_spread_over_samples():
     samples = np.random.default_rng(1).exponential(size=(400, 5000))
     tail = Tail.of(5000, 0.95)
     spread = np.std([tail.measure(sample)[1] for sample in samples])
-    assert np.mean([cvar_standard_error(s, tail) for s in samples]) == pytest.approx(
+    assert np.mean([standard_error(tail_excess(s, tail)) for s in samples]) == pytest.approx(
         spread, rel=0.1
     )
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from creditcvar import Book, Loadings
+from creditcvar.portfolio.positions import positions_of
 
 SECTORS = ("a", "b", "c")
 LOADINGS = Loadings(SECTORS, np.array([[0.9, 0.3], [0.8, -0.4], [0.6, 0.6]]))
@@ -27,3 +28,8 @@ def lumpy_book(count, typical_pd=0.02, seed=0):
 
 def by_obligor(result, book, column):
     return result.obligors.set_index("obligor").loc[list(book.obligors), column].to_numpy()
+
+
+def risk_weights(book):
+    """Each obligor's, as the product's positions have them."""
+    return positions_of(book).by_obligor.facilities.risk_weight

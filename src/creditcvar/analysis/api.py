@@ -6,16 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from creditcvar.analysis.arguments import policy_of, shares_of, study_of, warn_of, without
+from creditcvar.analysis.arguments import book_of, policy_of, shares_of, study_of, warn_of, without
 from creditcvar.analysis.checks import model_warnings
 from creditcvar.analysis.optima import solver_for
 from creditcvar.analysis.pricing import price_pipeline
-from creditcvar.analysis.recommendation import (
-    combine_seeds,
-    compare_models,
-    compared_books,
-    stress_books,
-)
+from creditcvar.analysis.recommendation import combine_seeds
+from creditcvar.analysis.sensitivity import compare_models, compared_books, stress_books
 from creditcvar.analysis.solver import AllocationProblem
 from creditcvar.analysis.trade_lists import books_by_trade_count
 from creditcvar.config.study import Study
@@ -56,6 +52,7 @@ def assess(
     lgd_std: float = 0.0,
     lgd_cycle: str = "none",
     degrees_of_freedom: float | None = None,
+    margin_on_default: bool | None = None,
     stress: Sequence[Mapping[str, Any]] = (),
     hurdle: float = _DEFAULT.capital.hurdle,
 ) -> Result:
@@ -85,6 +82,8 @@ def assess(
         Whether LGD rises with the conditional PD.
     degrees_of_freedom : float, optional
         If given, the t copula with so many takes the place of the Gaussian.
+    margin_on_default : bool, optional
+        Whether a loan that defaults still pays the year's margin. By default as the book was read.
     hurdle : float, default 0.1
         The yearly return that is required on capital, as a fraction.
     shares : array of shape (positions,), mapping or Series, optional
@@ -101,6 +100,7 @@ def assess(
         The tables, and the figures of `shares` or else of today's book, as fractions of the book.
     """
     study = study_of("assess", **without(locals(), "book", "loadings", "shares"))
+    book = book_of(book, margin_on_default)
     positions = positions_of(book, level)
     warnings = model_warnings(study, book, loadings, positions)
     given = None if shares is None else shares_of(shares, positions)
@@ -143,6 +143,7 @@ def recommend(
     lgd_std: float = 0.0,
     lgd_cycle: str = "none",
     degrees_of_freedom: float | None = None,
+    margin_on_default: bool | None = None,
     stress: Sequence[Mapping[str, Any]] = (),
     hurdle: float = _DEFAULT.capital.hurdle,
     method: str = _DEFAULT.solver.method,
@@ -174,6 +175,8 @@ def recommend(
         Whether LGD rises with the conditional PD.
     degrees_of_freedom : float, optional
         If given, the t copula with so many takes the place of the Gaussian.
+    margin_on_default : bool, optional
+        Whether a loan that defaults still pays the year's margin. By default as the book was read.
     hurdle : float, default 0.1
         The yearly return that is required on capital, as a fraction.
     policy : Policy, optional
@@ -199,7 +202,8 @@ def recommend(
         If no allocation meets the policy. The message names the limits in conflict.
     """
     keys, policy = without(locals(), "book", "loadings", "policy"), policy_of(policy)
-    study, positions = study_of("recommend", **keys), positions_of(book, level)
+    study, book = study_of("recommend", **keys), book_of(book, margin_on_default)
+    positions = positions_of(book, level)
     study = study.model_copy(update={"policies": (policy,)})
     warnings = model_warnings(study, book, loadings, positions)
     constraints = apply_policy(policy, book, positions)
@@ -256,6 +260,7 @@ def price_deals(
     lgd_std: float = 0.0,
     lgd_cycle: str = "none",
     degrees_of_freedom: float | None = None,
+    margin_on_default: bool | None = None,
 ) -> pd.DataFrame:
     """Price each proposed loan alone against today's book.
 
@@ -283,6 +288,8 @@ def price_deals(
         Whether LGD rises with the conditional PD.
     degrees_of_freedom : float, optional
         If given, the t copula with so many takes the place of the Gaussian.
+    margin_on_default : bool, optional
+        Whether a loan that defaults still pays the year's margin. By default as the book was read.
     hurdle : float, default 0.1
         The yearly return that is required on capital, as a fraction.
     deals : Book
@@ -297,6 +304,7 @@ def price_deals(
         capital are in money, and margins are fractions of the amount.
     """
     study = study_of("price_deals", **without(locals(), "book", "loadings", "deals", "policy"))
+    book = book_of(book, margin_on_default)
     warnings, policy = model_warnings(study, book, loadings, positions_of(book)), policy_of(policy)
     pipeline = pipeline_of(deals, book, policy.tape_columns)
     warn_of([*warnings, *pipeline.warnings])

@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from creditcvar.config.load import parse_study
 from creditcvar.config.study import Study
@@ -12,12 +14,13 @@ from creditcvar.core.arrays import Floats
 from creditcvar.core.errors import InputError, StudyError, warn
 from creditcvar.optimize.feasible_set import per_position
 from creditcvar.policy.policy import Policy
+from creditcvar.portfolio.book import Book
 from creditcvar.portfolio.positions import Positions
 
 _SECTIONS = {
     "book": ("level",),
     "grid": ("factors", "gamma", "scenarios", "seeds"),
-    "model": ("lgd_std", "lgd_cycle", "degrees_of_freedom"),
+    "model": ("lgd_std", "lgd_cycle", "degrees_of_freedom", "margin_on_default"),
     "solver": ("method", "backend"),
     "capital": ("hurdle",),
 }
@@ -26,6 +29,8 @@ _SECTIONS = {
 def study_of(caller: str, **arguments: Any) -> Study:
     """The study that these arguments stand for."""
     keys = {name: _plain(value) for name, value in arguments.items()}
+    if keys.get("margin_on_default", True) is None:
+        del keys["margin_on_default"]
     for section, names in _SECTIONS.items():
         keys[section] = {name: keys.pop(name) for name in names if name in keys}
     if keys["model"].get("degrees_of_freedom") is not None:
@@ -67,6 +72,15 @@ def shares_of(given: Any, positions: Positions) -> Floats:
             "them by their sum."
         )
     return shares.clip(0)
+
+
+def book_of(book: Book, margin_on_default: bool | None) -> Book:
+    """The book, with `margin_on_default` in place of its own if that is given."""
+    if margin_on_default is None or not isinstance(book, Book):
+        return book
+    return replace(
+        book, margin_on_default=TypeAdapter(bool).validate_python(_plain(margin_on_default))
+    )
 
 
 def warn_of(messages: Iterable[str]) -> None:

@@ -25,7 +25,7 @@ def model_warnings(
         gamma: credit_model(entities, loadings, study.model_choice(study.most_factors, gamma))
         for gamma in (max(gammas), min(gammas))
     }
-    warnings = lgd_warnings(book.lgd, study.model.lgd_std)
+    warnings = lgd_warnings(positions.facilities, study.model.lgd_std)
     for stress in study.stress:
         booms = (_boom(stress, model, gamma, positions) for gamma, model in ends.items())
         warnings += [boom for boom in booms if boom][:1]

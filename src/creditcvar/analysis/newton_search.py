@@ -16,7 +16,6 @@ from creditcvar.analysis.objective import Point, SampledCvar
 from creditcvar.analysis.solver import AllocationProblem
 from creditcvar.config.study import sample_size
 from creditcvar.core.arrays import Floats
-from creditcvar.core.errors import InfeasibleError
 from creditcvar.optimize.limits import Limit
 from creditcvar.optimize.linear import Vertex, minimize_linear
 from creditcvar.optimize.newton.descent import Descent, descend
@@ -100,11 +99,7 @@ class Search:
                 found, target = self._within_cap(sample, point, target, tolerance, cap)
             shares = found.point.shares
         point, cvar = found.point, self._cvar(found.point)
-        if cap is not None and cvar > cap:
-            raise InfeasibleError(
-                f"Policy {self._problem.constraints.name!r}: max_cvar {cap:g} cannot be met: the "
-                f"least CVaR is about {cvar:.4g}. Raise max_cvar, or relax another limit."
-            )
+        is_missed = cap is not None and cvar > cap
         effective = sample.tail.effective_count(
             point.excess, sample.tail.value_at_risk(point.excess)
         )
@@ -120,7 +115,9 @@ class Search:
             rounds=self._steps,
             seconds=perf_counter() - began,
             effective_tail_scenarios=effective,
-            shadow_prices=self._problem.constraints.shadow_prices(self._prices(found, target, cap)),
+            shadow_prices={}
+            if is_missed
+            else self._problem.constraints.shadow_prices(self._prices(found, target, cap)),
             method="conditional",
             sample_size=self._size,
             gap=gap,

@@ -95,17 +95,17 @@ class SampledCvar:
         That is a diagonal of idiosyncratic variances, plus a low-rank part from the factors.
         """
         losses, knots = self._losses, self._estimator.knots
-        positions, model, lgd = losses.positions, losses.marginals, losses.facilities.lgd
+        positions, model, lgd = losses.positions, losses.by_facility, losses.facilities.default_loss
         gradient, mean, square, by_component = point.sums
         edge = np.flatnonzero(np.abs(point.excess) <= point.width)
         mass = np.cumsum(self.tail.weights[edge])
         density = mass[-1] / (2 * point.width)
         usual = (lgd**2 + model.lgd_std**2) * model.default_probability
         mean_excess = point.width / _SMOOTHING
-        jump = losses.with_siblings(positions.weights(point.shares) * lgd)
+        jump = losses.entity_sums(positions.weights(point.shares) * lgd)
         least = np.maximum(lgd * gradient, usual) * mean_excess / (mean_excess**2 + jump**2)
         own = np.maximum(square - mean**2 / density, _LEAST_CURVATURE * least)
-        diagonal = positions.mean(losses.with_siblings(positions.composition) * own)
+        diagonal = positions.mean(losses.entity_sums(positions.composition) * own)
         if not model.dimension or not len(knots.threshold):
             return Hessian(diagonal, sparse.csr_array((0, len(positions))), np.zeros((0, 0)))
 

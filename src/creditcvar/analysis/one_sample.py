@@ -10,15 +10,16 @@ from creditcvar.analysis.arguments import study_of, warn_of
 from creditcvar.analysis.checks import refuse_too_many_defaults
 from creditcvar.analysis.solver import AllocationProblem
 from creditcvar.analysis.solvers.lp import BAND, LinearSolver
-from creditcvar.analysis.trade_lists import TradeListSearch
+from creditcvar.analysis.trade_lists import TradeListSearch, meets_cap, no_list_found
 from creditcvar.config.study import LP_METHODS
 from creditcvar.core.arrays import Floats
 from creditcvar.core.case import ModelChoice
-from creditcvar.core.errors import InputError
+from creditcvar.core.errors import InfeasibleError, InputError
 from creditcvar.core.threads import one_thread
 from creditcvar.model.credit import CreditModel, credit_model
 from creditcvar.model.lgd import lgd_warnings
 from creditcvar.model.market import Loadings
+from creditcvar.optimize.lp.frontier import UnreachableCvarError
 from creditcvar.optimize.problem import Solution
 from creditcvar.policy.apply import apply_policy, policy_warnings
 from creditcvar.policy.policy import Policy
@@ -297,13 +298,20 @@ def optimize_book(
         _model_behind(scenarios, book), lgd_std=study.model.lgd_std, lgd_cycle=lgd_cycle != "none"
     )
     problem = AllocationProblem(model, positions, apply_policy(policy, book, positions), confidence)
-    warn_of([*lgd_warnings(book.lgd, lgd_std), *policy_warnings(policy, positions)])
+    warn_of([*lgd_warnings(positions.facilities, lgd_std), *policy_warnings(policy, positions)])
     solver = LinearSolver(problem, study.solver)
-    solution = solver.allocate(scenarios._source)
+    try:
+        solution = solver.allocate(scenarios._source)
+    except UnreachableCvarError as error:
+        raise InfeasibleError(
+            f"Policy {policy.name!r}, on these scenarios: {error} "
+            "Raise max_cvar, or relax another limit."
+        ) from error
     if problem.constraints.is_cardinality:
         search = TradeListSearch(solver, scenarios._source)
-        best = search.best(problem.constraints, solution.weights).solution
-        assert best is not None
+        found = search.best(problem.constraints, solution.weights)
+        if (best := found.solution) is None or not meets_cap(found):
+            raise no_list_found(problem.constraints, found.cvar)
         proof = {name: getattr(solution, name) for name in ("lower_bound", "return_upper_bound")}
         solution = replace(best, **proof)
     shares = solution.weights

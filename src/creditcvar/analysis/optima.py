@@ -4,6 +4,7 @@ import numpy as np
 
 from creditcvar.analysis import solvers
 from creditcvar.analysis.solver import AllocationProblem, Solver
+from creditcvar.analysis.solvers.lp import BroadLinearSolver, LinearSolver
 from creditcvar.config.study import SolverSettings
 from creditcvar.core.discovery import import_modules
 from creditcvar.results.outcomes import TracedFrontier
@@ -17,6 +18,15 @@ def solver_for(problem: AllocationProblem, settings: SolverSettings) -> Solver:
     method = settings.method_for(problem.positions.level, len(problem.positions))
     (chosen,) = (kind for kind in Solver.__subclasses__() if method in kind.methods)
     return chosen(problem, settings)
+
+
+def rivals_of(first: Solver) -> list[Solver]:
+    """The solvers that `auto` also tries, where the answer of the `first` is in doubt."""
+    others = [kind for kind in Solver.__subclasses__() if kind not in (type(first), LinearSolver)]
+    return [
+        BroadLinearSolver(first.problem),
+        *(kind(first.problem, first.settings) for kind in others),
+    ]
 
 
 def trace_frontier(solver: Solver, holdout: Holdout, points: int) -> TracedFrontier:

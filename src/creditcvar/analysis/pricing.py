@@ -24,22 +24,20 @@ def price_pipeline(
 ) -> list[PricedDeals]:
     """Measure each deal's incremental CVaR and expected losses under each model, in money."""
     holdout, existing, priced = Holdout(positions_of(book), sample), pipeline.existing, []
-    amount, losses, size = (
-        pipeline.deals.amount,
-        pipeline.deals.state_losses,
-        holdout.positions.exposure,
-    )
+    deals, size = pipeline.deals, holdout.positions.exposure
     assert size is not None
     for choice in models:
         today = DealSample(holdout, credit_model(entities_of(book), loadings, choice), existing)
         model = credit_model(pipeline.entities, loadings, choice)
-        rises, errors = size * today.increments(model, losses, amount / size, existing).T
+        rises, errors = size * today.increments(model, deals, deals.amount / size, existing).T
         measured = replace(pipeline, cvar=size * today.cvar, cvar_rises=rises)
         key, expected = (
             choice.model_dump(include={"factors", "gamma"}),
-            model.expected_losses(losses),
+            model.expected_losses(deals),
         )
         priced.append(
-            PricedDeals(key, measured, errors, amount * expected[0], amount * expected[1])
+            PricedDeals(
+                key, measured, errors, deals.amount * expected[0], deals.amount * expected[1]
+            )
         )
     return priced

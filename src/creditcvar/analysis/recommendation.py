@@ -1,72 +1,145 @@
-"""Measuring allocations: today's, the recommendation, under stress, and under other models."""
+"""From the seeds' optima to a recommendation that is never worse than doing nothing.
 
-from collections.abc import Iterable, Sequence
+1. Where the optima are in doubt, `auto` solves by the other methods too, and the best is kept.
+2. An allocation that passes a cap on CVaR out of sample is mixed with a safer one.
+3. Where trades are limited, the best list of them is sought.
+4. If today's book meets the policy and the result does not clearly beat it, nothing changes.
+
+The solvers are slow imports, which a case that is not in doubt does without.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from creditcvar.analysis.solver import AllocationProblem
-from creditcvar.config.study import SolverSettings, Stress
+from creditcvar.analysis.referee import NOISE, Referee
+from creditcvar.analysis.solver import AllocationProblem, Solver
+from creditcvar.config.study import SolverSettings
 from creditcvar.core.arrays import Floats
-from creditcvar.model.credit import CreditModel
-from creditcvar.results.outcomes import ModelRisk, Recommendation, SeedOptimum, Stresses
+from creditcvar.core.errors import InfeasibleError, NothingFoundError
+from creditcvar.results.outcomes import Recommendation, SeedOptimum, TradeList
 from creditcvar.risk.assessment import Assessment
 from creditcvar.risk.holdout import Holdout
-from creditcvar.simulation.block import Stream
+
+Optima = tuple[SeedOptimum, ...]
+_DOUBT = 0.02
+"""An optimum is in doubt if it may be this far from the best, as a part of CVaR before margins."""
+_OVERFIT = 0.1
+"""An LP is overfitted if it misses this part of its allocation's CVaR before margins."""
+_PROOF = 3
+"""A cap is out of reach if it lies so many standard errors below the bound on the least CVaR."""
 
 
 def combine_seeds(
     problem: AllocationProblem,
     holdout: Holdout,
-    solver: SolverSettings,
+    settings: SolverSettings,
     optima: Sequence[SeedOptimum],
     current: Assessment,
 ) -> Recommendation:
-    """Recommend the mean of the seeds' optima or, if trades are limited, the best trade list."""
+    """Make one case's recommendation, and measure it out of sample."""
+    referee, is_list = Referee(problem, holdout, current), problem.constraints.is_cardinality
+    measure = holdout.measure if is_list else holdout.assess
+    optima, chosen = tuple(optima), None
+    risk = referee.charged(measure(problem.model, _mean(optima)))
+    is_overfitted = _is_overfitted(optima, risk)
+    contest = _has_contest(problem, settings, optima, risk)
+    if contest or not referee.meets_cap(risk):
+        winner, shares = _best(referee, settings, optima, risk, contest=contest)
+        if not np.array_equal(shares, risk.shares):
+            risk = referee.charged(measure(problem.model, shares))
+        is_mean = np.array_equal(shares, _mean(winner))
+        chosen = None if is_mean else TradeList(shares, _mean_prices(winner))
+        optima, is_overfitted = winner, is_overfitted and winner is optima
 
-    def charged(risk: Assessment) -> Assessment:
-        return risk.charged(problem.positions, problem.constraints.costs(risk.shares))
+    unrestricted, gain_kept = None, math.nan
+    if is_list:
+        from creditcvar.analysis.optima import solver_for
+        from creditcvar.analysis.trade_lists import vetted_lists
 
-    shares, model = np.mean([optimum.shares for optimum in optima], axis=0), problem.model
-    if not problem.constraints.is_cardinality:
-        return Recommendation(tuple(optima), charged(holdout.assess(model, shares)), current)
-    from creditcvar.analysis.optima import solver_for  # slow imports, which most jobs do without
-    from creditcvar.analysis.trade_lists import trade_lists
-
-    best = trade_lists(solver_for(problem, solver), holdout, shares)(problem.constraints)
-    recommended, unrestricted = holdout.assess(model, best.shares), holdout.measure(model, shares)
-    return Recommendation(tuple(optima), charged(recommended), current, charged(unrestricted), best)
-
-
-def compared_books(holdout: Holdout, recommended: Floats | None) -> dict[str, Floats]:
-    """The shares of today's book and of any recommendation, by their names in the tables."""
-    books = {"current": holdout.positions.current, "recommended": recommended}
-    return {name: shares for name, shares in books.items() if shares is not None}
-
-
-def stress_books(
-    holdout: Holdout, model: CreditModel, recommended: Assessment | None, stresses: Iterable[Stress]
-) -> Stresses:
-    """Measure today's book, and the recommendation if there is one, under each stress."""
-    books, outcomes = compared_books(holdout, recommended.shares if recommended else None), {}
-    paid = {"current": 0.0, "recommended": recommended.trade_cost if recommended else 0.0}
-    for stress in stresses:
-        stressed = model.stressed(stress.shocks_by_column, stress.pd_multiplier)
-        outcomes[stress.name] = {
-            book: holdout.measure(stressed, shares, Stream.STRESS).charged(
-                holdout.positions, np.array([paid[book]])
-            )
-            for book, shares in books.items()
-        }
-    return Stresses(outcomes)
+        choose = vetted_lists(solver_for(problem, settings), referee, holdout, risk.shares)
+        unrestricted, (chosen, risk) = risk, choose(problem.constraints, holdout.assess)
+        (gain_kept,) = referee.gains_kept(unrestricted.shares, [risk.shares])
+    elif referee.today_is_allowed and not referee.beats_today(risk):
+        chosen, risk = TradeList(current.shares, {}), current
+    return Recommendation(optima, risk, current, unrestricted, chosen, gain_kept, is_overfitted)
 
 
-def compare_models(
-    holdout: Holdout, models: Iterable[CreditModel], recommended: Sequence[Assessment]
-) -> ModelRisk:
-    """Measure each model's own recommendation under every one of the models."""
-    if len(recommended) == 1 and holdout.is_large:  # nothing to compare, and dear to measure twice
-        return ModelRisk(np.array([[recommended[0].cvar]]), np.array([[recommended[0].cvar_se]]))
-    shares = np.array([risk.shares for risk in recommended])
-    measures = np.array([holdout.compare(model, shares) for model in models])
-    paid = np.array([risk.trade_cost for risk in recommended])
-    return ModelRisk(cvar=measures[:, :, 0] + paid, cvar_se=measures[:, :, 1])
+def _mean(optima: Optima) -> Floats:
+    return np.asarray(np.mean([optimum.shares for optimum in optima], axis=0))
+
+
+def _mean_prices(optima: Optima) -> dict[str, float]:
+    names = {name for optimum in optima for name in optimum.shadow_prices}
+    return {n: float(np.mean([o.shadow_prices.get(n, 0) for o in optima])) for n in sorted(names)}
+
+
+def _optimism(optima: Optima, risk: Assessment) -> float:
+    """How much lower the seeds' CVaR is in sample than that of their mean is out of sample."""
+    return risk.cvar - float(np.mean([optimum.cvar for optimum in optima]))
+
+
+def _is_overfitted(optima: Optima, risk: Assessment) -> bool:
+    least = _OVERFIT * (risk.cvar + risk.margin) + 2 * NOISE * risk.cvar_se
+    return optima[0].by_lp and _optimism(optima, risk) > least
+
+
+def _has_contest(
+    problem: AllocationProblem, settings: SolverSettings, optima: Optima, risk: Assessment
+) -> bool:
+    """Whether `auto` should try the other methods, because they could win and are affordable."""
+    positions = problem.positions
+    if optima[0].by_lp:
+        doubt = abs(_optimism(optima, risk)) + NOISE * risk.cvar_se
+        is_doubted = doubt > _DOUBT * (risk.cvar + risk.margin)
+    else:
+        is_doubted = float(np.mean([optimum.gap for optimum in optima])) > _DOUBT
+    has_failed = not all(optimum.converged for optimum in optima)
+    size = positions.level, len(positions), len(positions.by_obligor.facilities)
+    return (is_doubted or has_failed) and settings.tries_others(*size, has_failed=has_failed)
+
+
+def _best(
+    referee: Referee, settings: SolverSettings, optima: Optima, risk: Assessment, *, contest: bool
+) -> tuple[Optima, Floats]:
+    """The winning method's optima, and the shares to recommend. Raises if no cap can be met."""
+    from creditcvar.analysis.optima import rivals_of, solver_for
+
+    problem, sample = referee.problem, referee.holdout.settings
+
+    def solvers(of: AllocationProblem) -> list[Solver]:
+        first = solver_for(of, settings)
+        return [first, *(rivals_of(first) if contest else ())]
+
+    def solved(solver: Solver, seeds: Sequence[int]) -> Optima:
+        return tuple(solver.optimum(sample.model_copy(update={"seeds": (s,)})) for s in seeds)
+
+    def safest() -> list[Floats]:
+        uncapped = replace(problem, constraints=replace(problem.constraints, max_cvar=None))
+        found = [_mean(solved(solver, sample.seeds[:1])) for solver in solvers(uncapped)]
+        return [*found, *[referee.current.shares] * referee.today_is_allowed]
+
+    entries = [optima, *(solved(solver, sample.seeds) for solver in solvers(problem)[1:])]
+    means = [_mean(entry) for entry in entries]
+    if (cap := problem.constraints.max_cvar) is None:
+        return entries[best := referee.least_cvar(means)], means[best]
+    if (found := referee.most_margin(means, safest)) is not None:
+        return entries[found[0]], found[1]
+    if referee.today_is_allowed:
+        return optima, referee.current.shares
+    bounds = [[optimum.lower_bound for optimum in entry] for entry in entries]
+    lowest = max(np.mean(b) - _PROOF * np.maximum(np.std(b), risk.cvar_se) for b in bounds)
+    common, name = referee.compare(means), problem.constraints.name
+    least = min(common.cvar(row)[0] for row in range(len(means)))
+    if cap < lowest:
+        raise InfeasibleError(
+            f"Policy {name!r}: max_cvar {cap:g} cannot be met: the least CVaR is about "
+            f"{least:.4g}. Raise max_cvar, or relax another limit."
+        )
+    raise NothingFoundError(
+        f"Policy {name!r}: no allocation was found within max_cvar {cap:g}, although one may "
+        f"exist. The best found has a CVaR of {least:.4g} out of sample. Raise grid.scenarios or "
+        "max_cvar, or relax another limit."
+    )

@@ -65,15 +65,16 @@ class Solver(ABC):
 
     methods: ClassVar[tuple[str, ...]]
     """The values of `solver.method` that the class stands for."""
-    patience: ClassVar[int]
-    """How many proposed trade lists in a row may bring no gain, before the search ends."""
 
     def __init__(self, problem: AllocationProblem, settings: SolverSettings) -> None:
         self.problem, self.settings = problem, settings
 
     @abstractmethod
     def optimum(self, sample: HoldoutSettings, scenarios: BlockSource | None = None) -> SeedOptimum:
-        """Solve for the one seed of `sample`. An LP may be given its `scenarios` ready drawn."""
+        """Solve for the one seed of `sample`. An LP may be given its `scenarios` ready drawn.
+
+        Where a cap on CVaR is out of reach on that sample, this is the least CVaR, without prices.
+        """
 
     @abstractmethod
     def frontier(self, holdout: "Holdout", points: int) -> list[tuple[Floats, float, bool]]:

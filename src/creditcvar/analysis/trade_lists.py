@@ -7,13 +7,16 @@ problem, whose answer improves the next proposal. The best on one sample is kept
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from creditcvar.analysis.objective import SampledCvar
+from creditcvar.analysis.referee import Referee
 from creditcvar.analysis.solver import Candidate, Solver
 from creditcvar.core.arrays import Floats, Integers
-from creditcvar.core.errors import InfeasibleError, NumericalError
+from creditcvar.core.errors import InfeasibleError, NothingFoundError, NumericalError
+from creditcvar.model.credit import CreditModel
 from creditcvar.optimize.mip.choice import Cap, LocalModel
 from creditcvar.policy.conflicts import NET_MARGIN, chooser_of, is_feasible
 from creditcvar.policy.constraints import Constraints
@@ -25,7 +28,10 @@ from creditcvar.risk.holdout import Holdout
 from creditcvar.risk.losses import LossModel
 from creditcvar.simulation.block import BlockSource, Stream
 
+Measure = Callable[[CreditModel, Floats], Assessment]
 _MOST_PROPOSALS = 60
+_FEW_POSITIONS, _PATIENCE_FOR_FEW, _PATIENCE_FOR_MANY = 200, 12, 2
+"""So many proposals in a row may bring no gain. A quadratic model fits few positions poorly."""
 _SOFTNESS = (1, 0.4, 0.1)
 """Proposals that bring no gain trust the Hessian less in turn, and so look further."""
 _GAIN = 1e-3
@@ -33,6 +39,23 @@ _GAIN = 1e-3
 _ROUNDING = 1e-9
 _CURVE_MULTIPLES, _CURVE_SCENARIOS = (0.2, 0.5, 2, 4), 20_000
 """The trade curve tries these multiples of the policy's `max_trades`, on so many scenarios."""
+
+
+def meets_cap(candidate: Candidate) -> bool:
+    """Whether a list is within any cap on CVaR, on the sample that sized it."""
+    cap = candidate.constraints.max_cvar
+    return cap is None or candidate.cvar <= cap + _ROUNDING
+
+
+def no_list_found(constraints: Constraints, least_cvar: float | None = None) -> NothingFoundError:
+    """The error of a search that found no list within the limits, or none within the cap."""
+    within = ""
+    if least_cvar is not None:
+        within = f" within max_cvar {constraints.max_cvar:g} (the best has {least_cvar:.4g})"
+    return NothingFoundError(
+        f"Policy {constraints.name!r}: no set of trades was found that meets max_trades and "
+        f"min_trade{within}. The search is not exhaustive, so one may exist. Relax one of these."
+    )
 
 
 class TradeListSearch:
@@ -44,22 +67,36 @@ class TradeListSearch:
         self._sample = SampledCvar(estimator, source, self._problem.confidence)
 
     def best(self, constraints: Constraints, unrestricted: Floats) -> Candidate:
-        """Find the best trade list, starting from the optimum with any number of trades."""
+        """Find the best trade list, starting from the optimum with any number of trades.
+
+        If no list is found within a cap on CVaR, this is the one that comes nearest.
+        """
+        found = self._search(constraints, unrestricted)
+        if not meets_cap(found):  # the proposals sought margin, so now they seek only safety
+            safest = self._search(replace(constraints, max_cvar=None), found.shares)
+            again = self._search(constraints, safest.shares)
+            found = min(found, again, key=self._merit)
+        return found
+
+    def _search(self, constraints: Constraints, start: Floats) -> Candidate:
         positions, cap = self._problem.positions, constraints.max_cvar
         chooser = chooser_of(constraints, positions.current, positions.net_margin)
         goal = None if cap is None else Cap(cap, positions.net_margin, NET_MARGIN)
         tried: list[Integers] = []
-        best, gradients = None, [self._model_at(positions.current).gradient]
+        gradients = [self._model_at(positions.current).gradient]
 
         def solved(choice: Integers, start: Floats) -> Candidate | None:
             tried.append(choice)
             return self._sized(constraints.held_within(*chooser.bounds(choice)), start)
 
-        if chooser.feasible is not None:
-            best = solved(chooser.feasible, positions.current)
-        model, first, idle = self._model_at(unrestricted), best, 0
-        patience = self._solver.patience
-        while best and first and idle < patience and len(tried) < _MOST_PROPOSALS:
+        first = None if chooser.feasible is None else solved(chooser.feasible, positions.current)
+        best, own = first, chooser.choice_of(start)
+        if len(own) and len(own) <= chooser.max_trades and (found := solved(own, start)):
+            best = min(found, first or found, key=self._merit)
+        model, idle = self._model_at(start), 0
+        is_few = len(positions) <= _FEW_POSITIONS or (best and best.solution)
+        patience = _PATIENCE_FOR_FEW if is_few else _PATIENCE_FOR_MANY
+        while chooser.feasible is not None and idle < patience and len(tried) < _MOST_PROPOSALS:
             bold = model.softened(_SOFTNESS[idle % len(_SOFTNESS)])
             if (proposal := chooser.propose(bold, np.array(gradients), tried, goal)) is None:
                 break
@@ -68,17 +105,12 @@ class TradeListSearch:
                 continue
             there = self._model_at(found.shares)
             gradients.append(there.gradient)
+            first, best = first or found, best or found
             if (gain := self._merit(best) - self._merit(found)) > 0:
                 idle *= gain < _GAIN * (self._merit(first) - self._merit(found))
                 best, model = found, there
-        if best is None or (cap is not None and best.cvar > cap + _ROUNDING):
-            within = (
-                "" if best is None else f" within max_cvar {cap:g}: the least is {best.cvar:.4g}"
-            )
-            raise InfeasibleError(
-                f"Policy {constraints.name!r}: no set of trades was found that meets max_trades "
-                f"and min_trade{within}. Relax one of these."
-            )
+        if best is None:
+            raise no_list_found(constraints)
         return best
 
     def _merit(self, candidate: Candidate) -> float:
@@ -86,7 +118,7 @@ class TradeListSearch:
         constraints, shares = candidate.constraints, candidate.shares
         if constraints.max_cvar is None:
             return candidate.cvar
-        if candidate.cvar > constraints.max_cvar + _ROUNDING:
+        if not meets_cap(candidate):
             return 10 + candidate.cvar
         return float(constraints.costs(shares).sum() - self._problem.positions.net_margin @ shares)
 
@@ -113,22 +145,54 @@ def trade_lists(
     return lambda policy: solver.trade_list(search.best(policy, unrestricted), holdout.settings)
 
 
+def vetted_lists(
+    solver: Solver, referee: Referee, searched_on: Holdout, unrestricted: Floats
+) -> Callable[[Constraints, Measure], tuple[TradeList, Assessment]]:
+    """As `trade_lists`, but each list is measured, and gives way to today's book if no better."""
+    find, model, today = (
+        trade_lists(solver, searched_on, unrestricted),
+        solver.problem.model,
+        referee.current,
+    )
+
+    def choose(constraints: Constraints, measure: Measure) -> tuple[TradeList, Assessment]:
+        found = find(constraints)
+        risk = referee.charged(measure(model, found.shares))
+        if not referee.meets_cap(risk):
+            # A part of the list has no more trades, but may have some that are too small.
+            can_scale = referee.today_is_allowed and constraints.bound_of("min_trade") is None
+            within = referee.most_margin([found.shares], lambda: [today.shares] * can_scale)
+            if within is None and not referee.today_is_allowed:
+                raise no_list_found(constraints, risk.cvar)
+            found = replace(found, shares=today.shares if within is None else within[1])
+            risk = referee.charged(measure(model, found.shares))
+        if referee.today_is_allowed and not referee.beats_today(risk):
+            return TradeList(today.shares, {}), today
+        return found, risk
+
+    return choose
+
+
 def books_by_trade_count(
     solver: Solver, holdout: Holdout, found: Recommendation
-) -> dict[float, Assessment]:
-    """Measure the best trade list for several values of `max_trades`, from 0 to infinity."""
+) -> dict[float, tuple[Assessment, float]]:
+    """The best list's risk and gain kept, for values of `max_trades` from 0 to infinity."""
     constraints, positions, best = solver.problem.constraints, holdout.positions, found.unrestricted
-    allowed = constraints.bound_of("max_trades")
+    allowed, referee = (
+        constraints.bound_of("max_trades"),
+        Referee(solver.problem, holdout, found.current),
+    )
     assert allowed is not None and best is not None
     most = min(positions.traded(best.shares).sum(), MOST_TRADES)
     counts = {max(math.ceil(allowed * multiple), 2) for multiple in _CURVE_MULTIPLES}
     smaller = holdout.changed(scenarios=min(holdout.settings.scenarios, _CURVE_SCENARIOS))
-    choose = trade_lists(solver, smaller, best.shares)
+    choose = vetted_lists(solver, referee, smaller, best.shares)
     books = {0.0: found.current, allowed: found.recommended, math.inf: best}
     for count in sorted(counts - {allowed}):
         with suppress(InfeasibleError):
             if count < most:
-                shares = choose(constraints.with_bound("max_trades", count)).shares
-                risk = holdout.measure(solver.problem.model, shares)
-                books[count] = risk.charged(positions, constraints.costs(shares))
-    return books
+                books[count] = choose(constraints.with_bound("max_trades", count), holdout.measure)[
+                    1
+                ]
+    kept = referee.gains_kept(best.shares, [risk.shares for risk in books.values()])
+    return dict(zip(books, zip(books.values(), kept, strict=True), strict=True))

@@ -159,6 +159,8 @@ class BookSource(Section):
     """What one unit of each currency is worth in the book's own, as in {USD: 1, JPY: 1/150}."""
     as_of: Day | None = None
     """The day of the tape, for maturities given as dates."""
+    amounts: Literal["par", "market_value"] | None = None
+    """What the exposures are, under migration. By default par, unless the header says otherwise."""
 
 
 class DealsSource(Section):
@@ -238,6 +240,7 @@ class BookInputs(Section):
     maturity: float = 2.5
     risk_free: float = 0.0
     pd_floor: float = 0.0
+    margin_on_default: bool = True
     capital: str = "none"
 
     def files(self) -> list[str]:

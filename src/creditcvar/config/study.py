@@ -1,9 +1,9 @@
 """The study file: every key, its default and its range."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from creditcvar.config.sources import (
     LONGEST_MATURITY,
@@ -16,7 +16,7 @@ from creditcvar.config.sources import (
 from creditcvar.core.case import Case, HoldoutSettings, ModelChoice
 from creditcvar.core.errors import InputError
 from creditcvar.core.keys import Count, Fraction, Label, Number, Rate, Section, listed
-from creditcvar.policy.policy import Policy
+from creditcvar.policy.policy import Policy, StudyPolicy
 
 MOST_SCENARIOS = 20_000_000
 MOST_SOLVES = 50_000
@@ -25,8 +25,11 @@ _MOST_SELECTIONS = 500
 MOST_LP_POSITIONS = 5000
 LP_METHODS = ("band", "partial", "full")
 """These solve an LP on stored scenarios, exactly. Any other method draws its own."""
-LP_AS_SECOND_OPINION = 3000
-"""Up to so many positions, `auto` also tries the LP if the conditional method does not converge."""
+LP_AS_SECOND_OPINION, _LP_IN_ANY_DOUBT = 3000, 500
+"""Up to so many positions, `auto` also tries the LP if the conditional method does not converge,
+and if its check merely leaves a doubt."""
+_FINE_GRAINED = 1000
+"""With so many obligors, groups default often enough for the LP, and `auto` tries nothing else."""
 _FEW_OBLIGORS = 200
 """Up to so many obligors the LP is about as quick, as docs/performance.md shows."""
 _FULL_SAMPLE_DEFAULTS, _SAMPLE_POWER, _LEAST_SAMPLE = 10.0, 0.6, 4096
@@ -57,15 +60,6 @@ def checked_confidence(value: float) -> float:
     return value
 
 
-def _is_named(keys: Any) -> Any:
-    """Python's `Policy` has a default name, but a study's must state one."""
-    if isinstance(keys, Mapping) and "name" not in keys:
-        missing: Any = {"type": "missing", "loc": ("name",), "input": keys}
-        raise ValidationError.from_exception_data("Policy", [missing])
-    return keys
-
-
-_NamedPolicy = Annotated[Policy, BeforeValidator(_is_named)]
 Factors = Annotated[Count, Field(ge=0, le=MOST_FACTORS)]
 Gamma = Annotated[Number, Field(ge=0, le=1)]
 Size = Annotated[Count, Field(ge=100, le=MOST_SCENARIOS)]
@@ -80,6 +74,8 @@ class ModelSettings(Section):
     """Loss given default, where the book and ratings give none."""
     margin: Rate | None = None
     """The margin for the year, where the book and ratings give none."""
+    margin_on_default: bool = True
+    """Whether a loan that defaults still pays the year's margin, as in the paper."""
     pd_floor: Annotated[Fraction, Field(le=0.1)] = 0.0
     """The least PD of any obligor, up to 0.1. Basel's for corporates is 0.0005."""
     maturity: Annotated[Number, Field(gt=0, le=LONGEST_MATURITY)] = 2.5
@@ -144,7 +140,8 @@ class SolverSettings(Section):
 
     method: Literal["auto", "band", "partial", "full", "conditional"] = "auto"
     """An exact LP (two-sided, as published, or whole), or Newton steps on each obligor's PD given
-    the factors. `auto` is `band`, but `conditional` for more than 200 obligors by name."""
+    the factors. `auto` starts with `band`, or `conditional` for more than 200 obligors by name, and
+    tries the other where it could win."""
     backend: Literal["glop", "pdlp"] = "glop"
     """OR-Tools' simplex solver, proven to 1e-9, or its first-order solver, proven to 1e-6."""
     initial_scenarios: Annotated[Count, Field(ge=1)] | None = None
@@ -177,6 +174,14 @@ class SolverSettings(Section):
                 "solver.method: conditional, as auto does (in Python, through recommend)."
             )
         return self.lp_method
+
+    def tries_others(self, level: str, positions: int, obligors: int, *, has_failed: bool) -> bool:
+        """Whether other methods get a turn, when the answer of `method_for` is in doubt."""
+        if self.method != "auto" or self.backend != "glop":
+            return False
+        if self.method_for(level, positions) in LP_METHODS:
+            return level == "obligor" or obligors < _FINE_GRAINED
+        return positions <= (LP_AS_SECOND_OPINION if has_failed else _LP_IN_ANY_DOUBT)
 
 
 class Stress(Section):
@@ -261,7 +266,7 @@ class Study(Section):
     """Fit the scenarios to the tail, or draw them as they come, as the paper does."""
     confidence: Annotated[Number, AfterValidator(checked_confidence)] = 0.99
     """β: CVaR is the mean loss in the worst 1 - β of years."""
-    policies: Annotated[tuple[_NamedPolicy, ...], Field(min_length=1)] = (Policy(),)
+    policies: Annotated[tuple[StudyPolicy, ...], Field(min_length=1)] = (Policy(),)
     """Each is solved for every model."""
     stress: tuple[Stress, ...] = ()
     """Stresses under which to measure both books. A model without a shocked factor is skipped."""

@@ -48,6 +48,10 @@ class InfeasibleError(CreditCvarError):
     """No allocation meets the limits, or the cap on CVaR."""
 
 
+class NothingFoundError(InfeasibleError):
+    """A search found no allocation within the limits, but has not proven that there is none."""
+
+
 class UnboundedError(CreditCvarError):
     """The limits let the objective improve without end, as unbounded short positions can."""
 

@@ -1,7 +1,7 @@
 """Building blocks of the study file's sections."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Annotated, Any, get_args, get_type_hints
@@ -87,33 +87,45 @@ class WrittenAs:
         return handler.generate_schema(Annotated[self.section, held, dumped])
 
 
-def check_fields(record: Any, skip: Collection[str] = ()) -> dict[str, Any]:
-    """Check a dataclass's fields as the study file's keys are checked, and return the results.
+def check_fields(record: Any, skip: Collection[str] = ()) -> None:
+    """Check a dataclass's fields as the study file's keys are checked.
 
-    Python may also give NumPy's numbers, and an infinite bound for none.
+    Python may also give NumPy's numbers, and a bound that cannot bind, such as an infinite one.
     """
     kind: Any = type(record)
-    checked, owner = {}, kind.__name__
     for name, (adapter, written) in _adapters(kind).items():
         if name in skip:
             continue
-        value = plain(getattr(record, name))
-        if isinstance(value, float) and math.isnan(value):
-            raise InputError(f"{owner}: {name} is NaN. Give a number.")
+        value = _bound(name, plain(getattr(record, name)))
+        if isinstance(value, float) and not math.isfinite(value):
+            shown = "NaN" if math.isnan(value) else value
+            raise InputError(f"{kind.__name__}: {name} is {shown}. Give a number.")
+        if written:
+            value = {key: _bound(key, item) for key, item in written.keys(value).items()}
         try:
-            checked[name] = adapter.validate_python(written.keys(value) if written else value)
+            checked = adapter.validate_python(value)
         except ValidationError as error:
             first = error.errors()[0]
-            place = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in first["loc"])
-            shown = "" if isinstance(first["input"], dict) else f" is {first['input']!r:.60}"
+            place = "".join(f".{part}" for part in first["loc"])
             cause = first["msg"].removeprefix("Value error, ").replace("Input", "it", 1)
-            if first["type"] in ("extra_forbidden", "unexpected_keyword_argument"):
-                shown, cause = "", "there is no such key"
-            raise InputError(f"{owner}: {name}{place}{shown}: {cause.rstrip('.')}.") from None
-        except (TypeError, ValueError):
-            keys = " and ".join(written.section.model_fields if written else ())
-            raise InputError(f"{owner}: {name} is {value!r}, but must be a pair: {keys}.") from None
-    return checked
+            fault = f" is {first['input']!r:.60}: {cause}"
+            if first["type"] == "extra_forbidden":
+                fault = ": there is no such key"
+            raise InputError(f"{kind.__name__}: {name}{place}{fault}.") from None
+        if isinstance(value, str):  # a number in quotes
+            object.__setattr__(record, name, checked)
+
+
+def _bound(name: str, value: Any) -> Any:
+    """The value, or None for a bound that nothing could breach. A cap on CVaR always counts."""
+    if not isinstance(value, int | float) or name == "max_cvar":
+        return value
+    is_idle = value == (math.inf if name.startswith("max") else -math.inf)
+    return (
+        None
+        if (is_idle and name.startswith(("min", "max"))) or (name == "min" and value < 0)
+        else value
+    )
 
 
 @cache
@@ -127,11 +139,17 @@ def _adapters(kind: type) -> dict[str, tuple[TypeAdapter[Any], WrittenAs | None]
     }
 
 
+def label_list(labels: Any) -> list[str]:
+    """One label or any collection of them, as a list of text."""
+    is_one = isinstance(labels, str) or not isinstance(labels, Iterable)
+    return [str(label) for label in ([labels] if is_one else labels)]
+
+
 def plain(value: Any) -> Any:
-    """A value in the types that YAML would give, with None for an infinite number."""
+    """A value in the types that YAML would give."""
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, Mapping):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, Collection) and not isinstance(value, str):
         return [plain(item) for item in value]
-    return None if isinstance(value, float) and math.isinf(value) else value
+    return value

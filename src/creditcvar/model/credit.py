@@ -18,6 +18,7 @@ from creditcvar.core.errors import InputError
 from creditcvar.model.loadings import align_loadings, scaled_loadings
 from creditcvar.model.market import Loadings
 from creditcvar.portfolio.entities import Entities, GradeTransitions
+from creditcvar.portfolio.facilities import Facilities
 
 
 @dataclass(frozen=True)
@@ -172,11 +173,16 @@ class CreditModel:
         """Each entity's probability of default, given the shocks."""
         return replace(self, migration=None).state_frequencies()[:, 0]
 
-    def expected_losses(self, state_losses: Floats) -> tuple[Floats, Floats]:
-        """Each entity's expected loss from default, and from migration, given the shocks."""
-        parts = self.state_frequencies() * state_losses
+    def expected_losses(self, facilities: Facilities) -> tuple[Floats, Floats]:
+        """Each facility's expected loss from default, and from migration, given the shocks.
+
+        The model must have an entry per facility.
+        """
+        frequencies = self.state_frequencies()
+        parts = frequencies * facilities.state_losses
         if self.lgd_cycle:
-            parts[:, 0] = self._el_equivalent(state_losses[:, 0]).default_frequency()
+            parts[:, 0] = self._el_equivalent(facilities.lgd).default_frequency()
+            parts[:, 0] += frequencies[:, 0] * facilities.certain_loss
         return parts[:, 0], parts[:, 1:].sum(axis=1)
 
     def _el_equivalent(self, lgd: Floats) -> "CreditModel":

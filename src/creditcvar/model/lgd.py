@@ -6,6 +6,8 @@ import numpy as np
 
 from creditcvar.core.arrays import Floats, Integers
 from creditcvar.core.errors import InputError
+from creditcvar.core.labels import counted
+from creditcvar.portfolio.facilities import Facilities
 
 _WIDEST = 0.95
 """The largest variance, as a part of the most that a mean allows, which is mean · (1 - mean)."""
@@ -74,18 +76,19 @@ def lgd_slices(means: Floats, deviation: float) -> tuple[Floats, ...]:
     return tabulated, own, np.minimum(own - ends[:, :-1], ends[:, 1:] - own).clip(0), np.diff(edges)
 
 
-def lgd_warnings(means: Floats, deviation: float) -> list[str]:
-    """Refuse a deviation that no obligor's LGD can have, and warn of one that some cannot."""
-    widest = np.sqrt(_WIDEST * means * (1 - means))
-    narrowed = deviation > widest
-    if narrowed.all():
+def lgd_warnings(facilities: Facilities, deviation: float) -> list[str]:
+    """Refuse a deviation that no LGD of the book can have, and warn of one that some cannot."""
+    means = facilities.lgd, facilities.obligor_means(facilities.lgd)
+    own, blended = (np.sqrt(_WIDEST * lgd * (1 - lgd)) for lgd in means)
+    if deviation > (widest := max(own.max(), blended.max())):
         raise InputError(
             f"model.lgd_std {deviation:g} is more than this book's LGDs allow between 0 and 1: "
-            f"the most is {np.floor(widest.max() * 1000) / 1000:g}."
+            f"the most is {np.floor(widest * 1000) / 1000:g}."
         )
-    if not narrowed.any():
+    if not (narrowed := len(np.unique(facilities.obligor[deviation > own]))):
         return []
     return [
-        f"model.lgd_std {deviation:g} is more than the LGD of {narrowed.sum():,} obligors allows, "
-        "being near 0 or 1. Each of these gets the widest spread it can have, and keeps its mean."
+        f"model.lgd_std {deviation:g} is more than the LGD of {counted(narrowed, 'obligor')} "
+        "allows, being near 0 or 1. Each of these gets the widest spread it can have, and keeps "
+        "its mean."
     ]

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from creditcvar.core.errors import InfeasibleError, InputError
+from creditcvar.core.errors import InfeasibleError, InputError, NothingFoundError
 from creditcvar.core.labels import counted, listing
-from creditcvar.policy.conflicts import explain_conflict, is_feasible
+from creditcvar.policy.conflicts import explain_conflict, feasibility, is_feasible
 from creditcvar.policy.constraints import Constraint, Constraints, Frictions
 from creditcvar.policy.policy import Policy, limits_of
 from creditcvar.portfolio.book import Book
@@ -18,8 +18,14 @@ _ROUNDING = 1e-9
 def apply_policy(policy: Policy, book: Book, positions: Positions) -> Constraints:
     """The policy's constraints. If nothing meets them, InfeasibleError names those in conflict."""
     constraints = _constraints(policy, positions)
-    if is_feasible(constraints, len(positions)):
+    if found := feasibility(constraints, len(positions)):
         return constraints
+    if found is None:
+        raise NothingFoundError(
+            f"Policy {policy.name!r}: today's book breaches a limit, and no list of trades was "
+            "found that mends it within max_trades and min_trade. The search is not exhaustive, "
+            "so one may exist. Relax one of these."
+        )
     message = explain_conflict(constraints, len(positions))
     if positions.level == "group" and len(book.obligors) <= MOST_POSITIONS:
         by_name = positions_of(book, "obligor")
@@ -114,7 +120,7 @@ def _split_ranges(policy: Policy, positions: Positions) -> Iterator[str]:
 def _closed_names(policy: Policy, positions: Positions) -> Iterator[str]:
     """Warn of obligors without exposure that can get none."""
     obligors = positions.by_obligor
-    if policy.position_range[1] is not None:
+    if policy.position_range[1] not in (None, np.inf):
         closed = obligors.facilities.amount == 0
         cause = "position_range.max is a multiple of today's lending"
         remedy = "use max_obligor_share in its place, at book.level: obligor"

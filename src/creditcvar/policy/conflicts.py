@@ -17,7 +17,12 @@ NET_MARGIN = "(net margin)"
 
 
 def is_feasible(constraints: Constraints, positions: int) -> bool:
-    """Whether some allocation meets the constraints, the cap on CVaR aside."""
+    """Whether an allocation is found that meets the constraints, the cap on CVaR aside."""
+    return feasibility(constraints, positions) is True
+
+
+def feasibility(constraints: Constraints, positions: int) -> bool | None:
+    """True if an allocation is found, False if it is proven that there is none, and else None."""
     try:
         trades = TradeSpace.of(constraints.limits(positions), positions)
     except InfeasibleError:
@@ -25,7 +30,15 @@ def is_feasible(constraints: Constraints, positions: int) -> bool:
     if not (trades.allows(trades.reference) or linear.is_feasible(trades.feasible_set)):
         return False
     today = next((one.coefficients[0] for one in constraints.items if one.is_cardinality), None)
-    return today is None or chooser_of(constraints, today, 0 * today).feasible is not None
+    if today is None or (chooser := chooser_of(constraints, today, 0 * today)).feasible is not None:
+        return True
+    is_own_count = constraints.bound_of("max_trades") is not None or positions <= MOST_TRADES
+    return False if chooser.is_infeasible and is_own_count else None
+
+
+def allows_today(constraints: Constraints, today: Floats) -> bool:
+    """Whether today's shares meet the constraints, the cap on CVaR aside."""
+    return TradeSpace.of(constraints.limits(len(today)), len(today)).allows(today)
 
 
 def chooser_of(constraints: Constraints, today: Floats, net_margin: Floats) -> Chooser:
@@ -48,7 +61,10 @@ def explain_conflict(constraints: Constraints, positions: int) -> str:
     def feasible(items: Sequence[Constraint]) -> bool:
         return is_feasible(replace(constraints, items=tuple(items)), positions)
 
-    first, *others = smallest_conflict(constraints.items, feasible)
+    def possible(items: Sequence[Constraint]) -> bool:
+        return feasibility(replace(constraints, items=tuple(items)), positions) is not False
+
+    first, *others = smallest_conflict(constraints.items, possible)
     direction, extreme = (1, "least") if first.side == "max" else (-1, "most")
     bound = attainable_bound(
         first.bound, direction, lambda bound: feasible([replace(first, bound=bound), *others])

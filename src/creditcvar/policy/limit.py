@@ -50,7 +50,10 @@ class PolicyLimit:
 
     @classmethod
     def of(cls, setting: Any) -> Iterator[Self]:
-        """The bounds that a field sets: a number, or a list of selections with a min and a max."""
+        """The bounds that a field sets: a number, or a list of selections with a min and a max.
+
+        A number is a minimum if its key starts with min, and otherwise a maximum.
+        """
         if not isinstance(setting, Sequence) or isinstance(setting, str):
             yield from cls._set(cls.key, "min" if cls.key.startswith("min") else "max", setting)
             return

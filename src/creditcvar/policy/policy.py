@@ -1,15 +1,24 @@
 """A lending policy: its keys, and the class of limit behind each.
 
 A new limit is a field of `Policy`, and a class below with that field's name as its `key`. The study
-file, the optimiser, conflicts, deals, the tables and the report all follow from the two.
+file, the optimiser, conflicts, deals, the tables and the report all follow from the two. A deal's
+breaches are listed in the order of the fields, and constraints in the order of the classes.
 """
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import Field, with_config
+from pydantic import (
+    AfterValidator,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    WrapSerializer,
+    WrapValidator,
+    with_config,
+)
 
 from creditcvar.core.errors import InputError
 from creditcvar.core.keys import (
@@ -33,7 +42,14 @@ from creditcvar.policy.limit import (
     PolicyLimit,
     Rows,
 )
-from creditcvar.policy.selections import BOUNDED, BUILT_IN_COLUMNS, Multiple, Range, Share
+from creditcvar.policy.selections import (
+    BOUNDED,
+    BUILT_IN_COLUMNS,
+    Multiple,
+    Range,
+    Share,
+    selections_of,
+)
 
 if TYPE_CHECKING:
     from creditcvar.core.arrays import Flags, Floats
@@ -66,18 +82,19 @@ def _not_zero(costs: dict[str, float]) -> dict[str, float]:
     return {side: cost for side, cost in costs.items() if cost}
 
 
-class _Implied(str):
-    """An objective that follows from `max_cvar`, as opposed to one that was stated."""
-
-    @classmethod
-    def __get_pydantic_core_schema__(cls, _: Any, handler: Any) -> Any:
-        return handler(str)
-
-
 def _as_in_a_study(schema: dict[str, Any]) -> None:
+    """A study must name its policy, and may state the objective that follows from `max_cvar`."""
     schema["required"] = ["name"]
     for key in ("name", "position_range"):
         del schema["properties"][key]["default"]
+    schema["properties"]["objective"] = {
+        "default": "min_cvar",
+        "description": "The least CVaR, or the highest expected net margin within `max_cvar`, "
+        "which implies it.",
+        "enum": ["min_cvar", "max_margin"],
+        "title": "Objective",
+        "type": "string",
+    }
 
 
 @with_config(Section.model_config | {"json_schema_extra": _as_in_a_study})
@@ -89,10 +106,9 @@ class Policy:
     ----------
     name : str, default "budget"
         What the results call it.
-    objective : {"min_cvar", "max_margin"}, optional
-        The least CVaR, or the highest expected net margin. It follows from `max_cvar`.
     max_cvar : float, optional
-        The cap on CVaR net of margin, as a fraction of the book.
+        The cap on CVaR net of margin, as a fraction of the book. With it, the objective is the
+        highest expected net margin, and without it the least CVaR.
     min_margin, max_expected_loss, max_rwa : float, optional
         Bounds on the book's margin, expected loss and risk-weighted assets, as fractions of it.
     max_sector_share, max_obligor_share : float, optional
@@ -115,7 +131,7 @@ class Policy:
     Raises
     ------
     InputError
-        If a value is out of the range that the study file allows. An infinite bound means none.
+        If a value is out of the range that the study file allows. An infinite limit means none.
 
     Examples
     --------
@@ -125,8 +141,6 @@ class Policy:
 
     name: Annotated[Label, Field(max_length=100)] = "budget"
     """What the results call it."""
-    objective: Literal["min_cvar", "max_margin"] = _Implied("min_cvar")  # type: ignore[assignment]
-    """The least CVaR, or the highest expected net margin within `max_cvar`, which implies it."""
     max_cvar: Rate | None = None
     """The cap on CVaR, net of margin, under `max_margin`."""
     min_margin: Rate | None = None
@@ -139,7 +153,7 @@ class Policy:
     """The most for any one sector."""
     max_obligor_share: Fraction | None = None
     """The most for any one obligor. In a group it binds on the largest."""
-    shares: Sequence[Annotated[Share, BOUNDED]] = ()
+    shares: Annotated[Sequence[Annotated[Share, BOUNDED]], AfterValidator(tuple)] = ()
     """Bounds on selections of the book."""
     max_turnover: Fraction | None = None
     """The share of the book that may move: half the sum of the positions' absolute changes."""
@@ -159,14 +173,21 @@ class Policy:
     """How many positions may change, up to 2,000."""
 
     def __post_init__(self) -> None:
-        checked = check_fields(self, skip=["objective"])
-        implied = _Implied("min_cvar" if checked["max_cvar"] is None else "max_margin")
-        if not isinstance(self.objective, _Implied) and self.objective != implied:
-            raise InputError("objective: max_margin and max_cvar go together; give both or neither")
-        held = {name: tuple(checked[name]) for name in ("shares", "ranges", "position_range")}
-        for name, value in (checked | held | {"objective": implied}).items():
-            if name != "trade_cost":
-                object.__setattr__(self, name, value)
+        if not isinstance(self.trade_cost, Mapping):
+            raise InputError('Policy: trade_cost must be a mapping, such as {"sell": 0.01}.')
+        pair: Any = self.position_range
+        if not isinstance(pair, Mapping) and (not isinstance(pair, Sized) or len(pair) != 2):
+            raise InputError("Policy: position_range must be a pair, such as (0.5, 2).")
+        check_fields(self, skip=["name", "shares", "ranges"])
+        if isinstance(pair, Mapping):
+            object.__setattr__(self, "position_range", (pair.get("min"), pair.get("max")))
+        for name, kind in (("shares", Share), ("ranges", Range)):
+            object.__setattr__(self, name, selections_of(kind, getattr(self, name), name))
+
+    @property
+    def objective(self) -> str:
+        """min_cvar, or max_margin under a cap on CVaR."""
+        return "min_cvar" if self.max_cvar is None else "max_margin"
 
     @classmethod
     def of(cls, settings: "Policy | Mapping[str, Any]") -> "Policy":
@@ -181,13 +202,41 @@ class Policy:
         -------
         Policy
         """
-        return settings if isinstance(settings, Policy) else cls(**settings)
+        return (
+            settings
+            if isinstance(settings, Policy)
+            else TypeAdapter(StudyPolicy).validate_python(settings)
+        )
 
     @property
     def tape_columns(self) -> list[str]:
         """The further columns of the tape that the policy selects by."""
         selections: list[Share | Range] = [*self.shares, *self.ranges]
-        return sorted({c for one in selections for c in one.where} - set(BUILT_IN_COLUMNS))
+        columns = {c for one in selections for c in one.where}
+        columns |= {one.column for one in limits_of(self) if isinstance(one, LabelLimit)}
+        return sorted(columns - set(BUILT_IN_COLUMNS))
+
+
+def _from_a_study(keys: Any, validate: Callable[[Any], Policy]) -> Policy:
+    if not isinstance(keys, Mapping):
+        return validate(keys)
+    policy = validate({key: value for key, value in keys.items() if key != "objective"})
+    if "name" not in keys:
+        missing: Any = {"type": "missing", "loc": ("name",), "input": keys}
+        raise ValidationError.from_exception_data("Policy", [missing])
+    if (stated := keys.get("objective", policy.objective)) not in ("min_cvar", "max_margin"):
+        raise ValueError(f"objective is {stated!r}, but must be min_cvar or max_margin")
+    if stated != policy.objective:
+        raise ValueError("objective: max_margin and max_cvar go together; give both or neither")
+    return policy
+
+
+StudyPolicy = Annotated[
+    Policy,
+    WrapValidator(_from_a_study),
+    WrapSerializer(lambda policy, dump: dump(policy) | {"objective": policy.objective}),
+]
+"""A policy as a study file has it: with a name, and perhaps with its objective."""
 
 
 def limits_of(policy: Policy, *, by_field: bool = False) -> list[PolicyLimit]:
@@ -262,13 +311,13 @@ class MinMargin(MeanLimit):
 
 
 class MaxExpectedLoss(MeanLimit):
-    """Σ weight · PD · LGD ≤ bound."""
+    """Σ weight · PD · loss on default ≤ bound."""
 
     key, subject = "max_expected_loss", "expected loss"
 
     def rate(self, facilities: "Facilities") -> "Floats":
         """Each facility's expected loss from default."""
-        return facilities.default_probability * facilities.lgd
+        return facilities.default_probability * facilities.default_loss
 
 
 class Shares(MeanLimit):

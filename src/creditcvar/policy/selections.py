@@ -1,20 +1,31 @@
 """Bounds on a selection of loans, which is made by their labels."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, GetPydanticSchema, with_config
 
 from creditcvar.core.errors import InputError, warn
-from creditcvar.core.keys import Fraction, Label, Number, Section, check_fields, listed, plain
+from creditcvar.core.keys import (
+    Fraction,
+    Label,
+    Number,
+    Section,
+    check_fields,
+    label_list,
+    listed,
+)
 
 BUILT_IN_COLUMNS = ("sector", "rating", "obligor")
 
 
+def _built_ins_folded(where: Mapping[str, Any]) -> dict[str, Any]:
+    return {c.lower() if c.lower() in BUILT_IN_COLUMNS else c: v for c, v in where.items()}
+
+
 def _canonical(where: Mapping[str, Any]) -> dict[str, Any]:
-    named = {c.lower() if c.lower() in BUILT_IN_COLUMNS else c: v for c, v in where.items()}
-    if len(named) < len(where):
+    if len(named := _built_ins_folded(where)) < len(where):
         raise ValueError("a column is named twice")
     return dict(sorted(named.items()))
 
@@ -66,7 +77,7 @@ class Share:
     """What to call the selection in the results."""
 
     def __post_init__(self) -> None:
-        check_fields(self, skip=["where"])
+        check_fields(self, skip=["where", "name"])
         if self.min is None and self.max is None:
             warn(
                 f"Share(where={self.where!r}) has no bound, so it limits nothing. Give min, max or "
@@ -100,16 +111,33 @@ class Range:
     """What to call the selection in the results."""
 
     def __post_init__(self) -> None:
-        check_fields(self, skip=["where"])
+        check_fields(self, skip=["where", "name"])
         if self.min is None and self.max is None:
             raise InputError("Range: give min, max or both.")
+
+
+def selections_of(kind: type[Share | Range], given: Any, key: str) -> Sequence[Share | Range]:
+    """A policy's shares or ranges, of which any may be given as the keys of a study file."""
+    if isinstance(given, Mapping | str) or not isinstance(given, Iterable):
+        raise InputError(f"Policy: {key} must be a list.")
+    found = list(given)
+    for index, one in enumerate(found):
+        if isinstance(one, Mapping):
+            for unknown in sorted(one.keys() - {"where", "min", "max", "name"}):
+                raise InputError(f"Policy: {key}[{index}].{unknown}: there is no such key.")
+            if not isinstance(one.get("where"), Mapping):
+                raise InputError(f"Policy: {key}[{index}] needs `where`, with labels by column.")
+            found[index] = kind(**{**one, "where": _built_ins_folded(one["where"])})
+        elif not isinstance(one, kind):
+            raise InputError(f"Policy: {key}[{index}] must be a {kind.__name__}, or its keys.")
+    return found if kind is Share and isinstance(given, list) else tuple(found)
 
 
 def description(selection: Share | Range) -> str:
     """A selection's name or, without one, its first few labels by column."""
     parts = []
     for column, wanted in selection.where.items():
-        labels = [str(label) for label in listed(plain(wanted))]
+        labels = label_list(wanted)
         rest = f" and {len(labels) - 6:,} more" if len(labels) > 6 else ""
         parts.append(f"{column} {', '.join(labels[:6])}{rest}")
     return selection.name or "; ".join(parts)

@@ -1,12 +1,11 @@
 """The book as the readers give it and as users see it: obligors, and the loans behind them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from creditcvar.core.arrays import Floats, Integers
-from creditcvar.core.errors import InputError
 from creditcvar.core.notes import Notes
 
 
@@ -87,6 +86,8 @@ class Loans:
         The cost of trading, as a fraction of the amount traded.
     grading : Grading, optional
         Under the standardised approach, what `risk_weight` was found from.
+    as_read : mapping of str to float array, shape (obligors,), optional
+        The obligors' lgd, margin and exposure as they were read, to tell what has been changed.
     """
 
     obligor: Integers
@@ -101,6 +102,7 @@ class Loans:
     buy_cost: Floats | None = None
     sell_cost: Floats | None = None
     grading: Grading | None = None
+    as_read: Mapping[str, Floats] = field(default_factory=dict, repr=False)
 
     @property
     def fractions(self) -> Floats:
@@ -152,8 +154,9 @@ class Migration:
 class Book:
     """The performing obligors, in order of sector and name. `load_book` makes one.
 
-    `dataclasses.replace` gives a changed book. Where it changes an obligor's LGD or margin, all of
-    that obligor's loans take the new value, and a changed exposure scales them.
+    `dataclasses.replace` gives a changed book. An obligor's loans follow a change to its exposure
+    or LGD in proportion, and to its margin by the same amount; one LGD for all obligors holds for
+    every loan. Where only `loans` is changed, the results follow those.
 
     Parameters
     ----------
@@ -184,6 +187,10 @@ class Book:
         Whether loans without a risk weight take that of Basel's formula.
     nameless : bool, default False
         Whether the obligors are named by their rows, for want of names.
+    margin_on_default : bool, default True
+        Whether a loan that defaults still pays the year's margin, as in the paper.
+    at_market_value : bool, default False
+        Whether the exposures are market values. Under migration they are otherwise taken as par.
     """
 
     obligors: tuple[str, ...]
@@ -202,49 +209,5 @@ class Book:
     migration: Migration | None = None
     irb: bool = False
     nameless: bool = False
-
-
-def loans_of(book: Book) -> Loans:
-    """The book's loans, made to agree with its obligors' figures where those were changed.
-
-    In a book without exposures, each obligor's loans add up to 1.
-    """
-    loans = _with_attributes(book)
-
-    def agreed(own: Floats, summed: Floats, stated: Floats, part: Floats | float = 1.0) -> Floats:
-        same = np.isclose(summed, stated, rtol=1e-12, atol=0)[loans.obligor]
-        return np.where(same, own, stated[loans.obligor] * part)
-
-    amount = loans.fractions if loans.exposure is None else loans.exposure
-    totals = np.bincount(loans.obligor, amount)
-    stated = np.ones(len(totals)) if book.exposure is None else book.exposure
-    return replace(
-        loans,
-        lgd=agreed(loans.lgd, loans.mean(loans.lgd), book.lgd),
-        margin=agreed(loans.margin, loans.mean(loans.margin), book.margin),
-        exposure=agreed(amount, totals, stated, loans.fractions),
-    )
-
-
-def _with_attributes(book: Book) -> Loans:
-    """The loans in order of obligor, with the book's attributes. Either may be made by hand."""
-    count, loans = len(book.obligors), book.loans
-    if loans is None or not np.array_equal(np.unique(loans.obligor), np.arange(count)):
-        if loans is not None and (book.irb or book.migration or loans.risk_weight is not None):
-            raise InputError("The book's loans are those of other obligors. Change them too.")
-        listed = next((one for one in book.attributes.values() if _fits(one, count)), None)
-        obligor = np.arange(count) if listed is None else listed.obligor
-        fraction = None if listed is None else listed.fraction
-        loans = Loans(obligor, book.lgd[obligor], book.margin[obligor], fraction)
-    order, attributes = np.argsort(loans.obligor, kind="stable"), {}
-    for name, one in book.attributes.items():
-        if np.array_equal(one.obligor, loans.obligor):
-            attributes[name] = replace(one, label=one.label[order])
-        elif np.array_equal(one.obligor, np.arange(count)):
-            attributes[name] = replace(one, label=one.label[loans.obligor[order]])
-    arrays = {name: x[order] for name, x in vars(loans).items() if isinstance(x, np.ndarray)}
-    return replace(loans, **arrays, attributes=attributes)  # type: ignore[arg-type]
-
-
-def _fits(attribute: Attribute, obligors: int) -> bool:
-    return np.array_equal(np.unique(attribute.obligor), np.arange(obligors))
+    margin_on_default: bool = True
+    at_market_value: bool = False

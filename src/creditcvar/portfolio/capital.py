@@ -3,12 +3,21 @@
 import numpy as np
 
 from creditcvar.core.arrays import Floats
-from creditcvar.portfolio.book import Book, Grading, Loans, loans_of
+from creditcvar.portfolio.book import Book, Grading, Loans
 
 CAPITAL_RATIO = 0.08
 _PD_FLOOR, _USUAL_MATURITY = 0.0005, 2.5
 _BY_LETTER_GRADE, _UNRATED = (0.2, 0.2, 0.5, 0.75, 1.0, 1.5, 1.5, 1.5, 1.5), 1.0
 """The standardised weights from AAA to C, and that of an obligor without an agency's rating."""
+
+
+def required_capital(cvar_capital: Floats, rwa: Floats) -> tuple[Floats, Floats]:
+    """The capital of a holding or a deal, and which kind binds: cvar or regulatory.
+
+    It is the larger of its part of CVaR capital and 8% of its RWA, which is NaN if not counted.
+    """
+    economic, regulatory = np.maximum(cvar_capital, 0), CAPITAL_RATIO * rwa
+    return np.fmax(economic, regulatory), np.where(regulatory > economic, "regulatory", "cvar")
 
 
 def irb_weights(pd: Floats, lgd: Floats, maturity: Floats | float, sales: Floats | float) -> Floats:
@@ -58,9 +67,3 @@ def loan_risk_weights(book: Book, loans: Loans) -> Floats | None:
     )
     own = loans.risk_weight
     return formula if own is None else np.where(np.isnan(own), formula, own)
-
-
-def risk_weights(book: Book) -> Floats | None:
-    """Each obligor's mean risk weight over its loans, or None where capital is not counted."""
-    weights = loan_risk_weights(book, loans := loans_of(book))
-    return None if weights is None else loans.mean(weights)

@@ -7,10 +7,11 @@ import numpy as np
 
 from creditcvar.core.arrays import Flags, Floats, Integers
 from creditcvar.core.errors import InputError, suggest
-from creditcvar.core.keys import listed, plain
+from creditcvar.core.keys import label_list
 from creditcvar.core.labels import fold
-from creditcvar.portfolio.book import Book, loans_of, weighted_means
+from creditcvar.portfolio.book import Book, weighted_means
 from creditcvar.portfolio.capital import loan_risk_weights
+from creditcvar.portfolio.loans import loans_of
 from creditcvar.portfolio.valuation import loan_migration_losses
 
 Selection = Mapping[str, Sequence[str] | str]
@@ -62,6 +63,8 @@ class Facilities:
     """The tape's cost of lending more: NaN where blank, and None without the column."""
     sell_cost: Floats | None = None
     """The tape's cost of selling: NaN where blank, and None without the column."""
+    unpaid_margin: Floats | None = None
+    """The margin that default takes away, beside the LGD. None where it is paid all the same."""
 
     def __len__(self) -> int:
         return len(self.entity)
@@ -74,7 +77,18 @@ class Facilities:
     @property
     def state_losses(self) -> Floats:
         """Facilities x states: the loss in default, and then in each grade."""
-        return self.lgd[:, None] if self.migration is None else np.c_[self.lgd, self.migration]
+        default = self.default_loss
+        return default[:, None] if self.migration is None else np.c_[default, self.migration]
+
+    @property
+    def default_loss(self) -> Floats:
+        """The mean loss on default: the LGD, and any margin that is left unpaid."""
+        return self.lgd if self.unpaid_margin is None else self.lgd + self.unpaid_margin
+
+    @property
+    def certain_loss(self) -> Floats:
+        """The part of `default_loss` that a random LGD leaves as it is."""
+        return np.zeros(len(self)) if self.unpaid_margin is None else self.unpaid_margin
 
     def obligor_means(self, values: Floats) -> Floats:
         """Average a value over each obligor's facilities, weighted by lending."""
@@ -97,7 +111,7 @@ class Facilities:
         chosen = np.ones(len(self), bool)
         for column, given in where.items():
             labels = self.labels[column]
-            wanted = {fold(str(one)): str(one) for one in listed(plain(given))}
+            wanted = {fold(one): one for one in label_list(given)}
             folded = [fold(name) for name in labels.names]
             for key in sorted(wanted.keys() - set(folded)) if strict else ():
                 hint = suggest(wanted[key], labels.names)
@@ -134,7 +148,6 @@ class Facilities:
 
 def facilities_of(book: Book) -> Facilities:
     """Make each of the book's loans a facility, on its obligor's entity."""
-    _check_book(book)
     loans = loans_of(book)
     obligor, migration = loans.obligor, loan_migration_losses(book, loans)
     labels = {name: Labels(one.labels, one.label) for name, one in loans.attributes.items()}
@@ -154,23 +167,5 @@ def facilities_of(book: Book) -> Facilities:
         risk_weight=loan_risk_weights(book, loans),
         buy_cost=loans.buy_cost,
         sell_cost=loans.sell_cost,
+        unpaid_margin=None if book.margin_on_default else loans.margin,
     )
-
-
-def _check_book(book: Book) -> None:
-    """Refuse values out of range. The readers do too, but a book may be made or changed by hand."""
-    if not isinstance(book, Book):
-        raise InputError("book must be a creditcvar.Book: read it with load_book.")
-    ranges = {"lgd": (0, 1), "margin": (-1, 1), "exposure": (0, np.finfo(float).max)}
-    for name, (least, most) in ranges.items():
-        if (values := getattr(book, name)) is None:
-            continue
-        if np.shape(values) != (len(book.obligors),):
-            raise InputError(f"The book's {name} must hold one value per obligor.")
-        if not (valid := (values >= least) & (values <= most)).all():
-            at = int(np.argmin(valid))
-            allowed = f"a fraction from {least} to 1" if most == 1 else "0 or more"
-            raise InputError(
-                f"The book's {name} for {book.obligors[at]!r} is {values[at]:g}, but must be "
-                f"{allowed}."
-            )

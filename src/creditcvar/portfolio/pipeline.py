@@ -10,10 +10,11 @@ import numpy as np
 from creditcvar.core.arrays import Floats, Integers
 from creditcvar.core.errors import InputError
 from creditcvar.core.labels import counted, fold, listing
-from creditcvar.portfolio.book import Book, Grading, Loans, loans_of
+from creditcvar.portfolio.book import Book, Grading, Loans
 from creditcvar.portfolio.capital import obligor_sales, standardised_weights
 from creditcvar.portfolio.entities import Entities, entities_of
 from creditcvar.portfolio.facilities import Facilities, Selection, facilities_of
+from creditcvar.portfolio.loans import loans_of
 
 MOST_DEALS = 100_000
 _LEGAL_FORMS = ("ag", "bv", "co", "corp", "gmbh", "inc", "limited", "llc", "ltd", "nv", "plc", "sa")
@@ -41,7 +42,11 @@ class Pipeline:
         if column != "obligor":
             theirs = self.deals.labels[column]
             code = _joined(ours.names, theirs.names)[1][theirs.code]
-        return np.bincount(ours.code, values, max(len(ours.names), code.max()) + 1)[code]
+        totals, is_held = (
+            np.bincount(ours.code, values, len(ours.names)),
+            (code >= 0) & (code < len(ours.names)),
+        )
+        return np.where(is_held, totals.take(code, mode="clip"), 0.0)
 
     def selected(self, where: Selection) -> Floats:
         """The selected part of each deal. In a column that deals lack, an obligor keeps its mix."""
@@ -89,10 +94,17 @@ def pipeline_of(given: Book, book: Book, columns: Iterable[str] = ()) -> Pipelin
         lgd=loans.lgd,
         margin=loans.margin,
         exposure=loans.exposure,
-        attributes={name: replace(one, obligor=each) for name, one in loans.attributes.items()},
-        loans=_with_obligors_terms(replace(loans, obligor=each), loans_of(book), existing),
+        attributes={
+            name: replace(one, obligor=each, fraction=np.ones(len(each)))
+            for name, one in loans.attributes.items()
+        },
+        loans=_with_obligors_terms(
+            replace(loans, obligor=each, as_read={}), loans_of(book), existing
+        ),
         migration=migration,
         irb=given.irb,
+        margin_on_default=book.margin_on_default,
+        at_market_value=given.at_market_value,
     )
     warnings = []
     if changed := list(dict.fromkeys(names[d] for d in np.flatnonzero(differs))):
@@ -128,6 +140,9 @@ def _with_obligors_terms(deals: Loans, held: Loans, existing: Integers) -> Loans
     rank = np.where(is_held, ours.rank[first], theirs.rank)
     grading = Grading(theirs.own_weight, rank, np.where(is_held, 0, theirs.is_agency))
     weights = standardised_weights(grading, on_agency_scale=bool(ours.is_agency.any()))
+    as_read = standardised_weights(theirs, on_agency_scale=bool(theirs.is_agency.any()))
+    if deals.risk_weight is not None:  # which may have been set by hand
+        weights = np.where(deals.risk_weight == as_read, weights, deals.risk_weight)
     return replace(deals, grading=grading, risk_weight=weights)
 
 

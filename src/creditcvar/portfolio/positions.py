@@ -139,7 +139,7 @@ def positions_of(book: Book, level: str = "group") -> Positions:
         current=totals / totals.sum(),
         exposure=None if book.exposure is None else float(totals.sum()),
         margin=np.bincount(position, part * obligors.margin),
-        expected_loss=np.bincount(position, part * obligors.lgd * pd),
+        expected_loss=np.bincount(position, part * obligors.default_loss * pd),
         migration_loss=migration_loss,
     )
 

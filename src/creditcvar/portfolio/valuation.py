@@ -24,7 +24,11 @@ def loan_values(years_left: Floats, coupon: Floats, tenors: Floats, zero_rates: 
 
 
 def loan_migration_losses(book: Book, loans: Loans) -> Floats | None:
-    """Loans x grades, best first: the loss per unit lent, which is negative for an upgrade."""
+    """Loans x grades, best first: the loss per unit lent, which is negative for an upgrade.
+
+    A downgrade never loses more than default does. A market value is turned into par at the price
+    that the loan's own grade gives it.
+    """
     if (migration := book.migration) is None:
         return None
     if loans.maturity is None:
@@ -35,4 +39,7 @@ def loan_migration_losses(book: Book, loans: Loans) -> Floats | None:
         lacking = np.isnan(coupon) & (grade == own)
         coupon[lacking] = np.interp(years_left[lacking], migration.tenors, curve)
     values = loan_values(years_left, coupon, migration.tenors, migration.zero_rates)
-    return values[np.arange(len(grade)), grade, None] - values
+    today = values[np.arange(len(grade)), grade, None]
+    par = 1 / np.where(today > 0, today, 1) if book.at_market_value else 1.0
+    on_default = loans.lgd if book.margin_on_default else (loans.lgd + loans.margin).clip(0)
+    return np.minimum(par * (today - values), on_default[:, None])

@@ -49,7 +49,7 @@ class Table:
     columns: Mapping[str, Column]
     sheet: int = 100
     """Its place among the workbook's sheets."""
-    when: Callable[[Study], object] = bool
+    when: Callable[[Study], object] = lambda _: True
     """Whether a study has it."""
     of_today: str | None = None
     """If the `risk` target has it too, as risk_<name>, its caption there."""

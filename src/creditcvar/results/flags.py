@@ -14,6 +14,7 @@ from creditcvar.config.study import LP_METHODS
 from creditcvar.core.labels import counted, listing
 from creditcvar.policy.policy import is_cardinality
 from creditcvar.portfolio.book import Book
+from creditcvar.portfolio.loans import loans_of
 from creditcvar.results.rows import Key, rows_of
 
 _SEED_SPREAD = 0.1
@@ -26,7 +27,7 @@ _INVESTMENT_GRADE_PD, _LONG_YEARS, _LONG_SHARE = 0.004, 3, 1 / 3
 _VERY_LOW_PD, _VERY_LOW_SHARE = 0.002, 1 / 2
 """These apply where maturities are unknown. The PD is about that of BBB."""
 _GAMMA_MOVES, _GAMMA_REGRET = 0.1, 0.05
-"""The share of the book that another γ moves, and the regret as a part of economic capital."""
+"""The share of the book that another γ moves, and the regret as a part of CVaR capital."""
 
 _NAME_LIMITS = "Set max_obligor_share, position_range or max_turnover in the policy"
 
@@ -43,13 +44,16 @@ def book_flags(book: Book) -> list[Flag]:
     """Raise the flags that can be told from the book alone."""
     if book.migration is not None:
         return []
-    pds, loans = book.default_probability, book.loans
-    if loans is not None and loans.maturity is not None:
+    pds, loans = book.default_probability, loans_of(book)
+    if loans.maturity is not None:
         long = (pds[loans.obligor] <= _INVESTMENT_GRADE_PD) & (loans.maturity > _LONG_YEARS)
         share, least = np.average(long, weights=loans.exposure), _LONG_SHARE
         kind = f"for over {_LONG_YEARS} years at a PD of {_INVESTMENT_GRADE_PD:.1%} or less"
     else:
-        share, least = np.average(pds < _VERY_LOW_PD, weights=book.exposure), _VERY_LOW_SHARE
+        share, least = (
+            np.average(pds[loans.obligor] < _VERY_LOW_PD, weights=loans.exposure),
+            _VERY_LOW_SHARE,
+        )
         kind = f"at a PD below {_VERY_LOW_PD:.1%}, for terms that are not known"
     if share <= least:
         return []
@@ -75,12 +79,26 @@ def result_flags(tables: Mapping[str, pd.DataFrame], headline: Key) -> list[Flag
     is_list = rows_of(tables["limits"], headline)["limit"].map(is_cardinality).any()
     by_lp = rows_of(tables["solves"], headline)["method"].isin(LP_METHODS).all()
     names_by_lp = by_lp and summary["positions"] == len(obligors)
+    if not summary["trades"]:
+        return [_no_change(summary), *_zero_pds(obligors), *_gamma_matters(tables, headline)]
     return [
         *(() if is_list else _seeds_disagree(summary, names_by_lp=names_by_lp)),
         *_concentrated(summary, obligors),
         *_zero_pds(obligors),
         *_gamma_matters(tables, headline),
     ]
+
+
+def _no_change(summary: pd.Series) -> Flag:
+    better = "a lower CVaR by more than the sampling noise"
+    if summary["objective"] == "max_margin":
+        better = "a higher net margin within the cap on CVaR"
+    return Flag(
+        "No change",
+        "The advice is no change. The current book meets the policy, and no allocation was found "
+        f"that has {better}.",
+        "Keep the book. Looser limits, lower costs or more grid.scenarios may show a gain.",
+    )
 
 
 def _seeds_disagree(summary: pd.Series, *, names_by_lp: bool) -> Iterator[Flag]:
@@ -155,7 +173,7 @@ def _gamma_matters(tables: Mapping[str, pd.DataFrame], headline: Key) -> Iterato
         noise = np.nansum([ours["seed_spread"], theirs["seed_spread"]])
         if ours["objective"] == "max_margin":
             cost = f"earn a net margin of {theirs['net_margin']:.2%}, not {ours['net_margin']:.2%}"
-        elif regret > _GAMMA_REGRET * abs(theirs["economic_capital"]):
+        elif regret > _GAMMA_REGRET * theirs["cvar_capital"]:
             cost = f"its CVaR would then be lower than this one’s by {regret:.2%} of the book"
         else:
             continue

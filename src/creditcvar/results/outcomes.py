@@ -10,7 +10,6 @@ import numpy as np
 from creditcvar.config.study import LP_METHODS
 from creditcvar.core.arrays import Floats
 from creditcvar.portfolio.pipeline import Pipeline
-from creditcvar.portfolio.positions import NO_TRADE
 from creditcvar.risk.assessment import Assessment
 
 _ONE_SIDED = 0.975
@@ -51,7 +50,7 @@ class SeedOptimum:
 
 @dataclass(frozen=True)
 class TradeList:
-    """A cardinality-constrained allocation, and its shadow prices with those trades chosen."""
+    """An allocation that is recommended in place of the seeds' mean, with its shadow prices."""
 
     shares: Floats
     shadow_prices: Mapping[str, float]
@@ -59,10 +58,10 @@ class TradeList:
 
 @dataclass(frozen=True)
 class Recommendation:
-    """The mean of the seeds' allocations. It meets the linear limits, because each of them does.
+    """One case's recommendation: the mean of the seeds' allocations, unless it has a `trade_list`.
 
-    A cap on CVaR is met by each seed on its own scenarios, and so only about met by their mean.
-    Under `max_trades` or `min_trade`, that mean is `unrestricted`, and `trade_list` is recommended.
+    That is a cardinality-constrained allocation, whose `unrestricted` one is then the mean; a mix
+    that was needed to meet a cap on CVaR; or today's book, where nothing beats it.
     """
 
     optima: tuple[SeedOptimum, ...]
@@ -70,20 +69,15 @@ class Recommendation:
     current: Assessment
     unrestricted: Assessment | None = None
     trade_list: TradeList | None = None
+    gain_kept: float = math.nan
+    """The part of the unrestricted allocation's gain on today's book that `trade_list` keeps."""
+    is_overfitted: bool = False
+    """Whether the seeds' LPs missed much of the risk that their allocation has out of sample."""
 
     @property
     def solved(self) -> tuple[SeedOptimum | TradeList, ...]:
         """The allocations whose mean is recommended."""
         return (self.trade_list,) if self.trade_list else self.optima
-
-    def gain_kept(self, risk: Assessment, *, capped: bool) -> float:
-        """A book's gain on today's, as a part of the unrestricted one's, or NaN if that has none.
-
-        The gain is in net margin if CVaR is `capped`, and otherwise in CVaR.
-        """
-        books = risk, self.current, self.unrestricted or self.current
-        ours, today, most = (book.net_margin if capped else -book.cvar for book in books)
-        return (ours - today) / (most - today) if most > today + NO_TRADE else math.nan
 
     def optimum_interval(self) -> tuple[float, float]:
         """A 95% interval for the true least CVaR (Mak, Morton and Wood 1999).

@@ -51,6 +51,11 @@ class Assessment:
         return self.var + self.net_margin
 
     @property
+    def cvar_capital(self) -> float:
+        """CVaR less the mean net loss. Only sampling noise could take that below 0."""
+        return max(self.cvar + self.net_margin, 0.0)
+
+    @property
     def cvar_from_defaults(self) -> float:
         """The mean loss from defaults in the tail scenarios."""
         return self.cvar + self.margin - self.trade_cost - self.cvar_from_migration

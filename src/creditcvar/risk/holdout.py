@@ -1,5 +1,6 @@
 """Measuring given allocations out of sample."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -10,11 +11,12 @@ from creditcvar.core.case import HoldoutSettings
 from creditcvar.model.credit import CreditModel
 from creditcvar.portfolio.positions import Positions
 from creditcvar.risk.assessment import Assessment
+from creditcvar.risk.comparison import Comparison
 from creditcvar.risk.conditional.contributions import Recorder
 from creditcvar.risk.conditional.gradient import losses_in
 from creditcvar.risk.conditional.knots import knots_of
 from creditcvar.risk.losses import LossModel, ScenarioLosses, joined
-from creditcvar.risk.measures import contributions, cvar_standard_error, exceedance_curve
+from creditcvar.risk.measures import contributions, exceedance_curve, standard_error, tail_excess
 from creditcvar.risk.tail import Tail
 from creditcvar.simulation.block import BlockSource, Stream, blocks_of
 from creditcvar.simulation.samplers import is_large, sampler_for
@@ -90,7 +92,7 @@ class Holdout:
         marginal, errors = recorder.marginal_cvar(weights, totals, tail)
         parts, obligor = weights * marginal, facilities.obligor
         by_position = np.bincount(positions.of_facility, parts) if counted is None else counted
-        expected = np.add(*losses.marginals.expected_losses(losses.state_losses))
+        expected = np.add(*losses.by_facility.expected_losses(losses.facilities))
         granular = tail.measure(recorder.mean_losses(weights))[1]
         return replace(
             self._assessment(losses, source, shares, totals, migrated, tail),
@@ -103,18 +105,20 @@ class Holdout:
         )
 
     def compare(
-        self, model: CreditModel, allocations: Floats, stream: Stream = Stream.MODEL_RISK
+        self,
+        model: CreditModel,
+        allocations: Floats,
     ) -> Floats:
         """CVaR and its standard error for each row of `allocations`, on the same scenarios."""
-        source = self.shared_simulator(model, allocations, stream)
-        by_allocation, _, tail = self._totals(LossModel(model, self.positions), source, allocations)
-        margins = allocations @ self.positions.margin
-        return np.array(
-            [
-                (tail.measure(totals)[1] - margin, _standard_error(totals, tail, source))
-                for totals, margin in zip(by_allocation, margins, strict=True)
-            ]
+        common = self.comparison(
+            model, self.shared_simulator(model, allocations, Stream.MODEL_RISK), allocations
         )
+        return np.array([common.cvar(row) for row in range(len(allocations))])
+
+    def comparison(self, model: CreditModel, source: Simulator, allocations: Floats) -> Comparison:
+        """The losses of each row of `allocations` on the scenarios of `source`."""
+        totals, _, tail = self._totals(LossModel(model, self.positions), source, allocations)
+        return Comparison(totals, -(allocations @ self.positions.margin), tail, _blocks(source))
 
     def _tail(self, likelihood_ratios: Floats | None) -> Tail:
         return Tail.of(self.settings.scenarios, self.settings.confidence, None, likelihood_ratios)
@@ -155,11 +159,11 @@ class Holdout:
         levels = np.r_[np.geomspace(commonest, mass, 30), np.geomspace(mass, rarest, 30)]
         levels = np.unique(levels)[::-1]
         weights, (rows, parts) = losses.positions.weights(shares), tail.shares(totals, var)
-        from_defaults, from_migration = losses.marginals.expected_losses(losses.state_losses)
+        from_defaults, from_migration = losses.by_facility.expected_losses(losses.facilities)
         return Assessment(
             shares=shares,
             cvar=cvar - margin,
-            cvar_se=_standard_error(totals, tail, source),
+            cvar_se=standard_error(tail_excess(totals, tail), _blocks(source)),
             var=var - margin,
             expected_loss=float(weights @ from_defaults),
             migration_loss=float(weights @ from_migration),
@@ -171,6 +175,5 @@ class Holdout:
         )
 
 
-def _standard_error(totals: Floats, tail: Tail, source: Simulator) -> float:
-    blocks = source.block_sizes if isinstance(source, SobolSimulator) else None
-    return cvar_standard_error(totals, tail, blocks)
+def _blocks(source: Simulator) -> Sequence[int] | None:
+    return source.block_sizes if isinstance(source, SobolSimulator) else None

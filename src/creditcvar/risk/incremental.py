@@ -8,6 +8,7 @@ from scipy import sparse
 from creditcvar.core.arrays import Floats, Integers
 from creditcvar.model.credit import CreditModel
 from creditcvar.model.lgd import lgd_table
+from creditcvar.portfolio.facilities import Facilities
 from creditcvar.risk.conditional.gradient import losses_in, normal_table
 from creditcvar.risk.holdout import Holdout
 from creditcvar.risk.incremental_kernel import rise_in_cvar
@@ -54,23 +55,23 @@ class DealSample:
         self._rng = generator(source.seed, Stream.DEALS, len(source.block_sizes), Part.RECOVERIES)
 
     def increments(
-        self, model: CreditModel, state_losses: Floats, shares: Floats, existing: Integers
+        self, model: CreditModel, deals: Facilities, shares: Floats, existing: Integers
     ) -> Floats:
         """Deals x 2: the rise in CVaR and its standard error, as fractions of today's book.
 
-        `model` and `state_losses` have an entry per deal. A deal is one more facility, on the
+        `model` has an entry per deal. A deal is one more facility, on the
         entity `existing` of the book or, where that is -1, on a new one.
         """
         facilities, table = self._losses.facilities, self._losses.state_losses
         held = facilities.entity_totals(self._weights[:, None] * table)
         before = np.where(existing[:, None] >= 0, held[existing], 0)
-        jumps = shares[:, None] * state_losses
-        after, at_risk = before + jumps, shares * (state_losses[:, 0] > 0)
+        jumps = shares[:, None] * deals.state_losses
+        after, at_risk = before + jumps, shares * ((deals.lgd > 0) + deals.certain_loss)
         first, last = (facilities.entity.searchsorted(existing, side) for side in ("left", "right"))
         deviation = model.idiosyncratic_deviation[model.loading_row, None]
         thresholds = model.state_thresholds() / deviation
-        ours = _random_lgds(self._losses.marginals, self._weights, facilities.lgd)
-        theirs = _random_lgds(model, shares, state_losses[:, 0])
+        ours = _random_lgds(self._losses.by_facility, self._weights, facilities)
+        theirs = _random_lgds(model, shares, deals)
         lows = self.var + jumps.min(axis=1).clip(None, 0)
         highs = self.var + np.maximum(jumps.max(axis=1), at_risk * model.has_random_lgd)
         systematic = np.ascontiguousarray(model.systematic(self._factor_draws).T)
@@ -80,10 +81,8 @@ class DealSample:
         own, scratch = np.zeros(count), np.empty(4 * count * model.states)
         above, counted = np.zeros(BATCHES), 0
         for deal in np.argsort(-highs).tolist():
-            higher = slice(
-                counted,
-                counted := count - int(np.searchsorted(self._loss[::-1], highs[deal], "right")),
-            )
+            beyond = count - int(np.searchsorted(self._loss[::-1], highs[deal], "right"))
+            higher, counted = slice(counted, beyond), beyond
             above += np.bincount(self._batch[higher], self._mass[higher], BATCHES)
             if not jumps[deal].any():
                 continue
@@ -113,11 +112,10 @@ class DealSample:
         return drawn, len(table), table.ravel()
 
 
-def _random_lgds(model: CreditModel, weights: Floats, lgd: Floats) -> Floats:
-    """For each facility: the weight at risk, the mean LGD and the EL-equivalent PD's threshold."""
+def _random_lgds(model: CreditModel, weights: Floats, facilities: Facilities) -> Floats:
+    """The four numbers per facility that `rise_in_cvar` takes, or none if LGD is fixed."""
     if not model.has_random_lgd:
-        return np.empty((len(lgd), 0))
-    threshold = model.quantiles(model.default_probability * lgd)
-    return np.c_[
-        weights * (lgd > 0), lgd, threshold / model.idiosyncratic_deviation[model.loading_row]
-    ]
+        return np.empty((len(facilities), 0))
+    lgd, deviation = facilities.lgd, model.idiosyncratic_deviation[model.loading_row]
+    threshold = model.quantiles(model.default_probability * lgd) / deviation
+    return np.c_[weights * (lgd > 0), lgd, threshold, weights * facilities.certain_loss]

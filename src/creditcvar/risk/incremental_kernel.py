@@ -34,8 +34,8 @@ def rise_in_cvar(
     thresholds: Reals,
     before: Reals,
     after: Reals,
-    # Empty unless LGD is random. Three numbers for each of the entity's facilities, the deal last:
-    # its weight, its mean LGD, and the threshold of its EL-equivalent PD.
+    # Empty unless LGD is random. Four numbers for each of the entity's facilities, the deal last:
+    # its weight, its mean LGD, the threshold of its EL-equivalent PD, and its unpaid margin.
     facilities: Reals,
     cyclical: bool,
     # Each scenario's part of the LGD's distribution, or none; and a table of those by mean.
@@ -57,7 +57,7 @@ def rise_in_cvar(
     table, loss, own, weight = pointer(table), pointer(loss), pointer(own), pointer(weight)
     scale, systematic, batch = pointer(scale), pointer(systematic), pointer(batch)
     least = min(before.min(), after.min(), 0.0)
-    most = max(before.max(), after.max(), facilities[::3].sum())
+    most = max(before.max(), after.max(), facilities[::4].sum() + np.abs(facilities[3::4]).sum())
     thresholds, before, after, scratch = (
         pointer(thresholds),
         pointer(before),
@@ -75,13 +75,13 @@ def rise_in_cvar(
             probability, old, new = probability + below, before[state], after[state]
             if state == 0 and numbers and probability > 0:
                 new = 0.0
-                for f in range(0, numbers, 3):
+                for f in range(0, numbers, 4):
                     lgd = facilities[f + 1]
                     if cyclical:
                         lgd = min(normal_cdf(facilities[f + 2] * s - y, table) / probability, 1.0)
                     if spread:
                         lgd = _drawn_lgd(lgd, part[i], quantiles, means, parts)
-                    old, new = new, new + facilities[f] * lgd
+                    old, new = new, new + facilities[f] * lgd + facilities[f + 3]
             if rest + least >= high or rest + min(old, new) >= high:
                 sure += probability * (new - old)
             elif rest + max(old, new) > low and old != new:

@@ -36,14 +36,16 @@ class LossModel:
         self.positions = positions.by_lgd if model.has_random_lgd else positions.by_obligor
         self.facilities = facilities = self.positions.facilities
         self.state_losses = facilities.state_losses
-        self.is_shared = len(facilities) > len(model.default_probability)
+        self.has_shared_entities = len(facilities) > len(model.default_probability)
         """Whether some entity has several facilities."""
-        self.marginals = model.of_entities(facilities.entity) if self.is_shared else model
+        self.by_facility = (
+            model.of_entities(facilities.entity) if self.has_shared_entities else model
+        )
         """A model with an entry per facility. It gives their probabilities, but no scenarios."""
 
-    def with_siblings(self, values: Floats, facility: Integers | slice = slice(None)) -> Floats:
+    def entity_sums(self, values: Floats, facility: Integers | slice = slice(None)) -> Floats:
         """Replace each row of values by the sum of those on its entity. Rows are of `facility`."""
-        if not self.is_shared or not len(values):
+        if not self.has_shared_entities or not len(values):
             return values
         opens = np.diff(self.facilities.entity[facility], prepend=-1) != 0
         return np.add.reduceat(values, np.flatnonzero(opens))[np.cumsum(opens) - 1]
@@ -53,17 +55,19 @@ class LossModel:
 
         LGDs are drawn here and not with the events, so that scenarios outlive a change of LGD.
         """
-        model, cause = self.marginals, None
-        if self.is_shared:
-            block, cause = self._by_facility(block)
+        model, cause = self.by_facility, None
+        if self.has_shared_entities:
+            block, cause = self._facility_block(block)
         if not model.has_random_lgd:
             return FacilityEvents(block, None)
         events = block.events
         losses = self.state_losses.ravel()[events]
         defaults: Any = slice(None) if model.states == 1 else events % model.states == 0
+        facility, unpaid = events[defaults] // model.states, self.facilities.unpaid_margin
+        if unpaid is not None:
+            losses[defaults] = self.facilities.lgd[facility]
         if model.lgd_cycle:
             assert block.factor_draws is not None
-            facility = events[defaults] // model.states
             row = np.repeat(np.arange(len(block)), np.diff(block.offsets))[defaults]
             systematic = model.systematic(block.factor_draws)[row, model.loading_row[facility]]
             scale = model.threshold_scale(block.factor_draws)[row]
@@ -72,13 +76,15 @@ class LossModel:
             rng = generator(source.seed, source.stream, index, Part.RECOVERIES)
             shared = None if cause is None else cause[defaults]
             losses[defaults] = draw_lgd(rng, losses[defaults], model.lgd_std, shared)
+        if unpaid is not None:
+            losses[defaults] += unpaid[facility]
         return FacilityEvents(block, losses)
 
     @cached_property
     def _cyclical_lgd(self) -> Callable[[Integers, Any, Floats], Floats]:
-        return self.marginals.cyclical_lgd(self.facilities.lgd)
+        return self.by_facility.cyclical_lgd(self.facilities.lgd)
 
-    def _by_facility(self, block: Block) -> tuple[Block, Integers]:
+    def _facility_block(self, block: Block) -> tuple[Block, Integers]:
         """The block with an event per facility, and the entity's event that causes each."""
         counts, states = np.bincount(self.facilities.entity), self.model.states
         entity, state = np.divmod(block.events.astype(np.int64), states)

@@ -59,16 +59,17 @@ def cvar(
     return Tail.of(len(values), confidence, probabilities, likelihood_ratios).measure(values)[1]
 
 
-def cvar_standard_error(losses: Floats, tail: Tail, blocks: Sequence[int] | None = None) -> float:
-    """Estimate CVaR's standard error from independent scenarios, or `blocks` of nearly one size.
+def tail_excess(losses: Floats, tail: Tail) -> Floats:
+    """Return each scenario's term of CVaR less VaR. To first order, VaR's error moves no CVaR."""
+    return tail.weights * np.maximum(losses - tail.value_at_risk(losses), 0)
 
-    To first order, the error in VaR does not move CVaR.
-    """
-    excess = tail.weights * np.maximum(losses - tail.value_at_risk(losses), 0)
+
+def standard_error(terms: Floats, blocks: Sequence[int] | None = None) -> float:
+    """Estimate the error of a sum over independent scenarios, or `blocks` of nearly one size."""
     if blocks is None:
-        return float(np.sqrt(len(losses) * excess.var(ddof=1)))
-    means = np.add.reduceat(excess, np.cumsum([0, *blocks[:-1]])) / blocks
-    return float(len(losses) * means.std(ddof=1) / np.sqrt(len(blocks)))
+        return float(np.sqrt(len(terms) * terms.var(ddof=1)))
+    means = np.add.reduceat(terms, np.cumsum([0, *blocks[:-1]])) / blocks
+    return float(len(terms) * means.std(ddof=1) / np.sqrt(len(blocks)))
 
 
 def contributions(matrix: LossMatrix, weights: Floats, losses: Floats, tail: Tail) -> Floats:

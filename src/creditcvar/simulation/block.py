@@ -51,6 +51,7 @@ class Stream(IntEnum):
     CHOICE = 9
     TRADE_LIST = 10
     DEALS = 11
+    GAIN = 12
 
 
 class Part(IntEnum):

@@ -1,5 +1,7 @@
 """Fitting an importance-sampling proposal to an allocation's tail, by the cross-entropy method."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from creditcvar.core.arrays import Floats
@@ -17,6 +19,9 @@ _MOST_TRIALS = 8
 # of keeping a scenario start to fall. The margin covers the optimum's distance from the pilot.
 _TARGET_ABOVE, _KEEP_BELOW, _KEEP_RAMP = 0.25, 0.15, 0.7
 _KEEP_FLOOR = 0.15
+_RARE_VARIANCE, _RARE_SHARE = 2.0, 0.5
+"""Where rare names give one scenario's estimate of CVaR more than this relative variance, about
+this share of the scenarios get the default of one of them."""
 
 
 def fit_proposal(
@@ -35,7 +40,8 @@ def fit_proposal(
     proposal, reached, loss_at_default = previous, 0, event_losses[:: model.states]
     spread = model.draw_factors(np.random.default_rng(0), _TRIAL_SCENARIOS).var(axis=0)
     for trial in range(_MOST_TRIALS):
-        factor_draws, losses, from_defaults, ratios = _trial(model, proposal, event_losses, trial)
+        drawn, frequencies = _trial(model, proposal, event_losses, trial)
+        factor_draws, losses, from_defaults, ratios = drawn
         order = np.argsort(-losses, kind="stable")
         in_tail = int(np.searchsorted(np.cumsum(ratios[order]), (1 - confidence) * len(order))) + 1
         elite = order[: max(in_tail, _ELITE)]
@@ -64,13 +70,39 @@ def fit_proposal(
         if reached == (1 if previous else 2):
             break
     assert proposal is not None
-    return proposal
+    var = float(losses[order[min(in_tail, len(order)) - 1]])
+    mean_excess = float(ratios @ (losses - var).clip(0)) / len(losses)
+    return _with_rare_names(proposal, model, frequencies, (var, mean_excess), confidence)
+
+
+def _with_rare_names(
+    proposal: Proposal,
+    model: CreditModel,
+    frequencies: Floats,
+    tail: tuple[float, float],
+    confidence: float,
+) -> Proposal:
+    """Have large names default often, if the tilt leaves their rare defaults to make CVaR noisy.
+
+    A tilt reaches for VaR, which tells nothing of a name that defaults too rarely to move it.
+    `frequencies` are the entities' in the last trial, and `tail` its VaR and mean loss past that.
+    """
+    var, pd = tail[0], model.default_probability
+    parts = pd * (proposal.loss_at_default - var).clip(0)
+    mean_excess = max(tail[1], float(parts.sum()))
+    variance = (parts**2 / np.maximum(frequencies, pd).clip(1e-300)).sum()
+    if variance <= _RARE_VARIANCE * ((1 - confidence) * var + mean_excess) ** 2:
+        return proposal
+    return replace(proposal, rare_above=var, rare_slope=_RARE_SHARE / mean_excess)
 
 
 def _trial(
     model: CreditModel, proposal: Proposal | None, event_losses: Floats, seed: int
-) -> list[Floats]:
-    """Factor draws, losses, the part of those that is from defaults, and likelihood ratios."""
+) -> tuple[list[Floats], Floats]:
+    """Draw a trial, and count how often each entity defaults in it.
+
+    Each scenario has its factors, loss, the part of that from defaults, and likelihood ratio.
+    """
     simulator = Simulator(
         model,
         _TRIAL_SCENARIOS,
@@ -79,9 +111,12 @@ def _trial(
         stream=Stream.PROPOSAL,
     )
     parts, on_default = [], event_losses * (np.arange(len(event_losses)) % model.states == 0)
+    counts = np.zeros(len(event_losses))
     for block in blocks_of(simulator):
+        counts += np.bincount(block.events, minlength=len(counts))
         losses = block.totals(event_losses)
         from_defaults = block.totals(on_default) if model.migration else losses
         ratios = np.ones(len(block)) if proposal is None else block.likelihood_ratios
         parts.append((block.factor_draws, losses, from_defaults, ratios))
-    return [np.concatenate(part) for part in zip(*parts, strict=True)]
+    drawn = [np.concatenate(part) for part in zip(*parts, strict=True)]
+    return drawn, counts[:: model.states] / _TRIAL_SCENARIOS

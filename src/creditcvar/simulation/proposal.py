@@ -35,6 +35,10 @@ class Proposal:
     falls by `keep_slope` per unit of loss, down to `keep_floor`."""
     keep_slope: float = 0.0
     keep_floor: float = 1.0
+    rare_above: float = 0.0
+    """An entity that loses more than this by itself has its odds raised, whatever the tilt, by at
+    least `rare_slope` per unit of the excess."""
+    rare_slope: float = 0.0
 
     @property
     def tilts(self) -> bool:
@@ -55,8 +59,9 @@ class Proposal:
         return np.linspace(0, min(5 / variance**0.5, _LARGEST_EXPONENT / typical_loss), TILT_STEPS)
 
     def boosts(self, model: CreditModel, losses: Floats) -> Floats:
-        """exp(θ · loss) - 1: strengths x losses."""
-        return np.expm1(np.minimum(np.outer(self.strengths(model), losses), _LARGEST_EXPONENT))
+        """Strengths x losses: the rise in the odds of default, mostly exp(θ · loss) - 1."""
+        tilts = np.expm1(np.minimum(np.outer(self.strengths(model), losses), _LARGEST_EXPONENT))
+        return np.maximum(tilts, self.rare_slope * (losses - self.rare_above))
 
     def draw_factors(
         self, model: CreditModel, rng: np.random.Generator, count: int

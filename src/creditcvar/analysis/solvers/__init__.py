@@ -1,1 +1,1 @@
-"""The methods that find an optimum. `analysis.choice` finds each of them here."""
+"""The solvers. Each direct subclass of `Solver` in this folder is found by `analysis.optima`."""

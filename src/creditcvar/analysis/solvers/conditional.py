@@ -1,21 +1,19 @@
 """The conditional method: Newton steps on each facility's PD given the systematic factors."""
 
 from dataclasses import replace
-from time import perf_counter
 
 import numpy as np
 
 from creditcvar.analysis.newton_search import Search
 from creditcvar.analysis.objective import SampledCvar
 from creditcvar.analysis.solver import Candidate, Solver
-from creditcvar.analysis.solvers.lp import LinearSolver
-from creditcvar.config.study import LP_AS_SECOND_OPINION, sample_size
+from creditcvar.config.study import sample_size
 from creditcvar.core.arrays import Floats
 from creditcvar.core.case import HoldoutSettings
 from creditcvar.policy.constraints import Constraints
 from creditcvar.results.outcomes import SeedOptimum, TradeList
 from creditcvar.risk.holdout import Holdout
-from creditcvar.simulation.block import BlockSource, Stream
+from creditcvar.simulation.block import BlockSource
 
 _SEARCH_PART, _LEAST_SEARCH_SAMPLE = 4, 4096
 
@@ -24,36 +22,11 @@ class ConditionalSolver(Solver):
     """The method for many positions. It draws its own scenarios; `newton_search` has the steps."""
 
     methods = ("conditional",)
-    patience = 2
 
     def optimum(self, sample: HoldoutSettings, scenarios: BlockSource | None = None) -> SeedOptimum:
-        """Solve for one seed.
-
-        Where few names default, CVaR has kinks that Newton's method may not get past. If it does
-        not converge, `auto` asks the LP as well, and keeps what does better out of sample.
-        """
-        began, (seed,), problem = perf_counter(), sample.seeds, self.problem
-        positions, cap = problem.positions, problem.constraints.max_cvar
-        found = Search(problem, sample.scenarios, seed).optimum(cap=cap)
-        if (
-            found.converged
-            or self.settings.method != "auto"
-            or len(positions) > LP_AS_SECOND_OPINION
-        ):
-            return found
-        exact = LinearSolver(problem).optimum(sample)
-        rivals = np.array([found.shares, exact.shares])
-        ours, theirs = Holdout(positions, sample).compare(problem.model, rivals, Stream.CHOICE)
-        paid = [problem.constraints.costs(shares).sum() for shares in rivals]
-        ours[0], theirs[0] = ours[0] + paid[0], theirs[0] + paid[1]
-        if cap is None:
-            better = ours[0] < theirs[0]
-        else:
-            earns_more = positions.net_margin @ (found.shares - exact.shares) > paid[0] - paid[1]
-            better = ours[0] <= max(theirs[0], cap) and (
-                earns_more or theirs[0] > cap + 2 * theirs[1]
-            )
-        return replace(found if better else exact, seconds=perf_counter() - began)
+        """Solve for one seed, on scenarios that are drawn as the search goes."""
+        (seed,), cap = sample.seeds, self.problem.constraints.max_cvar
+        return Search(self.problem, sample.scenarios, seed).optimum(cap=cap)
 
     def frontier(self, holdout: Holdout, points: int) -> list[tuple[Floats, float, bool]]:
         """Solve each point from its neighbour, on scenarios fitted to its own tail."""

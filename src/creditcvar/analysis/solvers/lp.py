@@ -12,13 +12,13 @@ from creditcvar.analysis.solver import AllocationProblem, Candidate, Solver
 from creditcvar.config.study import LP_METHODS, SolverSettings
 from creditcvar.core.arrays import Floats
 from creditcvar.core.case import HoldoutSettings
-from creditcvar.core.errors import InfeasibleError
 from creditcvar.optimize.lp.frontier import Frontier, UnreachableCvarError
 from creditcvar.optimize.lp.solve import minimize_cvar
 from creditcvar.optimize.problem import Solution
 from creditcvar.policy.constraints import Constraints
 from creditcvar.results.outcomes import SeedOptimum, TradeList
 from creditcvar.simulation.block import BlockSource, Stream, blocks_of
+from creditcvar.simulation.cross_entropy import fit_proposal
 from creditcvar.simulation.proposal import Proposal
 from creditcvar.simulation.samplers import pilot_proposal
 from creditcvar.simulation.simulator import Simulator
@@ -29,13 +29,13 @@ if TYPE_CHECKING:  # slow imports, which most jobs do without
 
 BAND = SolverSettings(method="band")
 _SKETCH_SCENARIOS, _SKETCH_POINTS = 20_000, 4
+_LEAST_SEVERITY, _BROAD_PLAIN_SHARE = 0.05, 0.15
 
 
 class LinearSolver(Solver):
     """The LP of Rockafellar and Uryasev, solved exactly on its sample."""
 
     methods = LP_METHODS
-    patience = 12  # few positions are name-concentrated, so a quadratic model fits them poorly
 
     def __init__(self, problem: AllocationProblem, settings: SolverSettings = BAND) -> None:
         super().__init__(problem, settings)
@@ -55,15 +55,10 @@ class LinearSolver(Solver):
         )
 
     def allocate(self, scenarios: BlockSource) -> Solution:
-        """Solve on the given scenarios."""
-        settings, constraints = self.settings, self.problem.constraints
-        if constraints.max_cvar is not None:
-            try:
-                return self._frontier(scenarios, settings).highest_return(constraints.max_cvar)
-            except UnreachableCvarError as error:
-                raise InfeasibleError(
-                    f"Policy {constraints.name!r}: {error} Raise max_cvar, or relax another limit."
-                ) from error
+        """Solve on the given scenarios. Raises UnreachableCvarError if they allow no cap so low."""
+        settings, cap = self.settings, self.problem.constraints.max_cvar
+        if cap is not None:
+            return self._frontier(scenarios, settings).highest_return(cap)
         by_count = settings.method == "partial" and settings.ordering == "default_count"
         return minimize_cvar(
             **self.problem.on(scenarios),
@@ -80,7 +75,11 @@ class LinearSolver(Solver):
             proposal = self.proposal if sample.importance else None
             scenarios = Simulator(self.problem.model, sample.scenarios, seed, proposal=proposal)
         began = perf_counter()
-        solution = self.allocate(scenarios)
+        try:
+            solution = self.allocate(scenarios)
+            prices = self.problem.constraints.shadow_prices(solution.prices)
+        except UnreachableCvarError as error:
+            solution, prices = error.least, {}
         return SeedOptimum(
             seed=seed,
             shares=solution.weights,
@@ -90,7 +89,7 @@ class LinearSolver(Solver):
             rounds=len(solution.rounds),
             seconds=perf_counter() - began,
             effective_tail_scenarios=solution.effective_tail_scenarios,
-            shadow_prices=self.problem.constraints.shadow_prices(solution.prices),
+            shadow_prices=prices,
             method=self.settings.lp_method,
             sample_size=sum(scenarios.block_sizes),
         )
@@ -145,6 +144,29 @@ class LinearSolver(Solver):
             return frontier.highest_return(constraints.max_cvar)
         except UnreachableCvarError as error:
             return error.least
+
+
+class BroadLinearSolver(LinearSolver):
+    """The LP on scenarios in which every position often defaults.
+
+    A pilot's proposal tilts only the names that the pilot holds. Where defaults are rare, the
+    others hardly default in the sample, look safe, and are bought. This proposal tilts them all.
+    """
+
+    @cached_property
+    def proposal(self) -> Proposal:
+        """The importance sampling for a book that loses the same on the default of any position."""
+        problem, positions = self.problem, self.problem.positions
+        severity = positions.mean(positions.facilities.state_losses[:, 0])
+        shares = np.where(severity > 0, 1 / severity.clip(_LEAST_SEVERITY), 0) + 1e-12
+        losses = positions.event_losses(shares / shares.sum())
+        return fit_proposal(
+            problem.model, losses, problem.confidence, plain_share=_BROAD_PLAIN_SHARE
+        ).unthinned()
+
+    def optimum(self, sample: HoldoutSettings, scenarios: BlockSource | None = None) -> SeedOptimum:
+        """Solve on the seed's scenarios, which are importance-sampled whatever the study says."""
+        return super().optimum(sample.model_copy(update={"importance": True}))
 
 
 def default_counts(scenarios: BlockSource) -> Floats:

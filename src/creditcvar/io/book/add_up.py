@@ -48,11 +48,15 @@ def add_up(
             for name, coded in rows.attributes.items()
         },
         grading=grading and Grading(*(values[order] for values in vars(grading).values())),
+        as_read={},
         **{term: values[order] for term, values in own.items()},
     )
     if (graded := loans.grading) is not None:
         weights = standardised_weights(graded, on_agency_scale=bool(graded.is_agency.any()))
         loans = replace(loans, risk_weight=weights)
+    sums = {"lgd": loans.mean(loans.lgd), "margin": loans.mean(loans.margin)}
+    sums["exposure"] = np.add.reduceat(amount[order], starts)
+    loans = replace(loans, as_read={name: x.copy() for name, x in sums.items()})
     return Book(
         obligors=tuple(rows.obligor.labels[code] for code in rows.obligor.codes[first].tolist()),
         sectors=rows.sector.labels,
@@ -60,9 +64,9 @@ def add_up(
         sector=rows.sector.codes[first],
         rating=rating.codes[first],
         default_probability=rates["pd"][first],
-        lgd=loans.mean(loans.lgd),
-        margin=loans.mean(loans.margin),
-        exposure=None if rows.exposure is None else np.add.reduceat(amount[order], starts),
+        lgd=sums["lgd"].copy(),
+        margin=sums["margin"].copy(),
+        exposure=None if rows.exposure is None else sums["exposure"].copy(),
         attributes=loans.attributes,
         loans=loans,
         migration=migration and replace(migration, grade=migration.grade[first]),

@@ -20,6 +20,10 @@ _ONE_CURRENCY = re.compile(
     rf"(?<![a-z])({CURRENCY}|{CURRENCIES}|base|reporting)(?![a-z])", re.IGNORECASE
 )
 
+_MARKET_VALUE = (
+    "(market|mkt|fair|clean|dirty|present)val|marktomarket|^(base|local|total)?(mv|mtm)|時価"
+)
+
 
 def currency_columns(table: Table, taken: Collection[int]) -> list[int]:
     """Find the columns that name currencies, by their headers or by their codes."""
@@ -109,3 +113,15 @@ def _rates(table: Table, column: int, currency: Coded, rates: Mapping[str, float
     shown = (f"1 {label} = {rate:.6g}" for label, rate in zip(currency.labels, used, strict=True))
     table.log.say(f"amounts are converted at {', '.join(shown)}.")
     return np.array(used)[currency.codes]
+
+
+def are_market_values(table: Table, column: int, stated: str | None) -> bool:
+    """Whether the exposures are market values, by `book.amounts` or else by their header."""
+    if stated is not None or not re.search(_MARKET_VALUE, table.keys[column]):
+        return stated == "market_value"
+    table.log.warn(
+        f"{table.title(column)} is taken as market value. A downgrade revalues the par that it "
+        "stands for, at the price that each loan's coupon, maturity and grade imply, and LGD is a "
+        "part of the market value. Set book.amounts to market_value to confirm that, or to par."
+    )
+    return True

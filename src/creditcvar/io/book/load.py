@@ -72,6 +72,8 @@ def load_book(
     risk_free: float = 0.0,
     pd_floor: float = 0.0,
     capital: str = "none",
+    margin_on_default: bool = True,
+    amounts: str | None = None,
 ) -> Book:
     """Read a book and its ratings.
 
@@ -119,6 +121,10 @@ def load_book(
         The least one-year PD of any obligor, as a fraction.
     capital : {"none", "irb", "standardised"}, default "none"
         Where loans without a risk weight of their own get one.
+    margin_on_default : bool, default True
+        Whether a loan that defaults still pays the year's margin, as in the paper.
+    amounts : {"par", "market_value"}, optional
+        What the exposures are, which matters under migration. By default the header decides.
 
     Returns
     -------
@@ -145,6 +151,7 @@ def load_book(
             "units": checked(BookUnits, units, "book.units."),
             "exchange_rates": exchange_rates,
             "as_of": as_of,
+            "amounts": amounts,
         },
         "book.",
     )
@@ -166,12 +173,9 @@ def load_book(
     if ratings is None:
         grades = grades.model_copy(update={"file": None})
     attributes = [attributes] if isinstance(attributes, str) else attributes
-    model = checked(
-        ModelSettings,
-        {"maturity": maturity, "risk_free": risk_free, "pd_floor": pd_floor},
-        "model.",
-    )
-    terms = model.model_dump(include={"maturity", "risk_free", "pd_floor"})
+    terms: dict[str, Any] = {"maturity": maturity, "risk_free": risk_free, "pd_floor": pd_floor}
+    terms["margin_on_default"] = margin_on_default
+    terms = checked(ModelSettings, terms, "model.").model_dump(include=set(terms))
     terms["capital"] = checked(CapitalSettings, {"approach": capital}, "capital.").approach
     inputs = BookInputs(book=source, ratings=grades, lgd=lgd, margin=margin, **terms)
     return read_book(inputs, attributes)
@@ -263,7 +267,10 @@ def _book_of(
         )
         rates["pd"] = rates["pd"].clip(inputs.pd_floor)
     return replace(
-        add_up(rows, rating, rates | terms, migration, grading), irb=inputs.capital == "irb"
+        add_up(rows, rating, rates | terms, migration, grading),
+        irb=inputs.capital == "irb",
+        margin_on_default=inputs.margin_on_default,
+        at_market_value=rows.at_market_value,
     )
 
 

@@ -25,6 +25,8 @@ class LoanRows:
     attributes: Mapping[str, Coded] = field(default_factory=dict)
     nameless: bool = False
     """Whether each row is an obligor, named by its number."""
+    at_market_value: bool = False
+    """Whether the exposures are market values, and not par."""
 
     def where(self, loan: int) -> str:
         """A loan's place in the file, in words."""

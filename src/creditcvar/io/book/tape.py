@@ -11,7 +11,7 @@ from creditcvar.core.arrays import Flags, Floats, Integers
 from creditcvar.core.errors import InputError
 from creditcvar.core.labels import counted, listing
 from creditcvar.io.book import charges, exclusions
-from creditcvar.io.book.exposures import currency_columns, read_exposures
+from creditcvar.io.book.exposures import are_market_values, currency_columns, read_exposures
 from creditcvar.io.book.join import join_obligors
 from creditcvar.io.book.maturities import loan_columns, read_loan_terms
 from creditcvar.io.book.rates import RATES, read_rate
@@ -96,6 +96,9 @@ def read_tape(
         day=read_dates(*at["date"])[1].astype(np.int64) if "date" in at else None,
         attributes={name: _read_attribute(tables[f], c) for name, (f, c) in further.items()},
         nameless="obligor" not in at,
+        at_market_value=migration
+        and "exposure" in at
+        and are_market_values(*at["exposure"], source.amounts),
     )
     warn_of_unlabelled_subtotals(loans, tape.log)
     return loans

@@ -98,26 +98,41 @@ class Chooser:
         lower[position], upper[position] = np.where(buys, nearest, 0), np.where(buys, 2, nearest)
         return lower, upper
 
-    @cached_property
+    def choice_of(self, weights: Floats) -> Integers:
+        """Return the trades that lead to these weights."""
+        return np.flatnonzero(self.trades.variables(weights) * self.trades.unit > _ROOM)
+
+    @property
     def feasible(self) -> Integers | None:
-        """Some choice within the limits, or None. Past a few hundred variables it may miss one."""
+        """Some choice within the limits, or None if none was found."""
+        return self._sought[0]
+
+    @property
+    def is_infeasible(self) -> bool:
+        """Whether it is proven that no choice is within the limits."""
+        return self._sought[0] is None and self._sought[1]
+
+    @cached_property
+    def _sought(self) -> tuple[Integers | None, bool]:
+        """A feasible choice if one is found, and whether the search left nothing out."""
         trades, largest = self.trades, self._largest
         if trades.allows(trades.reference):
-            return np.empty(0, np.intp)
+            return np.empty(0, np.intp), True
         if (largest * (1 + _ROOM) < (lower := trades.feasible_set.lower)).any():
-            return None
+            return None, True
         feasible_set = replace(trades.feasible_set, upper=np.maximum(largest, lower))
         try:
             relaxed = minimize_linear(feasible_set, 1 / np.maximum(largest, _ROOM))
         except InfeasibleError:
-            return None
+            return None, True
         if relaxed.lower_bound > self.max_trades + 1e-6:
-            return None
+            return None, True
         listed = np.union1d(np.flatnonzero(relaxed.point), _top(largest, _ENOUGH_TO_BE_FEASIBLE))
         listed = listed[largest[listed] > 0]
         program, _, chosen, _ = self._program(listed, np.c_[self._smallest, largest][listed])
-        found = program.solve()
-        return None if found is None else listed[found[chosen] > 0.5]
+        if (found := program.solve()) is not None:
+            return listed[found[chosen] > 0.5], True
+        return None, program.is_infeasible and len(listed) == np.count_nonzero(largest)
 
     def propose(
         self, model: LocalModel, cuts: Floats, tried: Sequence[Integers], cap: Cap | None

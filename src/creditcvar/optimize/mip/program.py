@@ -30,6 +30,8 @@ class MixedProgram:
         self._entries: list[tuple[Integers, Integers, Floats]] = []
         self._integers: list[int] = []
         self._width = self._height = 0
+        self.is_infeasible = False
+        """Whether the last solve proved that there is no point, and did not just give up."""
 
     def variables(
         self, count: int, lower: Any = -np.inf, upper: Any = np.inf, *, integer: bool = False
@@ -75,4 +77,5 @@ class MixedProgram:
         for variable in self._integers:
             model.set_var_integrality(variable, True)
         solver = run_solver("scip", _PARAMETERS, model)
+        self.is_infeasible = solver.status().name == "INFEASIBLE"
         return np.asarray(solver.variable_values()) if solver.has_solution() else None

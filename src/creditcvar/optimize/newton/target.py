@@ -8,6 +8,7 @@ from scipy import sparse
 
 from creditcvar.core.arrays import Flags, Floats
 from creditcvar.core.errors import NumericalError
+from creditcvar.optimize.linear import minimize_linear
 from creditcvar.optimize.trade_space import TradeSpace
 
 _WORKING_VARIABLES = 3000
@@ -39,6 +40,8 @@ def newton_target(
     """Return the weights that minimise the quadratic model, and the rows' duals there.
 
     Given `row_prices` near those duals, variables held firmly to a bound are left out at first.
+    An interior-point method can fail where the limits leave next to no room, as at the highest
+    return. The target is then the minimum of the linear model, as in a Frank-Wolfe step.
     """
     feasible_set, x = trades.feasible_set, trades.variables(weights)
     movable = feasible_set.lower < feasible_set.upper
@@ -51,7 +54,11 @@ def newton_target(
     else:
         x = np.clip(x, feasible_set.lower, feasible_set.upper)
     while True:
-        found, row_prices = _solve(trades, weights, gradient, hessian, x, free)
+        try:
+            found, row_prices = _solve(trades, weights, gradient, hessian, x, free)
+        except NumericalError:
+            vertex = minimize_linear(feasible_set, trades.slope(gradient))
+            return trades.weights(vertex.point), vertex.row_prices
         target = trades.weights(found)
         pull = _pull(trades, found, gradient + hessian.times(target - weights), row_prices)
         missed = ~free & movable & (pull > 0)

@@ -10,13 +10,20 @@ from creditcvar.report.results import Results
 from creditcvar.report.selection import Z_95, current_name, current_title, headline_summary
 from creditcvar.report.words import NOISE, decimal, money, percent
 
-_MEASURES = ("cvar", "var", "economic_capital", "margin", "expected_loss")
+_MEASURES = ("cvar", "var", "cvar_capital", "margin", "expected_loss")
 _RECOMMENDED_COLUMNS = {"cvar": "holdout_cvar", "var": "holdout_var"}
 
 
 def lead(results: Results) -> list[str]:
     """Word the effect on the policy's objective, then the effect on the other measure."""
     row = headline_summary(results)
+    if not row["trades"]:
+        return [
+            "The recommendation is no change: nothing found within the limits clearly "
+            f"beats {current_name(results)}.",
+            f"CVaR stays at {percent(row['current_cvar'])} of the book, and expected net margin "
+            f"at {percent(row['current_net_margin'])}.",
+        ]
     cvar = _effect("CVaR", row["current_cvar"], row["holdout_cvar"], row["exposure"])
     margin = _effect(
         "expected net margin", row["current_net_margin"], row["net_margin"], row["exposure"]
@@ -45,10 +52,10 @@ def cautions(results: Results) -> list[str]:
         elif breached:
             note += " Only allocations within the limits were considered."
         else:
-            note += f" On this evidence there is no case for moving away from {current}."
+            note += " That is sampling noise: on a larger, common sample its CVaR is the lower."
         notes.append(note)
     if NOISE < abs(change) <= Z_95 * (row["holdout_cvar_se"] + row["current_cvar_se"]):
-        notes.append("The error bars overlap, so the change in CVaR may be simulation noise.")
+        notes.append("The error bars overlap, so the size of the change in CVaR is uncertain.")
     cap = limits.cvar_cap(results)
     if cap is not None and row["holdout_cvar"] > cap + NOISE:
         noise = percent(Z_95 * row["holdout_cvar_se"])
@@ -63,11 +70,11 @@ def cautions(results: Results) -> list[str]:
             "The optimiser has not converged for every seed, so a better allocation may exist. "
             "Limits on single names help it: see the warnings."
         )
-    if row["thin_tail"]:
+    if row["thin_tail"] and row["trades"]:
         notes.append(
             f"The tail is worth only {decimal(row['effective_tail_scenarios'], 0)} "
-            f"scenarios, for {counted(row['positions'], 'position')}, so single positions "
-            "are mostly noise. Run more scenarios before acting on them."
+            f"scenarios, too few for these {counted(row['positions'], 'position')}, so single "
+            "positions are mostly noise. Run more scenarios before acting on them."
         )
     return notes
 

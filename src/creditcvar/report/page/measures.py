@@ -10,7 +10,7 @@ from creditcvar.report.selection import headline_summary
 _LABELS = {
     "cvar": "CVaR\nmean net loss in the worst years",
     "var": "VaR\nnet loss at which the worst years start",
-    "economic_capital": "Economic capital\nVaR less the mean net loss",
+    "cvar_capital": "CVaR capital\nCVaR less the mean net loss",
     "margin": "Margin\nearned in the year",
     "expected_loss": "Expected loss\nmean loss from defaults",
     "net_margin": "Net margin\nmargin less mean loss and costs",

@@ -11,7 +11,8 @@ from creditcvar.report.selection import headline_rows, headline_summary, sector_
 from creditcvar.report.words import exact_percent, percent
 
 _MOST_OBLIGORS, _MOST_GROUPS = 15, 25
-_HEADERS = ["Lending", "RAROC", "Return on regulatory capital", "Shortfall"]
+_HEADERS = ["Lending", "Required capital", "Set by", "RAROC", "Shortfall"]
+BINDING = {"cvar": "CVaR", "regulatory": "regulation"}
 
 
 def are_shown(results: Results) -> bool:
@@ -29,12 +30,23 @@ def lead(results: Results) -> str:
     """Say how many obligors miss the hurdle rate, and by how much."""
     obligors, exposure = headline_rows(results, "obligors"), headline_summary(results)["exposure"]
     if (short := obligors[obligors["shortfall"] > 0]).empty:
-        return f"Every obligor earns at least {hurdle(results)} on its capital."
+        return f"Every obligor earns at least {hurdle(results)} on its required capital."
     return (
         f"Of {counted(len(obligors), 'obligor')}, {len(short):,} earn less than {hurdle(results)} "
-        f"on the larger of their economic and regulatory capital. They have "
+        f"on their required capital. They have "
         f"{percent(short['current_share'].sum(), 1)} of the lending, and fall short by "
         f"{of_book(short['shortfall'].sum(), exposure)} a year."
+    )
+
+
+def binding(results: Results) -> str:
+    """Say how much capital today's book requires, and which kind sets it."""
+    obligors, exposure = headline_rows(results, "obligors"), headline_summary(results)["exposure"]
+    count = int((obligors["binding_capital"] == "regulatory").sum())
+    return (
+        f"In all they require {of_book(obligors['required_capital'].sum(), exposure)}. Regulatory "
+        f"capital binds for {counted(count, 'obligor')}, and CVaR capital for "
+        f"{len(obligors) - count:,}."
     )
 
 
@@ -59,7 +71,7 @@ def by(results: Results, noun: str) -> Table:
     """Tabulate returns on capital by "sector" or by "rating", lowest RAROC first."""
     rows, exposure = headline_rows(results, "returns"), headline_summary(results)["exposure"]
     rows = rows[rows["by"] == noun]
-    shown = rows.nlargest(_MOST_GROUPS, "current_share").sort_values("return_on_economic_capital")
+    shown = rows.nlargest(_MOST_GROUPS, "current_share").sort_values("return_on_required_capital")
     return Table(
         f"Returns by {noun}, lowest first"
         + f", for the {len(shown)} largest" * (len(shown) < len(rows)),
@@ -77,7 +89,8 @@ def by(results: Results, noun: str) -> Table:
 def _cells(row: Any, exposure: float) -> list[str]:
     return [
         amount(row.current_share, exposure),
-        percent(row.return_on_economic_capital, 1),
-        percent(row.return_on_regulatory_capital, 1),
+        amount(row.required_capital, exposure),
+        BINDING[row.binding_capital],
+        percent(row.return_on_required_capital, 1),
         amount(row.shortfall, exposure),
     ]

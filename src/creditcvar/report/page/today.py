@@ -12,7 +12,7 @@ from creditcvar.report.selection import Z_95, floats, headline_rows, headline_su
 from creditcvar.report.words import decimal, exact_percent, model_name, percent, sentence_case
 
 _MOST_OBLIGORS, _MOST_BARS = 15, 25
-_MEASURES = ("expected_loss", "margin", "var", "cvar", "economic_capital", "name_addon")
+_MEASURES = ("expected_loss", "margin", "var", "cvar", "cvar_capital", "name_addon")
 
 
 def lead(results: Results) -> str:
@@ -102,18 +102,18 @@ def tail(results: Results) -> Chart:
 
 
 def models(results: Results) -> Table:
-    """Tabulate the VaR, CVaR and economic capital of today's book under each model."""
+    """Tabulate the VaR, CVaR and CVaR capital of today's book under each model."""
     summary = results.tables["summary"]
     rows = summary[summary["scenarios"] == results.headline["scenarios"]]
     return Table(
         "In % of the book; ± is a 95% interval. The model above is shaded",
-        ["Model", "VaR", "CVaR", "Economic capital"],
+        ["Model", "VaR", "CVaR", "CVaR capital"],
         [
             [
                 sentence_case(model_name(row.factors, row.gamma)),
                 percent(row.current_var),
                 with_interval(row.current_cvar, row.current_cvar_se),
-                percent(row.current_economic_capital),
+                percent(row.current_cvar_capital),
             ]
             for row in rows.itertuples()
         ],

@@ -4,6 +4,7 @@ import pandas as pd
 
 from creditcvar.core.labels import counted
 from creditcvar.policy.policy import is_cardinality
+from creditcvar.report.page.returns import BINDING
 from creditcvar.report.page.table import Table, amount, amounts_in, of_book
 from creditcvar.report.results import Results
 from creditcvar.report.selection import Z_95, headline_rows, headline_summary, sector_name
@@ -89,7 +90,7 @@ def deals(results: Results) -> Table:
     return Table(
         f"{'All' if len(shown) == len(rows) else f'The largest {len(shown)} of'} "
         f"{counted(len(rows), 'deal')}, in money. ± is a 95% interval",
-        ["Deal", "Verdict", "Amount", "Added CVaR", "Capital", "Margin", "Break-even"],
+        ["Deal", "Verdict", "Amount", "Added CVaR", "Required capital", "Margin", "Break-even"],
         [
             [
                 f"{deal.obligor}\n{'existing' if deal.existing else 'new'}; "
@@ -99,7 +100,8 @@ def deals(results: Results) -> Table:
                 amount(deal.amount / exposure, exposure),
                 f"{amount(deal.incremental_cvar / exposure, exposure)}\n"
                 f"± {amount(Z_95 * deal.incremental_cvar_se / exposure, exposure)}",
-                amount(deal.capital / exposure, exposure),
+                f"{amount(deal.required_capital / exposure, exposure)}\n"
+                f"set by {BINDING[deal.binding_capital]}",
                 percent(deal.margin, 2),
                 percent(deal.break_even_margin, 2),
             ]

@@ -30,14 +30,16 @@ if TYPE_CHECKING:
         "migration_loss": Column(MONEY, "The deal’s mean loss from migration"),
         "incremental_cvar": Column(MONEY, "The rise in the book’s CVaR, before margins"),
         "incremental_cvar_se": Column(MONEY, "The standard error of incremental_cvar"),
-        "capital": Column(MONEY, "incremental_cvar less the deal’s mean loss"),
+        "capital": Column(MONEY, "CVaR capital: incremental_cvar less the deal’s mean loss"),
         "rwa": Column(MONEY, "The deal’s risk-weighted assets"),
         "break_even_margin": Column(
-            PERCENT, "The margin that covers mean loss and the hurdle on capital"
+            PERCENT, "The margin that covers mean loss and the hurdle on required capital"
         ),
         "margin": Column(PERCENT, "The deal’s margin, per unit lent"),
         "clears": Column(PLAIN, "Whether the deal meets the hurdle, with at least that margin"),
         "breaks": Column(PLAIN, "The limits that the deal would breach, or breach further"),
+        "required_capital": Column(MONEY, "The larger of the deal’s capital and 8% of its RWA"),
+        "binding_capital": Column(PLAIN, "Which of the two that is: cvar or regulatory"),
     },
     sheet=4,
     when=lambda study: study.deals.file,
@@ -48,10 +50,17 @@ def deals(priced: Sequence[PricedDeals], policies: Sequence[Policy], hurdle: flo
 
 
 def _rows(priced: PricedDeals, policies: Sequence[Policy], hurdle: float) -> pd.DataFrame:
+    from creditcvar.portfolio.capital import required_capital
+
     pipeline, loans = priced.pipeline, priced.pipeline.deals
     amount, mean_loss = loans.amount, priced.expected_loss + priced.migration_loss
     capital = pipeline.cvar_rises - mean_loss
-    needed = (mean_loss + hurdle * capital) / np.where(amount > 0, amount, np.nan)
+    rwa = amount * (math.nan if loans.risk_weight is None else loans.risk_weight)
+    required, binding = required_capital(capital, rwa)
+    # Where default takes the margin away, only survivors pay it.
+    lost = loans.default_probability * (loans.unpaid_margin is not None)
+    needed = mean_loss - amount * lost * loans.margin + hurdle * required
+    needed /= np.where(amount > 0, amount * (1 - lost), np.nan)
     breaches = [
         (f"{policy.name}: {limit.name}" if len(policies) > 1 else limit.name, flags)
         for policy in policies
@@ -67,10 +76,12 @@ def _rows(priced: PricedDeals, policies: Sequence[Policy], hurdle: float) -> pd.
         "incremental_cvar": pipeline.cvar_rises,
         "incremental_cvar_se": priced.cvar_rises_se,
         "capital": capital,
-        "rwa": math.nan if loans.risk_weight is None else amount * loans.risk_weight,
+        "rwa": rwa,
         "break_even_margin": needed,
         "margin": loans.margin,
         "clears": loans.margin >= needed,
         "breaks": ["; ".join(name for name, f in breaches if f[d]) for d in range(len(loans))],
+        "required_capital": required,
+        "binding_capital": binding,
     }
     return pd.DataFrame(columns)

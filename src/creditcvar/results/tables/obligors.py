@@ -29,11 +29,22 @@ _SUMMED = {
     "current_economic_capital": Column(OF_BOOK, "The part of today’s economic capital"),
     "current_rwa": Column(OF_BOOK, "Today’s risk-weighted assets"),
 }
+_CAPITAL = {
+    "required_capital": Column(
+        OF_BOOK, "The larger of an obligor’s CVaR capital and 8% of its RWA"
+    ),
+    "binding_capital": Column(PLAIN, "Which sets most of the required capital: cvar or regulatory"),
+}
 _RETURNS = {
-    "return_on_economic_capital": Column(PERCENT, "RAROC: net margin over economic capital, today"),
+    "return_on_economic_capital": Column(PERCENT, "Today’s net margin over economic capital"),
     "return_on_regulatory_capital": Column(PERCENT, "Today’s net margin over 8% of its RWA"),
     "shortfall": Column(
-        OF_BOOK, "Net margin that is lacking to meet the hurdle on the larger capital"
+        OF_BOOK, "Net margin that is lacking to meet the hurdle on required capital"
+    ),
+    "current_cvar_capital": Column(OF_BOOK, "The contribution to today’s CVaR, less mean net loss"),
+    **_CAPITAL,
+    "return_on_required_capital": Column(
+        PERCENT, "RAROC: today’s net margin over required capital"
     ),
 }
 
@@ -67,12 +78,13 @@ def _obligors(findings: Findings) -> pd.DataFrame:
     positions, outcomes = findings.positions.by_obligor, findings.outcomes
     if len(outcomes) * len(positions.facilities) > _MOST_ROWS:
         outcomes = [one for one in outcomes if one.key.items() <= findings.headline.items()]
-    rows = stacked((one.key, _rows(positions, one.books)) for one in outcomes)
-    return _with_returns(rows, findings.hurdle)
+    return stacked((one.key, _rows(positions, one.books, findings.hurdle)) for one in outcomes)
 
 
-def _rows(positions: Positions, books: Mapping[str, Assessment]) -> pd.DataFrame:
-    """Economic capital is shared out by contribution to CVaR less mean net loss."""
+def _rows(positions: Positions, books: Mapping[str, Assessment], hurdle: float) -> pd.DataFrame:
+    """Economic capital is shared out in proportion to CVaR capital."""
+    from creditcvar.portfolio.capital import required_capital
+
     facilities, today = positions.facilities, books["current"]
     money = math.nan if positions.exposure is None else positions.exposure
     weights = {book: positions.weights(risk.shares) for book, risk in books.items()}
@@ -94,19 +106,26 @@ def _rows(positions: Positions, books: Mapping[str, Assessment]) -> pd.DataFrame
         today.economic_capital / (unexpected.sum() or 1)
     )
     columns["current_rwa"] = weights["current"] * columns["risk_weight"]
+    columns["current_cvar_capital"] = unexpected
+    capital = required_capital(unexpected, columns["current_rwa"])
+    columns["required_capital"], columns["binding_capital"] = capital
     order = np.argsort(positions.of_facility, kind="stable")
-    return pd.DataFrame({name: values[order] for name, values in columns.items()})
+    return _with_returns(pd.DataFrame({name: x[order] for name, x in columns.items()}), hurdle)
 
 
 def _with_returns(parts: pd.DataFrame, hurdle: float) -> pd.DataFrame:
     """Add the returns, which are empty where no capital is taken, and the shortfall."""
     from creditcvar.portfolio.capital import CAPITAL_RATIO
 
-    margin, regulatory = parts["current_net_margin"], CAPITAL_RATIO * parts["current_rwa"]
-    capital = {"economic": parts["current_economic_capital"], "regulatory": regulatory}
+    margin, economic = parts["current_net_margin"], parts["current_economic_capital"]
+    capital = {
+        "economic": economic * (parts["current_cvar_capital"] > 0),
+        "regulatory": CAPITAL_RATIO * parts["current_rwa"],
+        "required": parts["required_capital"],
+    }
     earned = {f"return_on_{kind}_capital": margin / c.where(c > 0) for kind, c in capital.items()}
-    shortfall = hurdle * np.fmax(*capital.values()).clip(lower=0) - margin
-    return parts.assign(**earned, shortfall=shortfall.clip(lower=0))
+    parts = parts.assign(**earned, shortfall=(hurdle * capital["required"] - margin).clip(lower=0))
+    return parts[[*(name for name in parts if name not in _RETURNS), *_RETURNS]]
 
 
 _CAPTION = "What each sector and rating earns on its capital today"
@@ -125,7 +144,14 @@ _CAPTION = "What each sector and rating earns on its capital today"
 )
 def returns(findings: Findings) -> pd.DataFrame:
     """Build a row per case and sector, and then per case and rating."""
-    rows, summed = obligors(findings), list(_SUMMED)
+    rows, summed = (
+        obligors(findings),
+        [*_SUMMED, "current_cvar_capital", "required_capital", "lead"],
+    )
+    # This adds up to how much more of a row's capital is set by regulation than by CVaR.
+    rows = rows.assign(
+        lead=rows["required_capital"] * np.where(rows["binding_capital"] == "cvar", -1, 1)
+    )
     case = list(rows.columns[: list(rows.columns).index("obligor")])
     parts = [
         rows.groupby([*case, by], sort=False)[summed]
@@ -135,4 +161,6 @@ def returns(findings: Findings) -> pd.DataFrame:
         .assign(by=by)[[*case, "by", "name", *summed]]
         for by in ("sector", "rating")
     ]
-    return _with_returns(pd.concat(parts, ignore_index=True), findings.hurdle)
+    totals = pd.concat(parts, ignore_index=True)
+    totals["binding_capital"] = np.where(totals.pop("lead") > 0, "regulatory", "cvar")
+    return _with_returns(totals, findings.hurdle)

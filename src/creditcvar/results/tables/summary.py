@@ -54,6 +54,10 @@ _MAKE_UP = {
     **CAUSES,
     "rwa": Column(OF_BOOK, "Risk-weighted assets"),
 }
+_CAPITAL = {
+    "cvar_capital": Column(OF_BOOK, "CVaR less the mean net loss"),
+    "margin_from_defaults": Column(OF_BOOK, "The margin that is expected from loans that default"),
+}
 OUT_OF_SAMPLE = {
     f"holdout_{name}": Column(OF_BOOK, f"{MEASURES[name].meaning}, out of sample")
     for name in ("cvar", "cvar_se", "var")
@@ -73,10 +77,10 @@ _EFFECTIVE = Column(MEAN_COUNT, "How many equally likely scenarios the tail is w
     "Each case’s risk and margin, recommended and current",
     {
         **{name: one for name, one in MEASURES.items() if f"holdout_{name}" not in OUT_OF_SAMPLE},
-        **(OUT_OF_SAMPLE | _MAKE_UP | TRADING | CONVERGED),
+        **(OUT_OF_SAMPLE | _MAKE_UP | _CAPITAL | TRADING | CONVERGED),
         **{
             f"current_{name}": Column(unit, f"{meaning}, for the current book")
-            for name, (unit, meaning) in (MEASURES | _MAKE_UP).items()
+            for name, (unit, meaning) in (MEASURES | _MAKE_UP | _CAPITAL).items()
         },
         "seeds": Column(COUNT, "Independent repeats of the simulation and optimisation"),
         "positions": Column(COUNT, "Groups or obligors to decide on"),
@@ -101,15 +105,22 @@ def summary(findings: Findings) -> pd.DataFrame:
 def _row(positions: Positions, outcome: Outcome) -> dict[str, Any]:
     risk: dict[str, float] = {}
     make_up: dict[str, float] = {}
+    capital: dict[str, float] = {}
+    facilities = positions.facilities
+    paid = positions.mean(
+        facilities.default_probability * (facilities.margin - facilities.certain_loss)
+    )
     for book, measured in sorted(outcome.books.items(), reverse=True):
         prefix = "current_" * (book == "current")
         for name in MEASURES:
             is_holdout = not prefix and f"holdout_{name}" in OUT_OF_SAMPLE
             risk[("holdout_" if is_holdout else prefix) + name] = getattr(measured, name)
         make_up |= {prefix + name: value for name, value in _make_up(positions, measured).items()}
+        capital[f"{prefix}cvar_capital"] = measured.cvar_capital
+        capital[f"{prefix}margin_from_defaults"] = float(paid @ measured.shares)
     risk["exposure"] = math.nan if positions.exposure is None else positions.exposure
     if (found := outcome.recommendation) is None or (constraints := outcome.constraints) is None:
-        return {"positions": len(positions), **risk, **make_up}
+        return {"positions": len(positions), **risk, **make_up, **capital}
 
     capped, by_lp = constraints.max_cvar is not None, any(one.by_lp for one in found.optima)
     minimised = np.array([one.cvar for one in found.optima])
@@ -128,14 +139,15 @@ def _row(positions: Positions, outcome: Outcome) -> dict[str, Any]:
         "optimum_high": high,
         **risk,
         "effective_tail_scenarios": effective,
-        "thin_tail": bool(effective < enough),
+        "thin_tail": bool(effective < enough or found.is_overfitted),
         "converged": all(one.converged for one in found.optima),
         "seed_spread": apart if len(by_seed) > 1 else math.nan,
         "turnover": np.abs(shares - positions.current).sum() / 2,
         **make_up,
         "trade_cost": found.recommended.trade_cost,
         "trades": int(positions.traded(shares).sum()),
-        "gain_kept": found.gain_kept(found.recommended, capped=capped),
+        "gain_kept": found.gain_kept,
+        **capital,
     }
 
 

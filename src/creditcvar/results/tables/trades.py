@@ -91,11 +91,13 @@ def _effects(positions: Positions, before: Assessment, after: Assessment) -> Flo
     sheet=3,
     when=lambda study: study.has_trade_curve,
 )
-def trade_curve(findings: Findings, books: Mapping[float, Assessment]) -> pd.DataFrame:
-    """Build a row per number of trades allowed, given the one case and each number's book."""
+def trade_curve(
+    findings: Findings, books: Mapping[float, tuple[Assessment, float]]
+) -> pd.DataFrame:
+    """Build a row per number of trades, given the one case and each number's risk and gain."""
 
     def rows(constraints: Constraints, found: Recommendation) -> Iterator[dict[str, Any]]:
-        for count, risk in sorted(books.items()):
+        for count, (risk, gain_kept) in sorted(books.items()):
             yield {
                 "max_trades": np.nan if count == math.inf else count,
                 "objective": constraints.objective,
@@ -105,7 +107,7 @@ def trade_curve(findings: Findings, books: Mapping[float, Assessment]) -> pd.Dat
                 "holdout_cvar_se": risk.cvar_se,
                 "net_margin": risk.net_margin,
                 "trade_cost": risk.trade_cost,
-                "gain_kept": found.gain_kept(risk, capped=constraints.max_cvar is not None),
+                "gain_kept": gain_kept,
             }
 
     return findings.by_recommendation(rows).astype({"max_trades": "Int64"})

@@ -31,31 +31,36 @@ class LossComponents(NamedTuple):
     value: Floats
     loss: Floats
     column: Integers
-    """0 for default. An entity's components with the same column stand for the same state."""
+    """The component's column of `by_column`, which is 0 for the one that holds the LGD."""
+    by_column: Floats
+    """Facilities x columns: `loss`, also for the components that are left out as worth nothing."""
 
     @property
     def is_default(self) -> Integers:
-        """Which components stand for default."""
+        """Which components hold the LGD."""
         return self.column == 0
 
     def jumps(self, losses: LossModel, weights: Floats) -> Floats:
         """What the book loses, on all of the entity's facilities, in each component's state."""
-        own = weights[self.facility] * self.loss
-        if not losses.is_shared:
-            return own
-        event = losses.facilities.entity[self.facility] * (2 * losses.model.states) + self.column
-        return np.bincount(event, own)[event]
+        if not losses.has_shared_entities:
+            return weights[self.facility] * self.loss
+        return losses.entity_sums(weights[:, None] * self.by_column)[self.facility, self.column]
 
 
 def components_of(losses: LossModel) -> LossComponents:
     """Split every facility's loss into components."""
-    model, state_losses = losses.marginals, losses.state_losses
+    model, state_losses = losses.by_facility, losses.state_losses
     count, states = state_losses.shape
-    lgd, by_state, row = state_losses[:, 0], model.state_probabilities(), model.loading_row
+    lgd, by_state, row = losses.facilities.lgd, model.state_probabilities(), model.loading_row
     if model.lgd_cycle:  # conditional PD times LGD is the conditional EL-equivalent PD
-        columns = [(row, by_state[:, 0] * lgd, np.ones(count), _downturn_lgd(model, lgd))]
+        certain = losses.facilities.certain_loss
+        loss = _downturn_lgd(model, lgd) + certain
+        columns = [
+            (row, by_state[:, 0] * lgd, np.ones(count), loss),
+            (row, by_state[:, 0], certain, loss),
+        ]
     else:
-        columns = [(row, by_state[:, 0], lgd, lgd)]
+        columns = [(row, by_state[:, 0], state_losses[:, 0], state_losses[:, 0])]
     at_or_below = np.cumsum(by_state, axis=1)
     at_or_above = np.c_[np.cumsum(by_state[:, ::-1], axis=1)[:, ::-1], np.zeros(count)]
     for state in range(1, states):
@@ -73,6 +78,7 @@ def components_of(losses: LossModel) -> LossComponents:
         value[kept],
         loss[kept],
         column,
+        loss,
     )
 
 

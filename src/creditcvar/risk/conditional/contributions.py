@@ -78,7 +78,7 @@ class Recorder:
         """
         (var, cvar), mass, pieces = tail.measure(losses), tail.weights, self._in_order
         model, facilities = self._losses.model, self._losses.facilities
-        width = _TIE * (abs(cvar) or float((weights * facilities.lgd).max()) or 1.0)
+        width = _TIE * (abs(cvar) or float((weights * facilities.default_loss).max()) or 1.0)
         excess = losses - tail.smoothed_var(losses, var, width)
         estimator = GradientEstimator(self._losses).at(weights, cvar - var, width)
 

@@ -113,11 +113,8 @@ class GradientEstimator:
             model.quantiles(components.probability)
             / model.direction_deviation[components.direction]
         )
-        self.downturn_lgd: Floats = _NONE
-        if model.lgd_cycle:
-            on_default = components.loss * components.is_default
-            self.downturn_lgd = np.bincount(components.facility, on_default, len(losses.facilities))
-        largest = 1.0 if model.has_random_lgd else losses.facilities.lgd
+        self.downturn_loss = components.by_column[:, 0] if model.lgd_cycle else _NONE
+        largest = losses.facilities.certain_loss + 1 if model.has_random_lgd else -np.inf
         least = np.minimum(losses.state_losses.min(axis=1), 0)
         self.loss_range = np.maximum(losses.state_losses.max(axis=1), largest) - least
         """How far apart two of a facility's losses can lie."""
@@ -139,18 +136,20 @@ class GradientEstimator:
 
         def of_entity(chosen: Integers, per_unit: Floats) -> Floats:
             facility = components.facility[chosen]
-            return losses.with_siblings(weights[facility, None] * per_unit, facility).ravel()
+            return losses.entity_sums(weights[facility, None] * per_unit, facility).ravel()
 
         defaults = np.flatnonzero(components.is_default)
-        deviation = lgd_deviations(components.loss[defaults], model.lgd_std)[:, None]
+        mean_lgd = losses.facilities.lgd[components.facility]
+        deviation = lgd_deviations(mean_lgd[defaults], model.lgd_std)[:, None]
         matters = of_entity(defaults, deviation) > _SMALL_RECOVERY_RISK * mean_excess
         few, many = defaults[~matters], defaults[matters]
         two = components.loss[few, None] + deviation[~matters] * [-1, 1]
         means, *tables, probabilities = self._lgd_slices
         lgd, spread = (
-            np.array([np.interp(components.loss[many], means, column) for column in table.T]).T
+            np.array([np.interp(mean_lgd[many], means, column) for column in table.T]).T
             for table in tables
         )
+        lgd += losses.facilities.certain_loss[components.facility[many], None]
         parts = (
             [column[~components.is_default] for column in whole],
             (few.repeat(2), two / 2, two, of_entity(few, two), 0 * two),
@@ -223,7 +222,7 @@ class Gradient:
         """Sum the small correction from the scenarios in which the entity itself had a loss."""
         assert scenarios.events is not None
         (block, drawn), losses = scenarios.events, self._estimator.losses
-        loss_range = losses.with_siblings(self._weights * self._estimator.loss_range)
+        loss_range = losses.entity_sums(self._weights * self._estimator.loss_range)
         gradient = np.zeros(len(self._weights))
         kernels.leave_own_loss_out(
             normal_table(),
@@ -259,5 +258,5 @@ class Gradient:
 
     @cached_property
     def _downturn_jump(self) -> Floats:
-        lgd = self._estimator.downturn_lgd
-        return self._estimator.losses.with_siblings(self._weights * lgd) if len(lgd) else _NONE
+        lgd = self._estimator.downturn_loss
+        return self._estimator.losses.entity_sums(self._weights * lgd) if len(lgd) else _NONE

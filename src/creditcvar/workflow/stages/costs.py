@@ -6,7 +6,9 @@ Each rate is two to five times what those benchmarks measure, to allow for a slo
 from collections.abc import Iterable
 from pathlib import Path
 
-from creditcvar.config.study import LP_AS_SECOND_OPINION, SolverSettings, sample_size
+from creditcvar.config.study import SolverSettings, sample_size
+from creditcvar.policy.limit import CARDINALITY
+from creditcvar.policy.policy import limits_of
 from creditcvar.workflow.stages.plan import Plan
 from creditcvar.workflow.stages.stage import SMALL, Cost, Wildcards
 
@@ -84,9 +86,9 @@ def solving_lp(plan: Plan, scenarios: int, solver: SolverSettings, solves: int =
 
 def solving(plan: Plan, scenarios: int, solves: int = 1) -> Cost:
     """The cost of so many optima by the study's own method."""
-    positions, solver = plan.summary.positions, plan.study.solver
-    if plan.solves_by_lp or (solver.method == "auto" and positions <= LP_AS_SECOND_OPINION):
-        return solving_lp(plan, scenarios, solver, solves if plan.solves_by_lp else 4 * solves)
+    positions = plan.summary.positions
+    if plan.solves_by_lp:
+        return solving_lp(plan, scenarios, plan.study.solver, solves)
     scenarios = sample_size(scenarios, plan.summary.expected_events)
     defaults = scenarios * (plan.summary.expected_events * _TAIL_FACTOR + _BYTES_PER_LOSS)
     size = defaults * _NEWTON_BYTES_PER_DEFAULT + positions * _NEWTON_BYTES_PER_POSITION
@@ -94,14 +96,21 @@ def solving(plan: Plan, scenarios: int, solves: int = 1) -> Cost:
     return Cost(_SIMULATOR_MB + size / 1e6, seconds * solves * _solves_per_optimum(plan))
 
 
-def choosing(plan: Plan, at: Wildcards, decisions: int = 1) -> Cost:
-    """The cost of measuring a recommendation, after finding so many trade lists if it has any."""
-    policy, measured = plan.study.policy(at.policy), measuring(plan, at.scenarios)
-    if policy.max_trades is None and policy.min_trade is None:
-        return measured
-    solved = solving(plan, at.scenarios, _SOLVES_PER_DECISION)
-    seconds = decisions * (solved.seconds + 2 * measured.seconds + _SECONDS_TO_CHOOSE)
-    return Cost(solved.megabytes + measured.megabytes, seconds)
+def choosing(plan: Plan, at: Wildcards, lists: int = 1) -> Cost:
+    """The cost of a recommendation: rival solves, so many trade lists, and measuring."""
+    study, summary = plan.study, plan.summary
+    policy, parts = study.policy(at.policy), [measuring(plan, max(at.scenarios, 50_000), 3 * lists)]
+    if study.solver.tries_others(
+        study.book.level, summary.positions, summary.obligors, has_failed=True
+    ):
+        parts.append(solving_lp(plan, at.scenarios, study.solver, 2 * len(study.grid.seeds)))
+    if policy.max_cvar is not None:
+        parts.append(solving(plan, at.scenarios))
+    if any(limit.kind in CARDINALITY for limit in limits_of(policy)):
+        solved = solving(plan, at.scenarios, _SOLVES_PER_DECISION)
+        parts.append(Cost(solved.megabytes, lists * (solved.seconds + _SECONDS_TO_CHOOSE)))
+    solves = max((part.megabytes for part in parts[1:]), default=0)
+    return Cost(parts[0].megabytes + solves, sum(part.seconds for part in parts))
 
 
 def pricing(plan: Plan, scenarios: int) -> Cost:

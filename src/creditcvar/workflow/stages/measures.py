@@ -99,7 +99,7 @@ class Stress(AssessToday):
         return Step(stage, [plan.step(Recommend, at), *today.needs], cost)
 
     def run(self, job: Job) -> None:
-        from creditcvar.analysis.recommendation import stress_books
+        from creditcvar.analysis.sensitivity import stress_books
         from creditcvar.results.outcomes import Recommendation
 
         holdout, model = read_holdout(job, self.holdout), read_model(job, self.model)
@@ -126,7 +126,7 @@ class ModelRisk(Stage):
         return Step(cls(cases=cases, holdout=holdout), needs, cost)
 
     def run(self, job: Job) -> None:
-        from creditcvar.analysis.recommendation import compare_models
+        from creditcvar.analysis.sensitivity import compare_models
         from creditcvar.results.outcomes import Recommendation
 
         found = job.read_all(Recommendation, Recommend)

@@ -1,0 +1,30 @@
+"""The promises about advice, on thousands of random small books whose distributions are exact."""
+
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+
+from benchmarks.measure import heading, row
+from tests.support.advice import Trial
+
+_TRIALS = 2000
+
+
+def faults_of(seed: int) -> list[str]:
+    try:
+        return Trial(seed).faults()
+    except Exception as error:
+        return [f"{type(error).__name__}: {error}"]
+
+
+def main(trials: int = _TRIALS, first: int = 0) -> None:
+    seeds, counts, examples = range(first, first + trials), Counter(), {}
+    with ProcessPoolExecutor(2) as pool:
+        for seed, faults in zip(seeds, pool.map(faults_of, seeds, chunksize=5), strict=True):
+            counts.update(faults or ["none"])
+            for fault in faults:
+                examples.setdefault(fault, []).append(seed)
+    heading(
+        f"Advice on {trials:,} random books and policies, on two cores", "Fault", "Trials", "Seeds"
+    )
+    for fault, count in counts.most_common():
+        row(fault, f"{count:,}", ", ".join(map(str, examples.get(fault, [])[:12])))

@@ -1,0 +1,129 @@
+"""Judging allocations against each other and against today's book, on scenarios of their own.
+
+A solve fits its own sample, so what it finds may be worse than doing nothing, or may pass a cap on
+CVaR. The referee decides that on a common sample. What it lets through is measured on yet another.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from creditcvar.analysis.solver import AllocationProblem
+from creditcvar.core.arrays import Floats
+from creditcvar.policy.conflicts import allows_today
+from creditcvar.portfolio.positions import NO_TRADE
+from creditcvar.risk.assessment import Assessment
+from creditcvar.risk.comparison import Comparison
+from creditcvar.risk.holdout import Holdout
+from creditcvar.simulation.block import Stream
+
+NOISE = 2
+"""A difference within so many standard errors is sampling noise."""
+_OBVIOUS = 4
+"""A gain of so many standard errors on separate samples needs no common one to confirm it."""
+_LEAST_SCENARIOS = 50_000
+"""The common sample of a small book has at least so many, however few a solve has."""
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Referee:
+    """The judge of one problem's allocations. `current` is today's book on `holdout`."""
+
+    problem: AllocationProblem
+    holdout: Holdout
+    current: Assessment
+
+    def charged(self, risk: Assessment) -> Assessment:
+        """Add an allocation's cost of trading to its risk."""
+        return risk.charged(self.problem.positions, self.problem.constraints.costs(risk.shares))
+
+    def compare(
+        self, allocations: Sequence[Floats], stream: Stream = Stream.CHOICE, fitted_to: int = 0
+    ) -> Comparison:
+        """Put allocations on common scenarios, fitted to all or to the first `fitted_to`."""
+        least = 0 if self.holdout.is_large else _LEAST_SCENARIOS
+        size, rows = max(self.holdout.settings.scenarios, least), np.array(allocations)
+        holdout, model = self.holdout.changed(scenarios=size, importance=True), self.problem.model
+        source = holdout.shared_simulator(model, rows[: fitted_to or None], stream)
+        costs = np.array([self.problem.constraints.costs(shares).sum() for shares in rows])
+        return holdout.comparison(model, source, rows).charged(costs)
+
+    def net_margin(self, shares: Floats) -> float:
+        """An allocation's expected net margin, which needs no sample."""
+        costs = self.problem.constraints.costs(shares).sum()
+        return float(self.problem.positions.net_margin @ shares - costs)
+
+    def meets_cap(self, risk: Assessment) -> bool:
+        """Whether an allocation is within any cap on CVaR, or past it only by sampling noise."""
+        cap = self.problem.constraints.max_cvar
+        return cap is None or _within(cap, risk.cvar, risk.cvar_se)
+
+    @cached_property
+    def today_is_allowed(self) -> bool:
+        """Whether today's book meets the policy."""
+        return allows_today(self.problem.constraints, self.current.shares) and self.meets_cap(
+            self.current
+        )
+
+    def beats_today(self, risk: Assessment) -> bool:
+        """Whether an allocation's objective is better than today's by more than the noise."""
+        today = self.current
+        if self.problem.constraints.max_cvar is not None:
+            return self.net_margin(risk.shares) > self.net_margin(today.shares) + NO_TRADE
+        if not self.problem.positions.traded(risk.shares).any():
+            return False
+        if today.cvar - risk.cvar > _OBVIOUS * (today.cvar_se + risk.cvar_se) + _ROUNDING:
+            return True
+        gain, error = self.compare([today.shares, risk.shares]).gain(0, 1)
+        return gain > NOISE * error + _ROUNDING
+
+    def least_cvar(self, allocations: Sequence[Floats]) -> int:
+        """Which allocation has the least CVaR. The first stays unless another is clearly better."""
+        common = self.compare(allocations)
+        gains = [common.gain(0, row) for row in range(len(allocations))]
+        return int(np.argmax([gain if gain > error else 0.0 for gain, error in gains]))
+
+    def most_margin(
+        self, allocations: Sequence[Floats], safe: Callable[[], Sequence[Floats]]
+    ) -> tuple[int, Floats] | None:
+        """Which allocation earns most within the cap, and its shares. None if none can meet it.
+
+        One that passes the cap is first mixed with one of those from `safe`, until it does not.
+        """
+        cap, count = self.problem.constraints.max_cvar, len(allocations)
+        assert cap is not None
+        common, rows = self.compare(allocations), list(allocations)
+        if not all(_within(cap, *common.cvar(row)) for row in range(count)):
+            common = self.compare(rows := [*rows, *safe()])
+        meets, options = [_within(cap, *common.cvar(row)) for row in range(len(rows))], []
+        for bold in range(count):
+            if meets[bold]:
+                options.append((bold, rows[bold]))
+                continue
+            for other in (row for row in range(count, len(rows)) if meets[row]):
+                part = common.furthest_within(cap, other, bold)
+                options.append((bold, rows[other] + part * (rows[bold] - rows[other])))
+        return max(options, key=lambda option: self.net_margin(option[1]), default=None)
+
+    def gains_kept(self, unrestricted: Floats, lists: Sequence[Floats]) -> list[float]:
+        """Each list's gain on today's book, over that of the unrestricted allocation.
+
+        All are NaN where the unrestricted gain is too near its sampling noise to divide by.
+        """
+        books = [self.current.shares, unrestricted, *lists]
+        if self.problem.constraints.max_cvar is None:
+            common = self.compare(books, Stream.GAIN, fitted_to=2)
+            gains = [common.gain(0, row) for row in range(1, len(books))]
+        else:
+            gains = [(self.net_margin(z) - self.net_margin(books[0]), 0.0) for z in books[1:]]
+        most, error = gains[0]
+        is_clear = most > _OBVIOUS * error + NO_TRADE
+        return [gain / most if is_clear else math.nan for gain, _ in gains[1:]]
+
+
+def _within(cap: float, cvar: float, error: float) -> bool:
+    return cvar <= cap + NOISE * error + _ROUNDING
