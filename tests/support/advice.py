@@ -3,10 +3,12 @@
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
+from unittest import mock
 
 import numpy as np
 
 from creditcvar import InfeasibleError, NothingFoundError, Policy, assess, recommend
+from creditcvar.config.study import Study
 from tests.support import exact
 from tests.support.books import LOADINGS, MODEL, lumpy_book
 from tests.support.reference import primal_optimum, sorted_cvar
@@ -32,6 +34,7 @@ class Trial:
             "scenarios": int(rng.choice([2000, 10_000])),
             "seeds": [1, 2][: rng.integers(1, 3)],
         }
+        self.recommendations = 0
         self.today = self.book.exposure / self.book.exposure.sum()
         self.policy = self._policy_that_today_meets()
 
@@ -64,7 +67,7 @@ class Trial:
             "min_trade": lambda bound: bound / 4,
             "max_cvar": lambda bound: bound + 0.1 * abs(bound),
         }
-        held = [key for key in eased if getattr(self.policy, key) not in (None, (None, None))]
+        held = [key for key in eased if np.ravel(getattr(self.policy, key))[0] is not None]
         key = "max_trades" if "max_trades" in held else held and self.rng.choice(held)
         return key and replace(self.policy, **{key: eased[key](getattr(self.policy, key))})
 
@@ -80,7 +83,8 @@ class Trial:
 
     def advice(self, policy):
         """The result, its exact CVaR and its exact net margin, with the cost of trading."""
-        with warnings.catch_warnings():
+        self.recommendations += 1
+        with warnings.catch_warnings(), mock.patch.object(Study, "has_trade_curve", False):
             warnings.simplefilter("ignore")
             result = recommend(self.book, LOADINGS, policy, **self.options)
         rows = result.obligors.set_index("obligor").loc[list(self.book.obligors)]
@@ -110,7 +114,7 @@ class Trial:
         found += ["wrong CVaR"] * bool(abs(result.cvar - cvar) > self.error(result))
         if looser := self.looser_policy():
             found += self._faults_of_loosening(looser, result, cvar, margin)
-        return found + self._faults_of_a_worse_loan() + self._faults_of_a_low_cap()
+        return found + self._faults_of_a_worse_loan() + self._faults_at_the_optimum()
 
     def _faults_of_loosening(self, looser, result, cvar, margin):
         other, other_cvar, other_margin = self.advice(looser)
@@ -141,13 +145,17 @@ class Trial:
         error = ERRORS * np.hypot(before.cvar_se, after.cvar_se) + 1e-9
         return ["lower CVaR for a worse loan"] * bool(after.cvar < before.cvar - error)
 
-    def _faults_of_a_low_cap(self):
-        """A cap just above the least CVaR can be met, so it must not be called impossible."""
+    def _faults_at_the_optimum(self):
+        """`auto` comes near the least CVaR, and a cap just above that is never called impossible."""
         if self.options["level"] != "obligor":
             return []
         losses, mass = self.outcomes
         upper = max(0.4, 1.5 / len(self.today))
         least = primal_optimum(losses, 0.99, mass, upper=upper)
+        if self.options["method"] == "auto" and self.rng.random() < 0.5:
+            result, cvar, _ = self.advice(Policy(max_obligor_share=upper))
+            allowed = 0.03 * (cvar + result.margin) + self.error(result)
+            return ["far from the optimum"] * bool(cvar > least + allowed)
         try:
             self.advice(Policy(max_cvar=least + 1e-6, max_obligor_share=upper))
         except NothingFoundError:

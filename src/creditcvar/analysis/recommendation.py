@@ -11,6 +11,7 @@ The solvers are slow imports, which a case that is not in doubt does without.
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -116,17 +117,30 @@ def _best(
     def solved(solver: Solver, seeds: Sequence[int]) -> Optima:
         return tuple(solver.optimum(sample.model_copy(update={"seeds": (s,)})) for s in seeds)
 
+    @cache
     def safest() -> list[Floats]:
         uncapped = replace(problem, constraints=replace(problem.constraints, max_cvar=None))
         found = [_mean(solved(solver, sample.seeds[:1])) for solver in solvers(uncapped)]
-        return [*found, *[referee.current.shares] * referee.today_is_allowed]
+        return [*found, referee.current.shares] if referee.today_is_allowed else found
 
-    entries = [optima, *(solved(solver, sample.seeds) for solver in solvers(problem)[1:])]
-    means = [_mean(entry) for entry in entries]
-    if (cap := problem.constraints.max_cvar) is None:
-        return entries[best := referee.least_cvar(means)], means[best]
-    if (found := referee.most_margin(means, safest)) is not None:
-        return entries[found[0]], found[1]
+    # A rival solves for one seed first, and for the rest only if it then shows promise.
+    rivals = {solver: solved(solver, sample.seeds[:1]) for solver in solvers(problem)[1:]}
+    if rivals and len(optima) > 1:
+        heat = referee.judge([*map(_mean, (optima[:1], optima, *rivals.values()))], safest)
+        bar = min(verdict.score for verdict in heat[:2])
+        rivals = {
+            solver: first + solved(solver, sample.seeds[1:])
+            for (solver, first), verdict in zip(rivals.items(), heat[2:], strict=True)
+            if verdict.score - verdict.error > bar
+        }
+    entries = [optima, *rivals.values()]
+    means, cap = [_mean(entry) for entry in entries], problem.constraints.max_cvar
+    if len(entries) == 1 and referee.meets_cap(risk):
+        return optima, risk.shares
+    verdicts = referee.judge(means, safest)
+    best = int(np.argmax([v.score - v.error * bool(row) for row, v in enumerate(verdicts)]))
+    if cap is None or verdicts[best].score > -math.inf:
+        return entries[best], verdicts[best].shares
     if referee.today_is_allowed:
         return optima, referee.current.shares
     bounds = [[optimum.lower_bound for optimum in entry] for entry in entries]

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,17 @@ _OBVIOUS = 4
 """A gain of so many standard errors on separate samples needs no common one to confirm it."""
 _LEAST_SCENARIOS = 50_000
 """The common sample of a small book has at least so many, however few a solve has."""
-_ROUNDING = 1e-9
+_ROUNDING, _SAME_MARGIN = 1e-9, 2e-5
+
+
+class Verdict(NamedTuple):
+    """An allocation as it may be recommended, and how good it is among those that were judged."""
+
+    shares: Floats
+    score: float
+    """Higher is better. It is -inf for one that cannot be brought within the cap."""
+    error: float
+    """A lead of less than this over the first that was judged counts as none."""
 
 
 @dataclass(frozen=True)
@@ -81,33 +92,34 @@ class Referee:
         gain, error = self.compare([today.shares, risk.shares]).gain(0, 1)
         return gain > NOISE * error + _ROUNDING
 
-    def least_cvar(self, allocations: Sequence[Floats]) -> int:
-        """Which allocation has the least CVaR. The first stays unless another is clearly better."""
-        common = self.compare(allocations)
-        gains = [common.gain(0, row) for row in range(len(allocations))]
-        return int(np.argmax([gain if gain > error else 0.0 for gain, error in gains]))
-
-    def most_margin(
+    def judge(
         self, allocations: Sequence[Floats], safe: Callable[[], Sequence[Floats]]
-    ) -> tuple[int, Floats] | None:
-        """Which allocation earns most within the cap, and its shares. None if none can meet it.
+    ) -> list[Verdict]:
+        """Score allocations on common scenarios.
 
-        One that passes the cap is first mixed with one of those from `safe`, until it does not.
+        Under a cap on CVaR, one that passes it is first mixed with the best of those that `safe`
+        gives, until it does not.
         """
-        cap, count = self.problem.constraints.max_cvar, len(allocations)
-        assert cap is not None
-        common, rows = self.compare(allocations), list(allocations)
-        if not all(_within(cap, *common.cvar(row)) for row in range(count)):
-            common = self.compare(rows := [*rows, *safe()])
-        meets, options = [_within(cap, *common.cvar(row)) for row in range(len(rows))], []
-        for bold in range(count):
-            if meets[bold]:
-                options.append((bold, rows[bold]))
-                continue
-            for other in (row for row in range(count, len(rows)) if meets[row]):
-                part = common.furthest_within(cap, other, bold)
-                options.append((bold, rows[other] + part * (rows[bold] - rows[other])))
-        return max(options, key=lambda option: self.net_margin(option[1]), default=None)
+        common, cap = self.compare(allocations), self.problem.constraints.max_cvar
+        if cap is None:
+            return [Verdict(z, *common.gain(0, row)) for row, z in enumerate(allocations)]
+        rows, count, verdicts = list(allocations), len(allocations), []
+        if any(common.cvar(row)[0] > cap + _ROUNDING for row in range(count)):
+            common = self.compare(rows := [*rows, *safe()], fitted_to=count)
+        measured = [common.cvar(row) for row in range(len(rows))]
+        for bold, (cvar, error) in enumerate(measured[:count]):
+            options = [rows[bold]] if cvar <= cap + _ROUNDING else []
+            for other in range(count, len(rows)):
+                if measured[other][0] <= cap < cvar:
+                    part = common.furthest_within(cap, other, bold)
+                    options.append(rows[other] + part * (rows[bold] - rows[other]))
+            if options:
+                best = max(options, key=self.net_margin)
+                verdicts.append(Verdict(best, self.net_margin(best), _SAME_MARGIN))
+            else:  # the cap is about the least CVaR there is, or below it
+                is_near = _within(cap, cvar, error)
+                verdicts.append(Verdict(rows[bold], -1 - cvar if is_near else -math.inf, 0.0))
+        return verdicts
 
     def gains_kept(self, unrestricted: Floats, lists: Sequence[Floats]) -> list[float]:
         """Each list's gain on today's book, over that of the unrestricted allocation.
@@ -126,4 +138,4 @@ class Referee:
 
 
 def _within(cap: float, cvar: float, error: float) -> bool:
-    return cvar <= cap + NOISE * error + _ROUNDING
+    return bool(cvar <= cap + NOISE * error + _ROUNDING)

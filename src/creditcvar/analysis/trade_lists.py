@@ -161,10 +161,10 @@ def vetted_lists(
         if not referee.meets_cap(risk):
             # A part of the list has no more trades, but may have some that are too small.
             can_scale = referee.today_is_allowed and constraints.bound_of("min_trade") is None
-            within = referee.most_margin([found.shares], lambda: [today.shares] * can_scale)
-            if within is None and not referee.today_is_allowed:
+            (verdict,) = referee.judge([found.shares], lambda: [today.shares] if can_scale else [])
+            if (is_past := verdict.score == -math.inf) and not referee.today_is_allowed:
                 raise no_list_found(constraints, risk.cvar)
-            found = replace(found, shares=today.shares if within is None else within[1])
+            found = replace(found, shares=today.shares if is_past else verdict.shares)
             risk = referee.charged(measure(model, found.shares))
         if referee.today_is_allowed and not referee.beats_today(risk):
             return TradeList(today.shares, {}), today
