@@ -146,7 +146,7 @@ class Trial:
         return ["lower CVaR for a worse loan"] * bool(after.cvar < before.cvar - error)
 
     def _faults_at_the_optimum(self):
-        """`auto` comes near the least CVaR, and a cap just above that is never called impossible."""
+        """`auto` comes near the least CVaR, and a cap just above it is never called impossible."""
         if self.options["level"] != "obligor":
             return []
         losses, mass = self.outcomes

@@ -7,14 +7,6 @@ from creditcvar.paper import tables as paper_tables  # noqa: F401 (declares them
 from creditcvar.results.catalog import declared_tables
 from tests.worked_book.checks import CHECKS
 
-# Where the product is known to be wrong, with the words of the one assertion that may fail.
-KNOWN_FAULTS = {
-    # They leave out the error of VaR, which is most of a lumpy name's.
-    ("obligors", "current_contribution_se"): "The errors are too small",
-    ("obligors", "recommended_contribution_se"): "The errors are too small",
-    ("risk_obligors", "current_contribution_se"): "The errors are too small",
-}
-
 
 def spoiled(column):
     """Wrong versions of a column: inverted if boolean, blank if text, else negated and doubled."""
@@ -33,11 +25,6 @@ def spoiled(column):
 @pytest.mark.parametrize(("table", "column"), sorted(CHECKS))
 def test_column_is_as_worked_out(by_group, by_name, table, column):
     check, found = CHECKS[table, column], by_group.tables[table]
-    if fault := KNOWN_FAULTS.get((table, column)):
-        with pytest.raises(AssertionError, match=fault):
-            check(by_group, found)
-        pytest.xfail(fault)
-
     check(by_group, found)
     if column in by_name.tables.get(table, ()):
         check(by_name, by_name.tables[table])

@@ -17,7 +17,7 @@ import numpy as np
 
 from creditcvar.analysis.referee import NOISE, Referee
 from creditcvar.analysis.solver import AllocationProblem, Solver
-from creditcvar.config.study import SolverSettings
+from creditcvar.config.study import BOUNDING_METHOD, SolverSettings
 from creditcvar.core.arrays import Floats
 from creditcvar.core.errors import InfeasibleError, NothingFoundError
 from creditcvar.results.outcomes import Recommendation, SeedOptimum, TradeList
@@ -109,6 +109,7 @@ def _best(
     from creditcvar.analysis.optima import rivals_of, solver_for
 
     problem, sample = referee.problem, referee.holdout.settings
+    uncapped = replace(problem, constraints=replace(problem.constraints, max_cvar=None))
 
     def solvers(of: AllocationProblem) -> list[Solver]:
         first = solver_for(of, settings)
@@ -119,7 +120,6 @@ def _best(
 
     @cache
     def safest() -> list[Floats]:
-        uncapped = replace(problem, constraints=replace(problem.constraints, max_cvar=None))
         found = [_mean(solved(solver, sample.seeds[:1])) for solver in solvers(uncapped)]
         return [*found, referee.current.shares] if referee.today_is_allowed else found
 
@@ -138,22 +138,28 @@ def _best(
     if len(entries) == 1 and referee.meets_cap(risk):
         return optima, risk.shares
     verdicts = referee.judge(means, safest)
-    best = int(np.argmax([v.score - v.error * bool(row) for row, v in enumerate(verdicts)]))
-    if cap is None or verdicts[best].score > -math.inf:
-        return entries[best], verdicts[best].shares
-    if referee.today_is_allowed:
-        return optima, referee.current.shares
-    bounds = [[optimum.lower_bound for optimum in entry] for entry in entries]
-    lowest = max(np.mean(b) - _PROOF * np.maximum(np.std(b), risk.cvar_se) for b in bounds)
-    common, name = referee.compare(means), problem.constraints.name
-    least = min(common.cvar(row)[0] for row in range(len(means)))
-    if cap < lowest:
-        raise InfeasibleError(
-            f"Policy {name!r}: max_cvar {cap:g} cannot be met: the least CVaR is about "
-            f"{least:.4g}. Raise max_cvar, or relax another limit."
+    if cap is not None and all(verdict.score == -math.inf for verdict in verdicts):
+        if referee.today_is_allowed:
+            return optima, referee.current.shares
+        (least,) = solved(
+            solver_for(uncapped, SolverSettings(method=BOUNDING_METHOD)), sample.seeds[:1]
         )
-    raise NothingFoundError(
+        if (verdicts := referee.judge(means, lambda: [least.shares]))[0].score == -math.inf:
+            raise _cap_error(referee, least, cap)
+    best = int(np.argmax([v.score - v.error * bool(row) for row, v in enumerate(verdicts)]))
+    return entries[best], verdicts[best].shares
+
+
+def _cap_error(referee: Referee, least: SeedOptimum, cap: float) -> InfeasibleError:
+    """Call a cap impossible only if it lies well below a bound on the least CVaR."""
+    (cvar, error), name = referee.compare([least.shares]).cvar(0), referee.problem.constraints.name
+    if cap < min(least.lower_bound, cvar) - _PROOF * error:
+        return InfeasibleError(
+            f"Policy {name!r}: max_cvar {cap:g} cannot be met: the least CVaR is about "
+            f"{cvar:.4g}. Raise max_cvar, or relax another limit."
+        )
+    return NothingFoundError(
         f"Policy {name!r}: no allocation was found within max_cvar {cap:g}, although one may "
-        f"exist. The best found has a CVaR of {least:.4g} out of sample. Raise grid.scenarios or "
-        "max_cvar, or relax another limit."
+        f"exist. The least CVaR found is {cvar:.4g}. Raise max_cvar or grid.scenarios, or relax "
+        "another limit."
     )

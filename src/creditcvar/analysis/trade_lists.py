@@ -29,7 +29,7 @@ from creditcvar.risk.losses import LossModel
 from creditcvar.simulation.block import BlockSource, Stream
 
 Measure = Callable[[CreditModel, Floats], Assessment]
-_MOST_PROPOSALS = 60
+_MOST_PROPOSALS, _TIGHTENINGS = 60, 2
 _FEW_POSITIONS, _PATIENCE_FOR_FEW, _PATIENCE_FOR_MANY = 200, 12, 2
 """So many proposals in a row may bring no gain. A quadratic model fits few positions poorly."""
 _SOFTNESS = (1, 0.4, 0.1)
@@ -158,15 +158,16 @@ def vetted_lists(
     def choose(constraints: Constraints, measure: Measure) -> tuple[TradeList, Assessment]:
         found = find(constraints)
         risk = referee.charged(measure(model, found.shares))
-        if not referee.meets_cap(risk):
-            # A part of the list has no more trades, but may have some that are too small.
-            can_scale = referee.today_is_allowed and constraints.bound_of("min_trade") is None
-            (verdict,) = referee.judge([found.shares], lambda: [today.shares] if can_scale else [])
-            if (is_past := verdict.score == -math.inf) and not referee.today_is_allowed:
-                raise no_list_found(constraints, risk.cvar)
-            found = replace(found, shares=today.shares if is_past else verdict.shares)
+        cap = target = constraints.max_cvar
+        for _ in range(_TIGHTENINGS):
+            if cap is None or target is None or referee.meets_cap(risk):
+                break
+            target -= risk.cvar - cap  # by what the search's sample missed
+            found = find(replace(constraints, max_cvar=target))
             risk = referee.charged(measure(model, found.shares))
-        if referee.today_is_allowed and not referee.beats_today(risk):
+        if not (is_within := referee.meets_cap(risk)) and not referee.today_is_allowed:
+            raise no_list_found(constraints, risk.cvar)
+        if referee.today_is_allowed and not (is_within and referee.beats_today(risk)):
             return TradeList(today.shares, {}), today
         return found, risk
 

@@ -25,6 +25,8 @@ _MOST_SELECTIONS = 500
 MOST_LP_POSITIONS = 5000
 LP_METHODS = ("band", "partial", "full")
 """These solve an LP on stored scenarios, exactly. Any other method draws its own."""
+BOUNDING_METHOD: Literal["conditional"] = "conditional"
+"""Its lower bound is about the model itself, where an LP's is about one sample."""
 LP_AS_SECOND_OPINION, _LP_IN_ANY_DOUBT = 3000, 500
 """Up to so many positions, `auto` also tries the LP if the conditional method does not converge,
 and if its check merely leaves a doubt."""

@@ -160,10 +160,18 @@ class Holdout:
         levels = np.unique(levels)[::-1]
         weights, (rows, parts) = losses.positions.weights(shares), tail.shares(totals, var)
         from_defaults, from_migration = losses.by_facility.expected_losses(losses.facilities)
+        least_error = 0.0
+        if not settings.importance:  # a short tail may miss one more default altogether
+            at_risk = (
+                weights
+                * losses.facilities.default_loss
+                * (losses.by_facility.default_probability > 0)
+            )
+            least_error = float(tail.weights[0] * at_risk.max())
         return Assessment(
             shares=shares,
             cvar=cvar - margin,
-            cvar_se=standard_error(tail_excess(totals, tail), _blocks(source)),
+            cvar_se=max(standard_error(tail_excess(totals, tail), _blocks(source)), least_error),
             var=var - margin,
             expected_loss=float(weights @ from_defaults),
             migration_loss=float(weights @ from_migration),

@@ -1,6 +1,7 @@
 """Each deal's incremental CVaR, from one sample of today's book."""
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +14,7 @@ from creditcvar.risk.conditional.gradient import losses_in, normal_table
 from creditcvar.risk.holdout import Holdout
 from creditcvar.risk.incremental_kernel import rise_in_cvar
 from creditcvar.risk.losses import LossModel, joined
+from creditcvar.risk.measures import stretched_tails
 from creditcvar.risk.tail import Tail
 from creditcvar.simulation.block import Part, Stream, blocks_of, generator
 from creditcvar.simulation.sobol import BATCHES, SobolSimulator
@@ -43,7 +45,8 @@ class DealSample:
         loss, points, count = np.concatenate(totals), joined(factor_draws), sum(source.block_sizes)
         assert points is not None
         tail = Tail.of(count, holdout.settings.confidence, None, joined(ratios))
-        self.var, self.cvar = tail.measure(loss)
+        self.cvar = tail.measure(loss)[1]
+        self._has_atoms = not holdout.is_large
         order, batch = np.argsort(-loss), np.arange(count)
         if isinstance(source, SobolSimulator):
             batch = np.arange(len(source.block_sizes)).repeat(source.block_sizes)
@@ -62,6 +65,25 @@ class DealSample:
         `model` has an entry per deal. A deal is one more facility, on the
         entity `existing` of the book or, where that is -1, on a new one.
         """
+        rises = partial(self._rises, model, deals, shares, existing, self._lgd_quantiles(model))
+        found = rises(tail := Tail(self._mass))
+        if self._has_atoms:
+            # The batches show the error near the sample's VaR. A kink nearby shows as curvature.
+            lower, higher = (rises(one)[:, 0] for one in stretched_tails(self._loss, tail)[:2])
+            found[:, 1] = np.hypot(found[:, 1], (lower + higher - 2 * found[:, 0]) / 2)
+        return found
+
+    def _rises(
+        self,
+        model: CreditModel,
+        deals: Facilities,
+        shares: Floats,
+        existing: Integers,
+        quantiles: tuple[Integers, int, Floats],
+        tail: Tail,
+    ) -> Floats:
+        """As `increments`, for given weights of the scenarios, with the batches' error alone."""
+        var, mass = tail.value_at_risk(self._loss), tail.weights
         facilities, table = self._losses.facilities, self._losses.state_losses
         held = facilities.entity_totals(self._weights[:, None] * table)
         before = np.where(existing[:, None] >= 0, held[existing], 0)
@@ -72,10 +94,10 @@ class DealSample:
         thresholds = model.state_thresholds() / deviation
         ours = _random_lgds(self._losses.by_facility, self._weights, facilities)
         theirs = _random_lgds(model, shares, deals)
-        lows = self.var + jumps.min(axis=1).clip(None, 0)
-        highs = self.var + np.maximum(jumps.max(axis=1), at_risk * model.has_random_lgd)
+        lows = var + jumps.min(axis=1).clip(None, 0)
+        highs = var + np.maximum(jumps.max(axis=1), at_risk * model.has_random_lgd)
         systematic = np.ascontiguousarray(model.systematic(self._factor_draws).T)
-        scale, quantiles = model.threshold_scale(self._factor_draws), self._lgd_quantiles(model)
+        scale = model.threshold_scale(self._factor_draws)
 
         count, found = len(self._loss), np.zeros((len(shares), 2))
         own, scratch = np.zeros(count), np.empty(4 * count * model.states)
@@ -83,7 +105,7 @@ class DealSample:
         for deal in np.argsort(-highs).tolist():
             beyond = count - int(np.searchsorted(self._loss[::-1], highs[deal], "right"))
             higher, counted = slice(counted, beyond), beyond
-            above += np.bincount(self._batch[higher], self._mass[higher], BATCHES)
+            above += np.bincount(self._batch[higher], mass[higher], BATCHES)
             if not jumps[deal].any():
                 continue
             is_new = existing[deal] < 0
@@ -91,16 +113,16 @@ class DealSample:
             rows, rises = self._own.indices[events], np.zeros(BATCHES)
             own[rows] = self._own.data[events]
             lgds = np.concatenate([ours[first[deal] : last[deal]], theirs[deal]], axis=None)
-            scenarios = self._loss, own, self._mass, scale, systematic[model.loading_row[deal]]
+            scenarios = self._loss, own, mass, scale, systematic[model.loading_row[deal]]
             entity = thresholds[deal], before[deal], after[deal], lgds, model.lgd_cycle, *quantiles
-            bracket = self.var, lows[deal], highs[deal], above
+            bracket = var, lows[deal], highs[deal], above
             alpha = rise_in_cvar(
                 normal_table(), *scenarios, self._batch, *entity, *bracket, scratch, rises
             )
             own[rows] = 0
             apart = rises - self._sizes * rises.sum()
             error = math.sqrt(apart @ apart * BATCHES / (BATCHES - 1))
-            found[deal] = alpha - self.var + rises.sum(), error
+            found[deal] = alpha - var + rises.sum(), error
         return found
 
     def _lgd_quantiles(self, model: CreditModel) -> tuple[Integers, int, Floats]:

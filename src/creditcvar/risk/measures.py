@@ -82,3 +82,15 @@ def exceedance_curve(losses: Floats, probabilities: Floats, levels: Floats) -> F
     order = np.argsort(-losses)
     ranks = np.searchsorted(np.cumsum(probabilities[order]), levels, side="right")
     return losses[order[np.minimum(ranks, len(order) - 1)]]
+
+
+def stretched_tails(losses: Floats, tail: Tail, errors: float = 2) -> tuple[Tail, Tail, float]:
+    """Return the tail with every weight lower, and higher, by what sampling may have got wrong.
+
+    That is so many standard errors of the probability of reaching VaR, and is returned too. Where
+    a few names decide the losses, it can carry VaR from one atom of their distribution to the next.
+    """
+    var = tail.value_at_risk(losses)
+    part = min(errors * standard_error(tail.weights * (losses > var)), 0.5)
+    part = max(part, 1 / len(losses))
+    return Tail(tail.weights * (1 - part)), Tail(tail.weights * (1 + part)), part

@@ -2,6 +2,8 @@
 
 from functools import cache
 
+import numpy as np
+
 from tests.worked_book.book import EXPOSURE, HURDLE, OBLIGORS
 from tests.worked_book.checks.registry import expect
 
@@ -25,20 +27,39 @@ def rwa(case, row):
 
 
 @cache
-def obligor_capital(case):
-    """The book's economic capital, shared by contribution to CVaR less the mean net loss."""
+def obligor_cvar_capital(case):
+    """Each obligor's contribution to CVaR, less its mean net loss."""
     contributions = case.rows("obligors").set_index("obligor").current_contribution
-    unexpected = contributions[OBLIGORS.index] + SHARES * OBLIGORS.net_margin
-    return case.summary.current_economic_capital * unexpected / unexpected.sum()
+    return contributions[OBLIGORS.index] + SHARES * OBLIGORS.net_margin
+
+
+def obligor_capital(case):
+    """The book's economic capital, shared in proportion to CVaR capital."""
+    parts = obligor_cvar_capital(case)
+    return case.summary.current_economic_capital * parts / parts.sum()
 
 
 def economic_capital(case, row):
     return total(row, obligor_capital(case))
 
 
+@cache
+def obligor_requirement(case):
+    return np.maximum(obligor_cvar_capital(case), CAPITAL_RATIO * SHARES * OBLIGORS.risk_weight)
+
+
+def required_capital(case, row):
+    return total(row, obligor_requirement(case))
+
+
+def binding_capital(case, row):
+    by_cvar = obligor_requirement(case) == obligor_cvar_capital(case)
+    most = total(row, obligor_requirement(case) * by_cvar) >= required_capital(case, row) / 2
+    return "cvar" if most else "regulatory"
+
+
 def shortfall(case, row):
-    capital = max(economic_capital(case, row), CAPITAL_RATIO * rwa(case, row))
-    return max(HURDLE * capital - net_margin(case, row), 0)
+    return max(HURDLE * required_capital(case, row) - net_margin(case, row), 0)
 
 
 expect("obligors risk_obligors", "risk_weight", lambda case, row: OBLIGORS.risk_weight[row.obligor])
@@ -57,3 +78,11 @@ expect(
     lambda case, row: net_margin(case, row) / (CAPITAL_RATIO * rwa(case, row)),
 )
 expect(TABLES, "shortfall", shortfall)
+expect(TABLES, "current_cvar_capital", lambda case, row: total(row, obligor_cvar_capital(case)))
+expect(TABLES, "required_capital", required_capital)
+expect(TABLES, "binding_capital", binding_capital)
+expect(
+    TABLES,
+    "return_on_required_capital",
+    lambda case, row: net_margin(case, row) / required_capital(case, row),
+)

@@ -42,8 +42,12 @@ def mean_loss(case, row):
     return in_money(case, row, "expected_loss") + in_money(case, row, "migration_loss")
 
 
+def required_capital(case, row):
+    return max(row.capital, 0.08 * in_money(case, row, "risk_weight"))
+
+
 def break_even_margin(case, row):
-    return (mean_loss(case, row) + HURDLE * row.capital) / deal(row).exposure
+    return (mean_loss(case, row) + HURDLE * required_capital(case, row)) / deal(row).exposure
 
 
 expect("deals", "existing", lambda case, row: row.obligor in OBLIGORS.index)
@@ -59,6 +63,12 @@ expect(
 )
 expect_spread("deals", "incremental_cvar_se", lambda case, row: case.deal_spread[row.obligor])
 expect("deals", "capital", lambda case, row: row.incremental_cvar - mean_loss(case, row))
+expect("deals", "required_capital", required_capital)
+expect(
+    "deals",
+    "binding_capital",
+    lambda case, row: "cvar" if required_capital(case, row) == row.capital else "regulatory",
+)
 expect("deals", "break_even_margin", break_even_margin)
 expect("deals", "clears", lambda case, row: deal(row).margin >= break_even_margin(case, row))
 

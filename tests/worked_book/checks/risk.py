@@ -78,6 +78,8 @@ BOOK_FIGURES = LOSS_FIGURES | {
     "margin": lambda risk, cell: risk.margin,
     "net_margin": lambda risk, cell: risk.net_margin,
     "economic_capital": lambda risk, cell: cell("var") + risk.net_margin,
+    "cvar_capital": lambda risk, cell: cell("cvar") + risk.net_margin,
+    "margin_from_defaults": lambda risk, cell: risk.shares @ (OBLIGORS.pd * OBLIGORS.margin),
     "rwa": lambda risk, cell: risk.shares @ OBLIGORS.risk_weight,
     "name_addon": name_addon,
     "herfindahl_name": lambda risk, cell: risk.shares @ risk.shares,

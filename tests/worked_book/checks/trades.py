@@ -119,12 +119,12 @@ def curve_trades(case, row):
 
 @check("trade_curve", "gain_kept")
 def curve_gain_kept(worked, table):
-    """The table's own gains give it to rounding, and the recommended row is that of `summary`."""
+    """It is measured on a sample of its own. The recommended row is that of `summary`."""
     case = worked.headline
-    objective = -table.net_margin if case.maximises_margin else table.holdout_cvar
-    today = -case.summary.current_net_margin if case.maximises_margin else case.summary.current_cvar
-    kept = (today - objective) / (today - objective[table.max_trades.isna()].item())
-    np.testing.assert_allclose(table.gain_kept, kept, atol=1e-9)
+    for row in table.itertuples():
+        risk, is_own = curve_risk(case, row)
+        kept = gain_kept(case, risk)
+        assert holds(row.gain_kept, estimate(kept[0], kept[1:].std() + 0.005 * (not is_own))), row
     assert holds(table.gain_kept[table.recommended].item(), case.summary.gain_kept)
 
 

@@ -3,17 +3,22 @@
 import math
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from creditcvar.core.arrays import Floats
 from creditcvar.risk.conditional.gradient import GradientEstimator, Sample, mean_losses
 from creditcvar.risk.losses import FacilityEvents, LossModel
+from creditcvar.risk.measures import stretched_tails
 from creditcvar.risk.tail import Tail
 from creditcvar.simulation.block import Block, BlockSource
+from creditcvar.simulation.samplers import is_large
 from creditcvar.simulation.sobol import BATCHES
 
 _KEPT_EVENTS = 20_000_000
+_CONCENTRATED = 0.25
+"""Names are concentrated where one default costs more than this part of CVaR less VaR."""
 _TIE = 1e-6
 """Losses that lie within this part of CVaR of VaR share what is left of the tail."""
 
@@ -25,6 +30,15 @@ class _Piece:
     rows: slice
     factor_draws: Floats
     events: FacilityEvents
+
+
+class _Batch(NamedTuple):
+    """An independent part of the sample, with its terms of the contributions, CVaR and the tail."""
+
+    contributions: Floats
+    scenarios: int
+    beyond_var: float
+    mass: float
 
 
 class Recorder:
@@ -76,37 +90,63 @@ class Recorder:
 
         Both are before margins. The weights times the first add up to the sample's CVaR.
         """
+        (var, cvar), facilities = tail.measure(losses), self._losses.facilities
+        estimator, obligors = GradientEstimator(self._losses), facilities.obligor[-1] + 1
+        gradient, batches = self._summed(estimator, weights, losses, tail)
+        total = np.bincount(facilities.obligor, weights * gradient)
+        if not total.sum():
+            return gradient, np.zeros(obligors)
+
+        # A batch with too much of the tail raises VaR. That takes from each obligor its mean loss
+        # at VaR, which is about in proportion to its contribution unless names are concentrated.
+        share, at_var = total / total.sum(), np.zeros(obligors)
+        jump = facilities.entity_totals(weights * facilities.default_loss).max()
+        if jump > _CONCENTRATED * (cvar - var) and not is_large(obligors):
+            *tails, part = stretched_tails(losses, tail)
+            ends = []
+            for one in tails:
+                parts = weights * self._summed(estimator, weights, losses, one)[0]
+                ends.append(
+                    np.bincount(facilities.obligor, parts)
+                    * one.measure(losses)[1]
+                    / (parts.sum() or 1)
+                )
+            at_var = share * (cvar - var) - (ends[1] - ends[0]) / (2 * part)
+
+        # To first order, a batch also moves an obligor's share of the total, and CVaR itself.
+        sizes, beyond, mass = np.array([batch[1:] for batch in batches]).T
+        beyond, mass = (x - sizes / sizes.sum() * x.sum() for x in (beyond, mass))
+        variance, count = np.zeros(obligors), len(batches)
+        for batch, more_cvar, more_mass in zip(batches, beyond, mass, strict=True):
+            own = batch.contributions - share * batch.contributions.sum(dtype=float)
+            variance += (cvar * own / total.sum() + share * more_cvar - at_var * more_mass) ** 2
+        return gradient * (cvar / total.sum()), np.sqrt(variance * count / max(count - 1, 1))
+
+    def _summed(
+        self, estimator: GradientEstimator, weights: Floats, losses: Floats, tail: Tail
+    ) -> tuple[Floats, list[_Batch]]:
+        """Each facility's estimate of the gradient, and what each batch adds to the sums."""
         (var, cvar), mass, pieces = tail.measure(losses), tail.weights, self._in_order
         model, facilities = self._losses.model, self._losses.facilities
         width = _TIE * (abs(cvar) or float((weights * facilities.default_loss).max()) or 1.0)
         excess = losses - tail.smoothed_var(losses, var, width)
-        estimator = GradientEstimator(self._losses).at(weights, cvar - var, width)
-
-        count, obligors = min(len(pieces), BATCHES), facilities.obligor[-1] + 1
-        parts, (beyond, sizes) = np.zeros((count, obligors), np.float32), np.zeros((2, count))
-        total, gradient = np.zeros(obligors), np.zeros(len(weights))
-        for batch in range(count):
-            own = pieces[batch::count]
+        at, count = estimator.at(weights, cvar - var, width), min(len(pieces), BATCHES)
+        gradient, batches = np.zeros(len(weights)), []
+        for own in (pieces[batch::count] for batch in range(count)):
             rows = np.concatenate([np.arange(p.rows.start, p.rows.stop) for p in own])
             scenarios = Sample.of(model, np.concatenate([p.factor_draws for p in own]))
-            summed = estimator.from_factors(scenarios, excess[rows], mass[rows]).gradient
+            summed = at.from_factors(scenarios, excess[rows], mass[rows]).gradient
             for piece in own:
                 known = len(piece.events.block)
                 first = slice(piece.rows.start, piece.rows.start + known)
                 kept = Sample.of(model, piece.factor_draws[:known], piece.events)
                 scaled = mass[first] * (len(piece.factor_draws) / known)
-                summed += estimator.from_events(kept, excess[first], scaled)
-            parts[batch] = by_obligor = np.bincount(facilities.obligor, weights * summed)
-            total += by_obligor
+                summed += at.from_events(kept, excess[first], scaled)
             gradient += summed
-            beyond[batch], sizes[batch] = mass[rows] @ (losses[rows] - var).clip(0), len(rows)
-        if not total.sum():
-            return gradient, np.zeros(obligors)
-
-        # To first order, a batch moves an obligor's share of the total, and moves CVaR itself.
-        share, variance = total / total.sum(), np.zeros(obligors)
-        for part, moved in zip(parts, beyond - sizes / sizes.sum() * beyond.sum(), strict=True):
-            variance += (
-                cvar * (part - share * part.sum(dtype=float)) / total.sum() + share * moved
-            ) ** 2
-        return gradient * (cvar / total.sum()), np.sqrt(variance * count / max(count - 1, 1))
+            parts = np.bincount(facilities.obligor, weights * summed).astype(np.float32)
+            beyond, in_tail = (
+                (losses[rows] - var).clip(0),
+                (excess[rows] / (2 * width) + 0.5).clip(0, 1),
+            )
+            batches.append(_Batch(parts, len(rows), mass[rows] @ beyond, mass[rows] @ in_tail))
+        return gradient, batches

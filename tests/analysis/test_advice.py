@@ -1,0 +1,120 @@
+"""The promises about every recommendation, on small books whose distributions are known."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from creditcvar import InfeasibleError, NothingFoundError, NumericalError, Policy, assess, recommend
+from creditcvar.optimize.mip import choice
+from creditcvar.optimize.newton import target
+from tests.support.advice import Trial
+from tests.support.books import LOADINGS, MODEL, lumpy_book
+from tests.support.coverage import misses
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+BY_NAME = MODEL | {"level": "obligor", "scenarios": 10_000, "seeds": [1, 2]}
+
+
+@pytest.mark.parametrize("seed", [0, 4, 5, 6, 9, 148, 216, 261])
+def test_random_books_and_policies_keep_every_promise(seed):
+    assert Trial(seed).faults() == []
+
+
+def test_auto_finds_the_best_name_where_defaults_are_rare_and_band_warns():
+    """While any default at all is rarer than the tail, CVaR is expected loss over 1 - β."""
+    book = lumpy_book(20, 0.001, seed=3)
+    least = (book.default_probability * book.lgd / 0.01 - book.margin).min()
+    best, by_lp = (recommend(book, LOADINGS, **BY_NAME, method=m) for m in ("auto", "band"))
+    assert best.cvar == pytest.approx(least, abs=0.1 * (least + best.margin))
+    assert by_lp.cvar <= by_lp.summary["current_cvar"][0]
+    assert set(by_lp.solves["method"]) == {"band"}
+    assert by_lp.cvar > 1.5 * least
+    assert by_lp.summary["thin_tail"][0]
+    assert any("misjudges its own allocation" in warning for warning in by_lp.warnings)
+
+
+def test_a_large_name_that_rarely_defaults_is_still_measured_well():
+    book = replace(lumpy_book(20, 0.002), exposure=np.r_[1000.0, np.ones(19)])
+    book = replace(book, default_probability=np.r_[2e-4, book.default_probability[1:]])
+    risk = assess(book, LOADINGS, **BY_NAME)
+    assert risk.cvar_se < 0.03 * (risk.cvar + risk.margin)
+
+
+@pytest.mark.parametrize("method", ["band", "conditional"])
+@pytest.mark.parametrize("limits", [{}, {"max_trades": 2}])
+def test_where_nothing_beats_today_the_advice_is_no_change(method, limits):
+    """Equal loans in one sector are the optimum, so whatever a solve moves is noise."""
+    ones = np.ones(8)
+    book = replace(lumpy_book(8), sector=np.zeros(8, int), exposure=ones, lgd=ones / 2)
+    book = replace(book, default_probability=0.05 * ones, margin=0.03 * ones)
+    options = BY_NAME | {"scenarios": 1000, "sampling": "plain", "method": method}
+    result = recommend(book, LOADINGS, Policy(**limits), **options)
+    row = result.summary.iloc[0]
+    assert (row["trades"], row["turnover"], row["holdout_cvar"]) == (0, 0, row["current_cvar"])
+    assert np.isnan(row["gain_kept"])
+    assert result.flags[0].title == "No change"
+    assert result.allocations["share_mean"].tolist() == [1 / 8] * 8
+
+
+def test_a_cap_is_called_impossible_only_with_proof():
+    book = lumpy_book(30, 0.03)
+    with pytest.raises(InfeasibleError, match="cannot be met") as error:
+        recommend(book, LOADINGS, Policy(max_cvar=0.001, max_obligor_share=0.1), **BY_NAME)
+    assert not isinstance(error.value, NothingFoundError)
+
+    # Any number of trades could meet this cap. That two cannot is more than a search can prove.
+    cap = 1.05 * recommend(book, LOADINGS, **BY_NAME).cvar
+    with pytest.raises(NothingFoundError, match="one may exist"):
+        recommend(book, LOADINGS, Policy(max_cvar=cap, max_trades=2), **BY_NAME)
+
+
+def test_a_search_that_left_trades_out_claims_no_conflict(monkeypatch):
+    """Only a sale of the largest name, of at least min_trade, meets the cap on names."""
+    book = replace(lumpy_book(6), exposure=np.array([30.0, 14, 14, 14, 14, 14]))
+    policy = Policy(max_obligor_share=0.28, min_trade=14.5)
+    with pytest.raises(InfeasibleError, match="is impossible") as error:
+        recommend(book, LOADINGS, policy, **BY_NAME)
+    assert not isinstance(error.value, NothingFoundError)
+
+    monkeypatch.setattr(choice, "_ENOUGH_TO_BE_FEASIBLE", 0)
+    with pytest.raises(NothingFoundError, match="not exhaustive"):
+        recommend(
+            book,
+            LOADINGS,
+            Policy(
+                max_obligor_share=0.28,
+                min_trade=13,
+                max_trades=3,
+                min_margin=book.margin @ book.exposure / 100 + 0.002,
+            ),
+            **BY_NAME,
+        )
+
+
+def test_newton_steps_go_on_after_a_quadratic_program_fails(monkeypatch):
+    book, options = lumpy_book(40, 0.03), BY_NAME | {"method": "conditional", "seeds": 1}
+    policy = Policy(max_cvar=assess(book, LOADINGS, **BY_NAME).cvar, max_obligor_share=0.1)
+    expected, solve, calls = recommend(book, LOADINGS, policy, **options), target._solve, []
+
+    def failing_at_times(*arguments):
+        calls.append(None)
+        if len(calls) % 7 == 3:
+            raise NumericalError("PIQP found no step within the limits.")
+        return solve(*arguments)
+
+    monkeypatch.setattr(target, "_solve", failing_at_times)
+    found = recommend(book, LOADINGS, policy, **options)
+    assert len(calls) > 10
+    assert found.summary["net_margin"][0] == pytest.approx(
+        expected.summary["net_margin"][0], rel=0.01
+    )
+
+
+def test_errors_cover_the_truth_where_var_lies_between_atoms():
+    """In the first three, the sample's VaR falls on another atom than the true one."""
+    deals, _, parts = zip(
+        *(misses(s, scenarios=20_000) for s in (33, 86, 91, *range(9))), strict=True
+    )
+    assert np.abs(deals).max() < 3
+    assert np.mean(np.abs(np.concatenate(parts)) < 1.96) > 0.88
