@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.measure import heading, row
 from tests.support.advice import Trial
-from tests.support.coverage import misses
+from tests.support.misses import misses
 
 _TRIALS = 1000
 

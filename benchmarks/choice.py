@@ -12,7 +12,11 @@ from benchmarks.problems import (
 )
 from creditcvar import Policy
 
-_BOOKS = {"fine-grained": (0.01, 0.5), "lumpy": (0.01, 1.5), "investment grade": (0.001, 1.5)}
+_BOOKS = {
+    "fine-grained": (0.01, 0.5),
+    "name-concentrated": (0.01, 1.5),
+    "investment grade": (0.001, 1.5),
+}
 """Mean PD, and lumpiness."""
 
 

@@ -52,7 +52,7 @@ def against_the_exact_optimum() -> None:
 
 def short_lists() -> None:
     columns = "Unrestricted, seconds", "With the list", "Ratio", "Gain kept"
-    heading("25 trades among lumpy names", "Names", *columns)
+    heading("25 trades among names of uneven size", "Names", *columns)
     policy = Policy(
         max_turnover=0.2,
         position_range=(0, 2),

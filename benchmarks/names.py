@@ -33,7 +33,13 @@ def apart(first: Floats, second: Floats) -> str:
 
 
 def against_the_lp() -> None:
-    heading("2,000 lumpy names", "Method", "Seconds", "Ratio", "CVaR on 1,000,000 fresh scenarios")
+    heading(
+        "2,000 names of uneven size",
+        "Method",
+        "Seconds",
+        "Ratio",
+        "CVaR on 1,000,000 new scenarios",
+    )
     problem = lumpy_problem(2000)
     ours, found = timed(partial(conditionally, problem), 5)
     theirs, reference = timed(partial(by_lp, problem))
@@ -80,7 +86,7 @@ def contribution_errors() -> None:
     heading("Contributions per obligor, 100,000 scenarios", "Book", *columns)
     for name, book in (
         ("The paper's", BOOK),
-        ("2,000 lumpy names", synthetic_tape(2000, lumpiness=1.5)),
+        ("2,000 names of uneven size", synthetic_tape(2000, lumpiness=1.5)),
     ):
         problem = problem_of((5, 0.45), POLICIES[0], "obligor", book)
         ours, stated, counted = [], [], []

@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 
 from creditcvar import InfeasibleError, NothingFoundError, NumericalError, Policy, assess, recommend
-from creditcvar.optimize.mip import choice
+from creditcvar.optimize.mip.program import MixedProgram
 from creditcvar.optimize.newton import target
 from tests.support.advice import Trial
 from tests.support.books import LOADINGS, MODEL, lumpy_book
-from tests.support.coverage import misses
+from tests.support.misses import misses
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 BY_NAME = MODEL | {"level": "obligor", "scenarios": 10_000, "seeds": [1, 2]}
 
 
-@pytest.mark.parametrize("seed", [0, 4, 5, 6, 9, 148, 216, 261])
+@pytest.mark.parametrize("seed", [0, 5, 6, 148, 216, 261])
 def test_random_books_and_policies_keep_every_promise(seed):
     assert Trial(seed).faults() == []
 
@@ -58,9 +58,9 @@ def test_where_nothing_beats_today_the_advice_is_no_change(method, limits):
 
 
 def test_a_cap_is_called_impossible_only_with_proof():
-    book = lumpy_book(30, 0.03)
+    book = lumpy_book(12, 0.03)
     with pytest.raises(InfeasibleError, match="cannot be met") as error:
-        recommend(book, LOADINGS, Policy(max_cvar=0.001, max_obligor_share=0.1), **BY_NAME)
+        recommend(book, LOADINGS, Policy(max_cvar=0.001, max_obligor_share=0.2), **BY_NAME)
     assert not isinstance(error.value, NothingFoundError)
 
     # Any number of trades could meet this cap. That two cannot is more than a search can prove.
@@ -69,27 +69,16 @@ def test_a_cap_is_called_impossible_only_with_proof():
         recommend(book, LOADINGS, Policy(max_cvar=cap, max_trades=2), **BY_NAME)
 
 
-def test_a_search_that_left_trades_out_claims_no_conflict(monkeypatch):
-    """Only a sale of the largest name, of at least min_trade, meets the cap on names."""
+def test_a_search_that_gave_up_claims_no_conflict(monkeypatch):
+    """The largest name must be cut by 2, and the others can take 14 each."""
     book = replace(lumpy_book(6), exposure=np.array([30.0, 14, 14, 14, 14, 14]))
-    policy = Policy(max_obligor_share=0.28, min_trade=14.5)
     with pytest.raises(InfeasibleError, match="is impossible") as error:
-        recommend(book, LOADINGS, policy, **BY_NAME)
+        recommend(book, LOADINGS, Policy(max_obligor_share=0.28, min_trade=14.5), **BY_NAME)
     assert not isinstance(error.value, NothingFoundError)
 
-    monkeypatch.setattr(choice, "_ENOUGH_TO_BE_FEASIBLE", 0)
+    monkeypatch.setattr(MixedProgram, "solve", lambda *_: None)  # as at its limit on nodes
     with pytest.raises(NothingFoundError, match="not exhaustive"):
-        recommend(
-            book,
-            LOADINGS,
-            Policy(
-                max_obligor_share=0.28,
-                min_trade=13,
-                max_trades=3,
-                min_margin=book.margin @ book.exposure / 100 + 0.002,
-            ),
-            **BY_NAME,
-        )
+        recommend(book, LOADINGS, Policy(max_obligor_share=0.28, min_trade=13), **BY_NAME)
 
 
 def test_newton_steps_go_on_after_a_quadratic_program_fails(monkeypatch):

@@ -213,7 +213,7 @@ def test_a_policy_takes_the_keys_of_a_study_file():
         "max_cvar": 0.05,
     }
     ours, studied = Policy(**keys), parse_study({"policies": [keys]}).policies[0]
-    assert ours.shares == (Share(where={"rating": "B"}, max=0.1),)
+    assert ours.shares == [Share(where={"rating": "B"}, max=0.1)]
     assert [(x.name, x.bound) for x in limits_of(ours)] == [
         (x.name, x.bound) for x in limits_of(studied)
     ]

@@ -23,6 +23,11 @@ def book(tmp_path):
     return book
 
 
+def uneven(book):
+    """With one large name, so that there is something to gain."""
+    return replace(book, exposure=np.r_[20.0, np.ones(len(book.obligors) - 1)])
+
+
 def findings(result):
     return {flag.title: flag.finding for flag in result.flags}
 
@@ -43,7 +48,7 @@ def test_todays_book_alone_is_flagged_for_its_pds(book):
 
 @pytest.mark.filterwarnings("ignore:The tail is too thin")
 def test_seeds_disagree_until_limits_hold_them(book):
-    twins, settings = book([0.003] * 40), SMALL | {"gamma": 0.4, "level": "obligor"}
+    twins, settings = uneven(book([0.003] * 40)), SMALL | {"gamma": 0.4, "level": "obligor"}
     settings |= {"method": "band", "sampling": "plain"}
     assert "The seeds disagree" in findings(recommend(twins, LOADINGS, **settings))
     assert not recommend(twins, LOADINGS, Policy(max_turnover=0.05), **settings).flags
@@ -51,11 +56,12 @@ def test_seeds_disagree_until_limits_hold_them(book):
 
 @pytest.mark.filterwarnings("ignore:The tail is too thin")
 def test_the_method_suggested_for_seeds_that_disagree_calms_them(book):
-    twins, settings = book([0.003] * 40), SMALL | {"gamma": 0.4, "level": "obligor"}
+    twins, settings = uneven(book([0.003] * 40)), SMALL | {"gamma": 0.4, "level": "obligor"}
     settings |= {"sampling": "plain"}
-    noisy = recommend(twins, LOADINGS, **settings)
+    noisy = recommend(twins, LOADINGS, method="band", **settings)
     assert "solver.method: conditional" in noisy.flags[0].remedy
-    assert not recommend(twins, LOADINGS, method="conditional", **settings).flags
+    for method in ("conditional", "auto"):
+        assert not recommend(twins, LOADINGS, method=method, **settings).flags
 
 
 def test_gamma_is_flagged_only_where_it_changes_the_advice(book):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from creditcvar import Policy, assess, recommend
-from creditcvar.risk import holdout
+from creditcvar.simulation import samplers
 from tests.support import rated
 from tests.support.books import LOADINGS, MODEL, by_obligor
 from tests.support.reference import primal_optimum, sorted_cvar
@@ -25,7 +25,7 @@ def exact_losses(freedom=None, **stress):
 @pytest.mark.parametrize("freedom", [None, 5])
 def test_cvar_its_split_and_contributions_match_quadrature(freedom, sampling, monkeypatch):
     if sampling == "sobol":
-        monkeypatch.setattr(holdout, "LARGE_BOOK", 0)
+        monkeypatch.setattr(samplers, "LARGE_BOOK", 0)
     losses, defaulted, chances = exact_losses(freedom)
     result = assess(
         BOOK,

@@ -126,11 +126,13 @@ def test_the_prices_of_capital_and_of_a_range_are_what_easing_them_gains():
 
     by_lp, by_newton = (
         solved(rwa, 0.5, **how).limits.set_index("limit")["shadow_price"]
-        for how in ({"sampling": "plain"}, {"method": "conditional"})
+        for how in ({"sampling": "plain", "method": "band"}, {"method": "conditional"})
     )
     for key, step in ("max_rwa", (1e-4, 0)), ("ranges[0].min", (0, 1e-4)):
         moved = ((rwa + k * step[0], 0.5 + k * step[1]) for k in (1, -1))
-        up, down = (solved(*bounds, sampling="plain").solves["cvar"][0] for bounds in moved)
+        up, down = (
+            solved(*bounds, sampling="plain", method="band").solves["cvar"][0] for bounds in moved
+        )
         assert abs(by_lp[key]) > 1e-3
         assert by_lp[key] == pytest.approx((up - down) / 2e-4, rel=0.03)
         assert by_newton[key] == pytest.approx(by_lp[key], rel=0.25)

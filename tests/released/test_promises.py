@@ -24,6 +24,13 @@ WIDENED = {"solver.method": "auto"}
 """Defaults that give the released result, or a better one."""
 RANKED_BY_ROUNDING = "effective_tail_scenarios"
 """The release let rounding rank the scenarios tied at VaR, so its figure varies with the host."""
+BY_BAND = ("--config", "solver={method: band}")
+"""What `auto` ran in these studies. It now gives a better answer where it finds one."""
+CORRECTED = [
+    *("current_contribution_se", "recommended_contribution_se", "incremental_cvar_se"),
+    *("break_even_margin", "gain_kept"),
+]
+"""They left out VaR's error, regulatory capital and common scenarios. `worked_book` checks them."""
 TIMES = ["seconds", "lp_seconds", "check_seconds", "total_seconds"]
 
 
@@ -132,10 +139,10 @@ def test_a_released_folder_runs_again_to_the_same_numbers(release, tmp_path):
     folder = shutil.copytree(then, tmp_path / "study")
     if release.name == "deecd6c":
         blend_lgds(folder / "data" / "loans.csv")
-    done = run(folder, None, "all", "risk", "frontier", "algorithm_study")
+    done = run(folder, None, "all", "risk", "frontier", "algorithm_study", *BY_BAND)
     assert "amaged" not in done.stdout
     for path in (then / "results" / "tables").glob("*.csv"):
-        old = table(then, path.stem).drop(columns=TIMES, errors="ignore")
+        old = table(then, path.stem).drop(columns=[*TIMES, *CORRECTED], errors="ignore")
         if (release.name, path.stem) == ("deecd6c", "solves"):  # its bound under max_cvar was wrong
             old, new = (t.query("policy != 'capped'") for t in (old, table(folder, "solves")))
         else:

@@ -87,8 +87,16 @@ def test_a_breached_limit_is_named_and_explains_a_higher_cvar(results):
 def test_noise_is_not_sold_as_a_gain(unlimited):
     assert answer.cautions(unlimited) == []
     assert "error bars overlap" in answer.cautions(with_summary(unlimited, current_cvar=0.0105))[0]
-    assert "no case for moving" in answer.cautions(with_summary(unlimited, current_cvar=0.009))[0]
+    assert (
+        "That is sampling noise" in answer.cautions(with_summary(unlimited, current_cvar=0.009))[0]
+    )
     assert "mostly noise" in answer.cautions(with_summary(unlimited, thin_tail=True))[0]
+
+
+def test_no_change_is_said_in_so_many_words(unlimited):
+    assert answer.lead(with_summary(unlimited, trades=0))[0].startswith(
+        "The recommendation is no change"
+    )
 
 
 def test_shadow_prices_are_scaled_to_a_step_that_eases_the_limit(results):

@@ -89,6 +89,7 @@ def by_name():
         creditcvar.Policy(**policy),
         **grid | {"scenarios": grid["scenarios"][0]},
         level="obligor",
+        method="band",
         stress=BY_NAME["stress"],
     )
     return Worked(BY_NAME, dict(result.tables), time.perf_counter() - start)

@@ -196,4 +196,5 @@ def books_by_trade_count(
                     1
                 ]
     kept = referee.gains_kept(best.shares, [risk.shares for risk in books.values()])
-    return dict(zip(books, zip(books.values(), kept, strict=True), strict=True))
+    curve = dict(zip(books, zip(books.values(), kept, strict=True), strict=True))
+    return curve | {allowed: (found.recommended, found.gain_kept)}

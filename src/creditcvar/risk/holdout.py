@@ -167,7 +167,7 @@ class Holdout:
                 * losses.facilities.default_loss
                 * (losses.by_facility.default_probability > 0)
             )
-            least_error = float(tail.weights[0] * at_risk.max())
+            least_error = float(min(tail.weights[0] * at_risk.max(), at_risk.sum() - cvar))
         return Assessment(
             shares=shares,
             cvar=cvar - margin,

@@ -86,11 +86,12 @@ def expect(tables, column, expected, *arguments):
     cells(tables, column, lambda worked, row: expected(worked.case(row), row, *arguments))
 
 
-def expect_spread(tables, column, spread):
+def expect_spread(tables, column, spread, outliers=0):
     """Register a check of standard errors against `spread(case, row)`, the spread over seeds.
 
     Both are noisy, by up to 22% together. So a cell may be off by a factor of 2.5, but the column's
-    geometric mean by no more than 1.3.
+    geometric mean by no more than 1.3. A contribution jumps when VaR passes to another atom, which no
+    standard error describes, so some `outliers` may be allowed.
     """
 
     @check(tables, column)
@@ -101,5 +102,5 @@ def expect_spread(tables, column, spread):
         ratios = errors[varies] / spreads[varies]
         assert np.all(ratios > 0), ratios
         mean = np.exp(np.log(ratios).mean())
-        assert ratios.max() < 2.5 and mean < 1.3, f"The errors are too large: {ratios}"
-        assert ratios.min() > 1 / 2.5 and mean > 1 / 1.3, f"The errors are too small: {ratios}"
+        assert sum(ratios > 2.5) <= outliers and mean < 1.3, f"The errors are too large: {ratios}"
+        assert sum(ratios < 0.4) <= outliers and mean > 1 / 1.3, f"They are too small: {ratios}"

@@ -155,6 +155,7 @@ for book in BOOKS:
         tables,
         f"{book}_contribution_se",
         lambda case, row, book=book: case.contribution_spread[f"{book}_contribution"][row.obligor],
+        outliers=1,
     )
 expect("obligors risk_obligors", "pd", lambda case, row: OBLIGORS.pd[row.obligor])
 
