@@ -13,7 +13,7 @@ run: install  ## run the default study; ARGS goes to Snakemake
 	$(BIN)/creditcvar run $(ARGS)
 
 test: install  ## run the tests; ARGS goes to pytest
-	$(BIN)/pytest --numprocesses 2 $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
 
 test-slurm: install  ## run a study on a SLURM started on loopback; needs root
 	$(BIN)/pytest -m slurm tests/workflow/test_slurm.py $(ARGS)
@@ -27,7 +27,7 @@ test-lowest: install  ## run the tests on the lowest versions that pyproject.tom
 		--resolution lowest-direct --editable '.[example,slurm,cluster]'
 	$(BIN)/uv pip install --quiet --system-certs --python $(LOWEST) \
 		hatchling hypothesis pip playwright pytest pytest-xdist xlwt
-	$(LOWEST)/bin/pytest --numprocesses 2 $(ARGS)
+	$(LOWEST)/bin/pytest --numprocesses 2 --dist worksteal $(ARGS)
 
 bench: install $(PEERS)/.installed  ## every benchmark, in about 90 minutes; ARGS picks some
 	$(BIN)/python -m benchmarks $(ARGS)

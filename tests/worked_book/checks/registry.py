@@ -90,8 +90,8 @@ def expect_spread(tables, column, spread, outliers=0):
     """Register a check of standard errors against `spread(case, row)`, the spread over seeds.
 
     Both are noisy, by up to 22% together. So a cell may be off by a factor of 2.5, but the column's
-    geometric mean by no more than 1.3. A contribution jumps when VaR passes to another atom, which no
-    standard error describes, so some `outliers` may be allowed.
+    geometric mean by no more than 1.3. A contribution jumps when VaR passes to another atom,
+    which no standard error describes, so some `outliers` may be allowed.
     """
 
     @check(tables, column)
