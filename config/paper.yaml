@@ -11,6 +11,7 @@ grid:
   scenarios: [100000, 500000]
   seeds: [1, 2, 3, 4, 5]
 sampling: plain
+solver: {method: band}
 policies:
   - name: budget
   - name: limits

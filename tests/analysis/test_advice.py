@@ -107,3 +107,18 @@ def test_errors_cover_the_truth_where_var_lies_between_atoms():
     )
     assert np.abs(deals).max() < 3
     assert np.mean(np.abs(np.concatenate(parts)) < 1.96) > 0.88
+
+
+def test_a_noisy_sample_does_not_loosen_a_cap():
+    book, options = lumpy_book(30, 0.001), BY_NAME | {"scenarios": 1000, "sampling": "plain"}
+    cap = 1.2 * assess(book, LOADINGS, **BY_NAME).cvar
+    result = recommend(book, LOADINGS, Policy(max_cvar=cap), **options, method="band")
+    true = assess(book, LOADINGS, **MODEL, level="obligor", shares=result.shares)
+    assert true.cvar < cap + 0.1 * (true.cvar + true.margin)
+
+
+def test_no_change_keeps_the_price_of_the_limit_that_causes_it():
+    result = recommend(lumpy_book(8, 0.05), LOADINGS, Policy(max_turnover=0), **BY_NAME)
+    assert result.flags[0].title == "No change"
+    assert result.limits["binds"][0]
+    assert result.limits["shadow_price"][0] < 0

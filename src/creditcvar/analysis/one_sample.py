@@ -10,7 +10,7 @@ from creditcvar.analysis.arguments import study_of, warn_of
 from creditcvar.analysis.checks import refuse_too_many_defaults
 from creditcvar.analysis.solver import AllocationProblem
 from creditcvar.analysis.solvers.lp import BAND, LinearSolver
-from creditcvar.analysis.trade_lists import TradeListSearch, meets_cap, no_list_found
+from creditcvar.analysis.trade_lists import TradeListSearch, is_within_cap_in_sample, no_list_found
 from creditcvar.config.study import LP_METHODS
 from creditcvar.core.arrays import Floats
 from creditcvar.core.case import ModelChoice
@@ -310,7 +310,7 @@ def optimize_book(
     if problem.constraints.is_cardinality:
         search = TradeListSearch(solver, scenarios._source)
         found = search.best(problem.constraints, solution.weights)
-        if (best := found.solution) is None or not meets_cap(found):
+        if (best := found.solution) is None or not is_within_cap_in_sample(found):
             raise no_list_found(problem.constraints, found.cvar)
         proof = {name: getattr(solution, name) for name in ("lower_bound", "return_upper_bound")}
         solution = replace(best, **proof)

@@ -17,7 +17,7 @@ import numpy as np
 
 from creditcvar.analysis.referee import NOISE, Referee
 from creditcvar.analysis.solver import AllocationProblem, Solver
-from creditcvar.config.study import BOUNDING_METHOD, SolverSettings
+from creditcvar.config.study import BOUNDING_METHOD, SCENARIOS_PER_POSITION, SolverSettings
 from creditcvar.core.arrays import Floats
 from creditcvar.core.errors import InfeasibleError, NothingFoundError
 from creditcvar.results.outcomes import Recommendation, SeedOptimum, TradeList
@@ -52,8 +52,9 @@ def combine_seeds(
         if not np.array_equal(shares, risk.shares):
             risk = referee.charged(measure(problem.model, shares))
         is_mean = np.array_equal(shares, _mean(winner))
-        chosen = None if is_mean else TradeList(shares, _mean_prices(winner))
-        optima, is_overfitted = winner, is_overfitted and winner is optima
+        chosen = None if is_mean else TradeList(shares, None)
+        if winner is not optima:
+            optima, is_overfitted = winner, is_mean and _is_overfitted(winner, risk)
 
     unrestricted, gain_kept = None, math.nan
     if is_list:
@@ -61,20 +62,16 @@ def combine_seeds(
         from creditcvar.analysis.trade_lists import vetted_lists
 
         choose = vetted_lists(solver_for(problem, settings), referee, holdout, risk.shares)
-        unrestricted, (chosen, risk) = risk, choose(problem.constraints, holdout.assess)
+        unrestricted = referee.or_today(risk)
+        chosen, risk = choose(problem.constraints, holdout.assess)
         (gain_kept,) = referee.gains_kept(unrestricted.shares, [risk.shares])
-    elif referee.today_is_allowed and not referee.beats_today(risk):
-        chosen, risk = TradeList(current.shares, {}), current
+    elif referee.or_today(risk) is current:
+        chosen, risk = TradeList(current.shares, None), current
     return Recommendation(optima, risk, current, unrestricted, chosen, gain_kept, is_overfitted)
 
 
 def _mean(optima: Optima) -> Floats:
     return np.asarray(np.mean([optimum.shares for optimum in optima], axis=0))
-
-
-def _mean_prices(optima: Optima) -> dict[str, float]:
-    names = {name for optimum in optima for name in optimum.shadow_prices}
-    return {n: float(np.mean([o.shadow_prices.get(n, 0) for o in optima])) for n in sorted(names)}
 
 
 def _optimism(optima: Optima, risk: Assessment) -> float:
@@ -97,7 +94,10 @@ def _has_contest(
         is_doubted = doubt > _DOUBT * (risk.cvar + risk.margin)
     else:
         is_doubted = float(np.mean([optimum.gap for optimum in optima])) > _DOUBT
+    # More scenarios cure a tail that is merely short. They do little for defaults that go unseen.
+    is_ample = optima[0].effective_tail_scenarios >= SCENARIOS_PER_POSITION * len(positions)
     has_failed = not all(optimum.converged for optimum in optima)
+    has_failed |= is_ample and _is_overfitted(optima, risk)
     size = positions.level, len(positions), len(positions.by_obligor.facilities)
     return (is_doubted or has_failed) and settings.tries_others(*size, has_failed=has_failed)
 
@@ -126,11 +126,12 @@ def _best(
     # A rival solves for one seed first, and for the rest only if it then shows promise.
     rivals = {solver: solved(solver, sample.seeds[:1]) for solver in solvers(problem)[1:]}
     if rivals and len(optima) > 1:
-        heat = referee.judge([*map(_mean, (optima[:1], optima, *rivals.values()))], safest)
-        bar = min(verdict.score for verdict in heat[:2])
+        entered = [*map(_mean, (optima[:1], optima, *rivals.values()))]
+        one_seed, all_seeds, *heat = referee.judge(entered, safest)
+        bar = min(one_seed.score, all_seeds.score)
         rivals = {
             solver: first + solved(solver, sample.seeds[1:])
-            for (solver, first), verdict in zip(rivals.items(), heat[2:], strict=True)
+            for (solver, first), verdict in zip(rivals.items(), heat, strict=True)
             if verdict.score - verdict.error > bar
         }
     entries = [optima, *rivals.values()]
@@ -144,9 +145,10 @@ def _best(
         (least,) = solved(
             solver_for(uncapped, SolverSettings(method=BOUNDING_METHOD)), sample.seeds[:1]
         )
-        if (verdicts := referee.judge(means, lambda: [least.shares]))[0].score == -math.inf:
+        verdicts = referee.judge(means, lambda: [least.shares])
+        if verdicts[0].score == -math.inf:
             raise _cap_error(referee, least, cap)
-    best = int(np.argmax([v.score - v.error * bool(row) for row, v in enumerate(verdicts)]))
+    best = int(np.argmax([verdicts[0].score, *(v.score - v.error for v in verdicts[1:])]))
     return entries[best], verdicts[best].shares
 
 

@@ -25,9 +25,11 @@ NOISE = 2
 """A difference within so many standard errors is sampling noise."""
 _OBVIOUS = 4
 """A gain of so many standard errors on separate samples needs no common one to confirm it."""
+_PRECISE = 0.1
+"""With an error of over this part of CVaR before margins, a cap is checked on the common sample."""
 _LEAST_SCENARIOS = 50_000
 """The common sample of a small book has at least so many, however few a solve has."""
-_ROUNDING, _SAME_MARGIN = 1e-9, 2e-5
+_ROUNDING, _SAME_MARGIN, _BELOW_ANY_MARGIN = 1e-9, 2e-5, -10
 
 
 class Verdict(NamedTuple):
@@ -70,15 +72,22 @@ class Referee:
 
     def meets_cap(self, risk: Assessment) -> bool:
         """Whether an allocation is within any cap on CVaR, or past it only by sampling noise."""
-        cap = self.problem.constraints.max_cvar
-        return cap is None or _within(cap, risk.cvar, risk.cvar_se)
+        if (cap := self.problem.constraints.max_cvar) is None:
+            return True
+        if risk.cvar_se > _PRECISE * (risk.cvar + risk.margin):  # noise must not loosen the cap
+            return _within(cap, *self.compare([risk.shares]).cvar(0))
+        return _within(cap, risk.cvar, risk.cvar_se)
 
     @cached_property
     def today_is_allowed(self) -> bool:
         """Whether today's book meets the policy."""
-        return allows_today(self.problem.constraints, self.current.shares) and self.meets_cap(
-            self.current
-        )
+        constraints, today = self.problem.constraints, self.current
+        is_below = constraints.max_cvar is None or today.cvar <= constraints.max_cvar
+        return allows_today(constraints, today.shares) and (is_below or self.meets_cap(today))
+
+    def or_today(self, risk: Assessment) -> Assessment:
+        """An allocation's risk, or today's if that is allowed and the allocation is no better."""
+        return self.current if self.today_is_allowed and not self.beats_today(risk) else risk
 
     def beats_today(self, risk: Assessment) -> bool:
         """Whether an allocation's objective is better than today's by more than the noise."""
@@ -117,8 +126,8 @@ class Referee:
                 best = max(options, key=self.net_margin)
                 verdicts.append(Verdict(best, self.net_margin(best), _SAME_MARGIN))
             else:  # the cap is about the least CVaR there is, or below it
-                is_near = _within(cap, cvar, error)
-                verdicts.append(Verdict(rows[bold], -1 - cvar if is_near else -math.inf, 0.0))
+                score = _BELOW_ANY_MARGIN - cvar if _within(cap, cvar, error) else -math.inf
+                verdicts.append(Verdict(rows[bold], score, 0.0))
         return verdicts
 
     def gains_kept(self, unrestricted: Floats, lists: Sequence[Floats]) -> list[float]:

@@ -36,12 +36,12 @@ _SOFTNESS = (1, 0.4, 0.1)
 """Proposals that bring no gain trust the Hessian less in turn, and so look further."""
 _GAIN = 1e-3
 """A gain below this part of the gain so far counts as none."""
-_ROUNDING = 1e-9
+_ROUNDING, _WORSE_THAN_ANY_MARGIN = 1e-9, 10
 _CURVE_MULTIPLES, _CURVE_SCENARIOS = (0.2, 0.5, 2, 4), 20_000
 """The trade curve tries these multiples of the policy's `max_trades`, on so many scenarios."""
 
 
-def meets_cap(candidate: Candidate) -> bool:
+def is_within_cap_in_sample(candidate: Candidate) -> bool:
     """Whether a list is within any cap on CVaR, on the sample that sized it."""
     cap = candidate.constraints.max_cvar
     return cap is None or candidate.cvar <= cap + _ROUNDING
@@ -72,7 +72,9 @@ class TradeListSearch:
         If no list is found within a cap on CVaR, this is the one that comes nearest.
         """
         found = self._search(constraints, unrestricted)
-        if not meets_cap(found):  # the proposals sought margin, so now they seek only safety
+        if not is_within_cap_in_sample(
+            found
+        ):  # the proposals sought margin, so now they seek only safety
             safest = self._search(replace(constraints, max_cvar=None), found.shares)
             again = self._search(constraints, safest.shares)
             found = min(found, again, key=self._merit)
@@ -107,7 +109,8 @@ class TradeListSearch:
             gradients.append(there.gradient)
             first, best = first or found, best or found
             if (gain := self._merit(best) - self._merit(found)) > 0:
-                idle *= gain < _GAIN * (self._merit(first) - self._merit(found))
+                if gain >= _GAIN * (self._merit(first) - self._merit(found)):
+                    idle = 0
                 best, model = found, there
         if best is None:
             raise no_list_found(constraints)
@@ -118,8 +121,8 @@ class TradeListSearch:
         constraints, shares = candidate.constraints, candidate.shares
         if constraints.max_cvar is None:
             return candidate.cvar
-        if not meets_cap(candidate):
-            return 10 + candidate.cvar
+        if not is_within_cap_in_sample(candidate):
+            return _WORSE_THAN_ANY_MARGIN + candidate.cvar
         return float(constraints.costs(shares).sum() - self._problem.positions.net_margin @ shares)
 
     def _model_at(self, shares: Floats) -> LocalModel:
@@ -155,7 +158,7 @@ def vetted_lists(
         referee.current,
     )
 
-    def choose(constraints: Constraints, measure: Measure) -> tuple[TradeList, Assessment]:
+    def within_cap(constraints: Constraints, measure: Measure) -> tuple[TradeList, Assessment]:
         found = find(constraints)
         risk = referee.charged(measure(model, found.shares))
         cap = target = constraints.max_cvar
@@ -165,11 +168,19 @@ def vetted_lists(
             target -= risk.cvar - cap  # by what the search's sample missed
             found = find(replace(constraints, max_cvar=target))
             risk = referee.charged(measure(model, found.shares))
-        if not (is_within := referee.meets_cap(risk)) and not referee.today_is_allowed:
+        if not referee.meets_cap(risk):
             raise no_list_found(constraints, risk.cvar)
-        if referee.today_is_allowed and not (is_within and referee.beats_today(risk)):
-            return TradeList(today.shares, {}), today
         return found, risk
+
+    def choose(constraints: Constraints, measure: Measure) -> tuple[TradeList, Assessment]:
+        try:
+            found, risk = within_cap(constraints, measure)
+            if referee.or_today(risk) is risk:
+                return found, risk
+        except NothingFoundError:
+            if not referee.today_is_allowed:
+                raise
+        return TradeList(today.shares, None), today
 
     return choose
 

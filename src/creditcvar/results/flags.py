@@ -108,7 +108,7 @@ def _seeds_disagree(summary: pd.Series, *, names_by_lp: bool) -> Iterator[Flag]:
             "The seeds disagree",
             f"The study was solved {summary['seeds']} times, on different random scenarios. On "
             f"average each answer places {summary['seed_spread']:.0%} of the book differently from "
-            "their mean, which is what is recommended. Which positions gain is partly noise.",
+            "their mean. Which positions gain is partly noise.",
             f"{_NAME_LIMITS}, or raise grid.scenarios.{calmer if names_by_lp else ''}",
         )
 

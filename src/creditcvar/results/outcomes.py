@@ -50,10 +50,11 @@ class SeedOptimum:
 
 @dataclass(frozen=True)
 class TradeList:
-    """An allocation that is recommended in place of the seeds' mean, with its shadow prices."""
+    """An allocation that is recommended in place of the seeds' mean."""
 
     shares: Floats
-    shadow_prices: Mapping[str, float]
+    shadow_prices: Mapping[str, float] | None
+    """The prices with these trades chosen, or None for a mix or today's book, which have none."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,12 @@ class Recommendation:
     def solved(self) -> tuple[SeedOptimum | TradeList, ...]:
         """The allocations whose mean is recommended."""
         return (self.trade_list,) if self.trade_list else self.optima
+
+    @property
+    def shadow_prices(self) -> list[Mapping[str, float]]:
+        """The trade list's own prices, or else each seed's."""
+        own = self.trade_list.shadow_prices if self.trade_list else None
+        return [one.shadow_prices for one in self.optima] if own is None else [own]
 
     def optimum_interval(self) -> tuple[float, float]:
         """A 95% interval for the true least CVaR (Mak, Morton and Wood 1999).

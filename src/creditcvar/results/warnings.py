@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from creditcvar.config.study import LP_METHODS
+from creditcvar.config.study import LP_METHODS, SCENARIOS_PER_POSITION
 from creditcvar.core.labels import counted, listing
-from creditcvar.results.tables.summary import LEAST_TAIL, SCENARIOS_PER_POSITION
+from creditcvar.results.tables.summary import LEAST_TAIL
 
 _PART_OF_NET_MARGIN, _LEAST_MARGIN = 0.2, 0.001
 """Margin from defaulting loans matters past this part of the net margin, and of the book."""

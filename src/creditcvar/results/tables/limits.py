@@ -66,7 +66,7 @@ def _rows(constraints: Constraints, found: Recommendation) -> pd.DataFrame:
     if (cap := constraints.max_cvar) is not None:
         rows[MaxCvar.key] = (MaxCvar.key, *WHOLE_BOOK, "max", cap, *(b.cvar for b in books))
     made = pd.DataFrame(list(rows.values()), columns=list(_TYPES)).astype(_TYPES)
-    prices = np.array([[one.shadow_prices.get(name, 0) for name in rows] for one in found.solved])
+    prices = np.array([[one.get(name, 0) for name in rows] for one in found.shadow_prices])
     matters = np.abs(prices) * made["bound"].abs().clip(1e-3).to_numpy() > _NO_PRICE
     prices = np.where(matters, prices, 0)
     unpriced = made["limit"].isin([one.key for one in constraints.items if one.is_cardinality])

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from creditcvar.config.study import SCENARIOS_PER_POSITION
 from creditcvar.core.lazy import np, pd
 from creditcvar.core.units import (
     COUNT,
@@ -27,10 +28,8 @@ if TYPE_CHECKING:
     from creditcvar.results.outcomes import Recommendation
     from creditcvar.risk.assessment import Assessment
 
-SCENARIOS_PER_POSITION = 5
-"""A tail worth fewer scenarios than this per position is too thin to trust an LP's allocation."""
 LEAST_TAIL = 100
-"""The fewest for a whole book under a method that sees every position in every scenario."""
+"""The fewest tail scenarios for a whole book, under a method that sees every position in each."""
 _INDEX = Unit("", "0.00000")
 
 MEASURES = {
