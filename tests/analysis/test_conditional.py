@@ -162,7 +162,7 @@ def test_an_answer_that_has_not_converged_is_warned_of_or_replaced_by_the_lps(mo
     chosen = recommend(book, LOADINGS, **options)
     assert not alone.summary["converged"][0]
     assert chosen.solves["method"][0] == "band"
-    assert chosen.cvar == recommend(book, LOADINGS, **options, method="band").cvar < alone.cvar
+    assert chosen.cvar < alone.cvar - 3 * (chosen.cvar_se + alone.cvar_se)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

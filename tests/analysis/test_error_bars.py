@@ -22,7 +22,7 @@ SHARES = np.array([0.5, 0.2, 0.3])
 
 @pytest.mark.parametrize("importance", [False, True])
 def test_the_interval_covers_the_true_optimum(importance):
-    interval, error_bar, width = coverage(2, None, importance, 4000, repeats=40)
+    interval, error_bar, width = coverage(2, None, importance, 4000, repeats=40, method="band")
     assert interval >= 0.85
     assert error_bar >= 0.85
     assert width < (0.07 if importance else 0.3)
