@@ -1,13 +1,16 @@
 """The workbook, read back by other libraries."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import openpyxl
 import pandas as pd
 import pytest
 
+from creditcvar.core.case import CASE
 from creditcvar.report import workbook
+from creditcvar.report.workbook import write_workbook
 from creditcvar.results.catalog import declared_tables
 from tests.report.samples import AWKWARD, Sample
 
@@ -85,6 +88,15 @@ def test_a_table_too_long_for_a_sheet_continues_and_says_so(tmp_path, monkeypatc
     assert losses == pytest.approx(list(results.tables["tail"]["loss"]))
     assert "rows 61 to 100 of 100" in text_of(book["Read me"])
     assert "ynthetic" not in text_of(book["Read me"])
+
+
+def test_advice_of_no_change_has_a_workbook(results, tmp_path):
+    tables = {
+        **results.tables,
+        "trades": results.tables["changes"][CASE].assign(cvar_change=0.0)[:0],
+    }
+    write_workbook(replace(results, tables=tables), tmp_path / "report.xlsx")
+    assert openpyxl.load_workbook(tmp_path / "report.xlsx")["trades"].max_row == 1
 
 
 def test_the_glossary_covers_the_documented_tables(results):

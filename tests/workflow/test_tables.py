@@ -155,7 +155,9 @@ def test_model_risk(folder):
 
 def test_the_library_gives_the_workflows_tables_to_the_digit(folder):
     inputs = load_book(folder / "tape.csv", ratings=None), load_loadings(folder / "loadings.csv")
-    result = recommend(*inputs, Policy(**STUDY["policies"][0]), **GRID, stress=STRESSES)
+    result = recommend(
+        *inputs, Policy(**STUDY["policies"][0]), **GRID, stress=STRESSES, method="band"
+    )
     assert set(result.tables) == {path.stem for path in folder.glob("results/tables/*.csv")} - {
         "eigenvalues",
         "loadings",

@@ -199,7 +199,10 @@ def recommend(
     Raises
     ------
     InfeasibleError
-        If no allocation meets the policy. The message names the limits in conflict.
+        If no allocation meets the policy. The message names the limits in conflict. It is a
+        `NothingFoundError` if a search found none, without proving that there is none.
+    InputError
+        If an argument is out of range, or the book lacks what a limit needs.
     """
     keys, policy = without(locals(), "book", "loadings", "policy"), policy_of(policy)
     study, book = study_of("recommend", **keys), book_of(book, margin_on_default)

@@ -25,7 +25,7 @@ NOISE = 2
 """A difference within so many standard errors is sampling noise."""
 _OBVIOUS = 4
 """A gain of so many standard errors on separate samples needs no common one to confirm it."""
-_PRECISE = 0.1
+_PRECISE = 0.05
 """With an error of over this part of CVaR before margins, a cap is checked on the common sample."""
 _LEAST_SCENARIOS = 50_000
 """The common sample of a small book has at least so many, however few a solve has."""

@@ -49,12 +49,12 @@ def is_within_cap_in_sample(candidate: Candidate) -> bool:
 
 def no_list_found(constraints: Constraints, least_cvar: float | None = None) -> NothingFoundError:
     """The error of a search that found no list within the limits, or none within the cap."""
-    within = ""
+    keys, within = " and ".join(one.key for one in constraints.items if one.is_cardinality), ""
     if least_cvar is not None:
         within = f" within max_cvar {constraints.max_cvar:g} (the best has {least_cvar:.4g})"
     return NothingFoundError(
-        f"Policy {constraints.name!r}: no set of trades was found that meets max_trades and "
-        f"min_trade{within}. The search is not exhaustive, so one may exist. Relax one of these."
+        f"Policy {constraints.name!r}: no set of trades was found that meets {keys}"
+        f"{within}. The search is not exhaustive, so one may exist. Relax one of these."
     )
 
 

@@ -93,11 +93,14 @@ def _no_change(summary: pd.Series) -> Flag:
     better = "a lower CVaR by more than the sampling noise"
     if summary["objective"] == "max_margin":
         better = "a higher net margin within the cap on CVaR"
+    remedy = "Keep the book. Looser limits, lower costs or more grid.scenarios may show a gain."
+    if summary["thin_tail"] or not summary["converged"]:
+        remedy = "The search was weak, so a better book may well exist. Act on the warnings."
     return Flag(
         "No change",
         "The advice is no change. The current book meets the policy, and no allocation was found "
         f"that has {better}.",
-        "Keep the book. Looser limits, lower costs or more grid.scenarios may show a gain.",
+        remedy,
     )
 
 

@@ -79,9 +79,9 @@ def _thin_tails(summary: pd.DataFrame, solves: pd.DataFrame) -> Iterator[str]:
     if overfitted.any():
         yield (
             f"The LP misjudges its own allocation in {overfitted.sum()} of {len(summary)} cases: "
-            "out of sample, its CVaR is far above the minimised one. It has bought names whose "
-            "defaults are too rare to show in its scenarios. Use solver.method: auto, set "
-            "max_obligor_share, or raise grid.scenarios."
+            "out of sample, its CVaR is far above the minimised one. It favours names whose "
+            "defaults are too rare to show in its scenarios. Set max_obligor_share or raise "
+            "grid.scenarios, and leave solver.method at auto, which tries other methods too."
         )
     thin = summary[is_thin & ~overfitted]
     if thin.empty:

@@ -102,7 +102,14 @@ def thin_tail(worked, table):
     """No tail of the study is thin, so two small runs stand either side of five per position."""
     assert list(table.thin_tail) == list(table.effective_tail_scenarios < 5 * table.positions)
     for scenarios, is_thin in [(200, True), (600, False)]:
-        small = call(creditcvar.recommend, factors=2, gamma=0.7, scenarios=scenarios, seeds=[1])
+        small = call(
+            creditcvar.recommend,
+            factors=2,
+            gamma=0.7,
+            scenarios=scenarios,
+            seeds=[1],
+            method="band",
+        )
         assert small.summary.thin_tail.item() == is_thin
 
 

@@ -12,7 +12,7 @@ _LABELS = {
     "var": "VaR\nnet loss at which the worst years start",
     "cvar_capital": "CVaR capital\nCVaR less the mean net loss",
     "margin": "Margin\nearned in the year",
-    "expected_loss": "Expected loss\nmean loss from defaults",
+    "expected_loss": "Expected loss\nmean loss from defaults, with any margin they leave unpaid",
     "net_margin": "Net margin\nmargin less mean loss and costs",
     "name_addon": "Granularity adjustment\nthe part of CVaR that comes from name concentration",
     "trade_cost": "Cost of trading\npaid this year",

@@ -99,7 +99,7 @@ class Recorder:
 
         # A batch with too much of the tail raises VaR. That takes from each obligor its mean loss
         # at VaR, which is about in proportion to its contribution unless names are concentrated.
-        share, (at_var, variance) = total / total.sum(), np.zeros((2, obligors))
+        share, at_var = total / total.sum(), np.zeros(obligors)
         jump = facilities.entity_totals(weights * facilities.default_loss).max()
         if jump > _CONCENTRATED * (cvar - var) and not is_large(obligors):
             *tails, part = stretched_tails(losses, tail)
@@ -112,12 +112,11 @@ class Recorder:
                     / (parts.sum() or 1)
                 )
             at_var = share * (cvar - var) - (ends[1] - ends[0]) / (2 * part)
-            variance = ((ends[0] + ends[1]) / 2 - share * cvar) ** 2  # from a kink nearby
 
         # To first order, a batch also moves an obligor's share of the total, and CVaR itself.
         sizes, beyond, mass = np.array([batch[1:] for batch in batches]).T
         beyond, mass = (x - sizes / sizes.sum() * x.sum() for x in (beyond, mass))
-        count = len(batches)
+        variance, count = np.zeros(obligors), len(batches)
         for batch, more_cvar, more_mass in zip(batches, beyond, mass, strict=True):
             own = batch.contributions - share * batch.contributions.sum(dtype=float)
             variance += (cvar * own / total.sum() + share * more_cvar - at_var * more_mass) ** 2
