@@ -3,6 +3,9 @@ from pathlib import Path
 
 import pytest
 
+# The tests fill both cores by themselves.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 DATA = Path(
     os.environ.get("CREDITCVAR_DATA") or Path(__file__).resolve().parents[2] / "shared/data"
 )

@@ -10,9 +10,11 @@ from creditcvar import InputError, load_book, load_loadings, optimize_book, simu
 from creditcvar.core.case import HoldoutSettings
 from creditcvar.model.credit import CreditModel
 from creditcvar.model.lgd import draw_lgd, lgd_warnings
+from creditcvar.portfolio.facilities import facilities_of
 from creditcvar.portfolio.positions import positions_of
 from creditcvar.risk.holdout import Holdout
 from tests.support import exact
+from tests.support.books import lumpy_book
 from tests.support.coverage import coverage
 from tests.support.reference import sorted_cvar
 
@@ -84,10 +86,11 @@ def test_an_lgd_near_the_ends_keeps_its_mean_and_is_reported():
     drawn = draw_lgd(np.random.default_rng(0), np.tile(means, 100_000), 0.25).reshape(-1, 4)
     assert drawn.mean(axis=0) == pytest.approx(means, abs=0.003)
     assert drawn.std(axis=0) == pytest.approx([0, 0.136, 0.25, 0], abs=0.005)
-    assert "3 obligors" in lgd_warnings(means, 0.25)[0]
+    loans = facilities_of(replace(lumpy_book(4), lgd=means))
+    assert "3 obligors" in lgd_warnings(loans, 0.25)[0]
     with pytest.raises(InputError, match=r"the most is 0\.136"):
-        lgd_warnings(np.array([0.02]), 0.25)
-    assert lgd_warnings(means, 0.0) == []
+        lgd_warnings(facilities_of(replace(lumpy_book(1), lgd=np.array([0.02]))), 0.25)
+    assert lgd_warnings(loans, 0.0) == []
 
 
 def test_importance_sampling_steadies_the_papers_allocations():

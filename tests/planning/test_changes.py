@@ -56,7 +56,7 @@ def rerun(folder, tmp_path_factory):
     [
         "{}",
         "confidence: 0.99",
-        "solver: {backend: glop}",
+        "solver: {method: auto}",
         "grid: {gamma: [0.30]}",
         "grid: {gamma: 3e-1, seeds: 1}",
         "policies: [{name: budget}, {max_turnover: 0.50, max_sector_share: 0.3, name: capped}]",

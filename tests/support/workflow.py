@@ -38,7 +38,6 @@ TINY = {
     "factors": {"indices": "data/indices.csv"},
     "grid": {"factors": [1], "gamma": [0.3], "scenarios": [1000], "seeds": [1]},
     "sampling": "plain",
-    "solver": {"method": "band"},
     "report": {"frontier_points": 2},
 }
 

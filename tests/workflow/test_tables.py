@@ -26,6 +26,7 @@ STUDY = {
     "grid": GRID,
     "policies": [{"name": "house", "max_sector_share": CAP, "min_margin": 0.005}],
     "stress": STRESSES,
+    "solver": {"method": "band"},
 }
 
 

@@ -30,8 +30,6 @@ BOUNDING_METHOD: Literal["conditional"] = "conditional"
 LP_AS_SECOND_OPINION, _LP_IN_ANY_DOUBT = 3000, 500
 """Up to so many positions, `auto` also tries the LP if the conditional method does not converge,
 and if its check merely leaves a doubt."""
-_FINE_GRAINED = 1000
-"""With so many obligors, groups default often enough for the LP, unless it is seen to fail."""
 SCENARIOS_PER_POSITION = 5
 """A tail worth fewer scenarios than this per position is too thin to trust an LP's allocation."""
 _FEW_OBLIGORS = 200
@@ -184,7 +182,7 @@ class SolverSettings(Section):
         if self.method != "auto" or self.backend != "glop":
             return False
         if self.method_for(level, positions) in LP_METHODS:
-            return level == "obligor" or obligors < _FINE_GRAINED or has_failed
+            return obligors <= _FEW_OBLIGORS or has_failed  # larger groups default often enough
         return positions <= (LP_AS_SECOND_OPINION if has_failed else _LP_IN_ANY_DOUBT)
 
 

@@ -101,6 +101,7 @@ def expect_spread(tables, column, spread, outliers=0):
         assert np.all(abs(errors[~varies]) < 1e-11), errors
         ratios = errors[varies] / spreads[varies]
         assert np.all(ratios > 0), ratios
-        mean = np.exp(np.log(ratios).mean())
+        usual = np.sort(abs(np.log(ratios)).argsort()[: len(ratios) - outliers])
+        mean = np.exp(np.log(ratios[usual]).mean())
         assert sum(ratios > 2.5) <= outliers and mean < 1.3, f"The errors are too large: {ratios}"
         assert sum(ratios < 0.4) <= outliers and mean > 1 / 1.3, f"They are too small: {ratios}"

@@ -154,8 +154,9 @@ def returns(findings: Findings) -> pd.DataFrame:
     )
     case = list(rows.columns[: list(rows.columns).index("obligor")])
     parts = [
+        # Column by column, since an empty one changes how pandas rounds the sums beside it.
         rows.groupby([*case, by], sort=False)[summed]
-        .sum(min_count=1)
+        .aggregate(dict.fromkeys(summed, lambda column: column.sum(min_count=1)))
         .reset_index()
         .rename(columns={by: "name"})
         .assign(by=by)[[*case, "by", "name", *summed]]
