@@ -43,7 +43,7 @@ def promises(trials: int = _TRIALS, first: int = 0) -> None:
         row(fault, f"{count:,}", ", ".join(map(str, examples.get(fault, [])[:12])))
 
 
-def coverage(books: int = 400) -> None:
+def coverage(books: int = 300) -> None:
     columns = "A deal's incremental CVaR", "CVaR", "Contributions", "Deals past 4 errors"
     heading(f"Within 1.96 stated errors of the exact value, in {books} books", "Sampling", *columns)
     for sampling in ("importance", "plain"):
