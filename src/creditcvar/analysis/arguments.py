@@ -5,13 +5,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from pydantic import TypeAdapter
 
 from creditcvar.config.load import parse_study
 from creditcvar.config.study import Study
 from creditcvar.core.arrays import Floats
 from creditcvar.core.errors import InputError, StudyError, warn
+from creditcvar.core.keys import plain
 from creditcvar.optimize.feasible_set import per_position
 from creditcvar.policy.policy import Policy
 from creditcvar.portfolio.book import Book
@@ -28,7 +28,7 @@ _SECTIONS = {
 
 def study_of(caller: str, **arguments: Any) -> Study:
     """The study that these arguments stand for."""
-    keys = {name: _plain(value) for name, value in arguments.items()}
+    keys = {name: plain(value) for name, value in arguments.items()}
     if keys.get("margin_on_default", True) is None:
         del keys["margin_on_default"]
     for section, names in _SECTIONS.items():
@@ -46,12 +46,6 @@ def study_of(caller: str, **arguments: Any) -> Study:
 def without(arguments: Mapping[str, Any], *names: str) -> dict[str, Any]:
     """A call's arguments, less those that are no keys of the study file."""
     return {name: value for name, value in arguments.items() if name not in names}
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return [_plain(item) for item in value] if isinstance(value, list | tuple | range) else value
 
 
 def shares_of(given: Any, positions: Positions) -> Floats:
@@ -79,7 +73,7 @@ def book_of(book: Book, margin_on_default: bool | None) -> Book:
     if margin_on_default is None or not isinstance(book, Book):
         return book
     return replace(
-        book, margin_on_default=TypeAdapter(bool).validate_python(_plain(margin_on_default))
+        book, margin_on_default=TypeAdapter(bool).validate_python(plain(margin_on_default))
     )
 
 

@@ -48,7 +48,6 @@ def add_up(
             for name, coded in rows.attributes.items()
         },
         grading=grading and Grading(*(values[order] for values in vars(grading).values())),
-        as_read={},
         **{term: values[order] for term, values in own.items()},
     )
     if (graded := loans.grading) is not None:
@@ -64,9 +63,9 @@ def add_up(
         sector=rows.sector.codes[first],
         rating=rating.codes[first],
         default_probability=rates["pd"][first],
-        lgd=sums["lgd"].copy(),
-        margin=sums["margin"].copy(),
-        exposure=None if rows.exposure is None else sums["exposure"].copy(),
+        lgd=sums["lgd"],
+        margin=sums["margin"],
+        exposure=None if rows.exposure is None else sums["exposure"],
         attributes=loans.attributes,
         loans=loans,
         migration=migration and replace(migration, grade=migration.grade[first]),
