@@ -15,11 +15,10 @@ from creditcvar.io.stored.atomic import FORMAT_VERSION, replacing
 from creditcvar.io.stored.records import StoredFile, write_record
 from creditcvar.io.stored.scenarios import StoredScenarios
 from creditcvar.model.market import History, Loadings
-from creditcvar.paper.algorithm_study import Timings
 from creditcvar.policy.constraints import Constraints
 from creditcvar.portfolio.entities import Entities
 from creditcvar.portfolio.positions import Positions
-from creditcvar.results.outcomes import ModelRisk, Recommendation, SeedOptimum, Stresses
+from creditcvar.results.outcomes import ModelRisk, Recommendation, SeedOptimum, Stresses, Timings
 from creditcvar.risk.assessment import Assessment
 from creditcvar.simulation.proposal import Proposal
 

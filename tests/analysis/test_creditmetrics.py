@@ -7,6 +7,7 @@ import pytest
 
 from creditcvar import Loadings, assess, simulate
 from creditcvar.portfolio.book import Loans
+from creditcvar.portfolio.loans import loans_of
 from creditcvar.portfolio.valuation import loan_migration_losses, loan_values
 from tests.support import rated
 from tests.support.books import lumpy_book
@@ -40,7 +41,7 @@ UNCHANGED = np.array([107.55, 106.30])
 
 
 def migration_losses(book):
-    return book.loans.mean(loan_migration_losses(book, book.loans))
+    return book.loans.mean(loan_migration_losses(book, loans_of(book)))
 
 
 def two_bonds():

@@ -10,7 +10,7 @@ from creditcvar import InputError, load_book, load_loadings, optimize_book, simu
 from creditcvar.core.case import HoldoutSettings
 from creditcvar.model.credit import CreditModel
 from creditcvar.model.lgd import draw_lgd, lgd_warnings
-from creditcvar.portfolio.facilities import facilities_of
+from creditcvar.portfolio.exposures import facilities_of
 from creditcvar.portfolio.positions import positions_of
 from creditcvar.risk.holdout import Holdout
 from tests.support import exact

@@ -15,7 +15,7 @@ from creditcvar.model.lgd import lgd_table
 from creditcvar.policy.policy import limits_of
 from creditcvar.portfolio.book import Attribute
 from creditcvar.portfolio.capital import irb_weights
-from creditcvar.portfolio.facilities import facilities_of
+from creditcvar.portfolio.exposures import facilities_of
 from creditcvar.portfolio.positions import positions_of
 from creditcvar.risk.holdout import Holdout
 from tests.support import exact

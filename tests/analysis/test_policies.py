@@ -208,4 +208,4 @@ def test_a_group_without_exposure_is_shared_equally(book):
     idle = replace(book, exposure=np.where(book.sector == 0, 0.0, book.exposure))
     positions = positions_of(idle)
     assert positions.current[:2].tolist() == [0, 0]
-    assert positions.by_obligor.composition[book.sector == 0] == pytest.approx(1 / 6)
+    assert positions.merged.composition[book.sector == 0] == pytest.approx(1 / 6)

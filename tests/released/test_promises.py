@@ -137,12 +137,13 @@ def blend_lgds(path):
 def test_a_released_folder_runs_again_to_the_same_numbers(release, tmp_path):
     then = release / "study"
     folder = shutil.copytree(then, tmp_path / "study")
+    is_early = release.name in ("deecd6c", "a9c57b8")
     if release.name == "deecd6c":
         blend_lgds(folder / "data" / "loans.csv")
-    done = run(folder, None, "all", "risk", "frontier", "algorithm_study", *BY_BAND)
+    done = run(folder, None, "all", "risk", "frontier", "algorithm_study", *BY_BAND * is_early)
     assert "amaged" not in done.stdout
     for path in (then / "results" / "tables").glob("*.csv"):
-        old = table(then, path.stem).drop(columns=[*TIMES, *CORRECTED], errors="ignore")
+        old = table(then, path.stem).drop(columns=[*TIMES, *CORRECTED * is_early], errors="ignore")
         if (release.name, path.stem) == ("deecd6c", "solves"):  # its bound under max_cvar was wrong
             old, new = (t.query("policy != 'capped'") for t in (old, table(folder, "solves")))
         else:

@@ -33,7 +33,7 @@ def by_label(items):
 def test_each_factor_count_has_a_line_from_the_independent_model(results):
     budget, _ = models.cvar_vs_gamma(results).panels
     lines = by_label(budget.series)
-    assert list(lines) == ["1 factor", "2 factors", "Independent defaults"]
+    assert list(lines) == ["1 factor", "2 factors", "No market factor"]
     assert_allclose(lines["2 factors"].x, [0, 0.3, 0.45])
     assert_allclose(lines["2 factors"].y, [-0.22, -0.22 + 1.2 * 4 / 9, 0.98])
     assert_allclose(lines["2 factors"].y_error, 0.01)

@@ -8,7 +8,6 @@ from scipy import stats
 
 from creditcvar.model.credit import CreditModel
 from creditcvar.portfolio.entities import GradeTransitions
-from creditcvar.simulation import migrations as moves
 from creditcvar.simulation.block import blocks_of
 from creditcvar.simulation.simulator import Simulator
 from tests.support import rated
@@ -49,5 +48,5 @@ def test_defaults_are_those_without_migration_however_the_buffer_fills(monkeypat
     block = Simulator(model, 2000, 1).block(0)
     alone = Simulator(replace(model, migration=None), 2000, 1).block(0)
     assert np.array_equal(block.events[block.events % 8 == 0] // 8, alone.events)
-    monkeypatch.setattr(moves, "_EVENTS_AT_ONCE", 50)
+    monkeypatch.setattr("creditcvar.simulation.block._EVENTS_AT_ONCE", 50)
     assert np.array_equal(Simulator(model, 2000, 1).block(0).events, block.events)

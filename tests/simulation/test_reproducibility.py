@@ -14,7 +14,9 @@ from creditcvar import InputError, StoredFileError
 from creditcvar.io.stored.records import StoredFile
 from creditcvar.io.stored.scenarios import StoredScenarios, WithFactorDraws, write_scenarios
 from creditcvar.model.credit import CreditModel
-from creditcvar.model.loadings import scaled_loadings
+from creditcvar.model.loadings import entity_loadings
+from creditcvar.model.market import Loadings
+from creditcvar.portfolio.entities import Entities
 from creditcvar.simulation import simulator
 from creditcvar.simulation.block import Stream, blocks_of
 from creditcvar.simulation.cross_entropy import fit_proposal
@@ -72,9 +74,11 @@ def test_a_book_that_cannot_default(aimed):
 
 
 def test_too_much_common_variance_names_the_sector():
+    entities = Entities(("x", "y"), ("a", "b"), np.arange(2), np.full(2, 0.01))
+    loadings = Loadings(("a", "b"), np.array([[0.5, 0.5], [0.8, 0.8]]))
     with pytest.raises(InputError, match=r"'b'.*1\.037.*gamma to 0\.883"):
-        scaled_loadings(np.array([[0.5, 0.5], [0.8, 0.8]]), ["a", "b"], 2, 0.9)
-    assert scaled_loadings(np.ones((2, 3)), ["a", "b"], 3, 0.0).shape == (2, 0)
+        entity_loadings(entities, loadings, 2, 0.9)
+    assert entity_loadings(entities, loadings, 2, 0.0)[0].shape == (2, 0)
 
 
 @pytest.mark.parametrize("aimed", [False, True])

@@ -32,4 +32,4 @@ def by_obligor(result, book, column):
 
 def risk_weights(book):
     """Each obligor's, as the product's positions have them."""
-    return positions_of(book).by_obligor.facilities.risk_weight
+    return positions_of(book).merged.facilities.risk_weight

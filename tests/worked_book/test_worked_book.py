@@ -3,7 +3,6 @@
 import pytest
 from pandas.api.types import infer_dtype
 
-from creditcvar.paper import tables as paper_tables  # noqa: F401 (declares them)
 from creditcvar.results.catalog import declared_tables
 from tests.worked_book.checks import CHECKS
 

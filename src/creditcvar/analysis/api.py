@@ -24,7 +24,7 @@ from creditcvar.policy.policy import Policy
 from creditcvar.portfolio.book import Book
 from creditcvar.portfolio.entities import entities_of
 from creditcvar.portfolio.pipeline import pipeline_of
-from creditcvar.portfolio.positions import positions_of
+from creditcvar.portfolio.positions import Positions, positions_of
 from creditcvar.results.catalog import build_tables, table_names
 from creditcvar.results.findings import Findings, Outcome
 from creditcvar.results.flags import book_flags, result_flags
@@ -53,6 +53,9 @@ def assess(
     lgd_cycle: str = "none",
     degrees_of_freedom: float | None = None,
     margin_on_default: bool | None = None,
+    mix: Mapping[str, float] | None = None,
+    weights: Sequence[str] | None = None,
+    shared_shocks: Mapping[str, float] | None = None,
     stress: Sequence[Mapping[str, Any]] = (),
     hurdle: float = _DEFAULT.capital.hurdle,
 ) -> Result:
@@ -84,13 +87,15 @@ def assess(
         If given, the t copula with so many takes the place of the Gaussian.
     margin_on_default : bool, optional
         Whether a loan that defaults still pays the year's margin. By default as the book was read.
+    mix, weights, shared_shocks : optional
+        As for `load_book`, and by default as the book was read. It must have their columns.
     hurdle : float, default 0.1
         The yearly return that is required on capital, as a fraction.
     shares : array of shape (positions,), mapping or Series, optional
-        Fractions of the book that add up to 1: in the order of the positions, or by obligor or,
-        at group level, by (sector, rating). They take the recommendation's place in the tables.
-    level : {"group", "obligor"}, default "group"
-        Whether a position is a sector and rating, or one obligor.
+        Fractions of the book that add up to 1: in the order of the positions, or by (sector,
+        rating), obligor or (obligor, facility). They take the recommendation's place in the tables.
+    level : {"group", "obligor", "facility"}, default "group"
+        Whether a position is a sector and rating, one obligor or one loan.
     stress : sequence of mappings, optional
         Stresses such as ``{"name": "slump", "factor_shocks": {1: -3}}``, in standard deviations.
 
@@ -100,7 +105,7 @@ def assess(
         The tables, and the figures of `shares` or else of today's book, as fractions of the book.
     """
     study = study_of("assess", **without(locals(), "book", "loadings", "shares"))
-    book = book_of(book, margin_on_default)
+    book = book_of(book, study)
     positions = positions_of(book, level)
     warnings = model_warnings(study, book, loadings, positions)
     given = None if shares is None else shares_of(shares, positions)
@@ -122,9 +127,8 @@ def assess(
             stressed.append((key, stress_books(holdout, model, books.get("recommended"), stresses)))
     findings = Findings(positions, outcomes, study.headline(), hurdle, stressed)
     tables = build_tables(table_names("books", study=study), findings)
-    return _result(
-        tables, books.get("recommended", books["current"]), warnings, study, book, loadings
-    )
+    risk = books.get("recommended", books["current"])
+    return _result(tables, risk, positions, warnings, study, book, loadings)
 
 
 @one_thread()
@@ -144,6 +148,9 @@ def recommend(
     lgd_cycle: str = "none",
     degrees_of_freedom: float | None = None,
     margin_on_default: bool | None = None,
+    mix: Mapping[str, float] | None = None,
+    weights: Sequence[str] | None = None,
+    shared_shocks: Mapping[str, float] | None = None,
     stress: Sequence[Mapping[str, Any]] = (),
     hurdle: float = _DEFAULT.capital.hurdle,
     method: str = _DEFAULT.solver.method,
@@ -177,12 +184,14 @@ def recommend(
         If given, the t copula with so many takes the place of the Gaussian.
     margin_on_default : bool, optional
         Whether a loan that defaults still pays the year's margin. By default as the book was read.
+    mix, weights, shared_shocks : optional
+        As for `load_book`, and by default as the book was read. It must have their columns.
     hurdle : float, default 0.1
         The yearly return that is required on capital, as a fraction.
     policy : Policy, optional
         The objective and limits. Without one, lending only has to add up to the book.
-    level : {"group", "obligor"}, default "group"
-        Whether a position is a sector and rating, or one obligor.
+    level : {"group", "obligor", "facility"}, default "group"
+        Whether a position is a sector and rating, one obligor or one loan.
     stress : sequence of mappings, optional
         Stresses such as ``{"name": "slump", "factor_shocks": {1: -3}}``, in standard deviations.
     method : {"auto", "band", "partial", "full", "conditional"}, default "auto"
@@ -205,7 +214,8 @@ def recommend(
         If an argument is out of range, or the book lacks what a limit needs.
     """
     keys, policy = without(locals(), "book", "loadings", "policy"), policy_of(policy)
-    study, book = study_of("recommend", **keys), book_of(book, margin_on_default)
+    study = study_of("recommend", **keys)
+    book = book_of(book, study)
     positions = positions_of(book, level)
     study = study.model_copy(update={"policies": (policy,)})
     warnings = model_warnings(study, book, loadings, positions)
@@ -243,7 +253,7 @@ def recommend(
     if names := table_names("trade_curve", study=study):
         headline = replace(findings, outcomes=outcomes[-1:])
         tables |= build_tables(names, headline, books_by_trade_count(solver, holdout, last))
-    return _result(tables, last.recommended, warnings, study, book, loadings)
+    return _result(tables, last.recommended, positions, warnings, study, book, loadings)
 
 
 @one_thread()
@@ -264,6 +274,9 @@ def price_deals(
     lgd_cycle: str = "none",
     degrees_of_freedom: float | None = None,
     margin_on_default: bool | None = None,
+    mix: Mapping[str, float] | None = None,
+    weights: Sequence[str] | None = None,
+    shared_shocks: Mapping[str, float] | None = None,
 ) -> pd.DataFrame:
     """Price each proposed loan alone against today's book.
 
@@ -293,6 +306,8 @@ def price_deals(
         If given, the t copula with so many takes the place of the Gaussian.
     margin_on_default : bool, optional
         Whether a loan that defaults still pays the year's margin. By default as the book was read.
+    mix, weights, shared_shocks : optional
+        As for `load_book`, and by default as the book was read. It must have their columns.
     hurdle : float, default 0.1
         The yearly return that is required on capital, as a fraction.
     deals : Book
@@ -307,7 +322,7 @@ def price_deals(
         capital are in money, and margins are fractions of the amount.
     """
     study = study_of("price_deals", **without(locals(), "book", "loadings", "deals", "policy"))
-    book = book_of(book, margin_on_default)
+    book = book_of(book, study)
     warnings, policy = model_warnings(study, book, loadings, positions_of(book)), policy_of(policy)
     pipeline = pipeline_of(deals, book, policy.tape_columns)
     warn_of([*warnings, *pipeline.warnings])
@@ -330,6 +345,7 @@ def _marked(
 def _result(
     tables: dict[str, pd.DataFrame],
     risk: Assessment,
+    positions: Positions,
     warnings: Iterable[str],
     study: Study,
     book: Book,
@@ -338,4 +354,6 @@ def _result(
     warn_of(warnings := (*warnings, *result_warnings(tables)))
     flags = (*result_flags(tables, study.headline()), *book_flags(book))
     figures = (risk.cvar, risk.cvar_se, risk.var, risk.expected_loss, risk.margin)
-    return Result(_marked(tables, study, loadings), risk.shares, *figures, warnings, flags)
+    return Result(
+        _marked(tables, study, loadings), risk.shares[positions.lending], *figures, warnings, flags
+    )

@@ -1,11 +1,11 @@
 """The library's arguments, checked as the study file's keys are."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from pydantic import TypeAdapter
+import numpy as np
 
 from creditcvar.config.load import parse_study
 from creditcvar.config.study import Study
@@ -20,19 +20,24 @@ from creditcvar.portfolio.positions import Positions
 _SECTIONS = {
     "book": ("level",),
     "grid": ("factors", "gamma", "scenarios", "seeds"),
-    "model": ("lgd_std", "lgd_cycle", "degrees_of_freedom", "margin_on_default"),
+    "model": ("lgd_std", "lgd_cycle", "degrees_of_freedom", "margin_on_default", "shared_shocks"),
+    "factors": ("mix", "weights"),
     "solver": ("method", "backend"),
     "capital": ("hurdle",),
 }
+_OF_THE_BOOK = ("margin_on_default", "mix", "weights", "shared_shocks")
+"""The keys that a book is read with. A call that gives one as None leaves it as it was read."""
 
 
 def study_of(caller: str, **arguments: Any) -> Study:
     """The study that these arguments stand for."""
     keys = {name: plain(value) for name, value in arguments.items()}
-    if keys.get("margin_on_default", True) is None:
-        del keys["margin_on_default"]
-    for section, names in _SECTIONS.items():
-        keys[section] = {name: keys.pop(name) for name in names if name in keys}
+    keys = {name: x for name, x in keys.items() if x is not None or name not in _OF_THE_BOOK}
+    sections = {
+        section: {name: keys.pop(name) for name in names if name in keys}
+        for section, names in _SECTIONS.items()
+    }
+    keys |= sections
     if keys["model"].get("degrees_of_freedom") is not None:
         keys["model"]["copula"] = "t"
     if isinstance(keys.get("stress"), Mapping):
@@ -49,9 +54,13 @@ def without(arguments: Mapping[str, Any], *names: str) -> dict[str, Any]:
 
 
 def shares_of(given: Any, positions: Positions) -> Floats:
-    """Read an allocation in the order of the positions, or by their labels with 0 for the rest."""
-    labels = positions.labels
-    names = labels.get("obligor") or list(zip(labels["sector"], labels["rating"], strict=True))
+    """Read an allocation in the order of the positions, or by their labels with 0 for the rest.
+
+    The protection that is held stays, and no more is bought.
+    """
+    own = [one for name, one in positions.labels.items() if name not in ("sector", "rating")]
+    own = own or list(positions.labels.values())
+    names: Sequence[Any] = own[0] if len(own) == 1 else list(zip(*own, strict=True))
     if hasattr(given, "iloc") and given.index.dtype.kind == "i":  # a column of a result's table
         given = given.sort_index().to_numpy()
     shares = per_position(given, names, "shares", 0.0)
@@ -65,16 +74,23 @@ def shares_of(given: Any, positions: Positions) -> Floats:
             f"shares add up to {shares.sum():.9g}, not 1. They are fractions of the book: divide "
             "them by their sum."
         )
-    return shares.clip(0)
+    return np.r_[shares.clip(0), positions.current[len(shares) :]]
 
 
-def book_of(book: Book, margin_on_default: bool | None) -> Book:
-    """The book, with `margin_on_default` in place of its own if that is given."""
-    if margin_on_default is None or not isinstance(book, Book):
+def book_of(book: Book, study: Study) -> Book:
+    """The book, with those of its settings replaced that a call has given."""
+    given = {
+        name: getattr(section, name)
+        for section in (study.model, study.factors)
+        for name in section.model_fields_set & set(_OF_THE_BOOK)
+    }
+    if not given or not isinstance(book, Book):
         return book
-    return replace(
-        book, margin_on_default=TypeAdapter(bool).validate_python(plain(margin_on_default))
-    )
+    book = replace(book, margin_on_default=given.pop("margin_on_default", book.margin_on_default))
+    if given.get("weights", ()) not in ((), book.dependence.weights):
+        raise InputError(f"Load the book with weights={list(given['weights'])!r}, to read them.")
+    blend: dict[str, Any] = {"mix": {}, "weights": ()} if given.keys() & {"mix", "weights"} else {}
+    return replace(book, dependence=replace(book.dependence, **blend | given))
 
 
 def warn_of(messages: Iterable[str]) -> None:

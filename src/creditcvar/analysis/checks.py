@@ -1,5 +1,9 @@
 """What can be told of a study before any scenario is drawn."""
 
+from collections.abc import Iterator
+
+import numpy as np
+
 from creditcvar.config.study import Stress, Study
 from creditcvar.core.case import ModelChoice
 from creditcvar.core.errors import InputError
@@ -7,7 +11,7 @@ from creditcvar.model.credit import CreditModel, credit_model
 from creditcvar.model.lgd import lgd_warnings
 from creditcvar.model.market import Loadings
 from creditcvar.portfolio.book import Book
-from creditcvar.portfolio.entities import entities_of
+from creditcvar.portfolio.entities import Entities, entities_of
 from creditcvar.portfolio.positions import Positions
 
 MOST_DEFAULTS = 10**10
@@ -26,10 +30,21 @@ def model_warnings(
         for gamma in (max(gammas), min(gammas))
     }
     warnings = lgd_warnings(positions.facilities, study.model.lgd_std)
+    warnings += _idle_settings(study, entities)
     for stress in study.stress:
         booms = (_boom(stress, model, gamma, positions) for gamma, model in ends.items())
         warnings += [boom for boom in booms if boom][:1]
     return warnings
+
+
+def _idle_settings(study: Study, entities: Entities) -> Iterator[str]:
+    """Warn of what the study sets, but to no effect."""
+    has_shocks = entities.blend is not None and entities.blend.shock_names
+    if (r_squared := entities.r_squared) is not None and not has_shocks:
+        if not study.most_factors:
+            yield "The obligors' own R² has no effect, since the model has no factor and no shock."
+        elif len(study.grid.gamma) > 1 and not np.isnan(r_squared).any():
+            yield "Every obligor has its own R², so γ has no effect. Give grid.gamma one value."
 
 
 def refuse_too_many_defaults(book: Book, scenarios: int) -> None:
@@ -53,7 +68,7 @@ def _boom(stress: Stress, model: CreditModel, gamma: float, positions: Positions
         for multiplier in (stress.pd_multiplier, 1.0)
     )
     if shocked < usual * (1 - _ROUNDING):
-        means = loss @ model.loadings[model.loading_row] / (gamma * loss.sum())
+        means = loss @ model.member_loadings() / (gamma * loss.sum())
         signs = "; ".join(
             f"its loadings on factor {k + 1} are {'negative' if means[k] < 0 else 'positive'} "
             f"(mean {means[k]:.2f}), so a bad year needs a "

@@ -1,11 +1,12 @@
 """CVaR on one sample as a smooth function of the shares, with its gradient and Hessian."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from creditcvar.core.arrays import Floats
+from creditcvar.core.arrays import Flags, Floats
 from creditcvar.optimize.newton.target import Hessian
 from creditcvar.risk.conditional.gradient import GradientEstimator, Sample, Sums, losses_in
 from creditcvar.risk.losses import joined
@@ -18,7 +19,10 @@ _LEAST_MEAN_EXCESS = 0.02
 """The least that CVaR less VaR is taken to be, as a part of CVaR, for a tail of one loss."""
 _LEAST_CURVATURE = 0.1
 """The Hessian's least diagonal, as a part of what an exponential tail would give."""
-_EDGE_SCENARIOS, _RANK = 256, 16
+_EDGE_SCENARIOS, _RANK, _MOST_SHOCK_RANK = 256, 16, 48
+_APART, _IN_COMMON = 0.02, 0.6
+"""The part of a facility's variance that is taken to be its own, and that which members with
+different thresholds are taken to share."""
 
 
 @dataclass(frozen=True)
@@ -52,10 +56,10 @@ class SampledCvar:
         blocks = list(blocks_of(source))
         factor_draws = joined([block.factor_draws for block in blocks])
         assert factor_draws is not None
-        self._all = Sample.of(losses.model, factor_draws)
+        self._factor_draws, self._all = factor_draws, Sample.of(losses.model, factor_draws)
         self._edges = np.cumsum(source.block_sizes)[:-1]
         self._events = [losses.events(source, index, block) for index, block in enumerate(blocks)]
-        split = (np.split(x, self._edges) for x in (self._all.scale, self._all.systematic))
+        split = (np.split(x, self._edges) for x in (self._all.scale, self._all.factors))
         self._parts = list(map(Sample, *split, self._events))
         ratios = joined([block.likelihood_ratios for block in blocks])
         self.tail = Tail.of(len(factor_draws), confidence, None, ratios)
@@ -92,7 +96,7 @@ class SampledCvar:
     def hessian(self, point: Point) -> Hessian:
         """The density at VaR times the losses' covariance there.
 
-        That is a diagonal of idiosyncratic variances, plus a low-rank part from the factors.
+        That is the entities' idiosyncratic variances, plus a low-rank part from the factors.
         """
         losses, knots = self._losses, self._estimator.knots
         positions, model, lgd = losses.positions, losses.by_facility, losses.facilities.default_loss
@@ -105,21 +109,55 @@ class SampledCvar:
         jump = losses.entity_sums(positions.weights(point.shares) * lgd)
         least = np.maximum(lgd * gradient, usual) * mean_excess / (mean_excess**2 + jump**2)
         own = np.maximum(square - mean**2 / density, _LEAST_CURVATURE * least)
-        diagonal = positions.mean(losses.entity_sums(positions.composition) * own)
+        diagonal, blocks = self._idiosyncratic(own)
         if not model.dimension or not len(knots.threshold):
-            return Hessian(diagonal, sparse.csr_array((0, len(positions))), np.zeros((0, 0)))
+            return Hessian(
+                diagonal, sparse.csr_array((0, len(positions))), np.zeros((0, 0)), blocks
+            )
 
         # Evenly spaced by probability, so that each stands for as much as the next.
         rows = edge[
             np.searchsorted(mass, (np.arange(_EDGE_SCENARIOS) + 0.5) / _EDGE_SCENARIOS * mass[-1])
         ]
-        conditional = knots.conditional(self._all.scale[rows], self._all.systematic[rows])
+        conditional = knots.conditional(self._factor_draws[rows])
         relative = conditional / np.maximum(conditional.mean(axis=0), 1e-300) - 1
         relative[:, ~conditional.any(axis=0)] = 0
         _, sizes, directions = np.linalg.svd(relative, full_matrices=False)
-        root = (sizes[:, None] * directions)[:_RANK] * np.sqrt(density / _EDGE_SCENARIOS)
+        rank = _RANK + min(len(model.shared_shocks), _MOST_SHOCK_RANK)
+        root = (sizes[:, None] * directions)[:rank] * np.sqrt(density / _EDGE_SCENARIOS)
         facility = knots.components.facility
         values = positions.composition[facility] * by_component / density
-        cells = knots.nearest, positions.of_facility[facility]
-        sums = sparse.csr_array((values, cells), shape=(len(knots.threshold), len(positions)))
-        return Hessian(diagonal, sums, root)
+        cells = knots.nearest_cluster, positions.of_facility[facility]
+        sums = sparse.csr_array((values, cells), shape=(root.shape[1], len(positions)))
+        return Hessian(diagonal, sums, root, blocks)
+
+    def _idiosyncratic(self, variances: Floats) -> tuple[Floats, sparse.csr_array | None]:
+        """The Hessian's diagonal and blocks, given the facilities' own variances.
+
+        Facilities of one member are near substitutes, and those of one entity nearly so. Where they
+        lie in several positions, their block has a row for the entity and one for each member.
+        """
+        positions, facilities = self._losses.positions, self._losses.facilities
+        is_split, part = self._is_split, positions.composition
+        whole = np.where(is_split, _APART * part, self._losses.entity_sums(part))
+        diagonal = positions.mean(whole * variances)
+        if not is_split.any():
+            return diagonal, None
+        rows = np.flatnonzero(is_split)
+        groups = np.r_[facilities.entity[rows], -1 - facilities.member[rows]]
+        common = np.where(self._losses.is_layered[rows], _IN_COMMON, 1.0)
+        values = np.tile(part[rows] * np.sqrt(variances[rows]), 2) * np.sqrt(
+            np.r_[common, 1 - common]
+        )
+        kept = np.flatnonzero(values)
+        distinct, row = np.unique(groups[kept], return_inverse=True)
+        cells = row, np.tile(positions.of_facility[rows], 2)[kept]
+        blocks = sparse.csr_array((values[kept], cells), shape=(len(distinct), len(positions)))
+        is_single = np.diff(blocks.indptr) == 1
+        return diagonal + blocks[is_single].power(2).sum(axis=0), blocks[~is_single]
+
+    @cached_property
+    def _is_split(self) -> Flags:
+        """Which facilities are on an entity that lies in several positions."""
+        entity, position = self._losses.facilities.entity, self._losses.positions.of_facility
+        return np.isin(entity, entity[1:][(np.diff(position) != 0) & (np.diff(entity) == 0)])

@@ -12,7 +12,7 @@ from creditcvar.analysis.solver import AllocationProblem
 from creditcvar.analysis.solvers.lp import BAND, LinearSolver
 from creditcvar.analysis.trade_lists import TradeListSearch, is_within_cap_in_sample, no_list_found
 from creditcvar.config.study import LP_METHODS
-from creditcvar.core.arrays import Floats
+from creditcvar.core.arrays import Flags, Floats
 from creditcvar.core.case import ModelChoice
 from creditcvar.core.errors import InfeasibleError, InputError
 from creditcvar.core.threads import one_thread
@@ -48,7 +48,8 @@ class Scenarios:
     Parameters
     ----------
     obligors : tuple of str
-        The book's obligors, which are the columns of `defaults` and `moves`.
+        The columns of `defaults` and `moves`: the book's obligors, with those of a parent together.
+        One whose loans keep their own ratings has a column for each.
     blocks : list of Block
         The scenarios, in runs.
     seed : int
@@ -140,7 +141,8 @@ class Allocation:
         The year's margin, and its expected losses from defaults and from migrations, as fractions
         of the book.
     solution : Solution
-        The optimiser's answer, with CVaR in sample and its proof.
+        The optimiser's answer, with CVaR in sample and its proof. Its weights end with any
+        protection, bought and then held.
     """
 
     labels: Mapping[str, tuple[str, ...]]
@@ -191,8 +193,8 @@ def simulate(
         Importance sampling is fitted to one optimum's tail, and stays unbiased for any allocation.
     policy : Policy, optional
         Under importance sampling, the limits of that optimum.
-    level : {"group", "obligor"}, default "group"
-        Under importance sampling, whether a position is a sector and rating, or one obligor.
+    level : {"group", "obligor", "facility"}, default "group"
+        Under importance sampling, whether a position is a sector and rating, an obligor or a loan.
     confidence : float, default 0.99
         Under importance sampling, β, where the tail starts.
     threads : int, default 1
@@ -212,7 +214,8 @@ def simulate(
     )
     refuse_too_many_defaults(book, scenarios)
     book = replace(book, default_probability=book.default_probability.copy())  # kept, to compare
-    model = credit_model(entities_of(book), loadings, study.model_choice(*study.grid.models()[0]))
+    entities = entities_of(book)
+    model = credit_model(entities, loadings, study.model_choice(*study.grid.models()[0]))
     model, proposal = replace(model, degrees_of_freedom=degrees_of_freedom), None
     if sampling == "importance":
         positions = positions_of(book, level)
@@ -222,7 +225,7 @@ def simulate(
             AllocationProblem(model, positions, constraints, confidence)
         ).proposal
     blocks = blocks_of(Simulator(model, scenarios, seed, proposal=proposal), threads)
-    return Scenarios(book.obligors, list(blocks), seed, model)
+    return Scenarios(entities.names, list(blocks), seed, model)
 
 
 def _refuse_half_a_model(loadings: Loadings | None, factors: int, gamma: float) -> None:
@@ -264,8 +267,8 @@ def optimize_book(
         The scenarios, from `simulate`.
     policy : Policy, optional
         The objective and limits. Without one, lending only has to add up to the book.
-    level : {"group", "obligor"}, default "group"
-        Whether a position is a sector and rating, or one obligor.
+    level : {"group", "obligor", "facility"}, default "group"
+        Whether a position is a sector and rating, one obligor or one loan.
     confidence : float, default 0.99
         β. CVaR, or expected shortfall, is the mean loss in the worst 1 - β of years.
     lgd_std : float, default 0
@@ -317,28 +320,34 @@ def optimize_book(
     shares = solution.weights
     margin, loss = float(positions.margin @ shares), float(positions.expected_loss @ shares)
     migration = float(np.sum(positions.migration_loss * shares))
-    return Allocation(
-        positions.labels, shares, positions.current, margin, loss, solution, migration
-    )
+    lent = shares[positions.lending], positions.current[positions.lending]
+    return Allocation(positions.labels, *lent, margin, loss, solution, migration)
+
+
+def _entity_starts(model: CreditModel) -> Flags:
+    """Which members are the first of their entity."""
+    entity = model.weakest if model.entity is None else model.entity
+    return np.diff(entity, prepend=-1) > 0
 
 
 def _model_behind(scenarios: Scenarios, book: Book) -> CreditModel:
     """Scenarios serve any LGDs, margins and exposures, but only the PDs they were drawn for."""
-    if scenarios.obligors != book.obligors:
+    if scenarios.obligors != (entities := entities_of(book)).names:
         raise InputError("The scenarios were simulated for other obligors than this book's.")
-    own = credit_model(entities_of(book), None, ModelChoice())
+    own = credit_model(entities, None, ModelChoice())
     model = scenarios._model or own
     if model.states != own.states:
         raise InputError("The scenarios were simulated with other migration than this book's.")
     changes = {
-        "default probability": model.default_probability != book.default_probability,
-        "sector": (model.loading_row != book.sector) & bool(model.loadings.size),
+        "default probability": model.default_probability != own.default_probability,
+        "sector": (model.loading_row != own.loading_row) & bool(model.loadings.size),
+        "parent": _entity_starts(model) != _entity_starts(own),
         "migration": (model.state_probabilities() != own.state_probabilities()).any(axis=1),
     }
     for name, changed in changes.items():
         if changed.any():
             raise InputError(
                 f"The scenarios were simulated for another book: the {name} of "
-                f"{book.obligors[int(changed.argmax())]!r} differs. Simulate this book."
+                f"{entities.names[int(changed.argmax())]!r} differs. Simulate this book."
             )
     return model

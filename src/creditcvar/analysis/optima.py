@@ -15,7 +15,7 @@ import_modules(solvers)
 
 def solver_for(problem: AllocationProblem, settings: SolverSettings) -> Solver:
     """The solver that the settings choose for a problem of this size."""
-    method = settings.method_for(problem.positions.level, len(problem.positions))
+    method = settings.method_for(problem.positions.finest_level, len(problem.positions))
     (chosen,) = (kind for kind in Solver.__subclasses__() if method in kind.methods)
     return chosen(problem, settings)
 

@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from creditcvar.core.case import HoldoutSettings, ModelChoice
+from creditcvar.core.groups import distinct_rows
 from creditcvar.model.credit import credit_model
 from creditcvar.model.market import Loadings
 from creditcvar.portfolio.book import Book
@@ -22,22 +25,23 @@ def price_pipeline(
     models: Sequence[ModelChoice],
     sample: HoldoutSettings,
 ) -> list[PricedDeals]:
-    """Measure each deal's incremental CVaR and expected losses under each model, in money."""
-    holdout, existing, priced = Holdout(positions_of(book), sample), pipeline.existing, []
-    deals, size = pipeline.deals, holdout.positions.exposure
+    """Measure each deal's incremental CVaR and expected losses under each model, in money.
+
+    Where a guarantee puts a deal on two entities, each piece is measured alone, and they are added.
+    """
+    holdout, parts, priced = Holdout(positions_of(book), sample), pipeline.parts, []
+    entities, size = entities_of(book), holdout.positions.exposure
     assert size is not None
+    first, piece = distinct_rows(pipeline.deal, pipeline.joins)
     for choice in models:
-        today = DealSample(holdout, credit_model(entities_of(book), loadings, choice), existing)
-        model = credit_model(pipeline.entities, loadings, choice)
-        rises, errors = size * today.increments(model, deals, deals.amount / size, existing).T
+        of_book = credit_model(entities, loadings, choice)
+        today = DealSample(holdout, of_book, pipeline.joins)
+        model = credit_model(pipeline.entities, loadings, choice).of_members(parts.member)
+        model = model.beside(of_book, pipeline.joins)
+        found = size * today.increments(model, parts, parts.amount / size, pipeline.joins, piece)
+        rises, errors = (np.bincount(pipeline.deal[first], column) for column in found.T)
         measured = replace(pipeline, cvar=size * today.cvar, cvar_rises=rises)
-        key, expected = (
-            choice.model_dump(include={"factors", "gamma"}),
-            model.expected_losses(deals),
-        )
-        priced.append(
-            PricedDeals(
-                key, measured, errors, deals.amount * expected[0], deals.amount * expected[1]
-            )
-        )
+        expected = (pipeline.total(parts.amount * x) for x in model.expected_losses(parts))
+        key = choice.model_dump(include={"factors", "gamma"})
+        priced.append(PricedDeals(key, measured, errors, *expected))
     return priced

@@ -98,7 +98,7 @@ def _has_contest(
     is_ample = optima[0].effective_tail_scenarios >= SCENARIOS_PER_POSITION * len(positions)
     has_failed = not all(optimum.converged for optimum in optima)
     has_failed |= is_ample and _is_overfitted(optima, risk)
-    size = positions.level, len(positions), len(positions.by_obligor.facilities)
+    size = positions.finest_level, len(positions), len(positions.home)
     return (is_doubted or has_failed) and settings.tries_others(*size, has_failed=has_failed)
 
 

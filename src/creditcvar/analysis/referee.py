@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from creditcvar.analysis.solver import AllocationProblem
+from creditcvar.config.study import LEAST_COMMON_SAMPLE
 from creditcvar.core.arrays import Floats
 from creditcvar.policy.conflicts import allows_today
 from creditcvar.portfolio.positions import NO_TRADE
@@ -27,8 +28,6 @@ _OBVIOUS = 4
 """A gain of so many standard errors on separate samples needs no common one to confirm it."""
 _PRECISE = 0.05
 """With an error of over this part of CVaR before margins, a cap is checked on the common sample."""
-_LEAST_SCENARIOS = 50_000
-"""The common sample of a small book has at least so many, however few a solve has."""
 _ROUNDING, _SAME_MARGIN, _BELOW_ANY_MARGIN = 1e-9, 2e-5, -10
 
 
@@ -58,7 +57,7 @@ class Referee:
         self, allocations: Sequence[Floats], stream: Stream = Stream.CHOICE, fitted_to: int = 0
     ) -> Comparison:
         """Put allocations on common scenarios, fitted to all or to the first `fitted_to`."""
-        least = 0 if self.holdout.is_large else _LEAST_SCENARIOS
+        least = 0 if self.holdout.is_large else LEAST_COMMON_SAMPLE
         size, rows = max(self.holdout.settings.scenarios, least), np.array(allocations)
         holdout, model = self.holdout.changed(scenarios=size, importance=True), self.problem.model
         source = holdout.shared_simulator(model, rows[: fitted_to or None], stream)
@@ -80,10 +79,14 @@ class Referee:
 
     @cached_property
     def today_is_allowed(self) -> bool:
-        """Whether today's book meets the policy."""
+        """Whether today's book meets the policy. Just past a cap, it gets a second sample."""
         constraints, today = self.problem.constraints, self.current
-        is_below = constraints.max_cvar is None or today.cvar <= constraints.max_cvar
-        return allows_today(constraints, today.shares) and (is_below or self.meets_cap(today))
+        if not allows_today(constraints, today.shares):
+            return False
+        if (cap := constraints.max_cvar) is None or today.cvar <= cap or self.meets_cap(today):
+            return True
+        is_near = today.cvar <= cap + _OBVIOUS * today.cvar_se
+        return is_near and _within(cap, *self.compare([today.shares]).cvar(0))
 
     def or_today(self, risk: Assessment) -> Assessment:
         """An allocation's risk, or today's if that is allowed and the allocation is no better."""

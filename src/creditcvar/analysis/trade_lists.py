@@ -127,7 +127,10 @@ class TradeListSearch:
 
     def _model_at(self, shares: Floats) -> LocalModel:
         point = self._sample.at(shares)
-        gradient, hessian = self._solver.gradient(self._sample, point), self._sample.hessian(point)
+        gradient, hessian = (
+            self._solver.gradient(self._sample, point),
+            self._sample.hessian(point).without_blocks(),
+        )
         return LocalModel(shares, float(gradient @ shares), gradient, hessian, point.scale)
 
     def _sized(self, constraints: Constraints, start: Floats) -> Candidate | None:

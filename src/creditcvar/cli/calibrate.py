@@ -8,6 +8,7 @@ import argparse
 import contextlib
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,6 +20,9 @@ from creditcvar.core.labels import counted
 if TYPE_CHECKING:
     from creditcvar.config.study import Study
     from creditcvar.model.calibration import CorrelationEstimate
+
+_FAINT = 2.0**-20
+"""A γ that no loadings are too strong for, and that can be divided out exactly."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,17 +63,18 @@ def _gammas(fit: "CorrelationEstimate", study: "Study", file: Path) -> Iterator[
     from creditcvar.io.book.load import read_book
     from creditcvar.io.study_inputs import read_loadings
     from creditcvar.model.calibration import mean_pair_product
-    from creditcvar.model.loadings import align_loadings, scaled_loadings
+    from creditcvar.model.loadings import entity_loadings
+    from creditcvar.portfolio.entities import entities_of
     from creditcvar.workflow.stages.plan import Plan
 
     source, most = study.factors, study.grid.factors[-1]
     if not most:
         raise InputError(f"{file}: grid.factors is 0, so γ plays no part. Set it to 1 or more.")
-    book = read_book(study.book_inputs.model_copy(update={"margin": 0.0}))
-    loadings = align_loadings(read_loadings(source, most), book.sectors)
-    scaled_loadings(loadings, book.sectors, most, 0.0)  # refuses too many factors
+    book = read_book(study.book_inputs.model_copy(update={"margin": 0.0, "shared_shocks": {}}))
+    entities = replace(entities_of(book), r_squared=None)
+    loadings = entity_loadings(entities, read_loadings(source, most), most, _FAINT)[0] / _FAINT
     factors = study.report.headline.factors or most
-    if (product := mean_pair_product(loadings[:, :factors], book.sector)) <= 0:
+    if (product := mean_pair_product(loadings[:, :factors], entities.loading_row)) <= 0:
         raise InputError(
             f"{file}: under these loadings the book's obligors are on average not correlated, so "
             "no γ gives this correlation. Check the loadings' signs."
@@ -89,6 +94,8 @@ def _gammas(fit: "CorrelationEstimate", study: "Study", file: Path) -> Iterator[
         )
     if study.model.copula == "t":
         yield "The fit is Gaussian. Your t copula adds joint defaults on top of it."
+    if study.model.shared_shocks or study.book.columns.r_squared:
+        yield "Shared shocks add correlation on top of it, and an obligor's own R² takes its place."
     if Plan(study, keep_summary=False).synthetic_history:
         yield "The index history is synthetic, and so are these loadings."
     values = [round(min(gamma, allowed), 3) for gamma in (low, best, high)]

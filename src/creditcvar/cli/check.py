@@ -76,7 +76,7 @@ def _run_size(plan: "Plan") -> list[str]:
         f"{summary.expected_events:,.1f} {events} in an average year.",
         f"{counted(len(grid.models()), 'model')}, {counted(len(grid.seeds), 'seed')}, "
         f"{sizes} scenarios, {study.sampling} sampling; solved by the "
-        f"{study.solver.method_for(study.book.level, summary.positions)} method.",
+        f"{study.solver.method_for(summary.level, summary.positions)} method.",
         f"{counted(simulations, 'simulation')} and {counted(solves, 'solve')}, in {len(steps):,} "
         f"jobs. The largest may need {memory / 1000:.1f} GB of memory.",
     ]

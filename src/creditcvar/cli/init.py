@@ -25,9 +25,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--example",
-        choices=["bank", "french12"],
+        choices=["bank", "wholesale", "french12"],
         help="a worked example instead: a synthetic bank with downgrades, capital, costs and "
-        "deals, or real index history, which needs the extra `example`",
+        "deals; one with parents, undrawn lines, guarantees and hedges; or real index "
+        "history, which needs the extra `example`",
     )
 
 
@@ -38,8 +39,9 @@ def _files(example: str | None) -> dict[str, Path]:
         data = {f"data/{path.name}": path for path in sorted(bundle.STARTER.glob("*.csv"))}
         return {"config/config.yaml": bundle.STARTER / "config.yaml", **schema, **data}
     folder = bundle.ROOT / "config" / "examples"
-    data = {f"config/examples/{path.name}": path for path in sorted(folder.glob(f"{example}_*"))}
-    return {"config/config.yaml": folder / f"{example}.yaml", **schema, **data}
+    study = (path := folder / f"{example}.yaml").read_text(encoding="utf-8")
+    data = {f"config/examples/{f.name}": f for f in sorted(folder.glob("*.csv")) if f.name in study}
+    return {"config/config.yaml": path, **schema, **data}
 
 
 def execute(arguments: argparse.Namespace) -> None:

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 from creditcvar.config.study import Study
 from creditcvar.core.errors import StudyError, suggest
 from creditcvar.core.keys import WrittenAs
+from creditcvar.policy.policy import Policy
 
 DEFAULT_FILE = Path("config/config.yaml")
 _LARGEST_FILE = 1 << 20
@@ -136,7 +137,8 @@ def _keys_of(annotation: Any) -> dict[str, Any]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return {name: field.annotation for name, field in annotation.model_fields.items()}
     if isinstance(annotation, type) and is_dataclass(annotation):
-        return {field.name: field.type for field in fields(annotation)}
+        own = {field.name: field.type for field in fields(annotation)}
+        return own | ({"objective": str} if annotation is Policy else {})
     return next(filter(None, map(_keys_of, get_args(annotation))), {})
 
 

@@ -5,10 +5,10 @@ from datetime import date
 from os import PathLike, fspath
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from creditcvar.config.reading import DatedReadOptions, IndexReadOptions, Labels, ReadOptions
-from creditcvar.core.keys import Label, Number, Section, listed
+from creditcvar.core.keys import Fraction, Label, Number, Section, by_column, listed
 
 LONGEST_MATURITY = 150
 """The longest term that a loan may have, in years."""
@@ -78,6 +78,16 @@ class BookUnits(Units):
     """The unit of the costs of buying."""
     sell_cost: Unit | None = None
     """The unit of the costs of selling."""
+    ccf: Unit | None = None
+    """The unit of the credit conversion factors."""
+    guaranteed: Unit | None = None
+    """The unit of the guaranteed parts."""
+    price: Literal["fraction", "percent"] | None = None
+    """The unit of the prices: per 1, or per 100."""
+    hedge_cost: Unit | None = None
+    """The unit of the premiums for protection."""
+    r_squared: Unit | None = None
+    """The unit of the R² values."""
     maturity: Literal["years", "months", "days"] | None = None
     """The unit of the maturities, unless they are dates."""
 
@@ -126,6 +136,30 @@ class BookColumns(Section):
     """The currency of the exposure, for `book.exchange_rates`."""
     date: Column | None = None
     """Where an obligor's rows disagree on sector, rating or PD, the latest by this column holds."""
+    facility: Column | None = None
+    """The loan's own name or number, for `book.level: facility`."""
+    parent: Column | None = None
+    """The obligor's parent. A parent and all its subsidiaries share one latent variable."""
+    undrawn: Column | None = None
+    """What is committed but not yet drawn, in money."""
+    limit: Column | None = None
+    """The whole commitment, in money, in place of `undrawn`."""
+    notional: Column | None = None
+    """The amount of a row that has nothing drawn or undrawn, such as a credit default swap."""
+    ccf: Column | None = None
+    """The credit conversion factor: the part of what is undrawn that is drawn by default."""
+    guarantor: Column | None = None
+    """Who guarantees the loan: an obligor of the book, or a row of `book.obligors`."""
+    guaranteed: Column | None = None
+    """The guaranteed fraction of the loan. Without it, a guarantee covers all."""
+    price: Column | None = None
+    """The price, per 100 or per 1, of a loan that is carried at par."""
+    hedge_cost: Column | None = None
+    """The year's premium for a unit of protection on the obligor."""
+    r_squared: Column | None = None
+    """The part of the obligor's variance that the systematic factors explain."""
+    exposure_class: Column | None = None
+    """For the IRB formula: corporate, financial, mortgage, revolving or retail."""
 
 
 Exclusions = Annotated[
@@ -141,8 +175,8 @@ class BookSource(Section):
     """A sector-by-rating table of counts, or a tape with one row per loan."""
     columns: BookColumns = BookColumns()
     """The tape's headers, where they differ from the usual names."""
-    level: Literal["group", "obligor"] = "group"
-    """Decide per sector-by-rating group, or per obligor."""
+    level: Literal["group", "obligor", "facility"] = "group"
+    """Decide per sector-by-rating group, per obligor, or per facility."""
     read: DatedReadOptions = DatedReadOptions()
     """How to read the book's file."""
     obligors: File | None = None
@@ -151,8 +185,12 @@ class BookSource(Section):
     """How to read that file."""
     exclude: Exclusions = ()
     """Rows to leave out, by their labels, as in [{Asset Class: [Cash]}]."""
-    on_conflict: Literal["error", "worst"] = "error"
-    """Where an obligor's rows disagree: stop, or take the highest PD and the worst rating."""
+    hedges: Exclusions = ()
+    """Rows that are protection bought, selected as by `exclude`."""
+    on_conflict: Literal["error", "worst", "keep"] = "error"
+    """Where an obligor's rows disagree on rating or PD: stop, take the worst, or keep each's."""
+    currency: Annotated[Label, Field(max_length=30)] | None = None
+    """What the amounts are in, such as EUR, for the report."""
     units: BookUnits = BookUnits()
     """The units of the tape's rates, where the file does not state them."""
     exchange_rates: dict[Label, ExchangeRate] = Field(default_factory=dict)
@@ -173,17 +211,19 @@ class DealsSource(Section):
     units: BookUnits | None = None
     """The deals' units, with the keys of `book.units`, where they differ from the book's."""
     read: DatedReadOptions | None = None
-    """How to read it, likewise."""
+    """How to read the deals' file, where that differs from `book.read`."""
     exclude: Exclusions = ()
     """Rows to leave out, as in `[{Status: [Declined]}]`."""
 
     def inputs(self, of_book: "BookInputs") -> "BookInputs":
-        """The book's own file of obligors, exclusions and place in its file do not carry over."""
+        """The book's file of obligors, exclusions, hedges and place in its file stay its own."""
         read = of_book.book.read.model_copy(
             update=dict.fromkeys(["sheet", "table", "header_row", "header_rows"])
         )
         own = {key: value for key, value in self if value is not None}
-        source = of_book.book.model_copy(update={"obligors": None, "read": read} | own)
+        source = of_book.book.model_copy(
+            update={"obligors": None, "hedges": (), "read": read} | own
+        )
         return of_book.model_copy(update={"book": source})
 
 
@@ -230,6 +270,25 @@ class RatingsSource(Section):
     """How to read the curves."""
 
 
+def _shocks_leave_room(shocks: dict[str, float]) -> dict[str, float]:
+    if (total := sum(shocks.values())) >= 1:
+        raise ValueError(f"the correlations add up to {total:g}, and must stay below 1")
+    return shocks
+
+
+def _distinct(names: tuple[str, ...]) -> tuple[str, ...]:
+    if len({name.casefold() for name in names}) < len(names):
+        raise ValueError("a column is named twice")
+    return names
+
+
+Mix = Annotated[dict[Label, Annotated[Number, Field(ge=-10, le=10)]], AfterValidator(by_column)]
+WeightColumns = Annotated[tuple[Label, ...], AfterValidator(_distinct)]
+SharedShocks = Annotated[
+    dict[Label, Fraction], AfterValidator(by_column), AfterValidator(_shocks_leave_room)
+]
+
+
 class BookInputs(Section):
     """All of a study that reading its book takes."""
 
@@ -241,7 +300,13 @@ class BookInputs(Section):
     risk_free: float = 0.0
     pd_floor: float = 0.0
     margin_on_default: bool = True
+    ccf: float = 0.4
+    commitment_fee: float = 0.0
     capital: str = "none"
+    protection_weight: float = 0.2
+    mix: Mix = Field(default_factory=dict)
+    weights: WeightColumns = ()
+    shared_shocks: SharedShocks = Field(default_factory=dict)
 
     def files(self) -> list[str]:
         """The files that reading the book opens."""
@@ -275,12 +340,26 @@ class FactorsSource(Section):
     """Principal components, or maximum likelihood."""
     read: IndexReadOptions = IndexReadOptions()
     """How to read the index files, the correlations or the loadings."""
+    mix: Mix = Field(default_factory=dict)
+    """Columns whose labels name rows of the loadings, with weights: {sector: 0.6, Country: 0.4}."""
+    weights: WeightColumns = ()
+    """Columns that are named for rows of the loadings, and hold each obligor's weight on them."""
+
+    @model_validator(mode="after")
+    def _one_way_to_blend(self) -> Self:
+        if self.mix and self.weights:
+            raise ValueError("give mix or weights, not both")
+        return self
+
+    def without_blend(self) -> Self:
+        """The keys that the loadings themselves depend on."""
+        return self.model_copy(update={"mix": {}, "weights": ()})
 
     @model_validator(mode="after")
     def _correlations_stand_alone(self) -> Self:
         for key, field in type(self).model_fields.items() if self.correlations else ():
             if (
-                key not in ("correlations", "method", "read")
+                key not in ("correlations", "method", "read", "mix", "weights")
                 and getattr(self, key) != field.default
             ):
                 raise ValueError(f"give correlations or {key}, not both")

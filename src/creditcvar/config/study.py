@@ -12,6 +12,7 @@ from creditcvar.config.sources import (
     DealsSource,
     FactorsSource,
     RatingsSource,
+    SharedShocks,
 )
 from creditcvar.core.case import Case, HoldoutSettings, ModelChoice
 from creditcvar.core.errors import InputError
@@ -27,7 +28,7 @@ LP_METHODS = ("band", "partial", "full")
 """These solve an LP on stored scenarios, exactly. Any other method draws its own."""
 BOUNDING_METHOD: Literal["conditional"] = "conditional"
 """Its lower bound is about the model itself, where an LP's is about one sample."""
-LP_AS_SECOND_OPINION, _LP_IN_ANY_DOUBT = 3000, 500
+_LP_AS_SECOND_OPINION, _LP_IN_ANY_DOUBT = 3000, 500
 """Up to so many positions, `auto` also tries the LP if the conditional method does not converge,
 and if its check merely leaves a doubt."""
 SCENARIOS_PER_POSITION = 5
@@ -35,6 +36,8 @@ SCENARIOS_PER_POSITION = 5
 _FEW_OBLIGORS = 200
 """Up to so many obligors the LP is about as quick, as docs/performance.md shows."""
 _FULL_SAMPLE_DEFAULTS, _SAMPLE_POWER, _LEAST_SAMPLE = 10.0, 0.6, 4096
+LEAST_COMMON_SAMPLE = 50_000
+"""A small book's allocations are compared on at least so many, however few a solve has."""
 _MODEL_RISK_SCENARIOS = 200_000
 """The most for comparing models, which holds a loss per scenario for every recommendation."""
 
@@ -92,6 +95,12 @@ class ModelSettings(Section):
     """The t copula makes joint defaults more likely, at the same default probabilities."""
     degrees_of_freedom: Annotated[Number, Field(ge=1, le=1000)] | None = None
     """The t copula's degrees of freedom. Fewer give a heavier tail."""
+    shared_shocks: SharedShocks = Field(default_factory=dict)
+    """More asset correlation among obligors with one label of a column, as in {Country: 0.08}."""
+    ccf: Fraction = 0.4
+    """The part of an undrawn line that is drawn by default, where the tape gives none."""
+    commitment_fee: Fraction = 0.0
+    """The year's fee on what is undrawn."""
 
     @model_validator(mode="after")
     def _freedom_suits_copula(self) -> Self:
@@ -104,9 +113,11 @@ class CapitalSettings(Section):
     """Regulatory capital, and the return required."""
 
     approach: Literal["none", "irb", "standardised"] = "none"
-    """Basel III's weights for corporates, for loans without a `risk_weight` of their own."""
+    """Basel III's risk weights, for loans without a `risk_weight` of their own."""
     hurdle: Fraction = 0.1
     """The return required on capital."""
+    protection_weight: Annotated[Number, Field(ge=0, le=1.5)] = 0.2
+    """The risk weight of what bought protection covers: that of the protection's seller."""
 
 
 class GridSettings(Section):
@@ -166,7 +177,7 @@ class SolverSettings(Section):
 
     def method_for(self, level: str, positions: int) -> str:
         """The method for so many positions. Raises InputError for an LP that would take hours."""
-        most = _FEW_OBLIGORS if level == "obligor" and self.backend == "glop" else MOST_LP_POSITIONS
+        most = _FEW_OBLIGORS if level != "group" and self.backend == "glop" else MOST_LP_POSITIONS
         if self.method == "auto" and positions > most:
             return "conditional"
         if self.lp_method in LP_METHODS and positions > MOST_LP_POSITIONS:
@@ -183,7 +194,7 @@ class SolverSettings(Section):
             return False
         if self.method_for(level, positions) in LP_METHODS:
             return obligors <= _FEW_OBLIGORS or has_failed  # larger groups default often enough
-        return positions <= (LP_AS_SECOND_OPINION if has_failed else _LP_IN_ANY_DOUBT)
+        return positions <= (_LP_AS_SECOND_OPINION if has_failed else _LP_IN_ANY_DOUBT)
 
 
 class Stress(Section):
@@ -284,7 +295,13 @@ class Study(Section):
         """All the keys that reading the book depends on."""
         model = self.model.model_dump(include=set(BookInputs.model_fields))
         return BookInputs(
-            book=self.book, ratings=self.ratings, capital=self.capital.approach, **model
+            book=self.book,
+            ratings=self.ratings,
+            capital=self.capital.approach,
+            protection_weight=self.capital.protection_weight,
+            mix=self.factors.mix,
+            weights=self.factors.weights,
+            **model,
         )
 
     @property

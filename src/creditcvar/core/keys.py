@@ -55,6 +55,19 @@ def _not_percent(value: float) -> float:
     return value + 0.0  # -0.0 and 0.0 are one setting
 
 
+BUILT_IN_COLUMNS = ("sector", "rating", "obligor")
+PARENT = "parent"
+
+
+def by_column(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Sort a mapping by its columns, and spell the built-in ones in lower case."""
+    own = (*BUILT_IN_COLUMNS, PARENT)
+    named = {c.lower() if c.lower() in own else c: value for c, value in values.items()}
+    if len(named) < len(values):
+        raise ValueError("a column is named twice")
+    return dict(sorted(named.items()))
+
+
 def listed(value: Any) -> Any:
     """Let a single value stand for a list of one."""
     return value if isinstance(value, list | tuple) else [value]

@@ -12,6 +12,8 @@ _BRACKETED = re.compile(r"\(.*?\)|\[.*?\]")
 _PERCENT = re.compile(r"(?:percent(?:age)?|pct)$")
 _IN_PERCENT = re.compile(r"(?<![a-z])in[ _]?(?:%|percent|pct)")
 BASIS_POINTS = re.compile(r"(?:\bin )?(?<![a-z])(?:bps?|basis points)(?![a-z])")
+BLANK = "(blank)"
+"""The label of a blank cell in a further column of the tape."""
 UNCLEAN = r'[^ -~]|  |^ | $|^="|\.0$'
 """This pattern matches any text that `clean` would change."""
 
@@ -68,4 +70,5 @@ def listing(labels: Sequence[str], most: int = 8) -> str:
 
 def counted(count: SupportsInt, noun: str) -> str:
     """Word a count with its noun, as in '1 row' or '1,200 rows'."""
-    return f"{int(count):,} {noun}{'' if int(count) == 1 else 's'}"
+    plural = re.sub(r"(?<=[^aeiou])y$", "ie", noun) + "s"
+    return f"{int(count):,} {noun if int(count) == 1 else plural}"

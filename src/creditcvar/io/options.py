@@ -48,7 +48,10 @@ def checked(section: type[S], mapping: Mapping[str, Any] | None, prefix: str) ->
         return section(**{key: value for key, value in mapping.items() if value is not None})
     except ValidationError as error:
         problem = error.errors()[0]
-        key, cause = str(problem["loc"][0]), problem["msg"].removeprefix("Value error, ")
+        cause = problem["msg"].removeprefix("Value error, ")
+        if not problem["loc"]:
+            raise InputError(f"{prefix.rstrip('.')}: {cause}.") from None
+        key = str(problem["loc"][0])
         key = key.replace("_", "-") if prefix == FLAGS else key
         raise InputError(f"{prefix}{key} {problem['input']!r}: {cause}.") from None
 

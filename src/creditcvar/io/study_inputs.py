@@ -20,7 +20,7 @@ def read_deals(source: DealsSource, of_book: BookInputs, book: Book) -> Book:
     """Read the deals as the book was read. The messages name the keys of `deals`."""
     inputs = source.inputs(of_book)
     try:
-        deals = read_book(inputs, list(book.attributes), all_attributes=False, grades=book.ratings)
+        deals = read_book(inputs, list(book.attributes), beside=book)
     except InputError as error:
         raise InputError(_as_deals(str(error))) from None
     facts, warnings = (
@@ -35,7 +35,8 @@ def _as_deals(message: str) -> str:
 
 def read_history(source: FactorsSource) -> History:
     """Read the index files that the study names."""
-    keys = source.model_dump(exclude={"indices", "loadings", "correlations", "method"})
+    others = {"indices", "loadings", "correlations", "method", "mix", "weights"}
+    keys = source.model_dump(exclude=others)
     return load_indices(source.indices, **keys)
 
 

@@ -1,12 +1,13 @@
 """The multi-factor firm-value model.
 
-Each entity ends the year in a *state*. State 0 is default. With migration, states 1 and up are the
-grades from worst to best, and the variable that decides default decides among them too.
+Each member of an entity ends the year in a *state*. State 0 is default. With migration, states 1
+and up are the grades from worst to best, and the variable that decides default decides among them.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from statistics import NormalDist
 from typing import Any
 
@@ -15,21 +16,27 @@ import numpy as np
 from creditcvar.core.arrays import Floats, Integers
 from creditcvar.core.case import ModelChoice
 from creditcvar.core.errors import InputError
-from creditcvar.model.loadings import align_loadings, scaled_loadings
+from creditcvar.core.groups import largest_of
+from creditcvar.core.labels import fold
+from creditcvar.model.loadings import entity_loadings
 from creditcvar.model.market import Loadings
 from creditcvar.portfolio.entities import Entities, GradeTransitions
 from creditcvar.portfolio.facilities import Facilities
 
+_PARTS_AT_ONCE = 1 << 25
+"""The most systematic parts, scenarios times rows of the loadings, that are held in memory."""
+
 
 @dataclass(frozen=True)
 class CreditModel:
-    """Entity j defaults when  Σ_k a(g,k) ε(k) + sqrt(1 - Σ_k a(g,k)²) ω(j) < threshold(j) · S.
+    """Member j defaults when  Σ_k a(g,k) ε(k) + sqrt(1 - Σ_k a(g,k)²) ω(j) < threshold(j) · S.
 
-    S is 1 under the Gaussian copula, and sqrt(χ² / degrees of freedom) under the t copula.
+    S is 1 under the Gaussian copula, and sqrt(χ² / degrees of freedom) under the t copula. The
+    members of one entity share their loadings and their ω. Arrays have an entry per member.
     """
 
     loading_row: Integers
-    """Each entity's row of `loadings`: g(j)."""
+    """Each member's row of `loadings`: g(j)."""
     default_probability: Floats
     loadings: Floats
     """a = γδ, rows x factors. With no column, defaults share no factor."""
@@ -42,6 +49,12 @@ class CreditModel:
     lgd_cycle: bool = False
     """Whether the mean LGD moves with the factors, as in Frye and Jacobs (2012)."""
     migration: GradeTransitions | None = None
+    entity: Integers | None = None
+    """Each member's entity, in rising order. None where every entity has one member."""
+    own_slope: Floats | None = None
+    """As `slope`. None where no entity has an R² of its own."""
+    shared_shocks: tuple[str, ...] = ()
+    """The names of the last columns of `loadings`, which are not the market's factors."""
 
     def __post_init__(self) -> None:
         probability = self.default_probability
@@ -58,12 +71,34 @@ class CreditModel:
 
     @property
     def states(self) -> int:
-        """The number of states that an entity can end the year in."""
+        """The number of states that a member can end the year in."""
         return 1 if self.migration is None else 1 + len(self.migration.transitions)
+
+    @cached_property
+    def weakest(self) -> Integers:
+        """Each entity's member with the highest PD, which defaults whenever another does."""
+        if self.entity is None:
+            return np.arange(len(self.loading_row))
+        return largest_of(self.entity, self.default_probability)
+
+    @cached_property
+    def by_entity(self) -> "CreditModel":
+        """The model of each entity's weakest member."""
+        return self if self.entity is None else self.of_members(self.weakest)
+
+    def entity_losses(self, at_default: Floats) -> Floats:
+        """Each entity's mean loss when its weakest member defaults, given each member's."""
+        if self.entity is None:
+            return at_default
+        highest = self.by_entity.default_probability[self.entity]
+        part = np.divide(
+            self.default_probability, highest, np.ones(len(highest)), where=highest > 0
+        )
+        return np.bincount(self.entity, part * at_default)
 
     @property
     def own_state(self) -> Integers:
-        """The state of each entity's grade today."""
+        """The state of each member's grade today."""
         return (
             np.ones_like(self.loading_row)
             if self.migration is None
@@ -77,7 +112,7 @@ class CreditModel:
 
     @property
     def expected_events(self) -> float:
-        """The number of entities that default or migrate in an average year."""
+        """The number of members that default or migrate in an average year."""
         if self.migration is None:
             return float(self.default_probability.sum())
         staying = self.migration.transitions.diagonal()[self.migration.grade]
@@ -94,27 +129,71 @@ class CreditModel:
         return len(self.free_factors) + (self.degrees_of_freedom is not None)
 
     @property
+    def shared_dimensions(self) -> slice:
+        """The part of a factor draw that is the shared shocks."""
+        return slice(len(self.free_factors) - len(self.shared_shocks), len(self.free_factors))
+
+    @cached_property
     def idiosyncratic_deviation(self) -> Floats:
         """For each row of the loadings, the standard deviation that the factors leave."""
         return np.sqrt(1 - (self.loadings**2).sum(axis=1))
 
-    def systematic(self, factor_draws: Floats) -> Floats:
+    @cached_property
+    def slope(self) -> Floats:
+        """Each member's systematic part over its deviation, as a multiple of its row's."""
+        return np.ones(len(self.loading_row)) if self.own_slope is None else self.own_slope
+
+    def deviation_at(self, row: Integers, slope: Floats) -> Floats:
+        """The idiosyncratic deviation that goes with each row of the loadings and slope."""
+        deviation = self.idiosyncratic_deviation[row]
+        if self.own_slope is None:
+            return deviation
+        return 1 / np.sqrt(1 + slope**2 * (deviation**-2 - 1))
+
+    @cached_property
+    def member_deviation(self) -> Floats:
+        """Each member's idiosyncratic deviation."""
+        return self.deviation_at(self.loading_row, self.slope)
+
+    def member_loadings(self, factors: list[int] | slice = slice(None)) -> Floats:
+        """Members x the given factors: a, with each entity's own R²."""
+        row = self.loading_row
+        scale = self.slope * self.member_deviation / self.idiosyncratic_deviation[row]
+        return self.loadings[:, factors][row] * scale[:, None]
+
+    @cached_property
+    def scaled_loadings(self) -> Floats:
+        """The loadings, with each row over its idiosyncratic deviation."""
+        return self.loadings / self.idiosyncratic_deviation[:, None]
+
+    def all_factors(self, factor_draws: Floats) -> Floats:
+        """Draws x columns of the loadings: every factor's value, held or free."""
+        factors, free = np.empty((len(factor_draws), self.loadings.shape[1])), self.free_factors
+        factors[:, free] = factor_draws[:, : len(free)]
+        factors[:, list(self.shocks)] = list(self.shocks.values())
+        return factors
+
+    def windows(self, scenarios: int) -> Iterator[slice]:
+        """Cut some scenarios into runs whose systematic parts fit in memory."""
+        size = max(_PARTS_AT_ONCE // len(self.loadings), 1)
+        return (slice(first, min(first + size, scenarios)) for first in range(0, scenarios, size))
+
+    def systematic(self, factor_draws: Floats, rows: Integers | slice = slice(None)) -> Floats:
         """Draws x rows of the loadings: Σ_k a(g,k) ε(k), over the idiosyncratic deviation."""
-        scaled, free = self.loadings.T / self.idiosyncratic_deviation, self.free_factors
+        scaled, free = self.scaled_loadings[rows].T, self.free_factors
         parts = factor_draws[:, : len(free)] @ scaled[free]
         for factor, shock in self.shocks.items():
             parts += shock * scaled[factor]
         return parts
 
-    def directions(self, factor_draws: Floats) -> Floats:
-        """The systematic parts, followed under migration by their negatives, for upgrades."""
-        parts = self.systematic(factor_draws)
-        return parts if self.migration is None else np.c_[parts, -parts]
-
-    @property
-    def direction_deviation(self) -> Floats:
-        """The idiosyncratic deviation for each column of `directions`."""
-        return np.tile(self.idiosyncratic_deviation, 1 if self.migration is None else 2)
+    def own_systematic(self, factor_draws: Floats, draw: Integers, member: Integers) -> Floats:
+        """The systematic part of each member in one draw, with the draws in rising order."""
+        parts = np.empty(len(draw))
+        for window in self.windows(len(factor_draws)):
+            own = slice(*draw.searchsorted([window.start, window.stop]))
+            cells = draw[own] - window.start, self.loading_row[member[own]]
+            parts[own] = self.systematic(factor_draws[window])[cells]
+        return parts * self.slope[member]
 
     def quantiles(self, probabilities: Floats) -> Floats:
         """The quantiles of the latent variable, with -inf for a probability of 0."""
@@ -131,11 +210,11 @@ class CreditModel:
         return quantiles[index].reshape(np.shape(probabilities))
 
     def thresholds(self) -> Floats:
-        """Each entity's default threshold."""
+        """Each member's default threshold."""
         return self.quantiles(self.default_probability)
 
     def state_probabilities(self) -> Floats:
-        """Entities x states: the probabilities before any shock."""
+        """Members x states: the probabilities before any shock."""
         default = self.default_probability[:, None]
         if self.migration is None:
             return default
@@ -144,7 +223,7 @@ class CreditModel:
         ]
 
     def state_thresholds(self) -> Floats:
-        """Entities x states: the threshold at each state's upper end."""
+        """Members x states: the threshold at each state's upper end."""
         if self.migration is None:
             return self.thresholds()[:, None]
         by_state = self.state_probabilities()
@@ -153,14 +232,14 @@ class CreditModel:
         return np.where(below < above, 1, -1) * self.quantiles(np.minimum(below, above))
 
     def state_frequencies(self) -> Floats:
-        """Entities x states: the probabilities given the shocks."""
+        """Members x states: the probabilities given the shocks."""
         if not self.shocks:
             return self.state_probabilities()
         from scipy.special import nctdtr, ndtr
 
-        held = self.loadings[:, list(self.shocks)]
-        deviation = np.sqrt(1 - (held**2).sum(axis=1))[self.loading_row, None]
-        mean = (held @ np.array(list(self.shocks.values())))[self.loading_row, None] / deviation
+        held = self.member_loadings(list(self.shocks))
+        deviation = np.sqrt(1 - (held**2).sum(axis=1))[:, None]
+        mean = (held @ np.array(list(self.shocks.values())))[:, None] / deviation
         thresholds = self.state_thresholds() / deviation
         if self.degrees_of_freedom is None:
             below = ndtr(thresholds - mean)
@@ -170,7 +249,7 @@ class CreditModel:
         return np.diff(below, axis=1, prepend=0)
 
     def default_frequency(self) -> Floats:
-        """Each entity's probability of default, given the shocks."""
+        """Each member's probability of default, given the shocks."""
         return replace(self, migration=None).state_frequencies()[:, 0]
 
     def expected_losses(self, facilities: Facilities) -> tuple[Floats, Floats]:
@@ -190,31 +269,57 @@ class CreditModel:
         return replace(self, default_probability=self.default_probability * lgd)
 
     def cyclical_lgd(self, lgd: Floats) -> Callable[[Integers, Any, Floats], Floats]:
-        """A function from entities, and each one's S and systematic part, to their mean LGDs."""
+        """A function from members, and each one's S and systematic part, to their mean LGDs."""
         from scipy.special import ndtr
 
-        deviation = self.idiosyncratic_deviation[self.loading_row]
+        deviation = self.member_deviation
         own, equivalent = (
             self.thresholds() / deviation,
             self._el_equivalent(lgd).thresholds() / deviation,
         )
 
-        def mean_lgd(entity: Integers, scale: Any, systematic: Floats) -> Floats:
-            probability = ndtr(own[entity] * scale - systematic)
+        def mean_lgd(member: Integers, scale: Any, systematic: Floats) -> Floats:
+            probability = ndtr(own[member] * scale - systematic)
             return np.asarray(
-                ndtr(equivalent[entity] * scale - systematic) / np.maximum(probability, 1e-300)
+                ndtr(equivalent[member] * scale - systematic) / np.maximum(probability, 1e-300)
             )
 
         return mean_lgd
 
-    def of_entities(self, entities: Integers) -> "CreditModel":
-        """The model of the given entities, which may repeat."""
+    def of_members(self, members: Integers) -> "CreditModel":
+        """The model of the given members, which may repeat, with each as an entity of its own."""
         given = self.migration
         return replace(
             self,
-            loading_row=self.loading_row[entities],
-            default_probability=self.default_probability[entities],
-            migration=given and replace(given, grade=given.grade[entities]),
+            loading_row=self.loading_row[members],
+            default_probability=self.default_probability[members],
+            migration=given and replace(given, grade=given.grade[members]),
+            entity=None,
+            own_slope=None if self.own_slope is None else self.own_slope[members],
+        )
+
+    def beside(self, book: "CreditModel", joins: Integers) -> "CreditModel":
+        """These members on the factors of a book, with the loadings of any entity that they join.
+
+        A shared shock that no obligor of the book has is, for that book, idiosyncratic.
+        """
+        rows, row = self.loadings, self.loading_row
+        if self.own_slope is not None:
+            rows, row = np.unique(self.member_loadings(), axis=0, return_inverse=True)
+        market = rows.shape[1] - len(self.shared_shocks)
+        own = {fold(name): market + k for k, name in enumerate(self.shared_shocks)}
+        columns = [*range(market), *(own.get(fold(name), -1) for name in book.shared_shocks)]
+        rows, member = np.c_[rows, np.zeros(len(rows))][:, columns], book.weakest[joins.clip(0)]
+        return replace(
+            self,
+            loadings=np.r_[book.loadings, rows],
+            loading_row=np.where(
+                joins < 0, len(book.loadings) + row.ravel(), book.loading_row[member]
+            ),
+            own_slope=None
+            if book.own_slope is None
+            else np.where(joins < 0, 1, book.slope[member]),
+            shared_shocks=book.shared_shocks,
         )
 
     def stressed(self, shocks: Mapping[int, float], pd_multiplier: float) -> "CreditModel":
@@ -258,17 +363,16 @@ class CreditModel:
 
 def credit_model(entities: Entities, loadings: Loadings | None, choice: ModelChoice) -> CreditModel:
     """Make the model of a book's entities, with γ times the first m factors of the loadings."""
-    labels, aligned = entities.loading_labels, np.empty((len(entities.loading_labels), 0))
-    if choice.factors:
-        if loadings is None:
-            raise InputError(f"A model with {choice.factors} factors needs loadings.")
-        aligned = align_loadings(loadings, labels)
+    rows, slope = entity_loadings(entities, loadings, choice.factors, choice.gamma)
     return CreditModel(
         entities.loading_row,
         entities.default_probability,
-        scaled_loadings(aligned, labels, choice.factors, choice.gamma),
+        rows,
         choice.degrees_of_freedom,
         lgd_std=choice.lgd_std,
         lgd_cycle=choice.lgd_cycle != "none",
         migration=entities.migration,
+        entity=entities.entity,
+        own_slope=slope,
+        shared_shocks=entities.blend.shock_names if entities.blend else (),
     )

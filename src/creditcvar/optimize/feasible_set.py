@@ -9,7 +9,7 @@ from scipy import sparse
 
 from creditcvar.core.arrays import Floats
 from creditcvar.core.errors import InfeasibleError, InputError, suggest
-from creditcvar.optimize.limits import Limits, TradeCost
+from creditcvar.optimize.limits import Limit, LimitRows, Limits, TradeCost
 from creditcvar.risk.matrix import as_numbers
 
 
@@ -136,6 +136,41 @@ def frictions(limits: Limits, labels: Sequence[Any]) -> tuple[Floats | None, Flo
     return start, buy, sell
 
 
+def turnover_counts(limits: Limits, labels: Sequence[Any]) -> Floats:
+    """Return 1 for each position whose change counts as turnover, and 0 for the others."""
+    given = limits.turnover.counts if limits.turnover else 1.0
+    if not np.isin(counts := per_position(given, labels, "turnover counts", 1.0), (0, 1)).all():
+        raise InputError("turnover counts must be 0 or 1 for every position.")
+    return counts
+
+
+def _rows(
+    limits: Limits, labels: Sequence[Any]
+) -> tuple[sparse.csr_array, list[tuple[float, float]], list[str], Floats]:
+    """Return the budget's and the limits' scaled rows, and their bounds, names and units."""
+    rows, bounds, names, given = [np.empty((0, len(labels)))], [], [], list(limits.rows)
+    if isinstance(limits.budget, Limit):
+        given.insert(0, limits.budget)
+    elif limits.budget is not None:
+        rows, bounds = [np.ones((1, len(labels)))], [(limits.budget, limits.budget)]
+    for limit in (one for one in given if not isinstance(one, LimitRows)):
+        rows.append(per_position(limit.coefficients, labels, limit.name, 0.0)[None])
+        bounds.append((limit.minimum, limit.maximum))
+        names.append(limit.name)
+    matrix = sparse.csr_array(np.concatenate(rows))
+    for many in (one for one in given if isinstance(one, LimitRows) and one.names):
+        matrix = sparse.vstack([matrix, many.matrix], format="csr")
+        bounds += [(-np.inf, most) for most in np.broadcast_to(many.maximum, len(many.names))]
+        names += many.names
+    unit = np.zeros(len(bounds))
+    np.maximum.at(
+        unit, row := np.arange(len(unit)).repeat(np.diff(matrix.indptr)), abs(matrix.data)
+    )
+    unit[unit == 0] = 1
+    matrix.data /= unit[row]
+    return matrix, bounds, names, unit
+
+
 def feasible_set_of(
     limits: Limits, labels: Sequence[Any], net_row: str | None = None
 ) -> FeasibleSet:
@@ -149,30 +184,18 @@ def feasible_set_of(
             f"Position {labels[at]!r} must be at least {lower[at]:g} and at most {upper[at]:g}."
         )
 
-    rows: list[Floats] = []
-    bounds, names = [], []
-    if limits.budget is not None:
-        rows, bounds = [np.ones(count)], [(limits.budget, limits.budget)]
-    for limit in limits.rows:
-        rows.append(per_position(limit.coefficients, labels, limit.name, 0.0))
-        bounds.append((limit.minimum, limit.maximum))
-        names.append(limit.name)
-    first_named = len(rows) - len(names)
-    dense = np.array(rows).reshape(len(rows), count)
-    unit = np.abs(dense).max(axis=1)
-    unit[unit == 0] = 1
-    matrix = sparse.csr_array(dense / unit[:, None])
-
+    matrix, bounds, names, unit = _rows(limits, labels)
+    first_named = len(bounds) - len(names)
     reference, buy, sell = frictions(limits, labels)
     turnover, cost, offset = limits.turnover, np.zeros(count), 0.0
     if reference is not None:
         # With growth ≥ max(weight - reference, 0), what is sold is growth less the change.
-        identity, ones = sparse.eye_array(count), np.ones((1, count))
+        identity, ones = sparse.eye_array(count), turnover_counts(limits, labels)[None]
         cost, offset = np.r_[-sell, buy + sell], float(sell @ reference)
         blocks = [[matrix, None], *([[-ones / 2, ones]] if turnover else []), [identity, -identity]]
         matrix = sparse.csr_array(sparse.block_array(blocks))
         if turnover:
-            bounds.append((-np.inf, turnover.maximum - reference.sum() / 2))
+            bounds.append((-np.inf, turnover.maximum - (ones * reference).sum() / 2))
             names.append(turnover.name)
         bounds += [(-np.inf, value) for value in reference]
         unit = np.r_[unit, np.ones(len(bounds) - len(unit))]
@@ -191,7 +214,8 @@ def feasible_set_of(
     for name, row in named.items():
         if row_lower[row] > row_upper[row] or row_lower[row] == np.inf or row_upper[row] == -np.inf:
             raise InfeasibleError(f"Limit {name!r} has a minimum above its maximum.")
-    extras = limits.budget, named[turnover.name] if turnover else None, cost, offset
+    budget = None if isinstance(limits.budget, Limit) else limits.budget
+    extras = budget, named[turnover.name] if turnover else None, cost, offset
     return FeasibleSet(count, lower, upper, matrix, row_lower, row_upper, unit, named, *extras)
 
 

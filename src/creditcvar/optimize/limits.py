@@ -28,6 +28,15 @@ class Limit:
 
 
 @dataclass(frozen=True)
+class LimitRows:
+    """Many limits at once: `matrix` · weights ≤ `maximum`, with a sparse row for each name."""
+
+    names: Sequence[str]
+    matrix: Any
+    maximum: Any
+
+
+@dataclass(frozen=True)
 class Turnover:
     """A limit on the share that changes hands: ½ Σ |weight - reference| ≤ maximum.
 
@@ -39,11 +48,14 @@ class Turnover:
         The most turnover, in the weights' unit: 0.2 is 20% of a budget of 1.
     name : str, default "turnover"
         Names the limit in errors and in `Solution.prices`.
+    counts : float, array_like of shape (positions,), mapping or Series, default 1
+        1 for a position whose change counts, and 0 for one whose change does not.
     """
 
     reference: Any
     maximum: float
     name: str = "turnover"
+    counts: Any = 1.0
 
 
 @dataclass(frozen=True)
@@ -77,15 +89,16 @@ class Limits:
         Further linear limits.
     turnover : Turnover, optional
         A limit on how much is traded.
-    budget : float or None, default 1
-        What the weights add up to. None leaves the sum free.
+    budget : float, Limit or None, default 1
+        What the weights add up to. A `Limit` gives a range, or a sum of only some of them. None
+        leaves the sum free.
     trade_cost : TradeCost, optional
         The cost of trading, which is added to the loss.
     """
 
     lower: Any = 0.0
     upper: Any = math.inf
-    rows: Sequence[Limit] = ()
+    rows: Sequence[Limit | LimitRows] = ()
     turnover: Turnover | None = None
-    budget: float | None = 1.0
+    budget: float | Limit | None = 1.0
     trade_cost: TradeCost | None = None

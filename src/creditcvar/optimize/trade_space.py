@@ -11,7 +11,13 @@ from scipy import sparse
 
 from creditcvar.core.arrays import Floats, Integers
 from creditcvar.core.errors import InfeasibleError
-from creditcvar.optimize.feasible_set import FeasibleSet, feasible_set_of, frictions, less_in_row
+from creditcvar.optimize.feasible_set import (
+    FeasibleSet,
+    feasible_set_of,
+    frictions,
+    less_in_row,
+    turnover_counts,
+)
 from creditcvar.optimize.limits import Limits
 from creditcvar.optimize.problem import Duals
 
@@ -37,13 +43,17 @@ class TradeSpace:
     costs: tuple[Floats, Floats]
     """A unit of each position costs this to buy and to sell, each of shape (positions,)."""
     net_row: int | None
+    turnover_counts: Floats
 
     @classmethod
     def of(cls, limits: Limits, count: int, net_row: str | None = None) -> "TradeSpace":
-        """Restate long-only limits with a budget. The limit `net_row` is net of trade costs."""
+        """Restate long-only limits with a budget. The limit `net_row` is net of trade costs.
+
+        Where the budget is a range, every weight needs an upper bound.
+        """
         plain = feasible_set_of(replace(limits, turnover=None, trade_cost=None), range(count))
-        assert plain.budget is not None and plain.lower.min() >= 0
-        lower, upper = plain.lower, np.minimum(plain.upper, plain.budget)
+        assert limits.budget is not None and plain.lower.min() >= 0
+        lower, upper = plain.lower, np.minimum(plain.upper, plain.budget or np.inf)
         if (lower > upper).any():
             raise InfeasibleError("A position's lower bound is more than the budget.")
         start, buy, sell = frictions(limits, range(count))
@@ -51,22 +61,27 @@ class TradeSpace:
         low = np.r_[lower - reference, reference - upper].clip(0)
         high = np.r_[upper - reference, reference - lower].clip(0)
         kept = np.flatnonzero(high > 0) if high.any() else np.arange(1)  # solvers need a variable
-        position, sign, unit = kept % count, np.where(kept < count, 1.0, -1.0), plain.budget / count
+        position, sign, unit = (
+            kept % count,
+            np.where(kept < count, 1.0, -1.0),
+            (plain.budget or 1) / count,
+        )
 
         rows, used = plain.rows[:, position] * sign, plain.rows @ reference
         sides = np.array([plain.row_lower - used, plain.row_upper - used, plain.row_unit * unit])
         named, cost = dict(plain.named_rows), np.r_[buy, sell][kept]
         if net_row and cost.any():
             rows = less_in_row(rows, named[net_row], cost / plain.row_unit[named[net_row]])
+        counts = turnover_counts(limits, range(count))
         if turnover:
-            rows = sparse.vstack([rows, sparse.csr_array(np.full((1, len(kept)), 0.5))])
+            rows = sparse.vstack([rows, sparse.csr_array(0.5 * counts[None, position])])
             sides = np.c_[sides, [-np.inf, turnover.maximum, unit]]
             named[turnover.name] = len(used)
         low, high, (least, most, row_unit) = low[kept] / unit, high[kept] / unit, sides / unit
         rest = row_unit, named, None, len(used) if turnover else None, cost
         feasible_set = FeasibleSet(len(kept), low, high, sparse.csr_array(rows), least, most, *rest)
         bounds, net = (plain.lower, plain.upper), named[net_row] if net_row else None
-        return cls(reference, position, sign, unit, feasible_set, bounds, (buy, sell), net)
+        return cls(reference, position, sign, unit, feasible_set, bounds, (buy, sell), net, counts)
 
     def weights(self, x: Floats) -> Floats:
         """Return the weights, shape (positions,), that the trades x lead to."""
@@ -109,7 +124,7 @@ class TradeSpace:
         reduced[side, self.position] = self.slope(gradient) - feasible_set.rows.T @ row_prices
         # The cost of one unit more: a buy at or above the reference, and a smaller sale below it.
         named, turnover = row_prices / feasible_set.row_unit, feasible_set.turnover_row
-        friction = 0.0 if turnover is None else -row_prices[turnover] / 2
+        friction = 0.0 if turnover is None else -row_prices[turnover] / 2 * self.turnover_counts
         worth = 1.0 if self.net_row is None else 1 + named[self.net_row]
         buy, sell = (friction + worth * cost for cost in self.costs)
         can_buy = np.bincount(self.position, self.sign > 0, len(weights)) > 0

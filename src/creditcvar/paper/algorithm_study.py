@@ -2,7 +2,7 @@
 
 import multiprocessing
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from multiprocessing.connection import Connection
 from time import perf_counter
 from typing import Any
@@ -14,46 +14,17 @@ from creditcvar.analysis.solvers.lp import default_counts
 from creditcvar.core.arrays import Floats
 from creditcvar.core.errors import NumericalError
 from creditcvar.model.credit import CreditModel
+from creditcvar.optimize.limits import Limits
 from creditcvar.optimize.lp.relaxation import solve_relaxation
 from creditcvar.optimize.lp.solve import checked_problem, minimize_cvar
+from creditcvar.portfolio.facilities import Role
 from creditcvar.portfolio.positions import Positions
+from creditcvar.results.outcomes import Timing, Timings
 from creditcvar.risk.losses import ScenarioLosses
 from creditcvar.simulation.block import BlockSource
 from creditcvar.simulation.simulator import Simulator
 
 _TAIL_STUDY_SCENARIOS = 10_000
-
-
-@dataclass(frozen=True)
-class Timing:
-    """One timed solve. A solve that was stopped at the time cap has no figures."""
-
-    method: str
-    ordering: str | None
-    initial_scenarios: int | None
-    lp_seconds: float | None = None
-    check_seconds: float | None = None
-    total_seconds: float | None = None
-    rounds: int | None = None
-    cvar: float | None = None
-
-
-@dataclass(frozen=True)
-class Timings:
-    """The timed solves of one case."""
-
-    solves: tuple[Timing, ...]
-
-
-@dataclass(frozen=True)
-class AlgorithmFindings:
-    """The input of the table group `algorithm`."""
-
-    tail_counts: Sequence[Mapping[str, Floats]]
-    """What the function `tail_counts` gives for each seed."""
-    timed: Sequence[tuple[Mapping[str, Any], Timings]]
-    """Each case's columns, with its solves."""
-    time_cap: float
 
 
 def tail_counts(
@@ -62,13 +33,14 @@ def tail_counts(
     """Figure 2: along each ordering, the running count of those at or above the optimal VaR."""
     scenarios = Simulator(model, _TAIL_STUDY_SCENARIOS, seed)
     matrix = ScenarioLosses(scenarios, positions, model)
-    optimum = minimize_cvar(matrix, confidence=confidence, margins=positions.margin)
+    limits = Limits(upper=np.where(positions.role == Role.LENT, np.inf, 0))
+    optimum = minimize_cvar(matrix, confidence=confidence, margins=positions.margin, limits=limits)
     net_losses = matrix.product(optimum.weights) - positions.margin @ optimum.weights
     in_tail = net_losses >= optimum.var - 1e-9 * matrix.largest()
 
     by_count = np.argsort(-default_counts(scenarios), kind="stable")
     trial_size = int(np.ceil(len(by_count) * max(0.1, 1.01 * (1 - confidence))))
-    problem = checked_problem(matrix, confidence, None, None, positions.margin, None, "glop")
+    problem = checked_problem(matrix, confidence, None, None, positions.margin, limits, "glop")
     trial = solve_relaxation(problem, np.sort(by_count[:trial_size]), assumed=by_count[:0])
     orders = {
         "generated": np.arange(len(by_count)),

@@ -3,16 +3,21 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy import sparse
 
 from creditcvar.core.errors import InfeasibleError, InputError, NothingFoundError
+from creditcvar.core.keys import PARENT
 from creditcvar.core.labels import counted, listing
 from creditcvar.policy.conflicts import explain_conflict, feasibility, is_feasible
-from creditcvar.policy.constraints import Constraint, Constraints, Frictions
-from creditcvar.policy.policy import Policy, limits_of
+from creditcvar.policy.constraints import Constraint, Constraints, Frictions, SparseRows, Structure
+from creditcvar.policy.policy import MaxRwa, Policy, limits_of
 from creditcvar.portfolio.book import Book
+from creditcvar.portfolio.facilities import Role
 from creditcvar.portfolio.positions import MOST_POSITIONS, Positions, positions_of
 
 _ROUNDING = 1e-9
+_FEW_LABELS = 50
+"""A cap on more labels than this keeps its rows sparse."""
 
 
 def apply_policy(policy: Policy, book: Book, positions: Positions) -> Constraints:
@@ -20,6 +25,10 @@ def apply_policy(policy: Policy, book: Book, positions: Positions) -> Constraint
     constraints = _constraints(policy, positions)
     if found := feasibility(constraints, len(positions)):
         return constraints
+    if constraints.structure and constraints.structure.held.any():  # hedged loans must be sold
+        unheeded = _constraints(policy, positions, counts_on_hedges=False)
+        if is_feasible(unheeded, len(positions)):
+            return unheeded
     if found is None:
         raise NothingFoundError(
             f"Policy {policy.name!r}: today's book breaches a limit, and no list of trades was "
@@ -37,7 +46,9 @@ def apply_policy(policy: Policy, book: Book, positions: Positions) -> Constraint
     raise InfeasibleError(f"Policy {policy.name!r} is impossible. {message}")
 
 
-def _constraints(policy: Policy, positions: Positions) -> Constraints:
+def _constraints(
+    policy: Policy, positions: Positions, *, counts_on_hedges: bool = True
+) -> Constraints:
     items = []
     for limit in (limit for limit in limits_of(policy) if limit.kind != "cvar"):
         try:
@@ -45,18 +56,64 @@ def _constraints(policy: Policy, positions: Positions) -> Constraints:
         except InputError as error:
             separator = "," if limit.selection else ":"
             raise InputError(f"Policy {policy.name!r}{separator} {error}") from None
+        kind, many = "rows" if sparse.issparse(rows) else limit.kind, None
+        if sparse.issparse(rows):
+            many = SparseRows.of(rows) if len(covered) > _FEW_LABELS else None
+            rows = rows[: 0 if many else None].toarray()
         rows = np.atleast_2d(rows).astype(float)
-        items.append(Constraint(limit.name, limit.kind, limit.side, limit.bound, (*covered,), rows))
-    return Constraints(policy.name, policy.max_cvar, tuple(items), _frictions(policy, positions))
+        if isinstance(limit, MaxRwa) and not counts_on_hedges:
+            rows[:, positions.role == Role.HELD] = 0
+        items.append(Constraint(limit.name, kind, limit.side, limit.bound, (*covered,), rows, many))
+    frictions, structure = (
+        _frictions(policy, positions),
+        _structure(policy, positions, counts_on_hedges),
+    )
+    return Constraints(policy.name, policy.max_cvar, tuple(items), frictions, structure)
+
+
+def _structure(policy: Policy, positions: Positions, counts_on_hedges: bool) -> Structure | None:
+    """Hold what is not decided, and keep new protection within what is lent and not yet covered.
+
+    That last rule is not convex, nor is the capital that a hedge frees. Both become so if a hedged
+    loan is not sold below its hedge, which is therefore required wherever either applies. Without
+    `counts_on_hedges`, such loans may be sold, but get no new protection and free no capital.
+    """
+    role, today = positions.role, positions.current
+    if policy.hedging and not positions.is_offered.any():
+        raise InputError(
+            f"Policy {policy.name!r}: hedging needs the premiums for protection. Set "
+            "book.columns.hedge_cost (in Python, through load_book)."
+        )
+    if policy.size is None and not role.any():
+        return None
+    lent, held = positions.obligor_shares(today)
+    offered, protected = np.flatnonzero(positions.is_offered), positions.protected
+    is_open = (held == 0) | ((held < lent) & counts_on_hedges)
+    is_open = is_open[protected] & (policy.hedging is not None)
+    lower, upper = today * (role == Role.HELD), np.where(role == Role.LENT, np.inf, today)
+    upper[offered[is_open]] = np.inf
+
+    is_bound = (held > 0) & (lent > 0) & (policy.max_rwa is not None and counts_on_hedges)
+    is_bound[protected[is_open]] = True
+    claims = positions.by_label("obligor")
+    bought = sparse.csr_array((np.ones(len(offered)), (protected, offered)), shape=claims.shape)
+    cover = SparseRows.of((bought - claims)[is_bound])
+    kept = np.minimum(held, lent)[is_bound]
+    return Structure(positions.lends, policy.size is not None, lower, upper, cover, kept)
 
 
 def _frictions(policy: Policy, positions: Positions) -> Frictions | None:
-    """The costs of trading. A facility's own cost holds, and the policy's is for the rest."""
+    """The costs of trading loans. A facility's own cost holds, and the policy's is for the rest.
+
+    On top of that, a sale realises any discount to par, and a purchase pays any premium.
+    """
     costs, facilities = [], positions.facilities
-    for side, own in (("buy", facilities.buy_cost), ("sell", facilities.sell_cost)):
+    for side, own, sign in (("buy", facilities.buy_cost, -1), ("sell", facilities.sell_cost, 1)):
         usual = float(policy.trade_cost.get(side, 0))
-        everywhere = np.full(len(positions), usual)
-        costs.append(everywhere if own is None else positions.mean(np.nan_to_num(own, nan=usual)))
+        cost = usual if own is None else positions.mean(np.nan_to_num(own, nan=usual))
+        if facilities.discount is not None:
+            cost = cost + positions.mean(np.nan_to_num(sign * facilities.discount).clip(0))
+        costs.append(np.abs(cost * positions.lends))
     return Frictions(positions.current, *costs) if np.any(costs) else None
 
 
@@ -75,30 +132,40 @@ def policy_warnings(policy: Policy, positions: Positions) -> list[str]:
             "it limits moves, but the book has no exposures, so today's book is equal lending to "
             "every obligor."
         )
+    if PARENT in policy.max_share_by and not positions.facilities.has_parents:
+        found.append(
+            "max_share_by.parent takes each obligor as its own parent, since the study names no "
+            "parents. Set book.columns.parent."
+        )
     return [f"Policy {policy.name!r}: {warning}" for warning in found]
 
 
 def _split_shares(policy: Policy, positions: Positions) -> Iterator[str]:
     """A position's mix is fixed, so a limit on a part of it moves the rest too."""
-    facilities, obligors = positions.facilities, positions.by_obligor
+    facilities, obligors = positions.facilities, positions.merged
     for index, share in enumerate(policy.shares):
         place = f"Policy {policy.name!r}, shares[{index}].where"
-        part = positions.mean(chosen := 1.0 * facilities.selected(share.where, place))
+        part = positions.mean(
+            chosen := 1.0 * facilities.selected(share.where, place) * facilities.is_lent
+        )
         split = (part > _ROUNDING) & (part < 1 - _ROUNDING)
         today, most = part @ positions.current, 1.0 if share.max is None else share.max
         is_breached = not (share.min or 0) <= today <= most
         if not split.any() or not (is_breached or "obligor" in share.where):
             continue
         effect = "max 0 empties" if most == 0 else "this limit can only move"
-        if positions.level == "obligor":
+        if positions.level == "facility":
+            yield (
+                f"shares[{index}] selects only a part of {counted(split.sum(), 'loan')}, such as "
+                f"what is guaranteed, so {effect} the whole of each."
+            )
+        elif positions.level == "obligor":
             yield (
                 f"shares[{index}] selects only some loans of {counted(split.sum(), 'obligor')}. An "
                 f"obligor's mix of loans is fixed, so {effect} all of their loans."
             )
         else:
-            others = split[obligors.of_facility] & (
-                facilities.obligor_means(chosen) < 1 - _ROUNDING
-            )
+            others = split[obligors.of_facility] & (positions.merged_means(chosen) < 1 - _ROUNDING)
             yield (
                 f"shares[{index}] selects only a part of {counted(split.sum(), 'group')}. At "
                 f"book.level group a group's mix is fixed, so {effect} the whole group, including "
@@ -109,7 +176,8 @@ def _split_shares(policy: Policy, positions: Positions) -> Iterator[str]:
 
 def _split_ranges(policy: Policy, positions: Positions) -> Iterator[str]:
     for index, limit in enumerate(policy.ranges):
-        part = positions.mean(1.0 * positions.facilities.selected(limit.where, f"ranges[{index}]"))
+        loans = positions.facilities.by_borrower()
+        part = positions.mean(1.0 * loans.selected(limit.where, f"ranges[{index}]"))
         if split := int(np.count_nonzero((part > 0) & (part < 1 - _ROUNDING))):
             yield (
                 f"ranges[{index}] selects only a part of {counted(split, positions.level)}. A "
@@ -119,17 +187,22 @@ def _split_ranges(policy: Policy, positions: Positions) -> Iterator[str]:
 
 def _closed_names(policy: Policy, positions: Positions) -> Iterator[str]:
     """Warn of obligors without exposure that can get none."""
-    obligors = positions.by_obligor
+    loans = positions.facilities.by_borrower()
+    is_borrower = loans.obligor_totals(1.0 * (loans.role == Role.LENT)) > 0
     if policy.position_range[1] not in (None, np.inf):
-        closed = obligors.facilities.amount == 0
+        closed = loans.obligor_totals(loans.amount.clip(0)) == 0
         cause = "position_range.max is a multiple of today's lending"
         remedy = "use max_obligor_share in its place, at book.level: obligor"
     else:
-        closed, cause = obligors.composition == 0, "at book.level group a group's mix is fixed"
+        closed, cause = (
+            loans.obligor_totals(positions.composition.clip(0)) == 0,
+            "at book.level group a group's mix is fixed",
+        )
         remedy = "set book.level: obligor"
-    if closed.any():
+    if (closed := closed & is_borrower).any():
+        names = [loans.labels["obligor"].names[j] for j in np.flatnonzero(closed)]
         yield (
             f"lending to {counted(closed.sum(), 'obligor')} with no exposure "
-            f"({listing(obligors.facilities.labels['obligor'].of(closed), 3)}) is fixed at 0, "
+            f"({listing(names, 3)}) is fixed at 0, "
             f"since {cause}. To open them to new lending, {remedy}."
         )

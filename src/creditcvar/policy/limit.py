@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
+from creditcvar.core.labels import BLANK
 from creditcvar.core.units import MULTIPLE, OF_BOOK, Unit
 from creditcvar.policy.selections import Range, Share, description
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     from creditcvar.portfolio.pipeline import Pipeline
     from creditcvar.portfolio.positions import Positions
 
-Kind = Literal["rows", "bounds", "turnover", "count", "size", "cvar"]
+Kind = Literal["rows", "bounds", "freeze", "budget", "turnover", "count", "size", "cvar"]
 CARDINALITY = ("count", "size")
 Side = Literal["min", "max"]
 Rows = tuple[Sequence[str], Any]
@@ -77,15 +78,21 @@ class PolicyLimit:
     def _selected(self, facilities: "Facilities") -> "Floats":
         assert self.selection is not None
         place = f"{self.name.rpartition('.')[0]}.where"
-        return 1.0 * facilities.selected(self.selection.where, place)
+        return 1.0 * (facilities.selected(self.selection.where, place) & facilities.is_lent)
 
-    def _passed(self, pipeline: "Pipeline", today: "Floats | float", added: "Floats") -> "Flags":
+    def _passed(
+        self,
+        pipeline: "Pipeline",
+        today: "Floats | float",
+        added: "Floats",
+        deal: Any = slice(None),
+    ) -> "Flags":
         """Which deals take a total in money past the bound, or further past it.
 
-        The bound is a share of the book with the deal.
+        The bound is a share of the book with the deal. `deal` says whose each total is.
         """
-        size, sign = pipeline.held.amount.sum(), 1 if self.side == "max" else -1
-        after = (today + added) / (size + pipeline.deals.amount)
+        size, sign = pipeline.size, 1 if self.side == "max" else -1
+        after = (today + added) / (size + pipeline.deals.amount[deal])
         return (sign * (after - self.bound) > _ROUNDING) & (
             sign * (after - today / size) > _ROUNDING
         )
@@ -106,26 +113,32 @@ class MeanLimit(PolicyLimit):
     def breaches(self, pipeline: "Pipeline") -> "Flags | None":
         """Which deals take the mean past the bound, or further past it."""
         today = pipeline.held.amount @ self.rate(pipeline.held)
-        return self._passed(pipeline, today, pipeline.deals.amount * self.deal_rate(pipeline))
+        added = pipeline.total(pipeline.parts.amount * self.deal_rate(pipeline))
+        return self._passed(pipeline, today, added)
 
     def deal_rate(self, pipeline: "Pipeline") -> "Floats":
-        """Each deal's rate, per unit lent."""
-        return self.rate(pipeline.deals)
+        """The rate of each part of a deal, per unit lent."""
+        return self.rate(pipeline.parts)
 
 
 class LabelLimit(PolicyLimit):
-    """A cap on the share of every label of a column: Σ weight(f) over the label's facilities."""
+    """A cap on the share of every label of a column: Σ weight(f) over the lending with it."""
 
-    column: ClassVar[str]
+    @property
+    def column(self) -> str:
+        """The column whose labels are capped."""
+        raise NotImplementedError
 
     def rows(self, positions: "Positions") -> Rows:
-        """One row for each label."""
-        return positions.facilities.labels[self.column].names, positions.by_label(self.column)
+        """One row for each label but the blank."""
+        names = positions.facilities.column(self.column).names
+        kept = [code for code, name in enumerate(names) if name != BLANK]
+        return [names[code] for code in kept], positions.by_label(self.column)[kept]
 
     def breaches(self, pipeline: "Pipeline") -> "Flags | None":
-        """Which deals take their own label's share past the cap, or further past it."""
-        today = pipeline.held_with_label(self.column, pipeline.held.amount)
-        return self._passed(pipeline, today, pipeline.deals.amount)
+        """Which deals take a label of their own past the cap, or further past it."""
+        passed = self._passed(pipeline, *pipeline.with_label(self.column), pipeline.deal)
+        return pipeline.total(1.0 * passed) > 0
 
 
 class MultipleLimit(PolicyLimit):
@@ -138,10 +151,11 @@ class MultipleLimit(PolicyLimit):
 
     def rows(self, positions: "Positions") -> Rows:
         """Today's share of each position that is bounded, and NaN for the others."""
-        if self.selection is None:
-            return ["every position"], positions.current
         today = positions.current.copy()
-        today[positions.mean(self._selected(positions.facilities)) == 0] = math.nan
+        today[positions.lending.stop :] = math.nan
+        if self.selection is None:
+            return ["every position"], today
+        today[positions.mean(self._selected(positions.facilities.by_borrower())) == 0] = math.nan
         return [description(self.selection)], today
 
     def breaches(self, pipeline: "Pipeline") -> "Flags | None":
@@ -151,14 +165,13 @@ class MultipleLimit(PolicyLimit):
         """
         if self.side == "min":
             return None
-        held, amount = (
-            pipeline.held_with_label("obligor", pipeline.held.amount),
-            pipeline.deals.amount,
-        )
+        held, amount = pipeline.of_borrower(pipeline.held.amount), pipeline.deals.amount
         grows = (held + amount > held * (self.bound + _ROUNDING)) & ((held > 0) | (self.bound <= 1))
         if self.selection is None:
             return grows
-        where, place = self.selection.where, self.name
-        chosen = pipeline.held.fraction * pipeline.held.selected(where, place, strict=False)
-        holds_one = pipeline.held_with_label("obligor", chosen) > 0
-        return grows & (holds_one | (pipeline.selected(where) > 0))
+        where, loans = self.selection.where, pipeline.held.by_borrower()
+        holds_one = pipeline.of_borrower(
+            loans.fraction * loans.selected(where, self.name, strict=False)
+        )
+        is_one = pipeline.total(pipeline.selected(where, by_borrower=True))
+        return grows & (holds_one + is_one > 0)

@@ -5,6 +5,7 @@ file, the optimiser, conflicts, deals, the tables and the report all follow from
 breaches are listed in the order of the fields, and constraints in the order of the classes.
 """
 
+import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass, field, fields
@@ -17,11 +18,14 @@ from pydantic import (
     ValidationError,
     WrapSerializer,
     WrapValidator,
+    model_validator,
     with_config,
 )
 
 from creditcvar.core.errors import InputError
 from creditcvar.core.keys import (
+    BUILT_IN_COLUMNS,
+    PARENT,
     Count,
     Fraction,
     Label,
@@ -29,9 +33,11 @@ from creditcvar.core.keys import (
     Rate,
     Section,
     WrittenAs,
+    by_column,
     check_fields,
+    plain,
 )
-from creditcvar.core.units import COUNT, MONEY
+from creditcvar.core.units import COUNT, MONEY, OF_GRADE_MEDIAN
 from creditcvar.policy.limit import (
     CARDINALITY,
     LIMITS,
@@ -44,7 +50,6 @@ from creditcvar.policy.limit import (
 )
 from creditcvar.policy.selections import (
     BOUNDED,
-    BUILT_IN_COLUMNS,
     Multiple,
     Range,
     Share,
@@ -58,6 +63,7 @@ if TYPE_CHECKING:
     from creditcvar.portfolio.positions import Positions
 
 MOST_TRADES = 2000
+MOST_SIZE = 10
 
 
 class PositionRangeKeys(Section):
@@ -76,6 +82,36 @@ class TradeCostKeys(Section):
     """The cost of lending more."""
     sell: Fraction = 0.0
     """The cost of selling."""
+
+
+class SizeKeys(Section):
+    """A least and a most for the whole book. One that is left out is today's size, if it can be."""
+
+    min: Annotated[Number, Field(gt=0, le=MOST_SIZE)] | None = None
+    """The least, as a multiple of today's book: 0.9 allows shrinking it by a tenth."""
+    max: Annotated[Number, Field(gt=0, le=MOST_SIZE)] | None = None
+    """The most, as a multiple of today's book."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_a_pair(cls, given: Any) -> Any:
+        is_pair = isinstance(given, list | tuple) and len(given) == 2
+        return dict(zip(("min", "max"), given, strict=True)) if is_pair else given
+
+    @model_validator(mode="after")
+    def _is_a_range(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("give min, max or both")
+        if (self.min or 0) > (self.max or MOST_SIZE):
+            raise ValueError("min is above max")
+        return self
+
+
+class HedgingKeys(Section):
+    """Protection may be bought on each obligor that has a `hedge_cost`."""
+
+    budget: Fraction | None = None
+    """The most to spend on new protection in the year, as a share of the book."""
 
 
 def _not_zero(costs: dict[str, float]) -> dict[str, float]:
@@ -100,7 +136,7 @@ def _as_in_a_study(schema: dict[str, Any]) -> None:
 @with_config(Section.model_config | {"json_schema_extra": _as_in_a_study})
 @dataclass(frozen=True, kw_only=True)
 class Policy:
-    """An objective and limits. Lending is never negative, and always adds up to the book.
+    """An objective and limits. Lending is never negative, and without `size` keeps its total.
 
     Parameters
     ----------
@@ -127,6 +163,15 @@ class Policy:
         The smallest change to a position, in money.
     max_trades : int, optional
         How many positions may change, up to 2,000.
+    size : mapping with min and max, or a pair, optional
+        The range of the whole book's size, as multiples of today's.
+    max_share_by : mapping of str to float, optional
+        The most for any one label of each column, as in ``{"parent": 0.05, "Country": 0.3}``.
+    max_margin_ratio : float, optional
+        No position may grow whose margin is over this multiple of its grade's median.
+    hedging : mapping, optional
+        Allows buying protection, as in ``{"budget": 0.0005}``: the most premium to pay for it in
+        the year, as a fraction of the book.
 
     Raises
     ------
@@ -171,6 +216,16 @@ class Policy:
     """The smallest change to a position, in money."""
     max_trades: Annotated[Count, Field(ge=0, le=MOST_TRADES)] | None = None
     """How many positions may change, up to 2,000."""
+    size: SizeKeys | None = None
+    """How far the whole book may shrink or grow."""
+    max_share_by: Annotated[Mapping[Label, Fraction], AfterValidator(by_column)] = field(
+        default_factory=dict, hash=False
+    )
+    """The most for any one label of each column, as in {parent: 0.05, Country: 0.3}."""
+    max_margin_ratio: Annotated[Number, Field(gt=0)] | None = None
+    """No position may grow whose margin is over this multiple of its grade's median."""
+    hedging: HedgingKeys | None = None
+    """Allows buying protection."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.trade_cost, Mapping):
@@ -181,6 +236,10 @@ class Policy:
         check_fields(self, skip=["name", "shares", "ranges"])
         if isinstance(pair, Mapping):
             object.__setattr__(self, "position_range", (pair.get("min"), pair.get("max")))
+        for name, section in (("size", SizeKeys), ("hedging", HedgingKeys)):
+            if (keys := getattr(self, name)) is not None:
+                object.__setattr__(self, name, section.model_validate(plain(keys)))
+        object.__setattr__(self, "max_share_by", by_column(self.max_share_by))
         for name, kind in (("shares", Share), ("ranges", Range)):
             object.__setattr__(self, name, selections_of(kind, getattr(self, name), name))
 
@@ -213,7 +272,7 @@ class Policy:
         """The further columns of the tape that the policy selects by."""
         selections: list[Share | Range] = [*self.shares, *self.ranges]
         columns = {c for one in selections for c in one.where}
-        columns |= {one.column for one in limits_of(self) if isinstance(one, LabelLimit)}
+        columns |= {one.column for one in limits_of(self) if isinstance(one, LabelLimit)} - {PARENT}
         return sorted(columns - set(BUILT_IN_COLUMNS))
 
 
@@ -296,7 +355,7 @@ class MaxRwa(MeanLimit):
 
     def breaches(self, pipeline: "Pipeline") -> "Flags | None":
         """Which deals breach it, where both they and the book have risk weights."""
-        is_known = pipeline.held.risk_weight is not None and pipeline.deals.risk_weight is not None
+        is_known = pipeline.held.risk_weight is not None and pipeline.parts.risk_weight is not None
         return super().breaches(pipeline) if is_known else None
 
 
@@ -330,7 +389,7 @@ class Shares(MeanLimit):
         return self._selected(facilities)
 
     def deal_rate(self, pipeline: "Pipeline") -> "Floats":
-        """The selected part of each deal."""
+        """How much of each part of a deal is selected."""
         assert self.selection is not None
         return pipeline.selected(self.selection.where)
 
@@ -341,8 +400,40 @@ class MaxTurnover(PolicyLimit):
     key, subject, kind = "max_turnover", "turnover (lending moved)", "turnover"
 
     def rows(self, positions: "Positions") -> Rows:
-        """Today's shares."""
-        return WHOLE_BOOK, positions.current
+        """Today's shares, and which positions lend, since protection is no turnover."""
+        return WHOLE_BOOK, [positions.current, positions.lends]
+
+
+class Hedging(PolicyLimit):
+    """Σ protection bought · premium ≤ bound."""
+
+    key, subject = "hedging", "the premium for new protection"
+
+    @classmethod
+    def of(cls, setting: HedgingKeys | None) -> Iterator[Self]:
+        """The budget, if there is one."""
+        yield from cls._set(f"{cls.key}.budget", "max", setting and setting.budget)
+
+    def rows(self, positions: "Positions") -> Rows:
+        """One row, of the premium of each position that is protection on offer."""
+        return WHOLE_BOOK, -positions.margin * positions.is_offered
+
+
+class MaxShareBy(LabelLimit):
+    """Σ weight over the lending with each label of a column ≤ bound."""
+
+    key, subject = "max_share_by", "lending to {}"
+
+    @classmethod
+    def of(cls, setting: Mapping[str, float]) -> Iterator[Self]:
+        """A bound for each column."""
+        for column, bound in setting.items():
+            yield from cls._set(f"{cls.key}.{column}", "max", bound)
+
+    @property
+    def column(self) -> str:
+        """The column that the bound's name ends in."""
+        return self.name.partition(".")[2]
 
 
 class MaxSectorShare(LabelLimit):
@@ -358,8 +449,31 @@ class MaxObligorShare(LabelLimit):
     kind = "bounds"
 
     def rows(self, positions: "Positions") -> Rows:
-        """A bound on each position, set by its largest obligor, in place of a row per obligor."""
-        return ["every obligor"], 1 / positions.largest_obligor()
+        """A bound on each position, set by its largest obligor, or else a row per obligor."""
+        names, parts = super().rows(positions)
+        if (parts != 0).sum(axis=1).max() > 1:
+            return names, parts
+        largest = parts.max(axis=0).toarray().ravel()
+        largest[largest == 0] = math.nan
+        return ["every obligor"], 1 / largest
+
+
+class MaxMarginRatio(PolicyLimit):
+    """z(p) ≤ today(p), for each position whose margin is over bound · its grade's median."""
+
+    key, subject = "max_margin_ratio", "the margin of a position that grows"
+    kind, unit = "freeze", OF_GRADE_MEDIAN
+
+    def rows(self, positions: "Positions") -> Rows:
+        """Today's shares, and each position's margin over the median."""
+        ratios = positions.facilities.margin_ratio
+        assert ratios is not None
+        return ["every position"], [positions.current, positions.mean(ratios) * positions.lends]
+
+    def breaches(self, pipeline: "Pipeline") -> "Flags | None":
+        """Which deals pay over that multiple of the median of their grade in today's book."""
+        ratios = pipeline.deals.margin_ratio
+        return None if ratios is None else ratios > self.bound * (1 + 1e-12)
 
 
 class PositionRange(MultipleLimit):
@@ -378,6 +492,28 @@ class Ranges(MultipleLimit):
     """min · today(p) ≤ z(p) ≤ max · today(p), for each position with a selected facility."""
 
     key, subject = "ranges", "each position in “{}”"
+
+
+class Size(PolicyLimit):
+    """min ≤ Σ z(p) over the positions that lend ≤ max."""
+
+    key, subject, kind = "size", "the size of the new book", "budget"
+
+    @classmethod
+    def of(cls, setting: SizeKeys | None) -> Iterator[Self]:
+        """The two bounds."""
+        if setting is not None:
+            yield from cls._set(f"{cls.key}.min", "min", setting.min or min(setting.max or 1, 1))
+            yield from cls._set(f"{cls.key}.max", "max", setting.max or max(setting.min or 1, 1))
+
+    def rows(self, positions: "Positions") -> Rows:
+        """One row, of 1 for each position that lends."""
+        return WHOLE_BOOK, positions.lends
+
+    def breaches(self, pipeline: "Pipeline") -> "Flags | None":
+        """Which deals take the book past its greatest size."""
+        grown = 1 + pipeline.deals.amount / pipeline.size
+        return grown > max(self.bound, 1) + 1e-12 if self.side == "max" else None
 
 
 class MaxCvar(PolicyLimit):

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, GetPydanticSchema, 
 
 from creditcvar.core.errors import InputError, warn
 from creditcvar.core.keys import (
+    BUILT_IN_COLUMNS,
     Fraction,
     Label,
     Number,
@@ -16,8 +17,6 @@ from creditcvar.core.keys import (
     label_list,
     listed,
 )
-
-BUILT_IN_COLUMNS = ("sector", "rating", "obligor")
 
 
 def _built_ins_folded(where: Mapping[str, Any]) -> dict[str, Any]:

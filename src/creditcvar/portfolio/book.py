@@ -1,35 +1,15 @@
 """The book as the readers give it and as users see it: obligors, and the loans behind them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from creditcvar.core.arrays import Floats, Integers
+from creditcvar.core.arrays import Flags, Floats, Integers
+from creditcvar.core.groups import fractions_of, weighted_means
+from creditcvar.core.keys import BUILT_IN_COLUMNS, PARENT
 from creditcvar.core.notes import Notes
-
-
-def weighted_means(group: Integers, amount: Floats | None, values: Floats) -> Floats:
-    """Each group's mean row of values, by amount. Where a group has none, its rows count equally.
-
-    Rounding never takes a mean outside its group's range, so equal values keep every bit.
-    """
-    if np.array_equal(group, np.arange(len(group))):
-        return values
-    order = np.argsort(group, kind="stable")
-    starts, values = np.flatnonzero(np.diff(group[order], prepend=-1)), values[order]
-    weighted = (fractions_of(group, amount)[order] * values.T).T
-    low, high = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
-    return np.asarray(np.clip(np.add.reduceat(weighted, starts), low, high))
-
-
-def fractions_of(group: Integers, amount: Floats | None) -> Floats:
-    """Each amount as a part of its group's. Where a group has none, the parts are equal."""
-    amount = np.ones(len(group)) if amount is None else amount
-    weight = np.where(np.bincount(group, amount)[group] > 0, amount, 1.0)
-    order = np.argsort(group, kind="stable")
-    starts = np.flatnonzero(np.diff(group[order], prepend=-1))
-    return weight / np.add.reduceat(weight[order], starts)[group]
 
 
 @dataclass(frozen=True)
@@ -71,7 +51,7 @@ class Loans:
     lgd, margin : float arrays, shape (loans,)
         Loss given default and the year's margin, as fractions of the amount lent.
     exposure : float array, shape (loans,), optional
-        The amount lent, in the book's own currency.
+        The exposure at default, in the book's own currency.
     attributes : mapping of str to Attribute, optional
         The same as `Book.attributes`, which list the loans in this order.
     maturity : float array, shape (loans,), optional
@@ -88,6 +68,28 @@ class Loans:
         Under the standardised approach, what `risk_weight` was found from.
     as_read : mapping of str to float array, shape (obligors,), optional
         The obligors' lgd, margin and exposure as they were read, to tell what has been changed.
+    default_probability : float array, shape (loans,), optional
+        The loan's own PD as a fraction, or NaN for its obligor's.
+    rating, grade : int arrays, shape (loans,), optional
+        The loan's own index into `Book.ratings` and `Migration.grades`, or -1 for its obligor's.
+    drawn : float array, shape (loans,), optional
+        The fraction of the exposure that is drawn today.
+    drawn_margin : float array, shape (loans,), optional
+        The margin on what is drawn, as a fraction of that. `margin` is per unit of exposure.
+    guarantor : int array, shape (loans,), optional
+        The guarantor's index into `Book.obligors`, or -1.
+    guaranteed : float array, shape (loans,), optional
+        The guaranteed fraction. NaN is all of a loan that has a guarantor.
+    price : float array, shape (loans,), optional
+        The price of a unit that is drawn, where par is 1.
+    hedge_cost : float array, shape (loans,), optional
+        The year's premium for a unit of protection on the obligor.
+    r_squared : float array, shape (loans,), optional
+        The fraction of the obligor's variance that the systematic factors explain.
+    weights : float array, shape (loans, columns), optional
+        The obligor's weight on each row of the loadings that `Dependence.weights` names.
+    exposure_class : int array, shape (loans,), optional
+        0 to 4, for corporate, financial, mortgage, revolving and retail.
     """
 
     obligor: Integers
@@ -103,6 +105,36 @@ class Loans:
     sell_cost: Floats | None = None
     grading: Grading | None = None
     as_read: Mapping[str, Floats] = field(default_factory=dict, repr=False)
+    default_probability: Floats | None = None
+    rating: Integers | None = None
+    grade: Integers | None = None
+    drawn: Floats | None = None
+    drawn_margin: Floats | None = None
+    guarantor: Integers | None = None
+    guaranteed: Floats | None = None
+    price: Floats | None = None
+    hedge_cost: Floats | None = None
+    r_squared: Floats | None = None
+    weights: Floats | None = None
+    exposure_class: Integers | None = None
+
+    def take(self, loans: Integers) -> "Loans":
+        """Select some loans, without their attributes.
+
+        Parameters
+        ----------
+        loans : int array
+            Indices of loans, which may repeat.
+
+        Returns
+        -------
+        Loans
+        """
+        arrays: dict[str, Any] = {
+            name: x[loans] for name, x in vars(self).items() if isinstance(x, np.ndarray)
+        }
+        grading = self.grading and Grading(*(x[loans] for x in vars(self.grading).values()))
+        return replace(self, **arrays, grading=grading, attributes={})
 
     @property
     def fractions(self) -> Floats:
@@ -151,6 +183,40 @@ class Migration:
 
 
 @dataclass(frozen=True)
+class Dependence:
+    """How each obligor's loadings are made. Left empty, they are its sector's."""
+
+    mix: Mapping[str, float] = field(default_factory=dict)
+    """Columns whose labels name rows of the loadings, with the weight of each column."""
+    weights: tuple[str, ...] = ()
+    """The rows of the loadings that the columns of `Loans.weights` stand for."""
+    shared_shocks: Mapping[str, float] = field(default_factory=dict)
+    """Columns with a further factor for each label, and the asset correlation that it adds."""
+
+    @property
+    def tape_columns(self) -> list[str]:
+        """The further columns of the tape that it needs."""
+        return sorted({*self.mix, *self.shared_shocks} - {*BUILT_IN_COLUMNS, PARENT})
+
+
+class Profile(NamedTuple):
+    """What the file of obligors says of a parent that borrows nothing itself."""
+
+    labels: Mapping[str, str]
+    r_squared: float
+    weights: tuple[float, ...]
+
+
+class Uncounted(NamedTuple):
+    """Something on the tape that bears on risk, but that the study does not name."""
+
+    subject: str
+    finding: str
+    line: str
+    """The line of a study file that would count it."""
+
+
+@dataclass(frozen=True)
 class Book:
     """The performing obligors, in order of sector and name. `load_book` makes one.
 
@@ -167,12 +233,12 @@ class Book:
     sector, rating : int arrays, shape (obligors,)
         Each obligor's index into `sectors` and `ratings`: the paper's g(j) and r(j).
     default_probability : float array, shape (obligors,)
-        The one-year PD, as a fraction.
+        The one-year PD, as a fraction. Where loans keep their own, it is that of most exposure.
     lgd, margin : float arrays, shape (obligors,)
         Loss given default (φ) and the year's margin (ψ), as fractions of the amount lent. Each is
         the mean over the obligor's loans, by exposure.
     exposure : float array, shape (obligors,), optional
-        Today's lending, in money.
+        Today's lending in money: what is drawn, plus the CCF times what is undrawn.
     attributes : mapping of str to Attribute, optional
         Further columns of the tape, by header.
     sector_names : mapping of str to str, optional
@@ -191,6 +257,22 @@ class Book:
         Whether a loan that defaults still pays the year's margin, as in the paper.
     at_market_value : bool, default False
         Whether the exposures are market values. Under migration they are otherwise taken as par.
+    parents : mapping of str to str, optional
+        The top parent of each name that has one. Those of one parent share a latent variable.
+    parent_profiles : mapping of str to Profile, optional
+        The labels, R² and weights of the top parents that are described, but are no obligors.
+    dependence : Dependence, optional
+        The study's `factors.mix`, `factors.weights` and `model.shared_shocks`.
+    hedges : Loans, optional
+        The protection that is held. Its exposure is the amount covered, and its margin the premium.
+    is_borrower : bool array, shape (obligors,), optional
+        False for a name that is only a guarantor or only hedged, and so cannot be lent to.
+    protection_weight : float, default 0.2
+        The risk weight of what protection covers, as a fraction.
+    currency : str, optional
+        What the amounts are in.
+    uncounted : tuple, optional
+        The undrawn amounts, parents and protection that the files show, but that are not counted.
     """
 
     obligors: tuple[str, ...]
@@ -211,3 +293,11 @@ class Book:
     nameless: bool = False
     margin_on_default: bool = True
     at_market_value: bool = False
+    parents: Mapping[str, str] | None = field(default=None, repr=False)
+    parent_profiles: Mapping[str, Profile] = field(default_factory=dict, repr=False)
+    dependence: Dependence = field(default_factory=Dependence)
+    hedges: Loans | None = None
+    is_borrower: Flags | None = None
+    protection_weight: float = 0.2
+    currency: str | None = None
+    uncounted: tuple[Uncounted, ...] = ()

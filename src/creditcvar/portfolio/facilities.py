@@ -1,21 +1,32 @@
 """Facilities: the rows of the tape, as the risk model and the limits see them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
 from creditcvar.core.arrays import Flags, Floats, Integers
 from creditcvar.core.errors import InputError, suggest
-from creditcvar.core.keys import label_list
+from creditcvar.core.groups import fractions_of, weighted_means
+from creditcvar.core.keys import PARENT, label_list
 from creditcvar.core.labels import fold
-from creditcvar.portfolio.book import Book, weighted_means
-from creditcvar.portfolio.capital import loan_risk_weights
-from creditcvar.portfolio.loans import loans_of
-from creditcvar.portfolio.valuation import loan_migration_losses
 
 Selection = Mapping[str, Sequence[str] | str]
 """Labels by column. A facility is selected if it has one of the labels in every column."""
+
+
+class Role(IntEnum):
+    """What a facility is. Protection is a facility with a negative amount."""
+
+    LENT = 0
+    CLOSED = 1
+    """It stands for a name that is only a guarantor or only hedged, and is never lent to."""
+    HELD = 2
+    """Protection that the bank holds."""
+    OFFERED = 3
+    """Protection that it may buy, of which it has none today."""
 
 
 @dataclass(frozen=True)
@@ -38,20 +49,21 @@ class Labels:
 
 @dataclass(frozen=True)
 class Facilities:
-    """One array entry per facility, in order of entity and then of obligor.
+    """One array entry per facility, in order of entity and then of member.
 
     A year's loss is the sum over facilities of amount times the loss in the state that the
-    facility's entity ends in. Rates are per unit lent.
+    facility's member ends in. Rates are per unit lent. The guaranteed part of a loan is a facility
+    of its own, with the guarantor's labels.
     """
 
     entity: Integers
     """The risk entity on whose latent variable the facility defaults or migrates."""
     labels: Mapping[str, Labels]
-    """The obligor, sector and rating, and any further columns of the tape."""
+    """The obligor, sector and rating; the parent, if any; and further columns of the tape."""
     amount: Floats
     """Today's lending in money, or 1 for each obligor in a book without exposures."""
     fraction: Floats
-    """The facility's part of its obligor's lending, also where that is 0 today."""
+    """The facility's part of its borrower's lending, also where that is 0 today."""
     default_probability: Floats
     lgd: Floats
     margin: Floats
@@ -65,6 +77,21 @@ class Facilities:
     """The tape's cost of selling: NaN where blank, and None without the column."""
     unpaid_margin: Floats | None = None
     """The margin that default takes away, beside the LGD. None where it is paid all the same."""
+    own_member: Integers | None = None
+    """The member whose thresholds apply. None where each entity is one."""
+    own_role: Integers | None = None
+    """Each facility's `Role`. None where all are lent."""
+    borrower_codes: Mapping[str, Integers] = field(default_factory=dict)
+    """The codes of the borrower's labels, in the columns where a guarantor's take their place."""
+    has_parents: bool = False
+    expected_migration: Floats | None = None
+    """The mean loss from migration."""
+    discount: Floats | None = None
+    """Par less the price: negative for a premium, NaN where blank, and None without prices."""
+    margin_ratio: Floats | None = None
+    """The margin on what is drawn, over the median of the borrower's grade; NaN if it has none."""
+    relief: Floats | None = None
+    """How much a unit of protection on the facility's obligor lowers risk-weighted assets."""
 
     def __len__(self) -> int:
         return len(self.entity)
@@ -73,6 +100,37 @@ class Facilities:
     def obligor(self) -> Integers:
         """Each facility's obligor, by its place in the book."""
         return self.labels["obligor"].code
+
+    @property
+    def member(self) -> Integers:
+        """Each facility's member of its entity, as `Entities` numbers them."""
+        return self.entity if self.own_member is None else self.own_member
+
+    @property
+    def role(self) -> Integers:
+        """Each facility's `Role`."""
+        return np.zeros(len(self), np.int8) if self.own_role is None else self.own_role
+
+    @property
+    def is_lent(self) -> Flags:
+        """Which facilities are lending, and not protection."""
+        return self.role < Role.HELD
+
+    def column(self, name: str) -> Labels:
+        """A column's labels. In a book without parents, each obligor is its own."""
+        name = "obligor" if name == PARENT and not self.has_parents else name
+        if name not in self.labels:
+            raise InputError(f"load the book with attributes={[name]!r}.")
+        return self.labels[name]
+
+    def by_borrower(self) -> "Facilities":
+        """The facilities with their borrowers' labels, whoever guarantees them."""
+        own = {c: replace(self.labels[c], code=code) for c, code in self.borrower_codes.items()}
+        return replace(self, labels={**self.labels, **own}, borrower_codes={})
+
+    def obligor_totals(self, values: Floats) -> Floats:
+        """Add up a value by obligor."""
+        return np.bincount(self.obligor, values, len(self.labels["obligor"].names))
 
     @property
     def state_losses(self) -> Floats:
@@ -91,16 +149,25 @@ class Facilities:
         return np.zeros(len(self)) if self.unpaid_margin is None else self.unpaid_margin
 
     def obligor_means(self, values: Floats) -> Floats:
-        """Average a value over each obligor's facilities, weighted by lending."""
-        return weighted_means(self.obligor, self._amounts_to_weigh(), values)
+        """Average a value over the lending to each obligor."""
+        lent = self.take(np.flatnonzero(self.is_lent)) if self.own_role is not None else self
+        return weighted_means(lent.obligor, lent.sizes_within(lent.obligor), values[self.is_lent])
 
-    def _amounts_to_weigh(self) -> Floats:
-        is_held = np.bincount(self.obligor, self.amount)[self.obligor] > 0
-        return np.where(is_held, self.amount, self.fraction)
+    def sizes_within(self, group: Integers) -> Floats:
+        """What each facility weighs in its group: its amount or, in an empty one, its fraction."""
+        is_held = np.bincount(group, np.abs(self.amount))[group] > 0
+        return np.abs(np.where(is_held, self.amount, self.fraction))
+
+    def parts_of(self, group: Integers) -> Floats:
+        """Each facility's part of its group. The parts of protection are negative."""
+        size = self.sizes_within(group)
+        totals = np.bincount(group, size)[group]
+        parts = size / totals if totals.all() else fractions_of(group, size)
+        return np.where(self.is_lent, parts, -parts)
 
     def entity_totals(self, values: Floats) -> Floats:
         """Add up rows of values, one per facility, by entity."""
-        if len(self) == self.entity[-1] + 1:
+        if np.all(np.diff(self.entity)):
             return values
         return np.add.reduceat(values, np.flatnonzero(np.diff(self.entity, prepend=-1)))
 
@@ -119,53 +186,46 @@ class Facilities:
             chosen &= np.array([key in wanted for key in folded])[labels.code]
         return chosen
 
-    def pooled(self, *, by_lgd: bool = False) -> tuple["Facilities", Integers]:
-        """Merge each obligor's facilities, or with `by_lgd` those of its that share an LGD.
+    def take(self, rows: Integers) -> "Facilities":
+        """The given facilities, which may repeat."""
+        taken: dict[str, Any] = {name: values[rows] for name, values in self._arrays().items()}
+        taken["labels"] = {c: replace(x, code=x.code[rows]) for c, x in self.labels.items()}
+        taken["borrower_codes"] = {c: code[rows] for c, code in self.borrower_codes.items()}
+        return replace(self, **taken)
 
-        Losses are linear in a fixed LGD, so merged facilities lose what their members do. Also
-        returns each merged facility's first member, whose labels it takes.
+    def joined(self, other: "Facilities") -> "Facilities":
+        """These facilities and others with the same columns and names, in order of member."""
+        both: dict[str, Any] = {
+            name: np.concatenate([x, getattr(other, name)]) for name, x in self._arrays().items()
+        }
+        both["labels"] = {
+            c: replace(x, code=np.r_[x.code, other.labels[c].code]) for c, x in self.labels.items()
+        }
+        both["borrower_codes"] = {
+            c: np.r_[code, other.borrower_codes[c]] for c, code in self.borrower_codes.items()
+        }
+        return replace(self, **both).in_order()
+
+    def in_order(self) -> "Facilities":
+        """The facilities in order of member."""
+        is_sorted = np.all(np.diff(self.member) >= 0)
+        return self if is_sorted else self.take(np.argsort(self.member, kind="stable"))
+
+    def merged(self, first: Integers, pool: Integers) -> "Facilities":
+        """Merge the facilities of each pool, which share a member. It takes its `first`'s labels.
+
+        Losses are linear in a fixed LGD, so merged facilities lose what their parts do.
         """
-        if len(self) == self.obligor[-1] + 1:
-            return self, np.arange(len(self))
-        key = self.obligor.astype(np.int64)
-        if by_lgd:
-            key = key * len(self) + np.unique(self.lgd, return_inverse=True)[1]
-        _, first, pool = np.unique(key, return_index=True, return_inverse=True)
         order = np.argsort(pool, kind="stable")
-        starts = np.flatnonzero(np.diff(pool[order], prepend=-1))
-        amount = self._amounts_to_weigh()
-        merged: dict[str, object] = {"entity": self.entity[first]}
-        merged["labels"] = {c: replace(x, code=x.code[first]) for c, x in self.labels.items()}
-        for name in (one.name for one in fields(self) if one.name not in merged):
-            if (values := getattr(self, name)) is None:
-                continue
-            if name in ("amount", "fraction"):
-                merged[name] = np.add.reduceat(values[order], starts)
-            else:
-                merged[name] = weighted_means(pool, amount, values)
-        return replace(self, **merged), first  # type: ignore[arg-type]
+        starts, size = np.flatnonzero(np.diff(pool[order], prepend=-1)), self.sizes_within(pool)
+        merged: dict[str, Any] = {
+            name: np.add.reduceat(values[order], starts)
+            if name in ("amount", "fraction")
+            else weighted_means(pool, size, values)
+            for name, values in self._arrays().items()
+            if name not in ("entity", "own_member", "own_role")
+        }
+        return replace(self.take(first), **merged)
 
-
-def facilities_of(book: Book) -> Facilities:
-    """Make each of the book's loans a facility, on its obligor's entity."""
-    loans = loans_of(book)
-    obligor, migration = loans.obligor, loan_migration_losses(book, loans)
-    labels = {name: Labels(one.labels, one.label) for name, one in loans.attributes.items()}
-    labels["obligor"] = Labels(book.obligors, obligor)
-    labels["sector"] = Labels(book.sectors, book.sector[obligor], dict(book.sector_names))
-    labels["rating"] = Labels(book.ratings, book.rating[obligor])
-    assert loans.exposure is not None
-    return Facilities(
-        entity=obligor,
-        labels=labels,
-        amount=loans.exposure,
-        fraction=loans.fractions,
-        default_probability=book.default_probability[obligor],
-        lgd=loans.lgd,
-        margin=loans.margin,
-        migration=None if migration is None else migration[:, ::-1].copy(),
-        risk_weight=loan_risk_weights(book, loans),
-        buy_cost=loans.buy_cost,
-        sell_cost=loans.sell_cost,
-        unpaid_margin=None if book.margin_on_default else loans.margin,
-    )
+    def _arrays(self) -> dict[str, Any]:
+        return {name: x for name, x in vars(self).items() if isinstance(x, np.ndarray)}

@@ -9,20 +9,21 @@ import numpy as np
 
 from creditcvar.core.arrays import Floats, Integers
 from creditcvar.core.errors import InputError
-from creditcvar.portfolio.book import Attribute, Book, Grading, Loans, fractions_of
+from creditcvar.core.groups import fractions_of
+from creditcvar.portfolio.book import Attribute, Book, Loans
 
 
 def loans_of(book: Book) -> Loans:
     """The book's loans in order of obligor, reconciled with whatever was changed by hand.
 
-    In a book without exposures, each obligor's loans add up to 1.
+    Each has its PD, rating and grade. In a book without exposures, each obligor's add up to 1.
     """
     if not isinstance(book, Book):
         raise InputError("book must be a creditcvar.Book: read it with load_book.")
     count, loans = len(book.obligors), book.loans
     _check(book, book, np.arange(count))
     if loans is None or not np.array_equal(np.unique(loans.obligor), np.arange(count)):
-        if loans is not None and (book.irb or book.migration or loans.risk_weight is not None):
+        if loans is not None and _needs_its_loans(book, loans):
             raise InputError("The book's loans are those of other obligors. Change them too.")
         loans = Loans(np.arange(count), np.asarray(book.lgd), np.asarray(book.margin))
     _check(loans, book, loans.obligor)
@@ -41,18 +42,53 @@ def loans_of(book: Book) -> Loans:
             else np.where(is_kept[obligor], own, follow(summed[obligor], stated[obligor]))
         )
 
+    margin = followed(
+        "margin",
+        loans.margin,
+        loans.mean(loans.margin),
+        lambda old, new: new + (loans.margin - old),
+    )
     return replace(
-        loans,
+        with_grades(book, loans),
+        drawn_margin=None
+        if loans.drawn_margin is None
+        else loans.drawn_margin + (margin - loans.margin),
         lgd=followed("lgd", loans.lgd, loans.mean(loans.lgd), partial(_scaled_lgds, loans)),
-        margin=followed(
-            "margin",
-            loans.margin,
-            loans.mean(loans.margin),
-            lambda old, new: new + (loans.margin - old),
-        ),
+        margin=margin,
         exposure=followed(
             "exposure", amount, np.bincount(obligor, amount), lambda _, new: new * loans.fractions
         ),
+    )
+
+
+def _needs_its_loans(book: Book, loans: Loans) -> bool:
+    """Whether one loan per obligor, made from the book's own arrays, would lose something."""
+    own = loans.risk_weight, loans.default_probability, loans.guarantor, loans.r_squared
+    more = book.irb or book.migration or book.hedges or book.dependence.weights
+    return bool(more) or any(values is not None for values in own)
+
+
+def with_grades(book: Book, loans: Loans) -> Loans:
+    """Give every loan a PD, rating and grade: its own, or else its obligor's.
+
+    A loan's own PD follows a change to its obligor's in proportion.
+    """
+    obligor, pd = loans.obligor, np.asarray(book.default_probability)
+    own = pd[obligor]
+    if loans.default_probability is not None:
+        before = loans.as_read.get("default_probability", pd)
+        ratio = np.divide(pd, before, out=np.ones(len(pd)), where=before > 0)[obligor]
+        scaled = (loans.default_probability * ratio).clip(None, 1 - 1e-9)
+        own = np.where(np.isnan(scaled), own, scaled)
+
+    def filled(given: Integers | None, usual: Integers) -> Integers:
+        return usual[obligor] if given is None else np.where(given < 0, usual[obligor], given)
+
+    return replace(
+        loans,
+        default_probability=own,
+        rating=filled(loans.rating, book.rating),
+        grade=None if book.migration is None else filled(loans.grade, book.migration.grade),
     )
 
 
@@ -90,13 +126,10 @@ def _with_attributes(loans: Loans, attributes: Mapping[str, Attribute]) -> Loans
             divisions.append((one.obligor, one.fraction, entry))
             part = part[parent] * one.fraction[entry]
     row, amount = divisions[0][2], loans.fractions if loans.exposure is None else loans.exposure
-    arrays: dict[str, Any] = {
-        n: x[row] for n, x in vars(loans).items() if isinstance(x, np.ndarray)
-    }
-    arrays["grading"] = loans.grading and Grading(*(x[row] for x in vars(loans.grading).values()))
+    loans, arrays = loans.take(row), dict[str, Any]()
     if len(divisions) > 1:
         arrays["exposure"] = amount[row] * part
-    obligor, fraction = arrays["obligor"], fractions_of(arrays["obligor"], amount[row] * part)
+    obligor, fraction = loans.obligor, fractions_of(loans.obligor, amount[row] * part)
     arrays["attributes"] = {
         name: Attribute(
             attributes[name].labels, obligor, attributes[name].label[divisions[at][2]], fraction

@@ -31,9 +31,9 @@ def loan_migration_losses(book: Book, loans: Loans) -> Floats | None:
     """
     if (migration := book.migration) is None:
         return None
-    if loans.maturity is None:
+    if loans.maturity is None or loans.grade is None:
         raise InputError("A book with migration needs its loans' maturities: use load_book.")
-    grade, years_left = migration.grade[loans.obligor], np.maximum(loans.maturity - 1, 0)
+    grade, years_left = loans.grade, np.maximum(loans.maturity - 1, 0)
     coupon = np.full(len(grade), np.nan) if loans.coupon is None else loans.coupon.copy()
     for own, curve in enumerate(migration.zero_rates):
         lacking = np.isnan(coupon) & (grade == own)

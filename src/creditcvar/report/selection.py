@@ -56,6 +56,17 @@ def has_exposures(results: Results) -> bool:
     return bool(results.tables["summary"]["exposure"].notna().any())
 
 
+def currency(results: Results) -> str:
+    """Name what amounts are in."""
+    book = results.manifest.get("study", {}).get("book", {})
+    return book.get("currency") or "the unit of the loan tape"
+
+
+def has_parents(results: Results) -> bool:
+    """Say whether any parent joins several obligors."""
+    return has_rows(results, "parents") and bool((results.tables["parents"]["obligors"] > 1).any())
+
+
 def current_name(results: Results) -> str:
     """Name what the recommendation is compared with, for the middle of a sentence."""
     if "summary" not in results.tables:

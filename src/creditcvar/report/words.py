@@ -70,7 +70,7 @@ def exact_percent(fraction: float) -> str:
 def model_name(factors: int, gamma: float) -> str:
     """Name a model by its number of factors and γ, for the middle of a sentence."""
     if factors == 0:
-        return "independent defaults"
+        return "no market factor"
     return f"{counted(factors, 'factor')}, γ = {exact(gamma)}"
 
 

@@ -16,11 +16,10 @@ from xlsxwriter.worksheet import Worksheet
 from creditcvar.core.case import CASE
 from creditcvar.core.units import OF_BOOK, PLAIN
 from creditcvar.io.stored.atomic import replacing
-from creditcvar.paper import tables as paper_tables  # noqa: F401 (declares them)
 from creditcvar.policy.policy import limit_named
 from creditcvar.report import provenance
 from creditcvar.report.results import Results
-from creditcvar.report.selection import has_exposures, sector_name
+from creditcvar.report.selection import currency, has_exposures, sector_name
 from creditcvar.report.words import MADE_UP, case_name, exact_percent
 from creditcvar.results.catalog import declared_tables
 from creditcvar.results.declaration import Table
@@ -31,7 +30,7 @@ SHEET_ROWS = 1_048_575
 _HEADER = {"bold": True, "font_color": "white", "bg_color": "#0B4688", "valign": "top"}
 _TEXT_WIDTH = 110
 _LINE_HEIGHT = 16
-_KEYS = {*CASE, "sector", "sector_name", "rating", "obligor"}
+_KEYS = {*CASE, "sector", "sector_name", "rating", "obligor", "facility"}
 _MOST_FROZEN_WIDTH = 80
 _MOST_POSITIONS, _FEWEST_POSITIONS = 10_000, 500
 
@@ -143,14 +142,16 @@ def _introduction(results: Results) -> list[tuple[str, str]]:
         ),
         (
             "Current",
-            "Today’s book. Money is in the unit of the tape’s exposures."
+            f"Today’s book. Money is in {currency(results)}."
             if has_exposures(results)
             else "Equal lending to every obligor, since the book has no exposures.",
         ),
         (
             "Recommended",
             "The mean of the seeds’ optimal allocations or, under max_trades or min_trade, the "
-            "best list of trades found. It is measured out of sample.",
+            "best list of trades found. It is mixed with a safer one if it passes a cap on CVaR, "
+            "and gives way to today’s book unless it clearly beats that. It is measured out of "
+            "sample.",
         ),
         (
             "Units",

@@ -26,13 +26,17 @@ class Column(NamedTuple):
 
 LABELS = {
     "scenarios": Column(COUNT, "Simulated years in each optimisation"),
-    "factors": Column(COUNT, "Systematic factors in the model; 0 is independent defaults"),
+    "factors": Column(COUNT, "The market’s factors in the model, beside any shared shocks"),
     "gamma": Column(PLAIN, "γ, the strength of the systematic factors"),
     "policy": Column(PLAIN, "The objective and limits, by their name in the study"),
     "sector": Column(PLAIN, "The sector, as the input files name it"),
     "sector_name": Column(PLAIN, "The sector in words"),
     "rating": Column(PLAIN, "The rating, as the input files name it"),
     "obligor": Column(PLAIN, "Who borrows"),
+    "facility": Column(
+        PLAIN, "The loan, by its own name or else by its rank in size within its obligor"
+    ),
+    "parent": Column(PLAIN, "The top parent. An obligor without one is its own"),
     "book": Column(PLAIN, "Which allocation the row measures"),
 }
 """The columns that say what a row is about. Any table may have them."""

@@ -16,6 +16,7 @@ from creditcvar.policy.policy import is_cardinality
 from creditcvar.portfolio.book import Book
 from creditcvar.portfolio.loans import loans_of
 from creditcvar.results.rows import Key, rows_of
+from creditcvar.results.tables.trades import WEAK_PD
 
 _SEED_SPREAD = 0.1
 """The part of the book by which a seed's allocation may differ from the seeds' mean."""
@@ -26,6 +27,7 @@ _GROWTH, _LARGE_NAME = 5, 0.02
 _INVESTMENT_GRADE_PD, _LONG_YEARS, _LONG_SHARE = 0.004, 3, 1 / 3
 _VERY_LOW_PD, _VERY_LOW_SHARE = 0.002, 1 / 2
 """These apply where maturities are unknown. The PD is about that of BBB."""
+_DOUBTED_MARGIN, _LEAST_TRADE = 2 + 1e-9, 1e-7
 _GAMMA_MOVES, _GAMMA_REGRET = 0.1, 0.05
 """The share of the book that another γ moves, and the regret as a part of CVaR capital."""
 
@@ -42,16 +44,30 @@ class Flag(NamedTuple):
 
 def book_flags(book: Book) -> list[Flag]:
     """Raise the flags that can be told from the book alone."""
+    uncounted = [
+        Flag(
+            f"{one.subject} not counted",
+            one.finding[0].upper() + one.finding[1:],
+            f"Add to the study: {one.line}",
+        )
+        for one in book.uncounted
+    ]
+    return [*uncounted, *_downgrades_left_out(book)]
+
+
+def _downgrades_left_out(book: Book) -> list[Flag]:
     if book.migration is not None:
         return []
-    pds, loans = book.default_probability, loans_of(book)
+    loans = loans_of(book)
+    pds = loans.default_probability
+    assert pds is not None
     if loans.maturity is not None:
-        long = (pds[loans.obligor] <= _INVESTMENT_GRADE_PD) & (loans.maturity > _LONG_YEARS)
+        long = (pds <= _INVESTMENT_GRADE_PD) & (loans.maturity > _LONG_YEARS)
         share, least = np.average(long, weights=loans.exposure), _LONG_SHARE
         kind = f"for over {_LONG_YEARS} years at a PD of {_INVESTMENT_GRADE_PD:.1%} or less"
     else:
         share, least = (
-            np.average(pds[loans.obligor] < _VERY_LOW_PD, weights=loans.exposure),
+            np.average(pds < _VERY_LOW_PD, weights=loans.exposure),
             _VERY_LOW_SHARE,
         )
         kind = f"at a PD below {_VERY_LOW_PD:.1%}, for terms that are not known"
@@ -78,11 +94,12 @@ def result_flags(tables: Mapping[str, pd.DataFrame], headline: Key) -> list[Flag
     summary = rows_of(tables["summary"], headline).iloc[0]
     is_list = rows_of(tables["limits"], headline)["limit"].map(is_cardinality).any()
     by_lp = rows_of(tables["solves"], headline)["method"].isin(LP_METHODS).all()
-    names_by_lp = by_lp and summary["positions"] == len(obligors)
+    names_by_lp = by_lp and "obligor" in tables["changes"]
     if not summary["trades"]:
         return [_no_change(summary), *_zero_pds(obligors), *_gamma_matters(tables, headline)]
     return [
         *(() if is_list else _seeds_disagree(summary, names_by_lp=names_by_lp)),
+        *_doubtful_trades(summary, obligors, rows_of(tables["trades"], headline)),
         *_concentrated(summary, obligors),
         *_zero_pds(obligors),
         *_gamma_matters(tables, headline),
@@ -116,8 +133,44 @@ def _seeds_disagree(summary: pd.Series, *, names_by_lp: bool) -> Iterator[Flag]:
         )
 
 
+def _doubtful_trades(
+    summary: pd.Series, obligors: pd.DataFrame, trades: pd.DataFrame
+) -> Iterator[Flag]:
+    """Purchases whose margin the market doubts, and weak loans that are sold at par."""
+    if pd.isna(summary["exposure"]):
+        return
+    if "obligor" not in trades or (trades["obligor"] == "").any():  # groups are traded
+        change = obligors["recommended_share"] - obligors["current_share"]
+        trades = obligors.assign(change_share=change)
+    trades = trades.sort_values("change_share", key=abs, ascending=False)
+    trades = trades[trades["change_share"].abs() > _LEAST_TRADE]
+    bought = trades[(trades["change_share"] > 0) & (trades["margin_ratio"] > _DOUBTED_MARGIN)]
+    if len(bought):
+        names = bought["obligor"].unique().tolist()
+        yield Flag(
+            "Purchases pay more than their ratings explain",
+            f"The advice lends {bought['change_share'].sum():.1%} of the book more to "
+            f"{counted(len(names), 'obligor')} whose margin is over twice the median of its grade: "
+            f"{listing(names, 5)}. The first pays {bought['margin_ratio'].iloc[0]:.1f} times that. "
+            "Such a margin usually means that the market doubts the rating.",
+            "Review these ratings, or set max_margin_ratio: 2 in the policy"
+            + (", at book.level: obligor." if "action" not in trades else "."),
+        )
+    sold = trades[(trades["change_share"] < 0) & (trades["weak_at_par"] > 0)]
+    if len(sold):
+        names = sold["obligor"].unique().tolist()
+        yield Flag(
+            "Weak loans are sold at par",
+            f"The advice sells {-(sold['change_share'] * sold['weak_at_par']).sum():.1%} of the "
+            f"book in loans with a PD of {WEAK_PD:.0%} or more that have no price, from "
+            f"{counted(len(names), 'obligor')}: {listing(names, 5)}. Nobody pays par for those, so "
+            "the gain is overstated by the discount.",
+            "Give their prices in book.columns.price, or discounts in book.columns.sell_cost.",
+        )
+
+
 def _concentrated(summary: pd.Series, obligors: pd.DataFrame) -> Iterator[Flag]:
-    after, before = 1 / summary["herfindahl_name"], 1 / summary["current_herfindahl_name"]
+    after, before = 1 / summary["herfindahl_parent"], 1 / summary["current_herfindahl_parent"]
     today = "in equal lending" if pd.isna(summary["exposure"]) else "today"
     share, findings = obligors["recommended_share"], []
     if narrower := after < min(before / _CONCENTRATION, _FEW_NAMES):

@@ -1,9 +1,10 @@
 """What solving and measuring give. These records are stored between the workflow's jobs."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
@@ -140,3 +141,35 @@ class PricedDeals:
     cvar_rises_se: Floats
     expected_loss: Floats
     migration_loss: Floats
+
+
+@dataclass(frozen=True)
+class Timing:
+    """One timed solve. A solve that was stopped at the time cap has no figures."""
+
+    method: str
+    ordering: str | None
+    initial_scenarios: int | None
+    lp_seconds: float | None = None
+    check_seconds: float | None = None
+    total_seconds: float | None = None
+    rounds: int | None = None
+    cvar: float | None = None
+
+
+@dataclass(frozen=True)
+class Timings:
+    """The timed solves of one case."""
+
+    solves: tuple[Timing, ...]
+
+
+@dataclass(frozen=True)
+class AlgorithmFindings:
+    """The input of the table group `algorithm`."""
+
+    tail_counts: Sequence[Mapping[str, Floats]]
+    """For each seed and ordering, the running count of tail scenarios."""
+    timed: Sequence[tuple[Mapping[str, Any], Timings]]
+    """Each case's columns, with its solves."""
+    time_cap: float

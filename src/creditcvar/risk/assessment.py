@@ -23,22 +23,24 @@ class Assessment:
     expected_loss: float
     margin: float
     contributions: Floats
-    """Each position's part of CVaR. Like the arrays per obligor, it is empty if not measured."""
+    """Each lending position's part of CVaR. Like the arrays below, it is empty if not measured."""
     exceedance: Floats
     """The probabilities with which the `tail_losses` are exceeded."""
     tail_losses: Floats
     obligor_contributions: Floats = field(default_factory=lambda: np.empty(0))
     obligor_contributions_se: Floats = field(default_factory=lambda: np.empty(0))
     granularity_adjustment: float = math.nan
-    """CVaR less that of the same book, were each obligor to lose its mean given the factors."""
+    """CVaR less that of the same book, were each entity to lose its mean given the factors."""
     migration_loss: float = 0.0
     cvar_from_migration: float = 0.0
     """The mean loss from migrations in the tail scenarios."""
     marginal_cvar: Floats = field(default_factory=lambda: np.empty(0))
-    """The gradient of CVaR before margins, in the lending to each obligor."""
+    """The gradient of CVaR before margins, in the weight of each of the merged facilities."""
     mean_losses: Floats = field(default_factory=lambda: np.empty(0))
-    """Each obligor's expected loss from defaults and migrations, per unit lent."""
+    """Each merged facility's expected loss from defaults and migrations, per unit lent."""
     trade_cost: float = 0.0
+    obligor_granularity: Floats = field(default_factory=lambda: np.empty(0))
+    """Each obligor's part of `granularity_adjustment`."""
 
     @property
     def net_margin(self) -> float:
@@ -68,7 +70,9 @@ class Assessment:
         risk = replace(risk, tail_losses=self.tail_losses + total)
         if not len(self.contributions):
             return risk
-        by_obligor = self.obligor_contributions + positions.by_obligor.weights(costs)
+        by_obligor = positions.merged.facilities.obligor_totals(positions.merged.weights(costs))
         return replace(
-            risk, contributions=self.contributions + costs, obligor_contributions=by_obligor
+            risk,
+            contributions=self.contributions + costs[positions.lending],
+            obligor_contributions=self.obligor_contributions + by_obligor,
         )

@@ -82,7 +82,8 @@ class Holdout:
         losses, source = LossModel(model, self.positions), self.own_simulator(model, shares)
         positions, facilities = losses.positions, losses.facilities
         recorder, weights, counted = Recorder(source, losses), positions.weights(shares), None
-        if self.is_large or positions.level == "obligor" or model.migration:
+        is_counted = positions.level == "group" and facilities.own_role is None
+        if self.is_large or not is_counted or model.migration:
             (totals,), migrated, tail = self._totals(losses, recorder, shares[None], split=True)
         else:  # a group defaults often enough to be counted
             matrix, migrated = ScenarioLosses(recorder, positions, model), None
@@ -90,18 +91,21 @@ class Holdout:
             counted = contributions(matrix, shares, totals, tail)
             del matrix
         marginal, errors = recorder.marginal_cvar(weights, totals, tail)
-        parts, obligor = weights * marginal, facilities.obligor
-        by_position = np.bincount(positions.of_facility, parts) if counted is None else counted
+        parts, margins = weights * marginal, weights * facilities.margin
+        by_position = positions.lending_totals(parts - margins)
+        if counted is not None:
+            by_position = counted - shares * positions.margin
         expected = np.add(*losses.by_facility.expected_losses(losses.facilities))
-        granular = tail.measure(recorder.mean_losses(weights))[1]
+        fine_grained, fine_parts = recorder.fine_grained(weights, tail)
         return replace(
             self._assessment(losses, source, shares, totals, migrated, tail),
-            contributions=by_position - shares * positions.margin,
-            obligor_contributions=np.bincount(obligor, parts - weights * facilities.margin),
+            contributions=by_position,
+            obligor_contributions=facilities.obligor_totals(parts - margins),
             obligor_contributions_se=errors,
-            marginal_cvar=facilities.obligor_means(marginal),
-            mean_losses=facilities.obligor_means(expected),
-            granularity_adjustment=tail.measure(totals)[1] - granular,
+            marginal_cvar=positions.merged_means(marginal),
+            mean_losses=positions.merged_means(expected),
+            granularity_adjustment=tail.measure(totals)[1] - fine_grained,
+            obligor_granularity=facilities.obligor_totals(parts - fine_parts),
         )
 
     def compare(
@@ -167,7 +171,12 @@ class Holdout:
                 * losses.facilities.default_loss
                 * (losses.by_facility.default_probability > 0)
             )
+            at_risk = losses.facilities.entity_totals(at_risk).clip(0)
             least_error = float(min(tail.weights[0] * at_risk.max(), at_risk.sum() - cvar))
+        if cvar == var:  # the tail lies within the sample's worst loss, but may not in truth
+            short = min(2 * standard_error(tail.weights * (totals >= var)), 0.5)
+            spilt = Tail(tail.weights * (1 - short)).measure(totals)[1]
+            least_error = max(least_error, (cvar - spilt) / 2)
         return Assessment(
             shares=shares,
             cvar=cvar - margin,

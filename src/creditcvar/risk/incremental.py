@@ -1,7 +1,8 @@
 """Each deal's incremental CVaR, from one sample of today's book."""
 
 import math
-from functools import partial
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +19,8 @@ from creditcvar.risk.measures import stretched_tails
 from creditcvar.risk.tail import Tail
 from creditcvar.simulation.block import Part, Stream, blocks_of, generator
 from creditcvar.simulation.sobol import BATCHES, SobolSimulator
+
+_KEPT_ROWS = 64
 
 
 class DealSample:
@@ -58,72 +61,66 @@ class DealSample:
         self._rng = generator(source.seed, Stream.DEALS, len(source.block_sizes), Part.RECOVERIES)
 
     def increments(
-        self, model: CreditModel, deals: Facilities, shares: Floats, existing: Integers
-    ) -> Floats:
-        """Deals x 2: the rise in CVaR and its standard error, as fractions of today's book.
-
-        `model` has an entry per deal. A deal is one more facility, on the
-        entity `existing` of the book or, where that is -1, on a new one.
-        """
-        rises = partial(self._rises, model, deals, shares, existing, self._lgd_quantiles(model))
-        found = rises(tail := Tail(self._mass))
-        if self._has_atoms:
-            # The batches show the error near the sample's VaR. A kink nearby shows as curvature.
-            lower, higher = (rises(one)[:, 0] for one in stretched_tails(self._loss, tail)[:2])
-            found[:, 1] = np.hypot(found[:, 1], (lower + higher - 2 * found[:, 0]) / 2)
-        return found
-
-    def _rises(
         self,
         model: CreditModel,
         deals: Facilities,
         shares: Floats,
-        existing: Integers,
-        quantiles: tuple[Integers, int, Floats],
-        tail: Tail,
+        joins: Integers,
+        piece: Integers,
     ) -> Floats:
-        """As `increments`, for given weights of the scenarios, with the batches' error alone."""
-        var, mass = tail.value_at_risk(self._loss), tail.weights
-        facilities, table = self._losses.facilities, self._losses.state_losses
-        held = facilities.entity_totals(self._weights[:, None] * table)
-        before = np.where(existing[:, None] >= 0, held[existing], 0)
-        jumps = shares[:, None] * deals.state_losses
-        after, at_risk = before + jumps, shares * ((deals.lgd > 0) + deals.certain_loss)
-        first, last = (facilities.entity.searchsorted(existing, side) for side in ("left", "right"))
-        deviation = model.idiosyncratic_deviation[model.loading_row, None]
-        thresholds = model.state_thresholds() / deviation
-        ours = _random_lgds(self._losses.by_facility, self._weights, facilities)
-        theirs = _random_lgds(model, shares, deals)
-        lows = var + jumps.min(axis=1).clip(None, 0)
-        highs = var + np.maximum(jumps.max(axis=1), at_risk * model.has_random_lgd)
-        systematic = np.ascontiguousarray(model.systematic(self._factor_draws).T)
-        scale = model.threshold_scale(self._factor_draws)
+        """Pieces x 2: the rise in CVaR and its standard error, as fractions of today's book.
 
-        count, found = len(self._loss), np.zeros((len(shares), 2))
-        own, scratch = np.zeros(count), np.empty(4 * count * model.states)
-        above, counted = np.zeros(BATCHES), 0
-        for deal in np.argsort(-highs).tolist():
-            beyond = count - int(np.searchsorted(self._loss[::-1], highs[deal], "right"))
-            higher, counted = slice(counted, beyond), beyond
-            above += np.bincount(self._batch[higher], mass[higher], BATCHES)
-            if not jumps[deal].any():
+        `model` has an entry per facility of `deals`. Those of one `piece` are added together, on
+        the book's entity that they join or, where that is negative, on a new one.
+        """
+        held, entity = self._losses.facilities, self._losses.facilities.entity
+        ours, theirs = (
+            _Stakes.of(self._losses.by_facility, self._weights, held),
+            _Stakes.of(model, shares, deals),
+        )
+        at_risk = shares * ((deals.lgd > 0) + deals.certain_loss) * model.has_random_lgd
+        lows = np.bincount(piece, theirs.losses.min(axis=1))
+        highs = np.bincount(piece, np.maximum(theirs.losses.max(axis=1), at_risk))
+        members = np.split(np.argsort(piece, kind="stable"), np.cumsum(np.bincount(piece))[:-1])
+        scale, quantiles = model.threshold_scale(self._factor_draws), self._lgd_quantiles(model)
+
+        @lru_cache(_KEPT_ROWS)
+        def systematic(row: int) -> Floats:
+            return model.systematic(self._factor_draws, np.array([row])).ravel()
+
+        tails = [Tail(self._mass)]
+        if self._has_atoms:
+            tails += stretched_tails(self._loss, tails[0])[:2]
+        sweeps = [_Sweep(self._loss, self._batch, tail) for tail in tails]
+        own, scratch = np.zeros(len(self._loss)), np.empty(0)
+        found = np.zeros((len(tails), len(highs), 2))
+        for one in np.argsort(-highs).tolist():
+            if not theirs.losses[members[one]].any():
                 continue
-            is_new = existing[deal] < 0
-            events = slice(0) if is_new else slice(*self._own.indptr[existing[deal] :][:2])
-            rows, rises = self._own.indices[events], np.zeros(BATCHES)
-            own[rows] = self._own.data[events]
-            lgds = np.concatenate([ours[first[deal] : last[deal]], theirs[deal]], axis=None)
-            scenarios = self._loss, own, mass, scale, systematic[model.loading_row[deal]]
-            entity = thresholds[deal], before[deal], after[deal], lgds, model.lgd_cycle, *quantiles
-            bracket = var, lows[deal], highs[deal], above
-            alpha = rise_in_cvar(
-                normal_table(), *scenarios, self._batch, *entity, *bracket, scratch, rises
-            )
-            own[rows] = 0
-            apart = rises - self._sizes * rises.sum()
-            error = math.sqrt(apart @ apart * BATCHES / (BATCHES - 1))
-            found[deal] = alpha - var + rises.sum(), error
-        return found
+            joined_to, row = int(joins[first := members[one][0]]), int(model.loading_row[first])
+            events = slice(0) if joined_to < 0 else slice(*self._own.indptr[joined_to:][:2])
+            siblings = slice(*entity.searchsorted([joined_to, joined_to + 1]))
+            states = _merged_states(ours.take(siblings), theirs.take(members[one]))
+            if len(scratch) < (needed := 4 * len(own) * len(states[0])):
+                scratch = np.empty(needed)
+            own[self._own.indices[events]] = self._own.data[events]
+            parts = systematic(row) * model.slope[first]
+            for sweep, results in zip(sweeps, found, strict=True):
+                scenarios = self._loss, own, sweep.mass, scale, parts, self._batch
+                bracket, rises = sweep.bracket(lows[one], highs[one]), np.zeros(BATCHES)
+                lgds = model.lgd_cycle, *quantiles
+                alpha = rise_in_cvar(
+                    normal_table(), *scenarios, *states, *lgds, *bracket, scratch, rises
+                )
+                apart = rises - self._sizes * rises.sum()
+                error = math.sqrt(apart @ apart * BATCHES / (BATCHES - 1))
+                results[one] = alpha - sweep.var + rises.sum(), error
+            own[self._own.indices[events]] = 0
+        if self._has_atoms:
+            # The batches show the error near the sample's VaR. A kink nearby shows as curvature.
+            curvature = found[1, :, 0] + found[2, :, 0] - 2 * found[0, :, 0]
+            found[0, :, 1] = np.hypot(found[0, :, 1], curvature / 2)
+        return np.asarray(found[0])
 
     def _lgd_quantiles(self, model: CreditModel) -> tuple[Integers, int, Floats]:
         """Each scenario's slice of the LGD's distribution, and the rows and cells of its table."""
@@ -134,10 +131,59 @@ class DealSample:
         return drawn, len(table), table.ravel()
 
 
-def _random_lgds(model: CreditModel, weights: Floats, facilities: Facilities) -> Floats:
-    """The four numbers per facility that `rise_in_cvar` takes, or none if LGD is fixed."""
-    if not model.has_random_lgd:
-        return np.empty((len(facilities), 0))
-    lgd, deviation = facilities.lgd, model.idiosyncratic_deviation[model.loading_row]
-    threshold = model.quantiles(model.default_probability * lgd) / deviation
-    return np.c_[weights * (lgd > 0), lgd, threshold, weights * facilities.certain_loss]
+class _Sweep:
+    """One weighting of the scenarios, and their mass by batch above a loss that only falls."""
+
+    def __init__(self, loss: Floats, batch: Integers, tail: Tail) -> None:
+        self.var, self.mass = tail.value_at_risk(loss), tail.weights
+        self._rising, self._batch = loss[::-1].copy(), batch
+        self._above, self._counted = np.zeros(BATCHES), 0
+
+    def bracket(self, low: float, high: float) -> tuple[float, float, float, Floats]:
+        """VaR, its range after a deal that loses from `low` to `high`, and the mass above that."""
+        beyond = len(self.mass) - int(self._rising.searchsorted(self.var + high, "right"))
+        higher, self._counted = slice(self._counted, beyond), beyond
+        self._above += np.bincount(self._batch[higher], self.mass[higher], BATCHES)
+        return self.var, self.var + low, self.var + high, self._above
+
+
+class _Stakes(NamedTuple):
+    """What some facilities lose, as fractions of the book."""
+
+    thresholds: Floats
+    """Facilities x states: the upper end of each, over the idiosyncratic deviation."""
+    losses: Floats
+    """The loss in each state, and a last column of zeros for surviving without migration."""
+    lgds: Floats
+    """The first five numbers per facility that `rise_in_cvar` takes, or none if LGD is fixed."""
+
+    @classmethod
+    def of(cls, model: CreditModel, weights: Floats, facilities: Facilities) -> "_Stakes":
+        lgd, deviation, lgds = facilities.lgd, model.member_deviation, np.empty((len(weights), 0))
+        thresholds = model.state_thresholds() / deviation[:, None]
+        if model.has_random_lgd:
+            equivalent = model.quantiles(model.default_probability * lgd) / deviation
+            unpaid = weights * facilities.certain_loss
+            lgds = np.c_[weights * (lgd > 0), lgd, equivalent, unpaid, thresholds[:, 0]]
+        losses = np.c_[weights[:, None] * facilities.state_losses, np.zeros(len(weights))]
+        return cls(thresholds, losses, lgds)
+
+    def take(self, rows: Integers | slice) -> "_Stakes":
+        return _Stakes(*(values[rows] for values in self))
+
+
+def _merged_states(
+    held: _Stakes, deal: _Stakes
+) -> tuple[Floats, Floats, Floats, float, float, Floats, int]:
+    """Cut an entity's variable at all its facilities' thresholds, as `rise_in_cvar` takes that."""
+    thresholds, losses, lgds = map(np.concatenate, zip(held, deal, strict=True))
+    cuts, count = np.unique(thresholds), len(held.losses)
+    state = (thresholds[:, :, None] < cuts).sum(axis=1)
+    lost = np.take_along_axis(losses, state, axis=1)
+    least, most = losses.min(axis=1), losses.max(axis=1)
+    if lgds.size:
+        ends = np.c_[lgds[:, 3], lgds[:, 3] + lgds[:, 0]]
+        least, most = np.minimum(least, ends.min(axis=1)), np.maximum(most, ends.max(axis=1))
+        lost, lgds = lost * (state > 0), np.c_[lgds, cuts.searchsorted(thresholds[:, 0])]
+    before, after = lost[:count].sum(axis=0), lost.sum(axis=0)
+    return cuts, before, after, least.sum(), most.sum(), lgds.ravel(), count

@@ -11,6 +11,7 @@ from creditcvar.core.compiled import Int64s, Reals, WrittenReals, inlined, kerne
 from creditcvar.risk.conditional.kernels import normal_cdf
 
 _HALVINGS = 30
+_NUMBERS = 6
 
 
 @inlined
@@ -30,13 +31,18 @@ def rise_in_cvar(
     scale: Reals,
     systematic: Reals,
     batch: Int64s,
-    # Per state: its upper threshold, and what the book loses on the entity there.
+    # Per state: its upper threshold, and what the book loses on the entity there, but for any
+    # random LGD. And the least and the most that it can lose on the entity at all.
     thresholds: Reals,
     before: Reals,
     after: Reals,
-    # Empty unless LGD is random. Four numbers for each of the entity's facilities, the deal last:
-    # its weight, its mean LGD, the threshold of its EL-equivalent PD, and its unpaid margin.
+    least: float,
+    most: float,
+    # Empty unless LGD is random. Six numbers for each of the entity's facilities, so many `held`
+    # ones first: its weight, its mean LGD, the threshold of its EL-equivalent PD, its unpaid
+    # margin, its own threshold, and the last state in which it defaults.
     facilities: Reals,
+    held: int,
     cyclical: bool,
     # Each scenario's part of the LGD's distribution, or none; and a table of those by mean.
     part: Int64s,
@@ -56,8 +62,6 @@ def rise_in_cvar(
     scenarios, parts, kept = len(loss), len(quantiles) // max(means, 1), 0
     table, loss, own, weight = pointer(table), pointer(loss), pointer(own), pointer(weight)
     scale, systematic, batch = pointer(scale), pointer(systematic), pointer(batch)
-    least = min(before.min(), after.min(), 0.0)
-    most = max(before.max(), after.max(), facilities[::4].sum() + np.abs(facilities[3::4]).sum())
     thresholds, before, after, scratch = (
         pointer(thresholds),
         pointer(before),
@@ -73,15 +77,16 @@ def rise_in_cvar(
             probability = -below
             below = normal_cdf(thresholds[state] * s - y, table)
             probability, old, new = probability + below, before[state], after[state]
-            if state == 0 and numbers and probability > 0:
-                new = 0.0
-                for f in range(0, numbers, 4):
+            for f in range(0, numbers if probability > 0 else 0, _NUMBERS):
+                if state <= facilities[f + 5]:
                     lgd = facilities[f + 1]
                     if cyclical:
-                        lgd = min(normal_cdf(facilities[f + 2] * s - y, table) / probability, 1.0)
+                        pd = max(normal_cdf(facilities[f + 4] * s - y, table), 1e-300)
+                        lgd = min(normal_cdf(facilities[f + 2] * s - y, table) / pd, 1.0)
                     if spread:
                         lgd = _drawn_lgd(lgd, part[i], quantiles, means, parts)
-                    old, new = new, new + facilities[f] * lgd + facilities[f + 3]
+                    lost = facilities[f] * lgd + facilities[f + 3]
+                    old, new = old + lost * (f < held * _NUMBERS), new + lost
             if rest + least >= high or rest + min(old, new) >= high:
                 sure += probability * (new - old)
             elif rest + max(old, new) > low and old != new:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from creditcvar.core.arrays import Floats, Integers
+from creditcvar.core.arrays import Flags, Floats, Integers
 from creditcvar.model.credit import CreditModel
 from creditcvar.model.lgd import draw_lgd
 from creditcvar.portfolio.positions import Positions
@@ -27,20 +27,19 @@ class FacilityEvents(NamedTuple):
 class LossModel:
     """A credit model applied to the positions' facilities.
 
-    An obligor's facilities are merged where that changes no loss, so `positions` may have fewer
-    than were given. Weights and other arrays per facility refer to these.
+    A member's facilities are merged where that changes no loss, so `positions` may have fewer than
+    were given. Weights and other arrays per facility refer to these.
     """
 
     def __init__(self, model: CreditModel, positions: Positions) -> None:
         self.model = model
-        self.positions = positions.by_lgd if model.has_random_lgd else positions.by_obligor
+        self.positions = positions.by_lgd if model.has_random_lgd else positions.merged
         self.facilities = facilities = self.positions.facilities
         self.state_losses = facilities.state_losses
-        self.has_shared_entities = len(facilities) > len(model.default_probability)
+        self.has_shared_entities = len(facilities) > len(model.weakest)
         """Whether some entity has several facilities."""
-        self.by_facility = (
-            model.of_entities(facilities.entity) if self.has_shared_entities else model
-        )
+        self._is_by_member = np.array_equal(facilities.member, np.arange(len(model.loading_row)))
+        self.by_facility = model if self._is_by_member else model.of_members(facilities.member)
         """A model with an entry per facility. It gives their probabilities, but no scenarios."""
 
     def entity_sums(self, values: Floats, facility: Integers | slice = slice(None)) -> Floats:
@@ -50,14 +49,49 @@ class LossModel:
         opens = np.diff(self.facilities.entity[facility], prepend=-1) != 0
         return np.add.reduceat(values, np.flatnonzero(opens))[np.cumsum(opens) - 1]
 
+    @cached_property
+    def is_layered(self) -> Flags:
+        """Which facilities are on an entity whose members do not all move at once."""
+        model, entity = self.by_facility, self.facilities.entity
+        differs = (np.diff(model.default_probability) != 0) | (np.diff(model.own_state) != 0)
+        return np.isin(entity, entity[1:][differs & (np.diff(entity) == 0)])
+
+    def entity_losses(self, by_state: Floats) -> Floats:
+        """Facilities x states: what the entity loses when the facility is in that state.
+
+        `by_state` has each facility's own loss. The other facilities of a layered entity may then
+        be in several states, and are taken to be where the middle of this one's puts them.
+        """
+        sums = self.entity_sums(by_state)
+        if len(rows := np.flatnonzero(self.is_layered)):
+            order, beyond, stop = self._layers
+            steps = -np.diff(by_state[rows], axis=1, append=0).ravel()
+            running = np.r_[0, np.cumsum(steps[order])]
+            sums[rows] = running[stop] - running[beyond]
+        return sums
+
+    @cached_property
+    def _layers(self) -> tuple[Integers, Integers, Integers]:
+        """Sort the layered facilities' thresholds. For each state, find those above its middle."""
+        probabilities = self.by_facility.state_probabilities()[self.is_layered]
+        upper = np.cumsum(probabilities, axis=1)
+        entity = self.facilities.entity[self.is_layered, None].repeat(upper.shape[1], axis=1)
+        points = np.r_[upper - probabilities / 2, upper].ravel()
+        both = np.lexsort((points, np.tile(entity.ravel(), 2)))
+        passed = np.empty(len(both), np.int64)
+        passed[both] = np.cumsum(both >= upper.size)
+        beyond = passed[: upper.size].reshape(upper.shape)
+        stop = entity.ravel().searchsorted(entity, "right")
+        return both[both >= upper.size] - upper.size, beyond, stop
+
     def events(self, source: BlockSource, index: int, block: Block) -> FacilityEvents:
-        """Give each facility its entity's events, and draw their LGDs.
+        """Give each facility its member's events, and draw their LGDs.
 
         LGDs are drawn here and not with the events, so that scenarios outlive a change of LGD.
         """
-        model, cause = self.by_facility, None
-        if self.has_shared_entities:
-            block, cause = self._facility_block(block)
+        model = self.by_facility
+        if not self._is_by_member:
+            block = self._facility_block(block)
         if not model.has_random_lgd:
             return FacilityEvents(block, None)
         events = block.events
@@ -66,15 +100,19 @@ class LossModel:
         facility, unpaid = events[defaults] // model.states, self.facilities.unpaid_margin
         if unpaid is not None:
             losses[defaults] = self.facilities.lgd[facility]
+        if model.lgd_cycle or self.has_shared_entities:
+            row = np.repeat(np.arange(len(block)), np.diff(block.offsets))[defaults]
         if model.lgd_cycle:
             assert block.factor_draws is not None
-            row = np.repeat(np.arange(len(block)), np.diff(block.offsets))[defaults]
-            systematic = model.systematic(block.factor_draws)[row, model.loading_row[facility]]
+            systematic = model.own_systematic(block.factor_draws, row, facility)
             scale = model.threshold_scale(block.factor_draws)[row]
             losses[defaults] = self._cyclical_lgd(facility, scale, systematic)
         if model.lgd_std:
             rng = generator(source.seed, source.stream, index, Part.RECOVERIES)
-            shared = None if cause is None else cause[defaults]
+            shared = None
+            if self.has_shared_entities:  # one entity's defaults in one scenario
+                steps = (np.diff(x, prepend=-1) for x in (row, self.facilities.entity[facility]))
+                shared = np.cumsum(np.logical_or(*steps))
             losses[defaults] = draw_lgd(rng, losses[defaults], model.lgd_std, shared)
         if unpaid is not None:
             losses[defaults] += unpaid[facility]
@@ -84,15 +122,16 @@ class LossModel:
     def _cyclical_lgd(self) -> Callable[[Integers, Any, Floats], Floats]:
         return self.by_facility.cyclical_lgd(self.facilities.lgd)
 
-    def _facility_block(self, block: Block) -> tuple[Block, Integers]:
-        """The block with an event per facility, and the entity's event that causes each."""
-        counts, states = np.bincount(self.facilities.entity), self.model.states
-        entity, state = np.divmod(block.events.astype(np.int64), states)
-        ends = np.r_[0, np.cumsum(counts[entity])]
-        cause = np.repeat(np.arange(len(entity)), counts[entity])
-        facility = (np.cumsum(counts) - counts)[entity][cause] + np.arange(ends[-1]) - ends[cause]
+    def _facility_block(self, block: Block) -> Block:
+        """The block with an event for each facility of a member that has one."""
+        states = self.model.states
+        counts = np.bincount(self.facilities.member, minlength=len(self.model.loading_row))
+        member, state = np.divmod(block.events.astype(np.int64), states)
+        ends = np.r_[0, np.cumsum(counts[member])]
+        cause = np.repeat(np.arange(len(member)), counts[member])
+        facility = (np.cumsum(counts) - counts)[member][cause] + np.arange(ends[-1]) - ends[cause]
         events = (facility * states + state[cause]).astype(np.int32)
-        return replace(block, offsets=ends[block.offsets].astype(np.int32), events=events), cause
+        return replace(block, offsets=ends[block.offsets].astype(np.int32), events=events)
 
 
 class _Compact:

@@ -1,9 +1,9 @@
 """A run of consecutive scenarios, and the random streams that make them."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Protocol
 
@@ -11,13 +11,15 @@ import numpy as np
 
 from creditcvar.core.arrays import Floats, Integers
 
+_EVENTS_AT_ONCE = 1 << 21
+
 
 @dataclass(frozen=True)
 class Block:
     """Scenario i has the events `events[offsets[i]:offsets[i + 1]]`.
 
-    Entity j's ending the year in state s, other than its own grade, is event j · states + s. Where
-    only defaults count, an event is just the entity's number.
+    Member j's ending the year in state s, other than its own grade, is event j · states + s. Where
+    only defaults count, an event is just the member's number. One entity's events are adjacent.
     """
 
     offsets: Integers
@@ -34,6 +36,33 @@ class Block:
         """Each scenario's sum of a value over its events."""
         running = np.r_[0.0, np.cumsum(per_event[self.events])]
         return np.diff(running[self.offsets])
+
+    def part(self, scenarios: slice) -> "Block":
+        """Some consecutive scenarios, without their likelihood ratios."""
+        offsets, draws = self.offsets[scenarios.start : scenarios.stop + 1], self.factor_draws
+        events = self.events[offsets[0] : offsets[-1]]
+        return Block(
+            offsets - offsets[0], events, None, None if draws is None else draws[scenarios]
+        )
+
+    def with_events(self, counts: Sequence[Integers], events: Sequence[Integers]) -> "Block":
+        """The same scenarios with other events, given in runs along with each scenario's count."""
+        offsets = np.r_[0, np.cumsum(np.concatenate(counts))].astype(np.int32)
+        joined = events[0] if len(events) == 1 else np.concatenate(events)
+        return replace(self, offsets=offsets, events=joined)
+
+    def refilled(self, draw: Callable[[int, Integers, Integers], int], most: int) -> "Block":
+        """The same scenarios with the events of a kernel, which writes at `most` so many for each.
+
+        `draw(first, counts, events)` fills in the two arrays from scenario `first` until the second
+        might overflow, and returns the first scenario that is not done.
+        """
+        counts, pieces, done = np.zeros(len(self), np.int32), [], 0
+        while (first := done) < len(self):
+            events = np.empty(_EVENTS_AT_ONCE + most + 1, np.int32)
+            done = draw(first, counts, events)
+            pieces.append(events[: counts[first:done].sum()])
+        return self.with_events([counts], [np.concatenate(pieces)])
 
 
 class Stream(IntEnum):
@@ -61,6 +90,7 @@ class Part(IntEnum):
     DEFAULTS = 1
     RECOVERIES = 2
     MIGRATIONS = 3
+    MEMBERS = 4
 
 
 Seed = int | Sequence[int]

@@ -7,7 +7,7 @@ import numpy as np
 from creditcvar.core.arrays import Floats
 from creditcvar.model.credit import CreditModel
 from creditcvar.simulation.block import Stream, blocks_of
-from creditcvar.simulation.mixture import fit_mixture
+from creditcvar.simulation.mixture import fit_tail_factors
 from creditcvar.simulation.proposal import PLAIN_SHARE, Proposal
 from creditcvar.simulation.simulator import Simulator
 
@@ -37,7 +37,7 @@ def fit_proposal(
     Each trial is fitted to the worst scenarios of the last, until those lie beyond VaR. Any
     proposal gives unbiased estimates, so the fit needs no accuracy. `previous` saves trials.
     """
-    proposal, reached, loss_at_default = previous, 0, event_losses[:: model.states]
+    proposal, reached, loss_at_default = previous, 0, Proposal.losses_to_tilt(model, event_losses)
     spread = model.draw_factors(np.random.default_rng(0), _TRIAL_SCENARIOS).var(axis=0)
     for trial in range(_MOST_TRIALS):
         drawn, frequencies = _trial(model, proposal, event_losses, trial)
@@ -47,10 +47,13 @@ def fit_proposal(
         elite = order[: max(in_tail, _ELITE)]
         elite = elite[(losses[elite] > 0) & (ratios[elite] > 0)]
         if len(elite) < 10:  # defaults are so rare that any one of them is the tail
-            return Proposal(loss_at_default, float(loss_at_default.max()), None, plain_share)
+            proposal = Proposal(loss_at_default, float(loss_at_default.max()), None, plain_share)
+            return _with_rare_names(proposal, model, frequencies, (0.0, 0.0), confidence)
         low, mean = losses[elite[-1]], np.average(losses[elite], weights=ratios[elite])
         mixture = (
-            fit_mixture(factor_draws[elite], ratios[elite], spread) if model.dimension else None
+            fit_tail_factors(model, factor_draws[elite], ratios[elite], spread)
+            if model.dimension
+            else None
         )
         excess = max(float(mean - low), 1e-3 * float(low))
         # Only defaults are tilted, so their target is their own part of the loss.
@@ -64,7 +67,7 @@ def fit_proposal(
             plain_share=plain_share,
             keep_above=float(low) - _KEEP_BELOW * excess,
             keep_slope=1 / (_KEEP_RAMP * excess),
-            keep_floor=1.0 if model.migration else _KEEP_FLOOR,
+            keep_floor=1.0 if model.migration or model.entity is not None else _KEEP_FLOOR,
         )
         reached += in_tail >= len(elite)
         if reached == (1 if previous else 2):
@@ -87,7 +90,7 @@ def _with_rare_names(
     A tilt reaches for VaR, which tells nothing of a name that defaults too rarely to move it.
     `frequencies` are the entities' in the last trial, and `tail` its VaR and mean loss past that.
     """
-    var, pd = tail[0], model.default_probability
+    var, pd = tail[0], model.by_entity.default_probability
     parts = pd * (proposal.loss_at_default - var).clip(0)
     mean_excess = max(tail[1], float(parts.sum()))
     variance = (parts**2 / np.maximum(frequencies, pd).clip(1e-300)).sum()
@@ -119,4 +122,4 @@ def _trial(
         ratios = np.ones(len(block)) if proposal is None else block.likelihood_ratios
         parts.append((block.factor_draws, losses, from_defaults, ratios))
     drawn = [np.concatenate(part) for part in zip(*parts, strict=True)]
-    return drawn, counts[:: model.states] / _TRIAL_SCENARIOS
+    return drawn, counts[model.weakest * model.states] / _TRIAL_SCENARIOS

@@ -13,7 +13,7 @@ from scipy.special import ndtr
 from creditcvar.core.arrays import Floats
 from creditcvar.model.credit import CreditModel
 from creditcvar.simulation.cross_entropy import fit_proposal
-from creditcvar.simulation.mixture import Mixture, fit_mixture
+from creditcvar.simulation.mixture import Mixture, fit_tail_factors
 from creditcvar.simulation.proposal import Proposal
 
 Moments = Callable[[Floats], tuple[Floats, Floats]]
@@ -38,11 +38,11 @@ def fit_factor_proposal(
     """Fit a proposal for the factors alone or, if the tail is idiosyncratic, by `fit_proposal`."""
     if model.dimension and (event_losses * model.state_probabilities().ravel()).any():
         mixture = previous.factor_draws if previous and not previous.tilts else None
-        for trial in range(1 if mixture else 2):
+        for trial in range(1 if mixture else 2 + bool(model.shared_shocks)):
             rng = np.random.default_rng(trial)
             mixture, efficiency = _fit(model, moments, confidence, mixture, rng)
         if efficiency >= _LEAST_EFFICIENCY:
-            return Proposal(event_losses[:: model.states], 0.0, mixture, plain_share)
+            return Proposal(Proposal.losses_to_tilt(model, event_losses), 0.0, mixture, plain_share)
     tilted = previous if previous and previous.tilts else None
     found = fit_proposal(model, event_losses, confidence, previous=tilted, plain_share=plain_share)
     return found.unthinned()
@@ -57,7 +57,9 @@ def _fit(
 ) -> tuple[Mixture, float]:
     plain = model.draw_factors(rng, _TRIAL_DRAWS)
     spread = plain.var(axis=0)
-    broad = Mixture(np.ones(1), plain.mean(axis=0)[None], np.diag(_BROAD_SCALE * spread**0.5)[None])
+    centre, deviation = plain.mean(axis=0), _BROAD_SCALE * spread**0.5
+    centre[model.shared_dimensions], deviation[model.shared_dimensions] = 0, 1  # too many to widen
+    broad = Mixture(np.ones(1), centre[None], np.diag(deviation)[None])
     drawn_from = broad if last is None else last.with_share(broad, 0.3)
     factor_draws = drawn_from.draw(rng, _TRIAL_DRAWS)
     weights = np.exp(model.log_density(factor_draws) - drawn_from.log_density(factor_draws))
@@ -67,7 +69,7 @@ def _fit(
     target = np.cumsum(weights * np.sqrt(probability))
     chosen = np.searchsorted(target, (np.arange(_FITTED_DRAWS) + 0.5) / _FITTED_DRAWS * target[-1])
     rows, counts = np.unique(chosen, return_counts=True)
-    fitted = fit_mixture(factor_draws[rows], counts.astype(float), spread)
+    fitted = fit_tail_factors(model, factor_draws[rows], counts.astype(float), spread)
     return fitted.with_share(broad, _BROAD_SHARE), float(weights @ probability / target[-1]) ** 2
 
 

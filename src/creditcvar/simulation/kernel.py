@@ -78,6 +78,7 @@ def _bucket_at(point: float, edge: Reals, stride: int) -> int:
 @kernel
 def draw_defaults(
     # The model. Thresholds and systematic parts are divided by the idiosyncratic deviation.
+    # An entity's part is its slope times its row's. `slope_range` has two ends for each bucket.
     loading_rows: int,
     buckets: int,
     entity: Int32s,
@@ -85,13 +86,16 @@ def draw_defaults(
     start: Int64s,
     size: Reals,
     loading_row: Int64s,
+    slope: Reals,
     top_threshold: Reals,
+    slope_range: Reals,
     hazard_floor: Reals,
     hazard_ceiling: Reals,
     # The tilt, read only if `weighted`.
     weighted: bool,
     level: float,
     mean_threshold: Reals,
+    mean_slope: Reals,
     cell_probability: Reals,
     full_loss: Reals,
     boost: Reals,
@@ -122,6 +126,7 @@ def draw_defaults(
     """
     entity, threshold, start = pointer(entity), pointer(threshold), pointer(start)
     size, loading_row, top_threshold = pointer(size), pointer(loading_row), pointer(top_threshold)
+    slope, slope_range, mean_slope = pointer(slope), pointer(slope_range), pointer(mean_slope)
     hazard_floor, hazard_ceiling = pointer(hazard_floor), pointer(hazard_ceiling)
     mean_threshold, cell_probability = pointer(mean_threshold), pointer(cell_probability)
     full_loss, boost, bucket = pointer(full_loss), pointer(boost), pointer(bucket)
@@ -140,7 +145,7 @@ def draw_defaults(
         log_ratio = 0.0
         if weighted:
             for b in range(buckets):
-                x = mean_threshold[b] * s - systematic[row + loading_row[b]]
+                x = mean_threshold[b] * s - mean_slope[b] * systematic[row + loading_row[b]]
                 rate[b] = cell_probability[_cell(x)]
             step = _tilt_step(buckets, rate, full_loss, boost, level)
             for b in range(buckets):
@@ -152,7 +157,8 @@ def draw_defaults(
         applied = 1.0 if weighted and keep_draw[i] >= 0.0 else 0.0
         end = 0.0
         for b in range(buckets):
-            length = hazard_ceiling[_cell(top_threshold[b] * s - systematic[row + loading_row[b]])]
+            y = systematic[row + loading_row[b]]
+            length = hazard_ceiling[_cell(top_threshold[b] * s - slope_range[2 * b + (y < 0)] * y)]
             length += applied * extra[b]
             rate[b], edge[b] = length, end
             end += length * size[b]
@@ -168,7 +174,7 @@ def draw_defaults(
             place = int(min(along / rate[b], size[b] - 1.0))
             j = start[b] + place
             offset = along - place * rate[b] - applied * extra[b]
-            x = threshold[j] * s - systematic[row + loading_row[b]]
+            x = threshold[j] * s - slope[j] * systematic[row + loading_row[b]]
             cell = _cell(x)
             hit = offset < hazard_floor[cell]
             if (offset < hazard_ceiling[cell]) != hit:
@@ -196,8 +202,8 @@ def draw_defaults(
                 continue
             ratio, factor, last_x, last_b = probability, 1.0, 0.0, -1
             for k in range(first, written):
-                b = bucket[defaults[k]]
-                x = threshold[defaults[k]] * s - systematic[row + loading_row[b]]
+                j, b = defaults[k], bucket[defaults[k]]
+                x = threshold[j] * s - slope[j] * systematic[row + loading_row[b]]
                 if extra[b] > 0.0:
                     if x != last_x or b != last_b:
                         last_x, last_b = x, b

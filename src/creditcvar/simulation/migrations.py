@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtr
 
-from creditcvar.core.arrays import Floats
+from creditcvar.core.arrays import Flags, Floats
 from creditcvar.core.compiled import (
     Generator,
     Int32s,
@@ -33,7 +33,6 @@ _PD_BAND = 0.05
 _STEPS = 1024
 _HAZARDS = np.r_[-np.log1p(-np.arange(1, _STEPS) / _STEPS), 50.0]
 """The hazard of a candidate, for bounds that are rounded up to a step."""
-_EVENTS_AT_ONCE = 1 << 21
 
 
 @cache
@@ -108,7 +107,7 @@ def _draw_migrations(
     events: WrittenInt32s,
 ) -> int:
     """Return the first scenario not done, which is where `events` might overflow."""
-    capacity, written = len(events) - len(entity), 0
+    capacity, written = len(events) - len(failed_in), 0
     cubics, thresholds, bounds = pointer(cubics), pointer(thresholds), pointer(bounds)
     hazards = pointer(hazards)
     entity, failed_in, events = pointer(entity), pointer(failed_in), pointer(events)
@@ -163,16 +162,18 @@ def _draw_migrations(
 
 
 class MigrationSampler:
-    """Draws the survivors' migrations, given a block's factors and defaults."""
+    """Draws the survivors' migrations, given a block's factors and defaults.
 
-    def __init__(self, model: CreditModel) -> None:
+    The model has one member per entity, and only the `chosen` ones migrate. Their slopes are 1.
+    """
+
+    def __init__(self, model: CreditModel, chosen: Flags) -> None:
         own, probability = model.own_state, model.default_probability
         keys = np.c_[model.loading_row, own, np.sqrt(probability) // _PD_BAND]
         order = np.lexsort(keys.T[::-1])
+        order = order[chosen[order]]
         first = np.flatnonzero(np.r_[True, np.diff(keys[order], axis=0).any(axis=1)])
-        thresholds = (
-            model.state_thresholds() / model.idiosyncratic_deviation[model.loading_row, None]
-        )[order]
+        thresholds = (model.state_thresholds() / model.member_deviation[:, None])[order]
         rows, own = np.arange(len(order)), own[order]
         default, fall, rise = thresholds[:, 0], thresholds[rows, own - 1], thresholds[rows, own]
         further_fall = thresholds[rows, np.maximum(own - 2, 0)]
@@ -197,28 +198,13 @@ class MigrationSampler:
 
     def added_to(self, block: Block, rng: np.random.Generator) -> Block:
         """Add migrations to a block that has only defaults, coded as entities' numbers."""
-        model, factor_draws, entities = (
-            self._model,
-            block.factor_draws,
-            len(self._model.loading_row),
-        )
+        model, factor_draws = self._model, block.factor_draws
         assert factor_draws is not None
         scenarios = model.threshold_scale(factor_draws), model.systematic(factor_draws).ravel()
-        counts, failed_in = np.zeros(len(block), np.int32), np.full(entities, -1, np.int32)
-        pieces, done = [], 0
-        while (first := done) < len(block):
-            events = np.empty(_EVENTS_AT_ONCE + entities + 1, np.int32)
-            done = _draw_migrations(
-                rng,
-                *self._arguments,
-                first,
-                *scenarios,
-                block.offsets,
-                block.events,
-                counts,
-                failed_in,
-                events,
-            )
-            pieces.append(events[: counts[first:done].sum()])
-        offsets = np.r_[0, np.cumsum(counts)].astype(np.int32)
-        return Block(offsets, np.concatenate(pieces), block.likelihood_ratios, factor_draws)
+        failed_in = np.full(len(model.loading_row), -1, np.int32)
+
+        def draw(first: int, counts: WrittenInt32s, events: WrittenInt32s) -> int:
+            given = first, *scenarios, block.offsets, block.events
+            return int(_draw_migrations(rng, *self._arguments, *given, counts, failed_in, events))
+
+        return block.refilled(draw, len(failed_in))

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from creditcvar.core.arrays import Floats, Integers
+from creditcvar.model.credit import CreditModel
 
 _WIDENING = 1.1
 """A proposal that is too narrow costs far more variance than one that is too wide."""
+_WIDEST_SHOCKS = 2
+"""Beside that of their mean, so many directions of the shared shocks are fitted."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,30 @@ class Mixture:
         parts = self.log_parts(points)
         top = parts.max(axis=0)
         return top + np.log(np.exp(parts - top).sum(axis=0))
+
+
+def fit_tail_factors(
+    model: CreditModel, points: Floats, weights: Floats, spread: Floats
+) -> Mixture:
+    """Fit a mixture to weighted draws of a model's factors.
+
+    Shared shocks may be too many for a covariance to be learnt. So they are fitted only along their
+    mean and their few widest directions, and stay standard normal along the others.
+    """
+    shared = model.shared_dimensions
+    if (shocks := points[:, shared]).shape[1] <= 1 + _WIDEST_SHOCKS:
+        return fit_mixture(points, weights, spread)
+    weights = weights / weights.sum()
+    mean, noise = weights @ shocks, (weights**2).sum()
+    mean *= mean**2 / (mean**2 + noise)  # what is within its own noise is shrunk
+    widest = np.linalg.eigh(((shocks - mean).T * weights) @ (shocks - mean))[1][:, -_WIDEST_SHOCKS:]
+    identity, along = np.eye(len(spread)), np.zeros((len(spread), 1 + _WIDEST_SHOCKS))
+    along[shared] = np.linalg.qr(np.c_[mean, widest])[0]
+    basis = np.c_[np.delete(identity, shared, axis=1), along]
+    fitted = fit_mixture(points @ basis, weights, spread @ basis**2)
+    lifted = basis @ fitted.roots
+    covariances = lifted @ lifted.transpose(0, 2, 1) + identity - basis @ basis.T
+    return Mixture(fitted.shares, fitted.means @ basis.T, np.linalg.cholesky(covariances))
 
 
 def fit_mixture(points: Floats, weights: Floats, spread: Floats) -> Mixture:

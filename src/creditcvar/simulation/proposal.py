@@ -23,7 +23,7 @@ class Proposal:
     """
 
     loss_at_default: Floats
-    """Each entity's loss at default, under the allocation that it is fitted to."""
+    """Each entity's loss at default, or 0 for a gain, under the allocation that it is fitted to."""
     level: float
     """The default loss that the tilt targets: that allocation's VaR before margins. With 0,
     defaults are not tilted."""
@@ -45,13 +45,18 @@ class Proposal:
         """Whether defaults are tilted, as well as the factors."""
         return self.level > 0
 
+    @staticmethod
+    def losses_to_tilt(model: CreditModel, event_losses: Floats) -> Floats:
+        """The `loss_at_default` of an allocation that loses `event_losses[e]` on event e."""
+        return model.entity_losses(event_losses[:: model.states]).clip(0)
+
     def unthinned(self) -> "Proposal":
         """The proposal that keeps every draw, so that scenarios are independent."""
         return replace(self, keep_floor=1.0)
 
     def strengths(self, model: CreditModel) -> Floats:
         """The values of θ that a scenario may take, from 0 up."""
-        loss, probability = self.loss_at_default, model.default_probability
+        loss, probability = self.loss_at_default, model.by_entity.default_probability
         variance = (loss**2 * probability).sum()
         if variance == 0:
             return np.zeros(TILT_STEPS)

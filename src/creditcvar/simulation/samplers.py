@@ -37,7 +37,7 @@ def sampler_for(
     sample, confidence = (model, settings.scenarios, settings.seeds), settings.confidence
     if not settings.importance:
         return Simulator(*sample, stream=stream)
-    if not is_large(len(model.default_probability)):
+    if not is_large(len(model.weakest)):
         proposal = fit_proposal(model, event_losses, confidence, plain_share=plain_share)
         return Simulator(*sample, proposal=proposal.unthinned(), stream=stream)
     proposal = fit_factor_proposal(model, moments, event_losses, confidence, plain_share)

@@ -1,5 +1,8 @@
 """Drawing scenarios, block by block."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -43,25 +46,18 @@ class Simulator:
         size = int(np.clip(_EVENTS_PER_BLOCK // (model.expected_events + 1), 16, _LARGEST_BLOCK))
         self.block_sizes = [min(size, count - first) for first in range(0, count, size)]
         self._arguments = _kernel_arguments(
-            model, proposal if proposal and proposal.tilts else None
+            model.by_entity, proposal if proposal and proposal.tilts else None
         )
-
-        self._migrations = None
-        if model.migration is not None:
-            from creditcvar.simulation.migrations import (
-                MigrationSampler,  # its kernel is compiled on import
-            )
-
-            self._migrations = MigrationSampler(model)
+        self._later_draws = _later_draws(model)
 
     def block(self, index: int) -> Block:
         """Draw one block of scenarios."""
-        defaults = self._defaults(index)
-        if self._migrations is None:
-            return defaults
-        return self._migrations.added_to(
-            defaults, generator(self.seed, self.stream, index, Part.MIGRATIONS)
-        )
+        block = self._defaults(index)
+        for part, add in self._later_draws.items():
+            rng = generator(self.seed, self.stream, index, part)
+            runs = [add(block.part(window), rng) for window in self.model.windows(len(block))]
+            block = block.with_events([np.diff(r.offsets) for r in runs], [r.events for r in runs])
+        return block
 
     def _defaults(self, index: int) -> Block:
         count = self.block_sizes[index]
@@ -97,22 +93,25 @@ class Simulator:
         factor_draws, keep_draw, factor_gain = self.draw_factors(factor_rng, count)
         counts, log_gain = np.empty(count, np.int32), np.zeros(count)
         buckets = self._arguments["buckets"]
-        defaults = self._draw_defaults(
-            default_rng,
-            scenarios=count,
-            systematic=self.model.systematic(factor_draws).ravel(),
-            scale=self.model.threshold_scale(factor_draws),
-            keep_draw=keep_draw,
-            counts=counts,
-            log_gain=log_gain,
-            rate=np.empty(buckets),
-            extra=np.zeros(buckets),
-            edge=np.full(4 * buckets, np.inf),
-        )
+        defaults = [
+            self._draw_defaults(
+                default_rng,
+                scenarios=window.stop - window.start,
+                systematic=self.model.systematic(factor_draws[window]).ravel(),
+                scale=self.model.threshold_scale(factor_draws[window]),
+                keep_draw=keep_draw[window],
+                counts=counts[window],
+                log_gain=log_gain[window],
+                rate=np.empty(buckets),
+                extra=np.zeros(buckets),
+                edge=np.full(4 * buckets, np.inf),
+            )
+            for window in self.model.windows(count)
+        ]
         ratios = self.proposal and self.proposal.likelihood_ratios(factor_gain + log_gain)
-        return counts, defaults, ratios, factor_draws
+        return counts, np.concatenate([*chain(*defaults)]), ratios, factor_draws
 
-    def _draw_defaults(self, rng: np.random.Generator, scenarios: int, **block: Any) -> Integers:
+    def _draw_defaults(self, rng: np.random.Generator, scenarios: int, **block: Any) -> list[Any]:
         """Feed the kernel until the block is done. A scenario cut short keeps its draws."""
         progress = np.zeros(4, np.int64)
         pieces, draws, unused, consumed = [], np.empty(0), np.empty(0), 0
@@ -135,11 +134,33 @@ class Simulator:
             )
             pieces.append(defaults[: progress[2]].copy())
             unused, consumed = draws[progress[1] : available], consumed + int(progress[1])
-        return np.concatenate(pieces)
+        return pieces
+
+
+def _later_draws(model: CreditModel) -> dict[Part, Callable[[Block, np.random.Generator], Block]]:
+    """What is drawn after the entities' defaults. Importing a sampler compiles its kernel."""
+    entities, found = model.by_entity, dict[Part, Callable[[Block, np.random.Generator], Block]]()
+    is_whole = np.zeros(len(entities.loading_row), bool)
+    if model.migration is not None:
+        from creditcvar.simulation.migrations import MigrationSampler
+
+        is_whole = (entities.slope != 1) | (
+            model.entity is not None and np.bincount(model.entity) > 1
+        )
+        found[Part.MIGRATIONS] = (
+            (lambda block, _: replace(block, events=block.events * np.int32(model.states)))
+            if is_whole.all()
+            else MigrationSampler(entities, ~is_whole).added_to
+        )
+    if model.entity is not None or is_whole.any():
+        from creditcvar.simulation.members import MemberSampler
+
+        found[Part.MEMBERS] = MemberSampler(model, is_whole).added_to
+    return found
 
 
 def _kernel_arguments(model: CreditModel, proposal: Proposal | None) -> dict[str, Any]:
-    threshold = model.thresholds() / model.idiosyncratic_deviation[model.loading_row]
+    threshold = model.thresholds() / model.member_deviation
     buckets = sort_into_buckets(model, _tilt_classes(model, proposal) if proposal else None)
     first = buckets.entity[buckets.start[:-1]]
     floor, ceiling, probability = hazard_tables()
@@ -151,10 +172,13 @@ def _kernel_arguments(model: CreditModel, proposal: Proposal | None) -> dict[str
         "start": buckets.start,
         "size": buckets.sizes.astype(float),
         "loading_row": model.loading_row[first].astype(np.int64),
-        "top_threshold": threshold[first],
+        "slope": model.slope[buckets.entity],
+        "top_threshold": buckets.largest(threshold),
+        "slope_range": np.c_[-buckets.largest(-model.slope), buckets.largest(model.slope)].ravel(),
         "hazard_floor": floor,
         "hazard_ceiling": ceiling,
         "mean_threshold": buckets.totals(threshold) / buckets.sizes,
+        "mean_slope": buckets.totals(model.slope) / buckets.sizes,
         "cell_probability": probability,
         **_tilt_arguments(model, proposal, buckets),
     }

@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from creditcvar.core.arrays import Floats
-from creditcvar.io.book import charges
+from creditcvar.core.arrays import Floats, Integers
+from creditcvar.core.groups import fractions_of, most_lent
 from creditcvar.io.book.rows import LoanRows
 from creditcvar.io.tables.coded import Coded
-from creditcvar.portfolio.book import Attribute, Book, Grading, Loans, Migration, fractions_of
+from creditcvar.portfolio.book import Attribute, Book, Grading, Loans, Migration
 from creditcvar.portfolio.capital import standardised_weights
 
 
@@ -19,55 +20,90 @@ def add_up(
     rates: Mapping[str, Floats],
     migration: Migration | None,
     grading: Grading | None,
+    *,
+    keeps_grades: bool,
 ) -> Book:
     """Make one entry per obligor, by sector and then name, or by its terms where it has no name.
 
-    `migration` and `grading` come with an entry for each row.
+    `rates` has the PD, and fields of `Loans`. `migration` and `grading` have an entry for each row.
     """
-    amount = np.ones(len(rows.origin)) if rows.exposure is None else rows.exposure
-    # Sorting by value too makes every sum the same to the last bit in any order of rows.
-    labels = [coded.codes for _, coded in sorted(rows.attributes.items())]
-    terms, name = (*labels, rates["margin"], rates["lgd"], amount), rows.obligor.codes
-    own = {term: rates[term] for term in ("maturity", "coupon", *charges.COLUMNS) if term in rates}
-    keys = (*own.values(), *terms, name)
-    if rows.nameless:
-        valued = () if migration is None else (*own.values(), migration.grade)
-        keys = (name, *valued, *terms, rates["pd"], rating.codes)
-    order = np.lexsort((*keys, rows.sector.codes))
+    order = _in_order(rows, rating, rates, migration)
+    is_hedge, is_stand_in = rows.marked("is_hedge")[order], rows.marked("is_stand_in")[order]
     opens = np.diff(rows.obligor.codes[order], prepend=-1) != 0
-    starts, obligor = np.flatnonzero(opens), np.cumsum(opens) - 1
-    first = order[starts]
-    fraction = fractions_of(obligor, amount[order])
-    loans = Loans(
-        obligor=obligor,
-        lgd=rates["lgd"][order],
-        margin=rates["margin"][order],
-        exposure=None if rows.exposure is None else amount[order],
+    obligor, pd = np.cumsum(opens) - 1, rates["pd"][order]
+    own = {"rating": rating.codes[order]} | ({"grade": migration.grade[order]} if migration else {})
+    usual = np.flatnonzero(opens)
+    if keeps_grades:
+        usual = most_lent(obligor, rows.lending[order], -pd, *own.values())
+    first, terms = order[usual], dict[str, Any]()
+    terms |= {name: values[order] for name, values in rates.items() if name != "pd"}
+    if keeps_grades:
+        terms["default_probability"] = np.where(pd == pd[usual][obligor], np.nan, pd)
+        terms |= {name: np.where(x == x[usual][obligor], -1, x) for name, x in own.items()}
+    if "exposure_class" in terms:
+        terms["exposure_class"] = np.nan_to_num(terms["exposure_class"]).astype(np.int64)
+    if rows.guarantor is not None:
+        number = np.append(np.argsort(rows.obligor.codes[first]), -1)
+        terms["guarantor"] = number[rows.guarantor_codes()[order]]
+    amount = np.ones(len(order)) if rows.exposure is None else rows.exposure[order]
+    every = Loans(obligor=obligor, exposure=amount * ~is_stand_in, **terms)
+    if grading is not None:
+        graded = Grading(*(values[order] for values in vars(grading).values()))
+        weights = standardised_weights(graded, on_agency_scale=bool(graded.is_agency.any()))
+        every = replace(every, grading=graded, risk_weight=weights)
+
+    # A name that is only hedged keeps one row, without exposure, to stand for it.
+    is_borrower = np.bincount(obligor, ~is_hedge & ~is_stand_in) > 0
+    has_row = np.bincount(obligor, ~is_hedge) > 0
+    kept = np.flatnonzero(~is_hedge | np.isin(np.arange(len(order)), usual[~has_row]))
+    loans, lent = every.take(kept), (amount * ~is_hedge * ~is_stand_in)[kept]
+    fraction = fractions_of(loans.obligor, lent)
+    loans = replace(
+        loans,
+        exposure=None if rows.exposure is None else lent,
         attributes={
-            name: Attribute(coded.labels, obligor, coded.codes[order], fraction)
+            name: Attribute(coded.labels, loans.obligor, coded.codes[order[kept]], fraction)
             for name, coded in rows.attributes.items()
         },
-        grading=grading and Grading(*(values[order] for values in vars(grading).values())),
-        **{term: values[order] for term, values in own.items()},
     )
-    if (graded := loans.grading) is not None:
-        weights = standardised_weights(graded, on_agency_scale=bool(graded.is_agency.any()))
-        loans = replace(loans, risk_weight=weights)
     sums = {"lgd": loans.mean(loans.lgd), "margin": loans.mean(loans.margin)}
-    sums["exposure"] = np.add.reduceat(amount[order], starts)
-    loans = replace(loans, as_read={name: x.copy() for name, x in sums.items()})
+    sums["exposure"] = np.add.reduceat(lent, loans.obligor.searchsorted(np.arange(len(first))))
+    sums["default_probability"] = pd[usual]
+    as_read = {name: values.copy() for name, values in sums.items()}
+    hedges = np.flatnonzero(is_hedge & (amount > 0))
     return Book(
         obligors=tuple(rows.obligor.labels[code] for code in rows.obligor.codes[first].tolist()),
         sectors=rows.sector.labels,
         ratings=rating.labels,
         sector=rows.sector.codes[first],
         rating=rating.codes[first],
-        default_probability=rates["pd"][first],
+        default_probability=sums["default_probability"],
         lgd=sums["lgd"],
         margin=sums["margin"],
         exposure=None if rows.exposure is None else sums["exposure"],
         attributes=loans.attributes,
-        loans=loans,
+        loans=replace(loans, as_read=as_read),
         migration=migration and replace(migration, grade=migration.grade[first]),
         nameless=rows.nameless,
+        parents=rows.parents,
+        parent_profiles=rows.parent_profiles,
+        hedges=replace(every.take(hedges), as_read=as_read) if len(hedges) else None,
+        is_borrower=None if is_borrower.all() else is_borrower,
+        uncounted=rows.uncounted,
     )
+
+
+def _in_order(
+    rows: LoanRows, rating: Coded, rates: Mapping[str, Floats], migration: Migration | None
+) -> Integers:
+    """Sort the rows. Sorting by value too makes every sum the same in any order of the file."""
+    amount = np.ones(len(rows.origin)) if rows.exposure is None else rows.exposure
+    labels = [coded.codes for _, coded in sorted(rows.attributes.items())]
+    terms, name = (*labels, rates["margin"], rates["lgd"], amount), rows.obligor.codes
+    own = [x for term, x in rates.items() if term not in ("pd", "lgd", "margin", "weights")]
+    own += [] if rows.guarantor is None else [rows.guarantor.codes]
+    keys = (rates["pd"], rating.codes, *own, *terms, name)
+    if rows.nameless:
+        valued = () if migration is None else (*own, migration.grade)
+        keys = (name, *valued, *terms, rates["pd"], rating.codes)
+    return np.lexsort((*keys, rows.sector.codes))

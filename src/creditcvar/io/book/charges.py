@@ -1,5 +1,6 @@
-"""What holding and trading each loan takes: its risk weight, and the costs of trading it."""
+"""The further numbers that a tape may give each loan, such as its risk weight, costs and price."""
 
+import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -10,15 +11,16 @@ import numpy as np
 from creditcvar.config.sources import BookSource
 from creditcvar.core.arrays import Floats
 from creditcvar.core.errors import InputError
-from creditcvar.core.labels import counted, listing
+from creditcvar.core.labels import counted, header_key, listing
 from creditcvar.io.book.agencies import agency_rank, is_agency_scale
 from creditcvar.io.book.rates import DIVISORS
 from creditcvar.io.book.roles import TAPE, Field, find_field, is_none
 from creditcvar.io.book.rows import LoanRows
 from creditcvar.io.read_log import ReadLog
-from creditcvar.io.tables.cells import read_fractions, read_numbers
+from creditcvar.io.tables.cells import read_fractions, read_labels, read_numbers
 from creditcvar.io.tables.table import Table
 from creditcvar.portfolio.book import Grading
+from creditcvar.portfolio.capital import EXPOSURE_CLASSES
 
 _UNIT = "(in)?(percent|pct|bps?|basispoints)?"
 
@@ -26,9 +28,9 @@ _UNIT = "(in)?(percent|pct|bps?|basispoints)?"
 class LoanColumn(NamedTuple):
     """A number that the tape may give for each loan, which becomes that field of `Loans`."""
 
-    header: str
-    """A pattern for its usual headers."""
-    most: float
+    header: str | None = None
+    """A pattern for the headers under which it is read without being named."""
+    most: float = math.inf
     high_median: float | None = None
     """For a rate: plain numbers with a median above this are more likely to be in percent."""
     unit: str = ""
@@ -49,7 +51,24 @@ COLUMNS = {
     ),
     "buy_cost": LoanColumn(f"buy(ing)?cost{_UNIT}", 1, 0.1),
     "sell_cost": LoanColumn(f"sell(ing)?cost{_UNIT}", 1, 0.1),
+    "ccf": LoanColumn(most=1, high_median=1),
+    "guaranteed": LoanColumn(most=1, high_median=1),
+    "hedge_cost": LoanColumn(most=1, high_median=0.25),
+    "r_squared": LoanColumn(most=1, high_median=1),
+    "price": LoanColumn(),
+    "exposure_class": LoanColumn(),
 }
+_CLASSES = (
+    "(sme|large|general|other|mid)?corp(orates?)?(sme|other|large)?|sovereigns?|speciali[sz]edlending"
+    "|commercial(realestate|mortgages?)",
+    "financials?(institutions?|sector)?|banks?|institutions?",
+    "(retail)?(residential)?mortgages?|(retail)?residential(realestate|property)?|rre",
+    "(qualifying|retail)*revolving(retail)?(exposures?)?|qrre|creditcards?",
+    "(other|sme|regulatory)?retail(other|sme)?|consumer",
+)
+"""The usual spellings of each of `EXPOSURE_CLASSES`."""
+_MOST_WEIGHT = 5
+_MOST_PRICE, _LEAST_USUAL_PER_100 = 2, 20
 
 
 def charge_columns(
@@ -61,7 +80,7 @@ def charge_columns(
         header, key = getattr(source.columns, role), f"book.columns.{role}"
         if header is not None and not is_none(tables[TAPE], header):
             columns[role] = find_field(tables, header, key)
-        elif header is None and capital in usual.approaches:
+        elif header is None and usual.header and capital in usual.approaches:
             found = [
                 Field(file, column)
                 for file, table in enumerate(tables)
@@ -85,13 +104,19 @@ def read_charges(
     charges = {}
     for role, (file, column) in columns.items():
         table, usual = tables[file], COLUMNS[role]
-        if usual.high_median is None:
+        if role == "price":
+            values = _read_prices(table, column, source.units.price)
+        elif role == "exposure_class":
+            values = _read_classes(table, column)
+        elif usual.high_median is None:
             values = read_numbers(table, column, blank=True)
             remedy = f"Give {usual.unit}, or set book.columns.{role} to none."
             table.refuse(values > usual.most, column, f"is too large for {role}. {remedy}")
         else:
             values = _read_rate(table, column, role, getattr(source.units, role))
         table.refuse(values < 0, column, "is negative. Correct it.")
+        if role == "r_squared":
+            table.refuse(values >= 1, column, "is too high: R² must stay below 1. Correct it.")
         if role == "risk_weight" and capital == "none":
             remedy = "Fill it in, or set capital.approach for the loans without one."
             table.refuse(np.isnan(values), column, f"is blank. {remedy}")
@@ -111,6 +136,46 @@ def _read_rate(table: Table, column: int, role: str, unit: str | None) -> Floats
         )
     table.refuse(values > most, column, f"is beyond {most:.0%}. Correct it, or set {key}.")
     return values
+
+
+def _read_prices(table: Table, column: int, unit: str | None) -> Floats:
+    """Read prices with par as 1. Without a unit, a column is per 100 or per 1 throughout."""
+    remedy = "Correct it, or set book.units.price to percent, for per 100, or to fraction."
+    values, stated = read_fractions(table, column, blank=True, unit=DIVISORS.get(unit or ""))
+    plain = np.where(stated, np.nan, values)
+    if unit is None and (plain > 0).any() and (usual := np.nanmedian(plain)) > _MOST_PRICE:
+        is_other = (plain > 0.5) & (plain < 1.5) if usual >= _LEAST_USUAL_PER_100 else plain > 0
+        table.refuse(is_other, column, f"may be a price per 1 or per 100. {remedy}")
+        values = read_fractions(table, column, blank=True, unit=100)[0]
+    table.refuse(values > _MOST_PRICE, column, f"is over twice par. {remedy}")
+    table.refuse(
+        values == 0, column, "is no price. Leave it blank, or write 0.01 for next to nothing."
+    )
+    if (values > 0).any() and np.nanmax(values) < _MOST_PRICE / 100:
+        table.refuse(values > 0, column, f"is read as under 2% of par, as all prices are. {remedy}")
+    return values
+
+
+def _read_classes(table: Table, column: int) -> Floats:
+    """Read each loan's place in `EXPOSURE_CLASSES`, with NaN for a blank."""
+    coded = read_labels(table, column, blank=True)
+    places = [
+        next((k for k, usual in enumerate(_CLASSES) if re.fullmatch(usual, header_key(label))), -1)
+        for label in coded.labels
+    ]
+    values = np.array([*places, np.nan])[coded.codes]
+    table.refuse(values < 0, column, f"is no exposure class. Write {', '.join(EXPOSURE_CLASSES)}.")
+    return values
+
+
+def read_weights(columns: Sequence[tuple[Table, int]]) -> Floats:
+    """Read the columns of `factors.weights` as loans x columns. A blank is 0."""
+    weights = []
+    for table, column in columns:
+        weights.append(np.nan_to_num(read_fractions(table, column, blank=True)[0]))
+        problem = "is too large for a weight. Write fractions, or put (%) in the header."
+        table.refuse(np.abs(weights[-1]) > _MOST_WEIGHT, column, problem)
+    return np.column_stack(weights)
 
 
 def with_agency_ranks(rows: LoanRows, known: Collection[str]) -> LoanRows:

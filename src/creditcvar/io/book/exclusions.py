@@ -1,4 +1,4 @@
-"""Applies `book.exclude`, which leaves rows out by their labels."""
+"""Selects rows by their labels, for `book.exclude` and `book.hedges`."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,18 +6,18 @@ import numpy as np
 
 from creditcvar.core.arrays import Flags
 from creditcvar.core.errors import suggest
-from creditcvar.core.labels import counted, fold, listing
+from creditcvar.core.labels import BLANK, counted, fold, listing
 from creditcvar.io.tables.cells import figures_in
 from creditcvar.io.tables.coded import distinct
 from creditcvar.io.tables.table import Table
-
-BLANK = "(blank)"
 
 Rule = Mapping[str, Sequence[str]]
 """A rule lists labels by header. A row matches if it has one of them under every header."""
 
 
-def matching(rule: Rule, columns: Mapping[str, tuple[Table, int]]) -> Flags:
+def matching(
+    rule: Rule, columns: Mapping[str, tuple[Table, int]], key: str = "book.exclude"
+) -> Flags:
     """Flag the rows that a rule matches. `columns` gives each header's table and column."""
     matches = []
     for header, labels in rule.items():
@@ -26,7 +26,7 @@ def matching(rule: Rule, columns: Mapping[str, tuple[Table, int]]) -> Flags:
         keys = [fold(cell or BLANK) for cell in cells]
         for label in (label for label in labels if fold(label) not in keys):
             table.log.warn(
-                f"no row has {label!r} in {table.title(column)}, as book.exclude expects. "
+                f"no row has {label!r} in {table.title(column)}, as {key} expects. "
                 + suggest(label, filter(None, cells[:5000]))
             )
         matches.append(np.isin(keys, [fold(label) for label in labels])[codes])

@@ -6,8 +6,8 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import pyarrow as pa
 
-from creditcvar.core.arrays import Floats
-from creditcvar.core.labels import clean, fold, listing
+from creditcvar.core.arrays import Flags, Floats
+from creditcvar.core.labels import clean, counted, fold, listing
 from creditcvar.io.book.headers import CURRENCIES, hints
 from creditcvar.io.tables.cells import read_labels, read_numbers
 from creditcvar.io.tables.coded import Coded, code_labels, distinct
@@ -20,6 +20,8 @@ _ONE_CURRENCY = re.compile(
     rf"(?<![a-z])({CURRENCY}|{CURRENCIES}|base|reporting)(?![a-z])", re.IGNORECASE
 )
 
+_DUST, _DUST_PART = 100, 1e-6
+"""A negative balance under this amount, and this part of the median loan, is left by rounding."""
 _MARKET_VALUE = (
     "(market|mkt|fair|clean|dirty|present)val|marktomarket|^(base|local|total)?(mv|mtm)|時価"
 )
@@ -42,9 +44,18 @@ def currency_columns(table: Table, taken: Collection[int]) -> list[int]:
 
 
 def read_exposures(
-    table: Table, column: int, currencies: list[int], rates: Mapping[str, float]
+    table: Table,
+    column: int,
+    currencies: list[int],
+    rates: Mapping[str, float],
+    *,
+    blank: bool,
+    signed: Flags,
 ) -> Floats:
-    """Read the exposures, converted at `rates` by a currency column or the cells' own signs."""
+    """Read amounts, converted at `rates` by a currency column or the cells' own signs.
+
+    With `blank`, a missing one is NaN. The rows that are `signed` may be written as negative.
+    """
     rate: Floats | float = 1.0
     if not rates:
         _warn_of_currencies(table, column, currencies)
@@ -54,12 +65,24 @@ def read_exposures(
     else:
         table, signs = _split_signs(table, column)
         currency = read_labels(table, currencies[0]) if currencies else signs
-        rate = _rates(table, (*currencies, column)[0], currency, rates)
-    exposure = read_numbers(table, column)
+        is_needed = np.nan_to_num(read_numbers(table, column, blank=True)) != 0 if blank else True
+        rate = _rates(table, (*currencies, column)[0], currency, rates, is_needed)
+    exposure = read_numbers(table, column, blank=blank)
+    exposure = np.where(signed, np.abs(exposure), exposure)
+    if (negative := exposure < 0).any() and (positive := exposure[exposure > 0]).size:
+        dust = negative & (-exposure < min(_DUST, _DUST_PART * np.median(positive)))
+        if dust.any():
+            table.log.warn(
+                f"{table.title(column)} is just below 0 for {counted(dust.sum(), 'loan')}, by "
+                f"{-exposure[dust].sum():,.2f} in all, first on {table.line(int(dust.argmax()))}. "
+                "That is taken for rounding, and counts as 0."
+            )
+            exposure[dust] = 0
     table.refuse(
         exposure < 0,
         column,
-        f"is negative. Net it against the obligor's other loans, or {table.leave_out}.",
+        f"is negative. Net it against the obligor's other loans, select it in book.hedges if it "
+        f"is protection, or {table.leave_out}.",
     )
     table.refuse(exposure > 1e30, column, "is too large for an exposure. Correct it.")
     return exposure * rate
@@ -100,9 +123,11 @@ def _split_signs(table: Table, column: int) -> tuple[Table, Coded]:
     return table, signs
 
 
-def _rates(table: Table, column: int, currency: Coded, rates: Mapping[str, float]) -> Floats:
+def _rates(
+    table: Table, column: int, currency: Coded, rates: Mapping[str, float], is_needed: Flags | bool
+) -> Floats:
     problem = "names no currency for book.exchange_rates. Set book.columns.currency."
-    table.refuse(currency.codes < 0, column, problem)
+    table.refuse((currency.codes < 0) & is_needed, column, problem)
     known = {fold(name): rate for name, rate in rates.items()}
     table.refuse(
         currency.where(lambda label: fold(label) not in known),
@@ -112,7 +137,7 @@ def _rates(table: Table, column: int, currency: Coded, rates: Mapping[str, float
     used = [known[fold(label)] for label in currency.labels]
     shown = (f"1 {label} = {rate:.6g}" for label, rate in zip(currency.labels, used, strict=True))
     table.log.say(f"amounts are converted at {', '.join(shown)}.")
-    return np.array(used)[currency.codes]
+    return np.array([*used, 1.0])[currency.codes]
 
 
 def are_market_values(table: Table, column: int, stated: str | None) -> bool:

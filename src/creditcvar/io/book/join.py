@@ -1,6 +1,7 @@
 """Joins `book.obligors`, a file with a row per obligor, to the tape."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,8 +12,23 @@ from creditcvar.io.tables.coded import distinct
 from creditcvar.io.tables.table import Table
 
 
-def join_obligors(tape: Table, obligor: int, obligors: Table, used: Sequence[int]) -> Table:
-    """Return the obligor's row of `obligors` for each tape row. Its `used` columns are read."""
+@dataclass(frozen=True)
+class ObligorFile:
+    """The whole file of obligors, with the column of their names and each name's first row."""
+
+    table: Table
+    key: int
+    rows: Mapping[str, int]
+
+    def rows_of(self, names: Sequence[str]) -> Table:
+        """The rows of some names, which the file has."""
+        return self.table.take(np.array([self.rows[fold(name)] for name in names]))
+
+
+def join_obligors(
+    tape: Table, obligor: int, obligors: Table, used: Sequence[int]
+) -> tuple[Table, ObligorFile]:
+    """Return the obligor's row of `obligors` for each tape row, and the file. `used` are read."""
     names, codes = _keys(tape, obligor)
     tape.refuse(
         np.array([not name for name in names])[codes],
@@ -39,7 +55,7 @@ def join_obligors(tape: Table, obligor: int, obligors: Table, used: Sequence[int
         + (f"; {counted(idle, 'obligor')} with no loan there are not used." if idle else ".")
     )
     obligors.report_unused([column, *used])
-    return obligors.take(match)
+    return obligors.take(match), ObligorFile(obligors, column, rows)
 
 
 def _keys(table: Table, column: int) -> tuple[list[str], Integers]:

@@ -14,19 +14,24 @@ from creditcvar.config.sources import (
     BookInputs,
     BookSource,
     BookUnits,
+    FactorsSource,
     RatingsColumns,
     RatingsSource,
     RatingsUnits,
 )
 from creditcvar.config.study import CapitalSettings, ModelSettings
 from creditcvar.core.errors import InputError
-from creditcvar.core.labels import counted, header_key, listing
+from creditcvar.core.keys import label_list
+from creditcvar.core.labels import counted, fold, header_key, listing
 from creditcvar.io.book.add_up import add_up
 from creditcvar.io.book.charges import COLUMNS, grading_of, with_agency_ranks
+from creditcvar.io.book.commitments import earnings
 from creditcvar.io.book.counts import COUNT_HEADERS, read_counts
 from creditcvar.io.book.headers import USUAL
 from creditcvar.io.book.migration import filled_maturities, grades_in_matrix, migration_of
 from creditcvar.io.book.obligors import set_aside_defaulted, settle
+from creditcvar.io.book.outsiders import describe_guarantees
+from creditcvar.io.book.parents import describe_parents
 from creditcvar.io.book.ratings import load_scale
 from creditcvar.io.book.rows import LoanRows
 from creditcvar.io.book.scale import Scale
@@ -39,9 +44,14 @@ from creditcvar.io.read_log import ReadLog
 from creditcvar.io.tables.header import Expected
 from creditcvar.io.tables.reader import read_table
 from creditcvar.io.tables.table import Table
-from creditcvar.portfolio.book import Book
+from creditcvar.portfolio.book import Book, Dependence
+from creditcvar.portfolio.loans import loans_of
 
 _COMMON_HEADERS = ("issuer", "issuername", "marketvalue", "notional", "amount", "currency")
+_OPTIONAL_FOR_DEALS = (
+    *("facility", "parent", "undrawn", "limit", "notional", "ccf", "guarantor", "guaranteed"),
+    *("price", "hedge_cost", "r_squared", "exposure_class"),
+)
 
 
 def load_book(
@@ -74,6 +84,14 @@ def load_book(
     capital: str = "none",
     margin_on_default: bool = True,
     amounts: str | None = None,
+    hedges: Sequence[Mapping[str, Any]] = (),
+    currency: str | None = None,
+    ccf: float = 0.4,
+    commitment_fee: float = 0.0,
+    protection_weight: float = 0.2,
+    mix: Mapping[str, float] | None = None,
+    weights: Sequence[str] = (),
+    shared_shocks: Mapping[str, float] | None = None,
 ) -> Book:
     """Read a book and its ratings.
 
@@ -98,8 +116,9 @@ def load_book(
         A second file with a row per obligor, which is joined to the tape.
     exclude : sequence of mappings, optional
         Rows to leave out, by their labels, as in ``[{"Asset Class": ["Cash"]}]``.
-    on_conflict : {"error", "worst"}, default "error"
+    on_conflict : {"error", "worst", "keep"}, default "error"
         What to do where an obligor's rows disagree on its rating or PD.
+        With "keep", each loan has its own.
     units, ratings_units : mapping, optional
         Each rate's unit in `file` and in `ratings`: fraction, percent, per_mille or
         basis_points, as in ``{"pd": "percent"}``.
@@ -125,6 +144,22 @@ def load_book(
         Whether a loan that defaults still pays the year's margin, as in the paper.
     amounts : {"par", "market_value"}, optional
         What the exposures are, which matters under migration. By default the header decides.
+    hedges : sequence of mappings, optional
+        The rows that are protection bought, selected as by `exclude`.
+    currency : str, optional
+        What the amounts are in.
+    ccf : float, default 0.4
+        The fraction of an undrawn line that is drawn by default, where the tape gives none.
+    commitment_fee : float, default 0
+        The year's fee on what is undrawn, as a fraction of that.
+    protection_weight : float, default 0.2
+        The risk weight of what protection covers, as a fraction.
+    mix : mapping of str to float, optional
+        Columns whose labels name rows of the loadings, as in ``{"sector": 0.6, "Country": 0.4}``.
+    weights : sequence of str, optional
+        In place of `mix`: columns that are named for rows of the loadings, and hold the weights.
+    shared_shocks : mapping of str to float, optional
+        More asset correlation among obligors with one label, as in ``{"Country": 0.08}``.
 
     Returns
     -------
@@ -152,6 +187,8 @@ def load_book(
             "exchange_rates": exchange_rates,
             "as_of": as_of,
             "amounts": amounts,
+            "hedges": hedges,
+            "currency": currency,
         },
         "book.",
     )
@@ -174,23 +211,25 @@ def load_book(
         grades = grades.model_copy(update={"file": None})
     attributes = [attributes] if isinstance(attributes, str) else attributes
     terms: dict[str, Any] = {"maturity": maturity, "risk_free": risk_free, "pd_floor": pd_floor}
-    terms["margin_on_default"] = margin_on_default
+    terms |= {"margin_on_default": margin_on_default, "shared_shocks": shared_shocks}
+    terms |= {"ccf": ccf, "commitment_fee": commitment_fee}
     terms = checked(ModelSettings, terms, "model.").model_dump(include=set(terms))
-    terms["capital"] = checked(CapitalSettings, {"approach": capital}, "capital.").approach
+    basel = {"approach": capital, "protection_weight": protection_weight}
+    charged = checked(CapitalSettings, basel, "capital.")
+    blend = checked(FactorsSource, {"mix": mix, "weights": label_list(weights or ())}, "factors.")
+    terms |= {"capital": charged.approach, "protection_weight": charged.protection_weight}
+    terms |= {"mix": blend.mix, "weights": blend.weights}
     inputs = BookInputs(book=source, ratings=grades, lgd=lgd, margin=margin, **terms)
     return read_book(inputs, attributes)
 
 
 def read_book(
-    inputs: BookInputs,
-    attributes: Sequence[str] = (),
-    *,
-    all_attributes: bool = True,
-    grades: Sequence[str] = (),
+    inputs: BookInputs, attributes: Sequence[str] = (), *, beside: Book | None = None
 ) -> Book:
-    """Read the book of a study's sections. Without `all_attributes`, the tape may lack some.
+    """Read the book of a study's sections.
 
-    `grades` are the study's other ratings, which may show that the tape's are an agency's.
+    Deals are read `beside` today's book. They may lack its further columns, its obligors may
+    guarantee them, and its ratings may show that theirs are an agency's.
     """
     source, log = inputs.book, ReadLog(inputs.book.file)
     builtin = builtin_name(source.file, ["builtin:paper"], "book.file")
@@ -203,28 +242,53 @@ def read_book(
     else:
         tables = _read_tables(source, log)
     scale, matrix = _read_ratings(inputs.ratings, log, papers_book=bool(builtin))
-    attributes = [name for name in attributes if all_attributes or tables[0].called(name)]
+    dependence = Dependence(inputs.mix, inputs.weights, inputs.shared_shocks)
+    attributes = list(dict.fromkeys([*attributes, *dependence.tape_columns]))
+    if beside is not None:
+        inputs = _without_lacking_columns(inputs, tables[0])
+        attributes = [name for name in attributes if tables[0].called(name)]
 
     rows = None if len(tables) > 1 else read_counts(tables[0], source, scale)
     if rows is None:
-        rows = read_tape(
-            tables, source, attributes, scale, migration=matrix is not None, capital=inputs.capital
+        known = beside.obligors if beside else ()
+        rows = read_tape(tables, inputs, attributes, scale, migration=bool(matrix), known=known)
+    elif inputs.weights or source.hedges:
+        raise InputError(
+            f"{source.file} is a table of counts, so it has no weights or hedges. Give the book as "
+            "a tape."
         )
     elif attributes:
         raise InputError(
             f"{source.file} is a table of counts, so it has no column {listing(attributes)} for a "
-            "policy to select by. Select by sector or rating, or give the book as a tape."
+            "policy or the model to go by. Go by sector or rating, or give the book as a tape."
         )
-    rows = settle(rows, scale, log, worst=source.on_conflict == "worst")
+    rows = settle(rows, scale, log, source.on_conflict)
     if inputs.capital == "standardised":  # before `ratings.unrated`, which Basel does not heed
-        rows = with_agency_ranks(rows, [*grades, *(scale.labels if scale else ())])
+        rows = with_agency_ranks(
+            rows, [*(beside.ratings if beside else ()), *(scale.labels if scale else ())]
+        )
     rows = set_aside_defaulted(grade_unrated(rows, scale, inputs.ratings.unrated, log), scale, log)
+    if (is_hedge := rows.marked("is_hedge")).any() and not rows.lending.round(6).any():
+        raise InputError(f"{source.file}: nothing is lent beside the hedges. Check book.hedges.")
     if rows.exposure is not None and not rows.exposure.any():
         log.warn("every exposure is 0, so the book is treated as one without exposures.")
         rows = replace(rows, exposure=None)
     book = _book_of(rows, inputs, scale, matrix, log)
-    _describe(book, len(rows.origin), log)
-    return replace(book, sector_names=paper_sector_names() if builtin else {}, notes=log.notes())
+    _describe(book, int(np.count_nonzero(~is_hedge & ~rows.marked("is_stand_in"))), log)
+    names = paper_sector_names() if builtin else {}
+    return replace(book, sector_names=names, notes=log.notes(), dependence=dependence)
+
+
+def _without_lacking_columns(inputs: BookInputs, tape: Table) -> BookInputs:
+    """Unname the optional columns that the book has, but that a tape of deals does without."""
+    columns = inputs.book.columns
+    lacking = {
+        role: None
+        for role in _OPTIONAL_FOR_DEALS
+        if (header := getattr(columns, role)) and fold(header) != "none" and not tape.called(header)
+    }
+    source = inputs.book.model_copy(update={"columns": columns.model_copy(update=lacking)})
+    return inputs.model_copy(update={"book": source})
 
 
 def _read_ratings(
@@ -248,9 +312,13 @@ def _book_of(
     matrix: Transitions | None,
     log: ReadLog,
 ) -> Book:
-    terms = {
-        name: rows.rates[name] for name in ("maturity", "coupon", *COLUMNS) if name in rows.rates
-    }
+    own = ("maturity", "coupon", *(name for name in COLUMNS if name != "ccf"), "weights")
+    terms = {name: rows.rates[name] for name in own if name in rows.rates}
+    if "price" in terms and (rows.at_market_value or inputs.book.amounts == "market_value"):
+        log.warn("the prices are not used, since the amounts are market values already.")
+        del terms["price"]
+    if "exposure_class" in terms and inputs.capital != "irb":
+        log.warn("the exposure classes have no effect, since capital.approach is not irb.")
     grading, migration = grading_of(rows, log) if inputs.capital == "standardised" else None, None
     if matrix is not None:
         grade = grades_in_matrix(rows, matrix.scale, log)
@@ -266,8 +334,13 @@ def _book_of(
             f"model.pd_floor raises the PD of {counted(raised, 'obligor')} to {inputs.pd_floor:g}."
         )
         rates["pd"] = rates["pd"].clip(inputs.pd_floor)
+    describe_guarantees(rows, rates["pd"], log)
+    terms |= earnings(rows, rates["margin"], inputs.commitment_fee, log)
+    keeps_grades = inputs.book.on_conflict == "keep"
     return replace(
-        add_up(rows, rating, rates | terms, migration, grading),
+        add_up(rows, rating, rates | terms, migration, grading, keeps_grades=keeps_grades),
+        protection_weight=inputs.protection_weight,
+        currency=inputs.book.currency,
         irb=inputs.capital == "irb",
         margin_on_default=inputs.margin_on_default,
         at_market_value=rows.at_market_value,
@@ -305,18 +378,33 @@ def _check_rate(key: str, value: object, lowest: int) -> None:
         raise InputError(f"{key} is {value!r}, but must be a fraction from {lowest} to 1.")
 
 
-def _describe(book: Book, loans: int, log: ReadLog) -> None:
-    groups = len(np.unique(book.sector * len(book.ratings) + book.rating))
-    rows = f" on {counted(loans, 'row')}" if loans > len(book.obligors) else ""
-    log.say(
-        f"{counted(len(book.obligors), 'obligor')}{rows}, in {counted(len(book.sectors), 'sector')}"
-        f", {counted(len(book.ratings), 'rating')} and {counted(groups, 'group')}."
+def _describe(book: Book, rows: int, log: ReadLog) -> None:
+    loans = loans_of(book)
+    assert loans.exposure is not None and loans.rating is not None
+    is_borrower = (
+        np.ones(len(book.obligors), bool) if book.is_borrower is None else book.is_borrower
     )
-    loss = book.default_probability * book.lgd
+    groups = len(np.unique(book.sector[loans.obligor] * len(book.ratings) + loans.rating))
+    on_rows = f" on {counted(rows, 'row')}" if rows > is_borrower.sum() else ""
+    log.say(
+        f"{counted(is_borrower.sum(), 'obligor')}{on_rows}, in "
+        f"{counted(len(book.sectors), 'sector')}, {counted(len(book.ratings), 'rating')} and "
+        f"{counted(groups, 'group')}."
+    )
+    loss = np.average(loans.lgd * loans.default_probability, weights=loans.exposure)
+    covered = ", before guarantees and hedges" * bool(book.hedges or loans.guarantor is not None)
     if book.exposure is None:
-        log.say(f"no exposures; expected loss {loss.mean():.6%} if all borrow the same.")
+        log.say(f"no exposures; expected loss {loss:.6%} if all borrow the same{covered}.")
     else:
-        total = book.exposure.sum()
-        log.say(f"exposure {total:,.2f}; expected loss {loss @ book.exposure / total:.6%} of it.")
-        if idle := np.count_nonzero(book.exposure == 0):
+        log.say(f"exposure {book.exposure.sum():,.2f}; expected loss {loss:.6%} of it{covered}.")
+        if idle := np.count_nonzero((book.exposure == 0) & is_borrower):
             log.say(f"{counted(idle, 'obligor')} with no exposure.")
+    if book.parents is not None:
+        describe_parents(book.parents, set(book.obligors), log)
+    if (hedges := book.hedges) is not None and hedges.exposure is not None:
+        held = np.bincount(hedges.obligor, hedges.exposure, len(book.obligors))
+        short = np.count_nonzero(held > np.bincount(loans.obligor, loans.exposure))
+        log.say(
+            f"{counted(len(hedges.obligor), 'hedge')} of {held.sum():,.2f} in all, outside the "
+            f"book's size; {short:,} of their names are net short."
+        )

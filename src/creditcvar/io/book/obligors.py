@@ -6,6 +6,7 @@ import numpy as np
 
 from creditcvar.core.arrays import Flags, Floats, Integers
 from creditcvar.core.errors import InputError
+from creditcvar.core.groups import distinct_rows, most_lent
 from creditcvar.core.labels import counted, fold, listing
 from creditcvar.io.book.agencies import DEFAULT_GRADES, agency_rank, is_unrated
 from creditcvar.io.book.rows import LoanRows
@@ -14,15 +15,18 @@ from creditcvar.io.read_log import ReadLog
 from creditcvar.io.tables.coded import Coded
 
 
-def settle(loans: LoanRows, scale: Scale | None, log: ReadLog, *, worst: bool) -> LoanRows:
+def settle(loans: LoanRows, scale: Scale | None, log: ReadLog, on_conflict: str) -> LoanRows:
     """Give every loan its obligor's sector, rating and own PD.
 
-    A blank gives way to the obligor's other rows. Rows that disagree are an error, unless `worst`
-    lets the riskiest hold. Of dated rows the latest holds, and among several the riskiest.
+    A blank gives way to the obligor's other rows. Rows that disagree are an error, unless
+    `on_conflict` lets the worst hold, or has each keep its own rating and PD. Of dated rows the
+    latest holds, and among several the riskiest.
     """
     obligor = loans.obligor.codes
     if len(obligor) == len(loans.obligor.labels):
         return loans
+    if on_conflict == "error" and loans.day is None:
+        _refuse_differing_loadings(loans, log.name)
     stated: dict[str, Floats] = {"sector": loans.sector.codes.astype(float)}
     if loans.rating is not None:
         stated["rating"] = _stated_grades(loans.rating, scale, dated=loans.day is not None)
@@ -37,7 +41,9 @@ def settle(loans: LoanRows, scale: Scale | None, log: ReadLog, *, worst: bool) -
         _report_dated(loans, loans.day, stated, disputed, log)
     elif not in_dispute.any():
         order = np.argsort(riskiness, kind="stable")
-    elif worst:
+    elif on_conflict == "keep":
+        return _kept(loans, stated, disputed, log)
+    elif on_conflict == "worst":
         order = np.lexsort(risk)
         names = [loans.obligor.labels[code] for code in np.flatnonzero(in_dispute)]
         (log.warn if disputed["sector"].any() else log.say)(
@@ -56,6 +62,49 @@ def settle(loans: LoanRows, scale: Scale | None, log: ReadLog, *, worst: bool) -
         rates={r: v[source["PD"]] if r == "pd" else v for r, v in loans.rates.items()},
         origin=loans.origin[source.get("rating", source["sector"])],
     )
+
+
+def _kept(
+    loans: LoanRows, stated: dict[str, Floats], disputed: dict[str, Flags], log: ReadLog
+) -> LoanRows:
+    """Keep each row's rating and PD. A blank, and the sector, are as for most of the exposure."""
+    obligor, each = loans.obligor.codes, np.arange(len(loans.origin))
+
+    def usual(what: str) -> Integers:
+        values, amount = stated[what], loans.lending + 1e-12
+        return most_lent(obligor, amount * ~np.isnan(values), np.nan_to_num(values, nan=-1))[
+            obligor
+        ]
+
+    if names := [loans.obligor.labels[code] for code in np.flatnonzero(disputed["sector"])]:
+        log.warn(
+            f"the rows of {listing(names)} disagree on the sector. That of most exposure holds."
+        )
+    if graded := np.any([disputed[what] for what in disputed if what != "sector"], axis=0).sum():
+        log.say(f"the loans of {counted(graded, 'obligor')} keep their own ratings and PDs.")
+    rating, rates = loans.rating, dict(loans.rates)
+    if rating is not None:
+        is_blank = np.isnan(stated["rating"])
+        grade = stated["rating"][source := np.where(is_blank, usual("rating"), each)]
+        rating = rating.take(source)
+    if "PD" in stated:  # a blank takes that of the obligor's other loans of its rating
+        alike = (
+            obligor if rating is None else distinct_rows(obligor, np.nan_to_num(grade, nan=-1))[1]
+        )
+        pd, amount = stated["PD"], loans.lending + 1e-12
+        source = most_lent(alike, amount * ~np.isnan(pd), np.nan_to_num(pd, nan=-1))[alike]
+        rates["pd"] = np.where(np.isnan(pd), pd[source], pd)
+    return replace(loans, sector=loans.sector.take(usual("sector")), rating=rating, rates=rates)
+
+
+def _refuse_differing_loadings(loans: LoanRows, name: str) -> None:
+    columns = {"R²": loans.rates["r_squared"]} if "r_squared" in loans.rates else {}
+    columns |= {
+        f"weight {k + 1}": x for k, x in enumerate(loans.rates.get("weights", np.empty(0)).T)
+    }
+    for what, values in columns.items():
+        if (differs := _differs(loans.obligor.codes, values)).any():
+            raise _disagreement(loans, what, values, differs, name)
 
 
 def set_aside_defaulted(loans: LoanRows, scale: Scale | None, log: ReadLog) -> LoanRows:
@@ -81,7 +130,10 @@ def set_aside_defaulted(loans: LoanRows, scale: Scale | None, log: ReadLog) -> L
         )
     amount = ""
     if loans.exposure is not None:
-        amount = f", with exposure {np.sort(loans.exposure[defaulted]).sum():,.2f}"
+        lent = loans.exposure[defaulted & ~loans.marked("is_hedge")]
+        amount = f", with exposure {np.sort(lent).sum():,.2f}"
+    if np.isin(loans.obligor.codes[~defaulted], loans.obligor.codes[defaulted]).any():
+        amount += ", or those of their loans that are"
     log.warn(
         f"set aside {counted(len(names), 'obligor')} in default (rated D or SD, or with a PD "
         f"of 1){amount}: {listing(names)}."
@@ -150,8 +202,9 @@ def _disagreement(
         cases.append(f"{loans.obligor.labels[obligor]!r} has {versions}")
     return InputError(
         f"{name}: rows disagree on the {what} of {counted(int(differs.sum()), 'obligor')}: "
-        f"{'; '.join(cases)}. Set book.on_conflict to worst so that the riskiest holds, or "
-        "book.columns.date to a column of dates so that the latest does."
+        f"{'; '.join(cases)}. Set book.on_conflict to worst so that the riskiest holds, or to "
+        "keep so that each loan keeps its own rating and PD, or book.columns.date to a column of "
+        "dates so that the latest does."
     )
 
 

@@ -4,8 +4,9 @@ A column that the user names comes first, then one under a usual header, then on
 plainly says the role. Where several say it, the user must choose.
 """
 
+import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,11 +25,12 @@ TAPE, OBLIGORS = 0, 1
 
 _FILES = {
     **dict.fromkeys(("obligor", "exposure", "currency"), (TAPE,)),
-    **dict.fromkeys(("sector", "rating", "pd"), (OBLIGORS, TAPE)),
-    **dict.fromkeys(("lgd", "recovery", "margin", "date"), (TAPE, OBLIGORS)),
+    **dict.fromkeys(("facility", "undrawn", "limit", "notional"), (TAPE,)),
+    **dict.fromkeys(("sector", "rating", "pd", "parent"), (OBLIGORS, TAPE)),
+    **dict.fromkeys(("lgd", "recovery", "margin", "date", "guarantor"), (TAPE, OBLIGORS)),
 }
 """Each role is looked for in these files, in this order."""
-_ORDER = (*USUAL, "currency", "date")
+_ORDER = tuple(dict.fromkeys([*USUAL, "currency", "date", *_FILES]))
 _BOND = re.compile(r"\d%.*\d\d|\d.* \d\d?/\d\d")
 
 
@@ -51,9 +53,18 @@ def find_field(tables: Sequence[Table], header: str, key: str, role: str = "lgd"
     return Field(file, tables[file].named(header, key))
 
 
-def find_roles(tables: Sequence[Table], mapped: Mapping[str, str]) -> dict[str, Field]:
-    """Find each role's column in the tape and any file of obligors. `mapped` is book.columns."""
-    finder = _Finder(tables, mapped)
+def find_roles(
+    tables: Sequence[Table],
+    mapped: Mapping[str, str],
+    taken: Collection[Field],
+    *,
+    needs_sector: bool,
+) -> dict[str, Field]:
+    """Find each role's column in the tape and any file of obligors.
+
+    `mapped` is book.columns, and the columns that are `taken` serve another purpose.
+    """
+    finder = _Finder(tables, mapped, taken)
     roles = finder.roles
     for role in USUAL:
         if role != "recovery":
@@ -74,7 +85,9 @@ def find_roles(tables: Sequence[Table], mapped: Mapping[str, str]) -> dict[str, 
             f"book.columns.lgd names {finder.header(roles['recovery'])!r}, which is read as "
             "1 - LGD. Name it in book.columns.recovery instead."
         )
-    finder.check_needed()
+    if needs_sector:
+        finder.check_sector()
+    finder.check_obligor()
     finder.warn_of_passed_over()
     return {role: roles[role] for role in _ORDER if role in roles}
 
@@ -82,8 +95,10 @@ def find_roles(tables: Sequence[Table], mapped: Mapping[str, str]) -> dict[str, 
 class _Finder:
     """The roles found so far, and the steps that find the others."""
 
-    def __init__(self, tables: Sequence[Table], mapped: Mapping[str, str]) -> None:
-        self.tables, self.tape, self.mapped = tables, tables[TAPE], mapped
+    def __init__(
+        self, tables: Sequence[Table], mapped: Mapping[str, str], taken: Collection[Field]
+    ) -> None:
+        self.tables, self.tape, self.mapped, self.taken = tables, tables[TAPE], mapped, taken
         self.roles = {
             role: find_field(tables, header, f"book.columns.{role}", role)
             for role, header in mapped.items()
@@ -100,7 +115,7 @@ class _Finder:
             for file in _FILES[role]
             if file < len(self.tables)
             for column, header in enumerate(self.tables[file].headers)
-            if header and Field(file, column) not in self.roles.values()
+            if header and Field(file, column) not in (*self.roles.values(), *self.taken)
         ]
 
     def saying(self, role: str) -> list[Field]:
@@ -214,22 +229,37 @@ class _Finder:
         ]
         return len(set(cells)) > 1 and 2 * sum(map(bool, starts)) > len(names)
 
-    def check_needed(self) -> None:
-        headers = listing([header for table in self.tables for header in table.headers], 15)
+    @property
+    def headers(self) -> str:
+        return listing([header for table in self.tables for header in table.headers], 15)
+
+    def check_sector(self) -> None:
+        if "sector" in self.roles:
+            return
         apart = "" if self.tables[1:] else ", or book.obligors to a file that has it by obligor"
-        if "sector" not in self.roles:
-            raise InputError(
-                f"{self.tape.name} has no sector column: its headers are {headers}. "
-                f"Set book.columns.sector to the one that holds it{apart}."
-            )
+        figures = {f: figures_in(self.tables[f.file], f.column) for f in self.free("sector")}
+        parts = [self.header(f) for f, x in figures.items() if 0 < np.nan_to_num(x).max() <= 1]
+        line = f"factors: {{weights: {json.dumps(parts[:30], ensure_ascii=False)}}}"
+        raise InputError(
+            f"{self.tape.name} has no sector column: its headers are {self.headers}. "
+            f"Set book.columns.sector to the one that holds it{apart}."
+            + f" If it has a column of weights for each sector, add: {line}"
+            * (len(parts) > 1)
+        )
+
+    def check_obligor(self) -> None:
         if "obligor" in self.roles or not (self.is_open("obligor") or self.tables[1:]):
             return
-        unused = [c for c in range(len(self.tape.headers)) if (TAPE, c) not in self.roles.values()]
+        unused = [
+            c
+            for c in range(len(self.tape.headers))
+            if (TAPE, c) not in (*self.roles.values(), *self.taken)
+        ]
         remedy = f"Set book.columns.obligor to the column that names them, or to {NONE}"
         if self.tables[1:] or any(map(self.may_name_obligors, unused)):
             raise InputError(
-                f"{self.tape.name} has no obligor column: its headers are {headers}. {remedy} if "
-                "each row is an obligor of its own, and there is no book.obligors."
+                f"{self.tape.name} has no obligor column: its headers are {self.headers}. "
+                f"{remedy} if each row is an obligor of its own, and there is no book.obligors."
             )
         self.tape.log.warn(
             f"no column names the obligors, so each row is one of its own. {remedy} to confirm."

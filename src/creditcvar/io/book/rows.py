@@ -3,8 +3,12 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
-from creditcvar.core.arrays import Floats, Integers
+import numpy as np
+
+from creditcvar.core.arrays import Flags, Floats, Integers
+from creditcvar.core.labels import fold
 from creditcvar.io.tables.coded import Coded
+from creditcvar.portfolio.book import Profile, Uncounted
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,27 @@ class LoanRows:
     """Whether each row is an obligor, named by its number."""
     at_market_value: bool = False
     """Whether the exposures are market values, and not par."""
+    guarantor: Coded | None = None
+    parents: dict[str, str] | None = None
+    parent_profiles: Mapping[str, Profile] = field(default_factory=dict)
+    uncounted: tuple[Uncounted, ...] = ()
+
+    def marked(self, mark: str) -> Flags:
+        """Flag the rows that are `is_hedge`, or `is_stand_in` for a guarantor without loans."""
+        return self.rates.get(mark, np.zeros(len(self.origin))) > 0
+
+    @property
+    def lending(self) -> Floats:
+        """What each row weighs when an obligor's rows disagree: its exposure, if it is a loan."""
+        amount = np.ones(len(self.origin)) if self.exposure is None else self.exposure
+        return np.where(self.marked("is_hedge"), 0, amount + 1e-9)
+
+    def guarantor_codes(self) -> Integers:
+        """Each loan's guarantor among the obligors, or -1 for none or one that is set aside."""
+        assert self.guarantor is not None
+        codes = {fold(name): code for code, name in enumerate(self.obligor.labels)}
+        found = [codes.get(fold(name), -1) for name in self.guarantor.labels]
+        return np.array([*found, -1])[self.guarantor.codes]
 
     def where(self, loan: int) -> str:
         """A loan's place in the file, in words."""
@@ -44,4 +69,5 @@ class LoanRows:
             rates={rate: values[loans] for rate, values in self.rates.items()},
             day=None if self.day is None else self.day[loans],
             attributes={name: coded.take(loans) for name, coded in self.attributes.items()},
+            guarantor=None if self.guarantor is None else self.guarantor.take(loans),
         )

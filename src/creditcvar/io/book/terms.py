@@ -203,7 +203,7 @@ def _best_first(rating: Coded, obligor: Integers, pd: Floats, scale: Scale | Non
     """Order the ratings by the scale's PD, else as agencies do, else by obligors' mean PD."""
     ranks = [agency_rank(label) for label in rating.labels]
     listed = listed_pd(rating, scale)
-    one_each = np.unique(obligor, return_index=True)[1]
+    one_each = np.unique(obligor * len(rating.labels) + rating.codes, return_index=True)[1]
     codes = rating.codes[one_each]
     mean = (np.bincount(codes, pd[one_each]) / np.bincount(codes)).round(12)
     rated = [rank for label, rank in zip(rating.labels, ranks, strict=True) if label != UNRATED]

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from creditcvar.core.arrays import Flags, Integers
-from creditcvar.core.labels import UNCLEAN, clean, natural_key_of_clean
+from creditcvar.core.labels import UNCLEAN, clean, fold, natural_key_of_clean
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,14 @@ class Coded:
             return self
         coded = code_labels(pa.array(names, pa.string()))[0]
         return Coded(coded.labels, np.append(coded.codes, -1)[self.codes])
+
+    def extended(self, labels: Sequence[str]) -> "Coded":
+        """Add an entry for each of some labels, which take the spelling of any that they match."""
+        known = {fold(label): label for label in self.labels}
+        names = [*self.labels, *(known.get(fold(label), label) for label in labels)]
+        coded = code_labels(pa.array(names, pa.string()))[0]
+        own = np.append(coded.codes[: len(self.labels)], -1)[self.codes]
+        return Coded(coded.labels, np.r_[own, coded.codes[len(self.labels) :]])
 
     def where(self, test: Callable[[str], object]) -> Flags:
         """Flag the entries whose label passes a test. A blank never passes."""

@@ -121,11 +121,9 @@ def checked_problem(
         given = {"probabilities": probabilities, "likelihood_ratios": likelihood_ratios}
         check_columns(losses, matrix, given)
     margins = per_position(0.0 if margins is None else margins, matrix.labels, "margins")
-    if last_row is not None:
-        limits = replace(limits, rows=[*limits.rows, last_row(matrix.labels)])
-    feasible_set = feasible_set_of(
-        limits, matrix.labels, limits.rows[-1].name if last_row else None
-    )
+    if added := last_row and last_row(matrix.labels):
+        limits = replace(limits, rows=[*limits.rows, added])
+    feasible_set = feasible_set_of(limits, matrix.labels, added.name if added else None)
     if not isinstance(losses, LossMatrix):  # a book's bounds are derived, and may well pass 1
         check_percentages(limits, feasible_set, matrix)
     return Problem(matrix, tail, margins, feasible_set, BACKENDS[backend])

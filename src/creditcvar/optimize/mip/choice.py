@@ -43,9 +43,7 @@ class LocalModel:
 
     def softened(self, factor: float) -> "LocalModel":
         """Return the model with its Hessian times `factor`. Below 1 it proposes larger trades."""
-        given = self.hessian
-        softer = Hessian(factor * given.diagonal, given.sums, factor**0.5 * given.root)
-        return replace(self, hessian=softer)
+        return replace(self, hessian=self.hessian.scaled(factor, factor))
 
 
 @dataclass(frozen=True)
@@ -71,15 +69,24 @@ class Chooser:
 
     @cached_property
     def _largest(self) -> Floats:
-        """Each trade's largest size, since none can outweigh all those on the other side."""
-        feasible_set, buys = self.trades.feasible_set, self.trades.sign > 0
+        """Each trade's largest size, since none can outweigh the others by more than the budget."""
+        feasible_set, counts = (
+            self.trades.feasible_set,
+            self.trades.feasible_set.rows[[0]].toarray()[0],
+        )
+        buys, sales = counts > 0, counts < 0
         others = max(self.max_trades - 1, 0)
         bought, sold = (
-            np.sort(feasible_set.upper[side])[::-1][:others].sum() for side in (buys, ~buys)
+            np.sort(feasible_set.upper[side])[::-1][:others].sum() for side in (buys, sales)
         )
-        largest = np.minimum(feasible_set.upper, np.where(buys, sold, bought))
+        growth, fall = max(feasible_set.row_upper[0], 0), max(-feasible_set.row_lower[0], 0)
+        if feasible_set.row_lower[0] == feasible_set.row_upper[0] and growth + fall < _ROOM:
+            growth = fall = 0.0
+        most = np.where(buys, sold + growth, bought + fall)
         if feasible_set.turnover_row is not None:
-            largest = np.minimum(largest, feasible_set.row_upper[feasible_set.turnover_row])
+            moved = feasible_set.row_upper[feasible_set.turnover_row]
+            most = np.minimum(most, moved + np.where(buys, growth, fall) / 2)
+        largest = np.minimum(feasible_set.upper, np.where(buys | sales, most, np.inf))
         return np.where(largest * (1 + _ROOM) >= self._smallest, largest, 0.0)
 
     @cached_property
@@ -95,7 +102,8 @@ class Chooser:
         nearest = np.clip(
             lower[position] + trades.sign[choice] * least, *(b[position] for b in trades.bounds)
         )
-        lower[position], upper[position] = np.where(buys, nearest, 0), np.where(buys, 2, nearest)
+        most = np.maximum(upper[position] + feasible_set.upper[choice] * trades.unit, 2)
+        lower[position], upper[position] = np.where(buys, nearest, 0), np.where(buys, most, nearest)
         return lower, upper
 
     def choice_of(self, weights: Floats) -> Integers:
@@ -245,8 +253,9 @@ class Chooser:
         position = np.unique(self.trades.position[listed], return_inverse=True)[1]
         program.sums(0, 1, (position, chosen, 1))
         program.rows(0, self.max_trades, (chosen, 1))
-        limits = feasible_set.rows[:, listed].toarray()
-        program.rows(feasible_set.row_lower, feasible_set.row_upper, (x, limits))
+        limits = feasible_set.rows[:, listed].tocoo()
+        terms = limits.row, x[limits.col], limits.data
+        program.sums(feasible_set.row_lower, feasible_set.row_upper, terms)
         return program, x, chosen, mixture
 
 

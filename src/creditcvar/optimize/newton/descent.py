@@ -4,7 +4,7 @@ A step that overshoots has met a kink that the Hessian did not show. It is short
 weight whose gradient changed sign is held back for the next few steps.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
@@ -77,9 +77,8 @@ def descend(
     """
     damping, learnt = 1.0, np.zeros(len(point.shares))
     for step in range(1, most_steps + 1):
-        hessian = objective.hessian(point)
-        root = min(damping, 1) ** 0.5 * hessian.root
-        damped = Hessian(damping * hessian.diagonal + learnt, hessian.sums, root)
+        hessian = objective.hessian(point).scaled(damping, min(damping, 1))
+        damped = replace(hessian, diagonal=hessian.diagonal + learnt)
         allowed = trades.allows(point.shares)
         target, row_prices = newton_target(
             trades, point.shares, point.gradient, damped, row_prices if allowed else None

@@ -19,15 +19,32 @@ _DUST = 1e-11
 
 @dataclass(frozen=True)
 class Hessian:
-    """The Hessian is diag(`diagonal`) + BᵀB, where B = `root` · `sums` has only a few rows."""
+    """The Hessian is diag(`diagonal`) + BᵀB + CᵀC.
+
+    B = `root` · `sums` has only a few rows, and C = `blocks` only a few entries in each row.
+    """
 
     diagonal: Floats
     sums: sparse.csr_array
     root: Floats
+    blocks: sparse.csr_array | None = None
+
+    def scaled(self, own: float, shared: float) -> "Hessian":
+        """Return the Hessian with its diagonal and blocks times `own`, and BᵀB times `shared`."""
+        blocks = None if self.blocks is None else own**0.5 * self.blocks
+        return Hessian(own * self.diagonal, self.sums, shared**0.5 * self.root, blocks)
+
+    def without_blocks(self) -> "Hessian":
+        """Return the Hessian with only the diagonal of CᵀC."""
+        if self.blocks is None:
+            return self
+        return Hessian(self.diagonal + self.blocks.power(2).sum(axis=0), self.sums, self.root)
 
     def times(self, move: Floats) -> Floats:
         """Multiply the Hessian by a change of weights, shape (positions,)."""
-        return self.diagonal * move + self.sums.T @ (self.root.T @ (self.root @ (self.sums @ move)))
+        shared = self.sums.T @ (self.root.T @ (self.root @ (self.sums @ move)))
+        own = 0.0 if self.blocks is None else self.blocks.T @ (self.blocks @ move)
+        return self.diagonal * move + shared + own
 
 
 def newton_target(
@@ -80,7 +97,10 @@ def _pull(trades: TradeSpace, x: Floats, gradient: Floats, row_prices: Floats) -
 def _solve(
     trades: TradeSpace, weights: Floats, gradient: Floats, hessian: Hessian, x: Floats, free: Flags
 ) -> tuple[Floats, Floats]:
-    """Solve the QP in the `free` trades, with variables for `sums` · move and `root` times that."""
+    """Solve the QP in the `free` trades.
+
+    It has further variables for `sums` · move, for `root` times that, and for `blocks` · move.
+    """
     feasible_set, unit, columns = trades.feasible_set, trades.unit, np.flatnonzero(free)
     position, held = trades.position[columns], np.where(free, 0.0, x)
     gradient_unit = float(np.abs(gradient).mean()) or 1.0
@@ -97,17 +117,26 @@ def _solve(
     sums = sparse.csr_array(hessian.sums / size[:, None])
     root = hessian.root * size * np.sqrt(unit / gradient_unit)
     rows, used = feasible_set.rows[:, columns], feasible_set.rows @ held
-    extra = sum(root.shape)
+    blocks = sparse.csr_array((0, len(weights))) if hessian.blocks is None else hessian.blocks
+    blocks = blocks[np.diff(blocks[:, position].indptr) > 0] * np.sqrt(unit / gradient_unit)
+    extra, is_moved = sum(root.shape) + blocks.shape[0], np.diff(rows.indptr) > 0
     rows.resize((rows.shape[0], len(columns) + extra))
     links = sparse.block_array(
         [
-            [sums[:, position] * trades.sign[columns], -sparse.eye_array(len(size)), None],
-            [None, sparse.csr_array(root), -sparse.eye_array(len(root))],
+            [sums[:, position] * trades.sign[columns], -sparse.eye_array(len(size)), None, None],
+            [None, sparse.csr_array(root), -sparse.eye_array(len(root)), None],
+            [
+                blocks[:, position] * trades.sign[columns],
+                None,
+                None,
+                -sparse.eye_array(blocks.shape[0]),
+            ],
         ]
     )
     equal = feasible_set.row_lower == feasible_set.row_upper
     limited = ~equal & (np.isfinite(feasible_set.row_lower) | np.isfinite(feasible_set.row_upper))
-    squares = np.r_[diagonal[position], np.zeros(len(size)), np.ones(len(root))]
+    limited &= is_moved
+    squares = np.r_[diagonal[position], np.zeros(len(size)), np.ones(extra - len(size))]
     solver = piqp.SparseSolver()
     solver.settings.eps_abs, solver.settings.eps_rel = 1e-9, 1e-12
     solver.settings.eps_duality_gap_abs, solver.settings.eps_duality_gap_rel = 1e-9, 1e-11
@@ -115,7 +144,12 @@ def _solve(
         P=sparse.csc_matrix(sparse.diags(squares)),
         c=np.r_[cost, np.zeros(extra)],
         A=sparse.csc_matrix(sparse.vstack([rows[equal], links])),
-        b=np.r_[(feasible_set.row_lower - used)[equal], -(sums @ offset), np.zeros(len(root))],
+        b=np.r_[
+            (feasible_set.row_lower - used)[equal],
+            -(sums @ offset),
+            np.zeros(len(root)),
+            -(blocks @ offset),
+        ],
         G=sparse.csc_matrix(rows[limited]),
         h_l=(feasible_set.row_lower - used)[limited],
         h_u=(feasible_set.row_upper - used)[limited],

@@ -131,5 +131,5 @@ def _lines(rows: pd.DataFrame) -> list[Series]:
         lines.append(replace(drawn, line=_LINES[i % len(_LINES)]))
     independent = rows[rows["factors"] == 0]
     if not independent.empty:
-        lines.append(replace(line("Independent defaults", independent, GREY, "s"), line="none"))
+        lines.append(replace(line("No market factor", independent, GREY, "s"), line="none"))
     return lines

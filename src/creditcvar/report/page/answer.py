@@ -2,12 +2,19 @@
 
 import pandas as pd
 
+from creditcvar.config.study import LP_METHODS, SCENARIOS_PER_POSITION
 from creditcvar.core.labels import counted
 from creditcvar.report.page import limits
 from creditcvar.report.page.measures import measure_rows
 from creditcvar.report.page.table import Table, of_book, units, with_money
 from creditcvar.report.results import Results
-from creditcvar.report.selection import Z_95, current_name, current_title, headline_summary
+from creditcvar.report.selection import (
+    Z_95,
+    current_name,
+    current_title,
+    headline_rows,
+    headline_summary,
+)
 from creditcvar.report.words import NOISE, decimal, money, percent
 
 _MEASURES = ("cvar", "var", "cvar_capital", "margin", "expected_loss")
@@ -52,7 +59,7 @@ def cautions(results: Results) -> list[str]:
         elif breached:
             note += " Only allocations within the limits were considered."
         else:
-            note += " That is sampling noise: on a larger, common sample its CVaR is the lower."
+            note += " That is sampling noise: on a separate, common sample its CVaR is the lower."
         notes.append(note)
     if NOISE < abs(change) <= Z_95 * (row["holdout_cvar_se"] + row["current_cvar_se"]):
         notes.append("The error bars overlap, so the size of the change in CVaR is uncertain.")
@@ -70,7 +77,11 @@ def cautions(results: Results) -> list[str]:
             "The optimiser has not converged for every seed, so a better allocation may exist. "
             "Limits on single names help it: see the warnings."
         )
-    if row["thin_tail"] and row["trades"]:
+    is_ample = row["effective_tail_scenarios"] >= SCENARIOS_PER_POSITION * row["positions"]
+    by_lp = row["thin_tail"] and headline_rows(results, "solves")["method"].isin(LP_METHODS).any()
+    if by_lp and is_ample and row["trades"]:
+        notes.append("The linear program misjudges its own allocation: see the warnings.")
+    elif row["thin_tail"] and row["trades"]:
         notes.append(
             f"The tail is worth only {decimal(row['effective_tail_scenarios'], 0)} "
             f"scenarios, too few for these {counted(row['positions'], 'position')}, so single "
@@ -104,6 +115,13 @@ def measures(results: Results) -> Table:
     for label, column in measure_rows(results, columns):
         before = 0.0 if column == "trade_cost" else row[f"current_{column}"]
         after = row[_RECOMMENDED_COLUMNS.get(column, column)]
+        change = with_money(after - before, exposure, signed=True)
+        rows.append([label, with_money(before, exposure), with_money(after, exposure), change])
+    held, size = row.get("protection_held", 0), row.get("size", 1)
+    sizes = {"Size of the book\nits exposure at default": (1, size)} if abs(size - 1) > 1e-6 else {}
+    if protection := held + row.get("hedged", 0):
+        sizes["Protection\nbeside the book; the margin is net of its premium"] = held, protection
+    for label, (before, after) in sizes.items():
         change = with_money(after - before, exposure, signed=True)
         rows.append([label, with_money(before, exposure), with_money(after, exposure), change])
     headers = ["Measure", current_title(results), "Recommended", "Change"]

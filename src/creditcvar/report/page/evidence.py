@@ -7,7 +7,6 @@ import pandas as pd
 
 from creditcvar.config.study import LP_METHODS
 from creditcvar.core.case import CASE
-from creditcvar.core.labels import counted
 from creditcvar.report.charts.paper import ACCEPTED_SCORE
 from creditcvar.report.page.measures import migration_rows
 from creditcvar.report.page.table import Table, of_book, units, with_interval, with_money
@@ -74,15 +73,12 @@ def method(results: Results) -> str:
             "A linear program found the best allocation on each seed’s scenarios, and proved it "
             "the best on those."
         )
-    others = len(solves) - len(estimated)
     return (
         f"The conditional method sought the best allocation on {estimated['sample_size'].max():,} "
         "scenarios per seed. That it meets the limits is checked exactly. That it is the best is "
         "estimated, not proven: out of sample, no allocation within the limits is likely to "
         f"have a CVaR lower by more than {percent(estimated['gap'].max(), 1)} of its CVaR before "
         "margins."
-        + f" For {counted(others, 'seed')}, a linear program’s answer was better and was kept."
-        * bool(others)
     )
 
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from creditcvar.core.units import MONEY, MULTIPLE, OF_BOOK
+from creditcvar.core.units import MONEY, MULTIPLE, OF_BOOK, OF_GRADE_MEDIAN
 from creditcvar.policy.policy import is_cardinality, limit_named
 from creditcvar.report.page.table import Table, of_book
 from creditcvar.report.results import Results
 from creditcvar.report.selection import (
-    current_name,
+    current_title,
     headline_rows,
     headline_summary,
     sector_name,
@@ -26,7 +26,13 @@ from creditcvar.report.words import (
     sentence_case,
 )
 
-_UNIT_WORDS = {OF_BOOK: " of the book", MULTIPLE: " its current size", MONEY: " in money"}
+_UNIT_WORDS = {
+    OF_BOOK: " of the book",
+    MULTIPLE: " its current size",
+    MONEY: " in money",
+    OF_GRADE_MEDIAN: " its grade’s median",
+}
+_MULTIPLES = MULTIPLE, OF_GRADE_MEDIAN
 _BASIS_POINT = 1e-4
 _STEP_FROM_ZERO = 0.01
 
@@ -49,7 +55,7 @@ def every(results: Results) -> Table:
     return Table(
         "Mostly in % of the book, or × the current position. A limit on every position shows "
         "the one closest to it",
-        ["Limit", sentence_case(current_name(results)), "Recommended", "Binds"],
+        ["Limit", current_title(results), "Recommended", "Binds"],
         [
             [
                 _label(results, limit),
@@ -94,7 +100,7 @@ def _label(results: Results, limit: Any) -> str:
 
 def _rule(results: Results, limit: Any) -> str:
     kind = limit_named(limit.limit)
-    is_sector = getattr(kind, "column", None) == "sector"
+    is_sector = limit.limit in ("max_sector_share", "max_share_by.sector")
     subject = kind.subject.format(
         sector_name(results, limit.selection) if is_sector else limit.selection
     )
@@ -105,7 +111,7 @@ def _rule(results: Results, limit: Any) -> str:
 def _setting(limit: Any, value: float) -> str:
     if (unit := limit_named(limit.limit).unit) == OF_BOOK:
         return exact_percent(value)
-    return f"{exact(value)}×" if unit == MULTIPLE else f"{value:,.10g}"
+    return f"{exact(value)}×" if unit in _MULTIPLES else f"{value:,.10g}"
 
 
 def _measured(limit: Any, use: float) -> str:
@@ -113,7 +119,7 @@ def _measured(limit: Any, use: float) -> str:
         return MISSING
     if (unit := limit_named(limit.limit).unit) == OF_BOOK:
         return percent(use)
-    return f"{decimal(use, 2)}×" if unit == MULTIPLE else _setting(limit, round(use, 2))
+    return f"{decimal(use, 2)}×" if unit in _MULTIPLES else _setting(limit, round(use, 2))
 
 
 def _utilisation(limit: Any, use: float) -> str:
@@ -134,9 +140,11 @@ def _cost(limit: Any, summary: pd.Series) -> str:
     if limit.bound == 0 and limit.side == "min" and limit.limit != "min_margin":
         # Lending cannot go below zero.
         step, verb, extent = _STEP_FROM_ZERO, "Tightening", "at least"
+    change = f"{verb} it to {_setting(limit, limit.bound + step)}"
+    if limit_named(limit.limit).kind == "freeze":
+        step, change = 0.1, "Letting the positions that it stops grow by a tenth"
     effect = limit.shadow_price * step
     objective = "net margin" if summary["objective"] == "max_margin" else "CVaR"
-    change = f"{verb} it to {_setting(limit, limit.bound + step)}"
     if pd.isna(effect) or abs(effect) < NOISE:
         return f"{change} would leave {objective} about the same."
     places = places_for(100 * effect, 2)

@@ -14,6 +14,7 @@ from creditcvar.report.selection import (
     current_name,
     current_title,
     floats,
+    has_parents,
     headline_rows,
     headline_summary,
     sector_name,
@@ -29,9 +30,12 @@ def moved(results: Results) -> str:
     change = floats(headline_rows(results, "changes")["change_share"])
     more, less = int((change > NOISE).sum()), int((change < -NOISE).sum())
     if not more and not less:
-        return f"The recommendation is the same as {current_name(results)}."
-    amount = of_book(change[change > 0].sum(), headline_summary(results)["exposure"], 1)
-    return f"In all, {amount} moves: out of {counted(less, 'position')} and into {more:,}."
+        return f"The recommended lending is the same as in {current_name(results)}."
+    exposure = headline_summary(results)["exposure"]
+    sold, bought = (of_book((sign * change).clip(0).sum(), exposure, 1) for sign in (-1, 1))
+    if sold == bought:
+        return f"In all, {sold} moves: out of {counted(less, 'position')} and into {more:,}."
+    return f"In all, {sold} moves out of {counted(less, 'position')}, and {bought} into {more:,}."
 
 
 def largest_changes(results: Results) -> Table:
@@ -57,6 +61,29 @@ def largest_obligors(results: Results) -> Table:
     rows = headline_rows(results, "obligors")
     parts = {book: rows[f"{book}_contribution"] for book in ("current", "recommended")}
     return _risks(results, "obligor", rows.assign(**parts))
+
+
+def largest_parents(results: Results) -> Table | None:
+    """Tabulate the parents that add most to today's CVaR, if any joins several obligors."""
+    if not has_parents(results):
+        return None
+    rows, exposure = headline_rows(results, "parents"), headline_summary(results)["exposure"]
+    columns = {"current_share": "Lending", "current_contribution": "Part of CVaR"}
+    columns["current_name_addon"] = "… from its size"
+    if "recommended_share" in rows:
+        columns |= {"recommended_share": "New lending", "recommended_contribution": "New part"}
+    return Table(
+        f"The groups of companies and single names that add most to CVaR, in {units(exposure)}. "
+        "What comes from a group’s size is its part of the granularity adjustment",
+        ["Parent", *columns.values()],
+        [
+            [
+                f"{row['parent']}\n{counted(row['obligors'], 'obligor')}",
+                *(with_money(row[column], exposure) for column in columns),
+            ]
+            for _, row in rows.nlargest(_MOST_ROWS, "current_contribution").iterrows()
+        ],
+    )
 
 
 def _risks(results: Results, noun: str, rows: pd.DataFrame) -> Table:
@@ -99,5 +126,6 @@ def position_cell(results: Results, row: Any) -> str:
     """Name a row's obligor or group, with its details on a second line."""
     sector = sector_name(results, row.sector)
     if hasattr(row, "obligor"):
-        return f"{row.obligor}\n{sector}, rating {row.rating}"
+        loan = f", loan {row.facility}" if hasattr(row, "facility") else ""
+        return f"{row.obligor}{loan}\n{sector}, rating {row.rating}"
     return f"{sector}\nrating {row.rating}"

@@ -24,6 +24,7 @@ from creditcvar.report.page import (
 from creditcvar.report.page.picker import picker
 from creditcvar.report.results import Results
 from creditcvar.report.selection import (
+    currency,
     current_name,
     has_exposures,
     has_rows,
@@ -53,6 +54,7 @@ def _write(template: str, title: str, results: Results, path: str | Path) -> Non
         summary=headline_summary(results),
         current=current_name(results),
         has_exposures=has_exposures(results),
+        currency=currency(results),
         worst_years=f"the worst {words.exact_percent(1 - results.confidence)} of years",
         has=lambda table: has_rows(results, table),
         headline_count=lambda table: len(headline_rows(results, table)),

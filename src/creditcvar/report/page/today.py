@@ -8,7 +8,14 @@ from creditcvar.report.page.measures import measure_rows
 from creditcvar.report.page.positions import position_cell
 from creditcvar.report.page.table import Table, of_book, units, with_interval, with_money
 from creditcvar.report.results import Results
-from creditcvar.report.selection import Z_95, floats, headline_rows, headline_summary, sector_name
+from creditcvar.report.selection import (
+    Z_95,
+    floats,
+    has_parents,
+    headline_rows,
+    headline_summary,
+    sector_name,
+)
 from creditcvar.report.words import decimal, exact_percent, model_name, percent, sentence_case
 
 _MOST_OBLIGORS, _MOST_BARS = 15, 25
@@ -38,9 +45,10 @@ def measures(results: Results) -> Table:
 
 
 def concentration(results: Results) -> Table:
-    """Tabulate the Herfindahl index by name and by sector."""
+    """Tabulate the Herfindahl index by name, by any parents and by sector."""
     row, obligors = headline_summary(results), headline_rows(results, "obligors")
-    counts = {"name": len(obligors), "sector": obligors["sector"].nunique()}
+    parents = {"parent": obligors["parent"].nunique()} if has_parents(results) else {}
+    counts = {"name": len(obligors), **parents, "sector": obligors["sector"].nunique()}
     return Table(
         "Herfindahl’s index is the sum of the squared shares. One over it is how many equal parts "
         "would be as concentrated",

@@ -11,6 +11,7 @@ from creditcvar.report.selection import Z_95, headline_rows, headline_summary, s
 from creditcvar.report.words import percent
 
 _MOST_TRADES, _MOST_IN_A_SHORT_LIST, _MOST_DEALS = 25, 60, 40
+_ACTIONS = {"sell": "sale", "buy": "purchase", "hedge": "hedge"}
 
 
 def are_cardinality_constrained(results: Results) -> bool:
@@ -23,14 +24,27 @@ def in_words(results: Results) -> str:
     row, trades = headline_summary(results), headline_rows(results, "trades")
     if trades.empty:
         return "It makes no trade."
-    sales, exposure = int((trades["change_share"] < 0).sum()), row["exposure"]
-    text = (
-        f"It takes {counted(len(trades), 'trade')}: {counted(sales, 'sale')} and "
-        f"{counted(len(trades) - sales, 'purchase')}, of {of_book(row['turnover'], exposure, 1)} "
-        "each way. "
+    actions, exposure = trades["action"], row["exposure"]
+    sold, bought, hedged = (
+        of_book(trades["change_share"][actions == action].abs().sum(), exposure, 1)
+        for action in _ACTIONS
     )
+    sales, purchases, hedges = (
+        counted((actions == action).sum(), noun) for action, noun in _ACTIONS.items()
+    )
+    text = (
+        f"It takes {counted(len(trades), 'trade')}: {sales} and {purchases}, of {sold} each way. "
+    )
+    if sold != bought or row["hedged"]:
+        parts = [f"{sales} of {sold}", f"{purchases} of {bought}", f"{hedges} of {hedged}"]
+        listed = (part for part, one in zip(parts, _ACTIONS, strict=True) if (actions == one).any())
+        text = f"It takes {counted(len(trades), 'trade')}: {'; '.join(listed)}. "
+    if row["hedged"]:
+        text += f"The premium for the year is {of_book(row['hedge_cost'], exposure)}. "
     if row["trade_cost"]:
-        text += f"They cost {of_book(row['trade_cost'], exposure)}, which the figures above count."
+        text += (
+            f"Trading costs {of_book(row['trade_cost'], exposure)}, which the figures above count."
+        )
     else:
         text += "No cost of trading is counted."
     if pd.notna(row["rwa"]):
@@ -56,7 +70,7 @@ def largest(results: Results) -> Table:
 
     rows = [
         [
-            "Buy" if trade["change_share"] > 0 else "Sell",
+            trade["action"].capitalize(),
             _position(results, trade),
             amount(abs(trade["change_share"]), exposure),
             *effects(trade),
@@ -80,7 +94,8 @@ def largest(results: Results) -> Table:
 
 def _position(results: Results, row: pd.Series) -> str:
     group = f"{sector_name(results, row['sector'])}, {row['rating']}"
-    return f"{row['obligor']} ({group})" if "obligor" in row else group
+    loan = f", loan {row['facility']}" if row.get("facility") else ""
+    return f"{row['obligor']}{loan} ({group})" if row.get("obligor") else group
 
 
 def deals(results: Results) -> Table:
@@ -94,7 +109,9 @@ def deals(results: Results) -> Table:
         [
             [
                 f"{deal.obligor}\n{'existing' if deal.existing else 'new'}; "
-                f"{sector_name(results, deal.sector)}, {deal.rating}",
+                f"{sector_name(results, deal.sector)}, {deal.rating}"
+                + f"; part of {deal.parent}"
+                * (deal.parent != deal.obligor),
                 ("Meets the hurdle" if deal.clears else "Falls short")
                 + (f"\nbreaches {deal.breaks}" if deal.breaks else ""),
                 amount(deal.amount / exposure, exposure),

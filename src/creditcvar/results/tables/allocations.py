@@ -16,7 +16,9 @@ from creditcvar.results.declaration import Column, table
 from creditcvar.results.rows import spread
 
 if TYPE_CHECKING:
+    from creditcvar.core.arrays import Integers
     from creditcvar.policy.constraints import Constraints
+    from creditcvar.portfolio.positions import Positions
     from creditcvar.results.findings import Findings, Outcome
     from creditcvar.results.outcomes import Recommendation
 
@@ -40,11 +42,11 @@ CHANGE = {
 )
 def changes(findings: Findings) -> pd.DataFrame:
     """Build a row per case and position."""
-    positions, today = findings.positions, findings.positions.current
+    positions, today = findings.positions, findings.positions.current[findings.positions.lending]
     money = math.nan if positions.exposure is None else positions.exposure
 
     def rows(outcome: Outcome) -> dict[str, Any]:
-        shares = outcome.books["recommended"].shares
+        shares = outcome.books["recommended"].shares[positions.lending]
         books = {"current": today, "recommended": shares, "change": shares - today}
         in_money = {f"{name}_amount": values * money for name, values in books.items()}
         return {**positions.labels, **{f"{name}_share": z for name, z in books.items()}, **in_money}
@@ -67,19 +69,30 @@ def changes(findings: Findings) -> pd.DataFrame:
 )
 def allocations(findings: Findings) -> pd.DataFrame:
     """Build a row per case and position."""
-    obligors = np.bincount(findings.positions.by_obligor.of_facility)
+    obligors, lending = _borrowers(findings.positions), findings.positions.lending
 
     def rows(_: Constraints, found: Recommendation) -> dict[str, Any]:
-        by_seed = np.array([one.shares for one in found.solved])
+        by_seed = np.array([one.shares[lending] for one in found.solved])
         shares = {"mean": by_seed.mean(axis=0), "std": spread(by_seed)}
         return {
             **findings.positions.labels,
             "obligors": obligors,
             **{f"share_{name}": values for name, values in shares.items()},
-            **{f"per_obligor_{name}": values / obligors for name, values in shares.items()},
+            **{f"per_obligor_{name}": values / obligors.clip(1) for name, values in shares.items()},
         }
 
     return findings.by_recommendation(rows)
+
+
+def _borrowers(positions: Positions, cell: Integers | None = None, cells: int = 0) -> Integers:
+    """Count the borrowers of each position that lends, or of each cell that those lie in."""
+    from creditcvar.portfolio.facilities import Role
+
+    loans = positions.facilities.by_borrower()
+    is_loan = loans.role == Role.LENT
+    own = positions.of_facility[is_loan] if cell is None else cell[positions.of_facility[is_loan]]
+    pairs = np.unique(own.astype(np.int64) * len(loans) + loans.obligor[is_loan])
+    return np.bincount(pairs // len(loans), minlength=cells or positions.lending.stop)
 
 
 @table(
@@ -95,11 +108,13 @@ def allocations_by_rating(findings: Findings) -> pd.DataFrame:
     positions, ratings = findings.positions, findings.positions.facilities.labels["rating"].used
     sector, sectors = pd.factorize(np.array(positions.labels["sector"]))
     cell = sector * len(ratings) + pd.Index(ratings).get_indexer(positions.labels["rating"])
-    counts = np.bincount(cell[positions.by_obligor.of_facility], None, len(sectors) * len(ratings))
+    counts = _borrowers(positions, cell, len(sectors) * len(ratings))
     digits = max(math.ceil(math.log10(counts.sum() / 2000)), 0) + 1
 
     def rows(_: Constraints, found: Recommendation) -> pd.DataFrame:
-        totals = np.array([np.bincount(cell, one.shares, len(counts)) for one in found.solved])
+        totals = np.array(
+            [np.bincount(cell, one.shares[: len(cell)], len(counts)) for one in found.solved]
+        )
         permille = totals * 1000 / counts.clip(1)
         text = [
             f"{mean:.{digits}f}" + f" ({std:.{digits}f})" * (not math.isnan(std)) if count else "—"

@@ -32,7 +32,8 @@ def _by_position(findings: Findings, outcome: Outcome) -> pd.DataFrame:
 
 
 def _by_label(findings: Findings, column: str) -> pd.DataFrame:
-    labels = list(findings.positions.facilities.labels[column].used)
+    used = set(findings.positions.labels[column])
+    labels = [name for name in findings.positions.facilities.labels[column].names if name in used]
     return findings.by_case(
         lambda one: (
             _by_position(findings, one)

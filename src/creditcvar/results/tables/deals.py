@@ -55,11 +55,17 @@ def _rows(priced: PricedDeals, policies: Sequence[Policy], hurdle: float) -> pd.
     pipeline, loans = priced.pipeline, priced.pipeline.deals
     amount, mean_loss = loans.amount, priced.expected_loss + priced.migration_loss
     capital = pipeline.cvar_rises - mean_loss
-    rwa = amount * (math.nan if loans.risk_weight is None else loans.risk_weight)
+    parts = pipeline.parts
+    rwa = pipeline.total(
+        parts.amount * (math.nan if parts.risk_weight is None else parts.risk_weight)
+    )
     required, binding = required_capital(capital, rwa)
     # Where default takes the margin away, only survivors pay it.
-    lost = loans.default_probability * (loans.unpaid_margin is not None)
-    needed = mean_loss - amount * lost * loans.margin + hurdle * required
+    lost = pipeline.total(parts.fraction * parts.default_probability) * (
+        loans.unpaid_margin is not None
+    )
+    premium = 0.0 if loans.discount is None else np.nan_to_num(-loans.discount).clip(0)
+    needed = mean_loss + amount * (premium - lost * loans.margin) + hurdle * required
     needed /= np.where(amount > 0, amount * (1 - lost), np.nan)
     breaches = [
         (f"{policy.name}: {limit.name}" if len(policies) > 1 else limit.name, flags)
@@ -83,5 +89,6 @@ def _rows(priced: PricedDeals, policies: Sequence[Policy], hurdle: float) -> pd.
         "breaks": ["; ".join(name for name, f in breaches if f[d]) for d in range(len(loans))],
         "required_capital": required,
         "binding_capital": binding,
+        "parent": loans.column("parent").of(),
     }
     return pd.DataFrame(columns)

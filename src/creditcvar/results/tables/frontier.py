@@ -56,6 +56,9 @@ def frontier(case: Key, positions: Positions, traced: TracedFrontier) -> pd.Data
 def frontier_allocations(case: Key, positions: Positions, traced: TracedFrontier) -> pd.DataFrame:
     """Build a row per point and position."""
     return stacked(
-        ({**case, "point": point}, pd.DataFrame({**positions.labels, "share": risk.shares}))
+        (
+            {**case, "point": point},
+            pd.DataFrame({**positions.labels, "share": risk.shares[positions.lending]}),
+        )
         for point, risk in enumerate(traced.points, 1)
     )

@@ -24,6 +24,8 @@ _PRICE = Unit("objective per unit of bound", "0.000000")
 _TYPES = dict.fromkeys(["limit", "selection", "side"], "str") | dict.fromkeys(
     ["bound", "use", "current_use"], "float"
 )
+_MOST_LABELS = 50
+"""A cap on many labels shows those that bind or are breached today, and so many of the largest."""
 _NO_PRICE = 1e-9
 """A price that would move the objective by less than this, if the bound doubled, is rounding."""
 
@@ -70,8 +72,17 @@ def _rows(constraints: Constraints, found: Recommendation) -> pd.DataFrame:
     matters = np.abs(prices) * made["bound"].abs().clip(1e-3).to_numpy() > _NO_PRICE
     prices = np.where(matters, prices, 0)
     unpriced = made["limit"].isin([one.key for one in constraints.items if one.is_cardinality])
-    return made.assign(
+    made = made.assign(
         binds=np.where(unpriced, np.isclose(made["use"], made["bound"]), prices.any(axis=0)),
         shadow_price=np.where(unpriced, np.nan, prices.mean(axis=0)),
         shadow_price_std=spread(prices),
     )
+    nearest = (
+        made[["use", "current_use"]]
+        .max(axis=1)
+        .groupby(made["limit"])
+        .rank(method="first", ascending=False)
+    )
+    is_of_many = made["limit"].isin([one.key for one in constraints.items if one.many])
+    is_breached = made["current_use"] > made["bound"]
+    return made[~is_of_many | (nearest <= _MOST_LABELS) | made["binds"] | is_breached]

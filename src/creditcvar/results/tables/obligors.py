@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from creditcvar.core.lazy import np, pd
 from creditcvar.core.units import (
+    COUNT,
     OF_BOOK,
     PERCENT,
     PLAIN,
@@ -15,6 +16,7 @@ from creditcvar.core.units import (
 from creditcvar.results.declaration import Column, table
 from creditcvar.results.rows import stacked
 from creditcvar.results.tables.allocations import LENDING
+from creditcvar.results.tables.trades import PRICING, pricing_of
 
 if TYPE_CHECKING:
     from creditcvar.portfolio.positions import Positions
@@ -47,6 +49,15 @@ _RETURNS = {
         PERCENT, "RAROC: today’s net margin over required capital"
     ),
 }
+_HEDGED = {
+    "current_hedged": Column(OF_BOOK, "The protection that is held on the name"),
+    "recommended_hedged": Column(OF_BOOK, "The protection on the name, held and bought"),
+}
+_ADD_ON = {"current_name_addon": Column(OF_BOOK, "The part of today’s granularity adjustment")}
+_CONTRIBUTIONS = {
+    f"{book}_contribution": Column(OF_BOOK, f"The contribution to the {book} book’s CVaR")
+    for book in ("current", "recommended")
+}
 
 
 @table(
@@ -55,7 +66,8 @@ _RETURNS = {
     {
         **(LENDING | _SUMMED | _RETURNS),
         "pd": Column(PERCENT, "The obligor’s one-year default probability"),
-        "risk_weight": Column(PERCENT, "Risk-weighted assets per unit lent"),
+        "risk_weight": Column(PERCENT, "Risk-weighted assets per unit lent, before protection"),
+        **(_HEDGED | _ADD_ON | PRICING),
         **{
             f"{book}_contribution{suffix}": Column(OF_BOOK, f"{words} to the {book} book’s CVaR")
             for book in ("current", "recommended")
@@ -75,8 +87,8 @@ def obligors(findings: Findings) -> pd.DataFrame:
 
 
 def _obligors(findings: Findings) -> pd.DataFrame:
-    positions, outcomes = findings.positions.by_obligor, findings.outcomes
-    if len(outcomes) * len(positions.facilities) > _MOST_ROWS:
+    positions, outcomes = findings.positions, findings.outcomes
+    if len(outcomes) * len(positions.home) > _MOST_ROWS:
         outcomes = [one for one in outcomes if one.key.items() <= findings.headline.items()]
     return stacked((one.key, _rows(positions, one.books, findings.hurdle)) for one in outcomes)
 
@@ -85,32 +97,62 @@ def _rows(positions: Positions, books: Mapping[str, Assessment], hurdle: float) 
     """Economic capital is shared out in proportion to CVaR capital."""
     from creditcvar.portfolio.capital import required_capital
 
-    facilities, today = positions.facilities, books["current"]
+    facilities, today, home = positions.merged.facilities, books["current"], positions.home
     money = math.nan if positions.exposure is None else positions.exposure
-    weights = {book: positions.weights(risk.shares) for book, risk in books.items()}
-    labels = {name: facilities.labels[name] for name in ("obligor", "sector", "rating")}
-    columns = {name: np.array(one.names, object)[one.code] for name, one in labels.items()}
-    columns["pd"] = facilities.default_probability
-    columns |= {f"{book}_share": shares for book, shares in weights.items()}
-    columns |= {f"{book}_amount": shares * money for book, shares in weights.items()}
+    lent = {book: positions.obligor_shares(risk.shares) for book, risk in books.items()}
+    columns = {"obligor": np.array(facilities.labels["obligor"].names, object)}
+    columns |= {c: np.array(positions.labels[c], object)[home] for c in ("sector", "rating")}
+    columns["pd"] = facilities.obligor_means(facilities.default_probability)
+    columns |= {f"{book}_share": shares for book, (shares, _) in lent.items()}
+    columns |= {f"{book}_amount": shares * money for book, (shares, _) in lent.items()}
     for book, risk in books.items():
         columns[f"{book}_contribution"] = risk.obligor_contributions
         columns[f"{book}_contribution_se"] = risk.obligor_contributions_se
-    net_margin = weights["current"] * (facilities.margin - today.mean_losses)
-    unexpected, risk_weight = today.obligor_contributions + net_margin, facilities.risk_weight
+    earned = positions.merged.weights(today.shares) * (facilities.margin - today.mean_losses)
+    net_margin, risk_weight = facilities.obligor_totals(earned), facilities.risk_weight
+    unexpected = today.obligor_contributions + net_margin
     columns["risk_weight"] = (
-        np.full(len(facilities), math.nan) if risk_weight is None else risk_weight
+        np.full(len(home), math.nan)
+        if risk_weight is None
+        else facilities.obligor_means(risk_weight)
     )
     columns["current_net_margin"] = net_margin
     columns["current_economic_capital"] = unexpected * (
         today.economic_capital / (unexpected.sum() or 1)
     )
-    columns["current_rwa"] = weights["current"] * columns["risk_weight"]
+    columns["current_rwa"] = positions.obligor_rwa(today.shares)
     columns["current_cvar_capital"] = unexpected
     capital = required_capital(unexpected, columns["current_rwa"])
     columns["required_capital"], columns["binding_capital"] = capital
-    order = np.argsort(positions.of_facility, kind="stable")
-    return _with_returns(pd.DataFrame({name: x[order] for name, x in columns.items()}), hurdle)
+    parents, parent = facilities.column("parent"), np.empty(len(home), int)
+    parent[facilities.obligor] = parents.code
+    later = {"parent": np.array(parents.names, object)[parent]}
+    later |= {f"{book}_hedged": hedged for book, (_, hedged) in lent.items()}
+    later["current_name_addon"] = today.obligor_granularity
+    later |= pricing_of(positions.facilities, positions.facilities.obligor_means)
+    rows = _with_returns(pd.DataFrame(columns), hurdle).assign(**later)
+    return rows.iloc[np.argsort(home, kind="stable")].reset_index(drop=True)
+
+
+@table(
+    "books",
+    "Each parent’s lending, and its part of CVaR",
+    {
+        "obligors": Column(COUNT, "The obligors that have this parent, or are it"),
+        **(LENDING | _CONTRIBUTIONS | _HEDGED | _ADD_ON),
+    },
+    sheet=11,
+    of_today="Each parent’s part of the current book’s CVaR",
+    largest=tuple(_CONTRIBUTIONS),
+)
+def parents(findings: Findings) -> pd.DataFrame:
+    """Build a row per case and parent."""
+    rows = obligors(findings).assign(obligors=1)
+    case = list(rows.columns[: list(rows.columns).index("obligor")])
+    summed = ["obligors", *(c for c in LENDING | _CONTRIBUTIONS | _HEDGED | _ADD_ON if c in rows)]
+    if not findings.positions.facilities.has_parents:
+        return rows[[*case, "parent", *summed]]
+    return rows.groupby([*case, "parent"], sort=False)[summed].sum(min_count=1).reset_index()
 
 
 def _with_returns(parts: pd.DataFrame, hurdle: float) -> pd.DataFrame:

@@ -56,6 +56,13 @@ _MAKE_UP = {
 _CAPITAL = {
     "cvar_capital": Column(OF_BOOK, "CVaR less the mean net loss"),
     "margin_from_defaults": Column(OF_BOOK, "The margin that is expected from loans that default"),
+    "herfindahl_parent": Column(_INDEX, "The sum of the parents’ squared shares"),
+}
+_PROTECTION = {
+    "size": Column(OF_BOOK, "The size of the new book"),
+    "hedged": Column(OF_BOOK, "The protection that is bought"),
+    "hedge_cost": Column(OF_BOOK, "The year’s premium for it. The margin is net of that"),
+    "protection_held": Column(OF_BOOK, "The protection that is held today, and kept"),
 }
 OUT_OF_SAMPLE = {
     f"holdout_{name}": Column(OF_BOOK, f"{MEASURES[name].meaning}, out of sample")
@@ -76,13 +83,13 @@ _EFFECTIVE = Column(MEAN_COUNT, "How many equally likely scenarios the tail is w
     "Each case’s risk and margin, recommended and current",
     {
         **{name: one for name, one in MEASURES.items() if f"holdout_{name}" not in OUT_OF_SAMPLE},
-        **(OUT_OF_SAMPLE | _MAKE_UP | _CAPITAL | TRADING | CONVERGED),
+        **(OUT_OF_SAMPLE | _MAKE_UP | _CAPITAL | _PROTECTION | TRADING | CONVERGED),
         **{
             f"current_{name}": Column(unit, f"{meaning}, for the current book")
             for name, (unit, meaning) in (MEASURES | _MAKE_UP | _CAPITAL).items()
         },
         "seeds": Column(COUNT, "Independent repeats of the simulation and optimisation"),
-        "positions": Column(COUNT, "Groups or obligors to decide on"),
+        "positions": Column(COUNT, "Groups, obligors or loans to decide on"),
         "cvar_mean": Column(OF_BOOK, "The seeds’ CVaR in sample. It flatters: quote holdout_cvar"),
         "cvar_std": Column(OF_BOOK, "The standard deviation of that CVaR over the seeds"),
         "optimum_low": Column(OF_BOOK, "The lower end of a 95% interval for the true least CVaR"),
@@ -117,21 +124,27 @@ def _row(positions: Positions, outcome: Outcome) -> dict[str, Any]:
         make_up |= {prefix + name: value for name, value in _make_up(positions, measured).items()}
         capital[f"{prefix}cvar_capital"] = measured.cvar_capital
         capital[f"{prefix}margin_from_defaults"] = float(paid @ measured.shares)
+        capital[f"{prefix}herfindahl_parent"] = _herfindahl(positions, measured, "parent")
+    capital["protection_held"] = float(positions.current[positions.lending.stop :].sum())
+    count = positions.lending.stop
     risk["exposure"] = math.nan if positions.exposure is None else positions.exposure
     if (found := outcome.recommendation) is None or (constraints := outcome.constraints) is None:
-        return {"positions": len(positions), **risk, **make_up, **capital}
+        return {"positions": count, **risk, **make_up, **capital}
 
     capped, by_lp = constraints.max_cvar is not None, any(one.by_lp for one in found.optima)
     minimised = np.array([one.cvar for one in found.optima])
     effective = np.mean([one.effective_tail_scenarios for one in found.optima])
-    enough = SCENARIOS_PER_POSITION * len(positions) if by_lp else LEAST_TAIL
-    shares, by_seed = found.recommended.shares, np.array([one.shares for one in found.optima])
+    enough = SCENARIOS_PER_POSITION * count if by_lp else LEAST_TAIL
+    shares, by_seed = (
+        found.recommended.shares,
+        np.array([one.shares[:count] for one in found.optima]),
+    )
     apart = np.abs(by_seed - by_seed.mean(axis=0)).sum(axis=1).mean() / 2
     low, high = (math.nan, math.nan) if capped else found.optimum_interval()
     return {
         "objective": constraints.objective,
         "seeds": len(minimised),
-        "positions": len(positions),
+        "positions": count,
         "cvar_mean": minimised.mean(),
         "cvar_std": float(spread(minimised)),
         "optimum_low": low,
@@ -141,26 +154,33 @@ def _row(positions: Positions, outcome: Outcome) -> dict[str, Any]:
         "thin_tail": bool(effective < enough or found.is_overfitted),
         "converged": all(one.converged for one in found.optima),
         "seed_spread": apart if len(by_seed) > 1 else math.nan,
-        "turnover": np.abs(shares - positions.current).sum() / 2,
+        "turnover": np.abs(shares - positions.current)[:count].sum() / 2,
         **make_up,
         "trade_cost": found.recommended.trade_cost,
         "trades": int(positions.traded(shares).sum()),
         "gain_kept": found.gain_kept,
         **capital,
+        "size": shares[:count].sum(),
+        "hedged": shares[positions.is_offered].sum(),
+        "hedge_cost": (-shares * positions.margin)[positions.is_offered].sum(),
     }
 
 
 def _make_up(positions: Positions, risk: Assessment) -> dict[str, float]:
-    """Herfindahl's index is the sum of squared shares: 1 over it is the number of equal parts."""
-    obligors, weights = positions.by_obligor.facilities, positions.by_obligor.weights(risk.shares)
-    by_sector = np.bincount(obligors.labels["sector"].code, weights)
     return {
         "name_addon": risk.granularity_adjustment,
-        "herfindahl_name": float((weights**2).sum()),
-        "herfindahl_sector": float((by_sector**2).sum()),
+        "herfindahl_name": _herfindahl(positions, risk, "obligor"),
+        "herfindahl_sector": _herfindahl(positions, risk, "sector"),
         **{name: getattr(risk, name) for name in CAUSES},
-        "rwa": math.nan if obligors.risk_weight is None else float(obligors.risk_weight @ weights),
+        "rwa": float(positions.obligor_rwa(risk.shares).sum()),
     }
+
+
+def _herfindahl(positions: Positions, risk: Assessment, column: str) -> float:
+    """The sum of the squared parts of the lending: 1 over it is the number of equal parts."""
+    facilities = positions.merged.facilities
+    lent = positions.merged.weights(risk.shares) * facilities.is_lent
+    return float((np.bincount(facilities.column(column).code, lent) ** 2).sum() / lent.sum() ** 2)
 
 
 _SOLVES = {

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from creditcvar.core.lazy import np, pd
@@ -11,6 +11,8 @@ from creditcvar.core.units import (
     COUNT,
     MONEY,
     OF_BOOK,
+    OF_GRADE_MEDIAN,
+    PERCENT,
     PLAIN,
 )
 from creditcvar.results.declaration import Column, table
@@ -20,15 +22,35 @@ from creditcvar.results.tables.summary import MEASURES, OUT_OF_SAMPLE, TRADING
 if TYPE_CHECKING:
     from creditcvar.core.arrays import Floats
     from creditcvar.policy.constraints import Constraints
+    from creditcvar.portfolio.facilities import Facilities
     from creditcvar.portfolio.positions import Positions
     from creditcvar.results.findings import Findings
     from creditcvar.results.outcomes import Recommendation
     from creditcvar.risk.assessment import Assessment
 
+WEAK_PD = 0.05
+"""From about this PD, which lies between those of B and CCC, a loan does not sell at par."""
+PRICING = {
+    "margin_ratio": Column(OF_GRADE_MEDIAN, "The margin on what is drawn, over its grade’s median"),
+    "weak_at_par": Column(PERCENT, "The part with a PD of 5% or more, and no price or sell_cost"),
+}
+
+
+def pricing_of(facilities: Facilities, mean: Callable[[Floats], Floats]) -> dict[str, Floats]:
+    """The columns of `PRICING`, given a function that averages a value over each row's loans."""
+    is_unpriced = facilities.default_probability >= WEAK_PD
+    for known in (facilities.discount, facilities.sell_cost):
+        is_unpriced &= known is None or np.isnan(known)
+    ratios = facilities.margin_ratio
+    return {
+        "margin_ratio": mean(np.full(len(facilities), np.nan) if ratios is None else ratios),
+        "weak_at_par": mean(1.0 * is_unpriced),
+    }
+
 
 @table(
     "cases",
-    "What to buy and sell, largest effect first",
+    "What to buy, sell and hedge, largest effect first",
     {
         **CHANGE,
         "cost": Column(MONEY, "What the trade costs"),
@@ -36,6 +58,8 @@ if TYPE_CHECKING:
         "cvar_change": Column(OF_BOOK, "The trade’s part of the change in CVaR, with its cost"),
         "net_margin_change": Column(OF_BOOK, "The trade’s change to net margin, with its cost"),
         "rwa_change": Column(OF_BOOK, "The trade’s change to risk-weighted assets"),
+        "action": Column(PLAIN, "buy, sell, or hedge, whose change is the protection bought"),
+        **PRICING,
     },
     sheet=2,
     largest=("cvar_change",),
@@ -45,19 +69,23 @@ def trades(findings: Findings) -> pd.DataFrame:
     positions, weights = findings.positions, findings.positions.facilities.risk_weight
     money = positions.exposure or math.nan
     risk_weight = math.nan if weights is None else positions.mean(weights)
+    labels, is_loan = _labels(positions), np.where(positions.lends, 1, np.nan)
+    pricing = pricing_of(positions.facilities, lambda values: positions.mean(values) * is_loan)
 
     def rows(constraints: Constraints, found: Recommendation) -> pd.DataFrame:
         after = found.recommended
         change, cost = after.shares - positions.current, constraints.costs(after.shares)
         columns = {
-            **positions.labels,
+            **labels,
             "change_share": change,
             "change_amount": change * money,
             "cost": cost * money,
             "cost_share": cost,
             "cvar_change": _effects(positions, found.current, after) + cost,
             "net_margin_change": change * positions.net_margin - cost,
-            "rwa_change": change * risk_weight,
+            "rwa_change": _rwa_changes(positions, after.shares, change * risk_weight),
+            "action": np.where(positions.is_offered, "hedge", np.where(change > 0, "buy", "sell")),
+            **pricing,
         }
         made = pd.DataFrame(columns)[positions.traded(after.shares)]
         effect = "cvar_change" if constraints.max_cvar is None else "net_margin_change"
@@ -66,12 +94,36 @@ def trades(findings: Findings) -> pd.DataFrame:
     return findings.by_recommendation(rows)
 
 
+def _labels(positions: Positions) -> dict[str, list[str]]:
+    """Every position's labels. Protection has its obligor's, and at group level only it has one."""
+    protected, names = positions.protected, positions.facilities.labels["obligor"].names
+    labels = {column: list(own) for column, own in positions.labels.items()}
+    if len(protected):
+        labels.setdefault("obligor", [""] * positions.lending.stop)
+    for column in ("sector", "rating"):
+        labels[column] += [labels[column][home] for home in positions.home[protected]]
+    labels.get("obligor", []).extend(names[obligor] for obligor in protected)
+    return {column: own + [""] * (len(positions) - len(own)) for column, own in labels.items()}
+
+
+def _rwa_changes(positions: Positions, shares: Floats, linear: Floats) -> Floats:
+    """Correct the trades of hedged loans: protection frees capital only up to what is lent."""
+    whole = positions.merged
+    if whole.facilities.relief is None or whole.facilities.risk_weight is None:
+        return linear
+    moved, obligor = whole.weights(shares - positions.current), whole.facilities.obligor
+    rest = positions.obligor_rwa(shares) - positions.obligor_rwa(positions.current)
+    rest -= whole.facilities.obligor_totals(moved * whole.facilities.risk_weight)
+    parts = np.abs(moved) / whole.facilities.obligor_totals(np.abs(moved)).clip(1e-300)[obligor]
+    return linear + np.bincount(whole.of_facility, rest[obligor] * parts, len(positions))
+
+
 def _effects(positions: Positions, before: Assessment, after: Assessment) -> Floats:
     """Each change times a blend of the marginal CVaR before and after, the same blend for all.
 
     CVaR is convex, so some blend makes them add up to its change, but for sampling error.
     """
-    change, mean = after.shares - before.shares, positions.by_obligor.mean
+    change, mean = after.shares - before.shares, positions.merged.mean
     first, last = (change * (mean(r.marginal_cvar) - positions.margin) for r in (before, after))
     total, rise = after.cvar - after.trade_cost - before.cvar, (last - first).sum()
     blend = np.clip((total - first.sum()) / rise, 0, 1) if rise > 0 else 0.5

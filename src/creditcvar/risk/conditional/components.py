@@ -1,6 +1,6 @@
 """A facility's loss given the systematic factors, as a sum of components.
 
-Each component has a *conditional probability*: that, given the factors, the entity's variable lies
+Each component has a *conditional probability*: that, given the factors, its entity's variable lies
 below a threshold or, in the upward *direction*, above one. The probability of ending in a grade is
 the difference of two of these.
 """
@@ -30,21 +30,14 @@ class LossComponents(NamedTuple):
     """The mean of the conditional probability over the factors, before any shock."""
     value: Floats
     loss: Floats
-    column: Integers
-    """The component's column of `by_column`, which is 0 for the one that holds the LGD."""
-    by_column: Floats
-    """Facilities x columns: `loss`, also for the components that are left out as worth nothing."""
-
-    @property
-    def is_default(self) -> Integers:
-        """Which components hold the LGD."""
-        return self.column == 0
+    state: Integers
+    """The state that the component belongs to, which is 0 for default."""
+    by_state: Floats
+    """Facilities x states: `loss`, also for the components that are left out as worth nothing."""
 
     def jumps(self, losses: LossModel, weights: Floats) -> Floats:
         """What the book loses, on all of the entity's facilities, in each component's state."""
-        if not losses.has_shared_entities:
-            return weights[self.facility] * self.loss
-        return losses.entity_sums(weights[:, None] * self.by_column)[self.facility, self.column]
+        return losses.entity_losses(weights[:, None] * self.by_state)[self.facility, self.state]
 
 
 def components_of(losses: LossModel) -> LossComponents:
@@ -71,14 +64,15 @@ def components_of(losses: LossModel) -> LossComponents:
         columns += [(direction, inner, loss, loss), (direction, outer, -loss, loss)]
     direction, probability, value, loss = map(np.column_stack, zip(*columns, strict=True))
     kept = facility, column = np.nonzero((probability > 0) & (value != 0))
+    state_of = np.arange(states).repeat(2)[0 if model.lgd_cycle else 1 :]
     return LossComponents(
         facility,
         direction[kept].astype(np.int64),
         probability[kept].clip(None, 1 - 1e-12),
         value[kept],
         loss[kept],
-        column,
-        loss,
+        state_of[column],
+        np.c_[loss[:, 0], state_losses[:, 1:]],
     )
 
 
@@ -87,4 +81,6 @@ def _downturn_lgd(model: CreditModel, lgd: Floats) -> Floats:
     spread = np.sqrt((model.loadings[:, model.free_factors] ** 2).sum(axis=1))
     systematic = model.systematic(np.zeros((1, model.dimension)))[0]
     systematic += _DOWNTURN * spread / model.idiosyncratic_deviation
-    return model.cyclical_lgd(lgd)(np.arange(len(lgd)), 1.0, systematic[model.loading_row])
+    return model.cyclical_lgd(lgd)(
+        np.arange(len(lgd)), 1.0, systematic[model.loading_row] * model.slope
+    )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -81,9 +82,28 @@ class Recorder:
     def _in_order(self) -> list[_Piece]:
         return [piece for index in sorted(self._pieces) for piece in self._pieces[index]]
 
-    def mean_losses(self, weights: Floats) -> Floats:
-        """Each scenario's loss, were every facility to lose just its mean given the factors."""
-        return mean_losses(self._losses, weights, [piece.factor_draws for piece in self._in_order])
+    @cached_property
+    def _estimator(self) -> GradientEstimator:
+        return GradientEstimator(self._losses)
+
+    def fine_grained(self, weights: Floats, tail: Tail) -> tuple[float, Floats]:
+        """CVaR and each facility's part of it, were each to lose its mean given the factors."""
+        draws = [piece.factor_draws for piece in self._in_order]
+        losses = mean_losses(self._losses, weights, draws)
+        var, cvar = tail.measure(losses)
+        rows, mass = tail.shares(losses, var)
+        scenarios = Sample.of(self._losses.model, np.concatenate(draws)[rows])
+        without_jumps = self._estimator.at(0 * weights, 1.0, 1.0)
+        parts = (
+            weights * without_jumps.from_factors(scenarios, np.full(len(rows), 2.0), mass).gradient
+        )
+        return cvar, parts * self._stretch(parts, cvar)
+
+    def _stretch(self, parts: Floats, total: float) -> Floats:
+        """The factors that make the parts add up to a total, by moving each entity's alike."""
+        entity = self._losses.facilities.entity
+        net = np.bincount(entity, parts)
+        return 1 + (total - net.sum()) / (np.abs(net).sum() or 1) * np.where(net < 0, -1, 1)[entity]
 
     def marginal_cvar(self, weights: Floats, losses: Floats, tail: Tail) -> tuple[Floats, Floats]:
         """Each facility's marginal CVaR, and the standard error of each obligor's contribution.
@@ -91,26 +111,23 @@ class Recorder:
         Both are before margins. The weights times the first add up to the sample's CVaR.
         """
         (var, cvar), facilities = tail.measure(losses), self._losses.facilities
-        estimator, obligors = GradientEstimator(self._losses), facilities.obligor[-1] + 1
-        gradient, batches = self._summed(estimator, weights, losses, tail)
-        total = np.bincount(facilities.obligor, weights * gradient)
-        if not total.sum():
+        gradient, batches = self._summed(weights, losses, tail)
+        total = facilities.obligor_totals(weights * gradient)
+        obligors, stretch = len(total), self._stretch(weights * gradient, cvar)
+        if not (gross := np.abs(total).sum()):
             return gradient, np.zeros(obligors)
 
         # A batch with too much of the tail raises VaR. That takes from each obligor its mean loss
         # at VaR, which is about in proportion to its contribution unless names are concentrated.
-        share, at_var = total / total.sum(), np.zeros(obligors)
+        share, at_var = np.abs(total) / gross, np.zeros(obligors)
         jump = facilities.entity_totals(weights * facilities.default_loss).max()
         if jump > _CONCENTRATED * (cvar - var) and not is_large(obligors):
             *tails, part = stretched_tails(losses, tail)
             ends = []
             for one in tails:
-                parts = weights * self._summed(estimator, weights, losses, one)[0]
-                ends.append(
-                    np.bincount(facilities.obligor, parts)
-                    * one.measure(losses)[1]
-                    / (parts.sum() or 1)
-                )
+                parts = weights * self._summed(weights, losses, one)[0]
+                parts *= self._stretch(parts, one.measure(losses)[1])
+                ends.append(facilities.obligor_totals(parts))
             at_var = share * (cvar - var) - (ends[1] - ends[0]) / (2 * part)
 
         # To first order, a batch also moves an obligor's share of the total, and CVaR itself.
@@ -118,19 +135,20 @@ class Recorder:
         beyond, mass = (x - sizes / sizes.sum() * x.sum() for x in (beyond, mass))
         variance, count = np.zeros(obligors), len(batches)
         for batch, more_cvar, more_mass in zip(batches, beyond, mass, strict=True):
-            own = batch.contributions - share * batch.contributions.sum(dtype=float)
-            variance += (cvar * own / total.sum() + share * more_cvar - at_var * more_mass) ** 2
-        return gradient * (cvar / total.sum()), np.sqrt(variance * count / max(count - 1, 1))
+            own = batch.contributions - total * (batch.scenarios / sizes.sum())
+            own -= share * own.sum()
+            variance += (
+                (1 + (cvar - total.sum()) / gross) * own + share * more_cvar - at_var * more_mass
+            ) ** 2
+        return gradient * stretch, np.sqrt(variance * count / max(count - 1, 1))
 
-    def _summed(
-        self, estimator: GradientEstimator, weights: Floats, losses: Floats, tail: Tail
-    ) -> tuple[Floats, list[_Batch]]:
+    def _summed(self, weights: Floats, losses: Floats, tail: Tail) -> tuple[Floats, list[_Batch]]:
         """Each facility's estimate of the gradient, and what each batch adds to the sums."""
         (var, cvar), mass, pieces = tail.measure(losses), tail.weights, self._in_order
         model, facilities = self._losses.model, self._losses.facilities
         width = _TIE * (abs(cvar) or float((weights * facilities.default_loss).max()) or 1.0)
         excess = losses - tail.smoothed_var(losses, var, width)
-        at, count = estimator.at(weights, cvar - var, width), min(len(pieces), BATCHES)
+        at, count = self._estimator.at(weights, cvar - var, width), min(len(pieces), BATCHES)
         gradient, batches = np.zeros(len(weights)), []
         for own in (pieces[batch::count] for batch in range(count)):
             rows = np.concatenate([np.arange(p.rows.start, p.rows.stop) for p in own])
@@ -143,7 +161,7 @@ class Recorder:
                 scaled = mass[first] * (len(piece.factor_draws) / known)
                 summed += at.from_events(kept, excess[first], scaled)
             gradient += summed
-            parts = np.bincount(facilities.obligor, weights * summed).astype(np.float32)
+            parts = facilities.obligor_totals(weights * summed).astype(np.float32)
             beyond, in_tail = (
                 (losses[rows] - var).clip(0),
                 (excess[rows] / (2 * width) + 0.5).clip(0, 1),

@@ -5,7 +5,10 @@ unit lent, and jump(f,s) what the book then loses on all facilities of the same 
 
     ∂CVaR/∂z(f) = Σ_s loss(f,s) / (1 - β) · E[ p(f,s) · 1{other entities' loss + jump(f,s) > VaR} ]
 
-Counting its losses in the tail has the same mean, but learns only from the few in which it has one.
+The jump is taken as one number, though it may vary: with an LGD that follows the factors, or with
+the states of an entity's other members. The facility's own events then correct for that, without
+bias. Counting its losses in the tail has the same mean, but learns only from the few scenarios in
+which it has one.
 """
 
 from collections.abc import Sequence
@@ -44,16 +47,24 @@ class Sample:
     """Draws of the systematic factors, and the events of the first few of them or of all."""
 
     scale: Floats
-    systematic: Floats
-    """Scenarios x directions."""
+    factors: Floats
+    """Scenarios x columns of the loadings."""
     events: FacilityEvents | None = None
 
     @classmethod
     def of(
         cls, model: CreditModel, factor_draws: Floats, events: FacilityEvents | None = None
     ) -> "Sample":
-        """Work out the parts of the entities' variables that the draws decide."""
-        return cls(model.threshold_scale(factor_draws), model.directions(factor_draws), events)
+        """Turn the draws into the values of S and of every factor."""
+        return cls(model.threshold_scale(factor_draws), model.all_factors(factor_draws), events)
+
+
+def _sparse_rows(model: CreditModel) -> tuple[int, Integers, Integers, Floats]:
+    """The loadings as the kernels take them. A row has only a few of many shared shocks."""
+    loadings = model.scaled_loadings
+    row, factor = map(np.ascontiguousarray, np.nonzero(loadings))
+    starts = row.searchsorted(np.arange(len(loadings) + 1))
+    return loadings.shape[1], starts, factor, loadings[row, factor]
 
 
 def losses_in(events: FacilityEvents, weights: Floats, state_losses: Floats) -> Floats:
@@ -71,11 +82,10 @@ def mean_losses(losses: LossModel, weights: Floats, factor_draws: Sequence[Float
     model, knots = losses.model, knots_of(losses, _FINE_SPACING)
     per_knot = knots.spread(weights[knots.components.facility] * knots.components.value)
     parts = [np.empty(len(points)) for points in factor_draws]
+    rows, lines = _sparse_rows(model), (knots.row, knots.slope, knots.start, knots.threshold)
     for points, means in zip(factor_draws, parts, strict=True):
-        scenarios = model.threshold_scale(points), model.directions(points).ravel()
-        kernels.add_up_means(
-            normal_table(), *scenarios, knots.start, knots.threshold, per_knot, means
-        )
+        scenarios = model.threshold_scale(points), model.all_factors(points).ravel()
+        kernels.add_up_means(normal_table(), *rows, *scenarios, *lines, per_knot, means)
     return np.concatenate(parts)
 
 
@@ -109,11 +119,15 @@ class GradientEstimator:
     def __init__(self, losses: LossModel) -> None:
         self.losses, self.knots, model = losses, knots_of(losses), losses.model
         self.components = components = self.knots.components
-        self.threshold = (
-            model.quantiles(components.probability)
-            / model.direction_deviation[components.direction]
-        )
-        self.downturn_loss = components.by_column[:, 0] if model.lgd_cycle else _NONE
+        own, entity = losses.by_facility, losses.facilities.entity
+        deviation, slope = own.member_deviation[components.facility], own.slope[components.facility]
+        self.threshold = model.quantiles(components.probability) / deviation
+        self.slope = np.where(components.direction < len(model.loadings), slope, -slope)
+        self.rows, self.row = _sparse_rows(model), own.loading_row.astype(np.int64)
+        self.siblings = np.c_[entity.searchsorted(entity), entity.searchsorted(entity, "right")]
+        self.is_typical = losses.is_layered[:, None].repeat(model.states, axis=1)
+        """Facilities x states: where the jump varies, and one number stands for it."""
+        self.is_typical[:, 0] |= model.lgd_cycle
         largest = losses.facilities.certain_loss + 1 if model.has_random_lgd else -np.inf
         least = np.minimum(losses.state_losses.min(axis=1), 0)
         self.loss_range = np.maximum(losses.state_losses.max(axis=1), largest) - least
@@ -129,19 +143,25 @@ class GradientEstimator:
         The tail's edge is smoothed over `width` on either side of VaR.
         """
         losses, components, model = self.losses, self.components, self.losses.model
-        every, jumps = np.arange(len(components.loss)), components.jumps(losses, weights)
+        by_state = losses.entity_losses(weights[:, None] * components.by_state)
+        every, jumps = (
+            np.arange(len(components.loss)),
+            by_state[components.facility, components.state],
+        )
+        typical = np.where(self.is_typical, by_state, kernels.EXACT).ravel()
         whole = Slices(every, components.value, components.loss, jumps, np.zeros(len(every)))
         if not model.lgd_std or model.lgd_cycle:
-            return Gradient(self, weights, width, whole)
+            return Gradient(self, weights, width, whole, typical)
 
         def of_entity(chosen: Integers, per_unit: Floats) -> Floats:
             facility = components.facility[chosen]
             return losses.entity_sums(weights[facility, None] * per_unit, facility).ravel()
 
-        defaults = np.flatnonzero(components.is_default)
+        is_sliced = (components.state == 0) & ~losses.is_layered[components.facility]
+        defaults = np.flatnonzero(is_sliced)
         mean_lgd = losses.facilities.lgd[components.facility]
         deviation = lgd_deviations(mean_lgd[defaults], model.lgd_std)[:, None]
-        matters = of_entity(defaults, deviation) > _SMALL_RECOVERY_RISK * mean_excess
+        matters = np.abs(of_entity(defaults, deviation)) > _SMALL_RECOVERY_RISK * mean_excess
         few, many = defaults[~matters], defaults[matters]
         two = components.loss[few, None] + deviation[~matters] * [-1, 1]
         means, *tables, probabilities = self._lgd_slices
@@ -151,7 +171,7 @@ class GradientEstimator:
         )
         lgd += losses.facilities.certain_loss[components.facility[many], None]
         parts = (
-            [column[~components.is_default] for column in whole],
+            [column[~is_sliced] for column in whole],
             (few.repeat(2), two / 2, two, of_entity(few, two), 0 * two),
             (
                 *(many.repeat(len(probabilities)), lgd * probabilities, lgd),
@@ -160,7 +180,9 @@ class GradientEstimator:
         )
         columns = [np.concatenate(column, axis=None) for column in zip(*parts, strict=True)]
         order = np.argsort(columns[0], kind="stable")
-        return Gradient(self, weights, width, Slices(*(column[order] for column in columns)))
+        return Gradient(
+            self, weights, width, Slices(*(column[order] for column in columns)), typical
+        )
 
 
 class Gradient:
@@ -171,20 +193,25 @@ class Gradient:
     """
 
     def __init__(
-        self, estimator: GradientEstimator, weights: Floats, width: float, slices: Slices
+        self,
+        estimator: GradientEstimator,
+        weights: Floats,
+        width: float,
+        slices: Slices,
+        typical_jump: Floats,
     ) -> None:
         self._estimator, self._weights = estimator, weights
-        self._width, self._slices = width, slices
+        self._width, self._slices, self._typical_jump = width, slices, typical_jump
         self._facility = estimator.components.facility[slices.component]
         self._start = np.searchsorted(self._facility, np.arange(len(weights) + 1))
-        self._direction = estimator.components.direction[slices.component]
+        self._slope = estimator.slope[slices.component]
         self._threshold = estimator.threshold[slices.component]
         # Two smoothings add up about as their variances do.
         widths = np.hypot(width, slices.spread)
         self._widths = np.maximum(widths, _LEAST_WIDTH * np.abs(slices.jump))
         self._edge = np.c_[self._widths - slices.jump, -self._widths - slices.jump].ravel()
         self._highest_first = np.argsort(-self._edge)
-        self._first = estimator.knots.first[slices.component]
+        self._first = estimator.knots.first[slices.component].ravel()
         self._blend = estimator.knots.blend[slices.component].ravel()
 
     def from_factors(self, scenarios: Sample, excess: Floats, mass: Floats) -> Sums:
@@ -194,11 +221,14 @@ class Gradient:
         probability, density = np.zeros((2, len(slices.loss)))
         kernels.sweep(
             normal_table(),
+            *self._estimator.rows,
             relevant[np.argsort(-excess[relevant])],
             excess,
             mass,
             scenarios.scale,
-            scenarios.systematic.ravel(),
+            scenarios.factors.ravel(),
+            knots.row,
+            knots.slope,
             knots.start,
             knots.threshold,
             self._edge,
@@ -221,17 +251,28 @@ class Gradient:
     def from_events(self, scenarios: Sample, excess: Floats, mass: Floats) -> Floats:
         """Sum the small correction from the scenarios in which the entity itself had a loss."""
         assert scenarios.events is not None
-        (block, drawn), losses = scenarios.events, self._estimator.losses
-        loss_range = losses.entity_sums(self._weights * self._estimator.loss_range)
+        (block, drawn), estimator, losses = (
+            scenarios.events,
+            self._estimator,
+            self._estimator.losses,
+        )
+        loss_range = losses.entity_sums(np.abs(self._weights) * estimator.loss_range)
+        furthest = self._width + loss_range.max()
+        # With one loss per default and no gain, a scenario well in the tail stays there.
+        only_adds = (
+            losses.model.states == 1 and drawn is None and self._slices.jump.min(initial=0) >= 0
+        )
         gradient = np.zeros(len(self._weights))
         kernels.leave_own_loss_out(
             normal_table(),
+            *estimator.rows,
             self._width,
+            -furthest,
+            self._width if only_adds and not losses.is_layered.any() else furthest,
             excess,
             mass,
             scenarios.scale,
-            scenarios.systematic.shape[1],
-            scenarios.systematic.ravel(),
+            scenarios.factors.ravel(),
             block.offsets,
             block.events,
             _NONE if drawn is None else drawn,
@@ -239,11 +280,11 @@ class Gradient:
             losses.state_losses.ravel(),
             self._weights,
             loss_range,
-            loss_range.max(),
-            self._downturn_jump,
-            self._entity,
+            estimator.siblings.ravel(),
+            estimator.row,
             self._start,
-            self._direction,
+            self._typical_jump,
+            self._slope,
             self._threshold,
             self._slices.value,
             self._slices.jump,
@@ -251,12 +292,3 @@ class Gradient:
             gradient,
         )
         return gradient
-
-    @cached_property
-    def _entity(self) -> Integers:
-        return self._estimator.losses.facilities.entity.astype(np.int64)
-
-    @cached_property
-    def _downturn_jump(self) -> Floats:
-        lgd = self._estimator.downturn_loss
-        return self._estimator.losses.entity_sums(self._weights * lgd) if len(lgd) else _NONE

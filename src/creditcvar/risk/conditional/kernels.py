@@ -6,13 +6,16 @@ h(x) = clip(x / (2 · width) + 1/2, 0, 1), where x is a scenario's loss less VaR
 
 import math
 
+import numpy as np
+
 from creditcvar.core.compiled import Int32s, Int64s, Reals, WrittenReals, inlined, kernel, pointer
 
 X_LOW, X_STEPS = -9.0, 128
 TABLE_SIZE = 18 * X_STEPS
 """Cells of the table of Φ. Between its points it is linear, which is right to 1 part in 10,000."""
 NEIGHBOURS = 4
-"""A component's probability is interpolated from so many knots of its direction."""
+"""A component's probability is interpolated from so many knots on each of its lines."""
+EXACT = 1e300
 _TINY = 1e-300
 
 
@@ -27,6 +30,17 @@ def normal_cdf(x: float, table: Reals) -> float:
 @inlined
 def _tail(excess: float, width: float) -> float:
     return min(max(0.5 * excess / width + 0.5, 0.0), 1.0)
+
+
+@inlined
+def _systematic(
+    row: int, first: int, factors: Reals, start: Int64s, factor: Int64s, loading: Reals
+) -> float:
+    """A row's systematic part, in the scenario whose factors begin at `first`."""
+    total = 0.0
+    for k in range(start[row], start[row + 1]):
+        total += loading[k] * factors[first + factor[k]]
+    return total
 
 
 @kernel
@@ -51,13 +65,20 @@ def add_up_losses(
 @kernel
 def sweep(
     table: Reals,
+    # The loadings over the idiosyncratic deviation, as sparse rows of so many columns.
+    columns: int,
+    row_start: Int64s,
+    factor: Int64s,
+    loading: Reals,
     # Per scenario; `worst_first` lists those that can matter.
     worst_first: Int64s,
     excess: Reals,
     weight: Reals,
     scale: Reals,
-    systematic: Reals,
-    # Per knot. Those of direction g are knot_start[g] to knot_start[g + 1].
+    factors: Reals,
+    # Per line, and per knot. Those of line g are knot_start[g] to knot_start[g + 1].
+    line_row: Int64s,
+    line_slope: Reals,
     knot_start: Int64s,
     knot_threshold: Reals,
     # Component t's h falls from 1 at an excess of edge[2t] to 0 at edge[2t + 1].
@@ -67,7 +88,7 @@ def sweep(
     blend: Reals,
     probability: WrittenReals,
     density: WrittenReals,
-    # Scratch space: zeros per knot, and `NEIGHBOURS` more; and 2 · `NEIGHBOURS` per component.
+    # Scratch space: zeros per knot, and `NEIGHBOURS` more; and twice the size of `blend`.
     mass: WrittenReals,
     moment: WrittenReals,
     upper: WrittenReals,
@@ -77,15 +98,22 @@ def sweep(
     Going down the losses, it keeps each knot's sum of weight, and of weight · excess. A component
     reads those at its two edges.
     """
-    directions, rank = len(knot_start) - 1, 0
+    lines, own_lines, rank = len(line_row), len(first_knot) // max(len(probability), 1), 0
+    row_start, factor, loading = pointer(row_start), pointer(factor), pointer(loading)
+    factors, line_row, line_slope = pointer(factors), pointer(line_row), pointer(line_slope)
+    knot_start, first_knot = pointer(knot_start), pointer(first_knot)
+    blend, upper = pointer(blend), pointer(upper)
     table, threshold = pointer(table), pointer(knot_threshold)
     mass, moment = pointer(mass), pointer(moment)
     for e in highest_first:
         while rank < len(worst_first) and excess[worst_first[rank]] > edge[e]:
             i = worst_first[rank]
-            w, s, x = weight[i], scale[i], excess[i]
-            for g in range(directions):
-                shift = systematic[i * directions + g]
+            w, s, x, row, y = weight[i], scale[i], excess[i], -1, 0.0
+            for g in range(lines):
+                if line_row[g] != row:
+                    row = line_row[g]
+                    y = _systematic(row, i * columns, factors, row_start, factor, loading)
+                shift = line_slope[g] * y
                 for c in range(knot_start[g], knot_start[g + 1]):
                     p = w * normal_cdf(threshold[c] * s - shift, table)
                     mass[c] += p
@@ -94,8 +122,8 @@ def sweep(
 
         t, log_probability, slope = e // 2, 0.0, 0.0
         span = edge[2 * t] - edge[2 * t + 1]
-        for n in range(NEIGHBOURS):
-            c, k = first_knot[t] + n, t * NEIGHBOURS + n
+        for k in range(t * own_lines * NEIGHBOURS, (t + 1) * own_lines * NEIGHBOURS):
+            c = first_knot[k // NEIGHBOURS] + k % NEIGHBOURS
             if e == 2 * t:
                 upper[2 * k] = mass[c]
                 upper[2 * k + 1] = moment[c]
@@ -114,83 +142,113 @@ def sweep(
 @kernel
 def leave_own_loss_out(
     table: Reals,
+    columns: int,
+    row_start: Int64s,
+    factor: Int64s,
+    loading: Reals,
     width: float,
-    # Per scenario, and per event of those.
+    # Per scenario, and per event of those. Only an excess from `lowest` to `highest` matters.
+    lowest: float,
+    highest: float,
     excess: Reals,
     weight: Reals,
     scale: Reals,
-    directions: int,
-    systematic: Reals,
+    factors: Reals,
     offsets: Int32s,
     events: Int32s,
     drawn: Reals,
-    # Per facility. `loss_range` is how far apart two of its entity's losses can lie, and `furthest`
-    # the most of that. `downturn_jump` is empty unless LGD moves with the factors.
+    # Per facility. `loss_range` is how far apart two of its entity's losses can lie, and the
+    # entity's facilities run from `siblings[2f]` to `siblings[2f + 1]`.
     states: int,
     state_losses: Reals,
     weights: Reals,
     loss_range: Reals,
-    furthest: float,
-    downturn_jump: Reals,
-    entity: Int64s,
+    siblings: Int64s,
+    row: Int64s,
     component_start: Int64s,
+    # Per facility and state: the jump of its components where that is only typical, and else EXACT.
+    typical_jump: Reals,
     # Per component.
-    direction: Int64s,
+    slope: Reals,
     threshold: Reals,
     value: Reals,
     jump: Reals,
     widths: Reals,
     gradient: WrittenReals,
 ) -> None:
-    """Correct `sweep`, which adds an entity's jump on top of the loss that it did have."""
-    is_drawn, cyclical = len(drawn) > 0, len(downturn_jump) > 0
+    """Correct `sweep`, which adds an entity's jump on top of the loss that it did have.
+
+    Where one jump stands for several, the facility's own events measure the error of that too.
+    """
+    is_drawn = len(drawn) > 0
     table, events, loss_range = pointer(table), pointer(events), pointer(loss_range)
-    direction, threshold, value = pointer(direction), pointer(threshold), pointer(value)
-    jump, widths, entity = pointer(jump), pointer(widths), pointer(entity)
+    row_start, factor, loading = pointer(row_start), pointer(factor), pointer(loading)
+    slope, threshold, value = pointer(slope), pointer(threshold), pointer(value)
+    jump, widths, siblings = pointer(jump), pointer(widths), pointer(siblings)
+    factors, row, component_start = pointer(factors), pointer(row), pointer(component_start)
+    weights, state_losses, drawn = pointer(weights), pointer(state_losses), pointer(drawn)
+    typical_jump, gradient = pointer(typical_jump), pointer(gradient)
     for i in range(len(offsets) - 1):
-        x, end, without = excess[i], offsets[i], 0.0
+        x, k, stop = excess[i], np.int64(offsets[i]), offsets[i + 1]
         distance = abs(x) - width
-        if distance > furthest or (x > width and states == 1 and not is_drawn):
+        if x < lowest or x > highest:
             continue
-        for k in range(offsets[i], offsets[i + 1]):
+        while k < stop:
             f = events[k] if states == 1 else events[k] // states
             if distance >= loss_range[f]:
+                k += 1
                 continue
-            if k >= end:  # the first of this entity's facilities
-                end, without = k, x
-                while end < offsets[i + 1] and entity[events[end] // states] == entity[f]:
-                    loss = drawn[end] if is_drawn else state_losses[events[end]]
-                    without -= weights[events[end] // states] * loss
-                    end += 1
-            change = 0.0
-            for t in range(component_start[f], component_start[f + 1]):
-                step = _tail(without + jump[t], widths[t]) - _tail(x + jump[t], widths[t])
-                if step != 0.0:
-                    below = threshold[t] * scale[i] - systematic[i * directions + direction[t]]
-                    change += step * value[t] * normal_cdf(below, table)
-            if cyclical and events[k] == f * states:
-                # The component has one LGD for all scenarios. Its own defaults measure the error.
-                change += drawn[k] * (_tail(x, width) - _tail(without + downturn_jump[f], width))
-            gradient[f] += weight[i] * change
+            first, last, begun, without = siblings[2 * f], siblings[2 * f + 1], k, x
+            while k < stop:
+                if events[k] < first * states or events[k] >= last * states:
+                    break
+                loss = drawn[k] if is_drawn else state_losses[events[k]]
+                without -= weights[events[k] // states] * loss
+                k += 1
+            y = _systematic(row[f], i * columns, factors, row_start, factor, loading)
+            for g in range(first, last):
+                change = 0.0
+                for t in range(component_start[g], component_start[g + 1]):
+                    step = _tail(without + jump[t], widths[t]) - _tail(x + jump[t], widths[t])
+                    if step != 0.0:
+                        below = threshold[t] * scale[i] - slope[t] * y
+                        change += step * value[t] * normal_cdf(below, table)
+                gradient[g] += weight[i] * change
+            for own in range(begun, k):
+                typical = typical_jump[events[own]]
+                if typical != EXACT:
+                    loss = drawn[own] if is_drawn else state_losses[events[own]]
+                    step = _tail(x, width) - _tail(without + typical, width)
+                    gradient[events[own] // states] += weight[i] * loss * step
 
 
 @kernel
 def add_up_means(
     table: Reals,
+    columns: int,
+    row_start: Int64s,
+    factor: Int64s,
+    loading: Reals,
     scale: Reals,
-    systematic: Reals,
+    factors: Reals,
+    line_row: Int64s,
+    line_slope: Reals,
     knot_start: Int64s,
     knot_threshold: Reals,
     per_knot: Reals,
     losses: WrittenReals,
 ) -> None:
     """Sum conditional probability · `per_knot` over the knots, for each scenario."""
-    directions = len(knot_start) - 1
     table, threshold, per_knot = pointer(table), pointer(knot_threshold), pointer(per_knot)
+    row_start, factor, loading = pointer(row_start), pointer(factor), pointer(loading)
+    factors, knot_start = pointer(factors), pointer(knot_start)
     for i in range(len(losses)):
-        total = 0.0
-        for g in range(directions):
-            shift = systematic[i * directions + g]
+        total, row, y = 0.0, -1, 0.0
+        for g in range(len(line_row)):
+            if line_row[g] != row:
+                row = line_row[g]
+                y = _systematic(row, i * columns, factors, row_start, factor, loading)
+            shift = line_slope[g] * y
             for c in range(knot_start[g], knot_start[g + 1]):
                 total += per_knot[c] * normal_cdf(threshold[c] * scale[i] - shift, table)
         losses[i] = total

@@ -2,7 +2,6 @@
 
 from creditcvar.config.study import SolverSettings
 from creditcvar.core.case import Case, ModelChoice
-from creditcvar.paper import tables as paper_tables  # noqa: F401 (declares them)
 from creditcvar.results.catalog import table_names
 from creditcvar.workflow.stages import costs
 from creditcvar.workflow.stages.job import Job
@@ -71,8 +70,9 @@ class AlgorithmTables(TableWriter):
         return Step(stage, [*plan.steps([LoadObligors, LoadPositions]), *timed])
 
     def run(self, job: Job) -> None:
-        from creditcvar.paper.algorithm_study import AlgorithmFindings, Timings, tail_counts
+        from creditcvar.paper.algorithm_study import tail_counts
         from creditcvar.portfolio.positions import Positions
+        from creditcvar.results.outcomes import AlgorithmFindings, Timings
 
         model, positions = read_model(job, self.model), job.read(Positions, LoadPositions)
         counts = [tail_counts(model, seed, positions, self.confidence) for seed in self.seeds]

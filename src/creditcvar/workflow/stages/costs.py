@@ -6,7 +6,7 @@ Each rate is two to five times what those benchmarks measure, to allow for a slo
 from collections.abc import Iterable
 from pathlib import Path
 
-from creditcvar.config.study import SolverSettings, sample_size
+from creditcvar.config.study import LEAST_COMMON_SAMPLE, SolverSettings, sample_size
 from creditcvar.policy.limit import CARDINALITY
 from creditcvar.policy.policy import limits_of
 from creditcvar.workflow.stages.plan import Plan
@@ -28,6 +28,8 @@ _BYTES_PER_LOSS, _BYTES_PER_SCENARIO = 12, 200
 _LP_BYTES_PER_SQUARED_POSITION, _LP_SECONDS_AT_1000_POSITIONS = 300, 100
 _WHOLE_LP_BYTES_PER_SCENARIO, _WHOLE_LP_BYTES_PER_LOSS, _WHOLE_LP_SLOWDOWN = 1000, 200, 300
 _SOLVES_PER_CAP, _SOLVES_PER_DECISION, _SECONDS_TO_CHOOSE = 10, 20, 120
+_LONGEST_RIVALS = 3 * 3600
+"""Rivals seldom run, so they must not put a job past a queue's limit. A retry asks for more."""
 _BYTES_PER_PRICED_SCENARIO = 1500
 _NEWTON_BYTES_PER_DEFAULT, _NEWTON_BYTES_PER_POSITION, _NEWTON_SECONDS_PER_POSITION = 24, 8000, 3e-4
 
@@ -99,11 +101,15 @@ def solving(plan: Plan, scenarios: int, solves: int = 1) -> Cost:
 def choosing(plan: Plan, at: Wildcards, lists: int = 1) -> Cost:
     """The cost of a recommendation: rival solves, so many trade lists, and measuring."""
     study, summary = plan.study, plan.summary
-    policy, parts = study.policy(at.policy), [measuring(plan, max(at.scenarios, 50_000), 3 * lists)]
+    policy, parts = (
+        study.policy(at.policy),
+        [measuring(plan, max(at.scenarios, LEAST_COMMON_SAMPLE), 3 * lists)],
+    )
     if study.solver.tries_others(
-        study.book.level, summary.positions, summary.obligors, has_failed=True
+        summary.level, summary.positions, summary.obligors, has_failed=True
     ):
-        parts.append(solving_lp(plan, at.scenarios, study.solver, 2 * len(study.grid.seeds)))
+        rivals = solving_lp(plan, at.scenarios, study.solver, 2 * len(study.grid.seeds))
+        parts.append(Cost(rivals.megabytes, min(rivals.seconds, _LONGEST_RIVALS)))
     if policy.max_cvar is not None:
         parts.append(solving(plan, at.scenarios))
     if any(limit.kind in CARDINALITY for limit in limits_of(policy)):

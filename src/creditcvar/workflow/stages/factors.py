@@ -18,7 +18,8 @@ class LoadIndices(Stage):
 
     @classmethod
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
-        source = plan.study.factors.model_copy(update={"method": FactorsSource().method})
+        source = plan.study.factors.without_blend()
+        source = source.model_copy(update={"method": FactorsSource().method})
         return Step(cls(source=source), [], costs.reading(plan.factor_hashes), plan.factor_hashes)
 
     def run(self, job: Job) -> None:
@@ -58,7 +59,7 @@ class LoadLoadings(Stage):
     @classmethod
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
         # A file of loadings is read whole, whatever the grid.
-        source = plan.study.factors
+        source = plan.study.factors.without_blend()
         factors = 0 if source.loadings else plan.study.most_factors or _FACTORS_WHEN_UNUSED
         return Step(cls(source=source, factors=factors), hashes=plan.factor_hashes)
 

@@ -123,8 +123,8 @@ class Plan:
     @property
     def solves_by_lp(self) -> bool:
         """Whether the solves need stored scenarios."""
-        study = self.study
-        return study.solver.method_for(study.book.level, self.summary.positions) in LP_METHODS
+        summary = self.summary
+        return self.study.solver.method_for(summary.level, summary.positions) in LP_METHODS
 
     @cached_property
     def warnings(self) -> list[str]:

@@ -12,6 +12,8 @@ class InputSummary(Section):
     obligors_digest: str
     obligors: int
     positions: int
+    level: str
+    """The level of the smallest decisions."""
     deals: int
     expected_events: float
     sector_names: dict[str, str]
@@ -61,18 +63,22 @@ def check_inputs(study: Study) -> InputSummary:
     warnings = [warning for note in notes for warning in note.warnings] + found
     warnings += model_warnings(study, book, loadings, positions)
     try:
-        study.solver.method_for(study.book.level, len(positions))
+        study.solver.method_for(positions.finest_level, len(positions))
         for policy in policies:
             apply_policy(policy, book, positions)
             warnings += policy_warnings(policy, positions)
     except (InfeasibleError, InputError) as error:
         obstacle = obstacle or str(error)
+    if positions.is_offered.any() and not any(policy.hedging for policy in policies):
+        warnings.append("No protection is bought, since no policy has the key hedging. Add it.")
+    entities = entities_of(book)
     return InputSummary(
-        obligors_digest=entities_of(book).digest(),
+        obligors_digest=entities.digest(),
         obligors=len(book.obligors),
         positions=len(positions),
+        level=positions.finest_level,
         deals=count,
-        expected_events=credit_model(entities_of(book), None, ModelChoice()).expected_events,
+        expected_events=credit_model(entities, None, ModelChoice()).expected_events,
         sector_names=dict(book.sector_names),
         facts=list(dict.fromkeys(fact for note in notes for fact in note.facts)),
         warnings=list(dict.fromkeys(warnings)),

@@ -3,7 +3,6 @@
 from typing import Any
 
 from creditcvar.config.study import Study
-from creditcvar.paper import tables as paper_tables  # noqa: F401 (declares them)
 from creditcvar.results.catalog import table_names
 from creditcvar.workflow.stages import costs
 from creditcvar.workflow.stages.job import Job

@@ -20,8 +20,8 @@ from creditcvar.results.tables.allocations import allocations
 from creditcvar.results.tables.summary import MEASURES
 
 if TYPE_CHECKING:
-    from creditcvar.paper.algorithm_study import AlgorithmFindings
     from creditcvar.results.findings import Findings
+    from creditcvar.results.outcomes import AlgorithmFindings
 
 _SEEDS = 5
 _ROUNDING = 0.03

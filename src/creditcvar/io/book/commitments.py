@@ -1,0 +1,84 @@
+"""Exposure at default: what is drawn, and the part of an undrawn line that would be by then."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from creditcvar.config.sources import BookInputs
+from creditcvar.core.arrays import Flags, Floats
+from creditcvar.core.errors import InputError
+from creditcvar.core.labels import counted
+from creditcvar.io.book.exposures import read_exposures
+from creditcvar.io.book.rows import LoanRows
+from creditcvar.io.read_log import ReadLog
+from creditcvar.io.tables.table import Table
+
+AMOUNTS = ("undrawn", "limit", "notional")
+
+
+def with_exposures(
+    loans: LoanRows,
+    at: Mapping[str, tuple[Table, int]],
+    currencies: list[int],
+    inputs: BookInputs,
+    is_hedge: Flags,
+) -> LoanRows:
+    """Read the amounts. A hedge counts in full, whichever of their columns holds it."""
+    named = [role for role in AMOUNTS if role in at]
+    if "exposure" not in at:
+        if needing := [
+            *(f"book.columns.{role}" for role in named),
+            *["book.hedges"][: int(is_hedge.any())],
+        ]:
+            raise InputError(f"{needing[0]} needs the drawn amounts. Set book.columns.exposure.")
+        return loans
+    if {"undrawn", "limit"} <= at.keys():
+        raise InputError("book.columns: give undrawn or limit, not both.")
+    (table, column), rates = at["exposure"], inputs.book.exchange_rates
+    amounts = {
+        role: read_exposures(*at[role], currencies, rates, blank=bool(named), signed=is_hedge)
+        for role in ("exposure", *named)
+    }
+    is_blank = np.asarray(np.isnan([*amounts.values()]).all(axis=0))
+    table.refuse(is_blank, column, "must be a number. Fill it in.")
+    drawn = np.nan_to_num(amounts["exposure"])
+    undrawn = np.nan_to_num(amounts.get("undrawn", amounts.get("limit", drawn) - drawn))
+    if over := np.count_nonzero(undrawn < 0):
+        table.log.say(f"{counted(over, 'loan')} drawn past the limit, with nothing left undrawn.")
+    undrawn = undrawn.clip(0)
+    if "notional" in amounts:
+        drawn = np.where(drawn + undrawn > 0, drawn, np.nan_to_num(amounts["notional"]))
+    drawn, undrawn = drawn + undrawn * is_hedge, undrawn * ~is_hedge
+    if is_hedge.any() and not drawn[is_hedge].any():
+        remedy = "Set book.columns.notional to the column that has it."
+        table.refuse(is_hedge, column, f"gives a hedge no amount. {remedy}")
+    if not {"undrawn", "limit"} & at.keys():
+        if "ccf" in at:
+            table.log.warn("the CCFs have no effect. Set book.columns.undrawn or limit too.")
+        return replace(loans, exposure=drawn)
+    ccf = loans.rates.get("ccf", np.full(len(drawn), np.nan))
+    counts = np.nan_to_num(ccf, nan=inputs.ccf) * undrawn
+    table.log.say(
+        f"{np.sort(drawn[~is_hedge]).sum():,.2f} is drawn and {np.sort(undrawn).sum():,.2f} "
+        f"undrawn, of which {np.sort(counts).sum():,.2f} counts as exposure. model.ccf "
+        f"({inputs.ccf:g}) serves for {counted(np.count_nonzero(undrawn[np.isnan(ccf)]), 'line')}."
+    )
+    lines = {"drawn_amount": drawn, "undrawn_amount": undrawn}
+    return replace(loans, exposure=drawn + counts, rates={**loans.rates, **lines})
+
+
+def earnings(loans: LoanRows, margin: Floats, fee: float, log: ReadLog) -> dict[str, Floats]:
+    """The margin on what is drawn plus the fee on the rest, and what else `Loans` keeps of that."""
+    if "drawn_amount" not in loans.rates or (exposure := loans.exposure) is None:
+        return {}
+    is_lent, size = exposure > 0, np.where(exposure > 0, exposure, 1)
+    drawn = np.where(is_lent, loans.rates["drawn_amount"] / size, 1)
+    fees = fee * loans.rates["undrawn_amount"]
+    earned = margin * drawn + is_lent * fees / size
+    if slight := np.count_nonzero((earned > 1) | (~is_lent & (fees > 0))):
+        log.warn(
+            f"the commitment fee on {counted(slight, 'line')} is more than the exposure, and "
+            "counts only up to that. Check the CCFs."
+        )
+    return {"margin": earned.clip(None, 1), "drawn": drawn, "drawn_margin": margin}
