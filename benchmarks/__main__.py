@@ -18,6 +18,7 @@ NAMES = (
     "name_studies",
     "migration",
     "decisions",
+    "exposures",
     "advice",
 )
 

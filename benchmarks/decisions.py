@@ -10,10 +10,13 @@ from benchmarks.migration import rated_tape
 from benchmarks.problems import LOADINGS, conditionally, problem_of, synthetic_tape
 from creditcvar import Book, Policy, cvar, optimize_book, price_deals, simulate
 from creditcvar.analysis.optima import solver_for
-from creditcvar.analysis.trade_lists import trade_lists
+from creditcvar.analysis.solver import Solver
+from creditcvar.analysis.trade_lists import search_between
 from creditcvar.config.study import SolverSettings
+from creditcvar.core.arrays import Floats
 from creditcvar.core.case import HoldoutSettings
 from creditcvar.portfolio.book import Loans
+from creditcvar.results.outcomes import TradeList
 from creditcvar.risk.holdout import Holdout
 from tests.support import books
 from tests.support.mip import best_trades
@@ -50,6 +53,13 @@ def against_the_exact_optimum() -> None:
         row(names, trades, f"{min(parts):.1%}", f"{np.mean(parts):.1%}")
 
 
+def best_list(solver: Solver, holdout: Holdout, unrestricted: Floats) -> TradeList:
+    search = search_between(solver, holdout, unrestricted)
+    return solver.trade_list(
+        search.best(solver.problem.constraints, unrestricted), holdout.settings
+    )
+
+
 def short_lists() -> None:
     columns = "Unrestricted, seconds", "With the list", "Ratio", "Gain kept"
     heading("25 trades among names of uneven size", "Names", *columns)
@@ -65,9 +75,7 @@ def short_lists() -> None:
         holdout = Holdout(problem.positions, HoldoutSettings(scenarios=100_000, seeds=[1]))
         free, optimum = timed(partial(conditionally, problem), 3)
         given = solver_for(problem, SolverSettings()), holdout, optimum.shares
-        extra, whole = timed(
-            lambda given=given: trade_lists(*given)(given[0].problem.constraints), 3
-        )
+        extra, whole = timed(partial(best_list, *given), 3)
         rivals = np.array([problem.positions.current, whole.shares, optimum.shares])
         paid = [problem.constraints.costs(shares).sum() for shares in rivals]
         today, ours, best = holdout.compare(problem.model, rivals)[:, 0] + paid

@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 BY_NAME = MODEL | {"level": "obligor", "scenarios": 10_000, "seeds": [1, 2]}
 
 
-@pytest.mark.parametrize("seed", [0, 5, 6, 148, 216, 261])
+@pytest.mark.parametrize("seed", [0, 5, 6, 148, 216, 261, 2366, 2638, 2640, 2939])
 def test_random_books_and_policies_keep_every_promise(seed):
     assert Trial(seed).faults() == []
 

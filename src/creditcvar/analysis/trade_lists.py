@@ -141,39 +141,33 @@ class TradeListSearch:
         return None
 
 
-def trade_lists(
-    solver: Solver, holdout: Holdout, unrestricted: Floats
-) -> Callable[[Constraints], TradeList]:
-    """A function from the policy, or one with another `max_trades`, to its best trade list."""
+def search_between(solver: Solver, holdout: Holdout, unrestricted: Floats) -> TradeListSearch:
+    """The search on a sample that serves today's book and the unrestricted optimum."""
     ends, model = np.array([holdout.positions.current, unrestricted]), solver.problem.model
     source = solver.search_holdout(holdout).shared_simulator(model, ends, Stream.TRADE_LIST)
-    search = TradeListSearch(solver, source)
-    return lambda policy: solver.trade_list(search.best(policy, unrestricted), holdout.settings)
+    return TradeListSearch(solver, source)
 
 
 def vetted_lists(
     solver: Solver, referee: Referee, searched_on: Holdout, unrestricted: Floats
 ) -> Callable[[Constraints, Measure], tuple[TradeList, Assessment]]:
-    """As `trade_lists`, but each list is measured, and gives way to today's book if no better."""
-    find, model, today = (
-        trade_lists(solver, searched_on, unrestricted),
-        solver.problem.model,
-        referee.current,
-    )
+    """A function from the policy, or one with another `max_trades`, to its best trade list.
+
+    Each list is measured out of sample, and gives way to today's book if it is no better.
+    """
+    model, today = solver.problem.model, referee.current
+    search = search_between(solver, searched_on, unrestricted)
 
     def within_cap(constraints: Constraints, measure: Measure) -> tuple[TradeList, Assessment]:
-        found = find(constraints)
-        risk = referee.charged(measure(model, found.shares))
         cap = target = constraints.max_cvar
-        for _ in range(_TIGHTENINGS):
-            if cap is None or target is None or referee.meets_cap(risk):
-                break
-            target -= risk.cvar - cap  # by what the search's sample missed
-            found = find(replace(constraints, max_cvar=target))
+        for _ in range(1 + _TIGHTENINGS):
+            best = search.best(replace(constraints, max_cvar=target), unrestricted)
+            found = solver.trade_list(best, searched_on.settings)
             risk = referee.charged(measure(model, found.shares))
-        if not referee.meets_cap(risk):
-            raise no_list_found(constraints, risk.cvar)
-        return found, risk
+            if cap is None or target is None or referee.meets_cap(risk):
+                return found, risk
+            target = min(target, best.cvar) - (risk.cvar - cap)  # by what the sample missed
+        raise no_list_found(constraints, risk.cvar)
 
     def choose(constraints: Constraints, measure: Measure) -> tuple[TradeList, Assessment]:
         try:

@@ -132,7 +132,11 @@ def pipeline_of(given: Book, book: Book, columns: Iterable[str] = ()) -> Pipelin
     kept = np.flatnonzero(parts.role == Role.LENT)
     new = [deals.obligors[d] for d in np.flatnonzero(is_deal & (existing < 0))]
     changed = [deals.obligors[d] for d in np.flatnonzero(differs & is_deal)]
-    lacking = {*columns, *book.dependence.tape_columns} - set(deals.attributes)
+    needed = {
+        "counts in no limit that selects": columns,
+        "shares no shock": book.dependence.tape_columns,
+    }
+    lacking = {effect: set(names) - set(deals.attributes) for effect, names in needed.items()}
     return Pipeline(
         held=facilities_of(book),
         parts=parts.take(kept),
@@ -140,7 +144,7 @@ def pipeline_of(given: Book, book: Book, columns: Iterable[str] = ()) -> Pipelin
         entities=entities_of(_with_dependence(deals, given, book, joins >= 0)),
         joins=joins[claimed[kept]],
         existing=existing[is_deal],
-        warnings=tuple(_warnings(changed, new, book.obligors if known else (), sorted(lacking))),
+        warnings=tuple(_warnings(changed, new, book.obligors if known else (), lacking)),
         nameless=given.nameless,
     )
 
@@ -267,7 +271,7 @@ def _with_dependence(deals: Book, given: Book, book: Book, has_joined: Flags) ->
 
 
 def _warnings(
-    changed: list[str], new: list[str], held: Iterable[str], lacking: list[str]
+    changed: list[str], new: list[str], held: Iterable[str], lacking: dict[str, set[str]]
 ) -> Iterator[str]:
     if changed := list(dict.fromkeys(changed)):
         yield (
@@ -281,11 +285,12 @@ def _warnings(
             f"book's, such as {alike[0][0]!r} and {alike[0][1]!r}. If they are the same, spell "
             "them alike: a deal with an existing obligor adds more risk."
         )
-    if new and lacking:
-        yield (
-            f"The deals have no column {listing(lacking)}, so a new obligor's deal counts in no "
-            "limit that selects by it, and shares no shock by it. Add the column."
-        )
+    for effect, columns in lacking.items() if new else ():
+        if columns:
+            yield (
+                f"The deals have no column {listing(sorted(columns))}, so a new obligor's deal "
+                f"{effect} by it. Add the column."
+            )
 
 
 def _bare(name: str) -> str:

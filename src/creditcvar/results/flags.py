@@ -100,6 +100,7 @@ def result_flags(tables: Mapping[str, pd.DataFrame], headline: Key) -> list[Flag
     return [
         *(() if is_list else _seeds_disagree(summary, names_by_lp=names_by_lp)),
         *_doubtful_trades(summary, obligors, rows_of(tables["trades"], headline)),
+        *_cheap_protection(rows_of(tables["trades"], headline)),
         *_concentrated(summary, obligors),
         *_zero_pds(obligors),
         *_gamma_matters(tables, headline),
@@ -166,6 +167,18 @@ def _doubtful_trades(
             f"{counted(len(names), 'obligor')}: {listing(names, 5)}. Nobody pays par for those, so "
             "the gain is overstated by the discount.",
             "Give their prices in book.columns.price, or discounts in book.columns.sell_cost.",
+        )
+
+
+def _cheap_protection(trades: pd.DataFrame) -> Iterator[Flag]:
+    cheap = trades[(trades["action"] == "hedge") & (trades["net_margin_change"] > 0)]
+    if len(cheap):
+        yield Flag(
+            "Protection looks too cheap",
+            f"The advice buys protection on {counted(len(cheap), 'obligor')} for less than it is "
+            f"expected to pay: {listing(cheap['obligor'].tolist(), 5)}. The model then gains from "
+            "lending to such a name and hedging it at once.",
+            "Check those premiums against the PDs, and against the rank of the loans to be covered.",
         )
 
 

@@ -124,14 +124,17 @@ class LossModel:
 
     def _facility_block(self, block: Block) -> Block:
         """The block with an event for each facility of a member that has one."""
-        states = self.model.states
+        states = np.int32(self.model.states)
         counts = np.bincount(self.facilities.member, minlength=len(self.model.loading_row))
-        member, state = np.divmod(block.events.astype(np.int64), states)
-        ends = np.r_[0, np.cumsum(counts[member])]
-        cause = np.repeat(np.arange(len(member)), counts[member])
-        facility = (np.cumsum(counts) - counts)[member][cause] + np.arange(ends[-1]) - ends[cause]
-        events = (facility * states + state[cause]).astype(np.int32)
-        return replace(block, offsets=ends[block.offsets].astype(np.int32), events=events)
+        member, state = np.divmod(block.events.astype(np.int32, copy=False), states)
+        sizes, first = (x.astype(np.int32)[member] for x in (counts, np.cumsum(counts) - counts))
+        ends = np.zeros(len(sizes) + 1, np.int32)
+        np.cumsum(sizes, out=ends[1:])
+        # In place and in 32 bits, for memory. What overflows on the way cancels in the end.
+        events = np.arange(ends[-1], dtype=np.int32)
+        events *= states
+        events += np.repeat((first - ends[:-1]) * states + state, sizes)
+        return replace(block, offsets=ends[block.offsets], events=events)
 
 
 class _Compact:

@@ -9,7 +9,7 @@ from creditcvar.model.credit import CreditModel
 
 _BAND_WIDTH = 0.08
 """The width of a band of thresholds. Around 1%, its PDs differ by a quarter at most."""
-_SLOPE_BAND = 0.12
+_SLOPE_BAND = 0.2
 """The width of a band of slopes."""
 _WASTE = 0.12
 """Rejected points per scenario that cost as much as one more bucket."""

@@ -52,7 +52,7 @@ def join_obligors(
     idle = len(rows) - len(wanted)
     obligors.log.say(
         f"joined to the tape by {obligors.title(column)}"
-        + (f"; {counted(idle, 'obligor')} with no loan there are not used." if idle else ".")
+        + (f", which has no loan for {counted(idle, 'obligor')} here." if idle else ".")
     )
     obligors.report_unused([column, *used])
     return obligors.take(match), ObligorFile(obligors, column, rows)

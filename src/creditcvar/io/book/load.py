@@ -273,8 +273,9 @@ def read_book(
     if rows.exposure is not None and not rows.exposure.any():
         log.warn("every exposure is 0, so the book is treated as one without exposures.")
         rows = replace(rows, exposure=None)
-    book = _book_of(rows, inputs, scale, matrix, log)
-    _describe(book, int(np.count_nonzero(~is_hedge & ~rows.marked("is_stand_in"))), log)
+    book = _book_of(rows, inputs, scale, matrix, log, is_deals=beside is not None)
+    count = int(np.count_nonzero(~is_hedge & ~rows.marked("is_stand_in")))
+    _describe(book, count, log, is_deals=beside is not None)
     names = paper_sector_names() if builtin else {}
     return replace(book, sector_names=names, notes=log.notes(), dependence=dependence)
 
@@ -311,6 +312,8 @@ def _book_of(
     scale: Scale | None,
     matrix: Transitions | None,
     log: ReadLog,
+    *,
+    is_deals: bool,
 ) -> Book:
     own = ("maturity", "coupon", *(name for name in COLUMNS if name != "ccf"), "weights")
     terms = {name: rows.rates[name] for name in own if name in rows.rates}
@@ -334,7 +337,8 @@ def _book_of(
             f"model.pd_floor raises the PD of {counted(raised, 'obligor')} to {inputs.pd_floor:g}."
         )
         rates["pd"] = rates["pd"].clip(inputs.pd_floor)
-    describe_guarantees(rows, rates["pd"], log)
+    if not is_deals:  # whose guarantors take their PDs from the book
+        describe_guarantees(rows, rates["pd"], log)
     terms |= earnings(rows, rates["margin"], inputs.commitment_fee, log)
     keeps_grades = inputs.book.on_conflict == "keep"
     return replace(
@@ -378,7 +382,7 @@ def _check_rate(key: str, value: object, lowest: int) -> None:
         raise InputError(f"{key} is {value!r}, but must be a fraction from {lowest} to 1.")
 
 
-def _describe(book: Book, rows: int, log: ReadLog) -> None:
+def _describe(book: Book, rows: int, log: ReadLog, *, is_deals: bool) -> None:
     loans = loans_of(book)
     assert loans.exposure is not None and loans.rating is not None
     is_borrower = (
@@ -399,7 +403,7 @@ def _describe(book: Book, rows: int, log: ReadLog) -> None:
         log.say(f"exposure {book.exposure.sum():,.2f}; expected loss {loss:.6%} of it{covered}.")
         if idle := np.count_nonzero((book.exposure == 0) & is_borrower):
             log.say(f"{counted(idle, 'obligor')} with no exposure.")
-    if book.parents is not None:
+    if book.parents is not None and not is_deals:
         describe_parents(book.parents, set(book.obligors), log)
     if (hedges := book.hedges) is not None and hedges.exposure is not None:
         held = np.bincount(hedges.obligor, hedges.exposure, len(book.obligors))
