@@ -26,7 +26,7 @@ from creditcvar.workflow.stages.stage import steps_to
 from creditcvar.workflow.stages.tables import Aggregate
 
 COMMAND = [sys.executable, "-P", "-m", "creditcvar"]
-_LABELS = dict.fromkeys(["policy", "sector", "rating", "obligor"], str)
+_LABELS = dict.fromkeys(["policy", "sector", "rating", "obligor", "parent", "facility"], str)
 _EXACT = (
     {}
     if tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)

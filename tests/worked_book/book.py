@@ -72,17 +72,23 @@ def read_tape(name):
         expected_loss=means[:, 0],
         migration_loss=means[:, 1:].sum(axis=1),
         net_margin=tape.margin - means.sum(axis=1),
+        margin_ratio=tape.margin / tape.groupby("rating").margin.transform("median"),
+        weak_at_par=1.0
+        * ((tape.pd >= 0.05) & tape.reindex(columns=["sell_cost"]).sell_cost.isna()),
     )
 
 
 def obligors_of(loans):
     """A row per obligor: its labels, PD and exposure, and its loans' rates weighted by exposure."""
     rates = [*STATES, "margin", "risk_weight", "expected_loss", "migration_loss", "net_margin"]
+    rates += ["margin_ratio", "weak_at_par"]
     grouped = loans.groupby("obligor", sort=False)
     exposure = grouped.exposure.sum()
     amounts = loans[rates].mul(loans.exposure, axis=0).groupby(loans.obligor, sort=False).sum()
     labels = grouped[["obligor", "sector", "rating", "pd"]].first()
-    return labels.join(amounts.div(exposure, axis=0)).assign(exposure=exposure)
+    return labels.join(amounts.div(exposure, axis=0)).assign(
+        exposure=exposure, parent=labels.obligor
+    )
 
 
 EIGENVALUES, LOADINGS = principal_components()

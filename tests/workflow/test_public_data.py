@@ -153,3 +153,90 @@ def test_pyportfolioopt_prices(shared, capsys):
     path = shared("pyportfolioopt_stock_prices.csv")
     assert main(["solve", str(path), "--values", "prices", "--confidence", "0.95", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["cvar"] == pytest.approx(0.0170495021, abs=1e-10)
+
+
+BANK = {
+    "read": {"sheet": "Instruments"},
+    "obligors_read": {"sheet": "Counterparties"},
+    "as_of": "2025-03-01",
+    "exclude": [
+        {"Type": ["Derivative_IR", "Derivative_FX"]},
+        {"Subtype/Direction": ["Protection_Sold"]},
+    ],
+    "hedges": [{"Subtype/Direction": ["Protection_Bought"]}],
+    "columns": {
+        **{"obligor": "Counterparty ID", "sector": "GICS Sector", "exposure": "Drawn Amount"},
+        **{"undrawn": "Undrawn Amount", "notional": "Notional", "ccf": "CCF"},
+        **{"parent": "Parent ID", "r_squared": "RSQ", "margin": "CDS Spread (bps)"},
+    },
+}
+IBRD = {
+    "obligor": "Country",
+    "sector": "Region",
+    "exposure": "Borrower's Obligation",
+    "undrawn": "Undisbursed Amount",
+}
+PACTA = {
+    **{"obligor": "id_direct_loantaker", "sector": "sector_classification_direct_loantaker"},
+    **{
+        "exposure": "loan_size_outstanding",
+        "limit": "loan_size_credit_limit",
+        "parent": "id_ultimate_parent",
+    },
+}
+
+
+def with_real_exposures(folder, book, obligors, **study):
+    model = {"margin": 0.015, "shared_shocks": {"sector": 0.1}} | study.pop("model", {})
+    grid = {"factors": [0], "scenarios": [3000], "seeds": [1]}
+    return allocated(folder, {"book": book, "model": model, "grid": grid} | study, obligors)
+
+
+def test_a_bank_with_parents_lines_and_swaps(shared, tmp_path):
+    path = str(shared("bank_dummy_portfolio.xlsx"))
+    book, model = (
+        BANK | {"file": path, "obligors": path},
+        {"shared_shocks": {"sector": 0.1, "Country": 0.06}},
+    )
+    summary = with_real_exposures(tmp_path, book, 473, model=model, ratings={"file": None})
+    assert summary["exposure"] == pytest.approx(34_554_868_438.34, abs=0.01)
+    assert summary["protection_held"] * summary["exposure"] == pytest.approx(5_325_709_429.27)
+    assert table(tmp_path, "parents")["obligors"].max() > 2
+
+
+@pytest.mark.parametrize(
+    ("name", "columns", "obligors", "ccf", "exposure"),
+    [
+        (
+            "ibrd_statement_of_loans_2022-05.csv.gz",
+            IBRD,
+            147,
+            1,
+            229_827_295_709.92 + 71_343_532_080.51,
+        ),
+        ("pacta_loanbook_demo.csv", PACTA, 322, 0, 98_635_971),
+    ],
+)
+def test_books_with_lines_and_no_ratings(shared, tmp_path, name, columns, obligors, ccf, exposure):
+    ratings = {"file": str(shared("sp_one_year_default_rates_1981_2016.csv")), "unrated": "BB"}
+    book = {"file": str(shared(name)), "columns": columns}
+    summary = with_real_exposures(tmp_path, book, obligors, ratings=ratings, model={"ccf": ccf})
+    assert summary["exposure"] == pytest.approx(exposure, rel=1e-10)
+
+
+def test_a_book_with_a_column_of_weights_per_sector(shared, tmp_path):
+    (tmp_path / "loadings.csv").write_text(
+        "sector,factor_1,factor_2,factor_3\nS1,1,0,0\nS2,0,1,0\nS3,0,0,1"
+    )
+    study = {
+        "book": {
+            "file": str(shared("creditriskplus/portfolio.csv")),
+            "columns": {"obligor": "CPname"},
+        },
+        "ratings": {"file": str(shared("creditriskplus/rating_pd.csv"))},
+        "factors": {"loadings": "loadings.csv", "weights": ["S1", "S2", "S3"]},
+        "model": {"margin": 0.04},
+    }
+    summary = allocated(tmp_path, study, 25)
+    assert summary["exposure"] == 130_513_072
+    assert summary["current_expected_loss"] == pytest.approx(0.02911424, abs=5e-9)

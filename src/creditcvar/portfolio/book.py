@@ -212,8 +212,8 @@ class Uncounted(NamedTuple):
 
     subject: str
     finding: str
-    line: str
-    """The line of a study file that would count it."""
+    remedy: str
+    """It has the line of a study file that would count it."""
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ def book_flags(book: Book) -> list[Flag]:
         Flag(
             f"{one.subject} not counted",
             one.finding[0].upper() + one.finding[1:],
-            f"Add to the study: {one.line}",
+            one.remedy,
         )
         for one in book.uncounted
     ]
@@ -178,7 +178,7 @@ def _cheap_protection(trades: pd.DataFrame) -> Iterator[Flag]:
             f"The advice buys protection on {counted(len(cheap), 'obligor')} for less than it is "
             f"expected to pay: {listing(cheap['obligor'].tolist(), 5)}. The model then gains from "
             "lending to such a name and hedging it at once.",
-            "Check those premiums against the PDs, and against the rank of the loans to be covered.",
+            "Check those premiums against the PDs, and the rank of the loans to be covered.",
         )
 
 

@@ -18,7 +18,7 @@ from tests.worked_book.checks.registry import (
     simulated,
     standard_error,
 )
-from tests.worked_book.exact import quantile
+from tests.worked_book.exact import quantile, tail_weights
 
 # The factor analysis.
 
@@ -83,6 +83,7 @@ BOOK_FIGURES = LOSS_FIGURES | {
     "rwa": lambda risk, cell: risk.shares @ OBLIGORS.risk_weight,
     "name_addon": name_addon,
     "herfindahl_name": lambda risk, cell: risk.shares @ risk.shares,
+    "herfindahl_parent": lambda risk, cell: risk.shares @ risk.shares,
     "herfindahl_sector": lambda risk, cell: sum(
         risk.shares[OBLIGORS.sector == sector].sum() ** 2 for sector in LOADINGS.index
     ),
@@ -121,7 +122,7 @@ def obligor_contributions(case, book):
 
 def contribution(case, row, book):
     """The contribution of the obligors that have all of the row's labels."""
-    labels = [key for key in ["sector", "rating", "obligor"] if key in row._fields]
+    labels = [key for key in ["sector", "rating", "obligor", "parent"] if key in row._fields]
     chosen = (OBLIGORS[labels] == [getattr(row, key) for key in labels]).all(axis=1)
     return simulated(obligor_contributions(case, book) @ chosen.to_numpy())
 
@@ -141,16 +142,18 @@ def expect_contributions(tables, column, book):
 
 
 def obligor_share(case, row, book, unit):
-    return unit * case.risk(book).shares[OBLIGORS.index.get_loc(row.obligor)]
+    return unit * case.risk(book).shares[OBLIGORS.index.get_loc(row.parent)]
 
 
 for book in BOOKS:
     grouped = "contributions contributions_by_sector contributions_by_rating"
     expect_contributions(grouped, book, book)
     tables = "obligors risk_obligors" if book == "current" else "obligors"
-    expect(tables, f"{book}_share", obligor_share, book, 1)
-    expect(tables, f"{book}_amount", obligor_share, book, EXPOSURE)
-    expect_contributions(tables, f"{book}_contribution", book)
+    by_name = f"{tables} {tables.replace('obligors', 'parents')}"
+    expect(by_name, f"{book}_share", obligor_share, book, 1)
+    expect(by_name, f"{book}_amount", obligor_share, book, EXPOSURE)
+    expect(by_name, f"{book}_hedged", lambda case, row: 0)
+    expect_contributions(by_name, f"{book}_contribution", book)
     expect_spread(
         tables,
         f"{book}_contribution_se",
@@ -158,6 +161,32 @@ for book in BOOKS:
         outliers=1,
     )
 expect("obligors risk_obligors", "pd", lambda case, row: OBLIGORS.pd[row.obligor])
+expect("parents risk_parents", "obligors", lambda case, row: 1)
+
+
+def own_name_addon(case, row):
+    """The obligor's contribution, less its mean loss given the factors in the fine-grained tail."""
+    risk, at = case.risk("current"), OBLIGORS.index.get_loc(row.parent)
+    means, weights = (
+        risk.distribution.conditional_means * risk.shares,
+        risk.distribution.node_weights,
+    )
+    fine = (
+        tail_weights(means.sum(axis=1), weights) @ means[:, at]
+        - risk.shares[at] * OBLIGORS.margin.iloc[at]
+    )
+    return estimate(
+        row.current_contribution - fine, risk.fine_grained[1] + 1e-4 * risk.expected_loss
+    )
+
+
+expect("obligors risk_obligors parents risk_parents", "current_name_addon", own_name_addon)
+
+# The book has no protection, and keeps its size. `tests/exposures` checks these on one that has.
+expect("summary", "size", lambda case, row: 1)
+expect("summary", "hedged", lambda case, row: 0)
+expect("summary", "hedge_cost", lambda case, row: 0)
+expect("summary risk_summary", "protection_held", lambda case, row: 0)
 
 # Model risk.
 

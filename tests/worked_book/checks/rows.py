@@ -95,6 +95,8 @@ rows(
 )
 rows("contributions_by_rating", lambda case: each("rating", set(OBLIGORS.rating)))
 rows("obligors", lambda case: OBLIGORS[["obligor", "sector", "rating"]].to_dict("records"))
+rows("parents", lambda case: each("parent", OBLIGORS.index))
+rows("risk_parents", lambda case: each("parent", OBLIGORS.index), models, CASE[:3])
 rows("returns", sectors_and_ratings)
 rows("trades", moved)
 rows(

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from tests.worked_book.book import EXPOSURE
+from tests.worked_book.book import EXPOSURE, OBLIGORS
 from tests.worked_book.checks.registry import (
     EMPTY,
     check,
@@ -42,6 +42,10 @@ expect(
     "changes trades", "change_amount", lambda case, row: near(change(case, row) * EXPOSURE, 1e-6)
 )
 expect("trades", "cost_share", cost)
+expect("trades", "action", lambda case, row: "buy" if change(case, row) > 0 else "sell")
+for column in ("margin_ratio", "weak_at_par"):
+    expect("trades", column, rate, column)
+    expect("obligors risk_obligors", column, lambda case, row, c: OBLIGORS[c][row.obligor], column)
 expect("trades", "cost", lambda case, row: cost(case, row) * EXPOSURE)
 expect("trades", "rwa_change", lambda case, row: change(case, row) * rate(case, row, "risk_weight"))
 expect(

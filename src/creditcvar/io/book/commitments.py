@@ -36,16 +36,22 @@ def with_exposures(
     if {"undrawn", "limit"} <= at.keys():
         raise InputError("book.columns: give undrawn or limit, not both.")
     (table, column), rates = at["exposure"], inputs.book.exchange_rates
-    amounts = {
-        role: read_exposures(*at[role], currencies, rates, blank=bool(named), signed=is_hedge)
-        for role in ("exposure", *named)
-    }
+    amounts = {}
+    for role in ("exposure", *named):
+        signed, is_first = is_hedge | (role == "limit"), role == "exposure"
+        read = read_exposures(
+            *at[role], currencies, rates, blank=bool(named), signed=signed, is_first=is_first
+        )
+        amounts[role] = np.where(is_hedge, np.abs(read), read)
     is_blank = np.asarray(np.isnan([*amounts.values()]).all(axis=0))
     table.refuse(is_blank, column, "must be a number. Fill it in.")
     drawn = np.nan_to_num(amounts["exposure"])
     undrawn = np.nan_to_num(amounts.get("undrawn", amounts.get("limit", drawn) - drawn))
-    if over := np.count_nonzero(undrawn < 0):
-        table.log.say(f"{counted(over, 'loan')} drawn past the limit, with nothing left undrawn.")
+    if (over := undrawn < 0).any():
+        table.log.warn(
+            f"the limit is below what is drawn for {counted(over.sum(), 'loan')}, first on "
+            f"{table.line(int(over.argmax()))}. Nothing of those is taken as undrawn."
+        )
     undrawn = undrawn.clip(0)
     if "notional" in amounts:
         drawn = np.where(drawn + undrawn > 0, drawn, np.nan_to_num(amounts["notional"]))

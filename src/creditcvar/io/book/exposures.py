@@ -51,14 +51,16 @@ def read_exposures(
     *,
     blank: bool,
     signed: Flags,
+    is_first: bool,
 ) -> Floats:
     """Read amounts, converted at `rates` by a currency column or the cells' own signs.
 
-    With `blank`, a missing one is NaN. The rows that are `signed` may be written as negative.
+    With `blank`, a missing one is NaN. The rows that are `signed` keep a negative sign. Mixed
+    currencies are warned of only for the column that `is_first`.
     """
     rate: Floats | float = 1.0
     if not rates:
-        _warn_of_currencies(table, column, currencies)
+        _warn_of_currencies(table, column, currencies if is_first else [])
         _warn_of_formats(table, column)
     elif len(currencies) > 1:
         raise table.ambiguous("currency", currencies, "Set book.columns.currency.")
@@ -68,8 +70,7 @@ def read_exposures(
         is_needed = np.nan_to_num(read_numbers(table, column, blank=True)) != 0 if blank else True
         rate = _rates(table, (*currencies, column)[0], currency, rates, is_needed)
     exposure = read_numbers(table, column, blank=blank)
-    exposure = np.where(signed, np.abs(exposure), exposure)
-    if (negative := exposure < 0).any() and (positive := exposure[exposure > 0]).size:
+    if (negative := (exposure < 0) & ~signed).any() and (positive := exposure[exposure > 0]).size:
         dust = negative & (-exposure < min(_DUST, _DUST_PART * np.median(positive)))
         if dust.any():
             table.log.warn(
@@ -79,7 +80,7 @@ def read_exposures(
             )
             exposure[dust] = 0
     table.refuse(
-        exposure < 0,
+        (exposure < 0) & ~signed,
         column,
         f"is negative. Net it against the obligor's other loans, select it in book.hedges if it "
         f"is protection, or {table.leave_out}.",

@@ -88,7 +88,7 @@ def find_uncounted(
         *_protection(tables[TAPE], said, loans, inputs),
     ]
     for one in found:
-        tables[TAPE].log.warn(f"{one.finding} To count that, add to the study: {one.line}")
+        tables[TAPE].log.warn(f"{one.finding} {one.remedy}")
     return tuple(one for one in found if one.subject)
 
 
@@ -117,7 +117,7 @@ def _columns(
         for table, column in fields:
             if finding := _finding(role, table, column, loans):
                 header = json.dumps(table.headers[column], ensure_ascii=False)
-                yield Uncounted(*finding, f"book: {{columns: {{{role}: {header}}}}}")
+                yield Uncounted(*finding, _remedy(f"book.columns.{role}", header))
                 named |= {"limit"} if role == "undrawn" else set()
                 break
 
@@ -182,9 +182,14 @@ def _protection(
                     f"{tape.title(column)} has {listing(labels)} on {counted(rows.sum(), 'row')}, "
                     f"for {_largest(loans, amount)}. Those count as lending, although protection "
                     "that is bought lowers the risk.",
-                    f"book: {{hedges: [{rule}]}}",
+                    _remedy("book.hedges", f"[{rule}]"),
                 )
                 return
+
+
+def _remedy(key: str, value: str) -> str:
+    section, _, name = key.rpartition(".")
+    return f"To count that, set {key}. The line to paste under {section} is: {name}: {value}"
 
 
 def _largest(loans: LoanRows, amount: Floats) -> str:
