@@ -12,6 +12,7 @@ from creditcvar import (
     InfeasibleError,
     InputError,
     Policy,
+    assess,
     optimize_book,
     price_deals,
     recommend,
@@ -103,12 +104,11 @@ def test_the_optimum_is_that_of_one_lp(book, loadings):
     defaults = pd.DataFrame(drawn.defaults.toarray(), columns=drawn.obligors)[TAPE.obligor]
     found = optimize_book(book, drawn, POLICY, level="obligor", confidence=BETA)
     assert found.solution.cvar == pytest.approx(by_highs(defaults.to_numpy()), abs=1e-8)
-    assert len(found.shares) == COUNT
+    assert len(found.shares) == COUNT and sum(found.hedged.values()) == pytest.approx(0.002 / 0.035)
 
 
-@pytest.mark.parametrize("method", ["band", "conditional"])
-def test_shadow_prices_are_what_easing_gains(book, loadings, method):
-    def solved(policy):
+def test_shadow_prices_are_what_easing_gains(book, loadings):
+    def solved(policy, method="band"):
         return recommend(book, loadings, policy, **QUICK | {"method": method, "sampling": "plain"})
 
     result = solved(POLICY)
@@ -121,9 +121,10 @@ def test_shadow_prices_are_what_easing_gains(book, loadings, method):
     for name, (change, step) in eased.items():
         gain = solved(replace(POLICY, **change)).solves["cvar"][0] - result.solves["cvar"][0]
         assert prices[name] * step < 0
-        assert gain == pytest.approx(
-            prices[name] * step, rel=0.25, abs=5e-5 * (method != "band")
-        ), name
+        assert gain == pytest.approx(prices[name] * step, rel=0.25), name
+    # The conditional method refits its sample to each policy, so its own differences are noise.
+    smooth = solved(POLICY, "conditional").limits.groupby("limit")["shadow_price"].sum()
+    assert list(smooth[list(eased)]) == pytest.approx(list(prices[list(eased)]), rel=0.35)
     assert prices["size.max"] == 0 and prices["max_margin_ratio"] < 0
     use = result.limits.set_index(["limit", "selection"])["use"]
     assert use["max_share_by.parent", "P0"] == pytest.approx(
@@ -213,7 +214,10 @@ def test_deals_breach_the_new_limits(book, load, loadings):
 @pytest.mark.parametrize("level", ["group", "obligor"])
 def test_the_cautions_name_the_obligors(load, loadings, level):
     rows = "".join(f"\nGood {j},a,BB,0.01,100,0.02,100" for j in range(8))
-    text = f"obligor,sector,rating,pd,exposure,margin,price{rows}\nDoubted,b,BB,0.01,50,0.07,100\nWeak,a,CCC,0.2,100,0.03,70"
+    text = (
+        f"obligor,sector,rating,pd,exposure,margin,price{rows}\n"
+        "Doubted,b,BB,0.01,50,0.07,100\nWeak,a,CCC,0.2,100,0.03,70"
+    )
     options, policy = QUICK | {"level": level}, Policy(max_turnover=0.11, position_range=(0, 2))
     flags = {f.title: f.finding for f in recommend(load(text), loadings, policy, **options).flags}
     assert "'Doubted'" in flags["Purchases pay more than their ratings explain"]
@@ -230,3 +234,17 @@ def test_the_cautions_name_the_obligors(load, loadings, level):
     assert not flags.keys() & {flag.title for flag in result.flags} - {
         "A name grows many times over"
     }
+
+
+def test_a_guaranteed_deal_is_weighed_and_labelled_as_it_would_be_once_booked(load, loadings):
+    header = "obligor,exposure,exposure_class,guarantor\n"
+    obligors = "obligor,sector,pd,land\nBank,a,0.002,DE\nOld,a,0.02,IT\nNew,b,0.05,IT"
+    keys = {"columns": {"exposure_class": "exposure_class", "guarantor": "guarantor"}}
+    keys |= {"obligors": obligors, "capital": "irb", "attributes": ["land"]}
+    held, deal = "Bank,200,financial,\nOld,100,corporate,\n", "New,100,revolving,Bank\n"
+    book, booked, deals = (load(header + rows, **keys) for rows in (held, held + deal, deal))
+    policy, options = Policy(max_share_by={"land": 0.7}), MODEL | {"scenarios": 1000, "seeds": 1}
+    row = price_deals(book, loadings, deals, policy=policy, **options).iloc[0]
+    before, after = (assess(one, loadings, **options).summary.iloc[0] for one in (book, booked))
+    assert row["rwa"] == pytest.approx(400 * after["current_rwa"] - 300 * before["current_rwa"])
+    assert row["breaks"] == "max_share_by.land"

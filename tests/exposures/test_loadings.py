@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from creditcvar import InputError, Loadings, assess, simulate
+from creditcvar import InputError, Loadings, assess, optimize_book, simulate
 from creditcvar.core.case import ModelChoice
 from creditcvar.model.credit import credit_model
 from creditcvar.portfolio.entities import entities_of
@@ -74,6 +74,9 @@ def test_loadings_are_mixed_then_shocked_then_scaled(load):
     assert model.member_loadings() == pytest.approx(np.array(expected))
     with pytest.raises(InputError, match=r"obligor 'X' .* with its shared shocks.*gamma to 0\.604"):
         assess(book, given, factors=1, gamma=0.9, shared_shocks={"Country": 0.8})
+    drawn = simulate(book, given, factors=1, gamma=0.5, scenarios=100)
+    with pytest.raises(InputError, match="R² differ"):
+        optimize_book(replace(book, loans=replace(book.loans, r_squared=np.full(3, 0.8))), drawn)
     with pytest.raises(InputError, match=r"attributes=\['Region'\]"):
         assess(book, given, factors=1, gamma=0.5, shared_shocks={"Region": 0.1})
 
@@ -94,16 +97,17 @@ def many(load):
     return book, credit_model(entities_of(book), ONE_FACTOR, ModelChoice(factors=1, gamma=0.4))
 
 
-def test_own_r_squared_is_interpolated_and_simulated_as_its_closed_form(many):
+def test_own_r_squared_is_interpolated_and_simulated_as_its_closed_form(many, monkeypatch):
     book, model = many
+    monkeypatch.setattr("creditcvar.risk.conditional.knots._MOST_UNCLUSTERED", 100)
+    monkeypatch.setattr("creditcvar.risk.conditional.knots._CLUSTERS", 150)
     model = model.stressed({0: -2.5}, 1)
     losses, a = (
         LossModel(model, positions := positions_of(book, "obligor")),
         model.member_loadings(),
     )
-    assert (knots := knots_of(losses)).first.shape[1] == 4 and len(knots.clusters.knot) < len(
-        knots.threshold
-    )
+    knots = knots_of(losses)
+    assert knots.first.shape[1] == 4 and len(knots.clusters.knot) < len(knots.threshold)
     block, weights = Simulator(model, 1500, 1).block(0), positions.weights(positions.current)
     factors = model.all_factors(block.factor_draws)
     exact = stats.norm.cdf(
@@ -112,6 +116,8 @@ def test_own_r_squared_is_interpolated_and_simulated_as_its_closed_form(many):
     assert mean_losses(losses, weights, [block.factor_draws]) == pytest.approx(
         exact @ (0.5 * weights), rel=0.002
     )
+    rough = knots.moments(losses, weights, block.factor_draws)[0]
+    assert rough == pytest.approx(exact @ (0.5 * weights), rel=0.3)
     counts, mean = np.bincount(block.events, minlength=3000), exact.sum(axis=0)
     for part in np.array_split(np.argsort(model.slope), 5):
         assert abs(counts[part].sum() - mean[part].sum()) < 4 * np.sqrt(mean[part].sum())

@@ -1,4 +1,4 @@
-"""Parents, lines, guarantees, hedges, prices and classes on a tape: their values and their faults."""
+"""Parents, lines, guarantees, hedges, prices and classes on a tape: values and faults."""
 
 import numpy as np
 import pytest
@@ -24,7 +24,10 @@ def tape(header, *cells):
 
 
 def test_a_line_counts_by_its_ccf_and_earns_on_what_is_drawn(load):
-    text = "obligor,sector,pd,exposure,undrawn,ccf\nA,a,0.01,600,0,\nB,a,0.02,400,800,0.75\nC,b,0.04,,1000,"
+    text = (
+        "obligor,sector,pd,exposure,undrawn,ccf\n"
+        "A,a,0.01,600,0,\nB,a,0.02,400,800,0.75\nC,b,0.04,,1000,"
+    )
     book = load(text, **named("undrawn", "ccf"), commitment_fee=0.002)
     positions = positions_of(book, "obligor")
     assert list(book.exposure) == [600, 1000, 400]
@@ -39,7 +42,10 @@ def test_a_limit_leaves_nothing_undrawn_below_the_balance(load):
 
 
 def test_chains_pass_through_names_that_borrow_nothing(load):
-    obligors = "id,parent,sector,pd\nA,mid,a,0.01\nB,top,a,0.02\nC,N/A,a,0.04\nMid,TOP,a,0.1\ntop,top,b,0.1"
+    obligors = (
+        "id,parent,sector,pd\n"
+        "A,mid,a,0.01\nB,top,a,0.02\nC,N/A,a,0.04\nMid,TOP,a,0.1\ntop,top,b,0.1"
+    )
     book = load("obligor,exposure\nA,1\nB,5\nC,2", obligors, **named("parent"))
     entities = entities_of(book)
     assert list(entities.entity) == [0, 0, 1]
@@ -56,7 +62,10 @@ def test_a_parent_that_is_not_described_has_its_largest_members_loadings(load):
 
 
 def test_issues_keep_their_ratings_and_the_obligor_takes_that_of_most(load):
-    text = "obligor,sector,rating,pd,exposure\nX,a,A,0.001,81\nX,b,BBB,0.004,19\nX,b,,,5\nY,a,BBB,0.004,1"
+    text = (
+        "obligor,sector,rating,pd,exposure\n"
+        "X,a,A,0.001,81\nX,b,BBB,0.004,19\nX,b,,,5\nY,a,BBB,0.004,1"
+    )
     book = load(text, on_conflict="keep")
     assert (book.ratings[book.rating[0]], book.sectors[book.sector[0]]) == ("A", "a")
     facilities = facilities_of(book)
@@ -77,7 +86,10 @@ def test_a_guarantee_counts_only_from_a_lower_pd(load):
 
 @pytest.mark.parametrize("amount", ["400,", "-400,", "0,400"])
 def test_a_hedge_lies_outside_the_book_however_its_amount_is_written(load, amount):
-    text = f"obligor,sector,pd,side,exposure,notional\nA,a,0.02,,600,\nA,a,0.02,bought,{amount}\nB,b,0.02,,400,"
+    text = (
+        "obligor,sector,pd,side,exposure,notional\n"
+        f"A,a,0.02,,600,\nA,a,0.02,bought,{amount}\nB,b,0.02,,400,"
+    )
     book = load(text, hedges=[{"side": "bought"}], **named("notional"))
     positions = positions_of(book)
     assert positions.exposure == 1000
@@ -86,7 +98,10 @@ def test_a_hedge_lies_outside_the_book_however_its_amount_is_written(load, amoun
 
 
 def test_protection_frees_capital_only_up_to_what_is_lent(load):
-    text = "obligor,sector,pd,side,exposure,rw\nA,a,0.02,,100,1\nA,a,0.02,bought,150,1\nB,b,0.02,,100,0.1\nB,b,0.02,bought,50,1"
+    text = (
+        "obligor,sector,pd,side,exposure,rw\n"
+        "A,a,0.02,,100,1\nA,a,0.02,bought,150,1\nB,b,0.02,,100,0.1\nB,b,0.02,bought,50,1"
+    )
     positions = positions_of(
         load(text, hedges=[{"side": "bought"}], columns={"risk_weight": "rw"}), "obligor"
     )
@@ -175,13 +190,34 @@ def test_a_bad_column_is_refused_by_its_place(load, role, cells, message):
 def test_a_column_that_is_not_named_is_warned_of_with_a_line_that_works(load, header, cells, flag):
     book = load(text := tape(header, *cells))
     assert list(book.exposure) == [100] * 3 and book.parents is book.hedges is None
-    (warning,) = book.notes.warnings
+    (warning,) = (one for one in book.notes.warnings if "To count that" in one)
     flags = [one for one in book_flags(book) if "not counted" in one.title]
     assert [one.title.split()[0] for one in flags] == [flag] * bool(flag)
     assert all("'B'" in one.finding for one in flags)
     line = yaml.safe_load(warning.partition(" is: ")[2])
     counted = load(text, **line if "hedges" in line else {"columns": line})
     assert not counted.uncounted and not said(counted.notes.warnings, "To count that")
+
+
+def test_a_guaranteed_part_takes_the_guarantors_country_but_keeps_its_product(load):
+    text = "obligor,exposure,guarantor,product\nA,1,,Bond\nB,3,A,Leveraged"
+    obligors = "obligor,sector,pd,Country\nA,a,0.01,DE\nB,a,0.05,IT"
+    book = load(text, obligors, **named("guarantor"), attributes=["product", "Country"])
+    lent = (facilities := facilities_of(book)).amount == 3
+    assert [facilities.labels[c].of(lent) for c in ("Country", "product")] == [
+        ("DE",),
+        ("Leveraged",),
+    ]
+
+
+def test_what_systems_write_for_signs_and_for_nothing(load):
+    text = "obligor,sector,pd,Market Value,margin,side,parent,price,hedge_cost\n"
+    text += "A,a,0.02,60,0.02,,0,60,\nB,a,0.02,90,0.02,,0,99,\nA,a,0.02,-50,-0.01,bought,0,,0.012"
+    book = load(text, hedges=[{"side": "bought"}], **named("parent", "price", "hedge_cost"))
+    positions = positions_of(book, "obligor")
+    assert entities_of(book).entity is None
+    assert list(positions.margin) == pytest.approx([0.02, 0.02, -0.012, -0.01])
+    assert not positions.facilities.discount.any()
 
 
 def test_columns_that_hold_nothing_draw_no_warning(load):

@@ -25,7 +25,8 @@ def test_the_workflow_gives_the_librarys_tables_and_shows_them(tmp_path):
         "sector"
     ).to_csv(tmp_path / "loadings.csv")
     (tmp_path / "deals.csv").write_text(
-        "obligor,parent,sector,Region,rating,exposure,guarantor,margin\n<b>New,Synthetic 0,a,N,B,90000,State,0.02"
+        "obligor,parent,sector,Region,rating,exposure,guarantor,margin\n"
+        "<b>New,Synthetic 0,a,N,B,90000,State,0.02"
     )
     book = {key: keys[key] for key in ("columns", "on_conflict", "hedges")}
     study = {

@@ -1,7 +1,7 @@
 """One seed's two steps, for a caller who wants the scenarios themselves: simulate, and solve."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +12,7 @@ from creditcvar.analysis.solver import AllocationProblem
 from creditcvar.analysis.solvers.lp import BAND, LinearSolver
 from creditcvar.analysis.trade_lists import TradeListSearch, is_within_cap_in_sample, no_list_found
 from creditcvar.config.study import LP_METHODS
-from creditcvar.core.arrays import Flags, Floats
+from creditcvar.core.arrays import Floats
 from creditcvar.core.case import ModelChoice
 from creditcvar.core.errors import InfeasibleError, InputError
 from creditcvar.core.threads import one_thread
@@ -24,8 +24,8 @@ from creditcvar.optimize.problem import Solution
 from creditcvar.policy.apply import apply_policy, policy_warnings
 from creditcvar.policy.policy import Policy
 from creditcvar.portfolio.book import Book
-from creditcvar.portfolio.entities import entities_of
-from creditcvar.portfolio.positions import positions_of
+from creditcvar.portfolio.entities import Entities, entities_of
+from creditcvar.portfolio.positions import NO_TRADE, positions_of
 from creditcvar.risk.losses import joined
 from creditcvar.simulation.block import Block, Stream, blocks_of
 from creditcvar.simulation.simulator import Simulator
@@ -56,6 +56,8 @@ class Scenarios:
         The seed that they were drawn from.
     model : CreditModel, optional
         The model that they were drawn from.
+    dependence : str, optional
+        A digest of the book's parents, blended loadings, shared shocks and own R², if it has any.
     """
 
     def __init__(
@@ -64,7 +66,9 @@ class Scenarios:
         blocks: list[Block],
         seed: int,
         model: CreditModel | None = None,
+        dependence: str = "",
     ) -> None:
+        self._dependence = dependence
         self.obligors, self.seed, self._model = obligors, seed, model
         self._blocks, self._source = blocks, _Held(blocks, seed)
 
@@ -143,6 +147,8 @@ class Allocation:
     solution : Solution
         The optimiser's answer, with CVaR in sample and its proof. Its weights end with any
         protection, bought and then held.
+    hedged : mapping of str to float
+        The protection that is bought on each obligor, as a fraction of the book.
     """
 
     labels: Mapping[str, tuple[str, ...]]
@@ -152,6 +158,7 @@ class Allocation:
     expected_loss: float
     solution: Solution
     migration_loss: float = 0.0
+    hedged: Mapping[str, float] = field(default_factory=dict)
 
 
 @one_thread()
@@ -225,7 +232,7 @@ def simulate(
             AllocationProblem(model, positions, constraints, confidence)
         ).proposal
     blocks = blocks_of(Simulator(model, scenarios, seed, proposal=proposal), threads)
-    return Scenarios(entities.names, list(blocks), seed, model)
+    return Scenarios(entities.names, list(blocks), seed, model, _dependence(entities))
 
 
 def _refuse_half_a_model(loadings: Loadings | None, factors: int, gamma: float) -> None:
@@ -321,13 +328,13 @@ def optimize_book(
     margin, loss = float(positions.margin @ shares), float(positions.expected_loss @ shares)
     migration = float(np.sum(positions.migration_loss * shares))
     lent = shares[positions.lending], positions.current[positions.lending]
-    return Allocation(positions.labels, *lent, margin, loss, solution, migration)
+    bought = zip(positions.protected, shares[positions.is_offered].tolist(), strict=True)
+    hedged = {book.obligors[obligor]: share for obligor, share in bought if share > NO_TRADE}
+    return Allocation(positions.labels, *lent, margin, loss, solution, migration, hedged)
 
 
-def _entity_starts(model: CreditModel) -> Flags:
-    """Which members are the first of their entity."""
-    entity = model.weakest if model.entity is None else model.entity
-    return np.diff(entity, prepend=-1) > 0
+def _dependence(entities: Entities) -> str:
+    return entities.digest() if entities.blend else ""
 
 
 def _model_behind(scenarios: Scenarios, book: Book) -> CreditModel:
@@ -341,7 +348,6 @@ def _model_behind(scenarios: Scenarios, book: Book) -> CreditModel:
     changes = {
         "default probability": model.default_probability != own.default_probability,
         "sector": (model.loading_row != own.loading_row) & bool(model.loadings.size),
-        "parent": _entity_starts(model) != _entity_starts(own),
         "migration": (model.state_probabilities() != own.state_probabilities()).any(axis=1),
     }
     for name, changed in changes.items():
@@ -350,4 +356,9 @@ def _model_behind(scenarios: Scenarios, book: Book) -> CreditModel:
                 f"The scenarios were simulated for another book: the {name} of "
                 f"{entities.names[int(changed.argmax())]!r} differs. Simulate this book."
             )
+    if scenarios._model and scenarios._dependence != _dependence(entities):
+        raise InputError(
+            "The scenarios were simulated for another book: its parents, weights, shared shocks or "
+            "R² differ. Simulate this book."
+        )
     return model

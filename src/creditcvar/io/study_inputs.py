@@ -20,7 +20,9 @@ def read_deals(source: DealsSource, of_book: BookInputs, book: Book) -> Book:
     """Read the deals as the book was read. The messages name the keys of `deals`."""
     inputs = source.inputs(of_book)
     try:
-        deals = read_book(inputs, list(book.attributes), beside=book)
+        deals = read_book(
+            inputs, list(book.attributes), beside=book, has_books_columns=source.columns is None
+        )
     except InputError as error:
         raise InputError(_as_deals(str(error))) from None
     facts, warnings = (

@@ -52,7 +52,7 @@ class CreditModel:
     entity: Integers | None = None
     """Each member's entity, in rising order. None where every entity has one member."""
     own_slope: Floats | None = None
-    """As `slope`. None where no entity has an R² of its own."""
+    """Each member's systematic part as a multiple of its row's, if any has an R² of its own."""
     shared_shocks: tuple[str, ...] = ()
     """The names of the last columns of `loadings`, which are not the market's factors."""
 

@@ -120,7 +120,8 @@ def _frictions(policy: Policy, positions: Positions) -> Frictions | None:
 def policy_warnings(policy: Policy, positions: Positions) -> list[str]:
     """Say where a policy will do something other than it seems to say."""
     found = [*_split_shares(policy, positions), *_closed_names(policy, positions)]
-    found += _split_ranges(policy, positions)
+    found += [*_split_ranges(policy, positions), *_diluted_margins(policy, positions)]
+    found += _kept_hedges(policy, positions)
     settings = [
         *policy.position_range,
         policy.ranges,
@@ -183,6 +184,36 @@ def _split_ranges(policy: Policy, positions: Positions) -> Iterator[str]:
                 f"ranges[{index}] selects only a part of {counted(split, positions.level)}. A "
                 "position's mix is fixed, so the range holds for the whole of each."
             )
+
+
+def _diluted_margins(policy: Policy, positions: Positions) -> Iterator[str]:
+    loans, bound = positions.facilities.by_borrower(), policy.max_margin_ratio
+    if bound is None or loans.margin_ratio is None:
+        return
+    may_grow = (positions.mean(loans.margin_ratio) <= bound)[positions.of_facility]
+    if (missed := may_grow & (loans.margin_ratio > bound) & (loans.amount > 0)).any():
+        names = list(dict.fromkeys(loans.labels["obligor"].of(missed)))
+        yield (
+            f"max_margin_ratio holds for each {positions.level}'s mean, so loans that pay more may "
+            f"still grow with theirs: those to {listing(names, 3)}. Set book.level: facility to "
+            "stop them."
+        )
+
+
+def _kept_hedges(policy: Policy, positions: Positions) -> Iterator[str]:
+    if not (positions.role == Role.HELD).any() or not (
+        policy.hedging or policy.max_rwa is not None
+    ):
+        return
+    lent, held = positions.obligor_shares(positions.current)
+    is_kept = (held > 0) & (lent > 0) & (policy.max_rwa is not None)
+    if policy.hedging:
+        is_kept[positions.protected] |= ((held > 0) & (held < lent))[positions.protected]
+    if names := [positions.facilities.labels["obligor"].names[j] for j in np.flatnonzero(is_kept)]:
+        yield (
+            f"the loans to {listing(names, 3)} are not sold below the protection held on them. If "
+            "the limits force that, they get no new protection and free no capital under max_rwa."
+        )
 
 
 def _closed_names(policy: Policy, positions: Positions) -> Iterator[str]:

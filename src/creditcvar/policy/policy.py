@@ -445,7 +445,7 @@ class MaxSectorShare(LabelLimit):
 class MaxObligorShare(LabelLimit):
     """Σ weight over each obligor's facilities ≤ bound."""
 
-    key, subject, column = "max_obligor_share", "lending to any one obligor", "obligor"
+    key, subject, column = "max_obligor_share", "lending to {}", "obligor"
     kind = "bounds"
 
     def rows(self, positions: "Positions") -> Rows:

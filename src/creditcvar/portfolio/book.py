@@ -210,7 +210,8 @@ class Profile(NamedTuple):
 class Uncounted(NamedTuple):
     """Something on the tape that bears on risk, but that the study does not name."""
 
-    subject: str
+    title: str | None
+    """The title of its flag in the report, or None if a warning will do."""
     finding: str
     remedy: str
     """It has the line of a study file that would count it."""
@@ -273,6 +274,8 @@ class Book:
         What the amounts are in.
     uncounted : tuple, optional
         The undrawn amounts, parents and protection that the files show, but that are not counted.
+    obligor_columns : tuple of str, optional
+        The attributes that describe obligors, not loans. A guaranteed part takes its guarantor's.
     """
 
     obligors: tuple[str, ...]
@@ -301,3 +304,4 @@ class Book:
     protection_weight: float = 0.2
     currency: str | None = None
     uncounted: tuple[Uncounted, ...] = ()
+    obligor_columns: tuple[str, ...] = ()

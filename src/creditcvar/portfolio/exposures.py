@@ -6,7 +6,7 @@ import numpy as np
 
 from creditcvar.core.arrays import Floats, Integers
 from creditcvar.core.groups import weighted_means
-from creditcvar.core.keys import PARENT
+from creditcvar.core.keys import BUILT_IN_COLUMNS, PARENT
 from creditcvar.core.labels import BLANK
 from creditcvar.portfolio.book import Book, Loans
 from creditcvar.portfolio.capital import loan_risk_weights
@@ -37,7 +37,10 @@ def facilities_of(book: Book, *, numbered: bool = False) -> Facilities:
         is_closed = ~book.is_borrower[loans.obligor[loan]]
     on_guarantor = claims.terms.obligor[len(loans.obligor) :]
     member = np.r_[members.of_loan, members.of_obligor[on_guarantor]]
-    labels = {name: _of_claims(name, one, loans, claims, main) for name, one in columns.items()}
+    labels = {
+        c: _of_claims(one, claims, main, of_obligor=c in obligor_columns(book))
+        for c, one in columns.items()
+    }
     lent = replace(
         _with_terms(book, claims.terms, members, member, labels),
         amount=loans.exposure[loan] * claims.part,
@@ -68,7 +71,9 @@ def _with_terms(
     pd, expected = members.default_probability[member], None
     if book.migration is not None and migration is not None:
         expected = (1 - pd) * (book.migration.transitions[terms.grade] * migration).sum(axis=1)
-    if terms.price is not None:
+    if book.at_market_value:
+        discount = np.zeros(len(member))
+    elif terms.price is not None:
         discount = (1 - terms.price) * (1 if terms.drawn is None else terms.drawn)
     return Facilities(
         entity=members.entity[member],
@@ -109,17 +114,19 @@ def _loan_labels(book: Book, loans: Loans, *, numbered: bool) -> dict[str, Label
     return labels
 
 
-def _of_claims(name: str, labels: Labels, loans: Loans, claims: Claims, main: Integers) -> Labels:
-    """A claim on a guarantor takes its label, in a column that describes obligors and not loans."""
+def _of_claims(labels: Labels, claims: Claims, main: Integers, *, of_obligor: bool) -> Labels:
+    """A claim on a guarantor takes its label in a column `of_obligor`, unless that is blank."""
     code, count = labels.code, len(labels.code)
     if len(claims.loan) == count:
         return labels
     own, theirs = code[claims.loan[count:]], code[main[claims.terms.obligor[count:]]]
-    describes_obligors = name == "rating" or np.array_equal(code, code[main][loans.obligor])
-    if name == FACILITY or not describes_obligors:
-        theirs = own
-    is_blank = np.array([label == BLANK for label in labels.names])[theirs]
-    return replace(labels, code=np.r_[code, np.where(is_blank, own, theirs)])
+    is_kept = np.array([label == BLANK or not of_obligor for label in labels.names])[theirs]
+    return replace(labels, code=np.r_[code, np.where(is_kept, own, theirs)])
+
+
+def obligor_columns(book: Book) -> set[str]:
+    """The columns that describe obligors, and not their loans."""
+    return {*BUILT_IN_COLUMNS, PARENT, *book.obligor_columns, *book.dependence.tape_columns}
 
 
 def grade_medians(book: Book, loans: Loans) -> Floats:
@@ -168,10 +175,12 @@ def _held(
 def _offered(book: Book, loans: Loans, lent: Facilities) -> Facilities:
     """Protection on each obligor that has a premium. It mirrors today's claims on that name."""
     assert loans.hedge_cost is not None
-    is_quoted = ~np.isnan(loans.hedge_cost)
-    size = (loans.fractions + _TRACE) * is_quoted
-    premium = weighted_means(loans.obligor, size, np.nan_to_num(loans.hedge_cost))
-    has_quote = np.bincount(loans.obligor, is_quoted) > 0
+    obligor, quote, size = loans.obligor, loans.hedge_cost, loans.fractions + _TRACE
+    if (held := book.hedges) is not None and held.hedge_cost is not None:
+        obligor, quote = np.r_[obligor, held.obligor], np.r_[quote, held.hedge_cost]
+        size = np.r_[size, np.full(len(held.obligor), _TRACE)]
+    premium = weighted_means(obligor, size * ~np.isnan(quote), np.nan_to_num(quote))
+    has_quote = np.bincount(obligor, ~np.isnan(quote)) > 0
     mix = lent.sizes_within(lent.obligor)
     like = lent.take(rows := np.flatnonzero(has_quote[lent.obligor] & (mix > 0)))
     return replace(

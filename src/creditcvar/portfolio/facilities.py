@@ -150,8 +150,8 @@ class Facilities:
 
     def obligor_means(self, values: Floats) -> Floats:
         """Average a value over the lending to each obligor."""
-        lent = self.take(np.flatnonzero(self.is_lent)) if self.own_role is not None else self
-        return weighted_means(lent.obligor, lent.sizes_within(lent.obligor), values[self.is_lent])
+        size = self.sizes_within(2 * self.obligor + self.is_lent)
+        return weighted_means(*(x[self.is_lent] for x in (self.obligor, size, values)))
 
     def sizes_within(self, group: Integers) -> Floats:
         """What each facility weighs in its group: its amount or, in an empty one, its fraction."""

@@ -17,7 +17,12 @@ from creditcvar.portfolio.book import Attribute, Book, Grading, Loans
 from creditcvar.portfolio.capital import obligor_sales, standardised_weights
 from creditcvar.portfolio.dependence import parents_of
 from creditcvar.portfolio.entities import Entities, entities_of
-from creditcvar.portfolio.exposures import facilities_of, grade_medians, margin_ratios
+from creditcvar.portfolio.exposures import (
+    facilities_of,
+    grade_medians,
+    margin_ratios,
+    obligor_columns,
+)
 from creditcvar.portfolio.facilities import Facilities, Labels, Role, Selection
 from creditcvar.portfolio.guarantees import main_loans
 from creditcvar.portfolio.loans import loans_of
@@ -185,7 +190,16 @@ def _agreed_with_the_book(
         grade=None,
         hedge_cost=None,
     )
-    main = main_loans(book, held)[existing]
+    main, stands_in, attributes = main_loans(book, held)[existing], is_held & ~is_deal, {}
+    for name, one in loans.attributes.items():  # a guarantor has the labels that the book gives it
+        known = held.attributes.get(name, one)
+        labels, code = _joined(known.labels, one.labels)
+        label = (
+            code[one.label]
+            if known is one
+            else np.where(stands_in, known.label[main], code[one.label])
+        )
+        attributes[name] = Attribute(labels, each, label, np.ones(len(each)))
     deals = Book(
         obligors=tuple(given.obligors[j] for j in owner),
         sectors=sectors,
@@ -196,11 +210,9 @@ def _agreed_with_the_book(
         lgd=loans.lgd,
         margin=loans.margin,
         exposure=loans.exposure,
-        attributes={
-            name: replace(one, obligor=each, fraction=np.ones(len(each)))
-            for name, one in loans.attributes.items()
-        },
-        loans=_with_obligors_terms(own, held, existing, main, is_graded),
+        attributes=attributes,
+        obligor_columns=tuple(obligor_columns(book)),
+        loans=_with_obligors_terms(own, held, existing, main, is_graded, stands_in),
         migration=migration,
         irb=given.irb,
         margin_on_default=book.margin_on_default,
@@ -211,13 +223,21 @@ def _agreed_with_the_book(
 
 
 def _with_obligors_terms(
-    deals: Loans, held: Loans, existing: Integers, main: Integers, is_graded: Flags
+    deals: Loans,
+    held: Loans,
+    existing: Integers,
+    main: Integers,
+    is_graded: Flags,
+    stands_in: Flags,
 ) -> Loans:
     """Give the deals the sales, class and agency rating that the book has for their obligors."""
     sales = np.where(existing >= 0, obligor_sales(held)[existing], np.nan)
-    deals = replace(deals, sales=np.where(np.isnan(sales), obligor_sales(deals), sales))
-    if deals.exposure_class is None and held.exposure_class is not None:
-        deals = replace(deals, exposure_class=held.exposure_class[main] * (existing >= 0))
+    deals = replace(
+        deals, sales=np.where(np.isnan(sales) & ~stands_in, obligor_sales(deals), sales)
+    )
+    usual = 0 * main if held.exposure_class is None else held.exposure_class[main] * (existing >= 0)
+    own = usual if deals.exposure_class is None else deals.exposure_class
+    deals = replace(deals, exposure_class=np.where(stands_in, usual, own))
     if (theirs := deals.grading) is None or (ours := held.grading) is None:
         return deals
     rank = np.where(is_graded, ours.rank[main], theirs.rank)

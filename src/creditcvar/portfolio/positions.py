@@ -55,7 +55,7 @@ class Positions:
     migration_loss: Floats | float = 0.0
     """The expected loss from migrations."""
     own_home: Integers | None = None
-    """As `home`. None in the stored files of books with one position for each obligor."""
+    """Each obligor's main position. Stored files of formats 1 and 2 have None."""
 
     def __len__(self) -> int:
         return len(self.current)

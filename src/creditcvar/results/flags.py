@@ -46,11 +46,12 @@ def book_flags(book: Book) -> list[Flag]:
     """Raise the flags that can be told from the book alone."""
     uncounted = [
         Flag(
-            f"{one.subject} not counted",
+            one.title,
             one.finding[0].upper() + one.finding[1:],
             one.remedy,
         )
         for one in book.uncounted
+        if one.title
     ]
     return [*uncounted, *_downgrades_left_out(book)]
 

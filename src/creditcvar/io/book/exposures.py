@@ -78,7 +78,7 @@ def read_exposures(
                 f"{-exposure[dust].sum():,.2f} in all, first on {table.line(int(dust.argmax()))}. "
                 "That is taken for rounding, and counts as 0."
             )
-            exposure[dust] = 0
+            exposure = np.where(dust, 0.0, exposure)
     table.refuse(
         (exposure < 0) & ~signed,
         column,
@@ -141,10 +141,12 @@ def _rates(
     return np.array([*used, 1.0])[currency.codes]
 
 
-def are_market_values(table: Table, column: int, stated: str | None) -> bool:
+def are_market_values(table: Table, column: int, stated: str | None, *, migration: bool) -> bool:
     """Whether the exposures are market values, by `book.amounts` or else by their header."""
     if stated is not None or not re.search(_MARKET_VALUE, table.keys[column]):
         return stated == "market_value"
+    if not migration:  # without which only a price would be misread, and that is warned of
+        return True
     table.log.warn(
         f"{table.title(column)} is taken as market value. A downgrade revalues the par that it "
         "stands for, at the price that each loan's coupon, maturity and grade imply, and LGD is a "

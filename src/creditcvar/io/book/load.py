@@ -224,12 +224,17 @@ def load_book(
 
 
 def read_book(
-    inputs: BookInputs, attributes: Sequence[str] = (), *, beside: Book | None = None
+    inputs: BookInputs,
+    attributes: Sequence[str] = (),
+    *,
+    beside: Book | None = None,
+    has_books_columns: bool = False,
 ) -> Book:
     """Read the book of a study's sections.
 
     Deals are read `beside` today's book. They may lack its further columns, its obligors may
-    guarantee them, and its ratings may show that theirs are an agency's.
+    guarantee them, and its ratings may show that theirs are an agency's. Where they only take over
+    the book's `columns`, they may lack the optional ones of those too.
     """
     source, log = inputs.book, ReadLog(inputs.book.file)
     builtin = builtin_name(source.file, ["builtin:paper"], "book.file")
@@ -245,7 +250,7 @@ def read_book(
     dependence = Dependence(inputs.mix, inputs.weights, inputs.shared_shocks)
     attributes = list(dict.fromkeys([*attributes, *dependence.tape_columns]))
     if beside is not None:
-        inputs = _without_lacking_columns(inputs, tables[0])
+        inputs = _without_lacking_columns(inputs, tables[0]) if has_books_columns else inputs
         attributes = [name for name in attributes if tables[0].called(name)]
 
     rows = None if len(tables) > 1 else read_counts(tables[0], source, scale)
@@ -273,6 +278,11 @@ def read_book(
     if rows.exposure is not None and not rows.exposure.any():
         log.warn("every exposure is 0, so the book is treated as one without exposures.")
         rows = replace(rows, exposure=None)
+    if rows.exposure is None and rows.marked("is_stand_in").any():
+        raise InputError(
+            f"{source.file} has no exposures, and so lends equally to every obligor, but some "
+            "guarantors borrow nothing. Give it a column exposure."
+        )
     book = _book_of(rows, inputs, scale, matrix, log, is_deals=beside is not None)
     count = int(np.count_nonzero(~is_hedge & ~rows.marked("is_stand_in")))
     _describe(book, count, log, is_deals=beside is not None)
@@ -288,6 +298,8 @@ def _without_lacking_columns(inputs: BookInputs, tape: Table) -> BookInputs:
         for role in _OPTIONAL_FOR_DEALS
         if (header := getattr(columns, role)) and fold(header) != "none" and not tape.called(header)
     }
+    if lacking:
+        tape.log.say(f"it lacks the book's columns of {', '.join(lacking)}.")
     source = inputs.book.model_copy(update={"columns": columns.model_copy(update=lacking)})
     return inputs.model_copy(update={"book": source})
 
@@ -317,8 +329,11 @@ def _book_of(
 ) -> Book:
     own = ("maturity", "coupon", *(name for name in COLUMNS if name != "ccf"), "weights")
     terms = {name: rows.rates[name] for name in own if name in rows.rates}
-    if "price" in terms and (rows.at_market_value or inputs.book.amounts == "market_value"):
-        log.warn("the prices are not used, since the amounts are market values already.")
+    if "price" in terms and rows.at_market_value:
+        log.warn(
+            "the prices are not used, since the amounts are taken as market values. If they are "
+            "par, set book.amounts to par."
+        )
         del terms["price"]
     if "exposure_class" in terms and inputs.capital != "irb":
         log.warn("the exposure classes have no effect, since capital.approach is not irb.")
@@ -339,6 +354,11 @@ def _book_of(
         rates["pd"] = rates["pd"].clip(inputs.pd_floor)
     if not is_deals:  # whose guarantors take their PDs from the book
         describe_guarantees(rows, rates["pd"], log)
+    if (signed := rows.marked("is_hedge") & (rates["margin"] < 0)).any():
+        log.warn(
+            f"a negative margin on {counted(signed.sum(), 'hedge')} is read as the premium paid."
+        )
+        rates["margin"] = np.where(signed, -rates["margin"], rates["margin"])
     terms |= earnings(rows, rates["margin"], inputs.commitment_fee, log)
     keeps_grades = inputs.book.on_conflict == "keep"
     return replace(

@@ -25,6 +25,8 @@ def read_parents(
     a name's rows give different parents, the commonest holds unless `strict` refuses that.
     """
     names, parents = code_labels(table.columns[name].text)[0], read_names(table, column)
+    if "0" not in names.labels:  # which many systems write for none
+        parents = parents.renamed(["" if label == "0" else label for label in parents.labels])
     rows = np.flatnonzero((names.codes >= 0) & (parents.codes >= 0))
     pairs = names.codes[rows] * len(parents.labels) + parents.codes[rows]
     _, first, counts = np.unique(pairs, return_index=True, return_counts=True)

@@ -31,6 +31,8 @@ class LoanRows:
     """Whether each row is an obligor, named by its number."""
     at_market_value: bool = False
     """Whether the exposures are market values, and not par."""
+    obligor_columns: tuple[str, ...] = ()
+    """The attributes that come from the file of obligors."""
     guarantor: Coded | None = None
     parents: dict[str, str] | None = None
     parent_profiles: Mapping[str, Profile] = field(default_factory=dict)

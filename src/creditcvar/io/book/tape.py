@@ -79,9 +79,9 @@ def read_tape(
         day=read_dates(*at["date"])[1].astype(np.int64) if "date" in at else None,
         attributes={name: _read_attribute(tables[f], c) for name, (f, c) in layout.further.items()},
         nameless="obligor" not in at,
-        at_market_value=migration
-        and "exposure" in at
-        and are_market_values(*at["exposure"], source.amounts),
+        at_market_value="exposure" in at
+        and are_market_values(*at["exposure"], source.amounts, migration=migration),
+        obligor_columns=tuple(name for name, field in layout.further.items() if field.file != TAPE),
     )
     loans = with_exposures(loans, at, layout.currencies, inputs, is_hedge)
     warn_of_unlabelled_subtotals(loans, tape.log)
@@ -105,7 +105,9 @@ def read_tape(
         loans = replace(loans, rating=without_marks(loans.rating, scale, tape.log, worst=worst))
     named = [roles[role] for role in ("obligor", "sector", "parent", "guarantor") if role in roles]
     used = [*roles.values(), *layout.charged.values(), *layout.weights]
-    return replace(loans, uncounted=find_uncounted(tables, used, loans, inputs, named))
+    return replace(
+        loans, uncounted=find_uncounted(tables, used, loans, inputs, named, roles.get("exposure"))
+    )
 
 
 def _read_grades(

@@ -78,22 +78,28 @@ def find_uncounted(
     loans: LoanRows,
     inputs: BookInputs,
     said: Collection[Field],
+    drawn: Field | None,
 ) -> tuple[Uncounted, ...]:
     """Warn of each such column, with the line that would count it. Return those that bear on risk.
 
     `used` are the columns that have a role, and `said` those that never tell of protection.
+    `drawn` is the column of exposures.
     """
     found = [
-        *_columns(tables, used, loans, inputs),
+        *_columns(tables, used, loans, inputs, drawn),
         *_protection(tables[TAPE], said, loans, inputs),
     ]
     for one in found:
         tables[TAPE].log.warn(f"{one.finding} {one.remedy}")
-    return tuple(one for one in found if one.subject)
+    return tuple(one for one in found if one.title)
 
 
 def _columns(
-    tables: Sequence[Table], used: Collection[Field], loans: LoanRows, inputs: BookInputs
+    tables: Sequence[Table],
+    used: Collection[Field],
+    loans: LoanRows,
+    inputs: BookInputs,
+    drawn: Field | None,
 ) -> Iterator[Uncounted]:
     named = set(inputs.book.columns.model_dump(exclude_none=True))
     named |= {"undrawn", "limit"} if named & {"undrawn", "limit"} else set()
@@ -101,7 +107,7 @@ def _columns(
         "exposure_class": inputs.capital != "irb",
         "facility": inputs.book.level != "facility",
         "guaranteed": loans.guarantor is None,
-        "price": inputs.book.amounts == "market_value" or loans.at_market_value,
+        "price": loans.at_market_value,
     }
     for role, pattern in (_NAMES | _NUMBERS).items():
         fields = [
@@ -115,28 +121,43 @@ def _columns(
         ]
         fields.sort(key=lambda one: not re.search("ultimate|top", one[0].keys[one[1]]))
         for table, column in fields:
-            if finding := _finding(role, table, column, loans):
+            if role in ("undrawn", "limit"):
+                finding = drawn and _undrawn(
+                    table,
+                    column,
+                    tables[TAPE],
+                    drawn.column if role == "limit" else None,
+                    loans,
+                    inputs,
+                )
+            else:
+                finding = _finding(role, table, column, loans)
+            if finding:
                 header = json.dumps(table.headers[column], ensure_ascii=False)
                 yield Uncounted(*finding, _remedy(f"book.columns.{role}", header))
                 named |= {"limit"} if role == "undrawn" else set()
                 break
 
 
-def _finding(role: str, table: Table, column: int, loans: LoanRows) -> tuple[str, str] | None:
-    """The subject, if it deserves a flag, and what is left out. None if the column is idle."""
+def _undrawn(
+    table: Table, column: int, tape: Table, less: int | None, loans: LoanRows, inputs: BookInputs
+) -> tuple[str | None, str] | None:
+    """As `_finding`, for a column of undrawn amounts or, `less` the tape's balances, of limits."""
+    drawn = 0 if less is None else np.nan_to_num(figures_in(tape, less))
+    if not (undrawn := np.nan_to_num(figures_in(table, column) - drawn).clip(0)).any():
+        return None
+    total = "amounts" if inputs.book.exchange_rates else f"{undrawn.sum():,.0f}"
+    return "Undrawn amounts are not counted", (
+        f"{table.title(column)} shows {total} undrawn, such as by {_largest(loans, undrawn)}. That "
+        "is left out, although borrowers draw their lines before they default."
+    )
+
+
+def _finding(
+    role: str, table: Table, column: int, loans: LoanRows
+) -> tuple[str | None, str] | None:
+    """The title of any flag, and what is left out. None if the column holds nothing."""
     title, count = table.title(column), len(table)
-    if role in ("undrawn", "limit"):
-        if loans.exposure is None:
-            return None
-        less = loans.exposure[:count] if role == "limit" else 0
-        undrawn = np.nan_to_num(figures_in(table, column) - less).clip(0)
-        if not undrawn.any():
-            return None
-        return "Undrawn amounts are", (
-            f"{title} shows {undrawn.sum():,.0f} undrawn, most of it to "
-            f"{_largest(loans, undrawn)}. That is left out, although borrowers draw their lines "
-            "before they default."
-        )
     cells, codes = distinct(table.columns[column].text)
     is_filled = np.array([cell.lower() not in MISSING for cell in cells])[codes]
     if role in ("parent", "guarantor"):
@@ -147,16 +168,16 @@ def _finding(role: str, table: Table, column: int, loans: LoanRows) -> tuple[str
     amount = is_filled * (1.0 if loans.exposure is None else loans.exposure[:count] + 1e-9)
     names = counted(len(np.unique(loans.obligor.codes[:count][is_filled])), "obligor")
     if role == "parent":
-        return "Parents are", (
+        return "Parents are not counted", (
             f"{title} seems to give the parents of {names}, such as {_largest(loans, amount)}. "
             "Each is taken to default apart from its group, which understates the largest risks."
         )
     if role == "guarantor":
-        return "Guarantees are", (
+        return "Guarantees are not counted", (
             f"{title} seems to give guarantors for {names}, such as {_largest(loans, amount)}. "
             "Their guarantees are left out, and so is any concentration on a guarantor."
         )
-    return "", f"{title} is not used, but seems to hold {_EFFECTS[role]}."
+    return None, f"{title} is not used, but seems to hold {_EFFECTS[role]}."
 
 
 def _protection(
@@ -178,7 +199,7 @@ def _protection(
                     1.0 if loans.exposure is None else loans.exposure[: len(tape)] + 1e-9
                 )
                 yield Uncounted(
-                    "Protection is",
+                    "Protection is not counted",
                     f"{tape.title(column)} has {listing(labels)} on {counted(rows.sum(), 'row')}, "
                     f"for {_largest(loans, amount)}. Those count as lending, although protection "
                     "that is bought lowers the risk.",
@@ -189,7 +210,8 @@ def _protection(
 
 def _remedy(key: str, value: str) -> str:
     section, _, name = key.rpartition(".")
-    return f"To count that, set {key}. The line to paste under {section} is: {name}: {value}"
+    other = ", or to none if it is something else" * (section != "book")
+    return f"To count that, set {key}{other}. The line to paste under {section} is: {name}: {value}"
 
 
 def _largest(loans: LoanRows, amount: Floats) -> str:

@@ -104,6 +104,7 @@ def _rule(results: Results, limit: Any) -> str:
     subject = kind.subject.format(
         sector_name(results, limit.selection) if is_sector else limit.selection
     )
+    subject = subject.replace("to every obligor", "to any one obligor")
     side = "at most" if limit.side == "max" else "at least"
     return f"{subject} {side} {_setting(limit, limit.bound)}{_UNIT_WORDS.get(kind.unit, '')}"
 

@@ -104,7 +104,8 @@ def deals(results: Results) -> Table:
     shown = rows.nlargest(_MOST_DEALS, "amount")
     return Table(
         f"{'All' if len(shown) == len(rows) else f'The largest {len(shown)} of'} "
-        f"{counted(len(rows), 'deal')}, in money. ± is a 95% interval",
+        f"{counted(len(rows), 'deal')}, in money. ± is a 95% interval. With an undrawn line, "
+        "the amount is the exposure at default, and both margins are per unit of that",
         ["Deal", "Verdict", "Amount", "Added CVaR", "Required capital", "Margin", "Break-even"],
         [
             [

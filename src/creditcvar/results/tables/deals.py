@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     "What each proposed loan adds to CVaR, and must earn",
     {
         "existing": Column(PLAIN, "Whether the obligor is in today’s book"),
-        "amount": Column(MONEY, "The deal’s size"),
+        "amount": Column(MONEY, "The deal’s exposure at default"),
         "expected_loss": Column(MONEY, "The deal’s mean loss from default"),
         "migration_loss": Column(MONEY, "The deal’s mean loss from migration"),
         "incremental_cvar": Column(MONEY, "The rise in the book’s CVaR, before margins"),
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
         "break_even_margin": Column(
             PERCENT, "The margin that covers mean loss and the hurdle on required capital"
         ),
-        "margin": Column(PERCENT, "The deal’s margin, per unit lent"),
+        "margin": Column(PERCENT, "The deal’s margin and any fee, per unit of exposure"),
         "clears": Column(PLAIN, "Whether the deal meets the hurdle, with at least that margin"),
         "breaks": Column(PLAIN, "The limits that the deal would breach, or breach further"),
         "required_capital": Column(MONEY, "The larger of the deal’s capital and 8% of its RWA"),

@@ -11,7 +11,7 @@ from creditcvar.core.units import (
     Unit,
 )
 from creditcvar.policy.limit import WHOLE_BOOK
-from creditcvar.policy.policy import MaxCvar
+from creditcvar.policy.policy import MaxCvar, MaxSectorShare
 from creditcvar.results.declaration import Column, table
 from creditcvar.results.rows import spread
 
@@ -83,6 +83,7 @@ def _rows(constraints: Constraints, found: Recommendation) -> pd.DataFrame:
         .groupby(made["limit"])
         .rank(method="first", ascending=False)
     )
-    is_of_many = made["limit"].isin([one.key for one in constraints.items if one.many])
+    many = [one.key for one in constraints.items if one.many and one.key != MaxSectorShare.key]
+    is_of_many = made["limit"].isin(many)
     is_breached = made["current_use"] > made["bound"]
     return made[~is_of_many | (nearest <= _MOST_LABELS) | made["binds"] | is_breached]
