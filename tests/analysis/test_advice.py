@@ -122,3 +122,10 @@ def test_no_change_keeps_the_price_of_the_limit_that_causes_it():
     assert result.flags[0].title == "No change"
     assert result.limits["binds"][0]
     assert result.limits["shadow_price"][0] < 0
+
+
+def test_a_loan_below_the_least_trade_is_not_sold():
+    book = replace(lumpy_book(3, 0.02, 0), exposure=np.array([5.0, 100, 100]))
+    book = replace(book, default_probability=np.array([0.05, 0.02, 0.002]))
+    trades = recommend(book, LOADINGS, Policy(min_trade=20), **BY_NAME | {"scenarios": 2000}).trades
+    assert len(trades) == 2 and trades["change_amount"].abs().min() >= 20

@@ -248,3 +248,36 @@ def test_a_guaranteed_deal_is_weighed_and_labelled_as_it_would_be_once_booked(lo
     before, after = (assess(one, loadings, **options).summary.iloc[0] for one in (book, booked))
     assert row["rwa"] == pytest.approx(400 * after["current_rwa"] - 300 * before["current_rwa"])
     assert row["breaks"] == "max_share_by.land"
+
+
+def test_advice_with_protection_and_another_size_can_be_measured_again(book, loadings):
+    advice = recommend(book, loadings, POLICY, **QUICK)
+    options = {key: value for key, value in QUICK.items() if key != "method"}
+    given = {"shares": advice.shares, "size": advice.shares.sum(), "hedged": advice.hedged}
+    again = assess(book, loadings, **given, **options)
+    assert again.cvar + advice.summary["trade_cost"][0] == pytest.approx(advice.cvar, rel=1e-6)
+    with pytest.raises(InputError, match="'N01' is no obligor with a hedge_cost"):
+        assess(book, loadings, hedged={"N01": 0.01}, **options)
+
+
+def test_a_deal_takes_its_obligors_blank_label_and_spare_protection(load, loadings):
+    header = "obligor,sector,pd,exposure,rw,land,side\n"
+    keys = {"columns": {"risk_weight": "rw"}, "attributes": ["land"]}
+    rows = "A,a,0.02,200,1.5,DE,\nA,a,0.02,240,1.5,DE,bought\nB,b,0.02,300,1,FR,"
+    book = load(header + rows, hedges=[{"side": "bought"}], **keys)
+    deals = load(f"{header}A,a,0.02,60,1.5,,\nNew,a,0.02,10,1,ES,", **keys)
+    limits, options = {"max_share_by": {"land": 0.5}}, MODEL | {"scenarios": 1000, "seeds": 1}
+    # 260 is 46% of the book with the deal, and 52% of today's.
+    for size, breaks in [(None, ""), ({"max": 1.2}, "max_share_by.land")]:
+        table = price_deals(book, loadings, deals, policy=Policy(**limits, size=size), **options)
+        assert table["breaks"][0] == breaks
+        assert list(table["rwa"]) == pytest.approx([40 * 0.2 + 20 * 1.5, 10])
+
+
+def test_a_guarantors_row_is_no_deal_and_another_parent_is_warned_of(book, load, loadings):
+    text = "obligor,sector,rating,pd,exposure,guarantor,parent\n"
+    text += f"N00,a,BB,{TAPE.pd[0]},5,State,P1\nState,a,BB,0.001,0,,"
+    deals = load(text, columns={"guarantor": "guarantor", "parent": "parent"})
+    with pytest.warns(UserWarning, match="parent than the book does.*'N00'"):
+        table = price_deals(book, loadings, deals, **MODEL, scenarios=1000, seeds=1)
+    assert list(table["obligor"]) == ["N00"] and table["expected_loss"][0] == pytest.approx(0.0025)

@@ -133,3 +133,14 @@ def test_scenarios_in_small_windows_have_the_same_distribution(many, monkeypatch
     stronger, weaker = (drawn.obligors.index(name) for name in sorted(["0", "50"], key=pd.get))
     defaults = drawn.defaults[:, [stronger, weaker]].toarray()
     assert defaults.any() and np.all(defaults[:, 0] <= defaults[:, 1])
+
+
+def test_the_rare_default_of_a_groups_strong_member_is_sampled(load):
+    """The members' losses add up as the variable falls, so CVaR is a sum of their PDs."""
+    pds, amounts = np.array([0.06, 0.008, 0.0005]), np.array([10, 100, 890])
+    rows = "".join(f"\nM{pd},a,{pd},{amount},H" for pd, amount in zip(pds, amounts, strict=True))
+    book = load(f"obligor,sector,pd,exposure,parent{rows}", columns={"parent": "parent"}, margin=0)
+    exact = 0.5 * amounts / 1000 @ np.minimum(pds / 0.01, 1)
+    for seed in (1, 2, 3):
+        result = assess(book, ONE_FACTOR, factors=1, gamma=0.3, scenarios=4000, seeds=seed)
+        assert abs(result.cvar - exact) < 4 * result.cvar_se < 0.25 * exact

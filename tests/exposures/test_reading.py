@@ -183,6 +183,8 @@ def test_a_bad_column_is_refused_by_its_place(load, role, cells, message):
         *((h, (100, 150, 100), "Undrawn") for h in ("Credit limit", "Total Commitment")),
         ("Guarantor name", ("", "A", ""), "Guarantees"),
         *(("Type", ("Loan", cell, "Loan"), "Protection") for cell in ("Protection_Bought", "CDS")),
+        ("Buy/Sell Protection", ("", "Buy", "Sell"), "Protection"),
+        ("Hedge", ("N", "Y", "N"), "Protection"),
         *((h, (0.1, 0.2, 0.3), None) for h in ("RSQ", "R²", "CDS spread")),
         ("Clean Price", (99, 70, 100), None),
     ],
@@ -224,3 +226,35 @@ def test_columns_that_hold_nothing_draw_no_warning(load):
     header = "Parent,Limit,Undrawn,Parent rating,Type,Side"
     book = load(tape(header, "A,100,0,AA,CDS,Protection sold", ",90,0,A,Loan,", "n/a,100,,B,Loan,"))
     assert book.notes.warnings == ()
+
+
+@pytest.mark.parametrize("word", ["0", "Unknown", "No parent", "Stand-alone", "(blank)"])
+def test_a_word_for_no_parent_joins_no_one(load, word):
+    assert load(tape("parent", word, word, ""), **named("parent")).parents == {}
+
+
+def test_a_hedge_without_a_margin_costs_its_quote(load):
+    text = tape("side,hedge_cost", ",", ",", "bought,0.03")
+    book = load(text, hedges=[{"side": "bought"}], **named("hedge_cost"))
+    assert list(book.hedges.margin) == [0.03]
+    assert said(load(text, hedges=[{"side": "bought"}]).notes.warnings, "premium of 1 hedge is not")
+
+
+def test_amounts_that_are_missing_or_in_other_scales_are_not_passed_over(load):
+    text = 'obligor,sector,pd,"{}","{}"\nA,a,0.01,#N/A,50\nB,a,0.01,7,0'
+
+    def read(drawn, undrawn):
+        return load(text.format(drawn, undrawn), columns={"exposure": drawn, "undrawn": undrawn})
+
+    assert said(
+        read("Drawn (EURm)", "Free (m)").notes.warnings, "missing for 1 loan, first on line 2"
+    )
+    assert said(read("Drawn", "Free, 000s").notes.warnings, "'Free, 000s' in thousands")
+    assert not said(read("Drawn sum", "Free, bank").notes.warnings, "seems to give")
+    with pytest.raises(InputError, match=r"in millions and .* in thousands"):
+        read("Drawn (EUR m)", "Undrawn (EUR 000)")
+
+
+def test_the_parents_own_header_is_no_label_for_groups(load):
+    book = load(tape("Group", "C", "", ""), columns={"parent": "Group"}, attributes=["Group"])
+    assert said(book.notes.warnings, "To go by whole groups, write parent")

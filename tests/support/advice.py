@@ -111,6 +111,9 @@ class Trial:
         else:
             found += ["worse than today"] * bool(margin < -(mass @ losses) @ self.today - 1e-9)
             found += ["past the cap"] * bool(cvar > policy.max_cvar + self.error(result))
+        limits = result.limits.query("limit != 'max_cvar'")
+        past = (limits["use"] - limits["bound"]) * np.where(limits["side"] == "max", 1, -1)
+        found += ["past a limit"] * bool((past > 1e-7 * (1 + limits["bound"].abs())).any())
         found += ["wrong CVaR"] * bool(abs(result.cvar - cvar) > self.error(result))
         if looser := self.looser_policy():
             found += self._faults_of_loosening(looser, result, cvar, margin)

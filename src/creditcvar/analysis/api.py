@@ -44,6 +44,8 @@ def assess(
     factors: int | Sequence[int],
     gamma: float | Sequence[float],
     shares: Any = None,
+    size: float = 1.0,
+    hedged: Mapping[str, float] | None = None,
     level: str = _DEFAULT.book.level,
     scenarios: int = _DEFAULT.grid.scenarios[0],
     seeds: int | Sequence[int] = _DEFAULT.grid.seeds,
@@ -92,8 +94,12 @@ def assess(
     hurdle : float, default 0.1
         The yearly return that is required on capital, as a fraction.
     shares : array of shape (positions,), mapping or Series, optional
-        Fractions of the book that add up to 1: in the order of the positions, or by (sector,
-        rating), obligor or (obligor, facility). They take the recommendation's place in the tables.
+        Fractions of today's book: in the order of the positions, or by (sector, rating), obligor
+        or (obligor, facility). They take the recommendation's place in the tables.
+    size : float, default 1
+        What `shares` add up to.
+    hedged : mapping of str to float, optional
+        Protection that is bought beside `shares`: a fraction of the book for each obligor.
     level : {"group", "obligor", "facility"}, default "group"
         Whether a position is a sector and rating, one obligor or one loan.
     stress : sequence of mappings, optional
@@ -104,11 +110,13 @@ def assess(
     Result
         The tables, and the figures of `shares` or else of today's book, as fractions of the book.
     """
-    study = study_of("assess", **without(locals(), "book", "loadings", "shares"))
+    study = study_of("assess", **without(locals(), "book", "loadings", "shares", "size", "hedged"))
     book = book_of(book, study)
     positions = positions_of(book, level)
     warnings = model_warnings(study, book, loadings, positions)
-    given = None if shares is None else shares_of(shares, positions)
+    if shares is None and hedged:
+        shares = positions.current[positions.lending]
+    given = None if shares is None else shares_of(shares, positions, size, hedged or {})
 
     outcomes, stressed = [], []
     for case in study.cases():
@@ -354,6 +362,5 @@ def _result(
     warn_of(warnings := (*warnings, *result_warnings(tables)))
     flags = (*result_flags(tables, study.headline()), *book_flags(book))
     figures = (risk.cvar, risk.cvar_se, risk.var, risk.expected_loss, risk.margin)
-    return Result(
-        _marked(tables, study, loadings), risk.shares[positions.lending], *figures, warnings, flags
-    )
+    lent, hedged = risk.shares[positions.lending], positions.bought(risk.shares)
+    return Result(_marked(tables, study, loadings), lent, *figures, warnings, flags, hedged)

@@ -10,7 +10,7 @@ import numpy as np
 from creditcvar.config.load import parse_study
 from creditcvar.config.study import Study
 from creditcvar.core.arrays import Floats
-from creditcvar.core.errors import InputError, StudyError, warn
+from creditcvar.core.errors import InputError, StudyError, suggest, warn
 from creditcvar.core.keys import plain
 from creditcvar.optimize.feasible_set import per_position
 from creditcvar.policy.policy import Policy
@@ -53,10 +53,10 @@ def without(arguments: Mapping[str, Any], *names: str) -> dict[str, Any]:
     return {name: value for name, value in arguments.items() if name not in names}
 
 
-def shares_of(given: Any, positions: Positions) -> Floats:
+def shares_of(given: Any, positions: Positions, size: float, hedged: Mapping[str, float]) -> Floats:
     """Read an allocation in the order of the positions, or by their labels with 0 for the rest.
 
-    The protection that is held stays, and no more is bought.
+    The protection that is held stays.
     """
     own = [one for name, one in positions.labels.items() if name not in ("sector", "rating")]
     own = own or list(positions.labels.values())
@@ -69,12 +69,19 @@ def shares_of(given: Any, positions: Positions) -> Floats:
         raise InputError(
             f"shares: {names[at]!r} has {shares[at]:g}, but lending is never negative."
         )
-    if abs(shares.sum() - 1) > 1e-6:
+    if abs(shares.sum() - size) > 1e-6:
         raise InputError(
-            f"shares add up to {shares.sum():.9g}, not 1. They are fractions of the book: divide "
-            "them by their sum."
+            f"shares add up to {shares.sum():.9g}, not {size:g}. They are fractions of the book: "
+            "divide them by their sum or, if the book is to shrink or grow, give that as size."
         )
-    return np.r_[shares.clip(0), positions.current[len(shares) :]]
+    offered = positions.protected_names
+    for name in hedged.keys() - set(offered):
+        raise InputError(
+            f"hedged: {name!r} is no obligor with a hedge_cost. {suggest(str(name), offered)}"
+        )
+    if (bought := per_position(hedged, offered, "hedged", 0.0)).min(initial=0) < 0:
+        raise InputError("hedged is the protection that is bought, and is never negative.")
+    return np.r_[shares.clip(0), bought, positions.current[len(shares) + len(bought) :]]
 
 
 def book_of(book: Book, study: Study) -> Book:

@@ -25,7 +25,7 @@ from creditcvar.policy.apply import apply_policy, policy_warnings
 from creditcvar.policy.policy import Policy
 from creditcvar.portfolio.book import Book
 from creditcvar.portfolio.entities import Entities, entities_of
-from creditcvar.portfolio.positions import NO_TRADE, positions_of
+from creditcvar.portfolio.positions import positions_of
 from creditcvar.risk.losses import joined
 from creditcvar.simulation.block import Block, Stream, blocks_of
 from creditcvar.simulation.simulator import Simulator
@@ -328,8 +328,7 @@ def optimize_book(
     margin, loss = float(positions.margin @ shares), float(positions.expected_loss @ shares)
     migration = float(np.sum(positions.migration_loss * shares))
     lent = shares[positions.lending], positions.current[positions.lending]
-    bought = zip(positions.protected, shares[positions.is_offered].tolist(), strict=True)
-    hedged = {book.obligors[obligor]: share for obligor, share in bought if share > NO_TRADE}
+    hedged = positions.bought(shares)
     return Allocation(positions.labels, *lent, margin, loss, solution, migration, hedged)
 
 

@@ -89,10 +89,10 @@ class PolicyLimit:
     ) -> "Flags":
         """Which deals take a total in money past the bound, or further past it.
 
-        The bound is a share of the book with the deal. `deal` says whose each total is.
+        `deal` says whose each total is.
         """
         size, sign = pipeline.size, 1 if self.side == "max" else -1
-        after = (today + added) / (size + pipeline.deals.amount[deal])
+        after = (today + added) / (size + pipeline.deals.amount[deal] * (not pipeline.is_resizable))
         return (sign * (after - self.bound) > _ROUNDING) & (
             sign * (after - today / size) > _ROUNDING
         )

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import (
     AfterValidator,
+    BeforeValidator,
     Field,
     TypeAdapter,
     ValidationError,
@@ -107,10 +108,16 @@ class SizeKeys(Section):
         return self
 
 
+def _not_money(value: Any) -> Any:
+    if isinstance(value, int | float) and value > 100:
+        raise ValueError("give a share of the book, such as 0.0005, and not an amount of money")
+    return value
+
+
 class HedgingKeys(Section):
     """Protection may be bought on each obligor that has a `hedge_cost`."""
 
-    budget: Fraction | None = None
+    budget: Annotated[Fraction, BeforeValidator(_not_money)] | None = None
     """The most to spend on new protection in the year, as a share of the book."""
 
 

@@ -49,6 +49,8 @@ class Pipeline:
     warnings: tuple[str, ...]
     nameless: bool = False
     """Whether the deals are named by their rows, and so never match an obligor."""
+    is_resizable: bool = False
+    """Whether limits are shares of today's book, as under `size`, and not of that with the deal."""
     cvar: float = math.nan
     """Today's CVaR before margins, in money, once it has been measured."""
     cvar_rises: Floats = field(default_factory=lambda: np.empty(0))
@@ -120,6 +122,8 @@ def pipeline_of(given: Book, book: Book, columns: Iterable[str] = ()) -> Pipelin
     known = {} if given.nameless else {fold(name): j for j, name in enumerate(book.obligors)}
     existing = np.array([known.get(fold(name), -1) for name in given.obligors])[owner]
     is_deal = np.ones(len(owner), bool) if given.is_borrower is None else given.is_borrower[owner]
+    if loans.guarantor is not None:  # a row without exposure may only describe a guarantor
+        is_deal &= ~(np.isin(owner, loans.guarantor) & (loans.exposure == 0))
     deals, differs = _agreed_with_the_book(given, loans, book, held, existing, is_deal)
     parents, joins = _parents(given, deals.obligors, book, existing)
 
@@ -134,8 +138,13 @@ def pipeline_of(given: Book, book: Book, columns: Iterable[str] = ()) -> Pipelin
             borrower_codes={**parts.borrower_codes, PARENT: parents.code[row]},
             has_parents=True,
         )
-    kept = np.flatnonzero(parts.role == Role.LENT)
+    kept, today = np.flatnonzero(parts.role == Role.LENT), facilities_of(book)
+    parts = _with_spare_protection(parts, existing[claimed], today, book.protection_weight)
     new = [deals.obligors[d] for d in np.flatnonzero(is_deal & (existing < 0))]
+    tops = {fold(name): fold(top) for name, top in (book.parents or {}).items()}
+    for deal, name in enumerate(deals.obligors if given.parents else ()):
+        if stated := fold((given.parents or {}).get(name, "")):
+            differs[deal] |= tops.get(stated, stated) != fold(parents.names[parents.code[deal]])
     changed = [deals.obligors[d] for d in np.flatnonzero(differs & is_deal)]
     needed = {
         "counts in no limit that selects": columns,
@@ -143,7 +152,7 @@ def pipeline_of(given: Book, book: Book, columns: Iterable[str] = ()) -> Pipelin
     }
     lacking = {effect: set(names) - set(deals.attributes) for effect, names in needed.items()}
     return Pipeline(
-        held=facilities_of(book),
+        held=today,
         parts=parts.take(kept),
         deal=(np.cumsum(is_deal) - 1)[row[kept]],
         entities=entities_of(_with_dependence(deals, given, book, joins >= 0)),
@@ -191,14 +200,13 @@ def _agreed_with_the_book(
         hedge_cost=None,
     )
     main, stands_in, attributes = main_loans(book, held)[existing], is_held & ~is_deal, {}
-    for name, one in loans.attributes.items():  # a guarantor has the labels that the book gives it
+    for name, one in loans.attributes.items():  # a guarantor, or a blank, takes the book's label
         known = held.attributes.get(name, one)
         labels, code = _joined(known.labels, one.labels)
-        label = (
-            code[one.label]
-            if known is one
-            else np.where(stands_in, known.label[main], code[one.label])
-        )
+        label = code[one.label]
+        if known is not one:
+            is_blank = np.array(labels, object)[label] == BLANK
+            label = np.where(stands_in | (is_held & is_blank), known.label[main], label)
         attributes[name] = Attribute(labels, each, label, np.ones(len(each)))
     deals = Book(
         obligors=tuple(given.obligors[j] for j in owner),
@@ -249,6 +257,26 @@ def _with_obligors_terms(
     return replace(deals, grading=grading, risk_weight=weights)
 
 
+def _with_spare_protection(
+    parts: Facilities, obligor: Integers, held: Facilities, protection_weight: float
+) -> Facilities:
+    """Lower the risk weights by the capital that protection beyond today's lending would free."""
+    if held.relief is None or parts.risk_weight is None:
+        return parts
+    lent, covered, relief = (
+        np.where(obligor >= 0, values[obligor], 0)
+        for values in (
+            held.obligor_totals(held.amount.clip(0)),
+            held.obligor_totals((-held.amount).clip(0)),
+            held.obligor_means(held.relief),
+        )
+    )
+    amount, own = parts.amount.clip(1e-300), (parts.risk_weight - protection_weight).clip(0)
+    after = (relief * lent + own * amount) * np.minimum(covered / (lent + amount), 1)
+    freed = (after - relief * np.minimum(lent, covered)) * (parts.amount > 0)
+    return replace(parts, risk_weight=parts.risk_weight - freed / amount)
+
+
 def _parents(
     given: Book, names: tuple[str, ...], book: Book, existing: Integers
 ) -> tuple[Labels, Integers]:
@@ -295,8 +323,8 @@ def _warnings(
 ) -> Iterator[str]:
     if changed := list(dict.fromkeys(changed)):
         yield (
-            f"The deals give {counted(len(changed), 'obligor')} another sector, rating or PD than "
-            f"the book does, and the book's holds: {listing(changed, 3)}."
+            f"The deals give {counted(len(changed), 'obligor')} another sector, rating, PD or "
+            f"parent than the book does, and the book's holds: {listing(changed, 3)}."
         )
     similar = {_bare(name): name for name in held}
     if alike := [(n, similar[_bare(n)]) for n in dict.fromkeys(new) if _bare(n) in similar]:

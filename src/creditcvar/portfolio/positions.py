@@ -93,6 +93,16 @@ class Positions:
         return np.unique(self.facilities.obligor[self.facilities.role == Role.OFFERED]).astype(int)
 
     @property
+    def protected_names(self) -> list[str]:
+        """The names of those obligors."""
+        return [self.facilities.labels["obligor"].names[obligor] for obligor in self.protected]
+
+    def bought(self, shares: Floats) -> dict[str, float]:
+        """The protection that an allocation buys, by obligor."""
+        pairs = zip(self.protected_names, shares[self.is_offered].tolist(), strict=True)
+        return {name: share for name, share in pairs if share > NO_TRADE}
+
+    @property
     def lends(self) -> Floats:
         """1 for each position that counts in the book's size, and 0 for protection."""
         return 1.0 * (self.role < Role.HELD)

@@ -30,6 +30,8 @@ class Result:
         What limits the trust that the figures deserve.
     flags : tuple
         The report's "Before you act". Each has a `title`, a `finding` and a `remedy`.
+    hedged : mapping of str to float
+        The protection that is bought beside `shares`, as a fraction of the book for each obligor.
     """
 
     tables: Mapping[str, pd.DataFrame] = field(repr=False)
@@ -41,6 +43,7 @@ class Result:
     margin: float
     warnings: tuple[str, ...] = ()
     flags: tuple[Flag, ...] = ()
+    hedged: Mapping[str, float] = field(default_factory=dict, repr=False)
 
     def __getattr__(self, name: str) -> pd.DataFrame:
         tables = vars(self).get("tables", {})  # absent while unpickling

@@ -6,7 +6,7 @@ import numpy as np
 
 from creditcvar.core.arrays import Floats
 from creditcvar.model.credit import CreditModel
-from creditcvar.simulation.block import Stream, blocks_of
+from creditcvar.simulation.block import Block, Stream, blocks_of
 from creditcvar.simulation.mixture import fit_tail_factors
 from creditcvar.simulation.proposal import PLAIN_SHARE, Proposal
 from creditcvar.simulation.simulator import Simulator
@@ -22,6 +22,9 @@ _KEEP_FLOOR = 0.15
 _RARE_VARIANCE, _RARE_SHARE = 2.0, 0.5
 """Where rare names give one scenario's estimate of CVaR more than this relative variance, about
 this share of the scenarios get the default of one of them."""
+_DEEP_SHARE, _MOST_DEEPENED, _DEEP_PART = 0.5, 3, 0.02
+"""This share of an entity's defaults is drawn deeper, for so many entities at most. Their deep
+defaults must make this part of CVaR by themselves."""
 
 
 def fit_proposal(
@@ -40,16 +43,21 @@ def fit_proposal(
     proposal, reached, loss_at_default = previous, 0, Proposal.losses_to_tilt(model, event_losses)
     spread = model.draw_factors(np.random.default_rng(0), _TRIAL_SCENARIOS).var(axis=0)
     for trial in range(_MOST_TRIALS):
-        drawn, frequencies = _trial(model, proposal, event_losses, trial)
+        drawn, blocks = _trial(model, proposal, event_losses, trial)
         factor_draws, losses, from_defaults, ratios = drawn
+        frequencies = _defaults(model, blocks, np.ones(len(losses)))[model.weakest] / len(losses)
         order = np.argsort(-losses, kind="stable")
         in_tail = int(np.searchsorted(np.cumsum(ratios[order]), (1 - confidence) * len(order))) + 1
         elite = order[: max(in_tail, _ELITE)]
         elite = elite[(losses[elite] > 0) & (ratios[elite] > 0)]
         if len(elite) < 10:  # defaults are so rare that any one of them is the tail
             proposal = Proposal(loss_at_default, float(loss_at_default.max()), None, plain_share)
+            proposal = replace(proposal, deepening=_deepening(model, event_losses, 0.0, 0.0))
             return _with_rare_names(proposal, model, frequencies, (0.0, 0.0), confidence)
         low, mean = losses[elite[-1]], np.average(losses[elite], weights=ratios[elite])
+        if model.entity is not None:
+            in_elite = np.bincount(elite, ratios[elite] / ratios[elite].mean(), len(losses))
+            loss_at_default = _tail_losses(model, event_losses, _defaults(model, blocks, in_elite))
         mixture = (
             fit_tail_factors(model, factor_draws[elite], ratios[elite], spread)
             if model.dimension
@@ -68,6 +76,7 @@ def fit_proposal(
             keep_above=float(low) - _KEEP_BELOW * excess,
             keep_slope=1 / (_KEEP_RAMP * excess),
             keep_floor=1.0 if model.migration or model.entity is not None else _KEEP_FLOOR,
+            deepening=_deepening(model, event_losses, float(low), (1 - confidence) * float(mean)),
         )
         reached += in_tail >= len(elite)
         if reached == (1 if previous else 2):
@@ -76,6 +85,42 @@ def fit_proposal(
     var = float(losses[order[min(in_tail, len(order)) - 1]])
     mean_excess = float(ratios @ (losses - var).clip(0)) / len(losses)
     return _with_rare_names(proposal, model, frequencies, (var, mean_excess), confidence)
+
+
+def _tail_losses(model: CreditModel, event_losses: Floats, defaults: Floats) -> Floats:
+    """Each entity's mean loss at default in the tail, in which its members have these `defaults`.
+
+    Its mean in any year counts as one default more.
+    """
+    assert model.entity is not None
+    at_default = event_losses[:: model.states]
+    lost = np.bincount(model.entity, defaults * at_default) + model.entity_losses(at_default)
+    return (lost / (defaults[model.weakest] + 1)).clip(0)
+
+
+def _deepening(model: CreditModel, event_losses: Floats, var: float, tail: float) -> Floats | None:
+    """Find the strong members whose default, with the weaker ones', passes VaR by itself.
+
+    The tilt makes only an entity's weakest member default. `tail` is CVaR times its probability.
+    """
+    if (entity := model.entity) is None:
+        return None
+    pd, order = model.default_probability, np.lexsort((-model.default_probability, entity))
+    running = np.r_[0, np.cumsum(event_losses[:: model.states][order])]
+    together, is_last = (
+        running[1:] - running[entity.searchsorted(entity)],
+        np.diff(entity, append=-1) != 0,
+    )
+    parts = np.empty(len(pd))
+    parts[order] = (pd[order] - np.roll(pd[order], -1) * ~is_last) * together * (together > var)
+    totals = np.bincount(
+        entity, parts := parts * (pd < model.by_entity.default_probability[entity])
+    )
+    chosen = np.argsort(-totals)[:_MOST_DEEPENED]
+    is_chosen = np.isin(entity, chosen[totals[chosen] > _DEEP_PART * tail])
+    return (
+        _DEEP_SHARE * parts * is_chosen / totals.clip(1e-300)[entity] if is_chosen.any() else None
+    )
 
 
 def _with_rare_names(
@@ -101,8 +146,8 @@ def _with_rare_names(
 
 def _trial(
     model: CreditModel, proposal: Proposal | None, event_losses: Floats, seed: int
-) -> tuple[list[Floats], Floats]:
-    """Draw a trial, and count how often each entity defaults in it.
+) -> tuple[list[Floats], list[Block]]:
+    """Draw a trial.
 
     Each scenario has its factors, loss, the part of that from defaults, and likelihood ratio.
     """
@@ -114,12 +159,26 @@ def _trial(
         stream=Stream.PROPOSAL,
     )
     parts, on_default = [], event_losses * (np.arange(len(event_losses)) % model.states == 0)
-    counts = np.zeros(len(event_losses))
+    kept = []
     for block in blocks_of(simulator):
-        counts += np.bincount(block.events, minlength=len(counts))
+        kept.append(_only_defaults(block, model.states))
         losses = block.totals(event_losses)
         from_defaults = block.totals(on_default) if model.migration else losses
         ratios = np.ones(len(block)) if proposal is None else block.likelihood_ratios
         parts.append((block.factor_draws, losses, from_defaults, ratios))
-    drawn = [np.concatenate(part) for part in zip(*parts, strict=True)]
-    return drawn, counts[model.weakest * model.states] / _TRIAL_SCENARIOS
+    return [np.concatenate(part) for part in zip(*parts, strict=True)], kept
+
+
+def _only_defaults(block: Block, states: int) -> Block:
+    if states == 1:
+        return block
+    rows = np.flatnonzero(block.events % states == 0)
+    return Block(rows.searchsorted(block.offsets), block.events[rows] // states, None, None)
+
+
+def _defaults(model: CreditModel, blocks: list[Block], weights: Floats) -> Floats:
+    """Count each member's defaults, with a weight for each scenario."""
+    counts, edges = np.zeros(len(model.loading_row)), np.cumsum([len(block) for block in blocks])
+    for block, own in zip(blocks, np.split(weights, edges[:-1]), strict=True):
+        counts += np.bincount(block.events, own.repeat(np.diff(block.offsets)), len(counts))
+    return counts

@@ -10,7 +10,7 @@ from creditcvar.simulation.kernel import TILT_STEPS
 from creditcvar.simulation.mixture import Mixture
 
 PLAIN_SHARE = 0.05
-"""Draws made from the model itself. No likelihood ratio can exceed its reciprocal."""
+"""Draws made from the model itself. Without `deepening`, no ratio exceeds its reciprocal."""
 
 _LARGEST_EXPONENT = 12.0
 
@@ -39,6 +39,8 @@ class Proposal:
     """An entity that loses more than this by itself has its odds raised, whatever the tilt, by at
     least `rare_slope` per unit of the excess."""
     rare_slope: float = 0.0
+    deepening: Floats | None = None
+    """For each member, the chance that a default of its entity is drawn so deep as to take it."""
 
     @property
     def tilts(self) -> bool:

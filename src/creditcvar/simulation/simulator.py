@@ -48,7 +48,7 @@ class Simulator:
         self._arguments = _kernel_arguments(
             model.by_entity, proposal if proposal and proposal.tilts else None
         )
-        self._later_draws = _later_draws(model)
+        self._later_draws = _later_draws(model, proposal.deepening if proposal else None)
 
     def block(self, index: int) -> Block:
         """Draw one block of scenarios."""
@@ -57,6 +57,9 @@ class Simulator:
             rng = generator(self.seed, self.stream, index, part)
             runs = [add(block.part(window), rng) for window in self.model.windows(len(block))]
             block = block.with_events([np.diff(r.offsets) for r in runs], [r.events for r in runs])
+            if block.likelihood_ratios is not None and runs[0].likelihood_ratios is not None:
+                own = np.concatenate([run.likelihood_ratios for run in runs])
+                block = replace(block, likelihood_ratios=block.likelihood_ratios * own)
         return block
 
     def _defaults(self, index: int) -> Block:
@@ -137,7 +140,9 @@ class Simulator:
         return pieces
 
 
-def _later_draws(model: CreditModel) -> dict[Part, Callable[[Block, np.random.Generator], Block]]:
+def _later_draws(
+    model: CreditModel, deepening: Floats | None
+) -> dict[Part, Callable[[Block, np.random.Generator], Block]]:
     """What is drawn after the entities' defaults. Importing a sampler compiles its kernel."""
     entities, found = model.by_entity, dict[Part, Callable[[Block, np.random.Generator], Block]]()
     is_whole = np.zeros(len(entities.loading_row), bool)
@@ -155,7 +160,7 @@ def _later_draws(model: CreditModel) -> dict[Part, Callable[[Block, np.random.Ge
     if model.entity is not None or is_whole.any():
         from creditcvar.simulation.members import MemberSampler
 
-        found[Part.MEMBERS] = MemberSampler(model, is_whole).added_to
+        found[Part.MEMBERS] = MemberSampler(model, is_whole, deepening).added_to
     return found
 
 

@@ -315,6 +315,7 @@ def frontier_share(worked, table):
     assert np.all(np.diff(margins) > 0) and holds(margins[-1], solved(highest)), margins
 
 
+expect("frontier_allocations", "hedged", lambda case, row: 0)
 expect("frontier", "net_margin", lambda case, row: point_risk(case, row).net_margin)
 expect("frontier", "cvar", minimised_cvar)
 expect("frontier", "converged", lambda case, row: EMPTY if row.book == "current" else True)

@@ -52,6 +52,11 @@ class Layout:
             for name in attributes
             if name not in roles.keys() & {PARENT, FACILITY}
         } | {name: roles[name] for name in roles.keys() & {FACILITY}}
+        for name in (n for n, field in further.items() if field == roles.get(PARENT)):
+            tape.log.warn(
+                f"{name!r} is the column of parents. As a label, it leaves out each parent's own "
+                "loans and its subsidiaries' subsidiaries. To go by whole groups, write parent."
+            )
         selectors = {
             header: roles[header]
             if header in roles and not any(table.called(header) for table in tables)

@@ -1,5 +1,6 @@
 """Exposure at default: what is drawn, and the part of an undrawn line that would be by then."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -15,6 +16,14 @@ from creditcvar.io.read_log import ReadLog
 from creditcvar.io.tables.table import Table
 
 AMOUNTS = ("undrawn", "limit", "notional")
+_SCALES = {
+    name: rf"(?i)(?<![a-z\d])(eur|usd|gbp|jpy|chf)?({usual})s?(?![a-z\d])"
+    for name, usual in {
+        "billions": "bn|billion|mrd",
+        "millions": "mn|mm|mio|million|m",
+        "thousands": "000|thousand|tsd|k",
+    }.items()
+}
 
 
 def with_exposures(
@@ -45,7 +54,14 @@ def with_exposures(
         amounts[role] = np.where(is_hedge, np.abs(read), read)
     is_blank = np.asarray(np.isnan([*amounts.values()]).all(axis=0))
     table.refuse(is_blank, column, "must be a number. Fill it in.")
+    _check_scales([at[role] for role in ("exposure", *named)])
     drawn = np.nan_to_num(amounts["exposure"])
+    unstated = np.isnan(amounts["exposure"]) & ~is_hedge & ~(amounts.get("notional", drawn) > 0)
+    if unstated.any():
+        table.log.warn(
+            f"{table.title(column)} is missing for {counted(unstated.sum(), 'loan')}, first on "
+            f"{table.line(int(unstated.argmax()))}. Nothing of those is taken as drawn."
+        )
     undrawn = np.nan_to_num(amounts.get("undrawn", amounts.get("limit", drawn) - drawn))
     if (over := undrawn < 0).any():
         table.log.warn(
@@ -72,6 +88,40 @@ def with_exposures(
     )
     lines = {"drawn_amount": drawn, "undrawn_amount": undrawn}
     return replace(loans, exposure=drawn + counts, rates={**loans.rates, **lines})
+
+
+def _check_scales(columns: list[tuple[Table, int]]) -> None:
+    """Refuse to add amounts whose headers state different scales, and warn if only some do."""
+    scales = {
+        table.title(column): next(
+            (name for name, usual in _SCALES.items() if re.search(usual, table.headers[column])), ""
+        )
+        for table, column in columns
+    }
+    table, said = columns[0][0], " and ".join(f"{c} in {s}" for c, s in scales.items() if s)
+    if len(set(scales.values()) - {""}) > 1:
+        raise InputError(f"{table.name} seems to give {said}. Give all amounts in one unit.")
+    if len(set(scales.values())) > 1:
+        table.log.warn(f"it seems to give {said}. The other amounts are taken to be so too.")
+
+
+def with_premiums(loans: LoanRows, log: ReadLog) -> LoanRows:
+    """Make each hedge's margin its premium: its own whatever the sign, or else its `hedge_cost`."""
+    if not (is_hedge := loans.marked("is_hedge")).any():
+        return loans
+    blank = np.full(len(is_hedge), np.nan)
+    margin, quote = (loans.rates.get(name, blank) for name in ("margin", "hedge_cost"))
+    if signed := np.count_nonzero(is_hedge & (margin < 0)):
+        log.warn(f"a negative margin on {counted(signed, 'hedge')} is read as the premium paid.")
+    premium = np.where(np.isnan(margin), quote, np.abs(margin))
+    if unknown := np.count_nonzero(is_hedge & np.isnan(premium)):
+        log.warn(
+            f"the premium of {counted(unknown, 'hedge')} is not given, and is taken to be a loan's "
+            "margin. Give it as the row's margin or hedge_cost."
+        )
+    if unknown == is_hedge.sum():
+        return loans
+    return replace(loans, rates={**loans.rates, "margin": np.where(is_hedge, premium, margin)})
 
 
 def earnings(loans: LoanRows, margin: Floats, fee: float, log: ReadLog) -> dict[str, Floats]:

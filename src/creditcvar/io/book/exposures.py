@@ -83,7 +83,9 @@ def read_exposures(
         (exposure < 0) & ~signed,
         column,
         f"is negative. Net it against the obligor's other loans, select it in book.hedges if it "
-        f"is protection, or {table.leave_out}.",
+        f"is protection, or {table.leave_out}."
+        if is_first
+        else "is negative. Correct it.",
     )
     table.refuse(exposure > 1e30, column, "is too large for an exposure. Correct it.")
     return exposure * rate

@@ -25,7 +25,7 @@ from creditcvar.core.keys import label_list
 from creditcvar.core.labels import counted, fold, header_key, listing
 from creditcvar.io.book.add_up import add_up
 from creditcvar.io.book.charges import COLUMNS, grading_of, with_agency_ranks
-from creditcvar.io.book.commitments import earnings
+from creditcvar.io.book.commitments import earnings, with_premiums
 from creditcvar.io.book.counts import COUNT_HEADERS, read_counts
 from creditcvar.io.book.headers import USUAL
 from creditcvar.io.book.migration import filled_maturities, grades_in_matrix, migration_of
@@ -346,6 +346,7 @@ def _book_of(
     elif "maturity" in terms:
         terms["maturity"] = np.nan_to_num(terms["maturity"], nan=inputs.maturity)
     model = {"lgd": inputs.lgd, "margin": inputs.margin}
+    rows = with_premiums(rows, log)
     rates, rating = resolve_terms(rows, scale, model, log, matrix.scale if matrix else None)
     if raised := len(np.unique(rows.obligor.codes[rates["pd"] < inputs.pd_floor])):
         log.say(
@@ -354,11 +355,6 @@ def _book_of(
         rates["pd"] = rates["pd"].clip(inputs.pd_floor)
     if not is_deals:  # whose guarantors take their PDs from the book
         describe_guarantees(rows, rates["pd"], log)
-    if (signed := rows.marked("is_hedge") & (rates["margin"] < 0)).any():
-        log.warn(
-            f"a negative margin on {counted(signed.sum(), 'hedge')} is read as the premium paid."
-        )
-        rates["margin"] = np.where(signed, -rates["margin"], rates["margin"])
     terms |= earnings(rows, rates["margin"], inputs.commitment_fee, log)
     keeps_grades = inputs.book.on_conflict == "keep"
     return replace(

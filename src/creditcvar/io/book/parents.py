@@ -1,5 +1,6 @@
 """Reads who owns whom, and follows each chain to its top parent."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
@@ -14,6 +15,10 @@ from creditcvar.io.tables.table import Table
 
 _MANY_OBLIGORS, _LARGE_PART = 10, 0.25
 """A parent of so many obligors, and of such a part of all, may be a code for having none."""
+_NOBODY = re.compile(
+    r"(?i)\W*(0+|-1|\?+|unknown|unassigned|undefined|blank|empty|self|others?|tbd|independent|keine?"
+    r"|stand.?alone|no(.?(parent|group))?|not.?(applicable|available|assigned|known))\W*"
+)
 
 
 def read_parents(
@@ -25,8 +30,9 @@ def read_parents(
     a name's rows give different parents, the commonest holds unless `strict` refuses that.
     """
     names, parents = code_labels(table.columns[name].text)[0], read_names(table, column)
-    if "0" not in names.labels:  # which many systems write for none
-        parents = parents.renamed(["" if label == "0" else label for label in parents.labels])
+    if nobody := {*filter(_NOBODY.fullmatch, parents.labels)} - {*names.labels}:
+        table.log.say(f"{listing(sorted(nobody))} in {table.title(column)} is read as no parent.")
+        parents = parents.renamed(["" if label in nobody else label for label in parents.labels])
     rows = np.flatnonzero((names.codes >= 0) & (parents.codes >= 0))
     pairs = names.codes[rows] * len(parents.labels) + parents.codes[rows]
     _, first, counts = np.unique(pairs, return_index=True, return_counts=True)

@@ -66,6 +66,11 @@ _BOUGHT = (
     r"(?i)protection.?(bought|buy|purchas)|(bought|buy|purchased|long).?protection"
     r"|^(credit.)?hedge$"
 )
+_SIDE, _YES = (
+    "protection|^(is)?(credit)?hedge(flag)?$",
+    r"(?i)^(buy(er)?|bought|purchased|y|yes|true)$",
+)
+"""A header that asks whether a row is protection, and the cells that say so."""
 _SWAP, _SOLD = (
     r"(?i)^(single.name.)?(cds|credit.default.swap)$",
     r"(?i)\b(sold|sell|seller)\b|_sold",
@@ -187,8 +192,8 @@ def _protection(
     texts = [c for c, cells in enumerate(tape.columns) if cells.is_text and (TAPE, c) not in said]
     texts = [c for c in texts if not tape.has_numbers(c)]
     is_hedge = loans.rates.get("is_hedge", np.zeros(len(tape)))[: len(tape)] > 0
-    for pattern in (_BOUGHT, *[_SWAP] * (not inputs.book.hedges)):
-        for column in texts:
+    for pattern in (_BOUGHT, *[_YES, _SWAP] * (not inputs.book.hedges)):
+        for column in (c for c in texts if pattern != _YES or re.search(_SIDE, tape.keys[c])):
             rows: Flags = tape.columns[column].matches(pattern) & ~is_hedge
             if pattern == _SWAP and rows.any():
                 rows &= ~np.any([tape.columns[c].matches(_SOLD) for c in texts], axis=0)

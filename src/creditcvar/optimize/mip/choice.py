@@ -107,8 +107,9 @@ class Chooser:
         return lower, upper
 
     def choice_of(self, weights: Floats) -> Integers:
-        """Return the trades that lead to these weights."""
-        return np.flatnonzero(self.trades.variables(weights) * self.trades.unit > _ROOM)
+        """Return the trades that lead to these weights, but for any that must stay too small."""
+        is_made = self.trades.variables(weights) * self.trades.unit > _ROOM
+        return np.flatnonzero(is_made & (self._largest > 0))
 
     @property
     def feasible(self) -> Integers | None:

@@ -104,6 +104,8 @@ def _rule(results: Results, limit: Any) -> str:
     subject = kind.subject.format(
         sector_name(results, limit.selection) if is_sector else limit.selection
     )
+    if limit.limit.startswith("max_share_by.") and not is_sector:
+        subject += f" ({limit.limit.partition('.')[2]})"
     subject = subject.replace("to every obligor", "to any one obligor")
     side = "at most" if limit.side == "max" else "at least"
     return f"{subject} {side} {_setting(limit, limit.bound)}{_UNIT_WORDS.get(kind.unit, '')}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from creditcvar.core.lazy import np, pd
@@ -71,7 +72,7 @@ def _rows(priced: PricedDeals, policies: Sequence[Policy], hurdle: float) -> pd.
         (f"{policy.name}: {limit.name}" if len(policies) > 1 else limit.name, flags)
         for policy in policies
         for limit in limits_of(policy, by_field=True)
-        if (flags := limit.breaches(pipeline)) is not None
+        if (flags := limit.breaches(replace(pipeline, is_resizable=bool(policy.size)))) is not None
     ]
     columns = {
         **{name: loans.labels[name].of() for name in ("obligor", "sector", "rating")},

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING
 
-from creditcvar.core.lazy import pd
+from creditcvar.core.lazy import np, pd
 from creditcvar.core.units import (
     OF_BOOK,
     PLAIN,
@@ -15,6 +15,7 @@ from creditcvar.results.rows import Key, stacked
 from creditcvar.results.tables.summary import CONVERGED, MEASURES, OUT_OF_SAMPLE
 
 if TYPE_CHECKING:
+    from creditcvar.core.arrays import Floats
     from creditcvar.portfolio.positions import Positions
     from creditcvar.results.outcomes import TracedFrontier
 
@@ -49,16 +50,24 @@ def frontier(case: Key, positions: Positions, traced: TracedFrontier) -> pd.Data
 @table(
     "frontier",
     "The allocation at each point of the frontier",
-    _POINT | {"share": Column(OF_BOOK, "Lending to the position")},
+    {
+        **_POINT,
+        "share": Column(OF_BOOK, "Lending to the position"),
+        "hedged": Column(
+            OF_BOOK, "The protection bought on the obligors whose main position it is"
+        ),
+    },
     sheet=19,
     largest=("share",),
 )
 def frontier_allocations(case: Key, positions: Positions, traced: TracedFrontier) -> pd.DataFrame:
     """Build a row per point and position."""
+    home, lending = positions.home[positions.protected], positions.lending
+
+    def rows(shares: Floats) -> pd.DataFrame:
+        hedged = 1.0 * np.bincount(home, shares[positions.is_offered], lending.stop)
+        return pd.DataFrame({**positions.labels, "share": shares[lending], "hedged": hedged})
+
     return stacked(
-        (
-            {**case, "point": point},
-            pd.DataFrame({**positions.labels, "share": risk.shares[positions.lending]}),
-        )
-        for point, risk in enumerate(traced.points, 1)
+        ({**case, "point": point}, rows(risk.shares)) for point, risk in enumerate(traced.points, 1)
     )

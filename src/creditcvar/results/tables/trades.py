@@ -96,13 +96,13 @@ def trades(findings: Findings) -> pd.DataFrame:
 
 def _labels(positions: Positions) -> dict[str, list[str]]:
     """Every position's labels. Protection has its obligor's, and at group level only it has one."""
-    protected, names = positions.protected, positions.facilities.labels["obligor"].names
+    protected = positions.protected
     labels = {column: list(own) for column, own in positions.labels.items()}
     if len(protected):
         labels.setdefault("obligor", [""] * positions.lending.stop)
     for column in ("sector", "rating"):
         labels[column] += [labels[column][home] for home in positions.home[protected]]
-    labels.get("obligor", []).extend(names[obligor] for obligor in protected)
+    labels.get("obligor", []).extend(positions.protected_names)
     return {column: own + [""] * (len(positions) - len(own)) for column, own in labels.items()}
 
 
