@@ -90,7 +90,9 @@ def test_noise_is_not_sold_as_a_gain(unlimited):
     assert (
         "That is sampling noise" in answer.cautions(with_summary(unlimited, current_cvar=0.009))[0]
     )
-    assert "mostly noise" in answer.cautions(with_summary(unlimited, thin_tail=True))[0]
+    short = with_summary(unlimited, thin_tail=True, effective_tail_scenarios=3)
+    assert "mostly noise" in answer.cautions(short)[0]
+    assert "misjudges" in answer.cautions(with_summary(unlimited, thin_tail=True))[0]
 
 
 def test_no_change_is_said_in_so_many_words(unlimited):
