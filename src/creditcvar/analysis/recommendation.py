@@ -46,7 +46,7 @@ def combine_seeds(
     optima, chosen = tuple(optima), None
     risk = referee.charged(measure(problem.model, _mean(optima)))
     is_overfitted = _is_overfitted(optima, risk)
-    contest = _has_contest(problem, settings, optima, risk)
+    contest = _has_contest(referee, settings, optima, risk)
     if contest or not referee.meets_cap(risk):
         winner, shares = _best(referee, settings, optima, risk, contest=contest)
         if not np.array_equal(shares, risk.shares):
@@ -85,10 +85,10 @@ def _is_overfitted(optima: Optima, risk: Assessment) -> bool:
 
 
 def _has_contest(
-    problem: AllocationProblem, settings: SolverSettings, optima: Optima, risk: Assessment
+    referee: Referee, settings: SolverSettings, optima: Optima, risk: Assessment
 ) -> bool:
     """Whether `auto` should try the other methods, because they could win and are affordable."""
-    positions = problem.positions
+    positions = referee.problem.positions
     if optima[0].by_lp:
         doubt = abs(_optimism(optima, risk)) + NOISE * risk.cvar_se
         is_doubted = doubt > _DOUBT * (risk.cvar + risk.margin)
@@ -97,7 +97,13 @@ def _has_contest(
     # More scenarios cure a tail that is merely short. They do little for defaults that go unseen.
     is_ample = optima[0].effective_tail_scenarios >= SCENARIOS_PER_POSITION * len(positions)
     has_failed = not all(optimum.converged for optimum in optima)
-    has_failed |= is_ample and _is_overfitted(optima, risk)
+    is_no_gain = (
+        referee.problem.constraints.max_cvar is None
+        and risk.cvar >= referee.current.cvar - NOISE * risk.cvar_se
+    )
+    has_failed |= _is_overfitted(optima, risk) and (
+        is_ample or (is_no_gain and referee.today_is_allowed)
+    )
     size = positions.finest_level, len(positions), len(positions.home)
     return (is_doubted or has_failed) and settings.tries_others(*size, has_failed=has_failed)
 
