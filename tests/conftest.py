@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -9,6 +10,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 DATA = Path(
     os.environ.get("CREDITCVAR_DATA") or Path(__file__).resolve().parents[2] / "shared/data"
 )
+
+
+def pytest_collection_finish():
+    """What is imported by now stays, so the collector need not look through it again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture

@@ -103,7 +103,7 @@ def test_a_changed_setting_reruns_what_rests_on_it(folder, rerun, changes, expec
     before = numbers(folder)
     assert rerun(**changes) == expected
     assert numbers(folder) != before
-    rerun()
+    make_tables(folder, tiny(**BOTH))
     assert numbers(folder) == before
 
 
