@@ -114,9 +114,9 @@ def assess(
     book = book_of(book, study)
     positions = positions_of(book, level)
     warnings = model_warnings(study, book, loadings, positions)
-    if shares is None and hedged:
+    if (hedged := {} if hedged is None else dict(hedged)) and shares is None:
         shares = positions.current[positions.lending]
-    given = None if shares is None else shares_of(shares, positions, size, hedged or {})
+    given = None if shares is None else shares_of(shares, positions, size, hedged)
 
     outcomes, stressed = [], []
     for case in study.cases():

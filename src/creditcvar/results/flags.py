@@ -45,11 +45,7 @@ class Flag(NamedTuple):
 def book_flags(book: Book) -> list[Flag]:
     """Raise the flags that can be told from the book alone."""
     uncounted = [
-        Flag(
-            one.title,
-            one.finding[0].upper() + one.finding[1:],
-            one.remedy,
-        )
+        Flag(one.title, one.finding[0].upper() + one.finding[1:], one.remedy)
         for one in book.uncounted
         if one.title
     ]

@@ -66,11 +66,9 @@ _BOUGHT = (
     r"(?i)protection.?(bought|buy|purchas)|(bought|buy|purchased|long).?protection"
     r"|^(credit.)?hedge$"
 )
-_SIDE, _YES = (
-    "protection|^(is)?(credit)?hedge(flag)?$",
-    r"(?i)^(buy(er)?|bought|purchased|y|yes|true)$",
-)
-"""A header that asks whether a row is protection, and the cells that say so."""
+_SIDE = "^(buysell|boughtsold|is|credit|cds)*(protection|hedge)(flag|side|direction|buysell)?$"
+"""A header that asks whether a row is protection."""
+_YES = r"(?i)^(buy(er)?|bought|purchased|y|yes|true)$"
 _SWAP, _SOLD = (
     r"(?i)^(single.name.)?(cds|credit.default.swap)$",
     r"(?i)\b(sold|sell|seller)\b|_sold",
