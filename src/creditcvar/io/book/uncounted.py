@@ -189,7 +189,7 @@ def _protection(
     """Rows that call themselves protection bought or, failing those, a swap that is not sold."""
     texts = [c for c, cells in enumerate(tape.columns) if cells.is_text and (TAPE, c) not in said]
     texts = [c for c in texts if not tape.has_numbers(c)]
-    is_hedge = loans.rates.get("is_hedge", np.zeros(len(tape)))[: len(tape)] > 0
+    is_hedge = loans.marked("is_hedge")[: len(tape)]
     for pattern in (_BOUGHT, *[_YES, _SWAP] * (not inputs.book.hedges)):
         for column in (c for c in texts if pattern != _YES or re.search(_SIDE, tape.keys[c])):
             rows: Flags = tape.columns[column].matches(pattern) & ~is_hedge

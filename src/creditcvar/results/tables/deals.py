@@ -68,11 +68,12 @@ def _rows(priced: PricedDeals, policies: Sequence[Policy], hurdle: float) -> pd.
     premium = 0.0 if loans.discount is None else np.nan_to_num(-loans.discount).clip(0)
     needed = mean_loss + amount * (premium - lost * loans.margin) + hurdle * required
     needed /= np.where(amount > 0, amount * (1 - lost), np.nan)
+    resizable = replace(pipeline, is_resizable=True)
     breaches = [
         (f"{policy.name}: {limit.name}" if len(policies) > 1 else limit.name, flags)
         for policy in policies
         for limit in limits_of(policy, by_field=True)
-        if (flags := limit.breaches(replace(pipeline, is_resizable=bool(policy.size)))) is not None
+        if (flags := limit.breaches(resizable if policy.size else pipeline)) is not None
     ]
     columns = {
         **{name: loans.labels[name].of() for name in ("obligor", "sector", "rating")},
