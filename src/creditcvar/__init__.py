@@ -22,12 +22,13 @@ if TYPE_CHECKING:
     from creditcvar.analysis.api import assess, price_deals, recommend
     from creditcvar.analysis.calibration import estimate_correlation
     from creditcvar.analysis.one_sample import Allocation, Scenarios, optimize_book, simulate
-    from creditcvar.io.book.load import load_book
+    from creditcvar.io.book.keywords import load_book
     from creditcvar.io.market.correlations import load_correlations
     from creditcvar.io.market.indices import load_indices
     from creditcvar.io.market.loadings import load_loadings
     from creditcvar.model.calibration import CorrelationEstimate
-    from creditcvar.model.factor_analysis import fit_factors
+    from creditcvar.analysis.factors import fit_factors
+    from creditcvar.workflow.loaded_study import LoadedStudy, load_study
     from creditcvar.model.market import Correlations, History, Loadings
     from creditcvar.optimize.limits import Limit, Limits, TradeCost, Turnover
     from creditcvar.optimize.lp.frontier import Frontier
@@ -36,7 +37,7 @@ if TYPE_CHECKING:
     from creditcvar.policy.policy import Policy
     from creditcvar.policy.selections import Range, Share
     from creditcvar.portfolio.book import Book, Loans, Migration
-    from creditcvar.results.result import Result
+    from creditcvar.analysis.result import Result
     from creditcvar.risk.measures import cvar
 
 __version__ = "0.1.0"
@@ -45,13 +46,13 @@ _MODULES = {
     "analysis.api": ["assess", "price_deals", "recommend"],
     "analysis.calibration": ["estimate_correlation"],
     "analysis.one_sample": ["Allocation", "Scenarios", "optimize_book", "simulate"],
-    "results.result": ["Result"],
-    "io.book.load": ["load_book"],
+    "analysis.result": ["Result"],
+    "io.book.keywords": ["load_book"],
     "io.market.correlations": ["load_correlations"],
     "io.market.indices": ["load_indices"],
     "io.market.loadings": ["load_loadings"],
     "model.calibration": ["CorrelationEstimate"],
-    "model.factor_analysis": ["fit_factors"],
+    "analysis.factors": ["fit_factors"],
     "model.market": ["Correlations", "History", "Loadings"],
     "optimize.limits": ["Limit", "Limits", "TradeCost", "Turnover"],
     "optimize.lp.frontier": ["Frontier"],
@@ -61,6 +62,7 @@ _MODULES = {
     "policy.selections": ["Range", "Share"],
     "portfolio.book": ["Book", "Loans", "Migration"],
     "risk.measures": ["cvar"],
+    "workflow.loaded_study": ["LoadedStudy", "load_study"],
 }
 
 __all__ = [
@@ -75,6 +77,7 @@ __all__ = [
     "InputError",
     "Limit",
     "Limits",
+    "LoadedStudy",
     "Loadings",
     "Loans",
     "Migration",
@@ -98,6 +101,7 @@ __all__ = [
     "load_correlations",
     "load_indices",
     "load_loadings",
+    "load_study",
     "minimize_cvar",
     "optimize_book",
     "price_deals",

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from creditcvar.io.book.load import load_book
+from creditcvar import load_book
 
 
 @pytest.fixture

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from creditcvar import load_book
 from creditcvar.core.errors import InputError
-from creditcvar.io.book.load import load_book
 from tests.io.notes import said
 
 RATINGS = "rating,pd_percent,margin_percent\nBB,0.72,1.5\nAAA,0,0.3\nBBB,0.18,0.8\nCCC/C,26.78,6\n"

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from creditcvar import load_book
 from creditcvar.core.errors import InputError
-from creditcvar.io.book.load import load_book
 from creditcvar.io.market.loadings import load_loadings
 from creditcvar.io.paper import published_allocations
 from creditcvar.model.loadings import align_loadings

@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 
-from creditcvar.io.book.load import load_book
+from creditcvar import load_book
 from creditcvar.io.market.indices import load_indices
 from creditcvar.io.market.matrix import load_scenario_matrix
 from creditcvar.model.factor_analysis import fit_factors

@@ -4,9 +4,9 @@ import pytest
 import yaml
 from pydantic import ValidationError
 
+from creditcvar import load_book
 from creditcvar.config.sources import BookSource, FactorsSource, RatingsSource
 from creditcvar.config.study import Study
-from creditcvar.io.book.load import load_book
 from creditcvar.io.market.indices import load_indices
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 import xlsxwriter
 
+from creditcvar import load_book
 from creditcvar.core.errors import InputError
-from creditcvar.io.book.load import load_book
 from creditcvar.io.market.indices import load_indices
 from tests.io.notes import said
 

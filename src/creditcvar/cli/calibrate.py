@@ -1,7 +1,8 @@
-"""Estimate the asset correlation from yearly default counts, and the γ for a study.
+"""Estimate the asset correlation from yearly defaults, and the γ for a study.
 
 COUNTS has the columns year, obligors, defaults and optionally rating; or year and a pair for each
-grade, such as 'BB obligors' and 'BB defaults'. With a study, the values for its grid.gamma follow.
+grade, such as 'BB obligors' and 'BB defaults'. Default rates by year and grade give an upper
+estimate. With a study, the values for its grid.gamma follow.
 """
 
 import argparse
@@ -28,28 +29,33 @@ _FAINT = 2.0**-20
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the arguments of `creditcvar calibrate`."""
     parser.add_argument("counts", metavar="COUNTS", help="CSV, Excel or Parquet")
+    parser.add_argument("--unit", help="of default rates: fraction, percent or basis_points")
     check.add_arguments(parser)
     add_read_flags(parser, history=False)
 
 
 def execute(arguments: argparse.Namespace) -> None:
     """Print the fitted correlation and, given a study, the γ that follows for its book."""
-    from creditcvar.analysis.calibration import too_short_to_tell
+    from creditcvar.analysis.calibration import cautions, correlation_in
     from creditcvar.config.load import DEFAULT_FILE, parse_study, read_study_file
-    from creditcvar.io.default_counts import read_default_counts
     from creditcvar.io.options import FLAGS, read_options
-    from creditcvar.model.calibration import fit_correlation
 
     options = read_options(read_settings(arguments), FLAGS)
-    fit = fit_correlation(read_default_counts(arguments.counts, options))
+    fit = correlation_in(arguments.counts, options, arguments.unit)
     print(*fit.notes.facts, *(f"Warning: {text}" for text in fit.notes.warnings), sep="\n")
+    fitted = "of default rates" if fit.is_upper else f"and {counted(fit.defaults, 'default')}"
     print(
-        f"Fitted to {fit.years} years and {counted(fit.defaults, 'default')}, in "
-        f"{counted(len(fit.thresholds), 'grade')}: {', '.join(fit.thresholds)}.\n\n"
-        f"Asset correlation {fit.correlation:.4f}; 95% interval {fit.low:.4f} to {fit.high:.4f}.\n"
+        f"Fitted to {fit.years} years {fitted}, in {counted(len(fit.thresholds), 'grade')}: "
+        f"{', '.join(fit.thresholds)}."
     )
-    if fit.too_short:
-        print(too_short_to_tell(fit), end="\n\n")
+    for grade, correlation in fit.by_grade.items():
+        print(f"  {grade}: PD {fit.default_probability[grade]:.4%}, correlation {correlation:.4f}")
+    print(
+        f"\nAsset correlation {fit.correlation:.4f}; 95% interval {fit.low:.4f} to "
+        f"{fit.high:.4f}.\n"
+    )
+    for caution in cautions(fit):
+        print(caution, end="\n\n")
     file = arguments.configfile or Path(arguments.directory or "", DEFAULT_FILE)
     if not (arguments.configfile or arguments.directory or file.exists()):
         print("For the γ that follows for your book, name its study with --configfile.")

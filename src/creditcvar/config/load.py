@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from creditcvar.config.study import Study
 from creditcvar.core.errors import StudyError, suggest
-from creditcvar.core.keys import WrittenAs
+from creditcvar.core.keys import WrittenAs, too_long
 from creditcvar.policy.policy import Policy
 
 DEFAULT_FILE = Path("config/config.yaml")
@@ -184,6 +184,7 @@ def _described(problem: Any) -> str:
         ),
         **dict.fromkeys(["tuple_type", "is_instance_of", "sequence_str"], "expected a list"),
         "too_short": "expected at least one entry",
+        **dict.fromkeys(["too_long", "string_too_long"], too_long(problem)),
     }.get(problem["type"], problem["msg"].removeprefix("Value error, ").replace("Input", "it", 1))
     shown = "" if isinstance(problem["input"], Mapping) else f" is {problem['input']!r:.60}"
     return f"{key}{shown}: {cause}." if key else f"{cause}."

@@ -62,6 +62,20 @@ class DatedReadOptions(ReadOptions):
     """How to read a date such as 01/02/2024 or 01/02/03."""
 
 
+class CurvesReadOptions(ReadOptions):
+    """Settles what a table by grade leaves ambiguous. Each is detected when left out."""
+
+    value_column: Label | None = None
+    """The header of the figures, in a file with a row for each pair and several columns of them."""
+
+
+class MatrixReadOptions(CurvesReadOptions):
+    """Settles what a transition matrix leaves ambiguous. Each is detected when left out."""
+
+    grades: Labels = ()
+    """The labels of the columns, as in [A, BBB, BB, D], for a matrix that has none."""
+
+
 class IndexReadOptions(DatedReadOptions):
     """Settles what index files leave ambiguous. Each is detected when left out."""
 

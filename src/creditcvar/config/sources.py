@@ -7,11 +7,20 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from creditcvar.config.reading import DatedReadOptions, IndexReadOptions, Labels, ReadOptions
+from creditcvar.config.reading import (
+    CurvesReadOptions,
+    DatedReadOptions,
+    IndexReadOptions,
+    Labels,
+    MatrixReadOptions,
+    ReadOptions,
+)
 from creditcvar.core.keys import Fraction, Label, Number, Section, by_column, listed
 
 LONGEST_MATURITY = 150
 """The longest term that a loan may have, in years."""
+SCALES = {"units": 1, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
+_SPANS = {"month": "1M", "quarter": "3M", "half_year": "6M", "year": "1Y"}
 _PERIOD = re.compile(r"(\d{4})(?:-?Q[1-4]|([-/]?)(\d\d?)(?:\2(\d\d?))?)?", re.IGNORECASE)
 
 
@@ -33,6 +42,20 @@ def _day(value: Any) -> str:
         raise ValueError("expected a day, such as 2024-12-31") from None
 
 
+def years_in(span: str) -> float:
+    """The length in years of a span such as month, quarter, half_year, year, 6M or 5Y."""
+    spelt = span.strip().lower().replace("-", "_")
+    spelt = _SPANS.get(spelt.removesuffix("ly").removesuffix("s"), spelt)
+    if not (match := re.fullmatch(r"(?i)([1-9]\d?) ?([my])", spelt)):
+        raise ValueError("expected month, quarter, half_year, year, or a span such as 6M or 5Y")
+    return int(match[1]) / (12 if match[2] in "Mm" else 1)
+
+
+def _span(value: Any) -> str:
+    years_in(str(value))
+    return str(value)
+
+
 def _quotient(value: Any) -> Any:
     """Let an exchange rate be written as it is quoted: 1/150."""
     match = re.fullmatch(r"([\d.]+) ?/ ?([\d.]+)", value) if isinstance(value, str) else None
@@ -47,6 +70,8 @@ Period = Annotated[str, BeforeValidator(_period, json_schema_input_type=str | in
 Day = Annotated[str, BeforeValidator(_day)]
 File = Annotated[str, Field(min_length=1), BeforeValidator(_path)]
 Unit = Literal["fraction", "percent", "per_mille", "basis_points"]
+Span = Annotated[str, BeforeValidator(_span)]
+Scale = Literal["units", "thousands", "millions", "billions"]
 Column = Annotated[Label, BeforeValidator(lambda name: name, json_schema_input_type=str | int)]
 ExchangeRate = Annotated[
     Number, Field(gt=0), BeforeValidator(_quotient, json_schema_input_type=float | str)
@@ -65,6 +90,10 @@ class Units(Section):
     """The unit of the recovery rates."""
     margin: Unit | None = None
     """The unit of the margins."""
+    pd_period: Span | None = None
+    """What the PDs are for, such as month or 5Y; or each step of cumulative rates."""
+    margin_period: Span | None = None
+    """What the margins are for, such as month."""
 
 
 class BookUnits(Units):
@@ -90,6 +119,16 @@ class BookUnits(Units):
     """The unit of the R² values."""
     maturity: Literal["years", "months", "days"] | None = None
     """The unit of the maturities, unless they are dates."""
+    exposure: Scale | None = None
+    """The scale of the exposures. They are multiplied out, so that results are in whole units."""
+    undrawn: Scale | None = None
+    """The scale of the undrawn amounts."""
+    limit: Scale | None = None
+    """The scale of the limits."""
+    notional: Scale | None = None
+    """The scale of the notionals."""
+    sales: Scale | None = None
+    """The scale of the sales, which is otherwise millions."""
 
 
 class RatingsUnits(Units):
@@ -99,6 +138,12 @@ class RatingsUnits(Units):
     """The unit of the spreads."""
     curves: Unit | None = None
     """The unit of the rates in `ratings.curves`."""
+    terms: Literal["years", "months", "days"] | None = None
+    """The unit of the terms in `ratings.curves`."""
+    transitions: Unit | Literal["counts"] | None = None
+    """The unit of the matrix. Counts, or amounts, are divided by the sum of their row."""
+    transitions_period: Span | None = None
+    """What the matrix is for, such as month or quarter."""
 
 
 class BookColumns(Section):
@@ -122,10 +167,12 @@ class BookColumns(Section):
     """The loan's margin for the year."""
     maturity: Column | None = None
     """The loan's remaining term, or the date on which it ends."""
+    origination: Column | None = None
+    """The day on which the loan began, where `maturity` is its whole term from then."""
     coupon: Column | None = None
     """The loan's yearly interest rate. Without one, it pays its grade's yield."""
     sales: Column | None = None
-    """The obligor's yearly sales in millions of euros, for the IRB weight of small firms."""
+    """The obligor's yearly sales in euros, for the IRB weight of small firms."""
     risk_weight: Column | None = None
     """The loan's own regulatory risk weight."""
     buy_cost: Column | None = None
@@ -136,6 +183,8 @@ class BookColumns(Section):
     """The currency of the exposure, for `book.exchange_rates`."""
     date: Column | None = None
     """Where an obligor's rows disagree on sector, rating or PD, the latest by this column holds."""
+    snapshot: Column | None = None
+    """The day on which a row was true. Only the latest is read, or the latest up to `as_of`."""
     facility: Column | None = None
     """The loan's own name or number, for `book.level: facility`."""
     parent: Column | None = None
@@ -196,7 +245,7 @@ class BookSource(Section):
     exchange_rates: dict[Label, ExchangeRate] = Field(default_factory=dict)
     """What one unit of each currency is worth in the book's own, as in {USD: 1, JPY: 1/150}."""
     as_of: Day | None = None
-    """The day of the tape, for maturities given as dates."""
+    """The day of the tape, for maturities given as dates, and to pick one of its snapshots."""
     amounts: Literal["par", "market_value"] | None = None
     """What the exposures are, under migration. By default par, unless the header says otherwise."""
 
@@ -250,7 +299,7 @@ class RatingsSource(Section):
     file: File | None = "builtin:paper"
     """Columns rating, pd and margin (or pd_percent and margin_percent), optionally lgd.
 
-    Or a transition matrix, or cumulative default rates.
+    Or a transition matrix, cumulative default rates, or default rates by year.
     """
     read: ReadOptions = ReadOptions()
     """How to read the ratings file."""
@@ -262,12 +311,16 @@ class RatingsSource(Section):
     """The grade of obligors whose rating is blank, NR or withdrawn."""
     transitions: File | None = None
     """A one-year transition matrix. It switches migration on, and gives PDs that are lacking."""
-    transitions_read: ReadOptions = ReadOptions()
+    transitions_read: MatrixReadOptions = MatrixReadOptions()
     """How to read the matrix."""
     curves: File | None = None
     """Zero rates by grade and term, in place of spreads."""
-    curves_read: ReadOptions = ReadOptions()
+    curves_read: CurvesReadOptions = CurvesReadOptions()
     """How to read the curves."""
+    curves_are: Literal["yields", "spreads"] | None = None
+    """Whole yields, or spreads over `model.risk_free`. By default yields, unless the file says."""
+    fill_yields: bool = False
+    """Whether any grade without a curve or spread takes one from its neighbours in the matrix."""
 
 
 def _shocks_leave_room(shocks: dict[str, float]) -> dict[str, float]:

@@ -7,6 +7,8 @@ from difflib import get_close_matches
 from os import PathLike
 from typing import Any
 
+from creditcvar.core.notes import Notes
+
 
 class CreditCvarError(Exception):
     """The base of every error that this package raises on purpose. Its message is for the user."""
@@ -22,6 +24,9 @@ def _restored(kind: type[CreditCvarError], args: tuple[Any, ...]) -> CreditCvarE
 
 class InputError(CreditCvarError, ValueError):
     """A file or an argument cannot be used as it is. This is also a ValueError."""
+
+    notes = Notes()
+    """What the reader had found out before it stopped."""
 
 
 class StudyError(InputError):

@@ -121,12 +121,19 @@ def check_fields(record: Any, skip: Collection[str] = ()) -> None:
             first = error.errors()[0]
             place = "".join(f".{part}" for part in first["loc"])
             cause = first["msg"].removeprefix("Value error, ").replace("Input", "it", 1)
+            cause = too_long(first) if first["type"].endswith("too_long") else cause
             fault = f" is {first['input']!r:.60}: {cause}"
             if first["type"] == "extra_forbidden":
                 fault = ": there is no such key"
             raise InputError(f"{kind.__name__}: {name}{place}{fault}.") from None
         if isinstance(value, str):  # a number in quotes
             object.__setattr__(record, name, checked)
+
+
+def too_long(problem: Any) -> str:
+    """Word pydantic's complaint about a text or a list that is past its limit."""
+    unit = "characters" if isinstance(problem["input"], str) else "entries"
+    return f"it is past the limit of {problem.get('ctx', {}).get('max_length', 0):,} {unit}"
 
 
 def _bound(name: str, value: Any) -> Any:

@@ -1,32 +1,35 @@
-"""Reads yearly counts of obligors and defaults, with grades in rows or in pairs of columns."""
+"""Reads a default history: counts, with grades in rows or in pairs of columns, or else rates."""
 
 import re
-from os import PathLike
-from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from creditcvar.core.arrays import Floats
 from creditcvar.core.errors import InputError
-from creditcvar.core.labels import clean, fold, listing
+from creditcvar.core.labels import listing
+from creditcvar.io.book.default_rates import (
+    MOST_GRADES,
+    MOST_YEARS,
+    YEAR_HEADERS,
+    default_rates_in,
+    without_summaries,
+    years_of,
+)
 from creditcvar.io.book.headers import USUAL
 from creditcvar.io.options import Options
+from creditcvar.io.paths import Source, is_frame, source_name
 from creditcvar.io.read_log import ReadLog
 from creditcvar.io.size_limits import check_limit
 from creditcvar.io.tables.cells import read_labels, read_marked_numbers
 from creditcvar.io.tables.coded import Coded
-from creditcvar.io.tables.dates import parse_span
-from creditcvar.io.tables.grid import Column
 from creditcvar.io.tables.header import Expected
 from creditcvar.io.tables.reader import read_table
 from creditcvar.io.tables.table import Table
-from creditcvar.io.tables.words import header_unit, is_statistic, is_total
-from creditcvar.model.calibration import DefaultCounts
+from creditcvar.io.tables.words import header_unit, is_total
+from creditcvar.model.calibration import DefaultCounts, DefaultRates
 
-MOST_YEARS, MOST_GRADES, MOST_OBLIGORS = 300, 50, 10**9
+MOST_OBLIGORS = 10**9
 
-_YEARS = ("year", "cohort", "cohortyear", "fiscalyear", "date", "period", "jahr", "年度", "年")
 _WORDS = {
     "defaults": "defaults|defaulted(?: obligors| issuers)?|defaulters|default|デフォルト件?数",
     "obligors": "obligors?|issuers?|firms|companies|borrowers|債務者数",
@@ -34,22 +37,37 @@ _WORDS = {
 _COUNT_OF = r"^(?:(?:number|num|no|n|count|#)[ _.]*(?:of)?)?[ _.:(]*|[ _.:)]*(?:count)?$"
 _LAYOUT = (
     "Give the columns year, obligors and defaults, and rating if there are several grades; or year "
-    "and a pair for each grade, such as 'BB obligors' and 'BB defaults'."
+    "and a pair for each grade, such as 'BB obligors' and 'BB defaults'. Without counts, give year "
+    "and a column of default rates for each grade."
 )
 
 
-def read_default_counts(source: Any, options: Options) -> DefaultCounts:
-    """Read yearly counts of obligors and defaults by grade, from a file or a DataFrame."""
-    table = _table(source, options)
+def read_default_history(
+    source: Source, options: Options, unit: str | None, key: str
+) -> DefaultCounts | DefaultRates:
+    """Read yearly counts of obligors and defaults by grade or, failing those, default rates.
+
+    `unit` is that of the rates, as the setting `key` states it.
+    """
+    expected = Expected({*YEAR_HEADERS, *USUAL["rating"], *_WORDS}, YEAR_HEADERS, two_rows=True)
+    if is_frame(source):
+        options = options.model_copy(update={"decimal": options.decimal or "."})
+    with ReadLog(source_name(source, "counts")) as log:
+        table = read_table(source, expected, options, log)
+        rates = None if _count_columns(table) else default_rates_in(table, unit, key)
+        return rates or _read_counts(table)
+
+
+def _read_counts(table: Table) -> DefaultCounts:
     pairs = _pairs(table)
     counted = [column for pair in pairs.values() for column in pair]
-    rating, year = table.find(USUAL["rating"]), table.find(_YEARS)
+    rating, year = table.find(USUAL["rating"]), table.find(YEAR_HEADERS)
     if year is None and 0 not in (*counted, rating) and not table.headers[0]:
         year = 0
-    year = table.require(_YEARS, _LAYOUT) if year is None else year
+    year = table.require(YEAR_HEADERS, _LAYOUT) if year is None else year
     table.report_unused([year, rating, *counted])
-    table = _without_totals(table, year, rating)
-    years = _years(table, year)
+    table = without_summaries(table, [year, *([] if rating is None else [rating])])
+    years = years_of(table, year).codes
     grades = Coded(("",), np.zeros(len(table), int))
     grades = grades if rating is None else read_labels(table, rating)
     names = [f"{row} {column}".strip() or "all" for column in pairs for row in grades.labels]
@@ -68,30 +86,8 @@ def read_default_counts(source: Any, options: Options) -> DefaultCounts:
     return DefaultCounts(table.name, tuple(names), obligors, defaults, table.log.notes())
 
 
-def _table(source: Any, options: Options) -> Table:
-    if isinstance(source, str | PathLike):
-        expected = Expected({*_YEARS, *USUAL["rating"], *_WORDS}, _YEARS, two_rows=True)
-        return read_table(source, expected, options, ReadLog(str(source)))
-    if not hasattr(source, "columns") or not hasattr(source, "reset_index") or source.empty:
-        raise InputError("counts must be a file's path, or a DataFrame with rows.")
-    check_limit("counts", len(source), MOST_YEARS * MOST_GRADES, "rows")
-    index = source.index.to_frame(index=False)
-    named = [*zip(source.index.names, (cells for _, cells in index.items()), strict=True)]
-    has_year = any(fold(str(header)) in _YEARS for header in source.columns)
-    counting = source.index.tolist() == list(range(len(source)))
-    named = [(name or "", cells) for name, cells in named if name or not (has_year or counting)]
-    headers, columns = [], []
-    for header, cells in [*named, *source.items()]:
-        headers.append(clean(" ".join(map(str, header)) if type(header) is tuple else str(header)))
-        texts = [str(cell) for cell in cells.astype(object).where(cells.notna(), "")]
-        columns.append(Column(pa.array(map(clean, texts), pa.string())))
-    lines, places = np.arange(len(source)) + 1, tuple(range(1, len(headers) + 1))
-    options = options.model_copy(update={"decimal": options.decimal or "."})
-    return Table(tuple(headers), tuple(columns), lines, options, ReadLog("counts"), places)
-
-
-def _pairs(table: Table) -> dict[str, tuple[int, int]]:
-    """Find each grade's columns of obligors and of defaults. The grade is in their headers."""
+def _count_columns(table: Table) -> dict[str, dict[str, list[int]]]:
+    """Find the columns of obligors and of defaults, by the grade that is in their headers."""
     found: dict[str, dict[str, list[int]]] = {}
     for column, header in enumerate(table.full_names or table.headers):
         if header_unit(header) > 1 or re.search("(?i)rate|freq|prob", header):
@@ -101,7 +97,12 @@ def _pairs(table: Table) -> dict[str, tuple[int, int]]:
                 grade = re.sub(f"(?i){_COUNT_OF}", "", " ".join(parts).strip())
                 found.setdefault(grade, {}).setdefault(role, []).append(column)
                 break
-    if len(found) > 1:
+    return found
+
+
+def _pairs(table: Table) -> dict[str, tuple[int, int]]:
+    """Find each grade's one column of obligors, and its one of defaults."""
+    if len(found := _count_columns(table)) > 1:
         found = {
             grade: roles for grade, roles in found.items() if grade and not is_total(grade)
         } or found
@@ -116,28 +117,6 @@ def _pairs(table: Table) -> dict[str, tuple[int, int]]:
             f"{table.name} needs counts of obligors and of defaults: {cause}. {_LAYOUT}"
         )
     return {g: (table.only(r["obligors"]), table.only(r["defaults"])) for g, r in found.items()}
-
-
-def _without_totals(table: Table, year: int, rating: int | None) -> Table:
-    """Drop the rows that sum over years or grades, which would count defaults twice."""
-    for column in (year,) if rating is None else (year, rating):
-        labels = read_labels(table, column, blank=True)
-        totals = labels.where(lambda label: is_total(label) or is_statistic(label))
-        if totals.any() and not totals.all():
-            table.log.say(f"rows of totals are left out, from {table.line(int(totals.argmax()))}.")
-            table = table.without(totals)
-    return table
-
-
-def _years(table: Table, column: int) -> Any:
-    """Number each row's year from 0. A date counts as its calendar year."""
-    labels = read_labels(table, column)
-    spans = [parse_span(label) for label in labels.labels]
-    names = [
-        str(span[0].year) if span else label
-        for span, label in zip(spans, labels.labels, strict=True)
-    ]
-    return labels.renamed(names).codes
 
 
 def _counts(table: Table, *columns: int) -> list[Floats]:

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from creditcvar.config.reading import IndexReadOptions
+from creditcvar.config.reading import IndexReadOptions, MatrixReadOptions
 from creditcvar.core.errors import InputError, suggest
 from creditcvar.core.keys import Section
 
@@ -15,7 +15,7 @@ FLAGS = "--"
 S = TypeVar("S", bound=Section)
 
 
-class Options(IndexReadOptions):
+class Options(IndexReadOptions, MatrixReadOptions):
     """The `read` settings of one file, and where its user makes them."""
 
     section: str = ""

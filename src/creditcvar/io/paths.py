@@ -5,10 +5,13 @@ import os
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
 from creditcvar.core.errors import InputError
 
 File = str | os.PathLike[str]
+Source = Any
+"""A file, a pandas DataFrame, or a table with Arrow's stream interface such as a polars frame."""
 
 DATA = Path(__file__).parent.parent / "data"
 TABLE_SUFFIXES = (
@@ -26,6 +29,24 @@ def paper_rows(name: str) -> list[list[str]]:
 def paper_sector_names() -> dict[str, str]:
     """Read the English name of each of the paper's sectors, G01 to G13."""
     return {row[0]: row[1] for row in paper_rows("sectors")}
+
+
+def is_frame(source: Source) -> bool:
+    """Whether a source is a table in memory."""
+    return hasattr(source, "iloc") or hasattr(source, "__arrow_c_stream__")
+
+
+def source_name(source: Source, subject: str) -> str:
+    """Name a source for messages: a file by its path, and a frame by its `subject`."""
+    if is_frame(source):
+        return f"the {subject} frame"
+    if not isinstance(source, str | os.PathLike):
+        remedy = "Call its collect() first" if hasattr(source, "collect") else "Make a DataFrame"
+        raise InputError(
+            f"The {subject} must be a path, a DataFrame or an Arrow table, but is of type "
+            f"{type(source).__name__}. {remedy}."
+        )
+    return str(source)
 
 
 def is_builtin(file: object) -> bool:

@@ -11,6 +11,7 @@ from creditcvar.io.book.load import read_book
 from creditcvar.io.market.correlations import load_correlations
 from creditcvar.io.market.indices import load_indices
 from creditcvar.io.market.loadings import load_loadings
+from creditcvar.io.read_log import quietly
 from creditcvar.model.factor_analysis import fit_factors
 from creditcvar.model.market import History, Loadings
 from creditcvar.portfolio.book import Book
@@ -39,7 +40,7 @@ def read_history(source: FactorsSource) -> History:
     """Read the index files that the study names."""
     others = {"indices", "loadings", "correlations", "method", "mix", "weights"}
     keys = source.model_dump(exclude=others)
-    return load_indices(source.indices, **keys)
+    return quietly(load_indices)(source.indices, **keys)
 
 
 def read_loadings(source: FactorsSource, factors: int) -> Loadings:
@@ -48,7 +49,7 @@ def read_loadings(source: FactorsSource, factors: int) -> Loadings:
         return fit_factors(read_history(source), factors, method=source.method)
     read = source.read.model_dump(include=set(ReadOptions.model_fields))
     if source.correlations:
-        matrix = load_correlations(source.correlations, read=read)
+        matrix = quietly(load_correlations)(source.correlations, read=read)
         return fit_factors(matrix, factors, method=source.method)
     assert source.loadings
-    return load_loadings(source.loadings, read=read)
+    return quietly(load_loadings)(source.loadings, read=read)

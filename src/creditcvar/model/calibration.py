@@ -6,7 +6,7 @@ in μ, so Newton's method gives its profile. The estimate and its interval are r
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
@@ -24,7 +24,7 @@ _NODES, _WEIGHTS = special.roots_sh_legendre(48)
 _NEGLIGIBLE = 36.0
 """Once the log of a year's integrand has fallen by this much, it is below rounding."""
 _MOST_STEPS = 200
-_FEWEST_YEARS = 10
+FEWEST_YEARS = 10
 """A history should span about one credit cycle."""
 _WIDEST = 0.25
 """An interval of √ρ, which is on γ's scale, may be this wide. The default grid spans 0.31."""
@@ -43,8 +43,21 @@ class DefaultCounts:
 
 
 @dataclass(frozen=True)
+class DefaultRates:
+    """A default history without counts."""
+
+    name: str
+    grades: tuple[str, ...]
+    rates: Floats
+    """The part of each grade that defaulted, years x grades, with NaN where that is not known."""
+    notes: Notes = Notes()
+
+
+@dataclass(frozen=True)
 class CorrelationEstimate:
-    """The asset correlation ρ by maximum likelihood, and its 95% profile-likelihood interval.
+    """The asset correlation ρ that a default history shows, and its 95% interval.
+
+    Counts are fitted by maximum likelihood, and rates without counts by the method of moments.
 
     Attributes
     ----------
@@ -55,9 +68,13 @@ class CorrelationEstimate:
     thresholds : dict of str to float
         μ in PD = Φ(μ + σ Z), for each grade with both defaults and survivors. Others are left out.
     years, defaults : int
-        The numbers of years and of defaults that were fitted.
+        The numbers of years and of defaults that were fitted. Rates give 0 defaults.
     notes : Notes
-        How the counts were read, as `facts` and `warnings`.
+        How the history was read, as `facts` and `warnings`.
+    is_upper : bool, default False
+        Whether it comes from rates, whose sampling noise then passes for correlation.
+    by_grade : dict of str to float
+        From rates, each grade's own estimate of ρ.
     """
 
     correlation: float
@@ -67,11 +84,19 @@ class CorrelationEstimate:
     years: int
     defaults: int
     notes: Notes
+    is_upper: bool = False
+    by_grade: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def default_probability(self) -> dict[str, float]:
+        """Each fitted grade's one-year PD, as a fraction."""
+        scale = math.sqrt(1 - self.correlation)
+        return {grade: float(special.ndtr(mu * scale)) for grade, mu in self.thresholds.items()}
 
     @property
     def too_short(self) -> bool:
         """Whether the history has under 10 years, or an interval of √ρ wider than 0.25."""
-        return self.years < _FEWEST_YEARS or math.sqrt(self.high) - math.sqrt(self.low) > _WIDEST
+        return self.years < FEWEST_YEARS or math.sqrt(self.high) - math.sqrt(self.low) > _WIDEST
 
 
 def fit_correlation(counts: DefaultCounts) -> CorrelationEstimate:

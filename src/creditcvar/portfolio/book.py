@@ -2,14 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from creditcvar.core.arrays import Flags, Floats, Integers
+from creditcvar.core.display import as_html
 from creditcvar.core.groups import fractions_of, weighted_means
 from creditcvar.core.keys import BUILT_IN_COLUMNS, PARENT
+from creditcvar.core.labels import counted
 from creditcvar.core.notes import Notes
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -90,6 +95,8 @@ class Loans:
         The obligor's weight on each row of the loadings that `Dependence.weights` names.
     exposure_class : int array, shape (loans,), optional
         0 to 4, for corporate, financial, mortgage, revolving and retail.
+    undrawn : float array, shape (loans,), optional
+        What is committed but not drawn, in money. A part of it is in `exposure`.
     """
 
     obligor: Integers
@@ -117,6 +124,7 @@ class Loans:
     r_squared: Floats | None = None
     weights: Floats | None = None
     exposure_class: Integers | None = None
+    undrawn: Floats | None = None
 
     def take(self, loans: Integers) -> "Loans":
         """Select some loans, without their attributes.
@@ -207,6 +215,14 @@ class Profile(NamedTuple):
     weights: tuple[float, ...]
 
 
+class Money(NamedTuple):
+    """What a tape says that its amounts are in."""
+
+    currencies: tuple[str, ...] = ()
+    scale: str | None = None
+    """Such as thousands, or None if the tape does not say."""
+
+
 class Uncounted(NamedTuple):
     """Something on the tape that bears on risk, but that the study does not name."""
 
@@ -217,7 +233,7 @@ class Uncounted(NamedTuple):
     """It has the line of a study file that would count it."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Book:
     """The performing obligors, in order of sector and name. `load_book` makes one.
 
@@ -276,6 +292,10 @@ class Book:
         The undrawn amounts, parents and protection that the files show, but that are not counted.
     obligor_columns : tuple of str, optional
         The attributes that describe obligors, not loans. A guaranteed part takes its guarantor's.
+    money : Money, optional
+        The currencies and the scale that the tape states, which deals are held against.
+    commitment_fee : float, default 0
+        The year's fee on what is undrawn, which the margins include.
     """
 
     obligors: tuple[str, ...]
@@ -305,3 +325,52 @@ class Book:
     currency: str | None = None
     uncounted: tuple[Uncounted, ...] = ()
     obligor_columns: tuple[str, ...] = ()
+    money: Money = field(default_factory=Money)
+    commitment_fee: float = 0.0
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Give the book as a tape, which `load_book` reads back to the same book.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row per facility, with its obligor, sector, rating, exposure, pd, lgd and margin, and
+            whichever further columns the book has. Rates are a year's, as fractions. As on any
+            tape, `exposure` is what is drawn, beside `undrawn` and `ccf`. The settings of the whole
+            book, such as its transition matrix, are in the frame's `attrs`.
+        """
+        from creditcvar.portfolio.book_frame import frame_of  # which builds on this module
+
+        return frame_of(self)
+
+    def __repr__(self) -> str:
+        facts = self._facts()
+        size = f", exposure {facts['Exposure']}" if self.exposure is not None else ""
+        return (
+            f"<Book of {facts['Obligors']}{size}, {counted(len(self.notes.warnings), 'warning')}>"
+        )
+
+    def _repr_html_(self) -> str:
+        return as_html("Book", self._facts(), self.notes.warnings)
+
+    def _facts(self) -> dict[str, str]:
+        loans, count = self.loans, len(self.obligors)
+        borrowers = count if self.is_borrower is None else self.is_borrower.sum()
+        amount = "none: equal lending"
+        if self.exposure is not None:
+            amount = f"{np.sum(self.exposure):,.0f} {self.currency or ''}".strip()
+        counts = {
+            "rating migration": self.migration,
+            "parents": self.parents,
+            "undrawn lines": loans and loans.undrawn is not None,
+            "guarantees": loans and loans.guarantor is not None,
+            "hedges": self.hedges,
+            "risk weights": self.irb or (loans and loans.risk_weight is not None),
+        }
+        return {
+            "Obligors": f"{counted(borrowers, 'obligor')} in {counted(len(self.sectors), 'sector')} "
+            f"and {counted(len(self.ratings), 'rating')}",
+            "Facilities": f"{(len(loans.obligor) if loans else count) - count + borrowers:,}",
+            "Exposure": amount,
+            "Counts": ", ".join(["defaults", *(name for name, has in counts.items() if has)]),
+        }

@@ -48,16 +48,19 @@ def loans_of(book: Book) -> Loans:
         loans.mean(loans.margin),
         lambda old, new: new + (loans.margin - old),
     )
+    exposure = followed(
+        "exposure", amount, np.bincount(obligor, amount), lambda _, new: new * loans.fractions
+    )
+    growth = np.divide(exposure, amount, out=np.ones(len(amount)), where=amount > 0)
     return replace(
         with_grades(book, loans),
+        undrawn=None if loans.undrawn is None else loans.undrawn * growth,
         drawn_margin=None
         if loans.drawn_margin is None
         else loans.drawn_margin + (margin - loans.margin),
         lgd=followed("lgd", loans.lgd, loans.mean(loans.lgd), partial(_scaled_lgds, loans)),
         margin=margin,
-        exposure=followed(
-            "exposure", amount, np.bincount(obligor, amount), lambda _, new: new * loans.fractions
-        ),
+        exposure=exposure,
     )
 
 
@@ -129,6 +132,7 @@ def _with_attributes(loans: Loans, attributes: Mapping[str, Attribute]) -> Loans
     loans, arrays = loans.take(row), dict[str, Any]()
     if len(divisions) > 1:
         arrays["exposure"] = amount[row] * part
+        arrays["undrawn"] = None if loans.undrawn is None else loans.undrawn * part
     obligor, fraction = loans.obligor, fractions_of(loans.obligor, amount[row] * part)
     arrays["attributes"] = {
         name: Attribute(

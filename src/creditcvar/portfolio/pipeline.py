@@ -13,7 +13,7 @@ from creditcvar.core.errors import InputError
 from creditcvar.core.groups import distinct_rows, largest_of
 from creditcvar.core.keys import PARENT
 from creditcvar.core.labels import BLANK, counted, fold, listing
-from creditcvar.portfolio.book import Attribute, Book, Grading, Loans
+from creditcvar.portfolio.book import Attribute, Book, Grading, Loans, Money
 from creditcvar.portfolio.capital import obligor_sales, standardised_weights
 from creditcvar.portfolio.dependence import parents_of
 from creditcvar.portfolio.entities import Entities, entities_of
@@ -158,7 +158,10 @@ def pipeline_of(given: Book, book: Book, columns: Iterable[str] = ()) -> Pipelin
         entities=entities_of(_with_dependence(deals, given, book, joins >= 0)),
         joins=joins[claimed[kept]],
         existing=existing[is_deal],
-        warnings=tuple(_warnings(changed, new, book.obligors if known else (), lacking)),
+        warnings=(
+            *_other_money(given.money, book.money),
+            *_warnings(changed, new, book.obligors if known else (), lacking),
+        ),
         nameless=given.nameless,
     )
 
@@ -345,6 +348,22 @@ def _bare(name: str) -> str:
     """A company's name without punctuation or a legal form."""
     words = re.findall(r"\w+", name.casefold().replace(".", ""))
     return "".join(word for word in words if word not in _LEGAL_FORMS) or name
+
+
+def _other_money(deals: Money, book: Money) -> Iterator[str]:
+    """Warn if the two tapes say that their amounts are in different currencies or scales."""
+    if deals.currencies and book.currencies and not set(deals.currencies) <= set(book.currencies):
+        yield (
+            f"The deals are in {', '.join(deals.currencies)} and the book is in "
+            f"{', '.join(book.currencies)}, but their amounts are compared as they are. Set "
+            "book.exchange_rates, which serves for both."
+        )
+    if (deals.scale or "units") != (book.scale or "units"):
+        yield (
+            f"The deals seem to be in {deals.scale or 'units'} and the book in "
+            f"{book.scale or 'units'}, but their amounts are compared as they are. Set "
+            "book.units.exposure and deals.units.exposure to their scales."
+        )
 
 
 def _check(given: Book, book: Book) -> None:

@@ -90,6 +90,7 @@ def add_up(
         hedges=replace(every.take(hedges), as_read=as_read) if len(hedges) else None,
         is_borrower=None if is_borrower.all() else is_borrower,
         uncounted=rows.uncounted,
+        money=rows.money,
         obligor_columns=rows.obligor_columns,
     )
 

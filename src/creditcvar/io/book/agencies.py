@@ -10,12 +10,16 @@ DEFAULT_GRADES = ("d", "sd", "rd", "default", "defaulted")
 _LETTERS = ("aaa", "aa", "a", "bbb", "bb", "b", "ccc", "cc", "c")
 _MOODYS = ("aaa", "aa", "a", "baa", "ba", "b", "caa", "ca", "c")
 _RANKS = {letters: rank for family in (_LETTERS, _MOODYS) for rank, letters in enumerate(family)}
-_NOTCH = 0.25
-_STEPS = {"+": -1, "1": -1, "(high)": -1, "-": 1, "3": 1, "(low)": 1}
+_NOTCH_SIZE = 0.25
+NOTCH = r"[-+123]|high|low|[hl]|\((?:high|low|[hl])\)"
+"""Matches what follows a grade's letters. DBRS writes A (high), A (H) or AH."""
+_STEPS = {"+": -1, "1": -1, "h": -1, "-": 1, "3": 1, "l": 1}
+_USUAL_PD = (0.0001, 0.0002, 0.0006, 0.002, 0.008, 0.04, 0.2, 0.3, 0.4)
+"""About the agencies' long-run one-year default rates, by letter grade."""
 _HIGHEST_PD = (0.005, 0.0075, 0.015, 0.05, 0.15, 0.4, 1, 1, 1)
 """The highest credible PD by letter grade, far above the agencies' average default rates."""
 
-_GRADE = rf"({'|'.join(_RANKS)})([-+123]|\(high\)|\(low\))?"
+_GRADE = rf"({'|'.join(_RANKS)})({NOTCH})?"
 _RANGE = re.compile(rf"{_GRADE}(?:[-/~]|to)(?:[a-c]+/)?{_GRADE}")
 _AND_BELOW = re.compile(r"(?:and|or|&)(?:below|lower|worse)$|以下$")
 _UNRATED = ("nr", "n.r.", "n/r", "wr", "wd", "withdrawn", "notrated", "unrated", "無格付")
@@ -90,10 +94,16 @@ def highest_pd(rating: str) -> float:
     return float("nan") if rank is None else _HIGHEST_PD[round(rank)]
 
 
+def usual_pd(rating: str) -> float:
+    """A PD that is typical of a grade; NaN for a label that is no agency grade."""
+    rank = agency_rank(rating)
+    return float("nan") if rank is None else _USUAL_PD[round(rank)]
+
+
 def _grade_or_range(rating: str) -> re.Match[str] | None:
     key = _AND_BELOW.sub("/c", fold(rating))
     return re.fullmatch(_GRADE, key) or _RANGE.fullmatch(key)
 
 
 def _rank(letters: str, notch: str | None) -> float:
-    return _RANKS[letters] + _NOTCH * _STEPS.get(notch or "", 0)
+    return _RANKS[letters] + _NOTCH_SIZE * _STEPS.get((notch or "").lstrip("(")[:1], 0)

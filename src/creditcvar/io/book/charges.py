@@ -13,8 +13,10 @@ from creditcvar.core.arrays import Floats
 from creditcvar.core.errors import InputError
 from creditcvar.core.labels import counted, header_key, listing
 from creditcvar.io.book.agencies import agency_rank, is_agency_scale
+from creditcvar.io.book.headers import mentioning
+from creditcvar.io.book.money import currency_in, ratio_of, scale_of, stated_scale
 from creditcvar.io.book.rates import DIVISORS
-from creditcvar.io.book.roles import TAPE, Field, find_field, is_none
+from creditcvar.io.book.roles import NONE, TAPE, Field, find_field, is_none
 from creditcvar.io.book.rows import LoanRows
 from creditcvar.io.read_log import ReadLog
 from creditcvar.io.tables.cells import read_fractions, read_labels, read_numbers
@@ -33,17 +35,13 @@ class LoanColumn(NamedTuple):
     most: float = math.inf
     high_median: float | None = None
     """For a rate: plain numbers with a median above this are more likely to be in percent."""
-    unit: str = ""
-    """For any other number: its unit, in words."""
     approaches: tuple[str, ...] = ("none", "irb", "standardised")
     """The approaches to capital under which it is read without being named."""
 
 
 COLUMNS = {
     "sales": LoanColumn(
-        "(annual|yearly)?sales(in)?(eur)?(m|mn|mio|millions?)?(of)?(eur(os)?)?",
-        most=1e6,
-        unit="millions of euros",
+        "(annual|yearly)?sales(in)?(eur)?(m|mn|mio|millions?|k|t|000|thousands?)?(of)?(eur(os)?)?",
         approaches=("irb",),
     ),
     "risk_weight": LoanColumn(
@@ -68,6 +66,8 @@ _CLASSES = (
 )
 """The usual spellings of each of `EXPOSURE_CLASSES`."""
 _MOST_WEIGHT = 5
+_MOST_SALES, _USUAL_SALES = 1e6, (0.05, 1000)
+"""In millions: the most that a firm sells, and the range of a book's usual median."""
 _MOST_PRICE, _LEAST_USUAL_PER_100 = 2, 20
 
 
@@ -94,6 +94,13 @@ def charge_columns(
                     "you mean."
                 )
             columns |= dict(zip([role], found, strict=False))
+            for file, table in enumerate(() if found else tables):
+                used = [column for other, column in (*taken, *columns.values()) if other == file]
+                if alike := mentioning(table, role, used):
+                    table.log.warn(
+                        f"no column is taken as the {role}. If it is in {listing(alike, 3)}, set "
+                        f"{key}; if not, set that to {NONE}."
+                    )
     return columns
 
 
@@ -103,15 +110,13 @@ def read_charges(
     """Read the columns that were found, with NaN where a cell is blank."""
     charges = {}
     for role, (file, column) in columns.items():
-        table, usual = tables[file], COLUMNS[role]
+        table = tables[file]
         if role == "price":
             values = _read_prices(table, column, source.units.price)
         elif role == "exposure_class":
             values = _read_classes(table, column)
-        elif usual.high_median is None:
-            values = read_numbers(table, column, blank=True)
-            remedy = f"Give {usual.unit}, or set book.columns.{role} to none."
-            table.refuse(values > usual.most, column, f"is too large for {role}. {remedy}")
+        elif role == "sales":
+            values = _read_sales(table, column, source.units.sales)
         else:
             values = _read_rate(table, column, role, getattr(source.units, role))
         table.refuse(values < 0, column, "is negative. Correct it.")
@@ -135,6 +140,28 @@ def _read_rate(table: Table, column: int, role: str, unit: str | None) -> Floats
             f"high for a fraction. Set {key} to percent, basis_points or fraction."
         )
     table.refuse(values > most, column, f"is beyond {most:.0%}. Correct it, or set {key}.")
+    return values
+
+
+def _read_sales(table: Table, column: int, unit: str | None) -> Floats:
+    """Read yearly sales in millions, from the scale that the study, header or a title states."""
+    key, name = "book.units.sales", table.title(column)
+    scale = scale_of(table, column, unit, key)
+    values = read_numbers(table, column, blank=True) * ratio_of(scale, "millions")
+    remedy = f"Set {key} to units, thousands or millions, or book.columns.sales to {NONE}."
+    table.refuse(values > _MOST_SALES, column, f"is too large for sales. {remedy}")
+    usual = float(np.median(values[values > 0])) if (values > 0).any() else 1
+    is_from_title = scale != stated_scale(table, column, titles=False)
+    is_unusual = usual < _USUAL_SALES[0] or (not scale and usual > _USUAL_SALES[1])
+    if unit is None and (is_from_title or is_unusual):
+        table.log.warn(
+            f"{name} is read in {scale or 'millions'}, so the median firm sells {usual:,.6g} million "
+            f"a year. {remedy}"
+        )
+    elif scale not in (None, "millions"):
+        table.log.say(f"{name} is read in {scale}.")
+    if (currency := currency_in(table.headers[column])) not in (None, "EUR"):
+        table.log.warn(f"{name} is in {currency}, but is held against Basel's thresholds in euros.")
     return values
 
 

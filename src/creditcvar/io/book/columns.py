@@ -39,7 +39,7 @@ class Layout:
     ) -> "Layout":
         """Find the columns, and say which they are."""
         source, tape = inputs.book, tables[TAPE]
-        apart = {"maturity", "coupon", *charges.COLUMNS}
+        apart = {"maturity", "origination", "coupon", "snapshot", *charges.COLUMNS}
         mapped = source.columns.model_dump(exclude_none=True, exclude=apart)
         weights = [find_field(tables, name, "factors.weights", "sector") for name in inputs.weights]
         own_grades = _own_grades(tables, mapped) if source.on_conflict == "keep" else {}
@@ -68,7 +68,9 @@ class Layout:
         currencies = [roles["currency"].column] if "currency" in roles else []
         if "currency" not in mapped and "exposure" in roles:
             currencies = currency_columns(tape, columns_on(TAPE, roles).values())
-        charged = charges.charge_columns(tables, source, roles.values(), inputs.capital)
+        charged = charges.charge_columns(
+            tables, source, [*roles.values(), *weights], inputs.capital
+        )
         needed = ("maturity", "coupon") if migration else ("maturity",) * (inputs.capital == "irb")
         terms = loan_columns(tape, source, columns_on(TAPE, roles).values(), needed)
         layout = cls(roles, own_grades, charged, weights, terms, further, selectors, currencies)

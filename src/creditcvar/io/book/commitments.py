@@ -1,29 +1,22 @@
 """Exposure at default: what is drawn, and the part of an undrawn line that would be by then."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from creditcvar.config.sources import BookInputs
+from creditcvar.config.sources import BookInputs, BookUnits
 from creditcvar.core.arrays import Flags, Floats
 from creditcvar.core.errors import InputError
 from creditcvar.core.labels import counted
-from creditcvar.io.book.exposures import read_exposures
+from creditcvar.io.book.exposures import currencies_of, read_exposures
+from creditcvar.io.book.money import ratio_of, scale_of
 from creditcvar.io.book.rows import LoanRows
 from creditcvar.io.read_log import ReadLog
 from creditcvar.io.tables.table import Table
+from creditcvar.portfolio.book import Money
 
 AMOUNTS = ("undrawn", "limit", "notional")
-_SCALES = {
-    name: rf"(?i)(?<![a-z\d])(eur|usd|gbp|jpy|chf)?({usual})s?(?![a-z\d])"
-    for name, usual in {
-        "billions": "bn|billion|mrd",
-        "millions": "mn|mm|mio|million|m",
-        "thousands": "000|thousand|tsd|k",
-    }.items()
-}
 
 
 def with_exposures(
@@ -44,17 +37,17 @@ def with_exposures(
         return loans
     if {"undrawn", "limit"} <= at.keys():
         raise InputError("book.columns: give undrawn or limit, not both.")
-    (table, column), rates = at["exposure"], inputs.book.exchange_rates
-    amounts = {}
+    (table, column), source, amounts = at["exposure"], inputs.book, {}
+    factors, scale = _in_one_scale({role: at[role] for role in ("exposure", *named)}, source.units)
+    loans = replace(loans, money=Money(currencies_of(table, column, currencies, source), scale))
     for role in ("exposure", *named):
         signed, is_first = is_hedge | (role == "limit"), role == "exposure"
         read = read_exposures(
-            *at[role], currencies, rates, blank=bool(named), signed=signed, is_first=is_first
+            *at[role], currencies, source, blank=bool(named), signed=signed, is_first=is_first
         )
-        amounts[role] = np.where(is_hedge, np.abs(read), read)
+        amounts[role] = np.where(is_hedge, np.abs(read), read) * factors[role]
     is_blank = np.asarray(np.isnan([*amounts.values()]).all(axis=0))
     table.refuse(is_blank, column, "must be a number. Fill it in.")
-    _check_scales([at[role] for role in ("exposure", *named)])
     drawn = np.nan_to_num(amounts["exposure"])
     unstated = np.isnan(amounts["exposure"]) & ~is_hedge & ~(amounts.get("notional", drawn) > 0)
     if unstated.any():
@@ -90,19 +83,25 @@ def with_exposures(
     return replace(loans, exposure=drawn + counts, rates={**loans.rates, **lines})
 
 
-def _check_scales(columns: list[tuple[Table, int]]) -> None:
-    """Refuse to add amounts whose headers state different scales, and warn if only some do."""
-    scales = {
-        table.title(column): next(
-            (name for name, usual in _SCALES.items() if re.search(usual, table.headers[column])), ""
+def _in_one_scale(
+    at: Mapping[str, tuple[Table, int]], units: BookUnits
+) -> tuple[dict[str, float], str | None]:
+    """Find what brings each column of amounts into the exposures' scale, and name that scale.
+
+    It is the file's own, unless the study states it: then the amounts are multiplied out.
+    """
+    scales = {r: scale_of(*at[r], getattr(units, r), f"book.units.{r}") for r in at}
+    own = scales["exposure"] or next(filter(None, scales.values()), None)
+    common, log = "units" if units.exposure else own, at["exposure"][0].log
+    said = " and ".join(f"{t.title(c)} in {scales[r]}" for r, (t, c) in at.items() if scales[r])
+    if unstated := [role for role, scale in scales.items() if own and not scale]:
+        (log.say if units.exposure else log.warn)(
+            f"it seems to give {said}. The other amounts are taken to be in {own} too. If they are "
+            f"not, set book.units.{unstated[0]}."
         )
-        for table, column in columns
-    }
-    table, said = columns[0][0], " and ".join(f"{c} in {s}" for c, s in scales.items() if s)
-    if len(set(scales.values()) - {""}) > 1:
-        raise InputError(f"{table.name} seems to give {said}. Give all amounts in one unit.")
-    if len(set(scales.values())) > 1:
-        table.log.warn(f"it seems to give {said}. The other amounts are taken to be so too.")
+    if any(scale not in (None, common) for scale in scales.values()):
+        log.say(f"it gives {said}. All amounts are converted to {common}.")
+    return {role: ratio_of(scale or own, common) for role, scale in scales.items()}, common
 
 
 def with_premiums(loans: LoanRows, log: ReadLog) -> LoanRows:
@@ -137,4 +136,5 @@ def earnings(loans: LoanRows, margin: Floats, fee: float, log: ReadLog) -> dict[
             f"the commitment fee on {counted(slight, 'line')} is more than the exposure, and "
             "counts only up to that. Check the CCFs."
         )
-    return {"margin": earned.clip(None, 1), "drawn": drawn, "drawn_margin": margin}
+    lines = {"drawn": drawn, "drawn_margin": margin, "undrawn": loans.rates["undrawn_amount"]}
+    return {"margin": earned.clip(None, 1), **lines}

@@ -2,9 +2,11 @@
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from creditcvar.config.sources import RatingsSource
 from creditcvar.core.arrays import Floats
 from creditcvar.core.errors import InputError
 from creditcvar.core.labels import counted, listing
@@ -28,39 +30,76 @@ _TENORS = (
     *("term", "tenor", "maturity", "year", "years"),
     *("month", "months", "termyears", "tenoryears"),
 )
-_RATES = ("zerorate", "rate", "yield", "zero", "spotrate", "value")
+_RATES = ("zerorate", "rate", "yield", "zero", "spotrate", "value", "spread", "creditspread", "oas")
+_KINDS = {
+    "spreads": r"spread|(?<![a-z])oas(?![a-z])|aufschlag|スプレッド",
+    "yields": r"(?<!high.)yields?(?!.spread)|zero.rate|spot.rate",
+}
 _KEY = "ratings.units.curves"
-_BRACKETED = re.compile(r" ?\((%|in %|percent|bps?)\)| ?%")
+_BRACKETED = re.compile(
+    r" ?\((%|in %|percent|bps?)\)| ?%|(?i:[ _]?(credit )?(spread|yield|oas)s?[ _]?)"
+)
 
-Curve = tuple[Floats, Floats]
-"""A zero curve is its terms in years, and the rates at them as fractions."""
+
+class Curves(NamedTuple):
+    """The curves of a file that serve the grades of a transition matrix."""
+
+    labels: list[str]
+    weights: Floats
+    """The part of each curve in each grade's, grades x curves."""
+    curves: list[tuple[Floats, Floats]]
+    """Each curve's terms in years, and the rates at them as fractions."""
 
 
 def read_curves(
-    file: str, grades: tuple[str, ...], unit: str | None, options: Options, log: ReadLog
+    source: RatingsSource, grades: tuple[str, ...], risk_free: float, log: ReadLog
 ) -> tuple[Floats, Floats]:
     """Read the tenors in years, rising, and zero rates as fractions, grades x tenors.
 
-    A gap in a curve is interpolated.
+    A gap in a curve is interpolated, and spreads are added to the `risk_free` rate.
     """
     headers = (*AGENCY_HEADERS, *_TENORS, *USUAL["rating"])
-    table = read_table(file, Expected(headers, headers), options, log)
+    options = Options(section="ratings.curves_read", **source.curves_read.model_dump())
+    table = read_table(source.curves, Expected(headers, headers), options, log)
     check_limit(table.name, len(table), _MOST_ROWS, "rows")
     check_limit(table.name, len(table.headers), MOST_TENORS, "columns")
     rating, tenor = table.find(USUAL["rating"]), table.find(_TENORS)
     if rating is not None and tenor is not None:
-        curves = _long(table, rating, tenor, grades, unit)
+        column = _rate_column(table, rating, tenor)
+        said = [table.headers[column], *table.titles]
+        labels, weights, curves = _long(table, (rating, tenor, column), grades, source)
     else:
-        curves = _wide(_terms_down(table, rating, tenor, grades), grades, unit)
+        said = [" ".join(table.headers), *table.titles]
+        labels, weights, curves = _wide(_terms_down(table, rating, tenor, grades), grades, source)
     known = [(years[~np.isnan(rates)], rates[~np.isnan(rates)]) for years, rates in curves]
-    if empty := [g for g, (years, _) in zip(grades, known, strict=True) if not len(years)]:
+    if empty := [g for g, (years, _) in zip(labels, known, strict=True) if not len(years)]:
         raise InputError(f"{table.name}: the curve for {listing(empty)} is blank. Fill it in.")
     tenors = np.unique(np.concatenate([years for years, _ in known]))
     check_limit(table.name, len(tenors), MOST_TENORS, "terms")
     table.log.say(
         f"zero rates at {counted(len(tenors), 'term')}, from {tenors[0]:g} to {tenors[-1]:g} years."
     )
-    return tenors, np.array([np.interp(tenors, np.sort(t), y[np.argsort(t)]) for t, y in known])
+    rates = weights @ [np.interp(tenors, np.sort(t), y[np.argsort(t)]) for t, y in known]
+    is_spread = _are_spreads(table, said, source.curves_are, risk_free)
+    return tenors, rates + risk_free * is_spread
+
+
+def _are_spreads(table: Table, said: list[str], stated: str | None, risk_free: float) -> bool:
+    """Whether the curves are spreads, by the study or else by the first header or title to tell."""
+    kinds = [{kind for kind, w in _KINDS.items() if re.search(w, text.casefold())} for text in said]
+    told = next(filter(None, kinds), set())
+    is_spread = stated == "spreads" if stated else told == {"spreads"}
+    if is_spread:
+        (table.log.say if risk_free or stated else table.log.warn)(
+            f"the curves are spreads, to which model.risk_free ({risk_free:g}) is added."
+            + " Set that, or set ratings.curves_are to spreads or yields." * (not risk_free)
+        )
+    elif risk_free or (not stated and ("spreads" in told or "spread" in table.name.casefold())):
+        table.log.warn(
+            "the curves are taken as whole yields, so model.risk_free is not added to them. Set "
+            "ratings.curves_are to spreads if they are those."
+        )
+    return is_spread
 
 
 def _terms_down(
@@ -84,37 +123,50 @@ def _terms_down(
     return table.transposed(table.headers[0] if rating is None else "term")
 
 
-def _wide(table: Table, grades: tuple[str, ...], unit: str | None) -> list[Curve]:
-    columns = [1 + index for index in _matched(table, list(table.headers[1:]), grades)]
+def _wide(table: Table, grades: tuple[str, ...], source: RatingsSource) -> Curves:
+    used, weights = _matched(table, list(table.headers[1:]), grades, source)
+    columns = [1 + index for index in used]
     table.refuse_repeated_headers(c for c, header in enumerate(table.headers) if header)
     table.report_unused([0, *columns])
-    years = _years(table, 0)
+    years = _years(table, 0, source.units.terms)
     table.refuse_repeats(years, 0)
-    return [(years, rates) for rates in read_yields(table, columns, unit, _KEY).T]
+    rates = read_yields(table, columns, source.units.curves, _KEY).T
+    return Curves([table.headers[c] for c in columns], weights, [(years, x) for x in rates])
+
+
+def _rate_column(table: Table, rating: int, tenor: int) -> int:
+    key = table.options.key("value_column")
+    if table.options.value_column:
+        return table.named(table.options.value_column, key)
+    others = [c for c in range(len(table.headers)) if c not in (rating, tenor)]
+    column = others[0] if len(others) == 1 else table.find(_RATES)
+    if column is None:
+        raise table.unfit("has no column of rates", f"Set {key} to the one that holds them.")
+    return column
 
 
 def _long(
-    table: Table, rating: int, tenor: int, grades: tuple[str, ...], unit: str | None
-) -> list[Curve]:
-    others = [c for c in range(len(table.headers)) if c not in (rating, tenor)]
-    column = others[0] if len(others) == 1 else table.require(_RATES, "Head the rates 'rate'.")
-    table.report_unused([rating, tenor, column])
-    labels, years = read_labels(table, rating), _years(table, tenor)
+    table: Table, columns: tuple[int, int, int], grades: tuple[str, ...], source: RatingsSource
+) -> Curves:
+    rating, tenor, column = columns
+    table.report_unused(columns)
+    labels, years = read_labels(table, rating), _years(table, tenor, source.units.terms)
     table.refuse_repeats(
         np.unique(years, return_inverse=True)[1] * len(table) + labels.codes, tenor
     )
-    rates = read_yields(table, [column], unit, _KEY)[:, 0]
-    rows = (labels.codes == code for code in _matched(table, list(labels.labels), grades))
-    return [(years[own], rates[own]) for own in rows]
+    rates = read_yields(table, [column], source.units.curves, _KEY)[:, 0]
+    used, weights = _matched(table, list(labels.labels), grades, source)
+    rows = (labels.codes == code for code in used)
+    return Curves([labels.labels[c] for c in used], weights, [(years[r], rates[r]) for r in rows])
 
 
-def _years(table: Table, column: int) -> Floats:
-    years, stated = read_years(table, column)
+def _years(table: Table, column: int, unit: str | None) -> Floats:
+    years, stated = read_years(table, column, unit)
     if not stated and years.max() >= 12 and not np.any(years % 3):
-        raise table.error(
-            int(years.argmax()), column, "may be years or months. Write terms as 6M or 12Y."
-        )
+        remedy = "Set ratings.units.terms to years or months, or write terms as 6M or 12Y."
+        raise table.error(int(years.argmax()), column, f"may be years or months. {remedy}")
     problem = f"is not a term of up to {_LONGEST} years. Write terms as 0.5, 6M or 10Y."
+    problem += " If they are months or days, set ratings.units.terms."
     table.refuse(~(years <= _LONGEST), column, problem)
     return years
 
@@ -123,5 +175,10 @@ def _scale(table: Table, labels: list[str]) -> WideScale:
     return WideScale(table.name, tuple(_BRACKETED.sub("", s) for s in labels), {}, builtin=False)
 
 
-def _matched(table: Table, labels: list[str], grades: tuple[str, ...]) -> list[int]:
-    return [int(i) for i in _scale(table, labels).serving(grades, "curve", table.log)]
+def _matched(
+    table: Table, labels: list[str], grades: tuple[str, ...], source: RatingsSource
+) -> tuple[list[int], Floats]:
+    """Find which of the labels serve the grades, and their weights, grades x those labels."""
+    weights = _scale(table, labels).serving(grades, "curve", table.log, fill=source.fill_yields)
+    used = np.flatnonzero(weights.any(axis=0))
+    return used.tolist(), weights[:, used]

@@ -6,10 +6,12 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import pyarrow as pa
 
+from creditcvar.config.sources import BookSource
 from creditcvar.core.arrays import Flags, Floats
 from creditcvar.core.labels import clean, counted, fold, listing
 from creditcvar.io.book.headers import CURRENCIES, hints
-from creditcvar.io.tables.cells import read_labels, read_numbers
+from creditcvar.io.book.money import currency_in
+from creditcvar.io.tables.cells import figures_in, read_labels, read_numbers
 from creditcvar.io.tables.coded import Coded, code_labels, distinct
 from creditcvar.io.tables.grid import Column
 from creditcvar.io.tables.numbers import CURRENCY
@@ -47,19 +49,19 @@ def read_exposures(
     table: Table,
     column: int,
     currencies: list[int],
-    rates: Mapping[str, float],
+    source: BookSource,
     *,
     blank: bool,
     signed: Flags,
     is_first: bool,
 ) -> Floats:
-    """Read amounts, converted at `rates` by a currency column or the cells' own signs.
+    """Read amounts, converted by a currency column, the cells' own signs or their header.
 
     With `blank`, a missing one is NaN. The rows that are `signed` keep a negative sign. Mixed
     currencies are warned of only for the column that `is_first`.
     """
     rate: Floats | float = 1.0
-    if not rates:
+    if not (rates := source.exchange_rates):
         _warn_of_currencies(table, column, currencies if is_first else [])
         _warn_of_formats(table, column)
     elif len(currencies) > 1:
@@ -67,6 +69,8 @@ def read_exposures(
     else:
         table, signs = _split_signs(table, column)
         currency = read_labels(table, currencies[0]) if currencies else signs
+        if not currency.labels and (whole := currency_in(table.headers[column]) or source.currency):
+            currency = Coded((whole,), np.zeros(len(table), np.int64))
         is_needed = np.nan_to_num(read_numbers(table, column, blank=True)) != 0 if blank else True
         rate = _rates(table, (*currencies, column)[0], currency, rates, is_needed)
     exposure = read_numbers(table, column, blank=blank)
@@ -89,6 +93,42 @@ def read_exposures(
     )
     table.refuse(exposure > 1e30, column, "is too large for an exposure. Correct it.")
     return exposure * rate
+
+
+def currencies_of(
+    table: Table, column: int, currencies: list[int], source: BookSource
+) -> tuple[str, ...]:
+    """Name the currencies that the exposures are in as they are read; none if that is not known."""
+    own, header = currency_in(source.currency or ""), table.headers[column]
+    if source.exchange_rates:
+        base = [currency_in(name) or name for name, x in source.exchange_rates.items() if x == 1]
+        return tuple(base[:1] or filter(None, [own]))
+    labels = [header, table.cell(0, column)]
+    if not any(map(currency_in, labels)) and not _ONE_CURRENCY.search(header):
+        labels = distinct(table.columns[currencies[0]].text)[0] if currencies else []
+        found = {currency_in(label) or label.upper() for label in labels if label}
+    else:
+        found = set(filter(None, map(currency_in, labels)))
+    if own and len(found) == 1 and own not in found:
+        table.log.warn(
+            f"the amounts in {table.title(column)} seem to be in {min(found)}, but book.currency is "
+            f"{source.currency}. Correct that, or set book.exchange_rates."
+        )
+    return tuple(sorted(found) or filter(None, [own]))
+
+
+def warn_of_prices(table: Table, column: int, others: list[str]) -> None:
+    """Warn if what was taken as the exposure stays as near to 100, or to 1, as prices do."""
+    sample = figures_in(table.take(np.arange(min(len(table), 1000))), column)
+    if len(sample := sample[sample > 0]) < 2 or not np.ptp(sample):
+        return
+    par = 100 if np.median(sample) > 10 else 1
+    if 0.6 < np.median(sample) / par < 1.3 and sample.max() < 2 * par and np.any(sample % 1):
+        table.log.warn(
+            f"{table.title(column)} is taken as the exposure, but its figures, from {sample.min():g} "
+            f"to {sample.max():g}, look like prices. Set book.columns.exposure to it to confirm, or "
+            f"to the amounts{f', such as {listing(others, 4)}' if others else ''}."
+        )
 
 
 def _warn_of_currencies(table: Table, column: int, currencies: list[int]) -> None:
@@ -130,6 +170,7 @@ def _rates(
     table: Table, column: int, currency: Coded, rates: Mapping[str, float], is_needed: Flags | bool
 ) -> Floats:
     problem = "names no currency for book.exchange_rates. Set book.columns.currency."
+    problem += " If all rows are in one, set book.currency to it."
     table.refuse((currency.codes < 0) & is_needed, column, problem)
     known = {fold(name): rate for name, rate in rates.items()}
     table.refuse(

@@ -1,8 +1,10 @@
 """The headers by which a column's role is known."""
 
 import re
+from collections.abc import Collection
 
 from creditcvar.core.labels import header_key
+from creditcvar.io.tables.table import Table
 from creditcvar.io.tables.words import SECTOR_HEADERS
 
 USUAL: dict[str, tuple[str, ...]] = {
@@ -29,6 +31,10 @@ USUAL: dict[str, tuple[str, ...]] = {
 CURRENCIES = (
     "usd|eur|gbp|jpy|chf|cad|aud|nzd|cny|cnh|rmb|hkd|sgd|krw|twd|inr|idr|thb|myr|php|sek|nok|dkk"
     "|pln|czk|huf|ron|rub|try|brl|mxn|clp|cop|zar|aed|sar|ils"
+)
+FACILITY_HEADER = (
+    "^((facility|loan|instrument|contract|account|deal|position|trade|security)"
+    "(id|no|nr|number|ref|code|key)|facility|isin|cusip|idloan)$"
 )
 ONE_YEAR = "(?:1|one)(?:y|yr|year)|(?:y|yr|year)1|12m(?:onths?)?|1年"
 
@@ -80,6 +86,19 @@ _HINTS = {
         "|(tasa|tasso|taxa) d[ei] recuper|(verlust|erlös|verwertungs)quote|损失率"
     ),
     "margin": "margin|spread",
+    "exposure": (
+        r"(?<![a-z])(par|face|bal|amt|os|ead|mv)(?![a-z])|nominal|notional|amount|balance|exposure"
+        "|outstanding|owed|owing|due|principal|drawn|holding|quantity|value|sum"
+    ),
+    "maturity": (
+        r"matur|(?<![a-z])(mat|terms?|tenors?|wal|ttm)(?![a-z])|expir|redemp|remain|laufzeit|fällig"
+        r"|[ée]ch[ée]ance|vencim|scadenza|(end|due|final|repay\w*).?(date|dt)|満期|期限|残存"
+    ),
+    "coupon": r"coupon|cpn|kupon|interest.?rate|(?<![a-z])int.?rate|zins|all.?in|^rate\b|^apr\b|金利",
+    "sales": "sales|turnover|revenue|umsatz|chiffre|売上",
+    "risk_weight": r"risk.?w(eigh|t|gt)|(?<![a-z])rw(?![a-z])|risikogewicht",
+    "buy_cost": "(buy|purchase|origination).*cost|cost.*(buy|purchas)",
+    "sell_cost": "(sell|sale|exit|disposal).*cost|cost.*(sell|sale)",
     "currency": "currency|ccy|crncy|^curr?$|w(ä|ae)hrung|devise|divisa|moneda|valuta$|通貨|币种",
 }
 VAGUE_AMOUNTS = ("weight", "value", "val")
@@ -92,6 +111,16 @@ def says(header: str, role: str) -> bool:
     key = header_key(header)
     plain = role in _PLAIN and len(key) <= _LONGEST_HEADER and _PLAIN[role].fullmatch(key)
     return key in USUAL.get(role, ()) or bool(plain)
+
+
+def mentioning(table: Table, role: str, taken: Collection[int]) -> list[str]:
+    """List the headers of the unused columns of figures or dates that mention a role."""
+    return [
+        header
+        for column, header in enumerate(table.headers)
+        if column not in taken and hints(header, role)
+        if table.has_numbers(column) or table.columns[column].matches(r"\d").any()
+    ]
 
 
 def hints(header: str, role: str) -> bool:

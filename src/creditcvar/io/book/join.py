@@ -8,6 +8,7 @@ import numpy as np
 from creditcvar.core.arrays import Integers
 from creditcvar.core.errors import InputError, suggest
 from creditcvar.core.labels import counted, fold, listing
+from creditcvar.io.book.snapshots import latest_rows
 from creditcvar.io.tables.coded import distinct
 from creditcvar.io.tables.table import Table
 
@@ -26,7 +27,7 @@ class ObligorFile:
 
 
 def join_obligors(
-    tape: Table, obligor: int, obligors: Table, used: Sequence[int]
+    tape: Table, obligor: int, obligors: Table, used: Sequence[int], as_of: str | None
 ) -> tuple[Table, ObligorFile]:
     """Return the obligor's row of `obligors` for each tape row, and the file. `used` are read."""
     names, codes = _keys(tape, obligor)
@@ -36,6 +37,7 @@ def join_obligors(
         f"needs a value. Fill it in, or {tape.leave_out}.",
     )
     column = _key_column(obligors, set(names), tape.keys[obligor], tape.name)
+    obligors = latest_rows(obligors, column, as_of)
     listed, listed_codes = _keys(obligors, column)
     rows: dict[str, int] = {}
     wanted = set(names)

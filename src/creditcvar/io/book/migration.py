@@ -1,5 +1,7 @@
 """Prepares rating migration: each loan's grade in the matrix, its maturity and grades' yields."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from creditcvar.config.sources import BookInputs
@@ -11,9 +13,9 @@ from creditcvar.io.book.curves import read_curves
 from creditcvar.io.book.rows import LoanRows
 from creditcvar.io.book.scale import Scale, WideScale
 from creditcvar.io.book.transitions import Transitions
-from creditcvar.io.options import Options
 from creditcvar.io.read_log import ReadLog
 from creditcvar.portfolio.book import Migration
+from creditcvar.portfolio.book_frame import MIGRATION_GRADE
 
 
 def grades_in_matrix(loans: LoanRows, matrix: Scale, log: ReadLog) -> Integers:
@@ -24,6 +26,9 @@ def grades_in_matrix(loans: LoanRows, matrix: Scale, log: ReadLog) -> Integers:
             "or leave out ratings.transitions."
         )
     grade = np.append(matrix.grades(loans.rating.labels), -1)[loans.rating.codes]
+    if (own := loans.own_grades.get(MIGRATION_GRADE)) is not None:
+        stated = np.append(matrix.grades(own.labels), -1)[own.codes]
+        grade = np.where(stated >= 0, stated, grade)
     if (lacking := grade < 0).any():
         loan = int(lacking.argmax())
         label = loans.rating.label(loan)
@@ -60,17 +65,17 @@ def migration_of(
     spreads.
     """
     source, grades = inputs.ratings, matrix.scale.labels
+    if matrix.valued and not source.curves:
+        return replace(matrix.valued, grade=grade)
     if source.curves:
         log = log.about(source.curves)
-        options = Options(section="ratings.curves_read", **source.curves_read.model_dump())
-        tenors, rates = read_curves(source.curves, grades, source.units.curves, options, log)
-        if inputs.risk_free:
-            log.warn("the curves are whole yields, so model.risk_free is not added to them.")
+        tenors, rates = read_curves(source, grades, inputs.risk_free, log)
     elif scale is not None and "spread" in scale.rates:
         log, given = log.about(scale.name), ~np.isnan(scale.rates["spread"])
         labels = tuple(scale.labels[index] for index in np.flatnonzero(given))
-        rows = WideScale(scale.name, labels, {}, builtin=False).serving(grades, "spread", log)
-        tenors, rates = np.ones(1), inputs.risk_free + scale.rates["spread"][given][rows, None]
+        listed = WideScale(scale.name, labels, {}, builtin=False)
+        weights = listed.serving(grades, "spread", log, fill=source.fill_yields)
+        tenors, rates = np.ones(1), inputs.risk_free + weights @ scale.rates["spread"][given, None]
     else:
         raise InputError(
             f"{matrix.scale.name}: ratings.transitions needs each grade's yield, to value a "
@@ -78,7 +83,7 @@ def migration_of(
             "are there under another header, set ratings.columns.spread."
         )
     means = rates.mean(axis=1)
-    for better in np.flatnonzero(np.diff(means) < 0)[:1]:
+    for better in np.flatnonzero(np.diff(means) < -1e-12)[:1]:
         log.warn(
             f"{grades[better + 1]!r} yields less than the better grade {grades[better]!r}, so that "
             "downgrade counts as a gain. Check the figures."

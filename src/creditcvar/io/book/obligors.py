@@ -232,5 +232,5 @@ def _report_dated(
     if loans.exposure is not None and _differs(obligor, day.astype(float)).any():
         log.warn(
             "every row counts as a loan, whatever its date, and an obligor's exposures are added "
-            "up. If the rows are snapshots of the same loans, keep only the latest."
+            "up. If the rows are snapshots of the same loans, set book.columns.snapshot."
         )

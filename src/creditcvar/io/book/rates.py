@@ -1,14 +1,21 @@
 """Reads PDs, LGDs, recoveries, margins and yields as fractions, checking their unit and range."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from creditcvar.config.sources import Units
+from creditcvar.config.sources import Units, years_in
 from creditcvar.core.arrays import Floats
-from creditcvar.io.book.agencies import highest_pd, is_agency_scale
-from creditcvar.io.book.headers import ONE_YEAR
+from creditcvar.io.book.agencies import highest_pd, is_agency_scale, usual_pd
+from creditcvar.io.book.periods import (
+    OF_DEFAULTS,
+    in_words,
+    one_year_pds,
+    period_of_margins,
+    period_of_pds,
+    stated_period,
+)
 from creditcvar.io.tables.cells import read_fractions, read_marked_numbers, refuse_unknown_formats
 from creditcvar.io.tables.coded import Coded
 from creditcvar.io.tables.numbers import percent_to_fraction
@@ -24,18 +31,12 @@ _MOST_PLAIN = {"pd": 1, "lgd": 1, "recovery": 1, "margin": 0.25}
 _HIGH_MEDIAN = {"pd": 0.25, "lgd": 1, "recovery": 1, "margin": 0.1}
 _LOW_MAXIMUM = {"pd": 0.001, "lgd": 0.01, "recovery": 0.01, "margin": 0.0005}
 """A median above _HIGH_MEDIAN, or a maximum below _LOW_MAXIMUM, suggests a wrong unit."""
-_SUBJECTS = {
-    "pd": r"default|défaut|ausfall|\bpds?\b|transition|migration|デフォルト",
-    "margin": "margin|spread",
-}
-_OTHER_HORIZON = re.compile(
-    r"(?i)(?<![a-z\d.])(two|three|five|seven|ten|[2-9]|10|15|20|30)[- ]?(y(ea)?rs?|y|jahre?)\b"
-    r"|\b([1369]|18|24|36|60)[- ]?months?\b|lifetime|(quarterly|monthly) (default|pd|trans|migr)"
-)
+_SUBJECTS = {"pd": OF_DEFAULTS, "margin": "margin|spread"}
 _ALL_FIGURES = r"^\W*(in )?\w*\W*$|\b(figures|values|numbers|units?|all rates)\b|単位"
 _MOST_FRACTION, _MOST_USUAL = 0.5, 0.2
 """Yields above _MOST_FRACTION, or with a median above _MOST_USUAL, are not fractions."""
 _DOUBTFUL_YIELD = 0.1
+_NOISE = 1e-9
 _LOWEST = -0.1
 """A yield below this is refused."""
 
@@ -49,7 +50,7 @@ def read_rate(
     ratings: Coded | None = None,
     implied: int | None = None,
 ) -> Floats:
-    """Read a column of `rate` as fractions, with NaN for blanks. A recovery becomes the LGD.
+    """Read a column of `rate` as a year's fractions, NaN if blank. A recovery becomes the LGD.
 
     The unit is that of the cell, else of `units`, the header, the table as a whole (`implied`) or
     a title. Slips are refused or warned of, for which PDs are held against `ratings`.
@@ -57,7 +58,7 @@ def read_rate(
     key = f"{table.options.section.partition('.')[0]}.units.{rate}"
     unit = DIVISORS.get(getattr(units, rate))
     values, stated = read_fractions(table, column, blank=True, unit=unit)
-    limits = _highest_pds(ratings if rate == "pd" else None, len(table))
+    limits = pds_by_grade(ratings if rate == "pd" else None, len(table), highest_pd)
     if unit is not None:
         stated = np.ones_like(stated)
     elif (
@@ -66,6 +67,7 @@ def read_rate(
     ):
         values, stated = read_fractions(table, column, blank=True, unit=implied)
 
+    values = without_noise(values)
     as_percent = (
         f"If the column is in percent, set {key} to percent or call it {rate}_percent; "
         f"otherwise correct the cell, or set {key.replace('units', 'columns')} to none."
@@ -79,40 +81,51 @@ def read_rate(
         ~stated & (values > 1), column, f"is above 1, but rates are fractions. {as_percent}"
     )
     table.refuse(np.abs(values) > 1, column, f"is beyond 100%. Correct it, or set {key}.")
-    if rate == "pd":
-        warn_of_horizon(table, column)
     if unit is None:
         _warn_of_unit(table, column, rate, values, limits, key, stated=bool(stated.any()))
+    if rate in _SUBJECTS:
+        values = _for_a_year(table, column, rate, values, units, ratings)
     return (np.round(1 - values, 15) if rate == "recovery" else values) + 0.0  # no negative zero
 
 
-def warn_of_horizon(table: Table, column: int) -> None:
-    """Warn if a header or title says that PDs are for another horizon than one year."""
-    texts = [table.headers[column], *table.full_names[column : column + 1]]
-    texts += [title for title in table.titles if re.search(_SUBJECTS["pd"], title.casefold())]
-    for text in texts:
-        key = "".join(filter(str.isalnum, text.casefold()))
-        if re.search(rf"(?<!\d)({ONE_YEAR}|^1$)(?!\d)", key):
-            return
-        if _OTHER_HORIZON.search(text):
-            table.log.warn(
-                f"{table.title(column)} is read as PDs for a year, but is headed {text[:60]!r}. "
-                "Give one-year PDs if these are not."
-            )
-            return
+def without_noise(values: Floats) -> Floats:
+    """Put 0 for a figure that floating-point arithmetic has left just below it."""
+    return np.where((values < 0) & (values > -_NOISE), 0, values)
+
+
+def _for_a_year(
+    table: Table, column: int, rate: str, values: Floats, units: Units, ratings: Coded | None
+) -> Floats:
+    """Convert PDs or margins from the period that the study or the file states."""
+    key = f"{table.options.section.partition('.')[0]}.units.{rate}_period"
+    if (span := getattr(units, f"{rate}_period")) is not None:
+        if (years := years_in(span)) != 1:
+            table.log.say(f"{table.title(column)} is converted from {in_words(years)} to a year.")
+    elif rate == "margin":
+        years = period_of_margins(table, column, key)
+    else:
+        said, usual = stated_period(table, column), pds_by_grade(ratings, len(table), usual_pd)
+        years = period_of_pds(table, table.title(column), said, values, usual, key)
+    if rate == "pd":
+        return one_year_pds(values, years)
+    table.refuse(
+        np.abs(values) > years, column, f"is beyond 100% a year. Correct it, or set {key}."
+    )
+    return values / years
 
 
 def _sizes(values: Floats) -> Floats:
     return np.abs(values[~np.isnan(values) & (values != 0)])
 
 
-def _highest_pds(ratings: Coded | None, rows: int) -> Floats:
+def pds_by_grade(ratings: Coded | None, rows: int, pd_of: Callable[[str], float]) -> Floats:
+    """Look up a PD for each row's agency grade, with NaN where it has no such grade."""
     if ratings is None or not is_agency_scale(ratings.labels):
         return np.full(rows, np.nan)
-    return np.array([*map(highest_pd, ratings.labels), np.nan])[ratings.codes]
+    return np.array([*map(pd_of, ratings.labels), np.nan])[ratings.codes]
 
 
-def _beyond_grades(values: Floats, limits: Floats) -> bool:
+def beyond_grades(values: Floats, limits: Floats) -> bool:
     """Whether half of the PDs, or more, are higher than their grades could have."""
     beyond = np.count_nonzero(values > limits)
     return bool(0 < beyond >= np.count_nonzero((values > 0) & (limits < 1)) / 2)
@@ -130,7 +143,7 @@ def _implied_unit(
     about = [t for t in titles if re.search(f"(?i){_SUBJECTS.get(rate, rate)}|{_ALL_FIGURES}", t)]
     for title in (about or titles)[:1]:
         unit = title_unit(title)
-        needed = sizes.max() > _MOST_PLAIN[rate] or _beyond_grades(values, limits)
+        needed = sizes.max() > _MOST_PLAIN[rate] or beyond_grades(values, limits)
         fits = sizes.max() / unit > _LOW_MAXIMUM[rate]
         if needed or (fits and about):
             report = table.log.say if needed else table.log.warn
@@ -168,7 +181,7 @@ def _warn_of_unit(
             f"{name} is read in the unit of its header, so its largest value is only "
             f"{sizes.max():.4%}. If it holds fractions, set {key} to fraction."
         )
-    elif _beyond_grades(values, limits):
+    elif beyond_grades(values, limits):
         row = int(np.argmax(values > limits))
         table.log.warn(
             f"{name} has PDs that no such grade could have, such as {values[row]:.2%} on "

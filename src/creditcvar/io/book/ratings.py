@@ -1,30 +1,46 @@
-"""Reads the ratings file: rates by grade, a transition matrix or cumulative default rates."""
+"""Reads the ratings file: rates by grade, a transition matrix, or default rates by term or year."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 
-from creditcvar.config.sources import RatingsSource
+from creditcvar.config.sources import RatingsSource, RatingsUnits
 from creditcvar.core.errors import InputError
 from creditcvar.core.labels import counted, fold, header_key, listing
-from creditcvar.io.book.agencies import DEFAULT_GRADES, agency_rank, is_agency_scale, is_unrated
+from creditcvar.io.book.agencies import (
+    DEFAULT_GRADES,
+    agency_rank,
+    is_agency_scale,
+    is_unrated,
+    usual_pd,
+)
+from creditcvar.io.book.default_rates import YEAR_HEADERS, calendar_year, default_rates_in
 from creditcvar.io.book.headers import ONE_YEAR, USUAL, hints, says
-from creditcvar.io.book.rates import RATES, read_rate, read_yields
+from creditcvar.io.book.matrix_layouts import as_matrix
+from creditcvar.io.book.periods import step_of_terms
+from creditcvar.io.book.rates import DIVISORS, RATES, pds_by_grade, read_rate, read_yields
 from creditcvar.io.book.roles import is_none
 from creditcvar.io.book.scale import Scale
-from creditcvar.io.book.transitions import first_matrix_rows
+from creditcvar.io.book.transitions import first_matrix_rows, holds_counts, transitions_in
 from creditcvar.io.options import Options
 from creditcvar.io.paths import DATA, builtin_name
 from creditcvar.io.read_log import ReadLog
 from creditcvar.io.tables.cells import figures_in, read_labels
 from creditcvar.io.tables.coded import distinct
+from creditcvar.io.tables.grid import Column
 from creditcvar.io.tables.header import Expected
 from creditcvar.io.tables.reader import read_table
 from creditcvar.io.tables.table import Table
 from creditcvar.io.tables.words import header_unit
+from creditcvar.model.calibration import FEWEST_YEARS
 
 _ROLES = ("rating", *RATES)
 _LEAST_GROWTH = 1.5
+_UNITS = "y|yrs?|years?|m|mos?|mths?|months?|q|quarters?"
+_TERM = re.compile(rf"({_UNITS}|x)?(\d{{1,3}})({_UNITS})?")
+_STEPS = {"y": 1.0, "q": 1 / 4, "m": 1 / 12}
 _MOST_TURNED = 200
 """A table with grades across the top is transposed only if it has at most this many rows."""
 
@@ -46,15 +62,25 @@ def load_scale(source: RatingsSource, log: ReadLog) -> Scale | None:
     else:
         options = Options(section="ratings.read", **source.read.model_dump())
         table = read_table(file, expected, options, log.about(file))
+    units = source.units
+    if not (mapped.keys() & {"rating", "pd"} or table.find(USUAL["pd"]) is not None) and (
+        matrix := as_matrix(table) or _matrix_of_counts(table)
+    ):
+        return transitions_in(matrix, units).scale
+    if "pd" not in mapped:
+        table = _with_mean_rates(table, units)
     table = table if "rating" in mapped else _grades_down(table)
     columns = _find_columns(table, mapped)
     rating, implied = columns.pop("rating"), None
-    if years := _year_columns(table):
-        columns = columns if "pd" in mapped else {"pd": years[0]} | columns
-        if "pd" not in mapped and columns["pd"] in years:
-            _check_cumulative(table, years)
+    if terms := _term_columns(table):
         # Over the years, some grade's rate passes 1%.
-        if columns.get("pd") in years and any(np.any(figures_in(table, c) > 1) for c in years):
+        in_percent = any(np.any(figures_in(table, column) > 1) for column in terms)
+        if "pd" not in mapped and columns.get("pd", next(iter(terms))) in terms:
+            divisor = DIVISORS.get(units.pd or "", 100 if in_percent else 1)
+            column, span = _nearest_year(table, terms, rating, divisor, units.pd_period)
+            columns, units = columns | {"pd": column}, units.model_copy(update={"pd_period": span})
+            columns = {role: columns[role] for role in _ROLES if role in columns}
+        if columns.get("pd") in terms and in_percent:
             table.log.say("cumulative default rates, in percent.")
             implied = 100
     elif _is_matrix(table, rating):
@@ -74,7 +100,7 @@ def load_scale(source: RatingsSource, log: ReadLog) -> Scale | None:
             table,
             column,
             rate,
-            source.units,
+            units,
             ratings=grades,
             implied=implied if rate == "pd" else None,
         )[np.argsort(grades.codes)]
@@ -152,30 +178,100 @@ def _grades_down(table: Table) -> Table:
     if any(agency_rank(cell) is not None for row in range(len(table)) for cell in table.row(row)):
         return table  # a matrix
     table.log.say("the grades run across the top, so columns are read as rows.")
-    return table.transposed("rating")
+    return replace(table.transposed("rating"), titles=(table.headers[0], *table.titles))
 
 
-def _year_columns(table: Table) -> list[int]:
-    """Find the columns of cumulative default rates, if any, starting with the first year's."""
-    first = [c for c, key in enumerate(table.keys) if re.fullmatch(f"1|{ONE_YEAR}", key)]
-    later = [
-        c for c, key in enumerate(table.keys) if re.fullmatch(r"(y|yr|year)?\d\d?(y\w*)?", key)
-    ]
-    if len(first) != 1:
-        return []
-    years = list(dict.fromkeys(first + later))
+def _with_mean_rates(table: Table, units: RatingsUnits) -> Table:
+    """Turn a history of default rates into a table of each grade's mean. Leave any other as it is."""
+    has_pd = any(says(header, "pd") for header in table.headers)
+    if has_pd and table.find(YEAR_HEADERS) is None:
+        return table
+    if (history := default_rates_in(table, units.pd, "ratings.units.pd")) is None:
+        return table
+    rates, known = np.nan_to_num(history.rates), np.count_nonzero(~np.isnan(history.rates), axis=0)
+    means = np.where(known > 0, rates.sum(axis=0) / known.clip(1), np.nan).round(15)
+    few = " That is less than a credit cycle: to take one year, set ratings.columns.pd to it."
+    (table.log.warn if len(rates) < FEWEST_YEARS else table.log.say)(
+        f"each grade's PD is the mean of its default rates in {counted(len(rates), 'year')}."
+        + few * (len(rates) < FEWEST_YEARS)
+    )
+    shown = pa.array(["" if np.isnan(mean) else f"{mean:.4%}" for mean in means])
+    cells = Column(pa.array(history.grades)), Column(shown, means, ~np.isnan(means))
+    side = table.find(USUAL["rating"]) or 0
+    rows = {fold(table.cell(row, side)): row for row in range(len(table))}
+    if table.find(YEAR_HEADERS) is None and all(fold(grade) in rows for grade in history.grades):
+        table = table.take(np.array([rows[fold(grade)] for grade in history.grades]))
+        kept = [c for c, h in enumerate(table.headers) if c != side and not calendar_year(h)]
+        table = table.select(kept)  # such as margins, beside the years
+    else:
+        table = replace(table.select([]), lines=np.arange(len(means)) + 1, widths=None)
+    return replace(
+        table,
+        headers=("rating", "default rate", *table.headers),
+        columns=(*cells, *table.columns),
+        places=(0, 0, *table.places),
+        titles=(),
+        full_names=(),
+    )
+
+
+def _matrix_of_counts(table: Table) -> Table | None:
+    if len(table) > _MOST_TURNED or len(table.headers) < 3 or not _is_matrix(table, 0):
+        return None
+    figures = np.column_stack([figures_in(table, c) for c in range(1, len(table.headers))])
+    return table if holds_counts(table, np.nan_to_num(figures)) else None
+
+
+def _term_columns(table: Table) -> dict[int, tuple[int, float | None]]:
+    """Find the columns of cumulative default rates: each one's term, and its unit in years.
+
+    The unit is None under a bare number.
+    """
+    terms: dict[int, tuple[int, float | None]] = {}
+    for column, key in enumerate(table.keys):
+        if re.fullmatch(ONE_YEAR, key):
+            terms[column] = 1, 1.0
+        elif match := _TERM.fullmatch(key):
+            terms[column] = int(match[2]), _STEPS.get((match[1] or match[3] or "")[:1])
+    first = [column for column, (count, _) in terms.items() if count == 1]
+    if not first or (len(terms) < 3 and not all(terms[c][1] in (1, None) for c in terms)):
+        return {}
     # A matrix of numbered grades has the same headers, but its first row falls.
-    figures = np.column_stack([figures_in(table, column) for column in years[:2]])
-    return [] if np.any(figures[:, 0] > 2 * figures[:, -1]) else years
+    order = sorted(terms, key=lambda column: terms[column][0] * (terms[column][1] or 1))
+    figures = np.column_stack([figures_in(table, column) for column in order[:2]])
+    is_matrix = np.any(figures[:, 0] > 2 * figures[:, -1])
+    is_twice = sum(terms[column][1] in (1, None) for column in first) > 1
+    return {} if is_matrix or is_twice else {column: terms[column] for column in order}
 
 
-def _check_cumulative(table: Table, years: list[int]) -> None:
-    """Warn if rates hardly grow with the years, as yields do and cumulative defaults do not."""
-    first, later = (figures_in(table, column) for column in (years[0], years[:2][-1]))
+def _nearest_year(
+    table: Table,
+    terms: dict[int, tuple[int, float | None]],
+    rating: int,
+    divisor: int,
+    stated: str | None,
+) -> tuple[int, str | None]:
+    """Find the column of cumulative rates that is nearest to a year, and the span that it is for."""
+    bare, step = [count for count, unit in terms.values() if unit is None], 1.0
+    if len(terms) > 1:
+        _check_cumulative(table, list(terms)[:2])
+    if len(bare) > 1 or (bare and stated):
+        usual = pds_by_grade(read_labels(table, rating), len(table), usual_pd)
+        first = figures_in(table, next(iter(terms))) / divisor
+        step = step_of_terms(table, bare, first.clip(0, 1), usual, stated)
+    months = {column: round(12 * count * (unit or step)) for column, (count, unit) in terms.items()}
+    column = min(months, key=lambda column: abs(np.log(max(months[column], 0.1) / 12)))
+    is_plain = months[column] == 12 and step == 1 and not stated and not table.titles
+    return column, None if is_plain else f"{months[column]}M"
+
+
+def _check_cumulative(table: Table, columns: list[int]) -> None:
+    """Warn if rates hardly grow with the term, as yields do and cumulative defaults do not."""
+    first, later = (figures_in(table, column) for column in columns)
     growth = later[first > 0] / first[first > 0]
-    if len(years) > 1 and np.count_nonzero(growth < _LEAST_GROWTH) > len(growth) / 2:
+    if np.count_nonzero(growth < _LEAST_GROWTH) > len(growth) / 2:
         table.log.warn(
-            f"{table.title(years[0])} is read as PDs, but the figures hardly grow with the years, "
+            f"{table.title(columns[0])} is read as PDs, but the figures hardly grow with the years, "
             "unlike cumulative default rates. If they are yields or spreads, change ratings.file."
         )
 
@@ -218,7 +314,7 @@ def _first_matrix(table: Table, rating: int) -> tuple[Table, int]:
         (sums > 1.02 * unit) | (sums < 0.6 * unit),
         rating,
         "starts a row that does not add up to 1 or 100. A transition matrix has a row for each "
-        "grade at the start of the year: transpose it, or divide counts by their row's sum.",
+        "grade at the start of the year: transpose it, or name it in ratings.transitions.",
     )
     default = _default_column(table)
     in_default = np.array(

@@ -13,6 +13,7 @@ import numpy as np
 
 from creditcvar.core.errors import InputError
 from creditcvar.core.labels import fold, listing
+from creditcvar.io.book.exposures import warn_of_prices
 from creditcvar.io.book.headers import USUAL, VAGUE_AMOUNTS, hints, says
 from creditcvar.io.tables.cells import figures_in
 from creditcvar.io.tables.coded import distinct
@@ -31,6 +32,7 @@ _FILES = {
 }
 """Each role is looked for in these files, in this order."""
 _ORDER = tuple(dict.fromkeys([*USUAL, "currency", "date", *_FILES]))
+_MOST_SHOWN = 8
 _BOND = re.compile(r"\d%.*\d\d|\d.* \d\d?/\d\d")
 
 
@@ -137,11 +139,11 @@ class _Finder:
         return role not in self.roles and role not in self.mapped
 
     def shown(self, fields: Sequence[Field]) -> str:
-        apart = len(self.tables) > 1
+        apart, more = len(self.tables) > 1, len(fields) - _MOST_SHOWN
         return ", ".join(
             f"{self.header(field)!r}" + (f" of {self.tables[field.file].name}" if apart else "")
-            for field in fields[:6]
-        )
+            for field in fields[:_MOST_SHOWN]
+        ) + (f" and {more:,} more" if more > 0 else "")
 
     def take_usual(self, role: str) -> None:
         taken = {(file, self.tables[file].keys[column]) for file, column in self.roles.values()}
@@ -271,17 +273,24 @@ class _Finder:
         many = max(len(self.tape) / 20, 1) < len(names) < len(self.tape)
         return many and not all(map(is_value, names[:20]))
 
+    def is_usual(self, exposure: Field) -> bool:
+        return self.tape.keys[exposure.column] in USUAL["exposure"]
+
     def warn_of_passed_over(self) -> None:
         log = self.tape.log
         taken = self.roles.get("exposure")
         sure = "exposure" in self.mapped or (
             taken and self.tape.keys[taken.column] not in VAGUE_AMOUNTS
         )
-        free = [] if sure else self.free("exposure")
+        is_doubtful = taken and "exposure" not in self.mapped and not self.is_usual(taken)
+        free = self.free("exposure") if is_doubtful or not sure else []
         amounts = [f for f in free if self.has_numbers(f) or says(self.header(f), "exposure")]
-        if amounts and taken:
+        amounts.sort(key=lambda field: not hints(self.header(field), "exposure"))
+        if taken and is_doubtful:
+            warn_of_prices(self.tape, taken.column, list(map(self.header, amounts)))
+        if amounts and taken and not sure:
             self.warn_of_rivals("exposure", amounts)
-        elif amounts:
+        elif amounts and not sure:
             log.warn(
                 "no column is taken as the exposure, so today's book is equal lending. If it is in "
                 f"{self.shown(amounts)}, set book.columns.exposure; if not, set that to {NONE}."

@@ -8,7 +8,7 @@ import numpy as np
 from creditcvar.core.arrays import Flags, Floats, Integers
 from creditcvar.core.labels import fold
 from creditcvar.io.tables.coded import Coded
-from creditcvar.portfolio.book import Profile, Uncounted
+from creditcvar.portfolio.book import Money, Profile, Uncounted
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,9 @@ class LoanRows:
     parents: dict[str, str] | None = None
     parent_profiles: Mapping[str, Profile] = field(default_factory=dict)
     uncounted: tuple[Uncounted, ...] = ()
+    money: Money = field(default_factory=Money)
+    own_grades: Mapping[str, Coded] = field(default_factory=dict)
+    """From `Book.to_frame`: the grades that a loan has on other scales than its rating's."""
 
     def marked(self, mark: str) -> Flags:
         """Flag the rows that are `is_hedge`, or `is_stand_in` for a guarantor without loans."""
@@ -71,5 +74,6 @@ class LoanRows:
             rates={rate: values[loans] for rate, values in self.rates.items()},
             day=None if self.day is None else self.day[loans],
             attributes={name: coded.take(loans) for name, coded in self.attributes.items()},
+            own_grades={name: coded.take(loans) for name, coded in self.own_grades.items()},
             guarantor=None if self.guarantor is None else self.guarantor.take(loans),
         )

@@ -11,6 +11,7 @@ from creditcvar.core.arrays import Floats, Integers
 from creditcvar.core.errors import InputError, suggest
 from creditcvar.core.labels import fold, listing
 from creditcvar.io.book.agencies import (
+    NOTCH,
     agency_rank,
     bare_grades,
     covered_ranks,
@@ -26,7 +27,9 @@ PD_BAND_EDGES = (0.0015, 0.0025, 0.005, 0.0075, 0.025, 0.1)
 
 _NATIONAL = re.compile(r"[a-z]{2}[ABC]{1,3}[-+]?|[ABC][A-Ca]{0,2}[-+123]?(\.[a-z]{2}|\([a-z]{3}\))")
 """Matches a rating on a national scale, such as brAAA, Aa1.mx or AA+(ind)."""
-_NOTCHED = re.compile(r"([a-z]+)(?:[-+123]|\(high\)|\(low\))")
+_NOTCHED = re.compile(rf"([a-z]+(?=[-+123(])|[a-c]+)(?:{NOTCH})")
+_CCC = 5.5
+"""From this rank down, published curves make no difference between grades."""
 
 
 @dataclass(frozen=True)
@@ -113,20 +116,43 @@ class WideScale(Scale):
         ]
         return min(inside, default=(0, 0, -1))[2]
 
-    def serving(self, grades: tuple[str, ...], what: str, log: ReadLog) -> Integers:
-        """Find the label that serves each grade. `what` is "curve" or "spread", for notes."""
+    def serving(self, grades: tuple[str, ...], what: str, log: ReadLog, *, fill: bool) -> Floats:
+        """Weigh the labels that serve each grade, as grades x labels. `what` is curve or spread.
+
+        A grade that has none lies between its neighbours, or takes the last one's. Unless `fill` is
+        set, that is warned of, and done only for agency grades that are near enough.
+        """
         found = self.grades(grades)
-        if lacking := [grade for grade, index in zip(grades, found, strict=True) if index < 0]:
+        served = np.flatnonzero(found >= 0)
+        lacking = [grade for grade, index in zip(grades, found, strict=True) if index < 0]
+        near = [grades[index] for index in served]
+        far = [g for g in lacking if not (near and (fill or _is_near(g, near)))]
+        if far:
+            remedy = ", or set ratings.fill_yields to true to go by their neighbours" * bool(near)
             raise InputError(
-                f"{self.name} has no {what} for {listing(lacking)}, to which ratings.transitions "
-                f"lets obligors move. It has {listing(self.labels, 25) or 'none'}. Add the rest."
+                f"{self.name} has no {what} for {listing(far)}, to which ratings.transitions lets "
+                f"obligors move. It has {listing(self.labels, 25) or 'none'}. Add the rest{remedy}."
             )
-        pairs = [(grade, self.labels[index]) for grade, index in zip(grades, found, strict=True)]
-        if moved := [
-            f"{label} for {grade}" for grade, label in pairs if fold(grade) != fold(label)
-        ]:
+        pairs = [(grades[at], self.labels[found[at]]) for at in served]
+        if moved := [f"{label} for {g}" for g, label in pairs if fold(g) != fold(label)]:
             log.say(f"a {what} serves for another label: {', '.join(moved[:30])}.")
-        return found
+        if lacking:
+            (log.say if fill else log.warn)(
+                f"there is no {what} for {listing(lacking)}. Each takes that of the nearest grade, "
+                "or lies between its neighbours'."
+                + " Add it, or set ratings.fill_yields to true to confirm."
+                * (not fill)
+            )
+        own = np.eye(len(self.labels))[found[served]]
+        return np.column_stack([np.interp(np.arange(len(grades)), served, x) for x in own.T])
+
+
+def _is_near(grade: str, served: list[str]) -> bool:
+    """Whether an agency grade lies among those served, just above them, or below their CCC."""
+    rank, ranks = agency_rank(grade), [r for r in map(agency_rank, served) if r is not None]
+    if rank is None or not is_agency_scale(tuple(served)):
+        return False
+    return min(ranks) - 1 <= rank <= max(ranks) + 0.5 or rank > max(ranks) > _CCC
 
 
 def listed_pd(rating: Coded, scale: Scale | None) -> Floats:

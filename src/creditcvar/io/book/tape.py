@@ -24,6 +24,7 @@ from creditcvar.io.book.rates import RATES, read_rate
 from creditcvar.io.book.roles import OBLIGORS, TAPE, Field
 from creditcvar.io.book.rows import LoanRows
 from creditcvar.io.book.scale import Scale, without_marks
+from creditcvar.io.book.snapshots import earlier_snapshots
 from creditcvar.io.book.subtotals import find_subtotals, warn_of_unlabelled_subtotals
 from creditcvar.io.book.uncounted import find_uncounted
 from creditcvar.io.read_log import ReadLog
@@ -31,6 +32,7 @@ from creditcvar.io.tables.cells import read_dates, read_labels
 from creditcvar.io.tables.coded import Coded, code_labels
 from creditcvar.io.tables.grid import Column, flags
 from creditcvar.io.tables.table import Table
+from creditcvar.portfolio.book_frame import AGENCY_GRADE, MIGRATION_GRADE
 
 _ROUNDED_NUMBER = r"^\d(\.\d+)?[eE]\+(1[1-9]|[2-9]\d)$"
 _EXACT_DIGITS = 15
@@ -52,7 +54,7 @@ def read_tape(
     """
     source, whole = inputs.book, tables
     layout = Layout.of(tables, inputs, attributes, migration=migration)
-    tables, numbers, file = _loan_rows(tables, layout, source.exclude)
+    tables, numbers, file = _loan_rows(tables, layout, source)
     tape, roles = tables[TAPE], layout.roles
     at = {role: (tables[f], column) for role, (f, column) in roles.items()}
     is_hedge = np.zeros(len(tape), bool)
@@ -168,7 +170,7 @@ def _with_parents(
 
 
 def _loan_rows(
-    tables: Sequence[Table], layout: Layout, rules: Sequence[exclusions.Rule]
+    tables: Sequence[Table], layout: Layout, source: BookSource
 ) -> tuple[list[Table], Integers, ObligorFile | None]:
     """The tables with one row for each loan, each loan's number on the tape, and any other file.
 
@@ -178,7 +180,7 @@ def _loan_rows(
 
     def excluded(tables: Sequence[Table], *, joined: bool) -> Flags:
         rows = np.zeros(len(tables[TAPE]), dtype=bool)
-        for rule in rules:
+        for rule in source.exclude:
             if any(selectors[header].file == OBLIGORS for header in rule) == joined:
                 matched = exclusions.matching(rule, layout.columns_of(rule, tables))
                 exclusions.report(tables[TAPE], rule, matched, own.get("exposure"))
@@ -187,9 +189,10 @@ def _loan_rows(
 
     dropped = excluded(tables, joined=False)
     dropped |= find_subtotals(tables[TAPE], own, dropped)
+    dropped |= earlier_snapshots(tables[TAPE], own, dropped, source)
     kept, numbers = [tables[TAPE].without(dropped)], np.flatnonzero(~dropped) + 1
     if len(tables) > 1 and len(numbers):
-        given = own["obligor"], tables[OBLIGORS], layout.used(OBLIGORS)
+        given = own["obligor"], tables[OBLIGORS], layout.used(OBLIGORS), source.as_of
         joined, file = join_obligors(kept[TAPE], *given)
         kept.append(joined)
         dropped = excluded(kept, joined=True)
@@ -235,7 +238,8 @@ def _one_each(numbers: Integers) -> Coded:
 
 def _read_attribute(table: Table, column: int) -> Coded:
     coded = read_labels(table, column, blank=True)
-    if blanks := np.count_nonzero(coded.codes < 0):
+    is_own = table.headers[column] in (MIGRATION_GRADE, AGENCY_GRADE)  # blank where ratings tell
+    if not is_own and (blanks := np.count_nonzero(coded.codes < 0)):
         table.log.warn(
             f"{table.title(column)} is blank for {counted(blanks, 'loan')}, labelled {BLANK}."
         )

@@ -1,26 +1,44 @@
-"""Reads `ratings.transitions`, a one-year transition matrix as agencies and banks publish it."""
+"""Reads `ratings.transitions`, a transition matrix as agencies and banks publish it."""
 
 import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from creditcvar.config.sources import RatingsSource, RatingsUnits, years_in
 from creditcvar.core.arrays import Flags, Floats
 from creditcvar.core.errors import InputError
 from creditcvar.core.labels import clean, counted, fold, listing
-from creditcvar.io.book.agencies import DEFAULT_GRADES, agency_rank, is_agency_scale, is_unrated
-from creditcvar.io.book.rates import warn_of_horizon
+from creditcvar.io.book.agencies import (
+    DEFAULT_GRADES,
+    agency_rank,
+    is_agency_scale,
+    is_unrated,
+    usual_pd,
+)
+from creditcvar.io.book.matrix_layouts import COUNTS, MOST_GRADES, MOST_STATES, as_matrix
+from creditcvar.io.book.periods import (
+    OF_DEFAULTS,
+    Period,
+    conflict,
+    in_words,
+    misfit,
+    period_of_pds,
+    stated_period,
+)
+from creditcvar.io.book.rates import DIVISORS, pds_by_grade, without_noise
 from creditcvar.io.book.scale import WideScale
 from creditcvar.io.options import Options
 from creditcvar.io.read_log import ReadLog
 from creditcvar.io.size_limits import check_limit
 from creditcvar.io.tables.cells import figures_in, read_marked_numbers
+from creditcvar.io.tables.coded import Coded
 from creditcvar.io.tables.header import Expected
 from creditcvar.io.tables.reader import read_table
 from creditcvar.io.tables.table import Table
-from creditcvar.io.tables.words import is_total
+from creditcvar.io.tables.words import is_total, title_unit
+from creditcvar.portfolio.book import Migration
 
-MOST_GRADES = 100
 AGENCY_HEADERS = ("aaa", "aa", "bbb", "baa", "bb", "ba", "aa1", "baa1")
 _MOST_LINES = 2_000
 """This many rows allow for several matrices, each with rows of standard deviations."""
@@ -28,6 +46,9 @@ _ROUNDING = (0.001, 0.02)
 """Rounding explains a row's distance from 100% up to a limit between these two."""
 _SLIP = 0.005
 """A row further from 100% than rounding explains is warned of up to this, then refused."""
+_STAYING = (0.3, 0.97)
+"""In a year, the median grade keeps more of its obligors than the first, and fewer than the second."""
+_OF_A_MATRIX = f"{OF_DEFAULTS}|matri|horizon|period|^\\W*\\S+\\W*$"
 _UNIT = re.compile(r"(?i) ?[(\[]?(in )?(%|percent)[)\]]?$")
 
 
@@ -39,6 +60,8 @@ class Transitions:
     """The grades, best first, and their PDs if the matrix has a default column."""
     given_survival: Floats
     """The migration probabilities given no default, starting grades x ending grades."""
+    valued: Migration | None = None
+    """The matrix with its grades' yields, if it comes from a book."""
 
 
 @dataclass(frozen=True)
@@ -52,13 +75,19 @@ class _Matrix:
     """The line or column of the file that holds each starting state."""
 
 
-def read_transitions(file: str, options: Options, log: ReadLog) -> Transitions:
-    """Read a one-year transition matrix, in fractions or percent and either way round."""
+def read_transitions(source: RatingsSource, log: ReadLog) -> Transitions:
+    """Read a transition matrix in any layout and unit, and make it one year's."""
+    options = Options(section="ratings.transitions_read", **source.transitions_read.model_dump())
     expected = Expected(AGENCY_HEADERS, (*AGENCY_HEADERS, "default"), first_of_many=True)
-    table = read_table(file, expected, options, log)
+    table = read_table(source.transitions, expected, options, log)
+    return transitions_in(as_matrix(table) or table, source.units)
+
+
+def transitions_in(table: Table, units: RatingsUnits) -> Transitions:
+    """Read a matrix that has its labels down the side and across the top, either way round."""
     check_limit(table.name, len(table), _MOST_LINES, "rows")
-    check_limit(table.name, len(table.headers), MOST_GRADES + 5, "columns")
-    matrix, log = _read_matrix(table), table.log
+    check_limit(table.name, len(table.headers) - 1, MOST_STATES, "grades, with default and NR")
+    (matrix, said), log = _read_matrix(table, units.transitions), table.log
     default, withdrawn = _in_default(matrix.ends), _withdrawn(matrix.ends)
     rows = np.flatnonzero(~_in_default(matrix.starts) & ~_withdrawn(matrix.starts)).tolist()
     _check_sums(matrix, rows, log)
@@ -66,14 +95,21 @@ def read_transitions(file: str, options: Options, log: ReadLog) -> Transitions:
         last = matrix.starts[rows.pop()]
         default = np.array([fold(end) == fold(last) for end in matrix.ends])
         log.warn(f"no one leaves {last!r}, so it is taken as default. Call it D to confirm.")
+    check_limit(table.name, len(rows), MOST_GRADES, "grades")
     kept = matrix.values[:, ~withdrawn].sum(axis=1)
     for row in (row for row in rows if kept[row] == 0):
         raise _bad_row(matrix, row, table.name, "has only withdrawn ratings. Fill it in.")
     pds = matrix.values[:, default].sum(axis=1) / np.where(kept > 0, kept, 1)
     rows = _best_first(matrix.starts, rows, pds, log)
     grades = tuple(matrix.starts[row] for row in rows)
-    scale = WideScale(table.name, grades, {"pd": pds[rows]} if default.any() else {}, builtin=False)
+    scale, pds = WideScale(table.name, grades, {}, builtin=False), pds[rows]
     migrations = _migrations(matrix, rows, ~default & ~withdrawn, scale)
+    span = units.transitions_period
+    years = years_in(span) if span else _period(table, said, grades, pds, migrations)
+    if years != 1:
+        pds, migrations = _for_a_year(pds, migrations, years)
+        log.say(f"the matrix is converted from {in_words(years)} to a year.")
+    scale = replace(scale, rates={"pd": pds} if default.any() else {})
     dropped = " Withdrawn ratings are spread over the rest of each row." if withdrawn.any() else ""
     log.say(f"transitions between {counted(len(rows), 'grade')}: {listing(grades, 25)}.{dropped}")
     if np.mean(migrations.argmax(axis=1) == np.arange(len(rows))) < 0.5:
@@ -84,8 +120,36 @@ def read_transitions(file: str, options: Options, log: ReadLog) -> Transitions:
     return Transitions(scale, migrations)
 
 
-def _read_matrix(table: Table) -> _Matrix:
-    """Read a table's first matrix, with a row for each state at the start of the year."""
+def _period(
+    table: Table, said: Period | None, grades: tuple[str, ...], pds: Floats, migrations: Floats
+) -> float:
+    """Settle how many years the matrix is for, by what the file says and how many grades stay."""
+    key, name = "ratings.units.transitions_period", "the matrix"
+    staying = float(np.median((1 - pds) * migrations.diagonal()))
+    if said and said.years < 1 and staying ** (1 / said.years) < _STAYING[0] < staying:
+        raise conflict(table, name, said, key)
+    usual = pds_by_grade(Coded(grades, np.arange(len(grades))), len(grades), usual_pd)
+    if said is None and staying > _STAYING[1] and not misfit(pds, usual) > -np.log(2):
+        table.log.warn(
+            f"the matrix is read as one year's, but {staying:.1%} keep their grade, which is usual "
+            f"for a shorter time. Set {key} to month, quarter or year."
+        )
+        return 1
+    return period_of_pds(table, name, said and said._replace(in_header=True), pds, usual, key)
+
+
+def _for_a_year(pds: Floats, migrations: Floats, years: float) -> tuple[Floats, Floats]:
+    """Raise the matrix to the power that gives a year. A root's negative entries become 0."""
+    from scipy.linalg import fractional_matrix_power  # a slow import that most jobs do without
+
+    whole = np.vstack([np.c_[(1 - pds)[:, None] * migrations, pds], np.eye(len(pds) + 1)[-1]])
+    yearly = np.real(fractional_matrix_power(whole, round(1 / years, 9)))[:-1].clip(0)
+    graded = yearly[:, :-1] + np.diag(~yearly[:, :-1].any(axis=1))  # a grade that always defaults
+    return yearly[:, -1] / yearly.sum(axis=1), graded / graded.sum(axis=1, keepdims=True)
+
+
+def _read_matrix(table: Table, unit: str | None) -> tuple[_Matrix, Period | None]:
+    """Read a table's first matrix, with a row for each starting state, and its stated period."""
     headers = [_UNIT.sub("", header) for header in table.headers]
     side, known = _state_column(table, headers)
     labels = [clean(table.cell(row, side)) for row in range(len(table))]
@@ -100,15 +164,18 @@ def _read_matrix(table: Table) -> _Matrix:
     table.refuse_repeats(list(map(fold, starts)), side)
     table.refuse_repeated_headers(states)
     table.report_unused([side, *states])
-    warn_of_horizon(table, side)
 
-    values = _fractions(table, states)
+    values, are_counts = _figures(table, states, unit)
     across = _Matrix(starts, ends, values, [table.line(row) for row in range(len(table))])
     down = _Matrix(ends, starts, values.T, [f"column {table.places[c]}" for c in states])
-    if _misfit(down) < _misfit(across):
+    # Counts add up to anything, so only where default stands tells which way they run.
+    scores = [_misfit(one)[: 1 if are_counts else 2] for one in (across, down)]
+    if (matrix := down if scores[1] < scores[0] else across) is down:
         table.log.say("the grades at the start of the year run across the top.")
-        return down
-    return across
+    if are_counts:
+        totals = matrix.values.sum(axis=1, keepdims=True)
+        matrix = replace(matrix, values=matrix.values / np.where(totals > 0, totals, 1))
+    return matrix, stated_period(table, side, _OF_A_MATRIX)
 
 
 def first_matrix_rows(table: Table, labels: list[str], figures: Floats) -> tuple[Table, list[int]]:
@@ -167,17 +234,33 @@ def _withdrawn(labels: list[str]) -> Flags:
     return np.array([is_unrated(label) for label in labels])
 
 
-def _fractions(table: Table, columns: list[int]) -> Floats:
-    """Read probabilities as fractions. A blank is 0, and rows that add up to 100 are percent."""
+def _figures(table: Table, columns: list[int], unit: str | None) -> tuple[Floats, bool]:
+    """Read probabilities as fractions, or else counts, and say if they are those. A blank is 0."""
     read = [read_marked_numbers(table, column, blank=True) for column in columns]
-    for column, (cells, _) in zip(columns, read, strict=True):
-        table.refuse(cells < 0, column, "is negative, and so no probability. Correct it.")
     values, marked = (np.column_stack(part) for part in zip(*read, strict=True))
-    values = np.nan_to_num(values)
-    if np.median(values.sum(axis=1)) > 10:
+    values = without_noise(np.nan_to_num(values))
+    for column, cells in zip(columns, values.T, strict=True):
+        table.refuse(cells < 0, column, "is negative, and so no probability. Correct it.")
+    if unit == "counts" or (unit is None and not marked.any() and holds_counts(table, values)):
+        said = unit or any(re.search(COUNTS, title.replace("_", " ")) for title in table.titles)
+        (table.log.say if said else table.log.warn)(
+            "the figures are read as counts, and divided by the sum of their row."
+            + " Set ratings.units.transitions to counts to confirm." * (not said)
+        )
+        return values, True
+    if unit is None and np.median(values.sum(axis=1)) > 10:
         table.log.say("the figures are in percent.")
-        return np.where(marked, values, values / 100)
-    return values
+        unit = "percent"
+    return np.where(marked, values, values / DIVISORS[unit or "fraction"]), False
+
+
+def holds_counts(table: Table, values: Floats) -> bool:
+    """Whether a matrix has whole numbers, and neither most rows nor most columns add up to 100."""
+    if np.any(values % 1) or values.max() <= 1:
+        return False
+    sums = [totals[totals > 0] for totals in (values.sum(axis=1), values.sum(axis=0))]
+    in_percent = any(title_unit(text) > 1 for text in (*table.titles, *table.headers))
+    return not in_percent and all(np.mean(abs(totals - 100) <= 10) <= 0.5 for totals in sums)
 
 
 def _misfit(matrix: _Matrix) -> tuple[bool, float]:
@@ -198,9 +281,10 @@ def _check_sums(matrix: _Matrix, rows: list[int], log: ReadLog) -> None:
     for row in rows:
         if abs((total := matrix.values[row].sum()) - 1) > max(rounding, _SLIP):
             remedy = (
-                "If the rest defaulted or were withdrawn, add a column D or NR."
+                "If the rest defaulted or were withdrawn, add a column D or NR. To scale each row "
+                "to 100%, set ratings.units.transitions to counts."
                 if total < 1
-                else "If these are counts, divide them by their sum."
+                else "If these are counts, set ratings.units.transitions to counts."
             )
             problem = f"adds up to {total:.2%}, not 100%. Correct its figures. {remedy}"
             raise _bad_row(matrix, row, name, problem)

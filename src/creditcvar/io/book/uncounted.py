@@ -9,6 +9,7 @@ import numpy as np
 from creditcvar.config.sources import BookInputs
 from creditcvar.core.arrays import Flags, Floats
 from creditcvar.core.labels import counted, fold, listing
+from creditcvar.io.book.headers import FACILITY_HEADER
 from creditcvar.io.book.roles import TAPE, Field
 from creditcvar.io.book.rows import LoanRows
 from creditcvar.io.tables.cells import figures_in
@@ -27,10 +28,7 @@ _NAMES = {
     ),
     "guarantor": f"{_NOT_A_NAME}.*(guarant[oe]r|guarantee(dby|provider)|^garant|bürge|保証人)",
     "exposure_class": "(exposure|asset|basel|irb|regulatory)(sub)?class|forderungsklasse",
-    "facility": (
-        "^((facility|loan|instrument|contract|account|deal)(id|no|number|ref)"
-        "|facility|isin|cusip|idloan)$"
-    ),
+    "facility": FACILITY_HEADER,
 }
 _NUMBERS = {
     "undrawn": (

@@ -10,8 +10,8 @@ from creditcvar.core.arrays import Floats
 from creditcvar.core.errors import InputError
 from creditcvar.core.labels import counted, fold, listing, natural_key
 from creditcvar.io.options import read_options
-from creditcvar.io.paths import File
-from creditcvar.io.read_log import ReadLog
+from creditcvar.io.paths import Source, source_name
+from creditcvar.io.read_log import ReadLog, issuing_warnings
 from creditcvar.io.size_limits import MAX_SERIES, check_limit
 from creditcvar.io.tables.cells import read_labels, read_numbers
 from creditcvar.io.tables.header import Expected, is_value
@@ -23,13 +23,14 @@ _TOLERANCE = 1e-6
 _LAYOUT = "A correlation matrix has a row and a column for each sector, under the same names."
 
 
-def load_correlations(file: File, *, read: Mapping[str, Any] | None = None) -> Correlations:
+@issuing_warnings
+def load_correlations(file: Source, *, read: Mapping[str, Any] | None = None) -> Correlations:
     """Read a correlation matrix of sectors, which `fit_factors` takes in place of a history.
 
     Parameters
     ----------
-    file : path
-        A table in text, Excel or Parquet, with a row and a column for each sector under the same
+    file : path, DataFrame or Arrow table
+        A table, in any format, with a row and a column for each sector under the same
         names. One triangle is enough. Correlations run from -1 to 1, or are in percent if the
         diagonal is 100.
     read : mapping or None, default None
@@ -50,8 +51,14 @@ def load_correlations(file: File, *, read: Mapping[str, Any] | None = None) -> C
         names, a correlation is missing or outside -1 to 1, the diagonal is not 1, the triangles
         disagree, or the matrix is further from positive semidefinite than rounding explains.
     """
-    log = ReadLog(str(file))
-    table = read_table(file, Expected(), read_options(read, "factors.read"), log)
+    with ReadLog(source_name(file, "correlations")) as log:
+        return _correlations_in(
+            read_table(file, Expected(), read_options(read, "factors.read"), log)
+        )
+
+
+def _correlations_in(table: Table) -> Correlations:
+    log = table.log
     check_limit(table.name, len(table), MAX_SERIES, "sectors")
     # The lines of a triangle are short by design.
     table = _square(replace(table, widths=None))

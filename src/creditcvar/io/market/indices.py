@@ -15,8 +15,8 @@ from creditcvar.io.market.observations import PERIODS, observe, window
 from creditcvar.io.market.panel import build_panel, read_files, warn_of_quotes
 from creditcvar.io.market.sector_map import SectorMap, read_sector_map
 from creditcvar.io.options import Options, check_choice, read_options
-from creditcvar.io.paths import File, builtin_name, index_files
-from creditcvar.io.read_log import ReadLog
+from creditcvar.io.paths import Source, builtin_name, index_files, is_frame, source_name
+from creditcvar.io.read_log import ReadLog, issuing_warnings
 from creditcvar.model.market import History
 
 SAMPLE, FRENCH = "builtin:sample", "builtin:french12"
@@ -24,25 +24,26 @@ SAMPLE, FRENCH = "builtin:sample", "builtin:french12"
 Days = tuple[np.datetime64, np.datetime64]
 
 
+@issuing_warnings
 def load_indices(
-    source: File | Sequence[File] = SAMPLE,
+    source: Source | Sequence[Source] = SAMPLE,
     *,
     values: str = "levels",
     analyse: str = "log_returns",
     frequency: str = "native",
     start: str | int | date | None = None,
     end: str | int | date | None = None,
-    sectors: File | None = None,
+    sectors: Source | None = None,
     read: Mapping[str, Any] | None = None,
 ) -> History:
     """Read index history, and keep the dates on which every series has a value.
 
     Parameters
     ----------
-    source : path or sequence of paths, default "builtin:sample"
-        A file, a list of files or a folder, in text, Excel or Parquet. A table may have a column
-        per series, a row per date and series, or one series to a file. "builtin:sample" is a
-        synthetic history of 33 series. "builtin:french12" has the monthly returns of 12 US
+    source : path, DataFrame, Arrow table or a sequence of them, default "builtin:sample"
+        A folder stands for its files, and a DataFrame may have its dates as index. A table has
+        a column per series, a row per date and series, or one series to a file. "builtin:sample"
+        is a synthetic history of 33 series. "builtin:french12" has the monthly returns of 12 US
         industries, and needs the package linearmodels.
     values : {"levels", "returns", "percent_returns"}, default "levels"
         What the files hold: index levels above 0, or simple returns as fractions or in percent.
@@ -54,8 +55,8 @@ def load_indices(
     start, end : str, int, datetime.date or None, default None
         The first and the last day, month, quarter or year of the rows to use, both inclusive:
         "2005-06-30", "2005-06", "2005Q2" or 2005. None sets no bound.
-    sectors : path or None, default None
-        A file with the columns series, sector and optionally weight, in any unit, which makes each
+    sectors : path, DataFrame or None, default None
+        A table with the columns series, sector and optionally weight, in any unit, which makes each
         sector a composite of series. With None each series is a sector, except that
         "builtin:sample" has the paper's 13 sectors.
     read : mapping or None, default None
@@ -85,15 +86,22 @@ def load_indices(
     check_choice("factors.analyse", analyse, ("log_returns", "levels"))
     check_choice("factors.frequency", frequency, list(PERIODS))
     options, days = read_options(read, "factors.read"), window(start, end)
-    entries = list(source) if isinstance(source, list | tuple) else [source]
-    files = index_files(entries)  # type: ignore[arg-type]
-    log = ReadLog(str(entries[0]) if len(entries) == 1 else "factors.indices")
-    builtin = builtin_name(entries[0], [SAMPLE, FRENCH], "factors.indices")
-    if builtin:
-        values = "levels" if builtin == SAMPLE else "returns"
-        panel, mapping = _builtin_panel(builtin, days, sectors, options, log)
-    else:
-        panel, mapping = _file_panel(files, values, days, sectors, options, log)
+    entries: list[Source] = list(source) if isinstance(source, list | tuple) else [source]
+    names = [source_name(entry, "indices") for entry in entries]
+    frames = {
+        f"{name} {number}" if entries[1:] else name: entry
+        for number, (name, entry) in enumerate(zip(names, entries, strict=True), start=1)
+        if is_frame(entry)
+    }
+    paths = [entry for entry in entries if not is_frame(entry)]
+    files = [*(index_files(paths) if paths or not frames else ()), *map(Path, frames)]
+    builtin = None if frames else builtin_name(entries[0], [SAMPLE, FRENCH], "factors.indices")
+    with ReadLog(names[0] if len(names) == 1 else "factors.indices", frames=frames) as log:
+        if builtin:
+            values = "levels" if builtin == SAMPLE else "returns"
+            panel, mapping = _builtin_panel(builtin, days, sectors, options, log)
+        else:
+            panel, mapping = _file_panel(files, values, days, sectors, options, log)
     observed = observe(
         panel, returns=values != "levels", analyse=analyse, frequency=frequency, log=log
     )
@@ -110,7 +118,12 @@ def load_indices(
 
 
 def _file_panel(
-    files: list[Path], values: str, days: Days, sectors: File | None, options: Options, log: ReadLog
+    files: list[Path],
+    values: str,
+    days: Days,
+    sectors: Source | None,
+    options: Options,
+    log: ReadLog,
 ) -> tuple[pd.DataFrame, SectorMap | None]:
     parts = read_files(files, options, log)
     dates = np.unique(np.concatenate([part.last for part in parts]))
@@ -138,7 +151,7 @@ def _file_panel(
 
 
 def _builtin_panel(
-    name: str, days: Days, sectors: File | None, options: Options, log: ReadLog
+    name: str, days: Days, sectors: Source | None, options: Options, log: ReadLog
 ) -> tuple[pd.DataFrame, SectorMap | None]:
     mapping = None
     if name == SAMPLE:

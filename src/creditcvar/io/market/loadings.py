@@ -8,10 +8,10 @@ import numpy as np
 
 from creditcvar.core.errors import InputError
 from creditcvar.core.labels import counted, listing
-from creditcvar.io.options import read_options
+from creditcvar.io.options import Options, read_options
 from creditcvar.io.paper import published_loadings
-from creditcvar.io.paths import File, builtin_name
-from creditcvar.io.read_log import ReadLog
+from creditcvar.io.paths import Source, builtin_name, source_name
+from creditcvar.io.read_log import ReadLog, issuing_warnings
 from creditcvar.io.tables.cells import read_fractions, read_labels
 from creditcvar.io.tables.header import Expected
 from creditcvar.io.tables.numbers import looks_numeric
@@ -23,13 +23,14 @@ from creditcvar.model.market import Loadings
 _FACTOR = re.compile(r"(?:factor|f|pc|loading|component|因子|第)(\d+)(?:因子)?")
 
 
-def load_loadings(file: File, *, read: Mapping[str, Any] | None = None) -> Loadings:
+@issuing_warnings
+def load_loadings(file: Source, *, read: Mapping[str, Any] | None = None) -> Loadings:
     """Read each sector's loadings on the systematic factors.
 
     Parameters
     ----------
-    file : path
-        A table in text, Excel or Parquet, with a row per sector and the columns sector, factor_1,
+    file : path, DataFrame or Arrow table
+        A table, in any format, with a row per sector and the columns sector, factor_1,
         factor_2 and so on. A loading is the sector's correlation with a factor, from -1 to 1.
         "builtin:paper" gives the paper's Table 4.
     read : mapping or None, default None
@@ -57,11 +58,15 @@ def load_loadings(file: File, *, read: Mapping[str, Any] | None = None) -> Loadi
     if builtin_name(file, ["builtin:paper"], "factors.loadings"):
         return published_loadings()
 
-    log = ReadLog(str(file))
+    with ReadLog(source_name(file, "loadings")) as log:
+        return _read_loadings(file, read_options(read, "factors.read"), log)
+
+
+def _read_loadings(file: Source, options: Options, log: ReadLog) -> Loadings:
     expected = Expected(
         {*SECTOR_HEADERS, "factor1", "factor2", "f1", "f2", "pc1", "pc2"}, ["factor1"]
     )
-    table = read_table(file, expected, read_options(read, "factors.read"), log)
+    table = read_table(file, expected, options, log)
     sector = table.find(SECTOR_HEADERS) or 0
     columns = _factor_columns(table, sector)
     sectors = read_labels(table, sector, unique=True)

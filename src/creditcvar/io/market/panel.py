@@ -22,7 +22,7 @@ def read_files(files: Sequence[Path], options: Options, log: ReadLog) -> list[Se
     check_limit(log.name, len(files), MAX_SERIES, "files")
     expected = expected_history(options)
     found = [
-        read_series(read_table(file, expected, options, log.about(str(file))), file)
+        read_series(read_table(str(file), expected, options, log.about(str(file))), file)
         for file in files
     ]
     parts = [series for in_file in found for series in in_file]

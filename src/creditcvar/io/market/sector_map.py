@@ -9,7 +9,7 @@ from creditcvar.core.arrays import Floats
 from creditcvar.core.errors import InputError, suggest
 from creditcvar.core.labels import counted, fold, listing
 from creditcvar.io.options import Options
-from creditcvar.io.paths import File
+from creditcvar.io.paths import Source, source_name
 from creditcvar.io.read_log import ReadLog
 from creditcvar.io.tables.cells import read_labels, read_numbers
 from creditcvar.io.tables.header import Expected
@@ -40,14 +40,14 @@ class SectorMap:
 
 
 def read_sector_map(
-    file: File, series: Sequence[str], empty: Sequence[str], options: Options, log: ReadLog
+    file: Source, series: Sequence[str], empty: Sequence[str], options: Options, log: ReadLog
 ) -> SectorMap:
     """Read a file of series, sector and optionally weight.
 
     `series` are the history's names, and `empty` those of them that have no values. A series that
     the file does not list stays in the analysis; one with a blank sector is left out.
     """
-    log = log.about(str(file))
+    log = log.about(source_name(file, "sectors"))
     headers = {*_SERIES_HEADERS, *SECTOR_HEADERS, *_WEIGHT_HEADERS}
     expected = Expected(headers, ["series"], lone_labels=True)
     # The other settings describe the index files, which come from elsewhere.

@@ -14,7 +14,7 @@ from creditcvar.core.errors import InputError
 from creditcvar.core.labels import counted, listing
 from creditcvar.io.read_log import ReadLog
 from creditcvar.io.tables.coded import Coded, code_labels, distinct
-from creditcvar.io.tables.dates import parse_spans
+from creditcvar.io.tables.dates import EARLIEST, parse_spans
 from creditcvar.io.tables.grid import Column, flags
 from creditcvar.io.tables.numbers import (
     ERROR_CELL,
@@ -142,13 +142,16 @@ def refuse_unknown_formats(table: Table, column: int) -> None:
         )
 
 
-def read_dates(table: Table, column: int) -> tuple[Any, Any]:
-    """Read the first and the last day that each cell stands for, as datetime64 arrays."""
+def read_dates(table: Table, column: int, earliest: int = EARLIEST) -> tuple[Any, Any]:
+    """Read the first and the last day that each cell stands for, as datetime64 arrays.
+
+    A year of two digits is `earliest` or later.
+    """
     text = _cells(table, column, blank=False).text
     text = pc.replace_substring_regex(text, r"^([-\d]{10})[T ]\d\d:.*", r"\1")
     texts, codes = distinct(text)
     try:
-        spans, remark = parse_spans(texts, table.options.date_order)
+        spans, remark = parse_spans(texts, table.options.date_order, earliest)
     except CellError as error:
         raise _explained(table, error, int(np.argmax(codes == error.row)), column) from None
     if remark:

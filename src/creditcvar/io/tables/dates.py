@@ -59,6 +59,7 @@ _SPELLINGS = [
 _SERIAL = re.compile(r"[1-6]\d{4}([.,]\d+)?")
 _ORDERS = {"day_first": (4, 3, 1), "month_first": (4, 1, 3), "year_first": (1, 3, 4)}
 """Each date order names the groups of _THREE_NUMBERS that hold year, month and day."""
+EARLIEST = 1950
 COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[012])([0-3]\d)?")
 """Matches a number that is more likely a date, as 20240131 and 202401 are."""
 
@@ -73,10 +74,13 @@ def looks_like_date(text: str) -> bool:
     return any(parse_span(text, order) for order in _ORDERS)
 
 
-def parse_spans(texts: Sequence[str], order: str | None) -> tuple[list[Span], str | None]:
+def parse_spans(
+    texts: Sequence[str], order: str | None, earliest: int = EARLIEST
+) -> tuple[list[Span], str | None]:
     """Parse a column's distinct cells to spans, and say how they were read if not obvious.
 
-    Dates such as 01/02/2024 take the one order in which all of them are valid.
+    Dates such as 01/02/2024 take the one order in which all of them are valid. A year of two digits
+    lies in the century that starts with `earliest`.
     """
     tidied = [_tidy(text) for text in texts]
     unordered = [row for row, text in enumerate(tidied) if _THREE_NUMBERS.fullmatch(text)]
@@ -88,7 +92,7 @@ def parse_spans(texts: Sequence[str], order: str | None) -> tuple[list[Span], st
         remark = "as spreadsheet serial numbers, counted from 1900"
     spans = []
     for row, text in enumerate(tidied):
-        span = _span(text, order or "year_first")
+        span = _span(text, order or "year_first", earliest)
         if span is None and row in unordered:
             raise CellError(row, f"is not a date when read {remark}", "date_order")
         if span is None:
@@ -117,23 +121,23 @@ def _tidy(text: str) -> str:
     return _ERA.sub(lambda era: str(_ERAS[era[1]] + int(era[2].replace("元", "1"))), text)
 
 
-def _span(text: str, order: str) -> Span | None:
+def _span(text: str, order: str, earliest: int = EARLIEST) -> Span | None:
     if match := _THREE_NUMBERS.fullmatch(text):
         y, m, d = match.group(*_ORDERS[order])
-        return _from_parts(y=y, m=m, d=d) if len(y) > 1 else None
+        return _from_parts(earliest, y=y, m=m, d=d) if len(y) > 1 else None
     if _SERIAL.fullmatch(text):
         day = date(1899, 12, 30) + timedelta(days=int(text[:5]))
         return day, day
     for spelling in _SPELLINGS:
         if match := spelling.fullmatch(text):
-            return _from_parts(**match.groupdict())
+            return _from_parts(earliest, **match.groupdict())
     return None
 
 
 def _from_parts(
-    y: str, m: str | None = None, d: str | None = None, q: str | None = None
+    earliest: int, y: str, m: str | None = None, d: str | None = None, q: str | None = None
 ) -> Span | None:
-    year = int(y) if len(y) > 2 else int(y) + (2000 if int(y) < 50 else 1900)
+    year = int(y) if len(y) > 2 else earliest + (int(y) - earliest) % 100
     if not 1800 <= year <= 2200:
         return None
     if m:

@@ -109,6 +109,8 @@ class Grid:
     """The numbers of a sheet's hidden or filtered rows."""
     doubtful: Sequence[str] = ()
     """The addresses of a sheet's formulas whose 0 may never have been calculated."""
+    row_word: str = "row"
+    """What messages call a row that is no line of text, before its number."""
 
     @cached_property
     def filled(self) -> Integers:

@@ -3,9 +3,11 @@
 import re
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from creditcvar.core.arrays import Integers
 from creditcvar.core.errors import InputError
@@ -13,7 +15,7 @@ from creditcvar.core.labels import header_key
 from creditcvar.io.options import Options
 from creditcvar.io.read_log import ReadLog
 from creditcvar.io.tables.dates import COMPACT_DATE, looks_like_date
-from creditcvar.io.tables.grid import Grid
+from creditcvar.io.tables.grid import Column, Grid, flags
 from creditcvar.io.tables.numbers import ERROR_CELL, MISSING, looks_numeric
 from creditcvar.io.tables.words import Row, spread
 
@@ -95,6 +97,30 @@ def header_row(grid: Grid, expected: Expected, options: Options, name: str) -> i
         ):
             return int(row)
     return int(rows[0])
+
+
+def with_corner(grid: Grid, header: int, log: ReadLog) -> Grid:
+    """Move a header one column right if it leaves out the row names, as R's write.table does.
+
+    Every line is then one field longer than the header, and starts with a row number, a date or one
+    of the header's own names. Any other such line may have shifted, and is refused later.
+    """
+    rows = np.flatnonzero(grid.filled)
+    rows = rows[rows > header]
+    if grid.widths is None or len(rows) < 2 or np.any(grid.widths[rows] != grid.widths[header] + 1):
+        return grid
+    names, width = grid.row(header), int(grid.widths[header])
+    side = [row[0] for row in grid.rows(rows[:HEAD_ROWS])]
+    numbered = side == [str(number + 1) for number in range(len(side))]
+    named = len(set(side)) == len(side) and all(cell and cell in names for cell in side)
+    dated = all(map(looks_like_date, side)) and not any(map(looks_numeric, side))
+    if not (numbered or named or dated) or not grid.columns[width].filled[rows].any():
+        return grid
+    log.say("the header has no name for the first column, as when R saves a table.")
+    is_header = pa.array(np.arange(len(grid.lines)) == header)
+    moved = zip(("", *names), grid.columns, strict=False)
+    columns = [Column(pc.if_else(is_header, name, column.text)) for name, column in moved]
+    return replace(grid, columns=columns, widths=grid.widths + flags(is_header))
 
 
 def starts_with_data(grid: Grid, rows: Integers, log: ReadLog) -> bool:

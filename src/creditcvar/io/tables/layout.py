@@ -24,6 +24,7 @@ from creditcvar.io.tables.header import (
     is_value,
     join_rows,
     starts_with_data,
+    with_corner,
 )
 from creditcvar.io.tables.numbers import looks_numeric
 from creditcvar.io.tables.table import Table
@@ -44,9 +45,11 @@ def find_table(grid: Grid, expected: Expected, options: Options, log: ReadLog) -
         raise InputError(f"{log.name} is empty. Export or save it again.")
     unit = "line" if grid.delimiter else "row"
     start = header_row(grid, expected, options, log.name)
+    grid = with_corner(grid, start, log)
     header = grid.row(start)
     places = grid.places or tuple(range(1, len(header) + 1))
     whole = Table(header, tuple(grid.columns), grid.lines, options, log, places, grid.delimiter)
+    whole = replace(whole, row_word=grid.row_word)
     rows: Integers = np.flatnonzero(grid.filled)
     titles, rows = rows[rows < start], rows[rows >= start]
     if expected.headerless and options.header_row is None and starts_with_data(grid, rows, log):

@@ -14,6 +14,7 @@ from creditcvar.core.errors import InputError, suggest
 from creditcvar.core.labels import clean, counted, fold, header_key, listing
 from creditcvar.io.options import Options
 from creditcvar.io.read_log import ReadLog
+from creditcvar.io.tables.coded import Coded
 from creditcvar.io.tables.grid import Column
 from creditcvar.io.tables.numbers import UNCALCULATED, decimal_marks, looks_numeric
 from creditcvar.io.tables.words import Row
@@ -45,6 +46,8 @@ class Table:
     """The row of totals that stood below the data."""
     turned: bool = False
     """Whether the table was transposed, so that its rows are the file's columns."""
+    row_word: str = "row"
+    """What messages call a row that is no line of text, before its number."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -95,6 +98,29 @@ class Table:
             turned=True,
         )
 
+    def pivoted(self, down: Coded, across: Coded, values: Column, corner: str) -> "Table":
+        """Spread `values`, which has a cell for each row, over a row and a column for each label.
+
+        Each pair of labels must occur once at most. Labels keep the order in which they appear.
+        """
+        starts = [np.unique(coded.codes, return_index=True)[1] for coded in (down, across)]
+        first, top = map(np.sort, starts)
+        source = np.full((len(first), len(top)), -1)
+        source[down.codes, across.codes] = np.arange(len(self))
+        cells = source[np.ix_(down.codes[first], across.codes[top])].T
+        side = Column(pa.array([down.label(row) for row in first], pa.string()))
+        return Table(
+            (corner, *map(across.label, top)),
+            (side, *(values.take(rows.clip(0)).blanked(rows < 0) for rows in cells)),
+            self.lines[first],
+            self.options,
+            self.log,
+            places=tuple(range(1, len(top) + 2)),
+            delimiter=self.delimiter,
+            titles=self.titles,
+            row_word=self.row_word,
+        )
+
     def row(self, row: int) -> Row:
         """Return the text of each cell in one row."""
         return tuple(self.cell(row, column) for column in range(len(self.columns)))
@@ -105,7 +131,7 @@ class Table:
 
     def line(self, row: int) -> str:
         """Name a row for a message: 'line 12' of a text file, or 'row 12' of another."""
-        unit = "column" if self.turned else "line" if self.delimiter else "row"
+        unit = "column" if self.turned else "line" if self.delimiter else self.row_word
         return f"{unit} {self.lines[row]}"
 
     def title(self, column: int) -> str:

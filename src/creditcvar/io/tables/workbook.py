@@ -132,10 +132,10 @@ _READERS: dict[str, tuple[type[Workbook], ...]] = {
 
 def read_sheet(
     data: bytes, kind: str, options: Options, log: ReadLog, fits: Callable[[Grid], bool]
-) -> tuple[Grid, str, bool]:
+) -> tuple[Grid, str, list[str]]:
     """Read the stated sheet, else the first visible that `fits`, else the first with a table.
 
-    Returns its cells, its name, and whether there were others to choose from.
+    Returns its cells, its name, and the names of the other visible sheets that hold cells.
     """
     failure = damaged(log.name, f"an {kind} workbook")
     for reader in _READERS.get(kind, (Calamine,)):
@@ -196,8 +196,8 @@ class _Sheets:
 
 def _choose(
     book: _Sheets, options: Options, log: ReadLog, fits: Callable[[Grid], bool]
-) -> tuple[Grid, str, bool]:
-    sheets = [sheet for sheet, visible in book.workbook.sheets.items() if visible]
+) -> tuple[Grid, str, list[str]]:
+    sheets = shown = [sheet for sheet, visible in book.workbook.sheets.items() if visible]
     if options.sheet is not None:
         sheets = [_stated_sheet(list(book.workbook.sheets), options, log.name)]
     grids = {}
@@ -210,11 +210,11 @@ def _choose(
         if not grids:
             raise InputError(f"{log.name} is empty: no sheet that was read holds a cell. Fill it.")
         sheet = max(grids, key=lambda s: np.count_nonzero(grids[s].filled > 1) > 1)
-    others = [other for other in sheets if other != sheet and book.has_values(other)]
-    if others:
+    others = [other for other in shown if other != sheet and book.has_values(other)]
+    if others and options.sheet is None:
         remedy = options.remedy("sheet", "the one you mean", "save that sheet alone")
         log.warn(f"read sheet {sheet!r}, and not {listing(others)}. {remedy}")
-    return grids[sheet], sheet, bool(others)
+    return grids[sheet], sheet, others
 
 
 def _stated_sheet(sheets: list[str], options: Options, name: str) -> str:
