@@ -81,6 +81,10 @@ def with_frontier(wildcards):
     return plan.with_frontier
 
 
+def with_robust(wildcards):
+    return plan.with_robust
+
+
 def captioned(paths, category):
     """Marked for `snakemake --report`."""
     if isinstance(paths, list):

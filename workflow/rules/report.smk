@@ -3,7 +3,8 @@ from creditcvar.workflow.stages.report import Manifest, ReportPage, ReportWorkbo
 
 FIGURES = [
     *["cvar_vs_gamma", "allocation", "tail", "contributions", "model_risk"],
-    *(["stress"] if study.stresses(HEADLINE["factors"]) else []),
+    *(["stress", "stress_losses"] if study.stresses(HEADLINE["factors"]) else []),
+    *(["reverse_stress"] if study.reverse_stress else []),
     *(["paper_comparison"] if study.report.compare_with_paper else []),
 ]
 
@@ -12,6 +13,7 @@ rule draw_figures:
     """CVaR against γ, and the headline case."""
     input:
         stored(TABLES),
+        STORED_REVERSE_STRESS,
     output:
         png=expand("results/figures/{name}.png", name=FIGURES),
         svg=captioned(expand("results/figures/{name}.svg", name=FIGURES), "Figures"),
@@ -32,6 +34,7 @@ rule manifest:
     """The study, input hashes, seeds and versions."""
     input:
         stored(TABLES),
+        STORED_REVERSE_STRESS,
     output:
         captioned("results/manifest.json", "Report"),
     log:
@@ -55,6 +58,8 @@ rule report_page:
         curve=branch(study.has_trade_curve, stored(CURVE_TABLES)),
         deals=branch(bool(study.deals.file), stored(DEAL_TABLES)),
         frontier=branch(with_frontier, stored(FRONTIER_TABLES)),
+        robust=branch(with_robust, stored(ROBUST_TABLES)),
+        reverse_stress=STORED_REVERSE_STRESS,
     output:
         captioned("results/report.html", "Report"),
     log:
@@ -78,6 +83,8 @@ rule report_workbook:
         curve=branch(study.has_trade_curve, stored(CURVE_TABLES)),
         deals=branch(bool(study.deals.file), stored(DEAL_TABLES)),
         frontier=branch(with_frontier, stored(FRONTIER_TABLES)),
+        robust=branch(with_robust, stored(ROBUST_TABLES)),
+        reverse_stress=STORED_REVERSE_STRESS,
     output:
         captioned("results/report.xlsx", "Report"),
     log:

@@ -1,7 +1,7 @@
 from creditcvar.workflow.stages.measures import AssessToday
 from creditcvar.workflow.stages.risk import RiskPage, RiskTables
 
-RISK_TABLES = risk_table_names()
+RISK_TABLES = risk_table_names(study)
 
 
 rule assess_today:
@@ -35,6 +35,11 @@ rule risk_tables:
             model=MODELS,
             scenarios=study.grid.scenarios,
         ),
+        stress=expand(
+            "results/work/stress_today/{model}/n{scenarios}.parquet",
+            model=STRESSED_MODELS,
+            scenarios=study.grid.scenarios,
+        ),
     output:
         csv=published(RISK_TABLES, "Risk"),
         stored=stored(RISK_TABLES),
@@ -55,6 +60,7 @@ rule risk_page:
     """A short page on today's risk."""
     input:
         stored(RISK_TABLES),
+        STORED_REVERSE_STRESS,
     output:
         captioned("results/risk.html", "Risk"),
     log:

@@ -1,4 +1,4 @@
-from creditcvar.workflow.stages.measures import ModelRisk, Recommend, Stress
+from creditcvar.workflow.stages.measures import ModelRisk, Recommend
 from creditcvar.workflow.stages.solves import Solve
 
 PLAIN = "results/work/scenarios/m{factors}_g{gamma}/n{scenarios}_seed{seed}.parquet"
@@ -58,29 +58,6 @@ rule recommend:
         **resources_of(Recommend),
     params:
         command=command(Recommend),
-    shell:
-        RUN
-
-
-rule stress:
-    """Both books under each stress."""
-    input:
-        obligors="results/work/obligors.parquet",
-        loadings=branch(has_factors, "results/work/loadings.parquet"),
-        positions="results/work/positions.parquet",
-        recommendation="results/work/recommendations/m{factors}_g{gamma}/{policy}/n{scenarios}.parquet",
-    output:
-        "results/work/stress/m{factors}_g{gamma}/{policy}/n{scenarios}.parquet",
-    log:
-        "results/logs/stress/m{factors}_g{gamma}_{policy}_n{scenarios}.log",
-    group:
-        group_of(Stress)
-    conda:
-        ENVIRONMENT
-    resources:
-        **resources_of(Stress),
-    params:
-        command=command(Stress),
     shell:
         RUN
 

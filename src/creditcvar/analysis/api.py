@@ -11,8 +11,10 @@ from creditcvar.analysis.checks import model_warnings
 from creditcvar.analysis.optima import solver_for
 from creditcvar.analysis.pricing import price_pipeline
 from creditcvar.analysis.recommendation import combine_seeds
-from creditcvar.analysis.sensitivity import compare_models, compared_books, stress_books
+from creditcvar.analysis.robust import robust_allocation
+from creditcvar.analysis.sensitivity import compare_models, compared_books
 from creditcvar.analysis.solver import AllocationProblem
+from creditcvar.analysis.stress_api import stress_outcomes
 from creditcvar.analysis.trade_lists import books_by_trade_count
 from creditcvar.config.study import Study
 from creditcvar.core.threads import one_thread
@@ -59,6 +61,7 @@ def assess(
     weights: Sequence[str] | None = None,
     shared_shocks: Mapping[str, float] | None = None,
     stress: Sequence[Mapping[str, Any]] = (),
+    reverse_stress: Mapping[str, Any] | None = None,
     hurdle: float = _DEFAULT.capital.hurdle,
 ) -> Result:
     """Measure the risk of today's book and, beside it, of another allocation.
@@ -103,7 +106,9 @@ def assess(
     level : {"group", "obligor", "facility"}, default "group"
         Whether a position is a sector and rating, one obligor or one loan.
     stress : sequence of mappings, optional
-        Stresses such as ``{"name": "slump", "factor_shocks": {1: -3}}``, in standard deviations.
+        Stresses with the study's keys, such as ``{"name": "crisis", "replay": 2008}``.
+    reverse_stress : mapping, optional
+        Losses to explain beside VaR, as fractions of the book: ``{"losses": [0.03]}``.
 
     Returns
     -------
@@ -118,7 +123,7 @@ def assess(
         shares = positions.current[positions.lending]
     given = None if shares is None else shares_of(shares, positions, size, hedged)
 
-    outcomes, stressed = [], []
+    outcomes = []
     for case in study.cases():
         model = credit_model(
             entities_of(book), loadings, study.model_choice(case.factors, case.gamma)
@@ -131,10 +136,9 @@ def assess(
             name: holdout.assess(model, z) for name, z in compared_books(holdout, given).items()
         }
         outcomes.append(Outcome(key, books))
-        if stresses := study.stresses(case.factors):
-            stressed.append((key, stress_books(holdout, model, books.get("recommended"), stresses)))
+    stressed, reverse = stress_outcomes(study, book, loadings, positions, outcomes)
     findings = Findings(positions, outcomes, study.headline(), hurdle, stressed)
-    tables = build_tables(table_names("books", study=study), findings)
+    tables = build_tables(table_names("books", study=study), findings) | reverse
     risk = books.get("recommended", books["current"])
     return _result(tables, risk, positions, warnings, study, book, loadings)
 
@@ -160,9 +164,11 @@ def recommend(
     weights: Sequence[str] | None = None,
     shared_shocks: Mapping[str, float] | None = None,
     stress: Sequence[Mapping[str, Any]] = (),
+    reverse_stress: Mapping[str, Any] | None = None,
     hurdle: float = _DEFAULT.capital.hurdle,
     method: str = _DEFAULT.solver.method,
     backend: str = _DEFAULT.solver.backend,
+    robust: bool = False,
 ) -> Result:
     """Find the allocation that the workflow recommends, with the same tables to the digit.
 
@@ -201,11 +207,16 @@ def recommend(
     level : {"group", "obligor", "facility"}, default "group"
         Whether a position is a sector and rating, one obligor or one loan.
     stress : sequence of mappings, optional
-        Stresses such as ``{"name": "slump", "factor_shocks": {1: -3}}``, in standard deviations.
+        Stresses with the study's keys, such as ``{"name": "crisis", "replay": 2008}``.
+    reverse_stress : mapping, optional
+        Losses to explain beside VaR, as fractions of the book: ``{"losses": [0.03]}``.
     method : {"auto", "band", "partial", "full", "conditional"}, default "auto"
         How the optimum is found: by one of three exact LPs, or by Newton steps.
     backend : {"glop", "pdlp"}, default "glop"
         OR-Tools' simplex solver or its first-order solver, for the LP methods.
+    robust : bool, default False
+        Whether to add the tables `robust_allocation` and `robust_risk`: the one allocation with the
+        least worst regret over all the models.
 
     Returns
     -------
@@ -221,7 +232,7 @@ def recommend(
     InputError
         If an argument is out of range, or the book lacks what a limit needs.
     """
-    keys, policy = without(locals(), "book", "loadings", "policy"), policy_of(policy)
+    keys, policy = without(locals(), "book", "loadings", "policy", "robust"), policy_of(policy)
     study = study_of("recommend", **keys)
     book = book_of(book, study)
     positions = positions_of(book, level)
@@ -230,11 +241,13 @@ def recommend(
     constraints = apply_policy(policy, book, positions)
     warnings += policy_warnings(policy, positions)
 
-    models, found, stressed = {}, {}, []
+    problems, found = {}, {}
     for case in study.cases():
         choice = study.model_choice(case.factors, case.gamma)
-        models[case] = model = credit_model(entities_of(book), loadings, choice)
-        problem = AllocationProblem(model, positions, constraints, study.confidence)
+        model = credit_model(entities_of(book), loadings, choice)
+        problems[case] = problem = AllocationProblem(
+            model, positions, constraints, study.confidence
+        )
         solver, holdout = (
             solver_for(problem, study.solver),
             Holdout(positions, study.holdout(case.scenarios)),
@@ -242,22 +255,26 @@ def recommend(
         optima = [solver.optimum(study.one_seed(case.scenarios, seed)) for seed in study.grid.seeds]
         current = holdout.assess(model, positions.current)
         found[case] = last = combine_seeds(problem, holdout, study.solver, optima, current)
-        if stresses := study.stresses(case.factors):
-            stressed.append(
-                (case.model_dump(), stress_books(holdout, model, last.recommended, stresses))
-            )
 
     risks = []
     for size in study.grid.scenarios:
         cases = [case for case in found if case.scenarios == size]
-        compared = [models[case] for case in cases], [found[case].recommended for case in cases]
+        compared = (
+            [problems[case].model for case in cases],
+            [found[case].recommended for case in cases],
+        )
         risks.append(
             (cases, compare_models(Holdout(positions, study.model_risk_holdout(size)), *compared))
         )
 
     outcomes = [Outcome.of(case, constraints, one) for case, one in found.items()]
+    stressed, reverse = stress_outcomes(study, book, loadings, positions, outcomes)
     findings = Findings(positions, outcomes, study.headline(), hurdle, stressed, risks)
-    tables = build_tables(table_names("books", "cases", study=study), findings)
+    tables = build_tables(table_names("books", "cases", study=study), findings) | reverse
+    if robust:
+        common = Holdout(positions, study.model_risk_holdout(size))
+        best = robust_allocation([problems[case] for case in cases], common, compared[1])
+        tables |= build_tables(table_names("robust"), cases, positions, best)
     if names := table_names("trade_curve", study=study):
         headline = replace(findings, outcomes=outcomes[-1:])
         tables |= build_tables(names, headline, books_by_trade_count(solver, holdout, last))

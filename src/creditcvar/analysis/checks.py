@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from creditcvar.config.study import Stress, Study
+from creditcvar.analysis.stress_terms import stress_warnings, stresses_of
+from creditcvar.config.study import Study
 from creditcvar.core.case import ModelChoice
 from creditcvar.core.errors import InputError
-from creditcvar.model.credit import CreditModel, credit_model
+from creditcvar.model.credit import credit_model
 from creditcvar.model.lgd import lgd_warnings
 from creditcvar.model.market import Loadings
 from creditcvar.portfolio.book import Book
@@ -16,7 +17,6 @@ from creditcvar.portfolio.positions import Positions
 
 MOST_DEFAULTS = 10**10
 """The most events that one set of scenarios may be expected to hold under plain sampling."""
-_ROUNDING = 1e-9
 
 
 def model_warnings(
@@ -31,9 +31,7 @@ def model_warnings(
     }
     warnings = lgd_warnings(positions.facilities, study.model.lgd_std)
     warnings += _idle_settings(study, entities)
-    for stress in study.stress:
-        booms = (_boom(stress, model, gamma, positions) for gamma, model in ends.items())
-        warnings += [boom for boom in booms if boom][:1]
+    warnings += stress_warnings(study, stresses_of(study, book, positions, loadings), ends)
     return warnings
 
 
@@ -57,33 +55,3 @@ def refuse_too_many_defaults(book: Book, scenarios: int) -> None:
             f"the limit of {MOST_DEFAULTS:,}. Use at most "
             f"{int(MOST_DEFAULTS / expected):,} scenarios."
         )
-
-
-def _boom(stress: Stress, model: CreditModel, gamma: float, positions: Positions) -> str | None:
-    """Words for a stress that helps today's book, as a whole or through its shocks alone."""
-    loss = positions.event_losses(positions.current)[:: model.states]
-    usual, shocks = float(loss @ model.default_probability), stress.shocks_by_column
-    stressed, shocked = (
-        float(loss @ model.stressed(shocks, multiplier).default_frequency())
-        for multiplier in (stress.pd_multiplier, 1.0)
-    )
-    if shocked < usual * (1 - _ROUNDING):
-        means = loss @ model.member_loadings() / (gamma * loss.sum())
-        signs = "; ".join(
-            f"its loadings on factor {k + 1} are {'negative' if means[k] < 0 else 'positive'} "
-            f"(mean {means[k]:.2f}), so a bad year needs a "
-            f"{'positive' if means[k] < 0 else 'negative'} shock, and this one is {shock:g}"
-            for k, shock in shocks.items()
-        )
-        return (
-            f"Stress {stress.name!r} improves the book: at γ = {gamma:g} its factor_shocks lower "
-            f"expected loss from {usual:.3%} to {shocked:.3%}. In this book, {signs}. Check the "
-            "sign and size of each shock, or the sign of the loadings."
-        )
-    if stressed < usual * (1 - _ROUNDING):
-        return (
-            f"Stress {stress.name!r} improves the book: pd_multiplier {stress.pd_multiplier:g} "
-            f"lowers expected loss from {usual:.3%} to {stressed:.3%}. Use more than 1 for a bad "
-            "year."
-        )
-    return None

@@ -69,13 +69,15 @@ class Search:
     def _cvar(self, point: Point) -> float:
         return point.cvar + self._trades.cost(point.shares)
 
-    def optimum_on(self, sample: SampledCvar, start: Floats) -> tuple[Floats, float]:
+    def optimum_on(
+        self, sample: SampledCvar, start: Floats, tolerance: float = _TOLERANCE
+    ) -> tuple[Floats, float]:
         """The shares and their CVaR on a given sample, unchecked. A cap may be missed."""
         point, cap = sample.at(start), self._problem.constraints.max_cvar
         if cap is None:
-            point = self._descend(sample, point, -math.inf, _TOLERANCE).point
+            point = self._descend(sample, point, -math.inf, tolerance).point
         else:
-            point = self._within_cap(sample, point, -math.inf, _TOLERANCE, cap)[0].point
+            point = self._within_cap(sample, point, -math.inf, tolerance, cap)[0].point
         return point.shares, self._cvar(point)
 
     def optimum(
@@ -90,7 +92,7 @@ class Search:
             (rough, Stream.ROUGH, _ROUGH_TOLERANCE),
             (self._size, Stream.SOLVE, _TOLERANCE),
         ):
-            sample = self._sample(shares, size, stream)
+            sample = self.sample(shares, size, stream)
             point = sample.at(shares)
             self._least_scale = self._least_scale or _LEAST_SCALE * point.scale
             if cap is None:
@@ -127,7 +129,7 @@ class Search:
     def _check(self, shares: Floats, target: float, *, capped: bool) -> tuple[float, float]:
         """The gap and the lower bound. A small sample will do, unless it shows a wide gap."""
         for size in (max(self._size // _CHECK_PART, _LEAST_ROUGH_SAMPLE), self._size):
-            checked = self._sample(shares, size, Stream.CHECK, refit=False).at(shares)
+            checked = self.sample(shares, size, Stream.CHECK, refit=False).at(shares)
             bound = self._least_along(checked.gradient, target)
             gap = (
                 max(checked.gradient @ shares + self._trades.cost(shares) - bound, 0.0)
@@ -147,7 +149,8 @@ class Search:
         top = self.net_margin(self._trades.weights(self._top.point))
         return float(top - _INSET * np.abs(self._returns).max())
 
-    def _sample(self, shares: Floats, size: int, stream: Stream, refit: bool = True) -> SampledCvar:
+    def sample(self, shares: Floats, size: int, stream: Stream, refit: bool = True) -> SampledCvar:
+        """Draw so many scenarios, from a proposal that is first fitted to the tail of `shares`."""
         problem, losses = self._problem, self._estimator.losses
         if refit:
             self._proposal = fit_factor_proposal(

@@ -64,11 +64,21 @@ class SampledCvar:
         ratios = joined([block.likelihood_ratios for block in blocks])
         self.tail = Tail.of(len(factor_draws), confidence, None, ratios)
 
+    def _totals(self, weights: Floats) -> Floats:
+        table = self._losses.state_losses
+        return np.concatenate([losses_in(events, weights, table) for events in self._events])
+
+    def cvar(self, shares: Floats) -> float:
+        """Evaluate CVaR alone, net of margins."""
+        positions = self._losses.positions
+        losses = self._totals(positions.weights(shares))
+        return self.tail.measure(losses)[1] - float(positions.margin @ shares)
+
     def at(self, shares: Floats) -> Point:
         """Evaluate CVaR and its gradient."""
         positions, table = self._losses.positions, self._losses.state_losses
         weights, mass = positions.weights(shares), np.ascontiguousarray(self.tail.weights)
-        losses = np.concatenate([losses_in(events, weights, table) for events in self._events])
+        losses = self._totals(weights)
         var, cvar = self.tail.measure(losses)
         scale = max(cvar, self._least_scale, 0) or float((weights * table[:, 0]).max()) or 1.0
         mean_excess = max(cvar - var, _LEAST_MEAN_EXCESS * scale)

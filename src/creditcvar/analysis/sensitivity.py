@@ -1,39 +1,20 @@
-"""Measuring allocations under stress, and under other models."""
+"""Measuring allocations under other models."""
 
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from creditcvar.config.study import Stress
 from creditcvar.core.arrays import Floats
 from creditcvar.model.credit import CreditModel
-from creditcvar.results.outcomes import ModelRisk, Stresses
+from creditcvar.results.outcomes import ModelRisk
 from creditcvar.risk.assessment import Assessment
 from creditcvar.risk.holdout import Holdout
-from creditcvar.simulation.block import Stream
 
 
 def compared_books(holdout: Holdout, recommended: Floats | None) -> dict[str, Floats]:
     """The shares of today's book and of any recommendation, by their names in the tables."""
     books = {"current": holdout.positions.current, "recommended": recommended}
     return {name: shares for name, shares in books.items() if shares is not None}
-
-
-def stress_books(
-    holdout: Holdout, model: CreditModel, recommended: Assessment | None, stresses: Iterable[Stress]
-) -> Stresses:
-    """Measure today's book, and the recommendation if there is one, under each stress."""
-    books, outcomes = compared_books(holdout, recommended.shares if recommended else None), {}
-    paid = {"current": 0.0, "recommended": recommended.trade_cost if recommended else 0.0}
-    for stress in stresses:
-        stressed = model.stressed(stress.shocks_by_column, stress.pd_multiplier)
-        outcomes[stress.name] = {
-            book: holdout.measure(stressed, shares, Stream.STRESS).charged(
-                holdout.positions, np.array([paid[book]])
-            )
-            for book, shares in books.items()
-        }
-    return Stresses(outcomes)
 
 
 def compare_models(

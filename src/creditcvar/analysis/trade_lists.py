@@ -61,10 +61,12 @@ def no_list_found(constraints: Constraints, least_cvar: float | None = None) -> 
 class TradeListSearch:
     """The search on one sample, on which `solver` sizes each proposed list."""
 
-    def __init__(self, solver: Solver, source: BlockSource) -> None:
+    def __init__(self, solver: Solver, sample: BlockSource | SampledCvar) -> None:
         self._solver, self._problem = solver, solver.problem
-        estimator = GradientEstimator(LossModel(self._problem.model, self._problem.positions))
-        self._sample = SampledCvar(estimator, source, self._problem.confidence)
+        if not isinstance(sample, SampledCvar):
+            estimator = GradientEstimator(LossModel(self._problem.model, self._problem.positions))
+            sample = SampledCvar(estimator, sample, self._problem.confidence)
+        self._sample = sample
 
     def best(self, constraints: Constraints, unrestricted: Floats) -> Candidate:
         """Find the best trade list, starting from the optimum with any number of trades.

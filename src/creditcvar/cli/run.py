@@ -10,6 +10,7 @@ targets:
   tables, figures   those alone
   deals             what each proposed loan should earn; needs no optimisation
   frontier          expected net margin against CVaR; `all frontier` puts it in the report
+  robust            one allocation for all of the grid's models, and the report with it
   algorithm_study   the paper's Figures 2 to 4
 
 useful arguments:
@@ -33,7 +34,17 @@ from typing import NoReturn
 from creditcvar import bundle
 from creditcvar.core.errors import InputError
 
-_TARGETS = ("all", "risk", "factors", "tables", "figures", "frontier", "deals", "algorithm_study")
+_TARGETS = (
+    "all",
+    "risk",
+    "factors",
+    "tables",
+    "figures",
+    "frontier",
+    "robust",
+    "deals",
+    "algorithm_study",
+)
 _TALKATIVE = {"--verbose", "--dry-run", "--dryrun", "-n", "--printshellcmds", "-p", "-np"}
 _PLUGINS = {
     "slurm": "snakemake_executor_plugin_slurm",

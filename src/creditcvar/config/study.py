@@ -1,6 +1,6 @@
 """The study file: every key, its default and its range."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
@@ -11,13 +11,25 @@ from creditcvar.config.sources import (
     BookSource,
     DealsSource,
     FactorsSource,
+    Period,
     RatingsSource,
     SharedShocks,
 )
 from creditcvar.core.case import Case, HoldoutSettings, ModelChoice
 from creditcvar.core.errors import InputError
-from creditcvar.core.keys import Count, Fraction, Label, Number, Rate, Section, listed
+from creditcvar.core.keys import (
+    BUILT_IN_COLUMNS,
+    Count,
+    Fraction,
+    Label,
+    Number,
+    Rate,
+    Section,
+    by_column,
+    listed,
+)
 from creditcvar.policy.policy import Policy, StudyPolicy
+from creditcvar.policy.selections import Where
 
 MOST_SCENARIOS = 20_000_000
 MOST_SOLVES = 50_000
@@ -197,28 +209,94 @@ class SolverSettings(Section):
         return positions <= (_LP_AS_SECOND_OPINION if has_failed else _LP_IN_ANY_DOUBT)
 
 
+class Replay(Section):
+    """A span of the index history."""
+
+    start: Period
+    """The first day, month, quarter or year."""
+    end: Period
+    """The last day, month, quarter or year."""
+
+
+def _span(value: Any) -> Any:
+    """Let one year, quarter or month stand for the span from its start to its end."""
+    if isinstance(value, list | tuple | bool):
+        raise ValueError("give a year such as 2008, or a span: {start: 2007-07, end: 2009-03}")
+    is_span = value is None or isinstance(value, Mapping | Replay)
+    return value if is_span else {"start": value, "end": value}
+
+
+def _count_or_names(value: Any) -> int | tuple[str, ...]:
+    value = int(value) if isinstance(value, str) and value.isdecimal() else value
+    if type(value) is int and value >= 0:
+        return value
+    names = [value] if isinstance(value, str) else value
+    if isinstance(names, list | tuple) and names and all(type(n) in (str, int) for n in names):
+        return tuple(dict.fromkeys(map(str, names)))
+    raise ValueError("give how many of the largest names fail, such as 3, or a list of names")
+
+
+Shock = Annotated[Number, Field(ge=-8, le=8)]
+
+
 class Stress(Section):
-    """A stress under which to measure today's book and the recommendation."""
+    """A stress under which to measure today's book and the recommendation. Its keys combine."""
 
     name: Label
     """What the results call it."""
-    factor_shocks: dict[
-        Annotated[Count, Field(ge=1, le=MOST_FACTORS)], Annotated[Number, Field(ge=-8, le=8)]
+    shocks: Annotated[
+        dict[Label, Annotated[dict[Label, Shock], Field(min_length=1)]], AfterValidator(by_column)
     ] = Field(default_factory=dict)
+    """Moves in standard deviations of a year, by column and label: {sector: {Energy: -3}}."""
+    replay: Annotated[
+        Replay | None, BeforeValidator(_span, json_schema_input_type=int | str | Replay | None)
+    ] = None
+    """A year of the index history, or a start and an end. Every index moves as it did then."""
+    factor_shocks: dict[Annotated[Count, Field(ge=1, le=MOST_FACTORS)], Shock] = Field(
+        default_factory=dict
+    )
     """Factors, by number, held at so many standard deviations: {1: -3} is a deep recession."""
+    where: Where | None = None
+    """Labels by column. It confines `pd_multiplier`, `lgd_add` and `downgrade` to those loans."""
     pd_multiplier: Annotated[Number, Field(gt=0, le=1000)] = 1.0
-    """Multiplies every default probability, up to certain default."""
+    """Multiplies the default probabilities, up to certain default."""
+    lgd_add: Fraction = 0.0
+    """Is added to the LGDs, up to 1."""
+    downgrade: Annotated[Count, Field(ge=0, le=100)] = 0
+    """Ratings fall at once by so many grades, down to the worst before default."""
+    defaults: Annotated[
+        int | tuple[str, ...],
+        BeforeValidator(_count_or_names, json_schema_input_type=int | str | list[str | int]),
+    ] = 0
+    """So many names with the largest loss on default fail for certain, or else those listed."""
 
     @property
     def shocks_by_column(self) -> dict[int, float]:
-        """The shocks, by the factor's column from 0."""
+        """The `factor_shocks`, by the factor's column from 0."""
         return {factor - 1: shock for factor, shock in self.factor_shocks.items()}
 
     @model_validator(mode="after")
     def _stresses_something(self) -> Self:
-        if not self.factor_shocks and self.pd_multiplier == 1:
-            raise ValueError("give factor_shocks, pd_multiplier or both")
+        changes_loans = self.pd_multiplier != 1 or self.lgd_add or self.downgrade
+        if self.where and not changes_loans:
+            raise ValueError("where confines only pd_multiplier, lgd_add and downgrade: give one")
+        if not (changes_loans or self.shocks or self.replay or self.factor_shocks or self.defaults):
+            raise ValueError(
+                "give shocks, replay, factor_shocks, pd_multiplier, lgd_add, downgrade or defaults"
+            )
         return self
+
+
+class ReverseStress(Section):
+    """What it would take for today's book to lose so much."""
+
+    losses: Annotated[
+        tuple[Annotated[Fraction, Field(gt=0)], ...],
+        Field(max_length=20),
+        AfterValidator(_as_set),
+        _OR_ONE,
+    ] = ()
+    """Up to 20 losses before margins, as fractions of the book. The study's own VaR is added."""
 
 
 class Headline(Section):
@@ -283,6 +361,8 @@ class Study(Section):
     """Each is solved for every model."""
     stress: tuple[Stress, ...] = ()
     """Stresses under which to measure both books. A model without a shocked factor is skipped."""
+    reverse_stress: ReverseStress | None = None
+    """Losses of which to find the probability and the typical cause. `{}` takes VaR alone."""
     solver: SolverSettings = SolverSettings()
     """How the optimum is found."""
     report: ReportSettings = ReportSettings()
@@ -351,7 +431,24 @@ class Study(Section):
 
     def stresses(self, factors: int) -> tuple[Stress, ...]:
         """The stresses whose shocked factors a model with so many has."""
-        return tuple(s for s in self.stress if max(s.factor_shocks, default=0) <= factors)
+        return tuple(
+            one
+            for one in self.stress
+            if max(one.factor_shocks, default=0) <= factors
+            and (factors or not (one.replay or one.shocks.keys() - self.held_columns))
+        )
+
+    @property
+    def held_columns(self) -> set[str]:
+        """The columns whose labels have only a shared shock, which `shocks` holds, and no index."""
+        indexed = set(self.factors.mix or ["sector"]) if self.most_factors else set()
+        return {column for column, rho in self.model.shared_shocks.items() if rho} - indexed
+
+    @property
+    def stress_columns(self) -> list[str]:
+        """The further columns of the tape that the stresses select by."""
+        columns = {column for one in self.stress for column in one.where or ()}
+        return sorted(columns - set(BUILT_IN_COLUMNS))
 
     def headline(self) -> dict[str, Any]:
         """The columns of the case that the report leads with."""

@@ -55,6 +55,9 @@ class CreditModel:
     """Each member's systematic part as a multiple of its row's, if any has an R² of its own."""
     shared_shocks: tuple[str, ...] = ()
     """The names of the last columns of `loadings`, which are not the market's factors."""
+    conditional: tuple[Floats, Floats] | None = None
+    """The mean of the free market factors given some shocks to indices, and a root of their
+    covariance. A factor draw stays standard normal, and these place it."""
 
     def __post_init__(self) -> None:
         probability = self.default_probability
@@ -131,7 +134,8 @@ class CreditModel:
     @property
     def shared_dimensions(self) -> slice:
         """The part of a factor draw that is the shared shocks."""
-        return slice(len(self.free_factors) - len(self.shared_shocks), len(self.free_factors))
+        market = self.loadings.shape[1] - len(self.shared_shocks)
+        return slice(sum(k < market for k in self.free_factors), len(self.free_factors))
 
     @cached_property
     def idiosyncratic_deviation(self) -> Floats:
@@ -169,9 +173,22 @@ class CreditModel:
     def all_factors(self, factor_draws: Floats) -> Floats:
         """Draws x columns of the loadings: every factor's value, held or free."""
         factors, free = np.empty((len(factor_draws), self.loadings.shape[1])), self.free_factors
-        factors[:, free] = factor_draws[:, : len(free)]
+        factors[:, free] = self._free_values(factor_draws)
         factors[:, list(self.shocks)] = list(self.shocks.values())
         return factors
+
+    def _free_values(self, factor_draws: Floats) -> Floats:
+        """Draws x `free_factors`: the values that the draws stand for."""
+        values = factor_draws[:, : len(self.free_factors)]
+        if self.conditional is None:
+            return values
+        mean, root = self.conditional
+        return np.c_[mean + values[:, : len(mean)] @ root.T, values[:, len(mean) :]]
+
+    @property
+    def factor_means(self) -> Floats:
+        """The mean of every factor, given the shocks."""
+        return np.asarray(self.all_factors(np.zeros((1, self.dimension)))[0])
 
     def windows(self, scenarios: int) -> Iterator[slice]:
         """Cut some scenarios into runs whose systematic parts fit in memory."""
@@ -181,7 +198,7 @@ class CreditModel:
     def systematic(self, factor_draws: Floats, rows: Integers | slice = slice(None)) -> Floats:
         """Draws x rows of the loadings: Σ_k a(g,k) ε(k), over the idiosyncratic deviation."""
         scaled, free = self.scaled_loadings[rows].T, self.free_factors
-        parts = factor_draws[:, : len(free)] @ scaled[free]
+        parts = self._free_values(factor_draws) @ scaled[free]
         for factor, shock in self.shocks.items():
             parts += shock * scaled[factor]
         return parts
@@ -233,14 +250,19 @@ class CreditModel:
 
     def state_frequencies(self) -> Floats:
         """Members x states: the probabilities given the shocks."""
-        if not self.shocks:
+        if not self.shocks and self.conditional is None:
             return self.state_probabilities()
         from scipy.special import nctdtr, ndtr
 
         held = self.member_loadings(list(self.shocks))
-        deviation = np.sqrt(1 - (held**2).sum(axis=1))[:, None]
-        mean = (held @ np.array(list(self.shocks.values())))[:, None] / deviation
-        thresholds = self.state_thresholds() / deviation
+        mean, variance = held @ np.array(list(self.shocks.values())), 1 - (held**2).sum(axis=1)
+        if self.conditional is not None:
+            centre, root = self.conditional
+            moved = self.member_loadings(self.free_factors[: len(centre)])
+            mean = mean + moved @ centre
+            variance += ((moved @ root) ** 2 - moved**2).sum(axis=1)
+        deviation = np.sqrt(variance)[:, None]
+        mean, thresholds = mean[:, None] / deviation, self.state_thresholds() / deviation
         if self.degrees_of_freedom is None:
             below = ndtr(thresholds - mean)
         else:  # SciPy gives NaN where a tail of the noncentral t underflows
@@ -262,6 +284,9 @@ class CreditModel:
         if self.lgd_cycle:
             parts[:, 0] = self._el_equivalent(facilities.lgd).default_frequency()
             parts[:, 0] += frequencies[:, 0] * facilities.certain_loss
+        if (taken := facilities.written_down) is not None:  # a default's loss includes it
+            within = frequencies[:, 0] * taken
+            return parts[:, 0] + within, parts[:, 1:].sum(axis=1) + taken - within
         return parts[:, 0], parts[:, 1:].sum(axis=1)
 
     def _el_equivalent(self, lgd: Floats) -> "CreditModel":
@@ -321,11 +346,6 @@ class CreditModel:
             else np.where(joins < 0, 1, book.slope[member]),
             shared_shocks=book.shared_shocks,
         )
-
-    def stressed(self, shocks: Mapping[int, float], pd_multiplier: float) -> "CreditModel":
-        """The model with some factors held, and every PD multiplied."""
-        probability = np.minimum(self.default_probability * pd_multiplier, 1 - 1e-9)
-        return replace(self, default_probability=probability, shocks=shocks)
 
     def draw_factors(self, rng: np.random.Generator, count: int) -> Floats:
         """Draws x `dimension`: independent draws of the systematic factors."""

@@ -90,6 +90,7 @@ def fit_factors(
         series_count=len(eigenvalues),
         synthetic=isinstance(history, History) and history.synthetic,
         notes=Notes((*history.notes.facts, fact), (*history.notes.warnings, *warnings)),
+        history=history if isinstance(history, History) else None,
     )
 
 

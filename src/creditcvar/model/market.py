@@ -1,6 +1,6 @@
 """The market data behind the model: index history, correlations and factor loadings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from creditcvar.core.arrays import Floats
 from creditcvar.core.notes import Notes
@@ -26,6 +26,8 @@ class History:
         Whether this is the made-up sample history.
     notes : Notes, default empty
         How the files were read, as `facts` and `warnings`.
+    are_levels : bool, default False
+        Whether the observations are levels, and not log returns.
     """
 
     dates: tuple[str, ...]
@@ -35,6 +37,7 @@ class History:
     weights: Floats
     synthetic: bool = False
     notes: Notes = Notes()
+    are_levels: bool = False
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,8 @@ class Loadings:
         Whether the loadings rest on the made-up sample history.
     notes : Notes, default empty
         How the loadings were read or fitted, as `facts` and `warnings`.
+    history : History or None, default None
+        The history that they were fitted to, which a stress can replay.
     """
 
     sectors: tuple[str, ...]
@@ -82,3 +87,4 @@ class Loadings:
     series_count: int | None = None
     synthetic: bool = False
     notes: Notes = Notes()
+    history: History | None = field(default=None, repr=False)

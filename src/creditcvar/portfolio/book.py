@@ -183,6 +183,17 @@ class Migration:
 
 
 @dataclass(frozen=True)
+class Ladder:
+    """The grades that a stress can downgrade a loan to, best first and without default."""
+
+    grades: tuple[str, ...]
+    default_probability: Floats
+    """Each grade's PD by the ratings file or the transition matrix, or NaN."""
+    place: Mapping[str, int]
+    """The index into `grades` of each rating that has one."""
+
+
+@dataclass(frozen=True)
 class Dependence:
     """How each obligor's loadings are made. Left empty, they are its sector's."""
 
@@ -276,6 +287,8 @@ class Book:
         The undrawn amounts, parents and protection that the files show, but that are not counted.
     obligor_columns : tuple of str, optional
         The attributes that describe obligors, not loans. A guaranteed part takes its guarantor's.
+    ladder : Ladder, optional
+        The rating scale, with the grades that no loan has today. A stress downgrades along it.
     """
 
     obligors: tuple[str, ...]
@@ -305,3 +318,4 @@ class Book:
     currency: str | None = None
     uncounted: tuple[Uncounted, ...] = ()
     obligor_columns: tuple[str, ...] = ()
+    ladder: Ladder | None = field(default=None, repr=False)

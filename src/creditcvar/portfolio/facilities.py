@@ -92,6 +92,8 @@ class Facilities:
     """The margin on what is drawn, over the median of the borrower's grade; NaN if it has none."""
     relief: Floats | None = None
     """How much a unit of protection on the facility's obligor lowers risk-weighted assets."""
+    written_down: Floats | None = None
+    """The certain loss from a stress's downgrade. The losses by state are what comes on top."""
 
     def __len__(self) -> int:
         return len(self.entity)

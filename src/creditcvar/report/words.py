@@ -1,7 +1,7 @@
 """How numbers, models and cases are put into words."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -85,3 +85,20 @@ def case_name(case: Mapping[str, Any]) -> str:
 def sentence_case(text: str) -> str:
     """Capitalise the first letter, and leave the rest as it is."""
     return text[:1].upper() + text[1:]
+
+
+def in_series(items: Sequence[str], most: int = 5, word: str = "and") -> str:
+    """Join the first few items with commas and a last `word`, and count the rest."""
+    items = [*items[:most], f"{len(items) - most:,} more"] if len(items) > most else items
+    return f" {word} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def once_in(probability: float) -> str:
+    """Word a yearly probability as a return period, to two significant figures."""
+    if pd.isna(probability):
+        return "too rare to measure"
+    if probability < 1e-6:
+        return "less than once in a million years"
+    if probability > 0.2:
+        return f"in {percent(probability, 0)} of years"
+    return f"about once in {exact(float(f'{1 / probability:.2g}'))} years"

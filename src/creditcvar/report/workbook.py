@@ -81,7 +81,8 @@ def _sheets(results: Results) -> list[_Sheet]:
 
 def _largest(rows: pd.DataFrame, table: Table) -> tuple[pd.DataFrame, str]:
     """A very large book's rows that matter most, and words to say so."""
-    if rows.empty or not table.largest or rows.groupby(CASE).size().max() <= _MOST_POSITIONS:
+    case = [key for key in CASE if key in rows]
+    if rows.empty or not table.largest or rows.groupby(case).size().max() <= _MOST_POSITIONS:
         return rows, ""
     size = rows[list(table.largest)].abs().max(axis=1)
     each = [rows[key] for key in (*CASE, "point") if key in rows]

@@ -32,9 +32,9 @@ def table_names(*groups: Group, study: Study | None = None) -> list[str]:
     return [one.name for one in sorted(chosen, key=lambda one: one.sheet)]
 
 
-def risk_table_names() -> list[str]:
-    """The tables of the `risk` target."""
-    return [f"risk_{name}" for name in table_names("books") if DECLARED[name].of_today]
+def risk_table_names(study: Study | None = None) -> list[str]:
+    """The tables on today's book alone: all, or those that a study has."""
+    return [f"risk_{name}" for name in table_names("books", study=study) if DECLARED[name].of_today]
 
 
 def build_tables(names: Iterable[str], *inputs: Any) -> dict[str, pd.DataFrame]:

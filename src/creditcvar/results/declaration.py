@@ -11,7 +11,17 @@ from typing import Any, Literal, NamedTuple, TypeVar
 from creditcvar.config.study import Study
 from creditcvar.core.units import COUNT, PLAIN, Unit
 
-Group = Literal["cases", "books", "frontier", "trade_curve", "deals", "factors", "algorithm"]
+Group = Literal[
+    "cases",
+    "books",
+    "frontier",
+    "trade_curve",
+    "deals",
+    "factors",
+    "algorithm",
+    "reverse_stress",
+    "robust",
+]
 """What a table is built from. A builder of `cases` or `books` takes `Findings`: those of `books`
 need no recommendation, so `assess` gives them too."""
 Builder = TypeVar("Builder", bound=Callable[..., Any])

@@ -101,7 +101,33 @@ def result_flags(tables: Mapping[str, pd.DataFrame], headline: Key) -> list[Flag
         *_concentrated(summary, obligors),
         *_zero_pds(obligors),
         *_gamma_matters(tables, headline),
+        *_worse_under_stress(tables, headline),
     ]
+
+
+def stress_cvar_rise(books: pd.DataFrame) -> float:
+    """How much higher the recommendation's CVaR is in one stress's rows; 0 if within the noise."""
+    cvar = books.set_index("book")["cvar"]
+    rise = float(cvar["recommended"] - cvar["current"])
+    return rise if rise > 2 * np.linalg.norm(books["cvar_se"]) + _LEAST_TRADE else 0.0
+
+
+def _worse_under_stress(tables: Mapping[str, pd.DataFrame], headline: Key) -> Iterator[Flag]:
+    by_stress = (
+        rows_of(tables["stress"], headline).groupby("stress", sort=False)
+        if "stress" in tables
+        else ()
+    )
+    rises = {str(name): rise for name, books in by_stress if (rise := stress_cvar_rise(books))}
+    if rises:
+        yield Flag(
+            "The advice does worse under stress",
+            f"Under {listing(list(rises), 5)}, the recommended book has a higher CVaR than the "
+            f"current one, by {'up to ' * (len(rises) > 1)}{max(rises.values()):.2%} of the "
+            "book. It was not optimised for that.",
+            "If that stress is a real concern, limit what loses most in it, with shares or "
+            "max_obligor_share in the policy.",
+        )
 
 
 def _no_change(summary: pd.Series) -> Flag:

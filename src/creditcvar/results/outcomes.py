@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import NormalDist
 from typing import Any
 
@@ -106,10 +106,64 @@ class Recommendation:
 
 
 @dataclass(frozen=True)
+class Breakdown:
+    """A mean loss by label, as fractions of the book. Each field has an entry per label."""
+
+    column: tuple[str, ...]
+    label: tuple[str, ...]
+    shock: Floats
+    """The mean of the label's index or shared shock, in standard deviations; NaN if it has none."""
+    mean_loss: Floats
+    usual_loss: Floats
+    """The mean loss without the stress."""
+
+
+@dataclass(frozen=True)
 class Stresses:
     """The books' risk under stress: by the stress's name, and then by current or recommended."""
 
     outcomes: Mapping[str, Mapping[str, Assessment]]
+    breakdowns: Mapping[str, Mapping[str, Breakdown]] = field(default_factory=dict)
+
+    def beside(self, other: "Stresses") -> "Stresses":
+        """Keep today's book as `current`, and add the other's one book as `recommended`."""
+
+        def paired(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> dict[str, Any]:
+            return {name: {**ours[name], "recommended": theirs[name]["current"]} for name in ours}
+
+        return Stresses(
+            paired(self.outcomes, other.outcomes), paired(self.breakdowns, other.breakdowns)
+        )
+
+
+@dataclass(frozen=True)
+class ReverseStressed:
+    """The years in which today's book loses at least `loss` before margins."""
+
+    loss: float
+    is_var: bool
+    probability: float
+    probability_se: float
+    mean_loss: float
+    by_label: Breakdown
+
+
+@dataclass(frozen=True)
+class ReverseStresses:
+    """The reverse stresses of one model: that of its VaR, and then one for each given loss."""
+
+    outcomes: tuple[ReverseStressed, ...]
+
+
+@dataclass(frozen=True)
+class Robust:
+    """One allocation for all the models, and its figures out of sample under each of them."""
+
+    shares: Floats
+    net_margin: float
+    cvar: Floats
+    cvar_se: Floats
+    regret: Floats
 
 
 @dataclass(frozen=True)

@@ -122,7 +122,9 @@ class Holdout:
     def comparison(self, model: CreditModel, source: Simulator, allocations: Floats) -> Comparison:
         """The losses of each row of `allocations` on the scenarios of `source`."""
         totals, _, tail = self._totals(LossModel(model, self.positions), source, allocations)
-        return Comparison(totals, -(allocations @ self.positions.margin), tail, _blocks(source))
+        return Comparison(
+            totals, -(allocations @ self.positions.margin), tail, independent_blocks(source)
+        )
 
     def _tail(self, likelihood_ratios: Floats | None) -> Tail:
         return Tail.of(self.settings.scenarios, self.settings.confidence, None, likelihood_ratios)
@@ -136,14 +138,19 @@ class Holdout:
         """
         table, weights = losses.state_losses, [losses.positions.weights(z) for z in allocations]
         without_default = table * (np.arange(losses.model.states) > 0)
-        totals, migrated, ratios = [], [], []
+        totals, migrated, ratios, certain = [], [], [], np.zeros(len(weights))
+        if (taken := losses.facilities.written_down) is not None:
+            certain, without_default[:, 0] = np.array(weights) @ taken, -taken
         for index, block in enumerate(blocks_of(source)):
             events = losses.events(source, index, block)
             totals.append([losses_in(events, row, table) for row in weights])
             if split and losses.model.migration:
                 migrated.append(losses_in(events._replace(drawn=None), weights[0], without_default))
             ratios.append(block.likelihood_ratios)
-        return np.concatenate(totals, axis=1), joined(migrated), self._tail(joined(ratios))
+        joint: Floats = np.concatenate(totals, axis=1)
+        joint += certain[:, None]
+        moved = joined(migrated)
+        return joint, None if moved is None else moved + certain[0], self._tail(joined(ratios))
 
     def _assessment(
         self,
@@ -180,7 +187,9 @@ class Holdout:
         return Assessment(
             shares=shares,
             cvar=cvar - margin,
-            cvar_se=max(standard_error(tail_excess(totals, tail), _blocks(source)), least_error),
+            cvar_se=max(
+                standard_error(tail_excess(totals, tail), independent_blocks(source)), least_error
+            ),
             var=var - margin,
             expected_loss=float(weights @ from_defaults),
             migration_loss=float(weights @ from_migration),
@@ -192,5 +201,6 @@ class Holdout:
         )
 
 
-def _blocks(source: Simulator) -> Sequence[int] | None:
+def independent_blocks(source: Simulator) -> Sequence[int] | None:
+    """The sizes of a sample's independent blocks, or None if its scenarios are independent."""
     return source.block_sizes if isinstance(source, SobolSimulator) else None

@@ -81,6 +81,8 @@ class Stream(IntEnum):
     TRADE_LIST = 10
     DEALS = 11
     GAIN = 12
+    REVERSE_STRESS = 13
+    ROBUST = 14
 
 
 class Part(IntEnum):

@@ -45,7 +45,9 @@ class Layout:
         own_grades = _own_grades(tables, mapped) if source.on_conflict == "keep" else {}
         taken = [*weights, *(Field(TAPE, column) for column in own_grades.values())]
         roles = find_roles(tables, mapped, taken, needs_sector=not weights)
-        keys = dict.fromkeys(attributes, "a policy") | dict.fromkeys(inputs.mix, "factors.mix")
+        keys = dict.fromkeys(attributes, "a policy or a stress") | dict.fromkeys(
+            inputs.mix, "factors.mix"
+        )
         keys |= dict.fromkeys(inputs.shared_shocks, "model.shared_shocks")
         further = {
             name: find_field(tables, name, keys[name])

@@ -28,6 +28,7 @@ from creditcvar.io.book.charges import COLUMNS, grading_of, with_agency_ranks
 from creditcvar.io.book.commitments import earnings, with_premiums
 from creditcvar.io.book.counts import COUNT_HEADERS, read_counts
 from creditcvar.io.book.headers import USUAL
+from creditcvar.io.book.ladder import ladder_of
 from creditcvar.io.book.migration import filled_maturities, grades_in_matrix, migration_of
 from creditcvar.io.book.obligors import set_aside_defaulted, settle
 from creditcvar.io.book.outsiders import describe_guarantees
@@ -364,6 +365,7 @@ def _book_of(
         irb=inputs.capital == "irb",
         margin_on_default=inputs.margin_on_default,
         at_market_value=rows.at_market_value,
+        ladder=ladder_of(rating.labels, scale, matrix, has_own_pds="pd" in rows.rates),
     )
 
 

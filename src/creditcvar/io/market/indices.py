@@ -106,6 +106,7 @@ def load_indices(
         weights=np.eye(len(series)) if mapping is None else mapping.weights(series),
         synthetic=builtin == SAMPLE,
         notes=log.notes(),
+        are_levels=analyse == "levels",
     )
 
 

@@ -14,19 +14,21 @@ PERIODS = {"native": None, "weekly": "W", "monthly": "M", "quarterly": "Q"}
 MIN_OBSERVATIONS = 10
 
 
-def window(start: object, end: object) -> tuple[np.datetime64, np.datetime64]:
+def window(
+    start: object, end: object, section: str = "factors"
+) -> tuple[np.datetime64, np.datetime64]:
     """Find the first day of `start` and the last of `end`: days, months, quarters or years."""
     days = []
     for side, (key, value) in enumerate({"start": start, "end": end}.items()):
         span = (date.min, date.max) if value is None else parse_span(str(value))
         if span is None or (value is not None and str(value)[:2] not in ("18", "19", "20", "21")):
             raise InputError(
-                f"factors.{key} is {value!r}. Write a day, month, quarter or year: "
+                f"{section}.{key} is {value!r}. Write a day, month, quarter or year: "
                 "2005-06-30, 2005-06, 2005Q2 or 2005."
             )
         days.append(np.datetime64(span[side], "D"))
     if days[0] > days[1]:
-        raise InputError(f"factors.start ({start}) is after factors.end ({end}). Swap them.")
+        raise InputError(f"{section}.start ({start}) is after {section}.end ({end}). Swap them.")
     return days[0], days[1]
 
 

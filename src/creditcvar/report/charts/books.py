@@ -67,18 +67,6 @@ def tail(results: Results) -> Chart:
     )
 
 
-def stress(results: Results) -> Chart:
-    """Chart both books' loss exceedance curves under each stress."""
-    rows = headline_rows(results, "stress_tail")
-    plots = [tail_plot(results, key["stress"], part) for key, part in groups(rows, ["stress"])]
-    return Chart(
-        "The probability of a large loss under stress",
-        f"{case_name(results.headline)}. Each probability assumes that the stress happens. "
-        "Losses are net of margin.",
-        [replace(plot, x=replace(plot.x, include=floats(rows["loss"], 100))) for plot in plots],
-    )
-
-
 def contributions(results: Results) -> Chart:
     """Chart both books' contributions to CVaR, by sector and by rating."""
     sectors = headline_rows(results, "contributions_by_sector")

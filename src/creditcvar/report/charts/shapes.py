@@ -90,6 +90,8 @@ class Bars:
     axis: Axis
     categories: Sequence[str]
     sets: Sequence[BarSet]
+    places: int = 3
+    """The page prints each bar's value to so many decimal places."""
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from creditcvar.core.errors import InputError, suggest
 from creditcvar.io.stored.atomic import replacing
-from creditcvar.report.charts import allocation, books, models, paper
+from creditcvar.report.charts import allocation, books, models, paper, stress
 from creditcvar.report.charts.shapes import Chart
 from creditcvar.report.figures.layout import draw
 from creditcvar.report.figures.style import house_style
@@ -18,7 +18,9 @@ FIGURES: dict[str, Callable[[Results], Chart]] = {
     "tail": books.tail,
     "contributions": books.contributions,
     "model_risk": models.model_risk,
-    "stress": books.stress,
+    "stress": stress.tails,
+    "stress_losses": stress.losses,
+    "reverse_stress": stress.reverse,
     "paper_comparison": paper.paper_comparison,
     "frontier": books.frontier,
     "trade_curve": books.trade_curve,

@@ -1,22 +1,15 @@
 """The tables and sentences behind the answer: other cases, stresses, factors and the paper."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import pandas as pd
 
 from creditcvar.config.study import LP_METHODS
 from creditcvar.core.case import CASE
 from creditcvar.report.charts.paper import ACCEPTED_SCORE
-from creditcvar.report.page.measures import migration_rows
-from creditcvar.report.page.table import Table, of_book, units, with_interval, with_money
+from creditcvar.report.page.table import Table, of_book, with_interval
 from creditcvar.report.results import Results
 from creditcvar.report.selection import (
-    Z_95,
     current_name,
-    current_title,
     floats,
-    groups,
     headline_rows,
     headline_summary,
     sector_name,
@@ -26,18 +19,12 @@ from creditcvar.report.words import (
     NOISE,
     case_name,
     decimal,
-    exact,
     model_name,
     percent,
     sentence_case,
 )
 
 _MOST_FACTORS = 10
-_STRESS_MEASURES = (
-    ("Expected loss, before margin", "expected_loss"),
-    ("VaR, after margin", "var"),
-    ("CVaR, after margin", "cvar"),
-)
 
 
 def cases(results: Results) -> Table:
@@ -104,29 +91,6 @@ def model_risk(results: Results) -> str:
     return text
 
 
-def stresses(results: Results) -> list[Table]:
-    """Tabulate both books' losses under each stress, a table for each."""
-    exposure = headline_summary(results)["exposure"]
-    defined = {stress["name"]: stress for stress in results.manifest["study"]["stress"]}
-    tables = []
-    for key, rows in groups(headline_rows(results, "stress"), ["stress"]):
-        books = rows.set_index("book").loc[["current", "recommended"]]
-        measures = [
-            [name, *(with_money(value, exposure) for value in books[column])]
-            for measure in _STRESS_MEASURES
-            for name, column in (measure, *migration_rows(results, measure[1]))
-        ]
-        noise = ["95% interval of CVaR", *(f"± {percent(Z_95 * se)}" for se in books["cvar_se"])]
-        tables.append(
-            Table(
-                f"{sentence_case(_shocks(defined[key['stress']]))}. In {units(exposure)}",
-                [key["stress"], current_title(results), "Recommended"],
-                [*measures, noise],
-            )
-        )
-    return tables
-
-
 def eigenvalues(results: Results) -> Table:
     """Tabulate how much of the indices' variance each of the first factors explains."""
     rows = results.tables["eigenvalues"]
@@ -187,13 +151,3 @@ def _verdict(score: float) -> str:
 def _with_code(results: Results, sector: str) -> str:
     name = sector_name(results, sector)
     return name if name == sector else f"{name} ({sector})"
-
-
-def _shocks(stress: Mapping[str, Any]) -> str:
-    parts = [
-        f"factor {factor} at {exact(shock)} standard deviations"
-        for factor, shock in (stress["factor_shocks"] or {}).items()
-    ]
-    if stress["pd_multiplier"] not in (None, 1):
-        parts.append(f"default probabilities × {exact(stress['pd_multiplier'])}")
-    return "; ".join(parts)

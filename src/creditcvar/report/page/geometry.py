@@ -38,10 +38,12 @@ def bars(panel: Bars) -> dict[str, Any]:
             value = bar_set.values[i]
             error = np.nan if bar_set.errors is None else bar_set.errors[i]
             end, low, high = _across(scale, [value, value - error, value + error])
-            text = decimal(value, 3) + panel.axis.suffix
+            text = decimal(value, panel.places) + panel.axis.suffix
             bar = {"set": bar_set, "span": sorted([zero, end]), "text": text, "whisker": None}
             if np.isfinite(error):
-                bar.update(whisker=[low, high], error=decimal(error, 3) + panel.axis.suffix)
+                bar.update(
+                    whisker=[low, high], error=decimal(error, panel.places) + panel.axis.suffix
+                )
             drawn.append(bar)
         rows.append((category, drawn))
     return {"zero": zero, "rows": rows}

@@ -8,7 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescap
 from creditcvar.core.labels import counted
 from creditcvar.io.stored.atomic import replacing
 from creditcvar.report import provenance, words
-from creditcvar.report.charts import books, models, paper, shapes
+from creditcvar.report.charts import books, models, paper, shapes, stress
 from creditcvar.report.fonts import font_face
 from creditcvar.report.page import (
     answer,
@@ -18,6 +18,8 @@ from creditcvar.report.page import (
     measures,
     positions,
     returns,
+    robust,
+    stresses,
     today,
     trades,
 )
@@ -77,8 +79,19 @@ def _templates() -> Environment:
     # Labels stay as they are, so that the embedded font is sure to cover them.
     templates.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":")}
     # The templates call these modules by their own names, as in `answer.lead(results)`.
-    sections = answer, evidence, limits, measures, positions, returns, today, trades
-    for module in (*sections, books, models, paper, shapes, geometry, provenance, words):
+    sections = (
+        answer,
+        evidence,
+        limits,
+        measures,
+        positions,
+        returns,
+        robust,
+        stresses,
+        today,
+        trades,
+    )
+    for module in (*sections, books, models, paper, shapes, stress, geometry, provenance, words):
         templates.globals[module.__name__.rpartition(".")[2]] = module
     templates.globals.update(picker=picker, counted=counted)
     templates.tests["plot"] = lambda panel: isinstance(panel, shapes.Plot)

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from creditcvar.results.outcomes import TracedFrontier
 
 _POINT = {"point": Column(PLAIN, "The point’s number along the frontier")}
+HEDGED = Column(OF_BOOK, "The protection bought on the obligors whose main position it is")
 
 
 @table(
@@ -53,21 +54,21 @@ def frontier(case: Key, positions: Positions, traced: TracedFrontier) -> pd.Data
     {
         **_POINT,
         "share": Column(OF_BOOK, "Lending to the position"),
-        "hedged": Column(
-            OF_BOOK, "The protection bought on the obligors whose main position it is"
-        ),
+        "hedged": HEDGED,
     },
     sheet=19,
     largest=("share",),
 )
 def frontier_allocations(case: Key, positions: Positions, traced: TracedFrontier) -> pd.DataFrame:
     """Build a row per point and position."""
-    home, lending = positions.home[positions.protected], positions.lending
-
-    def rows(shares: Floats) -> pd.DataFrame:
-        hedged = 1.0 * np.bincount(home, shares[positions.is_offered], lending.stop)
-        return pd.DataFrame({**positions.labels, "share": shares[lending], "hedged": hedged})
-
     return stacked(
-        ({**case, "point": point}, rows(risk.shares)) for point, risk in enumerate(traced.points, 1)
+        ({**case, "point": point}, allocation_rows(positions, risk.shares))
+        for point, risk in enumerate(traced.points, 1)
     )
+
+
+def allocation_rows(positions: Positions, shares: Floats) -> pd.DataFrame:
+    """Each position's labels, its share, and the protection bought on its obligors."""
+    home, lending = positions.home[positions.protected], positions.lending
+    hedged = 1.0 * np.bincount(home, shares[positions.is_offered], lending.stop)
+    return pd.DataFrame({**positions.labels, "share": shares[lending], "hedged": hedged})

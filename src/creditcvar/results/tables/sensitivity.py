@@ -1,29 +1,25 @@
-"""What happens under other models, and under stress."""
+"""What happens under other models, and the allocation that holds under all of them."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from creditcvar.core.lazy import pd
-from creditcvar.core.units import (
-    COUNT,
-    OF_BOOK,
-    PLAIN,
-)
+from creditcvar.core.units import COUNT, MONEY, OF_BOOK, PLAIN
 from creditcvar.results.declaration import Column, table
-from creditcvar.results.rows import Key, stacked
-from creditcvar.results.tables.contributions import TAIL, tail_rows
-from creditcvar.results.tables.summary import CAUSES, MEASURES
+from creditcvar.results.rows import stacked
+from creditcvar.results.tables.frontier import HEDGED, allocation_rows
+from creditcvar.results.tables.summary import MEASURES
 
 if TYPE_CHECKING:
+    from creditcvar.core.case import Case
+    from creditcvar.portfolio.positions import Positions
     from creditcvar.results.findings import Findings
-    from creditcvar.risk.assessment import Assessment
+    from creditcvar.results.outcomes import Robust
 
-_STRESS = {"stress": Column(PLAIN, "The stress, by its name in the study")}
-_UNDER_STRESS = {
-    name: MEASURES[name] for name in ("expected_loss", "var", "cvar", "cvar_se")
-} | CAUSES
+_REGRET = Column(OF_BOOK, "CVaR less that of the true model’s own recommendation")
 
 
 @table(
@@ -33,7 +29,7 @@ _UNDER_STRESS = {
         "true_factors": Column(COUNT, "The factors of the model that is taken to be true"),
         "true_gamma": Column(PLAIN, "γ of the model that is taken to be true"),
         **{name: MEASURES[name] for name in ("cvar", "cvar_se")},
-        "regret": Column(OF_BOOK, "CVaR less that of the true model’s own recommendation"),
+        "regret": _REGRET,
     },
     sheet=15,
 )
@@ -48,34 +44,37 @@ def model_risk(findings: Findings) -> pd.DataFrame:
     return stacked(parts)
 
 
-def _stressed(findings: Findings) -> Iterator[tuple[Key, Assessment]]:
-    for case, stresses in findings.stresses:
-        for name, books in stresses.outcomes.items():
-            yield from (({**case, "stress": name, "book": b}, risk) for b, risk in books.items())
-
-
 @table(
-    "books",
-    "Both books under each stress",
-    _STRESS | _UNDER_STRESS,
-    sheet=16,
-    when=lambda study: study.stress,
+    "robust",
+    "The one allocation that does best across all the models",
+    {
+        "current_share": Column(OF_BOOK, "Lending to the position today"),
+        "share": Column(OF_BOOK, "Lending to the position"),
+        "change_amount": Column(MONEY, "The change from today, in money"),
+        "hedged": HEDGED,
+    },
+    sheet=15,
+    largest=("current_share", "share"),
 )
-def stress(findings: Findings) -> pd.DataFrame:
-    """Build a row per case, stress and book."""
-    return stacked(
-        (key, pd.DataFrame([{name: getattr(risk, name) for name in _UNDER_STRESS}]))
-        for key, risk in _stressed(findings)
+def robust_allocation(cases: Sequence[Case], positions: Positions, found: Robust) -> pd.DataFrame:
+    """Build a row per position."""
+    rows, today = allocation_rows(positions, found.shares), positions.current[positions.lending]
+    rows.insert(len(positions.labels), "current_share", today)
+    rows.insert(
+        rows.shape[1] - 1,
+        "change_amount",
+        (rows["share"] - today) * (positions.exposure or math.nan),
     )
+    return stacked([({"policy": cases[0].policy}, rows)])
 
 
 @table(
-    "books",
-    "The loss tails under each stress",
-    _STRESS | TAIL,
-    sheet=17,
-    when=lambda study: study.stress,
+    "robust",
+    "The robust allocation under each model",
+    {**{name: MEASURES[name] for name in ("cvar", "cvar_se", "net_margin")}, "regret": _REGRET},
+    sheet=15,
 )
-def stress_tail(findings: Findings) -> pd.DataFrame:
-    """Build a row per case, stress, book and probability."""
-    return stacked((key, tail_rows(risk)) for key, risk in _stressed(findings))
+def robust_risk(cases: Sequence[Case], positions: Positions, found: Robust) -> pd.DataFrame:
+    """Build a row per model."""
+    figures = {name: getattr(found, name) for name in ("cvar", "cvar_se", "regret", "net_margin")}
+    return pd.DataFrame([case.model_dump() for case in cases]).assign(**figures)

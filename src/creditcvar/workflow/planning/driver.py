@@ -21,6 +21,7 @@ from creditcvar.workflow.planning.run_summary import first_of, one_message, say
 from creditcvar.workflow.planning.warming import warm_up
 from creditcvar.workflow.stages.frontier import SolveFrontier
 from creditcvar.workflow.stages.plan import Plan
+from creditcvar.workflow.stages.robust import SolveRobust
 from creditcvar.workflow.stages.stage import RESULTS, STATE, Stage, Step
 
 _JOB = [PYTHON, "-P", "-m", "creditcvar.workflow.stages"]
@@ -85,10 +86,14 @@ class Driver:
             folder.claim_folder()
             shutil.rmtree(_SPECS, ignore_errors=True)
         self._inventory = inventory = Inventory(self.plan)
-        # The report shows a frontier that is asked for, or is still valid.
-        valid = all(map(os.path.exists, SolveFrontier.files))
-        valid = valid and not any(inventory.outdated(SolveFrontier))
-        self.plan.with_frontier = valid or "frontier" in self._engine.targets
+
+        def is_shown(stage: type[Stage], target: str) -> bool:
+            """The report shows a further target that is asked for, or is still valid."""
+            exists = all(map(os.path.exists, stage.files))
+            return (exists and not any(inventory.outdated(stage))) or target in self._engine.targets
+
+        self.plan.with_frontier = is_shown(SolveFrontier, "frontier")
+        self.plan.with_robust = is_shown(SolveRobust, "robust")
         for stage in self._stages:
             self._engine.force(inventory.outdated(stage))
         if self._reports and (stale := inventory.stale_results(self._stages)):

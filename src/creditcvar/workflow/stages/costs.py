@@ -88,10 +88,16 @@ def solving_lp(plan: Plan, scenarios: int, solver: SolverSettings, solves: int =
 
 def solving(plan: Plan, scenarios: int, solves: int = 1) -> Cost:
     """The cost of so many optima by the study's own method."""
-    positions = plan.summary.positions
     if plan.solves_by_lp:
         return solving_lp(plan, scenarios, plan.study.solver, solves)
-    scenarios = sample_size(scenarios, plan.summary.expected_events)
+    return _by_newton(plan, scenarios, solves)
+
+
+def _by_newton(plan: Plan, scenarios: int, solves: int) -> Cost:
+    scenarios, positions = (
+        sample_size(scenarios, plan.summary.expected_events),
+        plan.summary.positions,
+    )
     defaults = scenarios * (plan.summary.expected_events * _TAIL_FACTOR + _BYTES_PER_LOSS)
     size = defaults * _NEWTON_BYTES_PER_DEFAULT + positions * _NEWTON_BYTES_PER_POSITION
     seconds = 3 * defaults * _SECONDS_PER_DEFAULT + positions * _NEWTON_SECONDS_PER_POSITION
@@ -117,6 +123,16 @@ def choosing(plan: Plan, at: Wildcards, lists: int = 1) -> Cost:
         parts.append(Cost(solved.megabytes, lists * (solved.seconds + _SECONDS_TO_CHOOSE)))
     solves = max((part.megabytes for part in parts[1:]), default=0)
     return Cost(parts[0].megabytes + solves, sum(part.seconds for part in parts))
+
+
+def robust(plan: Plan, at: Wildcards, scenarios: int) -> Cost:
+    """The cost of the robust allocation, which holds half a solve's sample of every model."""
+    models, policy = len(plan.study.grid.models()), plan.study.policy(at.policy)
+    is_list = any(limit.kind in CARDINALITY for limit in limits_of(policy))
+    solved = _by_newton(plan, scenarios, models * (_SOLVES_PER_DECISION if is_list else 2))
+    measured = measuring(plan, scenarios, 2 * models)
+    megabytes = measured.megabytes + models * (solved.megabytes - _SIMULATOR_MB) / 2
+    return Cost(megabytes, solved.seconds + measured.seconds + is_list * _SECONDS_TO_CHOOSE)
 
 
 def pricing(plan: Plan, scenarios: int) -> Cost:

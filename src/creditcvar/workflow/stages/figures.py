@@ -14,6 +14,7 @@ from creditcvar.workflow.stages.job import Job
 from creditcvar.workflow.stages.plan import Plan
 from creditcvar.workflow.stages.published import Presentation, Publisher, figure_files
 from creditcvar.workflow.stages.stage import Stage, Step, Wildcards
+from creditcvar.workflow.stages.stress import reverse_steps
 from creditcvar.workflow.stages.tables import Aggregate
 
 
@@ -42,14 +43,23 @@ class DrawFigures(_Drawing):
     tables = Aggregate
     files = figure_files(
         *("cvar_vs_gamma", "allocation", "tail", "contributions", "model_risk"),
-        *("stress", "paper_comparison"),
+        *("stress", "stress_losses", "reverse_stress", "paper_comparison"),
     )
 
     @classmethod
     def outputs(cls, study: Study) -> list[str]:
         stress = bool(study.stresses(study.headline()["factors"]))
-        wanted = {"stress": stress, "paper_comparison": study.report.compare_with_paper}
+        wanted = {
+            **dict.fromkeys(["stress", "stress_losses"], stress),
+            "reverse_stress": bool(study.reverse_stress),
+            "paper_comparison": study.report.compare_with_paper,
+        }
         return [file for file in cls.files if wanted.get(Path(file).stem, True)]
+
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        step = super().declare(plan, at)
+        return Step(step.stage, [*step.needs, *reverse_steps(plan)], step.cost)
 
 
 class DrawFrontier(_Drawing):

@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING, Any
 
 from creditcvar.config.study import SolverSettings
-from creditcvar.config.study import Stress as StressSettings
 from creditcvar.core.case import Case, HoldoutSettings, ModelChoice
 from creditcvar.workflow.stages import costs
 from creditcvar.workflow.stages.job import Job
@@ -82,29 +81,6 @@ class Recommend(Stage):
         given = self.problem.read(job), read_holdout(job, self.holdout), self.solver
         optima = [file.record(SeedOptimum) for file in job.files(Solve)]
         job.write(combine_seeds(*given, optima, job.read(Assessment, AssessToday)))
-
-
-class Stress(AssessToday):
-    """Measure both books of one case under each stress."""
-
-    files = (f"{WORK}/stress/{CASE}.parquet",)
-    case: Case
-    stresses: tuple[StressSettings, ...]
-
-    @classmethod
-    def declare(cls, plan: Plan, at: Wildcards) -> Step:
-        today, stresses = plan.step(AssessToday, at), plan.study.stresses(at.factors)
-        stage = cls(**dict(today.stage), case=at.case, stresses=stresses)
-        cost = costs.measuring(plan, at.scenarios, samples=2 * len(stresses))
-        return Step(stage, [plan.step(Recommend, at), *today.needs], cost)
-
-    def run(self, job: Job) -> None:
-        from creditcvar.analysis.sensitivity import stress_books
-        from creditcvar.results.outcomes import Recommendation
-
-        holdout, model = read_holdout(job, self.holdout), read_model(job, self.model)
-        recommended = job.read(Recommendation, Recommend).recommended
-        job.write(stress_books(holdout, model, recommended, self.stresses))
 
 
 class ModelRisk(Stage):

@@ -42,8 +42,9 @@ class Plan:
 
     def __init__(self, study: Study, *, keep_summary: bool = True) -> None:
         self.study, self._keep_summary = study, keep_summary
-        self.with_frontier = False
-        """Whether the report shows the frontier. To be set before its step is asked for."""
+        self.with_frontier = self.with_robust = False
+        """Whether the report shows the frontier, and the robust allocation. They are to be set
+        before its step is asked for."""
         self._steps: dict[tuple[type[Stage], Wildcards], Step] = {}
         self._refusal: CreditCvarError | None = None
 

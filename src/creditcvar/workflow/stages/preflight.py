@@ -40,12 +40,13 @@ def check_inputs(study: Study) -> InputSummary:
 
     policies = study.policies
     inputs, columns = study.book_inputs, sorted({c for p in policies for c in p.tape_columns})
+    read = sorted({*columns, *study.stress_columns})
     try:
-        book, obstacle = read_book(inputs, columns), None
+        book, obstacle = read_book(inputs, read), None
     except NoMarginError as error:
         inputs = inputs.model_copy(update={"margin": 0.0})
         book, obstacle = (
-            read_book(inputs, columns),
+            read_book(inputs, read),
             f"{error} `creditcvar run risk` needs no margins.",
         )
     positions, loadings, source = positions_of(book, study.book.level), None, study.factors

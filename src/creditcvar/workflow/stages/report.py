@@ -15,7 +15,9 @@ from creditcvar.workflow.stages.frontier import SolveFrontier
 from creditcvar.workflow.stages.job import Job
 from creditcvar.workflow.stages.plan import Plan
 from creditcvar.workflow.stages.published import Presentation, Publisher
+from creditcvar.workflow.stages.robust import SolveRobust
 from creditcvar.workflow.stages.stage import RESULTS, Stage, Step, Wildcards
+from creditcvar.workflow.stages.stress import ReverseStressTable, reverse_steps
 from creditcvar.workflow.stages.tables import Aggregate
 
 if TYPE_CHECKING:
@@ -48,7 +50,7 @@ class Manifest(Publisher):
             "format_version": FORMAT_VERSION,
         }
         stage = cls(shown=Presentation.of(plan), manifest=manifest)
-        return Step(stage, [plan.step(cls.tables)], costs.reporting(plan))
+        return Step(stage, [plan.step(cls.tables), *reverse_steps(plan)], costs.reporting(plan))
 
     def results(self, job: Job) -> "Results":
         """Read the job's tables, and add their warnings and flags to the manifest."""
@@ -71,23 +73,27 @@ class ReportPage(Manifest):
     """Write the page for the credit committee."""
 
     files = (f"{RESULTS}/report.html",)
-    frontier: str = ""
-    """The frontier's digest, so that a report which shows it is withdrawn with it."""
+    optional: tuple[str, ...] = ()
+    """The digests of the frontier and of the robust allocation, so that a report which shows one is
+    withdrawn with it."""
 
     @classmethod
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
-        frontier = plan.step(SolveFrontier)
-        stage = cls(**dict(plan.step(Manifest).stage), frontier=frontier.digest)
+        optional = {
+            plan.step(SolveFrontier): plan.with_frontier,
+            plan.step(SolveRobust): plan.with_robust,
+        }
+        stage = cls(**dict(plan.step(Manifest).stage), optional=tuple(s.digest for s in optional))
         study = plan.study
         shown: dict[type[Stage], object] = {
             FactorTables: study.most_factors,
             TradeCurve: study.has_trade_curve,
             PriceDeals: study.deals.file,
+            ReverseStressTable: study.reverse_stress,
         }
         needs = plan.steps([Aggregate, *(tables for tables, wanted in shown.items() if wanted)])
-        return Step(
-            stage, needs, costs.reporting(plan), extras=[frontier] if plan.with_frontier else []
-        )
+        extras = [step for step, is_shown in optional.items() if is_shown]
+        return Step(stage, needs, costs.reporting(plan), extras=extras)
 
     def run(self, job: Job) -> None:
         from creditcvar.report.page.render import write_page

@@ -1,5 +1,6 @@
 """One optimum per seed, and the importance sampling that is fitted to it."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from creditcvar.config.study import SolverSettings
@@ -34,12 +35,18 @@ class ProblemSettings(Section):
 
     def read(self, job: Job) -> "AllocationProblem":
         """Make the problem from the job's inputs."""
+        return self.read_for(job, [self.model])[0]
+
+    def read_for(self, job: Job, models: Iterable[ModelChoice]) -> list["AllocationProblem"]:
+        """Make the same problem under each of some models."""
         from creditcvar.analysis.solver import AllocationProblem
         from creditcvar.policy.constraints import Constraints
         from creditcvar.portfolio.positions import Positions
 
         decided = job.read(Positions, LoadPositions), job.read(Constraints, ApplyPolicy)
-        return AllocationProblem(read_model(job, self.model), *decided, self.confidence)
+        return [
+            AllocationProblem(read_model(job, one), *decided, self.confidence) for one in models
+        ]
 
 
 def problem_steps(plan: Plan, at: Wildcards) -> list[Step]:

@@ -6,11 +6,12 @@ from creditcvar.config.study import Study
 from creditcvar.results.catalog import table_names
 from creditcvar.workflow.stages import costs
 from creditcvar.workflow.stages.job import Job
-from creditcvar.workflow.stages.measures import ModelRisk, Recommend, Stress
+from creditcvar.workflow.stages.measures import ModelRisk, Recommend
 from creditcvar.workflow.stages.plan import Plan
 from creditcvar.workflow.stages.positions import ApplyPolicy, LoadPositions
 from creditcvar.workflow.stages.published import TableWriter, table_files
 from creditcvar.workflow.stages.stage import Step, Wildcards
+from creditcvar.workflow.stages.stress import Stress
 
 
 class Aggregate(TableWriter):

@@ -1,0 +1,90 @@
+"""The robust allocation, beside the recommendation and its regret under each model."""
+
+import pandas as pd
+
+from creditcvar.report.page.positions import position_cell
+from creditcvar.report.page.table import Table, amount, amounts_in, of_book
+from creditcvar.report.results import Results
+from creditcvar.report.selection import current_name, current_title, headline_rows, headline_summary
+from creditcvar.report.words import NOISE, model_name, percent, sentence_case
+from creditcvar.results.rows import rows_of
+
+_MOST_MOVES = 15
+_TRUE_MODEL = ["true_factors", "true_gamma"]
+
+
+def lead(results: Results) -> str:
+    """Say what the robust allocation achieves, against the recommendation."""
+    risk, summary = results.tables["robust_risk"], headline_summary(results)
+    rows, own = results.tables["robust_allocation"], headline_rows(results, "model_risk")
+    moved = (rows["share"] - rows["current_share"]).abs().sum() / 2
+    margins = (
+        f"It moves {percent(moved, 1)} of {current_name(results)}, and earns a net margin of "
+        f"{percent(risk['net_margin'].iloc[0])}, against the recommendation’s "
+        f"{percent(summary['net_margin'])}."
+    )
+    if summary["objective"] == "max_margin":
+        return (
+            "The robust allocation earns the most margin that keeps CVaR within the cap under "
+            f"every model. Its highest CVaR is {percent(risk['cvar'].max())} of the book, and the "
+            f"recommendation’s is {percent(own['cvar'].max())}. {margins}"
+        )
+    rivals = rows_of(results.tables["model_risk"], {c: summary[c] for c in ("scenarios", "policy")})
+    best = rivals.groupby(["factors", "gamma"])["regret"].max().min()
+    return (
+        "Regret is how much higher CVaR is than it would be, had you known the true model. The "
+        "robust allocation keeps it as low as it can under all of them at once: at worst "
+        f"{of_book(risk['regret'].max(), summary['exposure'])}. The recommendation’s worst regret "
+        f"is {percent(own['regret'].max())}, and the least of any one model’s recommendation is "
+        f"{percent(best)}. {margins}"
+    )
+
+
+def regrets(results: Results) -> Table:
+    """Tabulate both allocations' CVaR and regret under each model."""
+    robust = results.tables["robust_risk"].rename(
+        columns=dict(zip(("factors", "gamma"), _TRUE_MODEL, strict=True))
+    )
+    both = headline_rows(results, "model_risk").merge(
+        robust, on=_TRUE_MODEL, suffixes=("", "_robust")
+    )
+    models = list(zip(both["true_factors"], both["true_gamma"], strict=True))
+    figures = both[["cvar", "cvar_robust", "regret", "regret_robust"]].to_numpy()
+    return Table(
+        "In % of the book, out of sample. The model that the recommendation assumes is shaded",
+        [
+            "If the truth is",
+            "CVaR, recommended",
+            "CVaR, robust",
+            "Regret, recommended",
+            "Regret, robust",
+        ],
+        [
+            [sentence_case(model_name(*model)), *map(percent, row)]
+            for model, row in zip(models, figures, strict=True)
+        ],
+        marked=models.index((results.headline["factors"], results.headline["gamma"])),
+    )
+
+
+def moves(results: Results) -> Table:
+    """Tabulate the positions that the robust allocation changes most."""
+    rows, exposure = results.tables["robust_allocation"], headline_summary(results)["exposure"]
+    recommended = headline_rows(results, "changes")["recommended_share"].to_numpy()
+    rows = rows.assign(
+        recommended=recommended, size=(rows["share"] - rows["current_share"]).abs() + rows["hedged"]
+    )
+    moved: pd.DataFrame = rows[rows["size"] > NOISE]
+    shown, is_hedged = moved.nlargest(_MOST_MOVES, "size"), rows["hedged"].max() > NOISE
+    columns = ["current_share", "recommended", "share", *["hedged"] * int(is_hedged)]
+    return Table(
+        f"Lending to the {len(shown)} of {len(moved):,} changed positions that move most, in "
+        f"{amounts_in(exposure)}. All are in tables/robust_allocation.csv",
+        ["Position", current_title(results), "Recommended", "Robust", "Protection bought"][
+            : 1 + len(columns)
+        ],
+        [
+            [position_cell(results, row), *(amount(getattr(row, c), exposure) for c in columns)]
+            for row in shown.itertuples()
+        ],
+    )

@@ -1,0 +1,216 @@
+"""Each stress and each reverse stress in plain sentences, and the tables behind them."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from creditcvar.core.labels import counted
+from creditcvar.report.charts.stress import NAMES, label_name, labels, mean_loss, reverse_rows
+from creditcvar.report.page.measures import migration_rows
+from creditcvar.report.page.table import Table, of_book, units, with_money
+from creditcvar.report.results import Results
+from creditcvar.report.selection import (
+    Z_95,
+    current_name,
+    current_title,
+    groups,
+    has_parents,
+    headline_rows,
+    headline_summary,
+    sector_name,
+)
+from creditcvar.report.words import NOISE, decimal, exact, in_series, once_in, percent
+from creditcvar.results.flags import stress_cvar_rise
+
+_MEASURES = (
+    ("Expected loss, before margin", "expected_loss"),
+    ("VaR, after margin", "var"),
+    ("CVaR, after margin", "cvar"),
+)
+_MOST_LOSERS = 3
+_MORE = 1.01
+"""A mean loss of over this multiple of today's counts as higher."""
+_SLIGHT = 0.5
+"""A mean shock of fewer standard deviations than this explains no loss."""
+
+
+class Finding(NamedTuple):
+    """A stress's name, its sentence, and a caution if the recommendation does worse under it."""
+
+    name: str
+    sentence: str
+    caution: str
+
+
+def findings(results: Results) -> Iterator[Finding]:
+    """Say what each stress supposes, and what the books would then lose."""
+    summary = headline_summary(results)
+    usual = summary["current_expected_loss"] + summary.get("current_migration_loss", 0)
+    for stress, books in _by_stress(results):
+        today, *others = mean_loss(books)
+        sentence = (
+            f"If {_supposition(results, stress)}, {current_name(results)} would "
+            f"{'lose' if today >= 0 else 'gain'} {of_book(abs(today), summary['exposure'], 2)} on "
+            f"average, against {percent(usual, 2)} without the stress"
+        )
+        sentence += "".join(f"; the recommended book would lose {percent(x, 2)}" for x in others)
+        yield Finding(stress["name"], f"{sentence}.", _caution(results, books) if others else "")
+
+
+def _by_stress(results: Results) -> Iterator[tuple[Mapping[str, Any], pd.DataFrame]]:
+    """Each stress as the study gives it, with its rows of `stress`: today's book comes first."""
+    defined = {stress["name"]: stress for stress in results.manifest["study"]["stress"]}
+    for key, rows in groups(headline_rows(results, "stress"), ["stress"]):
+        yield defined[key["stress"]], rows.sort_values("book")
+
+
+def _caution(results: Results, books: pd.DataFrame) -> str:
+    (today, recommended), rise, worse = mean_loss(books), stress_cvar_rise(books), []
+    if recommended - today > (_MORE - 1) * abs(today) + NOISE:
+        worse.append(f"its mean loss is higher by {percent(recommended - today, 2)} of the book")
+    if rise:
+        worse.append(f"its CVaR after margin is higher by {percent(rise, 2)} of the book")
+    opening = f"The recommendation does worse than {current_name(results)} here"
+    return f"{opening}: {in_series(worse)}." if worse else ""
+
+
+def _supposition(results: Results, stress: Mapping[str, Any]) -> str:
+    """What a stress supposes, as the clause after "if"."""
+    parts = []
+    if span := stress.get("replay"):
+        start, end = span["start"], span["end"]
+        when = f"in {start}" if start == end else f"from {start} to {end}"
+        parts.append(f"every sector fared as its share prices did {when}")
+    moves = [
+        (label_name(results, column, label), shock)
+        for column, shocks in stress.get("shocks", {}).items()
+        for label, shock in shocks.items()
+    ] + [(f"factor {factor}", shock) for factor, shock in stress["factor_shocks"].items()]
+    said = [f"{name} {'rose' if x > 0 else 'fell'} by {exact(abs(x))}" for name, x in moves]
+    if said:
+        unit = " standard deviation" + "s" * (abs(moves[0][1]) != 1)
+        parts.append(in_series([said[0] + unit, *said[1:]]))
+    parts += _changes_to_loans(results, stress)
+    if defaults := stress.get("defaults"):
+        noun = "group" if has_parents(results) else "name"
+        if isinstance(defaults, int):
+            largest = counted(defaults, f"largest {noun}").removeprefix("1 ")
+            parts.append(f"the book’s {largest} failed")
+        else:
+            parts.append(
+                f"{in_series(defaults)} failed" + ", with the whole group" * (noun == "group")
+            )
+    return ", and ".join(parts)
+
+
+def _changes_to_loans(results: Results, stress: Mapping[str, Any]) -> list[str]:
+    changes = []
+    if grades := stress.get("downgrade"):
+        changes.append(f"ratings fell by {counted(grades, 'grade')}")
+    if (times := stress["pd_multiplier"]) != 1:
+        changes.append(f"default probabilities were {exact(times)} times as high")
+    if added := stress.get("lgd_add"):
+        changes.append(f"loss given default rose by {exact(100 * added)} points")
+    scope = []
+    for column, wanted in (stress.get("where") or {}).items():
+        names = [sector_name(results, x) for x in wanted] if column == "sector" else wanted
+        scope.append(f"{column} {in_series(names, word='or')}")
+    return [in_series(changes) + f" for loans with {in_series(scope)}" * bool(scope)] * bool(
+        changes
+    )
+
+
+def has_key(results: Results, key: str) -> bool:
+    """Say whether any stress that is shown has this key of the study."""
+    return any(stress.get(key) for stress, _ in _by_stress(results))
+
+
+def losers(results: Results) -> Table:
+    """Tabulate the sectors and names with the largest mean loss, for each stress and book."""
+    titles, rows = {"current": current_title(results), "recommended": "Recommended"}, []
+    for key, part in groups(headline_rows(results, "stress_losses"), ["stress", "book"]):
+        name = key["stress"] if key["book"] == "current" else ""
+        rows.append([name, titles[key["book"]], *_largest(results, part, "mean_loss", 2)])
+    return Table(
+        "Who loses most under each stress: the mean loss on each, in % of the book",
+        ["Stress", "Book", "Sectors", "Groups" if has_parents(results) else "Names"],
+        rows,
+        text_columns=4,
+    )
+
+
+def _largest(results: Results, rows: pd.DataFrame, by: str, places: int) -> Iterator[str]:
+    """Word the sectors, and then the names, that are largest by a column."""
+    for columns in (["sector"], NAMES):
+        own = rows[rows["column"].isin(columns) & (rows[by] > NOISE)].nlargest(_MOST_LOSERS, by)
+        pairs = zip(labels(results, own), own[by], strict=True)
+        yield (
+            ", ".join(f"{name}\N{NO-BREAK SPACE}({percent(x, places)})" for name, x in pairs)
+            or "None"
+        )
+
+
+def details(results: Results) -> list[Table]:
+    """Tabulate the books' losses under each stress, a table for each."""
+    exposure, tables = headline_summary(results)["exposure"], []
+    for stress, books in _by_stress(results):
+        measures = [
+            [name, *(with_money(value, exposure) for value in books[column])]
+            for measure in _MEASURES
+            for name, column in (measure, *migration_rows(results, measure[1]))
+        ]
+        noise = ["95% interval of CVaR", *(f"± {percent(Z_95 * se)}" for se in books["cvar_se"])]
+        headers = [stress["name"], current_title(results), "Recommended"][: 1 + len(books)]
+        tables.append(Table(f"In {units(exposure)}", headers, [*measures, noise]))
+    return tables
+
+
+def reverse_sentences(results: Results) -> Iterator[str]:
+    """Say how often each loss comes, and with which shocks."""
+    exposure = headline_summary(results)["exposure"]
+    for key, rows in groups(reverse_rows(results), ["loss", "is_var"]):
+        loss = f"A loss of {of_book(key['loss'], exposure, 2)} or more"
+        loss += ", which is VaR before margin," * bool(key["is_var"])
+        if pd.isna(probability := rows["probability"].iloc[0]):
+            yield f"{loss} is too rare to measure in this model."
+        else:
+            yield f"{loss} comes {once_in(probability)}{_typically(results, rows)}."
+
+
+def _typically(results: Results, rows: pd.DataFrame) -> str:
+    """The shock to the sector that loses most, and the largest fall in each other column."""
+    shocked = rows[rows["shock"] < -_SLIGHT]
+    sectors = shocked[shocked["column"] == "sector"]
+    others = shocked.drop(sectors.index).sort_values("shock").drop_duplicates("column")
+    named = pd.concat([sectors.nlargest(2, "loss_share"), others.head(2)])
+    falls = [
+        f"{n} down {decimal(-x, 1)}"
+        for n, x in zip(labels(results, named), named["shock"], strict=True)
+    ]
+    if not falls:
+        return ", with no marked fall in any sector" * bool(rows["shock"].notna().any())
+    return f", typically with {in_series([f'{falls[0]} standard deviations', *falls[1:]])}"
+
+
+def reverse_losers(results: Results) -> Table:
+    """Tabulate each loss's probability, and the sectors and names that make most of it."""
+    rows, exposure = [], headline_summary(results)["exposure"]
+    for key, part in groups(reverse_rows(results).dropna(subset="probability"), ["loss", "is_var"]):
+        probability, error = part.iloc[0][["probability", "probability_se"]]
+        likely = f"{exact(float(f'{100 * probability:.2g}'))}%"
+        likely += f"\n± {percent(Z_95 * error / probability, 0)} of that"
+        likely = likely if probability >= 1e-6 else "below 0.0001%"
+        rows.append(
+            [
+                with_money(key["loss"], exposure, 2),
+                likely,
+                *_largest(results, part, "loss_share", 0),
+            ]
+        )
+    return Table(
+        "Who loses in those years: each one’s part of the loss. ± is a 95% interval",
+        ["Loss", "Probability", "Sectors", "Groups" if has_parents(results) else "Names"],
+        rows,
+        text_columns=4,
+    )
