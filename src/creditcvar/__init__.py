@@ -21,14 +21,14 @@ from creditcvar.core.errors import (
 if TYPE_CHECKING:
     from creditcvar.analysis.api import assess, price_deals, recommend
     from creditcvar.analysis.calibration import estimate_correlation
+    from creditcvar.analysis.factors import fit_factors
     from creditcvar.analysis.one_sample import Allocation, Scenarios, optimize_book, simulate
+    from creditcvar.analysis.result import Result
     from creditcvar.io.book.keywords import load_book
     from creditcvar.io.market.correlations import load_correlations
     from creditcvar.io.market.indices import load_indices
     from creditcvar.io.market.loadings import load_loadings
     from creditcvar.model.calibration import CorrelationEstimate
-    from creditcvar.analysis.factors import fit_factors
-    from creditcvar.workflow.loaded_study import LoadedStudy, load_study
     from creditcvar.model.market import Correlations, History, Loadings
     from creditcvar.optimize.limits import Limit, Limits, TradeCost, Turnover
     from creditcvar.optimize.lp.frontier import Frontier
@@ -37,8 +37,8 @@ if TYPE_CHECKING:
     from creditcvar.policy.policy import Policy
     from creditcvar.policy.selections import Range, Share
     from creditcvar.portfolio.book import Book, Loans, Migration
-    from creditcvar.analysis.result import Result
     from creditcvar.risk.measures import cvar
+    from creditcvar.workflow.loaded_study import LoadedStudy, load_study
 
 __version__ = "0.1.0"
 

@@ -251,8 +251,8 @@ def test_amounts_that_are_missing_or_in_other_scales_are_not_passed_over(load):
     )
     assert said(read("Drawn", "Free, 000s").notes.warnings, "'Free, 000s' in thousands")
     assert not said(read("Drawn sum", "Free, bank").notes.warnings, "seems to give")
-    with pytest.raises(InputError, match=r"in millions and .* in thousands"):
-        read("Drawn (EUR m)", "Undrawn (EUR 000)")
+    mixed, same = read("Drawn (EUR m)", "Undrawn (EUR 000)"), read("Drawn", "Undrawn")
+    assert mixed.loans.undrawn == pytest.approx(same.loans.undrawn / 1000)
 
 
 def test_the_parents_own_header_is_no_label_for_groups(load):

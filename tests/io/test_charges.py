@@ -69,7 +69,7 @@ def test_a_loan_s_own_cost_holds_and_the_policy_s_fills_in(tmp_path):
         ("risk_weight", 75, "book.units.risk_weight"),
         ("sell_cost", 0.5, "book.units.sell_cost"),
         ("buy_cost", -0.01, "is negative"),
-        ("sales", 25_000_000, "millions of euros"),
+        ("sales", 25_000_000, "Set book.units.sales"),
     ],
 )
 def test_figures_in_another_unit_are_refused(column, value, words, tmp_path):

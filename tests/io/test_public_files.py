@@ -6,10 +6,9 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 
-from creditcvar import load_book
+from creditcvar import fit_factors, load_book
 from creditcvar.io.market.indices import load_indices
 from creditcvar.io.market.matrix import load_scenario_matrix
-from creditcvar.model.factor_analysis import fit_factors
 from creditcvar.model.loadings import align_loadings
 
 

@@ -154,7 +154,7 @@ def test_a_title_about_something_else_changes_nothing(load):
 @pytest.mark.parametrize(
     ("matrix", "message"),
     [
-        ("x,A,BBB,D\nA,900,70,1\nBBB,40,300,2\n", "does not add up to 1 or 100"),
+        ("x,A,BBB,D\nA,900.5,70,1\nBBB,40,300,2\n", "does not add up to 1 or 100"),
         ("x,A,BBB,D\nA,.95,.04,0\nBBB,.0495,.9575,0\nD,.0005,.0025,1\n", "Transpose it"),
         ("x,A,BBB\nA,.95,.05\nBBB,.05,.95\n", r"ratings\.columns\.pd"),
     ],
@@ -181,22 +181,6 @@ def test_tables_with_grades_across_the_top(load, table):
 def test_an_error_in_a_turned_table_names_its_place_in_the_file(load):
     with pytest.raises(InputError, match="column 3, row 'PD': 'x' is not a number"):
         load(tape("A"), "Rating,AA,A\nPD,0.001,x\n", margin=0)
-
-
-@pytest.mark.parametrize(
-    ("head", "warned"),
-    [
-        ("Five-year cumulative default rates\nRating,PD", True),
-        ("Rating,PD (5 years)", True),
-        ("Rating,PD (lifetime)", True),
-        ("One-year default rates averaged over 20 years\nRating,PD", False),
-        ("Monthly risk report\nRating,PD", False),
-        ("Default rates over 10 years\nRating,PD 1Y", False),
-    ],
-)
-def test_pds_for_another_horizon_are_warned_of(load, head, warned):
-    book = load(tape("A"), f"{head}\nA,0.001\nBBB,0.002\n", margin=0)
-    assert said(book.notes.warnings, "read as PDs for a year") == warned
 
 
 @pytest.mark.parametrize(

@@ -3,11 +3,11 @@ import warnings
 import numpy as np
 import pytest
 
+from creditcvar import fit_factors
 from creditcvar.core.errors import InputError
 from creditcvar.core.notes import Notes
 from creditcvar.io.market.indices import load_indices
 from creditcvar.io.market.loadings import load_loadings
-from creditcvar.model.factor_analysis import fit_factors
 from creditcvar.model.market import History
 
 TRUE = np.array(

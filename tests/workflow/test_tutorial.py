@@ -78,7 +78,8 @@ def test_the_readme(tmp_path):
     assert (tmp_path / "mybank/results/report.html").exists()
 
 
-def test_the_api_page_runs_and_names_everything_public():
+def test_the_api_page_runs_and_names_everything_public(monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "agg")
     page, scope = (ROOT / "docs/api.md").read_text(encoding="utf-8"), {}
     for _, _, code in BLOCK.findall(page):
         exec(code, scope)

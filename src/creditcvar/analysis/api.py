@@ -6,15 +6,19 @@ from typing import Any
 
 import pandas as pd
 
-from creditcvar.analysis.arguments import book_of, policy_of, shares_of, study_of, warn_of, without
+from creditcvar.analysis.arguments import book_of, policy_of, study_of, warn_of, without
 from creditcvar.analysis.checks import model_warnings
 from creditcvar.analysis.optima import solver_for
 from creditcvar.analysis.pricing import price_pipeline
 from creditcvar.analysis.recommendation import combine_seeds
-from creditcvar.analysis.sensitivity import compare_models, compared_books, stress_books
+from creditcvar.analysis.result import Result
+from creditcvar.analysis.robust import robust_allocation
+from creditcvar.analysis.sensitivity import compare_models, compared_books
+from creditcvar.analysis.shares import handed_out, index_of, shares_of
 from creditcvar.analysis.solver import AllocationProblem
+from creditcvar.analysis.stress_api import stress_outcomes
 from creditcvar.analysis.trade_lists import books_by_trade_count
-from creditcvar.config.study import Study
+from creditcvar.config.study import ReportSettings, Study
 from creditcvar.core.threads import one_thread
 from creditcvar.io.csv_writer import marked_synthetic
 from creditcvar.model.credit import credit_model
@@ -25,10 +29,10 @@ from creditcvar.portfolio.book import Book
 from creditcvar.portfolio.entities import entities_of
 from creditcvar.portfolio.pipeline import pipeline_of
 from creditcvar.portfolio.positions import Positions, positions_of
+from creditcvar.report.results import Results
 from creditcvar.results.catalog import build_tables, table_names
 from creditcvar.results.findings import Findings, Outcome
 from creditcvar.results.flags import book_flags, result_flags
-from creditcvar.results.result import Result
 from creditcvar.results.warnings import result_warnings
 from creditcvar.risk.assessment import Assessment
 from creditcvar.risk.holdout import Holdout
@@ -36,7 +40,6 @@ from creditcvar.risk.holdout import Holdout
 _DEFAULT = Study()
 
 
-@one_thread()
 def assess(
     book: Book,
     loadings: Loadings | None,
@@ -59,6 +62,7 @@ def assess(
     weights: Sequence[str] | None = None,
     shared_shocks: Mapping[str, float] | None = None,
     stress: Sequence[Mapping[str, Any]] = (),
+    reverse_stress: Mapping[str, Any] | None = None,
     hurdle: float = _DEFAULT.capital.hurdle,
 ) -> Result:
     """Measure the risk of today's book and, beside it, of another allocation.
@@ -93,9 +97,10 @@ def assess(
         As for `load_book`, and by default as the book was read. It must have their columns.
     hurdle : float, default 0.1
         The yearly return that is required on capital, as a fraction.
-    shares : array of shape (positions,), mapping or Series, optional
-        Fractions of today's book: in the order of the positions, or by (sector, rating), obligor
-        or (obligor, facility). They take the recommendation's place in the tables.
+    shares : Series, mapping, Result or array of shape (positions,), optional
+        Fractions of today's book by (sector, rating), obligor or (obligor, facility), as the level
+        is. They take the recommendation's place in the tables. A Result brings its `size` and
+        `hedged` too. An array is in the order of the positions, which is not that of the book.
     size : float, default 1
         What `shares` add up to.
     hedged : mapping of str to float, optional
@@ -103,7 +108,9 @@ def assess(
     level : {"group", "obligor", "facility"}, default "group"
         Whether a position is a sector and rating, one obligor or one loan.
     stress : sequence of mappings, optional
-        Stresses such as ``{"name": "slump", "factor_shocks": {1: -3}}``, in standard deviations.
+        Stresses with the study's keys, such as ``{"name": "crisis", "replay": 2008}``.
+    reverse_stress : mapping, optional
+        Losses to explain beside VaR, as fractions of the book: ``{"losses": [0.03]}``.
 
     Returns
     -------
@@ -111,14 +118,30 @@ def assess(
         The tables, and the figures of `shares` or else of today's book, as fractions of the book.
     """
     study = study_of("assess", **without(locals(), "book", "loadings", "shares", "size", "hedged"))
+    return assess_study(study, book, loadings, shares, size, hedged)
+
+
+@one_thread()
+def assess_study(
+    study: Study,
+    book: Book,
+    loadings: Loadings | None,
+    shares: Any = None,
+    size: float = 1.0,
+    hedged: Mapping[str, float] | None = None,
+) -> Result:
+    """Do as `assess`, with the settings of a study."""
+    study = study.model_copy(update={"policies": (study.policy(study.headline()["policy"]),)})
     book = book_of(book, study)
-    positions = positions_of(book, level)
+    positions = positions_of(book, study.book.level)
     warnings = model_warnings(study, book, loadings, positions)
+    if isinstance(shares, Result):
+        shares, size, hedged = shares.allocation, shares.shares.sum(), hedged or shares.hedged
     if (hedged := {} if hedged is None else dict(hedged)) and shares is None:
-        shares = positions.current[positions.lending]
+        shares = handed_out(positions.current[positions.lending])
     given = None if shares is None else shares_of(shares, positions, size, hedged)
 
-    outcomes, stressed = [], []
+    outcomes = []
     for case in study.cases():
         model = credit_model(
             entities_of(book), loadings, study.model_choice(case.factors, case.gamma)
@@ -131,15 +154,14 @@ def assess(
             name: holdout.assess(model, z) for name, z in compared_books(holdout, given).items()
         }
         outcomes.append(Outcome(key, books))
-        if stresses := study.stresses(case.factors):
-            stressed.append((key, stress_books(holdout, model, books.get("recommended"), stresses)))
-    findings = Findings(positions, outcomes, study.headline(), hurdle, stressed)
-    tables = build_tables(table_names("books", study=study), findings)
-    risk = books.get("recommended", books["current"])
+        if case.model_dump() == study.headline():
+            risk = books.get("recommended", books["current"])
+    stressed, reverse = stress_outcomes(study, book, loadings, positions, outcomes)
+    findings = Findings(positions, outcomes, study.headline(), study.capital.hurdle, stressed)
+    tables = build_tables(table_names("books", study=study), findings) | reverse
     return _result(tables, risk, positions, warnings, study, book, loadings)
 
 
-@one_thread()
 def recommend(
     book: Book,
     loadings: Loadings | None,
@@ -160,9 +182,11 @@ def recommend(
     weights: Sequence[str] | None = None,
     shared_shocks: Mapping[str, float] | None = None,
     stress: Sequence[Mapping[str, Any]] = (),
+    reverse_stress: Mapping[str, Any] | None = None,
     hurdle: float = _DEFAULT.capital.hurdle,
     method: str = _DEFAULT.solver.method,
     backend: str = _DEFAULT.solver.backend,
+    robust: bool = False,
 ) -> Result:
     """Find the allocation that the workflow recommends, with the same tables to the digit.
 
@@ -201,11 +225,16 @@ def recommend(
     level : {"group", "obligor", "facility"}, default "group"
         Whether a position is a sector and rating, one obligor or one loan.
     stress : sequence of mappings, optional
-        Stresses such as ``{"name": "slump", "factor_shocks": {1: -3}}``, in standard deviations.
+        Stresses with the study's keys, such as ``{"name": "crisis", "replay": 2008}``.
+    reverse_stress : mapping, optional
+        Losses to explain beside VaR, as fractions of the book: ``{"losses": [0.03]}``.
     method : {"auto", "band", "partial", "full", "conditional"}, default "auto"
         How the optimum is found: by one of three exact LPs, or by Newton steps.
     backend : {"glop", "pdlp"}, default "glop"
         OR-Tools' simplex solver or its first-order solver, for the LP methods.
+    robust : bool, default False
+        Whether to add the tables `robust_allocation` and `robust_risk`: the one allocation with the
+        least worst regret over all the models.
 
     Returns
     -------
@@ -221,47 +250,68 @@ def recommend(
     InputError
         If an argument is out of range, or the book lacks what a limit needs.
     """
-    keys, policy = without(locals(), "book", "loadings", "policy"), policy_of(policy)
-    study = study_of("recommend", **keys)
+    keys, policy = without(locals(), "book", "loadings", "policy", "robust"), policy_of(policy)
+    return recommend_study(study_of("recommend", **keys), book, loadings, policy, robust=robust)
+
+
+@one_thread()
+def recommend_study(
+    study: Study, book: Book, loadings: Loadings | None, policy: Policy, *, robust: bool
+) -> Result:
+    """Do as `recommend`, with the settings of a study."""
     book = book_of(book, study)
-    positions = positions_of(book, level)
-    study = study.model_copy(update={"policies": (policy,)})
+    positions = positions_of(book, study.book.level)
+    report = ReportSettings(headline=study.report.headline.model_copy(update={"policy": None}))
+    study = study.model_copy(update={"policies": (policy,), "report": report})
     warnings = model_warnings(study, book, loadings, positions)
     constraints = apply_policy(policy, book, positions)
     warnings += policy_warnings(policy, positions)
 
-    models, found, stressed = {}, {}, []
+    problems, found = {}, {}
     for case in study.cases():
         choice = study.model_choice(case.factors, case.gamma)
-        models[case] = model = credit_model(entities_of(book), loadings, choice)
-        problem = AllocationProblem(model, positions, constraints, study.confidence)
+        model = credit_model(entities_of(book), loadings, choice)
+        problems[case] = problem = AllocationProblem(
+            model, positions, constraints, study.confidence
+        )
         solver, holdout = (
             solver_for(problem, study.solver),
             Holdout(positions, study.holdout(case.scenarios)),
         )
         optima = [solver.optimum(study.one_seed(case.scenarios, seed)) for seed in study.grid.seeds]
         current = holdout.assess(model, positions.current)
-        found[case] = last = combine_seeds(problem, holdout, study.solver, optima, current)
-        if stresses := study.stresses(case.factors):
-            stressed.append(
-                (case.model_dump(), stress_books(holdout, model, last.recommended, stresses))
-            )
+        found[case] = combine_seeds(problem, holdout, study.solver, optima, current)
+        if case.model_dump() == study.headline():
+            led, lead = len(found) - 1, (solver, holdout, found[case])
 
     risks = []
     for size in study.grid.scenarios:
         cases = [case for case in found if case.scenarios == size]
-        compared = [models[case] for case in cases], [found[case].recommended for case in cases]
+        compared = (
+            [problems[case].model for case in cases],
+            [found[case].recommended for case in cases],
+        )
         risks.append(
             (cases, compare_models(Holdout(positions, study.model_risk_holdout(size)), *compared))
         )
 
     outcomes = [Outcome.of(case, constraints, one) for case, one in found.items()]
-    findings = Findings(positions, outcomes, study.headline(), hurdle, stressed, risks)
-    tables = build_tables(table_names("books", "cases", study=study), findings)
+    stressed, reverse = stress_outcomes(study, book, loadings, positions, outcomes)
+    findings = Findings(
+        positions, outcomes, study.headline(), study.capital.hurdle, stressed, risks
+    )
+    tables = build_tables(table_names("books", "cases", study=study), findings) | reverse
+    if robust:
+        size = study.headline()["scenarios"]
+        cases = [case for case in found if case.scenarios == size]
+        common = Holdout(positions, study.model_risk_holdout(size))
+        own = [found[case].recommended for case in cases]
+        best = robust_allocation([problems[case] for case in cases], common, own)
+        tables |= build_tables(table_names("robust"), cases, positions, best)
     if names := table_names("trade_curve", study=study):
-        headline = replace(findings, outcomes=outcomes[-1:])
-        tables |= build_tables(names, headline, books_by_trade_count(solver, holdout, last))
-    return _result(tables, last.recommended, positions, warnings, study, book, loadings)
+        headline = replace(findings, outcomes=[outcomes[led]])
+        tables |= build_tables(names, headline, books_by_trade_count(*lead))
+    return _result(tables, lead[2].recommended, positions, warnings, study, book, loadings)
 
 
 @one_thread()
@@ -362,5 +412,15 @@ def _result(
     warn_of(warnings := (*warnings, *result_warnings(tables)))
     flags = (*result_flags(tables, study.headline()), *book_flags(book))
     figures = (risk.cvar, risk.cvar_se, risk.var, risk.expected_loss, risk.margin)
-    lent, hedged = risk.shares[positions.lending], positions.bought(risk.shares)
-    return Result(_marked(tables, study, loadings), lent, *figures, warnings, flags, hedged)
+    lent, hedged = handed_out(risk.shares[positions.lending]), positions.bought(risk.shares)
+    tables, used = _marked(tables, study, loadings), loadings if study.most_factors else None
+    read = (*book.notes.warnings, *(used.notes.warnings if used else ()))  # issued by the loaders
+    shown = Results(
+        tables | (build_tables(["loadings", "eigenvalues"], used) if used else {}),
+        synthetic=bool(used and used.synthetic),
+        sector_names=book.sector_names,
+        confidence=study.confidence,
+        headline=study.headline(),
+    )
+    index = index_of(positions.labels)
+    return Result(tables, lent, *figures, (*read, *warnings), flags, hedged, index, shown)

@@ -12,9 +12,9 @@ from creditcvar.model.calibration import CorrelationEstimate, DefaultRates, fit_
 from creditcvar.model.moments import fit_moments
 
 UPPER_ESTIMATE = (
-    "This is an upper estimate. The history has rates without counts, so each year's sampling noise "
-    "passes for correlation, most of all in small grades with few defaults. Give counts of obligors "
-    "and defaults if you have them."
+    "This is an upper estimate. The history has rates without counts, so each year's sampling "
+    "noise passes for correlation, most of all in small grades with few defaults. Give counts of "
+    "obligors and defaults if you have them."
 )
 
 

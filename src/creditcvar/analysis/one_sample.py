@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from creditcvar.analysis.arguments import study_of, warn_of
 from creditcvar.analysis.checks import refuse_too_many_defaults
+from creditcvar.analysis.shares import handed_out, index_of
 from creditcvar.analysis.solver import AllocationProblem
 from creditcvar.analysis.solvers.lp import BAND, LinearSolver
 from creditcvar.analysis.trade_lists import TradeListSearch, is_within_cap_in_sample, no_list_found
@@ -159,6 +161,11 @@ class Allocation:
     solution: Solution
     migration_loss: float = 0.0
     hedged: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def allocation(self) -> pd.Series:
+        """The shares as a Series, by (sector, rating), obligor or (obligor, facility)."""
+        return pd.Series(self.shares, index_of(self.labels), name="share", copy=True)
 
 
 @one_thread()
@@ -327,7 +334,7 @@ def optimize_book(
     shares = solution.weights
     margin, loss = float(positions.margin @ shares), float(positions.expected_loss @ shares)
     migration = float(np.sum(positions.migration_loss * shares))
-    lent = shares[positions.lending], positions.current[positions.lending]
+    lent = handed_out(shares[positions.lending]), positions.current[positions.lending]
     hedged = positions.bought(shares)
     return Allocation(positions.labels, *lent, margin, loss, solution, migration, hedged)
 

@@ -1,18 +1,29 @@
 """Read everything, say how it was understood, and run nothing.
 
 Every error in the study, in its files or in a policy shows here, but for a max_cvar that is too
-low: only a simulation can tell that.
+low: only a simulation can tell that. Whatever is wrong or missing, the rest is still described.
 """
 
 import argparse
 import contextlib
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from creditcvar.core.errors import InputError
 from creditcvar.core.labels import counted
 
 if TYPE_CHECKING:
+    from creditcvar.config.study import Study
     from creditcvar.workflow.stages.plan import Plan
+
+_UNDERSTOOD = "How the files were understood"
+_WITHOUT_OPTIMUM = "the targets risk, factors and deals"
+_NEEDED_BY = {
+    "book": "Every target but factors needs this.",
+    "factors": "Every target needs this, unless grid.factors is 0.",
+    "deals": "Only the target deals and the report use this: without deals.file, the rest runs.",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,16 +48,41 @@ def execute(arguments: argparse.Namespace) -> None:
     study = parse_study(read_study_file(file), str(file))
     with contextlib.chdir(arguments.directory or "."):
         plan = Plan(study, keep_summary=False)
-        sections = {
-            "How the files were understood": plan.summary.facts,
-            "Policies": [_verdict(policy.name, policy.max_cvar) for policy in study.policies],
-            "Size of the run": _run_size(plan),
-            "Warnings": plan.warnings,
-        }
+        try:
+            summary = plan.summary
+        except InputError as error:
+            raise _after_a_survey(study, error) from None
+        sections = {_UNDERSTOOD: summary.facts}
+        if not (summary.lacks_margins or summary.obstacle):
+            sections["Policies"] = [_verdict(one.name, one.max_cvar) for one in study.policies]
+            sections["Size of the run"] = _run_size(plan)
+        _show(sections | {"Warnings": plan.warnings})
+    if summary.lacks_margins:
+        print(
+            f"{summary.lacks_margins}\nOnly the optimisation needs margins: the default target, "
+            f"tables, figures, frontier and robust. {file} is ready for {_WITHOUT_OPTIMUM}, which "
+            "take the margin as 0."
+        )
+    elif summary.obstacle:
+        raise InputError(f"{summary.obstacle} This does not hold up {_WITHOUT_OPTIMUM}.")
+    else:
+        print(f"{file} is ready to run.")
+
+
+def _after_a_survey(study: "Study", first: InputError) -> InputError:
+    """Print what can be told of each input, and word all that stands in the way."""
+    from creditcvar.workflow.stages.preflight import survey
+
+    notes, failures = survey(study)
+    _show({_UNDERSTOOD: notes.facts, "Warnings": notes.warnings})
+    problems = [f"{error} {_NEEDED_BY[subject]}" for subject, error in failures]
+    return InputError("\nAlso: ".join(problems or [f"{first} {_NEEDED_BY['book']}"]))
+
+
+def _show(sections: Mapping[str, Sequence[str]]) -> None:
     for title, lines in sections.items():
         if lines:
-            print(title, *(f"  {line}" for line in lines), "", sep="\n")
-    print(f"{file} is ready to run.")
+            print(title, *(f"  {line}" for line in lines), "", sep="\n", flush=True)
 
 
 def _verdict(policy: str, cap: float | None) -> str:

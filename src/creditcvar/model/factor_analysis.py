@@ -33,33 +33,8 @@ class _Series:
     """The number of dates is None where a correlation matrix was given."""
 
 
-def fit_factors(
-    history: History | Correlations, factors: int = 5, *, method: str = "pca"
-) -> Loadings:
-    """Fit systematic factors to all series, and correlate each sector's composite with them.
-
-    Parameters
-    ----------
-    history : History or Correlations
-        From `load_indices` or, with each sector as a series, from `load_correlations`.
-    factors : int, default 5
-        The number of factors, from 0 to the number of series.
-    method : {"pca", "ml"}, default "pca"
-        Principal components of the correlation matrix, or maximum-likelihood factor analysis.
-
-    Returns
-    -------
-    Loadings
-        The correlations δ, shape (sectors, factors). Each factor's sign makes the series' loadings
-        on it add up to a positive number.
-
-    Raises
-    ------
-    InputError
-        If a series is constant or incomplete, or the series cannot identify so many factors.
-    NumericalError
-        If maximum likelihood does not converge.
-    """
+def fit_loadings(history: History | Correlations, factors: int, *, method: str = "pca") -> Loadings:
+    """Fit so many factors to all series, by pca or ml, and correlate each sector with them."""
     source = _series_of(history)
     _check_request(source, factors, method)
     correlation = source.correlation
@@ -90,6 +65,7 @@ def fit_factors(
         series_count=len(eigenvalues),
         synthetic=isinstance(history, History) and history.synthetic,
         notes=Notes((*history.notes.facts, fact), (*history.notes.warnings, *warnings)),
+        history=history if isinstance(history, History) else None,
     )
 
 

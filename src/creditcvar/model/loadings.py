@@ -75,8 +75,10 @@ def _market_loadings(
     """γ times the first m columns of the given labels' rows."""
     aligned = np.empty((len(labels), 0))
     if factors:
-        if loadings is None:
-            raise InputError(f"A model with {factors} factors needs loadings.")
+        if not isinstance(loadings, Loadings):
+            raise InputError(
+                f"A model with {factors} factors needs loadings, from load_loadings or fit_factors."
+            )
         aligned = align_loadings(loadings, labels, noun)
     if factors < 0 or not 0 <= gamma <= 1:
         raise InputError(

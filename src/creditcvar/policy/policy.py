@@ -23,6 +23,7 @@ from pydantic import (
     with_config,
 )
 
+from creditcvar.core.display import as_html
 from creditcvar.core.errors import InputError
 from creditcvar.core.keys import (
     BUILT_IN_COLUMNS,
@@ -141,7 +142,7 @@ def _as_in_a_study(schema: dict[str, Any]) -> None:
 
 
 @with_config(Section.model_config | {"json_schema_extra": _as_in_a_study})
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Policy:
     """An objective and limits. Lending is never negative, and without `size` keeps its total.
 
@@ -249,6 +250,23 @@ class Policy:
         object.__setattr__(self, "max_share_by", by_column(self.max_share_by))
         for name, kind in (("shares", Share), ("ranges", Range)):
             object.__setattr__(self, name, selections_of(kind, getattr(self, name), name))
+
+    def __repr__(self) -> str:
+        return f"Policy({', '.join(f'{name}={value}' for name, value in self._stated().items())})"
+
+    def _repr_html_(self) -> str:
+        aim = "the least CVaR" if self.max_cvar is None else "the highest net margin"
+        limits = {name: value for name, value in self._stated().items() if name != "name"}
+        return as_html(f"Policy {self.name!r}", {"Seeks": aim, **limits})
+
+    def _stated(self) -> dict[str, str]:
+        """The fields that are not at their defaults, as Python would give them."""
+        usual = vars(Policy())
+        return {
+            name: repr(value.model_dump(exclude_none=True) if isinstance(value, Section) else value)
+            for name, value in vars(self).items()
+            if value != usual[name]
+        }
 
     @property
     def objective(self) -> str:

@@ -191,6 +191,17 @@ class Migration:
 
 
 @dataclass(frozen=True)
+class Ladder:
+    """The grades that a stress can downgrade a loan to, best first and without default."""
+
+    grades: tuple[str, ...]
+    default_probability: Floats
+    """Each grade's PD by the ratings file or the transition matrix, or NaN."""
+    place: Mapping[str, int]
+    """The index into `grades` of each rating that has one."""
+
+
+@dataclass(frozen=True)
 class Dependence:
     """How each obligor's loadings are made. Left empty, they are its sector's."""
 
@@ -296,6 +307,8 @@ class Book:
         The currencies and the scale that the tape states, which deals are held against.
     commitment_fee : float, default 0
         The year's fee on what is undrawn, which the margins include.
+    ladder : Ladder, optional
+        The rating scale, with the grades that no loan has today. A stress downgrades along it.
     """
 
     obligors: tuple[str, ...]
@@ -325,6 +338,7 @@ class Book:
     currency: str | None = None
     uncounted: tuple[Uncounted, ...] = ()
     obligor_columns: tuple[str, ...] = ()
+    ladder: Ladder | None = field(default=None, repr=False)
     money: Money = field(default_factory=Money)
     commitment_fee: float = 0.0
 
@@ -368,8 +382,8 @@ class Book:
             "risk weights": self.irb or (loans and loans.risk_weight is not None),
         }
         return {
-            "Obligors": f"{counted(borrowers, 'obligor')} in {counted(len(self.sectors), 'sector')} "
-            f"and {counted(len(self.ratings), 'rating')}",
+            "Obligors": f"{counted(borrowers, 'obligor')} in "
+            f"{counted(len(self.sectors), 'sector')} and {counted(len(self.ratings), 'rating')}",
             "Facilities": f"{(len(loans.obligor) if loans else count) - count + borrowers:,}",
             "Exposure": amount,
             "Counts": ", ".join(["defaults", *(name for name, has in counts.items() if has)]),

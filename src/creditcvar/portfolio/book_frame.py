@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from creditcvar.core.arrays import Floats, Integers
-from creditcvar.core.labels import fold
+from creditcvar.core.keys import plain
+from creditcvar.core.labels import BLANK, fold
 from creditcvar.core.lazy import pd
-from creditcvar.portfolio.book import Book, Loans
+from creditcvar.portfolio.book import Attribute, Book, Loans
 from creditcvar.portfolio.capital import EXPOSURE_CLASSES
 from creditcvar.portfolio.exposures import FACILITY
-from creditcvar.portfolio.guarantees import main_loans
 from creditcvar.portfolio.loans import loans_of, with_grades
 
 SETTINGS = "creditcvar"
@@ -35,9 +35,7 @@ def frame_of(book: Book) -> pd.DataFrame:
     """Write a row for each loan and hedge, and one for each guarantor that borrows nothing."""
     loans, hedges = loans_of(book), book.hedges
     own = pd.DataFrame(_columns(book, loans))
-    labels = {
-        name: np.array(one.labels, object)[one.label] for name, one in loans.attributes.items()
-    }
+    labels = {name: _labels(one) for name, one in loans.attributes.items()}
     rows, kind = np.arange(len(own)), np.full(len(own), LOAN, object)
     if book.is_borrower is not None:
         kind[~book.is_borrower[loans.obligor]] = GUARANTOR
@@ -48,7 +46,9 @@ def frame_of(book: Book) -> pd.DataFrame:
         held = pd.DataFrame(_columns(book, with_grades(book, hedges)))
         own = pd.concat([own.iloc[rows], held], ignore_index=True)
         kind = np.r_[kind[rows], np.full(len(held), HEDGE, object)]
-        rows = np.r_[rows, main_loans(book, loans)[hedges.obligor]]
+        for name, values in labels.items():
+            theirs = hedges.attributes.get(name)
+            labels[name] = np.r_[values[rows], _labels(theirs) if theirs else [None] * len(held)]
     own = own.assign(**({KIND: kind} if np.any(kind != LOAN) else {}))
     own = own.drop(columns=[c for c in (MIGRATION_GRADE, AGENCY_GRADE) if _is_blank(own, c)])
 
@@ -57,10 +57,16 @@ def frame_of(book: Book) -> pd.DataFrame:
     headers = {role: f"{role} (as read)" if role in taken else role for role in own}
     frame = own.rename(columns=headers | dict(enumerate(weights)))
     for name, values in labels.items():
-        frame.insert(0 if name == FACILITY else len(frame.columns), name, values[rows])
+        frame.insert(0 if name == FACILITY else len(frame.columns), name, values)
     roles = {role: header for role, header in headers.items() if isinstance(role, str)}
     frame.attrs[SETTINGS] = _settings(book, loans, roles | {n: n for n in labels if n == FACILITY})
     return frame
+
+
+def _labels(attribute: Attribute) -> Any:
+    """Each loan's label. A blank is None, where reading gives it the same place again."""
+    *others, last = attribute.labels
+    return np.array([*others, None if last == BLANK else last], object)[attribute.label]
 
 
 def _is_blank(frame: pd.DataFrame, column: str) -> bool:
@@ -90,6 +96,8 @@ def _columns(book: Book, loans: Loans) -> dict[str | int, Any]:
         columns["parent"] = [book.parents.get(name) for name in obligor]
     if loans.guarantor is not None:
         columns["guarantor"] = named(book.obligors, loans.guarantor)
+        if loans.guaranteed is not None:
+            columns["guaranteed"] = np.where(loans.guarantor < 0, np.nan, loans.guaranteed)
     if loans.exposure_class is not None:
         columns["exposure_class"] = named(EXPOSURE_CLASSES, loans.exposure_class)
     if book.migration is not None:
@@ -170,7 +178,8 @@ def _settings(book: Book, loans: Loans, headers: dict[str, str]) -> dict[str, An
         "attributes": [name for name in loans.attributes if name != FACILITY],
         "pds": {grade: float(pds.get(code, 0)) for code, grade in enumerate(book.ratings)},
         "migration": migration
-        and {k: np.asarray(x).tolist() for k, x in vars(migration).items() if k != "grade"},
+        and {k: plain(x) for k, x in vars(migration).items() if k != "grade"},
+        "ladder": book.ladder and plain(vars(book.ladder)),
         "is_agency": loans.grading is not None and bool(loans.grading.is_agency.any()),
         "parents": {n: top for n, top in (book.parents or {}).items() if n not in obligors},
         "parent_profiles": {name: list(one) for name, one in book.parent_profiles.items()},

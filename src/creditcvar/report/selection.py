@@ -77,3 +77,9 @@ def current_name(results: Results) -> str:
 def current_title(results: Results) -> str:
     """Name what the recommendation is compared with, for a header or a legend."""
     return current_name(results).capitalize()
+
+
+def other_title(results: Results) -> str:
+    """Name the book that is set beside today's: the recommended one, or one that a caller gave."""
+    is_given = "summary" in results.tables and "policy" not in results.tables["summary"]
+    return "Given allocation" if is_given else "Recommended"

@@ -145,6 +145,18 @@ def as_numbers(values: Any, name: str) -> Floats:
         raise InputError(f"{name} must hold real numbers only: {error}.") from None
 
 
+def as_pandas(table: Any) -> Any:
+    """Convert an Arrow table or a polars frame to a DataFrame. Leave anything else as it is."""
+    if hasattr(table, "iloc") or not hasattr(table, "__arrow_c_stream__"):
+        return table
+    import pyarrow as pa
+
+    try:
+        return pa.table(table).to_pandas()
+    except (pa.ArrowException, TypeError):  # a single column
+        return table
+
+
 def as_loss_matrix(losses: Any) -> LossMatrix:
     """Wrap an array, a SciPy sparse matrix or a DataFrame, without copying where possible."""
     if isinstance(losses, LossMatrix):

@@ -57,20 +57,25 @@ def add_up(
     has_row = np.bincount(obligor, ~is_hedge) > 0
     kept = np.flatnonzero(~is_hedge | np.isin(np.arange(len(order)), usual[~has_row]))
     loans, lent = every.take(kept), (amount * ~is_hedge * ~is_stand_in)[kept]
-    fraction = fractions_of(loans.obligor, lent)
-    loans = replace(
-        loans,
-        exposure=None if rows.exposure is None else lent,
-        attributes={
-            name: Attribute(coded.labels, loans.obligor, coded.codes[order[kept]], fraction)
+
+    def attributes(of: Integers, amounts: Floats) -> dict[str, Attribute]:
+        fraction = fractions_of(np.cumsum(np.diff(obligor[of], prepend=-1) > 0) - 1, amounts)
+        return {
+            name: Attribute(coded.labels, obligor[of], coded.codes[order[of]], fraction)
             for name, coded in rows.attributes.items()
-        },
-    )
+        }
+
+    exposure = None if rows.exposure is None else lent
+    loans = replace(loans, exposure=exposure, attributes=attributes(kept, lent))
     sums = {"lgd": loans.mean(loans.lgd), "margin": loans.mean(loans.margin)}
     sums["exposure"] = np.add.reduceat(lent, loans.obligor.searchsorted(np.arange(len(first))))
     sums["default_probability"] = pd[usual]
     as_read = {name: values.copy() for name, values in sums.items()}
-    hedges = np.flatnonzero(is_hedge & (amount > 0))
+    hedges = None
+    if len(held := np.flatnonzero(is_hedge & (amount > 0))):
+        hedges = replace(
+            every.take(held), as_read=as_read, attributes=attributes(held, amount[held])
+        )
     return Book(
         obligors=tuple(rows.obligor.labels[code] for code in rows.obligor.codes[first].tolist()),
         sectors=rows.sector.labels,
@@ -87,7 +92,7 @@ def add_up(
         nameless=rows.nameless,
         parents=rows.parents,
         parent_profiles=rows.parent_profiles,
-        hedges=replace(every.take(hedges), as_read=as_read) if len(hedges) else None,
+        hedges=hedges,
         is_borrower=None if is_borrower.all() else is_borrower,
         uncounted=rows.uncounted,
         money=rows.money,

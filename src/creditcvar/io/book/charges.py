@@ -155,8 +155,8 @@ def _read_sales(table: Table, column: int, unit: str | None) -> Floats:
     is_unusual = usual < _USUAL_SALES[0] or (not scale and usual > _USUAL_SALES[1])
     if unit is None and (is_from_title or is_unusual):
         table.log.warn(
-            f"{name} is read in {scale or 'millions'}, so the median firm sells {usual:,.6g} million "
-            f"a year. {remedy}"
+            f"{name} is read in {scale or 'millions'}, so the median firm sells {usual:,.6g} "
+            f"million a year. {remedy}"
         )
     elif scale not in (None, "millions"):
         table.log.say(f"{name} is read in {scale}.")

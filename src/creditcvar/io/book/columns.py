@@ -8,7 +8,7 @@ from creditcvar.core.keys import PARENT
 from creditcvar.io.book import charges, exclusions
 from creditcvar.io.book.exposures import currency_columns
 from creditcvar.io.book.headers import USUAL
-from creditcvar.io.book.maturities import loan_columns
+from creditcvar.io.book.maturity_columns import loan_columns
 from creditcvar.io.book.roles import TAPE, Field, find_field, find_roles
 from creditcvar.io.tables.table import Table
 from creditcvar.portfolio.exposures import FACILITY
@@ -45,7 +45,9 @@ class Layout:
         own_grades = _own_grades(tables, mapped) if source.on_conflict == "keep" else {}
         taken = [*weights, *(Field(TAPE, column) for column in own_grades.values())]
         roles = find_roles(tables, mapped, taken, needs_sector=not weights)
-        keys = dict.fromkeys(attributes, "a policy") | dict.fromkeys(inputs.mix, "factors.mix")
+        keys = dict.fromkeys(attributes, "a policy or a stress") | dict.fromkeys(
+            inputs.mix, "factors.mix"
+        )
         keys |= dict.fromkeys(inputs.shared_shocks, "model.shared_shocks")
         further = {
             name: find_field(tables, name, keys[name])

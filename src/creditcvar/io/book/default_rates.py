@@ -4,9 +4,11 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
 
+from creditcvar.config.sources import RatingsUnits
 from creditcvar.core.arrays import Floats
-from creditcvar.core.labels import header_key
+from creditcvar.core.labels import counted, fold, header_key
 from creditcvar.io.book.agencies import highest_pd
 from creditcvar.io.book.headers import USUAL, says
 from creditcvar.io.book.rates import DIVISORS, beyond_grades, pds_by_grade
@@ -14,10 +16,11 @@ from creditcvar.io.size_limits import check_limit
 from creditcvar.io.tables.cells import read_labels, read_marked_numbers, refuse_unknown_formats
 from creditcvar.io.tables.coded import Coded, distinct
 from creditcvar.io.tables.dates import parse_span
+from creditcvar.io.tables.grid import Column
 from creditcvar.io.tables.numbers import percent_to_fraction
 from creditcvar.io.tables.table import Table
 from creditcvar.io.tables.words import header_unit, is_statistic, is_total, title_unit
-from creditcvar.model.calibration import DefaultRates
+from creditcvar.model.calibration import FEWEST_YEARS, DefaultRates
 
 MOST_YEARS, MOST_GRADES = 300, 50
 YEAR_HEADERS = (
@@ -63,6 +66,40 @@ def default_rates_in(table: Table, unit: str | None, key: str) -> DefaultRates |
     check_limit(table.name, len(grades), MOST_GRADES, "grades")
     table.log.say(f"default rates of {len(grades)} grades in {len(rates)} years, without counts.")
     return DefaultRates(table.name, tuple(grades), rates, table.log.notes())
+
+
+def with_mean_rates(table: Table, units: RatingsUnits) -> Table:
+    """Turn a history of default rates into each grade's mean. Leave any other table as it is."""
+    has_pd = any(says(header, "pd") for header in table.headers)
+    if has_pd and table.find(YEAR_HEADERS) is None:
+        return table
+    if (history := default_rates_in(table, units.pd, "ratings.units.pd")) is None:
+        return table
+    rates, known = np.nan_to_num(history.rates), np.count_nonzero(~np.isnan(history.rates), axis=0)
+    means = np.where(known > 0, rates.sum(axis=0) / known.clip(1), np.nan).round(15)
+    few = " That is less than a credit cycle: to take one year, set ratings.columns.pd to it."
+    (table.log.warn if len(rates) < FEWEST_YEARS else table.log.say)(
+        f"each grade's PD is the mean of its default rates in {counted(len(rates), 'year')}."
+        + few * (len(rates) < FEWEST_YEARS)
+    )
+    shown = pa.array(["" if np.isnan(mean) else f"{mean:.4%}" for mean in means])
+    cells = Column(pa.array(history.grades)), Column(shown, means, ~np.isnan(means))
+    side = table.find(USUAL["rating"]) or 0
+    rows = {fold(table.cell(row, side)): row for row in range(len(table))}
+    if table.find(YEAR_HEADERS) is None and all(fold(grade) in rows for grade in history.grades):
+        table = table.take(np.array([rows[fold(grade)] for grade in history.grades]))
+        kept = [c for c, h in enumerate(table.headers) if c != side and not calendar_year(h)]
+        table = table.select(kept)  # such as margins, beside the years
+    else:
+        table = replace(table.select([]), lines=np.arange(len(means)) + 1, widths=None)
+    return replace(
+        table,
+        headers=("rating", "default rate", *table.headers),
+        columns=(*cells, *table.columns),
+        places=(0, 0, *table.places),
+        titles=(),
+        full_names=(),
+    )
 
 
 def calendar_year(label: str) -> int | None:

@@ -111,8 +111,8 @@ def currencies_of(
         found = set(filter(None, map(currency_in, labels)))
     if own and len(found) == 1 and own not in found:
         table.log.warn(
-            f"the amounts in {table.title(column)} seem to be in {min(found)}, but book.currency is "
-            f"{source.currency}. Correct that, or set book.exchange_rates."
+            f"the amounts in {table.title(column)} seem to be in {min(found)}, but book.currency "
+            f"is {source.currency}. Correct that, or set book.exchange_rates."
         )
     return tuple(sorted(found) or filter(None, [own]))
 
@@ -125,9 +125,9 @@ def warn_of_prices(table: Table, column: int, others: list[str]) -> None:
     par = 100 if np.median(sample) > 10 else 1
     if 0.6 < np.median(sample) / par < 1.3 and sample.max() < 2 * par and np.any(sample % 1):
         table.log.warn(
-            f"{table.title(column)} is taken as the exposure, but its figures, from {sample.min():g} "
-            f"to {sample.max():g}, look like prices. Set book.columns.exposure to it to confirm, or "
-            f"to the amounts{f', such as {listing(others, 4)}' if others else ''}."
+            f"{table.title(column)} is taken as the exposure, but its figures, from "
+            f"{sample.min():g} to {sample.max():g}, look like prices. Set book.columns.exposure to "
+            f"it to confirm, or to the amounts{f', as in {listing(others, 4)}' if others else ''}."
         )
 
 

@@ -94,7 +94,7 @@ _HINTS = {
         r"matur|(?<![a-z])(mat|terms?|tenors?|wal|ttm)(?![a-z])|expir|redemp|remain|laufzeit|fällig"
         r"|[ée]ch[ée]ance|vencim|scadenza|(end|due|final|repay\w*).?(date|dt)|満期|期限|残存"
     ),
-    "coupon": r"coupon|cpn|kupon|interest.?rate|(?<![a-z])int.?rate|zins|all.?in|^rate\b|^apr\b|金利",
+    "coupon": r"coupon|cpn|kupon|(?<![a-z])int(erest)?.?rate|zins|\ball.in|^(rate|apr)\b|金利",
     "sales": "sales|turnover|revenue|umsatz|chiffre|売上",
     "risk_weight": r"risk.?w(eigh|t|gt)|(?<![a-z])rw(?![a-z])|risikogewicht",
     "buy_cost": "(buy|purchase|origination).*cost|cost.*(buy|purchas)",

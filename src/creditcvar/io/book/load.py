@@ -18,6 +18,7 @@ from creditcvar.io.book.charges import COLUMNS, grading_of, with_agency_ranks
 from creditcvar.io.book.commitments import earnings, with_premiums
 from creditcvar.io.book.counts import COUNT_HEADERS, read_counts
 from creditcvar.io.book.headers import USUAL
+from creditcvar.io.book.ladder import ladder_of
 from creditcvar.io.book.migration import filled_maturities, grades_in_matrix, migration_of
 from creditcvar.io.book.obligors import set_aside_defaulted, settle
 from creditcvar.io.book.outsiders import describe_guarantees
@@ -130,10 +131,9 @@ def _read_book(
     book = _book_of(rows, inputs, scale, matrix, log, recalled, is_deals=beside is not None)
     count = int(np.count_nonzero(~is_hedge & ~rows.marked("is_stand_in")))
     _describe(book, count, log, is_deals=beside is not None)
-    names = (
-        paper_sector_names() if builtin else recalled.settings["sector_names"] if recalled else {}
-    )
-    return replace(book, sector_names=names, notes=log.notes(), dependence=dependence)
+    names = paper_sector_names() if builtin else {}
+    book = replace(book, sector_names=names, notes=log.notes(), dependence=dependence)
+    return recalled.restored(book) if recalled else book
 
 
 def _without_lacking_columns(inputs: BookInputs, tape: Table) -> BookInputs:
@@ -212,6 +212,7 @@ def _book_of(
         irb=inputs.capital == "irb",
         margin_on_default=inputs.margin_on_default,
         at_market_value=rows.at_market_value,
+        ladder=ladder_of(rating.labels, scale, matrix, has_own_pds="pd" in rows.rates),
     )
 
 

@@ -120,7 +120,11 @@ def _labelled(table: Table) -> Table | None:
     elif is_headless or (not figures[0] and _are_counters(table.headers)):
         remedy = table.options.remedy("grades", "them, as in [A, BBB, BB, D]", "add a header")
         raise InputError(f"{table.name} is a matrix without the names of its grades. {remedy}")
-    elif figures[0] or set(map(fold, side)) <= set(map(fold, table.headers)) or not _is_first_state(table):
+    elif (
+        figures[0]
+        or set(map(fold, side)) <= set(map(fold, table.headers))
+        or not _is_first_state(table)
+    ):
         return None
     else:
         across = list(table.headers)
@@ -157,6 +161,6 @@ def _are_counters(headers: tuple[str, ...]) -> bool:
 
 
 def _is_first_state(table: Table) -> bool:
-    """Whether the first column is figures like the rest, so that its largest is in the first row."""
+    """Whether the first column is figures like the rest, with its largest in the first row."""
     first = figures_in(table, 0)
     return bool(not np.isnan(first).any() and first.argmax() == 0 and np.any(np.diff(first) != -1))

@@ -103,7 +103,7 @@ def period_of_pds(
         return 1
     converted = misfit(one_year_pds(pds, said.years), usual)
     if math.isinf(said.years) or (math.isnan(as_read) and not said.in_header):
-        table.log.warn(f"{name} is read as PDs for a year, but is headed {said.words!r}. {remedy}")
+        table.log.warn(f"{name} is read as PDs for a year, despite {said.words!r}. {remedy}")
         return 1
     if abs(converted) > max(_CONFLICT, abs(as_read)):
         raise conflict(table, name, said, key)
@@ -117,7 +117,7 @@ def period_of_pds(
 def conflict(table: Table, name: str, said: Period, key: str) -> InputError:
     """Make the error for figures that look like a year's, although the file says otherwise."""
     return InputError(
-        f"{table.name}: {name} is headed {said.words!r}, but its figures are usual for a year, and "
+        f"{table.name} says {said.words!r}, but the figures of {name} are usual for a year, and "
         f"not for {in_words(said.years)}. {_REMEDY.format(key)}"
     )
 

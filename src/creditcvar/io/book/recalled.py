@@ -16,7 +16,7 @@ from creditcvar.io.book.scale import Scale, WideScale
 from creditcvar.io.book.transitions import Transitions
 from creditcvar.io.paths import Source
 from creditcvar.io.tables.coded import Coded
-from creditcvar.portfolio.book import Migration, Money, Profile, Uncounted
+from creditcvar.portfolio.book import Book, Ladder, Migration, Money, Profile, Uncounted
 from creditcvar.portfolio.book_frame import AGENCY_GRADE, GUARANTOR, KIND, MIGRATION_GRADE, SETTINGS
 
 _NAME = "the book that the frame came from"
@@ -39,7 +39,7 @@ class Recalled:
         )
 
     def inputs(self, given: BookInputs) -> BookInputs:
-        """Fill in what a caller has not set. What describes the frame's own columns always holds."""
+        """Fill in what a caller has not set. What describes the frame's columns always holds."""
         keys = merged(own := self.settings["inputs"], given.model_dump(exclude_defaults=True))
         columns = {r: h for r, h in own["book"]["columns"].items() if h in {*self.headers, "none"}}
         described = {"columns": columns, "units": own["book"]["units"]}
@@ -94,13 +94,21 @@ class Recalled:
         )
 
     def with_ranks(self, rows: LoanRows) -> LoanRows:
-        """Put in the agency grades that the standardised weights rest on, where ratings hide them."""
+        """Put in the agency grades of the standardised weights, where the ratings hide them."""
         rank, grade = rows.rates["rank"], rows.own_grades.get(AGENCY_GRADE)
         if grade is not None:
             own = np.array([*map(agency_rank, grade.labels), None], float)[grade.codes]
             rank = np.where(grade.where(lambda label: label != BLANK), own, rank)
         is_agency = np.full(len(rank), float(self.settings["is_agency"]))
         return replace(rows, rates={**rows.rates, "rank": rank, "is_agency": is_agency})
+
+    def restored(self, book: Book) -> Book:
+        """Give the book the sectors' long names, and the grades that no loan has today."""
+        ladder, stored = book.ladder, self.settings["ladder"]
+        if stored and set(book.ratings) <= self.settings["pds"].keys():
+            pds = np.array(stored["default_probability"], float)
+            ladder = Ladder(tuple(stored["grades"]), pds, stored["place"])
+        return replace(book, ladder=ladder, sector_names=self.settings["sector_names"])
 
     def in_order(self, rating: Coded) -> Coded:
         """Put the ratings in the book's order, unless some are new."""

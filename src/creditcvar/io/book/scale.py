@@ -143,8 +143,14 @@ class WideScale(Scale):
                 + " Add it, or set ratings.fill_yields to true to confirm."
                 * (not fill)
             )
-        own = np.eye(len(self.labels))[found[served]]
-        return np.column_stack([np.interp(np.arange(len(grades)), served, x) for x in own.T])
+        places, at, source = np.arange(len(grades)), 1.0 * served, found[served]
+        if lacking and is_agency_scale(self.labels) and None not in map(agency_rank, grades):
+            ranked = sorted((r, i) for r, i in self._ranks.items() if r is not None)
+            if len(ranked) >= len(set(source)):
+                places, (at, source) = np.array([*map(agency_rank, grades)]), np.transpose(ranked)
+        own = np.eye(len(self.labels))
+        between = np.column_stack([np.interp(places, at, x) for x in own[source.astype(int)].T])
+        return np.where((found >= 0)[:, None], own[found], between)
 
 
 def _is_near(grade: str, served: list[str]) -> bool:

@@ -127,7 +127,7 @@ def _repeats(table: Table, name: int) -> bool:
 
 
 def _recurrence(table: Table, name: int, column: int) -> tuple[bool, bool]:
-    """Whether most rows' names come under most of a column's labels, and once at most under each."""
+    """Whether most rows' names come under many of a column's labels, and once under each."""
     names, labels = (distinct(table.columns[c].cells)[1] for c in (name, column))
     count = int(labels.max()) + 1
     pairs = np.unique(names * count + labels)

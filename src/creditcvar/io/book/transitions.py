@@ -46,8 +46,8 @@ _ROUNDING = (0.001, 0.02)
 """Rounding explains a row's distance from 100% up to a limit between these two."""
 _SLIP = 0.005
 """A row further from 100% than rounding explains is warned of up to this, then refused."""
-_STAYING = (0.3, 0.97)
-"""In a year, the median grade keeps more of its obligors than the first, and fewer than the second."""
+_STAYING = (0.3, 0.95)
+"""The part of its obligors that the median grade keeps for a year lies between these two."""
 _OF_A_MATRIX = f"{OF_DEFAULTS}|matri|horizon|period|^\\W*\\S+\\W*$"
 _UNIT = re.compile(r"(?i) ?[(\[]?(in )?(%|percent)[)\]]?$")
 
@@ -78,7 +78,9 @@ class _Matrix:
 def read_transitions(source: RatingsSource, log: ReadLog) -> Transitions:
     """Read a transition matrix in any layout and unit, and make it one year's."""
     options = Options(section="ratings.transitions_read", **source.transitions_read.model_dump())
-    expected = Expected(AGENCY_HEADERS, (*AGENCY_HEADERS, "default"), first_of_many=True)
+    expected = Expected(
+        AGENCY_HEADERS, (*AGENCY_HEADERS, "default"), first_of_many=True, over_figures=True
+    )
     table = read_table(source.transitions, expected, options, log)
     return transitions_in(as_matrix(table) or table, source.units)
 

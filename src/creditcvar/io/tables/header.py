@@ -44,6 +44,8 @@ class Expected:
     """Whether a header of two rows is joined into one without being asked."""
     dated: bool = False
     """Whether the data rows may start with a date, which the header does not."""
+    over_figures: bool = False
+    """Whether `headers` count only above figures, since the rows of data may hold them too."""
     names: Collection[str] = ()
     """The header keys of columns that name firms, one of which may be called Total."""
 
@@ -73,6 +75,8 @@ def header_row(grid: Grid, expected: Expected, options: Options, name: str) -> i
         raise InputError(f"{name} has nothing in row {options.header_row}. {remedy}")
     usual = _usual_fill(grid)
     candidates = _keys(grid, np.flatnonzero(grid.filled > max(1, usual / 2)))
+    if expected.over_figures:
+        candidates = {row: _keys_over_figures(grid, row) for row in candidates}
     hits = {row: len(keys.intersection(expected.headers)) for row, keys in candidates.items()}
     if max(hits.values(), default=0) >= 2:
         best = max(hits, key=hits.__getitem__)
@@ -190,6 +194,13 @@ def _keys(grid: Grid, rows: Integers) -> dict[int, set[str]]:
         row: set(map(header_key, cells[:200]))
         for row, cells in zip(rows[:50].tolist(), grid.rows(rows[:50]), strict=True)
     }
+
+
+def _keys_over_figures(grid: Grid, row: int) -> set[str]:
+    """Collect the header keys of a row's cells that have a figure or a blank below them."""
+    below = grid.row(row + 1) if row + 1 < len(grid.lines) else ()
+    pairs = zip(grid.row(row)[:200], below, strict=False)
+    return {header_key(cell) for cell, lower in pairs if is_value(lower)} if any(below) else set()
 
 
 def continues_below(grid: Grid, header: Row, rows: Integers) -> bool:

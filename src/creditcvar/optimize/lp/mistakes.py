@@ -9,7 +9,7 @@ from creditcvar.core.arrays import Floats
 from creditcvar.core.errors import InputError, warn
 from creditcvar.core.labels import header_key
 from creditcvar.core.scenario_headers import COUNTER_HEADERS, LABEL_HEADERS, PROBABILITY_HEADERS
-from creditcvar.optimize.feasible_set import FeasibleSet
+from creditcvar.optimize.feasible_set import FeasibleSet, frictions
 from creditcvar.optimize.limits import Limits
 from creditcvar.risk.matrix import LossMatrix, as_numbers
 
@@ -19,6 +19,7 @@ _WEIGHT_HEADERS = {
 }
 _FIRST_ROWS = 32
 """This many rows rule out most columns, so that a large frame is not read again."""
+_MOST_OF_BUDGET = 2
 _SHORTEST_COUNT = 5
 """A column of fewer rows than this may well run 0, 1, 2 by coincidence."""
 
@@ -88,7 +89,13 @@ def _check_counter(label: Any, key: str, values: Floats, *, first: bool) -> None
 
 
 def check_percentages(limits: Limits, feasible_set: FeasibleSet, matrix: LossMatrix) -> None:
-    """Warn of a cap such as 20 on a long-only book, which was probably meant as 20%."""
+    """Warn of a cap such as 20 on a long-only book, or of today's weights, that seem in percent."""
+    reference, budget = frictions(limits, matrix.labels)[0], feasible_set.budget
+    if reference is not None and budget and (ratio := reference.sum() / budget) > _MOST_OF_BUDGET:
+        warn(
+            f"The reference weights add up to {reference.sum():g}, but the budget is {budget:g}. "
+            f"If they are in percent or in money, divide them by {ratio:g}."
+        )
     if feasible_set.budget != 1 or feasible_set.lower.min() < 0:
         return
     upper = feasible_set.upper[: feasible_set.positions]

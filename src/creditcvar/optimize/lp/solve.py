@@ -20,7 +20,7 @@ from creditcvar.optimize.lp.mistakes import check_columns, check_percentages
 from creditcvar.optimize.lp.partial import solve_full, solve_partial
 from creditcvar.optimize.lp.relaxation import Relaxed
 from creditcvar.optimize.problem import Duals, Problem, Round, Solution
-from creditcvar.risk.matrix import LossMatrix, as_loss_matrix, as_numbers, by_scenario
+from creditcvar.risk.matrix import LossMatrix, as_loss_matrix, as_numbers, as_pandas, by_scenario
 from creditcvar.risk.tail import Tail
 
 METHODS = ("band", "partial", "full")
@@ -112,7 +112,7 @@ def checked_problem(
         raise InputError("limits must be a creditcvar.Limits, such as Limits(upper=0.2).")
     if backend not in BACKENDS:
         raise InputError(f"Unknown backend {backend!r}. {suggest(str(backend), BACKENDS)}")
-    matrix = as_loss_matrix(losses)
+    matrix = as_loss_matrix(losses := as_pandas(losses))
     probabilities = by_scenario(probabilities, matrix.scenario_labels, "probabilities")
     likelihood_ratios = by_scenario(likelihood_ratios, matrix.scenario_labels, "likelihood_ratios")
     tail = Tail.of(matrix.shape[0], confidence, probabilities, likelihood_ratios)

@@ -29,6 +29,7 @@ from creditcvar.report.selection import (
     groups,
     headline_rows,
     headline_summary,
+    other_title,
     rating_order,
     sector_name,
 )
@@ -67,30 +68,21 @@ def tail(results: Results) -> Chart:
     )
 
 
-def stress(results: Results) -> Chart:
-    """Chart both books' loss exceedance curves under each stress."""
-    rows = headline_rows(results, "stress_tail")
-    plots = [tail_plot(results, key["stress"], part) for key, part in groups(rows, ["stress"])]
-    return Chart(
-        "The probability of a large loss under stress",
-        f"{case_name(results.headline)}. Each probability assumes that the stress happens. "
-        "Losses are net of margin.",
-        [replace(plot, x=replace(plot.x, include=floats(rows["loss"], 100))) for plot in plots],
-    )
-
-
 def contributions(results: Results) -> Chart:
     """Chart both books' contributions to CVaR, by sector and by rating."""
     sectors = headline_rows(results, "contributions_by_sector")
     sectors = sectors.assign(label=[sector_name(results, name) for name in sectors["sector"]])
     ratings = headline_rows(results, "contributions_by_rating")
-    order = pd.Index(rating_order(results)).get_indexer(ratings["rating"])
-    ratings = ratings.assign(label=ratings["rating"]).iloc[np.argsort(order)]
+    ratings = ratings.assign(label=ratings["rating"])
+    if "allocations_by_rating" in results.tables:
+        order = pd.Index(rating_order(results)).get_indexer(ratings["rating"])
+        ratings = ratings.iloc[np.argsort(order)]
 
     def bars(noun: str, rows: pd.DataFrame) -> Bars:
-        current = BarSet(current_title(results), floats(rows["current"], 100), ORANGE)
-        recommended = BarSet("Recommended", floats(rows["recommended"], 100), BLUE)
-        return contribution_bars(noun, list(rows["label"]), [current, recommended], _MOST_BARS)
+        sets = [BarSet(current_title(results), floats(rows["current"], 100), ORANGE)]
+        if "recommended" in rows:
+            sets.append(BarSet(other_title(results), floats(rows["recommended"], 100), BLUE))
+        return contribution_bars(noun, list(rows["label"]), sets, _MOST_BARS)
 
     return Chart(
         "Where CVaR comes from",
@@ -102,7 +94,9 @@ def contributions(results: Results) -> Chart:
 
 def largest_contributions(rows: pd.DataFrame) -> pd.DataFrame:
     """Sort the rows by the falling size of their contribution to either book."""
-    size = np.maximum(np.abs(floats(rows["current"])), np.abs(floats(rows["recommended"])))
+    size = np.max(
+        [np.abs(floats(rows[book])) for book in ("current", "recommended") if book in rows], 0
+    )
     return rows.iloc[np.argsort(-size, kind="stable")]
 
 
@@ -154,7 +148,7 @@ def tail_plot(results: Results, title: str, rows: pd.DataFrame) -> Plot:
 
     series = [
         curve("current", current_title(results), ORANGE, "dashed"),
-        curve("recommended", "Recommended", BLUE, "solid"),
+        curve("recommended", other_title(results), BLUE, "solid"),
     ][: rows["book"].nunique()]
     worst = 1 - results.confidence
     return Plot(

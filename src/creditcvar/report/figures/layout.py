@@ -1,7 +1,7 @@
 """Drawing a chart with Matplotlib, in a figure that grows with its content."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -39,8 +39,11 @@ _RATING_WIDTH = 8
 """This many characters of a column's name fit above a cell without slanting."""
 
 
-def draw(chart: Chart, *, synthetic: bool) -> Figure:
-    """Draw the chart's heading, legend and panels, with a warning if its data are `synthetic`."""
+def draw(chart: Chart, *, synthetic: bool, new: Callable[..., Figure] = Figure) -> Figure:
+    """Draw the chart's heading, legend and panels, with a warning if its data are `synthetic`.
+
+    `new` makes the figure, given its `figsize`.
+    """
     count = len(chart.panels)
     columns = 2 if count == 4 else 4 if count % 4 == 0 else min(count, 3)
     rows = math.ceil(count / columns)
@@ -58,7 +61,7 @@ def draw(chart: Chart, *, synthetic: bool) -> Figure:
     body = rows * max(h for _, h in sizes)
     height = heading + legend + body
 
-    figure = Figure(figsize=(width, height))
+    figure = new(figsize=(width, height))
     left, top = _EDGE / width, height - _EDGE
     figure.text(left, top / height, chart.title, size=13, va="top")
     top -= _TITLE
@@ -79,16 +82,31 @@ def draw(chart: Chart, *, synthetic: bool) -> Figure:
     for i, panel in enumerate(chart.panels):
         axes = figure.add_subplot(grid[i])
         axes.set_title(wrapped(panel.title, int(0.75 * characters / columns)))
-        if isinstance(panel, Plot):
-            _draw_plot(axes, panel)
-        elif isinstance(panel, Bars):
-            _draw_bars(axes, panel)
-        else:
-            _draw_heat_map(axes, panel)
+        _draw_panel(axes, panel)
     # Laid out once here: an engine attached to the figure would do it again for every file.
     engine = ConstrainedLayoutEngine(w_pad=_EDGE, h_pad=0.08, rect=(0, 0, 1, body / height))
     engine.execute(figure)
     return figure
+
+
+def draw_on(chart: Chart, places: Sequence[Axes], *, synthetic: bool) -> None:
+    """Draw the chart's panels on axes of the caller's, the first of which gets the legend."""
+    for axes, panel in zip(places, chart.panels, strict=True):
+        axes.set_title(panel.title or chart.title)
+        _draw_panel(axes, panel)
+        if synthetic:
+            axes.set_title("Synthetic index history", loc="right", color=_WARNING)
+    if keys := chart.legend:
+        places[0].legend([_handle(key) for key in keys], [key.label for key in keys])
+
+
+def _draw_panel(axes: Axes, panel: Panel) -> None:
+    if isinstance(panel, Plot):
+        _draw_plot(axes, panel)
+    elif isinstance(panel, Bars):
+        _draw_bars(axes, panel)
+    else:
+        _draw_heat_map(axes, panel)
 
 
 def _size(panel: Panel, *, alone: bool) -> tuple[float, float]:

@@ -43,10 +43,10 @@ class FactorAnalysis(Stage):
         )
 
     def run(self, job: Job) -> None:
-        from creditcvar.model.factor_analysis import fit_factors
+        from creditcvar.model.factor_analysis import fit_loadings
         from creditcvar.model.market import History
 
-        job.write(fit_factors(job.read(History), self.factors, method=self.method))
+        job.write(fit_loadings(job.read(History), self.factors, method=self.method))
 
 
 class LoadLoadings(Stage):

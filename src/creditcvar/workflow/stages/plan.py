@@ -42,8 +42,9 @@ class Plan:
 
     def __init__(self, study: Study, *, keep_summary: bool = True) -> None:
         self.study, self._keep_summary = study, keep_summary
-        self.with_frontier = False
-        """Whether the report shows the frontier. To be set before its step is asked for."""
+        self.with_frontier = self.with_robust = False
+        """Whether the report shows the frontier, and the robust allocation. They are to be set
+        before its step is asked for."""
         self._steps: dict[tuple[type[Stage], Wildcards], Step] = {}
         self._refusal: CreditCvarError | None = None
 
@@ -112,6 +113,10 @@ class Plan:
 
     def require_optimisable(self) -> None:
         """Raise InputError if the book's risk can be measured, but not optimised."""
+        if self.summary.lacks_margins:
+            raise InputError(
+                f"{self.summary.lacks_margins} `creditcvar run risk` needs no margins."
+            )
         if self.summary.obstacle:
             raise InputError(self.summary.obstacle)
 
@@ -129,13 +134,15 @@ class Plan:
     @cached_property
     def warnings(self) -> list[str]:
         """What the inputs give cause to warn of."""
+        return [*self.summary.warnings, *self.example_warnings]
+
+    @property
+    def example_warnings(self) -> list[str]:
+        """Which of the study's files are still synthetic examples."""
         examples = (ROOT / "config" / "examples").glob("*_synthetic_*.csv")
         made_up = {file_hash(path) for path in (*STARTER.glob("*.csv"), *examples)}
         names = [name for name, content in self.hashes.items() if content in made_up]
-        return [
-            *self.summary.warnings,
-            *(f"{name} {HOLDS_EXAMPLE_DATA}" for name in names),
-        ]
+        return [f"{name} {HOLDS_EXAMPLE_DATA}" for name in names]
 
     @cached_property
     def summary(self) -> preflight.InputSummary:

@@ -1,9 +1,13 @@
 """Reading every input once, before any job: what is wrong, what it holds, and its size."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from creditcvar.config.study import Study
 from creditcvar.core.case import ModelChoice
-from creditcvar.core.errors import InfeasibleError, InputError, NoMarginError
+from creditcvar.core.errors import InfeasibleError, InputError
 from creditcvar.core.keys import Section
+from creditcvar.core.notes import Notes
 
 
 class InputSummary(Section):
@@ -22,15 +26,16 @@ class InputSummary(Section):
     flags: list[dict[str, str]]
     margin: float | None
     """`model.margin`, or 0 for a book that has none."""
+    lacks_margins: str | None
+    """How to give the book margins, if it has none."""
     obstacle: str | None
-    """Why the book cannot be optimised, although its risk can be measured."""
+    """Why else the book cannot be optimised, although its risk can be measured."""
 
 
 def check_inputs(study: Study) -> InputSummary:
     """Read and check all that the study names. Raises what its jobs would."""
     from creditcvar.analysis.checks import model_warnings
-    from creditcvar.io.book.load import read_book
-    from creditcvar.io.study_inputs import read_deals, read_loadings
+    from creditcvar.io.study_inputs import read_deals, read_loadings, read_study_book
     from creditcvar.model.credit import credit_model
     from creditcvar.policy.apply import apply_policy, policy_warnings
     from creditcvar.portfolio.entities import entities_of
@@ -39,15 +44,9 @@ def check_inputs(study: Study) -> InputSummary:
     from creditcvar.results.flags import book_flags
 
     policies = study.policies
-    inputs, columns = study.book_inputs, sorted({c for p in policies for c in p.tape_columns})
-    try:
-        book, obstacle = read_book(inputs, columns), None
-    except NoMarginError as error:
-        inputs = inputs.model_copy(update={"margin": 0.0})
-        book, obstacle = (
-            read_book(inputs, columns),
-            f"{error} `creditcvar run risk` needs no margins.",
-        )
+    columns = sorted({c for policy in policies for c in policy.tape_columns})
+    book, inputs, lacks_margins = read_study_book(study)
+    obstacle = None
     positions, loadings, source = positions_of(book, study.book.level), None, study.factors
     if study.most_factors:
         loadings = read_loadings(source, study.most_factors)
@@ -68,7 +67,7 @@ def check_inputs(study: Study) -> InputSummary:
             apply_policy(policy, book, positions)
             warnings += policy_warnings(policy, positions)
     except (InfeasibleError, InputError) as error:
-        obstacle = obstacle or str(error)
+        obstacle = str(error)
     if positions.is_offered.any() and not any(policy.hedging for policy in policies):
         warnings.append("No protection is bought, since no policy has the key hedging. Add it.")
     entities = entities_of(book)
@@ -84,5 +83,32 @@ def check_inputs(study: Study) -> InputSummary:
         warnings=list(dict.fromkeys(warnings)),
         flags=[flag._asdict() for flag in book_flags(book)],
         margin=inputs.margin,
+        lacks_margins=lacks_margins,
         obstacle=obstacle,
     )
+
+
+def survey(study: Study) -> tuple[Notes, list[tuple[str, InputError]]]:
+    """Read each input as far as it goes. Returns the notes, and each failed input's error."""
+    from creditcvar.io.study_inputs import read_deals, read_loadings, read_study_book
+
+    notes, failures = [], []
+
+    @contextmanager
+    def reading(subject: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            notes.append(error.notes)
+            failures.append((subject, error))
+
+    with reading("book"):
+        book, inputs, _ = read_study_book(study)
+        notes.append(book.notes)
+        with reading("deals"):
+            notes += [read_deals(study.deals, inputs, book).notes] if study.deals.file else []
+    with reading("factors"):
+        notes += [read_loadings(study.factors, m).notes] if (m := study.most_factors) else []
+    facts = dict.fromkeys(fact for note in notes for fact in note.facts)
+    warnings = dict.fromkeys(warning for note in notes for warning in note.warnings)
+    return Notes(tuple(facts), tuple(warnings)), failures
