@@ -40,6 +40,10 @@ LAYOUTS = {
     "long, other words": long(MATRIX, "a", "b", "c").sample(frac=1, random_state=0).to_csv(),
     "long, both figures": MOVES.assign(share=MATRIX.stack().to_numpy()).to_csv(index=False),
     "a row per obligor": MOVES.loc[MOVES.index.repeat(MOVES.n), ["from", "to"]].to_csv(index=False),
+    "long, two cohorts": pd.concat([MOVES.assign(year=y) for y in (2023, 2024)]).to_csv(
+        index=False
+    ),
+    "long, by horizon": pd.concat([MOVES.assign(horizon=3, n=5), MOVES.assign(horizon=1)]).to_csv(),
     "no row labels": (100 * MATRIX).to_csv(index=False),
     "no header": MATRIX.to_csv(header=False),
     "from R": '"BBB" "BB" "B" "D"\n' + MATRIX.to_csv(sep=" ", header=False, quoting=2),
@@ -133,6 +137,30 @@ def test_an_obligors_loans_with_their_own_dates_are_no_snapshots():
     assert (book.exposure.sum(), book.notes.warnings) == (tape.EAD.sum(), ())
 
 
+@pytest.mark.parametrize("header", ["Valuation date", "Fiscal year", "Report date"])
+def test_other_loans_of_other_days_are_all_kept(header):
+    rng = np.random.default_rng(0)
+    tape = pd.DataFrame({"loan": np.arange(300), "obligor": np.arange(300) // 3, "sector": "X"})
+    tape = tape.assign(pd=0.01, exposure=100, **{header: rng.choice([2022, 2023, 2024], 300)})
+    assert load_book(tape, margin=0).exposure.sum() == 30_000
+
+
+def test_snapshots_of_a_book_that_turns_over_quickly():
+    tape = pd.DataFrame({"As of": ["2023-12-31"] * 3 + ["2024-12-31"] * 3, "obligor": [*"abcade"]})
+    tape = tape.assign(sector="X", pd=0.01, exposure=[1, 2, 3, 10, 20, 30])
+    assert said(
+        load_book(tape, margin=0).notes.warnings, "may repeat for each label of column 'As of'"
+    )
+    assert load_book(tape.assign(loan_id=tape["obligor"]), margin=0).exposure.sum() == 60
+
+
+def test_a_scale_with_two_agencies_grades_is_no_matrix():
+    scale = {"grade": [*"1234"], "S&P": ["A", "A", "BB", "BB"], "Fitch": ["A", "A", "BB", "BB"]}
+    scale = pd.DataFrame(scale).assign(**{"TTC PD": [0.001, 0.002, 0.01, 0.02]})
+    book = load_book(TAPE.assign(rating=[*"134"]), ratings=scale, margin=0)
+    assert book.default_probability.tolist() == [0.001, 0.01, 0.02]
+
+
 def test_an_error_about_a_workbook_names_its_other_sheets(tmp_path):
     with pd.ExcelWriter(path := tmp_path / "all.xlsx") as workbook:
         pd.DataFrame({"Key figure": ["Customers"], "Value": "three"}).to_excel(
@@ -161,6 +189,7 @@ HISTORIES = {
     "years across": HISTORY.T.to_csv(),
     "long": long(HISTORY, "year", "rating", "Default rate (%)").to_csv(index=False),
     "with a mean": pd.concat([HISTORY, HISTORY.mean().to_frame("Mean").T]).to_csv(),
+    "with others": pd.concat([HISTORY, HISTORY[:1].set_axis(["2001-2012"])]).assign(GDP=2).to_csv(),
     "with a pool": HISTORY.assign(**{"All rated": 1.0}).to_csv(sep=";", decimal=","),
 }
 
@@ -197,6 +226,13 @@ def test_the_interval_of_rates_ends_where_one_history_in_40_is_as_far_out():
         at_estimate = rate(means[:, None], fit.correlation, grid) ** 2 @ weights - means**2
         further_out = np.mean(side * (drawn.var(axis=1, ddof=1) - at_estimate) > 0)
         assert further_out == pytest.approx(0.025, abs=0.013)
+
+
+def test_one_year_of_a_history_has_the_unit_of_all():
+    book = load_book(TAPE[1:], ratings=HISTORY, ratings_columns={"pd": 2006}, margin=0)
+    assert book.default_probability.tolist() == [0, 0.01]
+    steady = load_book(TAPE[1:], ratings=3 + HISTORY / 10, margin=0)
+    assert said(steady.notes.warnings, "vary little from year to year")
 
 
 def test_calibrate_takes_rates(write, capsys):

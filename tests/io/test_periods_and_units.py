@@ -62,6 +62,13 @@ def test_pds_are_converted_from_the_period_that_the_file_states(load, head, year
         "One-year default rates averaged over 20 years\nRating,PD",
         "Annual default rates, 20-year average\nRating,PD",
         "Monthly default report\nRating,PD",
+        "Monthly PD and LGD extract\nRating,PD",
+        "Loans over EUR 5m: PD and exposure\nRating,PD",
+        "Default rates: last 3 years\nRating,PD",
+        "Average annual default rates over 40 years\nRating,PD",
+        "Average default rates over 20 years\nRating,PD",
+        "PDs calibrated on 10 years of default data\nRating,PD",
+        "3 months ended 31 March 2024: probability of default\nRating,PD",
         "Default rates over 10 years\nRating,PD 1Y",
     ],
 )
@@ -89,8 +96,29 @@ def test_the_tapes_own_rates_have_periods_too():
     tape = with_columns(PD=over(1 / 4), **{"Margin (% per month)": 0.1})
     book = load_book(tape, units={"pd_period": "quarter"})
     assert (book.default_probability, book.margin) == (pytest.approx(YEARLY), pytest.approx(0.012))
-    tape = with_columns(PD=YEARLY, **{"Margin (over 3M Euribor)": 0.01})
-    assert load_book(tape).margin.tolist() == [0.01] * 3
+
+
+@pytest.mark.parametrize(
+    "margin",
+    ["Margin (3M)", "Margin over one month Euribor", "Margin (paid quarterly)", "Daily SOFR +"],
+)
+@pytest.mark.parametrize("header", ["PD (updated monthly)", "PD TTC 10Y", "PD 6 months earlier"])
+def test_other_spans_in_a_header_change_no_figure(margin, header):
+    tape = with_columns(**{margin: 0.01, header: YEARLY}).drop(columns="rating")
+    book = load_book(tape, columns={"margin": margin, "pd": header})
+    assert (book.margin.tolist(), book.default_probability.tolist()) == ([0.01] * 3, [*YEARLY])
+
+
+@pytest.mark.parametrize(
+    "title", ["Transition matrix (5 year lookback)", "Migration in the last 3 years"]
+)
+@pytest.mark.parametrize("grades", [GRADES, ["good", "fair", "poor"]])
+def test_a_window_is_no_horizon_of_a_matrix(write, title, grades):
+    text = pd.DataFrame(MATRIX, grades, [*grades, "D"]).to_csv()
+    keys = {"transitions": write(f"{title}\n{text}"), "ratings": SPREADS.assign(rating=grades)}
+    assert migrating(with_columns(rating=grades), **keys).default_probability == pytest.approx(
+        YEARLY
+    )
 
 
 @pytest.mark.parametrize(
@@ -179,7 +207,8 @@ def test_sales_are_read_in_their_scale(header, sales, units):
         ({"Interest rate": 0.05}, "'Interest rate', set book.columns.coupon"),
         ({"WAL": 3}, "'WAL', set book.columns.maturity"),
         ({"Ende": "2031-06-30"}, "'Ende', set book.columns.maturity"),
-        ({"Expiry Date": "soon 1"}, "'Expiry Date' seems to hold the maturities"),
+        ({"Due date": "2026-01-15"}, "'Due date', set book.columns.maturity"),
+        ({"Mat Date": "soon 1"}, "'Mat Date' seems to hold the maturities"),
         ({"Term (years)": 5, "Loan age": 2}, "may be the term at origination"),
     ],
 )
@@ -198,6 +227,13 @@ def test_a_column_that_a_default_stands_in_for_is_named(columns, warning):
             )
         ),
         ({"Years to Mat": 5}, 5),
+        ({"Effective maturity (M)": 2.25}, 2.25),
+        ({"Remaining term (quarters)": 8}, 2),
+        ({"maturity": pd.Timedelta(days=730)}, 2),
+        ({"maturity": "31DEC2030:00:00:00"}, 5),
+        ({"Days outstanding": 30}, 2.5),
+        ({"Term": 4, "Due date": "2026-01-15", "End date": "2025-12-31"}, 4),
+        ({"Tenor": 3.81, "Start date": "2024-06-30"}, 3.81),
         ({"Term (months)": 120, "Months remaining": 6}, 0.5),
         ({"Tenor (years)": 10, "Maturity date": "2027-12-31"}, 2),
         ({"Term (months)": 120, "Origination date": "2018-12-31"}, 3),
@@ -213,11 +249,43 @@ def test_the_maturity_is_the_time_that_is_left(columns, years):
     assert migrating(with_columns(**columns)).loans.maturity == pytest.approx([years] * 3, abs=0.01)
 
 
-def test_a_term_that_has_run_out_is_asked_about():
-    tape = with_columns(**{"Term (years)": 2, "Start date": "2015-01-01"})
-    with pytest.raises(InputError, match=r"has run out.*book\.columns\.maturity"):
-        migrating(tape)
-    assert migrating(tape, columns={"maturity": "Term (years)"}).loans.maturity.tolist() == [2] * 3
+def test_a_term_that_would_have_run_out_is_the_time_left():
+    book = migrating(with_columns(**{"Term (years)": 2, "Start date": "2015-01-01"}))
+    assert book.loans.maturity.tolist() == [2] * 3
+    assert said(book.notes.warnings, "although column 'Start date' stands beside it")
+
+
+@pytest.mark.parametrize(
+    "title", ["Curves = govt + credit spread", "Discount rates (Treasury plus OAS)"]
+)
+def test_a_title_that_only_mentions_spreads_changes_no_yield(write, title):
+    book = migrating(curves=write(f"{title}\nterm,BBB,BB,B\n1,4%,5%,7%\n"), risk_free=0.03)
+    assert book.migration.zero_rates.ravel() == pytest.approx([0.04, 0.05, 0.07])
+
+
+@pytest.mark.parametrize(
+    ("drawn", "undrawn", "ratio"),
+    [
+        ("Drawn (MSEK)", "Undrawn (TSEK)", 1e-3),
+        ("Drawn ($B)", "Undrawn ($m)", 1e-3),
+        ("Drawn (x1000)", "undrawn_m", 1e3),
+        ("Drawn (INR crore)", "Undrawn (lakhs)", 1e-2),
+        ("Drawn (M-1)", "Undrawn (EUR k)", 1),
+        ("Drawn, if over EUR 5 million", "Undrawn (EUR k)", 1),
+    ],
+)
+def test_amounts_are_brought_into_one_scale(drawn, undrawn, ratio):
+    tape = with_columns(pd=YEARLY, **{undrawn: 50}).rename(columns={"exposure": drawn})
+    book = load_book(tape, margin=0, columns={"exposure": drawn, "undrawn": undrawn}, ccf=1)
+    assert book.exposure == pytest.approx([100 + 50 * ratio] * 3)
+
+
+def test_an_amount_that_is_converted_already_is_not_converted_again():
+    tape = with_columns(pd=YEARLY, Currency=["USD", "JPY", "JPY"])
+    tape = tape.rename(columns={"exposure": "Exposure (USD)"})
+    keys = {"margin": 0, "exchange_rates": {"USD": 1, "JPY": 0.01}}
+    assert load_book(tape, **keys).exposure.sum() == 300
+    assert load_book(tape, columns={"currency": "Currency"}, **keys).exposure.sum() == 102
 
 
 @pytest.mark.parametrize("layout", ["long", "wide", "titled", "stated"])
@@ -231,7 +299,7 @@ def test_curves_of_spreads_are_added_to_the_risk_free_rate(write, layout):
     kind = "spreads" if layout == "stated" else None
     book = migrating(curves=write(curves), risk_free=0.04, curves_are=kind, ratings=None)
     assert book.migration.zero_rates.ravel() == pytest.approx([0.05, 0.065, 0.09])
-    assert not book.notes.warnings
+    assert bool(book.notes.warnings) == (layout == "titled")
 
 
 def test_a_grade_without_a_curve_lies_between_its_neighbours(write):

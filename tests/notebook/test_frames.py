@@ -189,8 +189,22 @@ def test_changes_to_a_book_or_its_frame_carry_over(tmp_path):
     changed = replace(book, exposure=2 * book.exposure, lgd=book.lgd / (1 + book.is_borrower))
     assert_same_risk(changed, load_book(changed.to_frame()))
     frame = book.to_frame()
-    halved = load_book(frame.assign(lgd=frame["lgd"] / 2), units={"lgd": "percent"})
+    halved = load_book(frame.assign(lgd=frame["lgd"] / 2))
     assert halved.lgd == pytest.approx(book.lgd / 2) and halved.migration and halved.irb
+    stressed = load_book(frame.assign(stressed=2 * frame["pd"]), columns={"pd": "stressed"})
+    assert stressed.default_probability == pytest.approx(2 * book.default_probability)
+    assert any(
+        "lacks that book's settings" in w
+        for w in load_book(pa.table(frame), on_conflict="keep").notes.warnings
+    )
+
+
+def test_a_changed_rating_takes_the_place_of_its_notch():
+    ratings = pd.DataFrame({"rating": ["BBB"], "pd": 0.01, "spread": 0.02})
+    keys = {"ratings": ratings, "transitions": NOTCHED, "margin": 0}
+    frame = load_book(TAPE.assign(rating="BBB+"), **keys).to_frame()
+    assert load_book(frame).migration.grade.tolist() == [0, 0, 0]
+    assert load_book(frame.assign(rating="BBB-")).migration.grade.tolist() == [1, 1, 1]
 
 
 def test_an_arrow_table_of_losses_is_checked_as_a_dataframe_is():

@@ -420,7 +420,7 @@ def _result(
         synthetic=bool(used and used.synthetic),
         sector_names=book.sector_names,
         confidence=study.confidence,
-        headline=study.headline(),
+        headline={key: x for key, x in study.headline().items() if key in tables["summary"]},
     )
     index = index_of(positions.labels)
     return Result(tables, lent, *figures, (*read, *warnings), flags, hedged, index, shown)

@@ -8,6 +8,7 @@ from creditcvar.io.paths import Source, is_frame
 from creditcvar.io.tables.frames import frame_of
 from creditcvar.model import factor_analysis
 from creditcvar.model.market import Correlations, History, Loadings
+from creditcvar.risk.matrix import as_pandas
 
 
 def fit_factors(
@@ -45,7 +46,8 @@ def fit_factors(
         If maximum likelihood does not converge.
     """
     if not isinstance(history, History | Correlations):
-        is_matrix = is_frame(history) and _is_square(history)
+        history = as_pandas(history)  # once, since a stream may not be read again
+        is_matrix = values == "levels" and is_frame(history) and _is_square(history)
         history = load_correlations(history) if is_matrix else load_indices(history, values=values)
     loadings = factor_analysis.fit_loadings(history, factors, method=method)
     for warning in loadings.notes.warnings[len(history.notes.warnings) :]:

@@ -44,7 +44,7 @@ def shares_of(given: Any, positions: Positions, size: float, hedged: Mapping[str
             "These shares came with protection, which is left out. Give shares=result to count it."
         )
     if hasattr(given, "iloc") and _numbers_rows(given.index, index):
-        is_of_a_table = "share" in str(given.name)  # and so in the positions' order
+        is_of_a_table = given.name in ("current_share", "recommended_share", "share_mean")
         given = per_position(given.sort_index().to_numpy(), index, "shares")
         given = given if is_of_a_table else _in_order(given, positions)
     elif hasattr(given, "items"):

@@ -20,6 +20,7 @@ from creditcvar.core.keys import Fraction, Label, Number, Section, by_column, li
 LONGEST_MATURITY = 150
 """The longest term that a loan may have, in years."""
 SCALES = {"units": 1, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
+SCALES |= {"lakhs": 1e5, "crores": 1e7}
 _SPANS = {"month": "1M", "quarter": "3M", "half_year": "6M", "year": "1Y"}
 _PERIOD = re.compile(r"(\d{4})(?:-?Q[1-4]|([-/]?)(\d\d?)(?:\2(\d\d?))?)?", re.IGNORECASE)
 
@@ -71,7 +72,7 @@ Day = Annotated[str, BeforeValidator(_day)]
 File = Annotated[str, Field(min_length=1), BeforeValidator(_path)]
 Unit = Literal["fraction", "percent", "per_mille", "basis_points"]
 Span = Annotated[str, BeforeValidator(_span)]
-Scale = Literal["units", "thousands", "millions", "billions"]
+Scale = Literal["units", "thousands", "millions", "billions", "lakhs", "crores"]
 Column = Annotated[Label, BeforeValidator(lambda name: name, json_schema_input_type=str | int)]
 ExchangeRate = Annotated[
     Number, Field(gt=0), BeforeValidator(_quotient, json_schema_input_type=float | str)
@@ -117,7 +118,7 @@ class BookUnits(Units):
     """The unit of the premiums for protection."""
     r_squared: Unit | None = None
     """The unit of the R² values."""
-    maturity: Literal["years", "months", "days"] | None = None
+    maturity: Literal["years", "quarters", "months", "weeks", "days"] | None = None
     """The unit of the maturities, unless they are dates."""
     exposure: Scale | None = None
     """The scale of the exposures. They are multiplied out, so that results are in whole units."""
@@ -273,7 +274,7 @@ class DealsSource(Section):
         source = of_book.book.model_copy(
             update={"obligors": None, "hedges": (), "read": read} | own
         )
-        return of_book.model_copy(update={"book": source})
+        return of_book.model_copy(update={"book": source, "inherits_units": self.units is None})
 
 
 class RatingsColumns(Section):
@@ -360,6 +361,8 @@ class BookInputs(Section):
     mix: Mix = Field(default_factory=dict)
     weights: WeightColumns = ()
     shared_shocks: SharedShocks = Field(default_factory=dict)
+    inherits_units: bool = False
+    """Whether the units are another file's, so that a scale in this file's headers goes first."""
 
     def files(self) -> list[str]:
         """The files that reading the book opens."""

@@ -353,9 +353,9 @@ class Book:
             tape, `exposure` is what is drawn, beside `undrawn` and `ccf`. The settings of the whole
             book, such as its transition matrix, are in the frame's `attrs`.
         """
-        from creditcvar.portfolio.book_frame import frame_of  # which builds on this module
+        from creditcvar.portfolio.book_frame import tape_of  # which builds on this module
 
-        return frame_of(self)
+        return tape_of(self)
 
     def __repr__(self) -> str:
         facts = self._facts()

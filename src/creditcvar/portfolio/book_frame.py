@@ -14,14 +14,14 @@ from creditcvar.core.arrays import Floats, Integers
 from creditcvar.core.keys import plain
 from creditcvar.core.labels import BLANK, fold
 from creditcvar.core.lazy import pd
-from creditcvar.portfolio.book import Attribute, Book, Loans
+from creditcvar.portfolio.book import Attribute, Book, Dependence, Loans
 from creditcvar.portfolio.capital import EXPOSURE_CLASSES
 from creditcvar.portfolio.exposures import FACILITY
 from creditcvar.portfolio.loans import loans_of, with_grades
 
 SETTINGS = "creditcvar"
 """The key of the book's settings in a frame's `attrs`."""
-KIND, MIGRATION_GRADE, AGENCY_GRADE = "kind", "migration_grade", "agency_grade"
+KIND, MIGRATION_GRADE, AGENCY_GRADE = "facility_kind", "migration_grade", "agency_grade"
 """The columns that no other tape has."""
 LOAN, HEDGE, GUARANTOR = "loan", "hedge", "guarantor"
 _LETTERS = ("AAA", "AA", "A", "BBB", "BB", "B", "CCC", "CC", "C")
@@ -31,7 +31,7 @@ _FRACTIONS = (
 )
 
 
-def frame_of(book: Book) -> pd.DataFrame:
+def tape_of(book: Book) -> pd.DataFrame:
     """Write a row for each loan and hedge, and one for each guarantor that borrows nothing."""
     loans, hedges = loans_of(book), book.hedges
     own = pd.DataFrame(_columns(book, loans))
@@ -49,8 +49,15 @@ def frame_of(book: Book) -> pd.DataFrame:
         for name, values in labels.items():
             theirs = hedges.attributes.get(name)
             labels[name] = np.r_[values[rows], _labels(theirs) if theirs else [None] * len(held)]
-    own = own.assign(**({KIND: kind} if np.any(kind != LOAN) else {}))
-    own = own.drop(columns=[c for c in (MIGRATION_GRADE, AGENCY_GRADE) if _is_blank(own, c)])
+    if np.any(kind != LOAN) or _has_settings(book, loans):
+        own[KIND] = kind  # by which a frame that has lost its attrs is known
+    pairs = {
+        column: own[["rating", column]].drop_duplicates().to_numpy().tolist()
+        for column in (MIGRATION_GRADE, AGENCY_GRADE)
+        if column in own
+    }
+    implied = [column for column in pairs if all(a == b for a, b in pairs[column])]
+    own = own.drop(columns=implied)
 
     weights = list(book.dependence.weights)
     taken = set(map(fold, [*labels, *weights]))
@@ -60,6 +67,7 @@ def frame_of(book: Book) -> pd.DataFrame:
         frame.insert(0 if name == FACILITY else len(frame.columns), name, values)
     roles = {role: header for role, header in headers.items() if isinstance(role, str)}
     frame.attrs[SETTINGS] = _settings(book, loans, roles | {n: n for n in labels if n == FACILITY})
+    frame.attrs[SETTINGS]["grade_pairs"] = pairs
     return frame
 
 
@@ -69,8 +77,10 @@ def _labels(attribute: Attribute) -> Any:
     return np.array([*others, None if last == BLANK else last], object)[attribute.label]
 
 
-def _is_blank(frame: pd.DataFrame, column: str) -> bool:
-    return column in frame and bool(frame[column].isna().all())
+def _has_settings(book: Book, loans: Loans) -> bool:
+    """Whether the columns alone would be read as another book."""
+    counted = book.migration or book.irb or loans.grading or book.commitment_fee
+    return bool(counted or not book.margin_on_default or book.dependence != Dependence())
 
 
 def _columns(book: Book, loans: Loans) -> dict[str | int, Any]:
@@ -83,7 +93,7 @@ def _columns(book: Book, loans: Loans) -> dict[str | int, Any]:
     columns: dict[str | int, Any] = {
         "obligor": obligor,
         "sector": named(book.sectors, book.sector[loans.obligor]),
-        "rating": (rating := named(book.ratings, loans.rating)),
+        "rating": named(book.ratings, loans.rating),
         **({} if book.exposure is None else _amounts(loans)),
         "pd": loans.default_probability,
         "lgd": loans.lgd,
@@ -101,11 +111,10 @@ def _columns(book: Book, loans: Loans) -> dict[str | int, Any]:
     if loans.exposure_class is not None:
         columns["exposure_class"] = named(EXPOSURE_CLASSES, loans.exposure_class)
     if book.migration is not None:
-        grade = named(book.migration.grades, loans.grade)
-        columns[MIGRATION_GRADE] = np.where(grade == rating, None, grade)
+        columns[MIGRATION_GRADE] = named(book.migration.grades, loans.grade)
     if (grading := loans.grading) is not None:
-        letter = named((*_LETTERS, "NR"), np.nan_to_num(grading.rank, nan=-2).round().astype(int))
-        columns[AGENCY_GRADE] = np.where(letter == rating, None, letter)
+        rank = np.nan_to_num(grading.rank, nan=-2).round().astype(int)
+        columns[AGENCY_GRADE] = named((*_LETTERS, "NR"), rank)
         columns["risk_weight"] = grading.own_weight
     return columns | ({} if loans.weights is None else dict(enumerate(loans.weights.T)))
 
@@ -140,20 +149,17 @@ def _settings(book: Book, loans: Loans, headers: dict[str, str]) -> dict[str, An
     own = {
         role: headers.pop(role) for role in (KIND, MIGRATION_GRADE, AGENCY_GRADE) if role in headers
     }
-    units: dict[str, str | None] = dict.fromkeys(
-        ["pd", "lgd", "margin", "ccf", *_FRACTIONS], "fraction"
-    )
+    units: dict[str, str] = dict.fromkeys(["pd", "lgd", "margin", "ccf", *_FRACTIONS], "fraction")
     units |= {
         "maturity": "years",
         "sales": "millions",
         "pd_period": "year",
         "margin_period": "year",
     }
-    units |= dict.fromkeys(["exposure", "undrawn"])
     keeps_grades = book.loans is not None and book.loans.default_probability is not None
     may_differ = loans.r_squared is not None or loans.weights is not None
     source = {
-        "columns": headers | dict.fromkeys(["currency", "snapshot", "origination"], "none"),
+        "columns": headers,
         "units": units,
         "hedges": [{own[KIND]: [HEDGE]}] if book.hedges is not None else [],
         "on_conflict": "keep" if keeps_grades else "worst" if may_differ else "error",

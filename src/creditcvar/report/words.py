@@ -75,11 +75,11 @@ def model_name(factors: int, gamma: float) -> str:
 
 
 def case_name(case: Mapping[str, Any]) -> str:
-    """Name a case by its policy, model and number of scenarios."""
-    return (
-        f"Policy “{case['policy']}”; {model_name(case['factors'], case['gamma'])}; "
-        f"{counted(case['scenarios'], 'scenario')}"
+    """Name a case by any policy, its model and number of scenarios."""
+    model = (
+        f"{model_name(case['factors'], case['gamma'])}; {counted(case['scenarios'], 'scenario')}"
     )
+    return f"Policy “{case['policy']}”; {model}" if "policy" in case else sentence_case(model)
 
 
 def sentence_case(text: str) -> str:

@@ -1,13 +1,14 @@
 """`load_study`: a study file's inputs and settings, for use in Python."""
 
 import contextlib
+import inspect
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, SupportsIndex, overload
 
-from creditcvar.analysis.api import assess_study, recommend_study
+from creditcvar.analysis import api
 from creditcvar.analysis.arguments import policy_of, study_of, warn_of
 from creditcvar.analysis.result import Result
 from creditcvar.config.load import DEFAULT_FILE, parse_study, read_study_file
@@ -74,7 +75,7 @@ class LoadedStudy:
             The tables of every model, and the figures of the study's headline model.
         """
         given = {name: changes.pop(name) for name in changes.keys() & {"shares", "size", "hedged"}}
-        return assess_study(self._study("assess", changes), self.book, self.loadings, **given)
+        return api.assess_study(self._study("assess", changes), self.book, self.loadings, **given)
 
     def recommend(self, policy: Policy | str | None = None, **changes: Any) -> Result:
         """Find the allocation that the workflow recommends, with the study's settings.
@@ -104,9 +105,12 @@ class LoadedStudy:
         if policy is None:
             policy = study.report.headline.policy or self.policies[-1]
         chosen = Policies(self.policies)[policy] if isinstance(policy, str) else policy_of(policy)
-        return recommend_study(study, self.book, self.loadings, chosen, robust=robust)
+        return api.recommend_study(study, self.book, self.loadings, chosen, robust=robust)
 
     def _study(self, caller: str, changes: Mapping[str, Any]) -> Study:
+        known = inspect.signature(getattr(api, caller)).parameters if changes else {}
+        for name in changes.keys() - known.keys():
+            raise InputError(f"{caller} has no keyword {name!r}. {suggest(name, known)}")
         return study_of(caller, self._keys, **changes)
 
     def _facts(self) -> dict[str, str]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from creditcvar.config.sources import BookSource
+from creditcvar.config.sources import BookInputs, BookSource
 from creditcvar.core.arrays import Floats
 from creditcvar.core.errors import InputError
 from creditcvar.core.labels import counted, header_key, listing
@@ -105,10 +105,10 @@ def charge_columns(
 
 
 def read_charges(
-    tables: Sequence[Table], columns: Mapping[str, Field], source: BookSource, capital: str
+    tables: Sequence[Table], columns: Mapping[str, Field], inputs: BookInputs
 ) -> dict[str, Floats]:
     """Read the columns that were found, with NaN where a cell is blank."""
-    charges = {}
+    source, capital, charges = inputs.book, inputs.capital, {}
     for role, (file, column) in columns.items():
         table = tables[file]
         if role == "price":
@@ -116,7 +116,7 @@ def read_charges(
         elif role == "exposure_class":
             values = _read_classes(table, column)
         elif role == "sales":
-            values = _read_sales(table, column, source.units.sales)
+            values = _read_sales(table, column, inputs)
         else:
             values = _read_rate(table, column, role, getattr(source.units, role))
         table.refuse(values < 0, column, "is negative. Correct it.")
@@ -143,10 +143,10 @@ def _read_rate(table: Table, column: int, role: str, unit: str | None) -> Floats
     return values
 
 
-def _read_sales(table: Table, column: int, unit: str | None) -> Floats:
+def _read_sales(table: Table, column: int, inputs: BookInputs) -> Floats:
     """Read yearly sales in millions, from the scale that the study, header or a title states."""
     key, name = "book.units.sales", table.title(column)
-    scale = scale_of(table, column, unit, key)
+    scale, unit = scale_of(table, column, "sales", inputs), inputs.book.units.sales
     values = read_numbers(table, column, blank=True) * ratio_of(scale, "millions")
     remedy = f"Set {key} to units, thousands or millions, or book.columns.sales to {NONE}."
     table.refuse(values > _MOST_SALES, column, f"is too large for sales. {remedy}")

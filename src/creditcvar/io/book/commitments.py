@@ -5,12 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from creditcvar.config.sources import BookInputs, BookUnits
+from creditcvar.config.sources import BookInputs
 from creditcvar.core.arrays import Flags, Floats
 from creditcvar.core.errors import InputError
 from creditcvar.core.labels import counted
 from creditcvar.io.book.exposures import currencies_of, read_exposures
-from creditcvar.io.book.money import ratio_of, scale_of
+from creditcvar.io.book.money import (
+    currency_in,
+    ratio_of,
+    scale_of,
+    stated_scale,
+    warn_of_mixed_scales,
+)
 from creditcvar.io.book.rows import LoanRows
 from creditcvar.io.read_log import ReadLog
 from creditcvar.io.tables.table import Table
@@ -38,7 +44,7 @@ def with_exposures(
     if {"undrawn", "limit"} <= at.keys():
         raise InputError("book.columns: give undrawn or limit, not both.")
     (table, column), source, amounts = at["exposure"], inputs.book, {}
-    factors, scale = _in_one_scale({role: at[role] for role in ("exposure", *named)}, source.units)
+    factors, scale = _in_one_scale({role: at[role] for role in ("exposure", *named)}, inputs)
     loans = replace(loans, money=Money(currencies_of(table, column, currencies, source), scale))
     for role in ("exposure", *named):
         signed, is_first = is_hedge | (role == "limit"), role == "exposure"
@@ -84,13 +90,14 @@ def with_exposures(
 
 
 def _in_one_scale(
-    at: Mapping[str, tuple[Table, int]], units: BookUnits
+    at: Mapping[str, tuple[Table, int]], inputs: BookInputs
 ) -> tuple[dict[str, float], str | None]:
     """Find what brings each column of amounts into the exposures' scale, and name that scale.
 
     It is the file's own, unless the study states it: then the amounts are multiplied out.
     """
-    scales = {r: scale_of(*at[r], getattr(units, r), f"book.units.{r}") for r in at}
+    scales = {r: scale_of(*at[r], r, inputs) for r in at}
+    units = inputs.book.units
     own = scales["exposure"] or next(filter(None, scales.values()), None)
     common, log = "units" if units.exposure else own, at["exposure"][0].log
     said = " and ".join(f"{t.title(c)} in {scales[r]}" for r, (t, c) in at.items() if scales[r])
@@ -100,7 +107,19 @@ def _in_one_scale(
             f"not, set book.units.{unstated[0]}."
         )
     if any(scale not in (None, common) for scale in scales.values()):
-        log.say(f"it gives {said}. All amounts are converted to {common}.")
+        by_title = any(
+            scales[r] != stated_scale(*at[r], titles=False) for r in at if not getattr(units, r)
+        )
+        (log.warn if by_title else log.say)(
+            f"amounts are converted to {common}, from {said}. If that is wrong, set book.units."
+        )
+    warn_of_mixed_scales(at["exposure"][0])
+    signs = {t.title(c): sign for t, c in at.values() if (sign := currency_in(t.headers[c]))}
+    if len(set(signs.values())) > 1 and not inputs.book.exchange_rates:
+        log.warn(
+            f"it gives {' and '.join(f'{name} in {sign}' for name, sign in signs.items())}, which "
+            "are added up as they are. Set book.exchange_rates."
+        )
     return {role: ratio_of(scale or own, common) for role, scale in scales.items()}, common
 
 

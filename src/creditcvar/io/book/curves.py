@@ -14,6 +14,7 @@ from creditcvar.io.book.headers import USUAL
 from creditcvar.io.book.maturities import read_years
 from creditcvar.io.book.rates import read_yields
 from creditcvar.io.book.scale import WideScale
+from creditcvar.io.book.snapshots import latest_rows
 from creditcvar.io.book.transitions import AGENCY_HEADERS
 from creditcvar.io.options import Options
 from creditcvar.io.read_log import ReadLog
@@ -31,10 +32,10 @@ _TENORS = (
     *("month", "months", "termyears", "tenoryears"),
 )
 _RATES = ("zerorate", "rate", "yield", "zero", "spotrate", "value", "spread", "creditspread", "oas")
-_KINDS = {
-    "spreads": r"spread|(?<![a-z])oas(?![a-z])|aufschlag|スプレッド",
-    "yields": r"(?<!high.)yields?(?!.spread)|zero.rate|spot.rate",
-}
+_SPREADS = r"spread|(?<![a-z])oas(?![a-z])|aufschlag|スプレッド"
+_YIELDS = r"(?<!high.)yields?(?!.spread)|(zero|spot|discount).(rate|curve)|all.in"
+_MADE_OF = r"[+=]|\b(plus|incl\w*|with|and|source|desk)\b"
+"""Matches words by which spreads are only a part of the curves, or their source."""
 _KEY = "ratings.units.curves"
 _BRACKETED = re.compile(
     r" ?\((%|in %|percent|bps?)\)| ?%|(?i:[ _]?(credit )?(spread|yield|oas)s?[ _]?)"
@@ -66,10 +67,10 @@ def read_curves(
     rating, tenor = table.find(USUAL["rating"]), table.find(_TENORS)
     if rating is not None and tenor is not None:
         column = _rate_column(table, rating, tenor)
-        said = [table.headers[column], *table.titles]
+        table, said = latest_rows(table, rating, None), table.headers[column]
         labels, weights, curves = _long(table, (rating, tenor, column), grades, source)
     else:
-        said = [" ".join(table.headers), *table.titles]
+        said = " ".join(table.headers)
         labels, weights, curves = _wide(_terms_down(table, rating, tenor, grades), grades, source)
     known = [(years[~np.isnan(rates)], rates[~np.isnan(rates)]) for years, rates in curves]
     if empty := [g for g, (years, _) in zip(labels, known, strict=True) if not len(years)]:
@@ -84,22 +85,26 @@ def read_curves(
     return tenors, rates + risk_free * is_spread
 
 
-def _are_spreads(table: Table, said: list[str], stated: str | None, risk_free: float) -> bool:
-    """Whether the curves are spreads, by the study or else by the first header or title to tell."""
-    kinds = [{kind for kind, w in _KINDS.items() if re.search(w, text.casefold())} for text in said]
-    told = next(filter(None, kinds), set())
-    is_spread = stated == "spreads" if stated else told == {"spreads"}
-    if is_spread:
-        (table.log.say if risk_free or stated else table.log.warn)(
-            f"the curves are spreads, to which model.risk_free ({risk_free:g}) is added."
-            + " Set that, or set ratings.curves_are to spreads or yields." * (not risk_free)
+def _are_spreads(table: Table, header: str, stated: str | None, risk_free: float) -> bool:
+    """Whether the curves are spreads: by the study, or plainly by a header or title."""
+    texts = [text.casefold() for text in (header, *table.titles, table.name)]
+    told = [text for text in texts if re.search(f"{_SPREADS}|{_YIELDS}", text)][:1]
+    is_mentioned = bool(told) and not re.search(_YIELDS, told[0])
+    is_plain = is_mentioned and told[0] != texts[-1] and not re.search(_MADE_OF, told[0])
+    key = "ratings.curves_are"
+    if stated == "spreads" or (not stated and is_plain):
+        is_sure = stated or (risk_free and told[0] == texts[0])
+        (table.log.say if is_sure else table.log.warn)(
+            f"the curves are read as spreads, to which model.risk_free ({risk_free:g}) is added."
+            + f" Check that rate, and set {key} to spreads or to yields." * (not is_sure)
         )
-    elif risk_free or (not stated and ("spreads" in told or "spread" in table.name.casefold())):
+        return True
+    if risk_free or (is_mentioned and not stated):
         table.log.warn(
             "the curves are taken as whole yields, so model.risk_free is not added to them. Set "
-            "ratings.curves_are to spreads if they are those."
+            f"{key} to spreads if they are those."
         )
-    return is_spread
+    return False
 
 
 def _terms_down(
@@ -156,6 +161,9 @@ def _long(
     )
     rates = read_yields(table, [column], source.units.curves, _KEY)[:, 0]
     used, weights = _matched(table, list(labels.labels), grades, source)
+    sizes = np.bincount(labels.codes)
+    if stray := [labels.labels[c] for c in np.flatnonzero(sizes < sizes.max()) if c not in used]:
+        table.log.warn(f"the rows of {listing(stray)} serve no grade. Check their spelling.")
     rows = (labels.codes == code for code in used)
     return Curves([labels.labels[c] for c in used], weights, [(years[r], rates[r]) for r in rows])
 

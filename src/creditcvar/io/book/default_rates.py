@@ -8,9 +8,11 @@ import pyarrow as pa
 
 from creditcvar.config.sources import RatingsUnits
 from creditcvar.core.arrays import Floats
-from creditcvar.core.labels import counted, fold, header_key
-from creditcvar.io.book.agencies import highest_pd
-from creditcvar.io.book.headers import USUAL, says
+from creditcvar.core.labels import counted, fold, header_key, listing
+from creditcvar.core.lazy import pd
+from creditcvar.io.book.agencies import agency_rank, highest_pd, is_agency_scale
+from creditcvar.io.book.headers import USUAL, hints, says
+from creditcvar.io.book.periods import OF_DEFAULTS
 from creditcvar.io.book.rates import DIVISORS, beyond_grades, pds_by_grade
 from creditcvar.io.size_limits import check_limit
 from creditcvar.io.tables.cells import read_labels, read_marked_numbers, refuse_unknown_formats
@@ -27,6 +29,11 @@ YEAR_HEADERS = (
     *("year", "cohort", "cohortyear", "fiscalyear", "date", "period", "jahr", "年度", "年"),
 )
 _BESIDE_GRADE = re.compile(r"(?i)\((in )?(%|percent|bps?)\)|%|[_ ]?(default[_ ]?rates?|\bpd\b)_?")
+_NO_GRADE = re.compile(
+    r"(?i)recover|lgd|loss|gdp|growth|unemploy|spread|yield|number|count|issuers"
+)
+_LEAST_VARIATION = 0.5
+"""Default rates swing from year to year by more than this part of their mean. Spreads do not."""
 _FEWEST_UNNAMED = 3
 """So many years make a history, where no header calls them years."""
 
@@ -39,19 +46,15 @@ def default_rates_in(table: Table, unit: str | None, key: str) -> DefaultRates |
     if len(table) > 2 * MOST_YEARS * MOST_GRADES:
         return None
     side, rating = _year_column(table), table.find(USUAL["rating"])
+    if side == 0 and rating is None and len(table.headers) == 3 and not table.has_numbers(1):
+        rating = 1  # under any header, or none
     across = [c for c, header in enumerate(table.headers) if calendar_year(header)]
+    grades_down = side is None
     if side is not None:
-        table = without_summaries(table, [side, *([] if rating is None else [rating])])
-        wide = table if rating is None else _spread(table, side, rating)
-        if wide is None:
+        if (wide := _years_down(table, side, rating)) is None:
             return None
         table, side = wide, side if rating is None else 0
-        columns = [
-            c for c, h in enumerate(table.headers) if c != side and h and _is_rates(table, c)
-        ]
-        years = years_of(table, side)
-        table.refuse_repeats(years.codes, side, "Give one row of default rates for each year.")
-        grades = [_BESIDE_GRADE.sub("", table.headers[c]).strip() or "all" for c in columns]
+        columns, grades = _grade_columns(table, side)
     elif len(across) >= _FEWEST_UNNAMED and 0 not in across:
         table = without_summaries(table, [side := rating or 0])
         columns, grades = across, read_labels(table, side, unique=True).tolist()
@@ -61,9 +64,10 @@ def default_rates_in(table: Table, unit: str | None, key: str) -> DefaultRates |
         return None
     table.refuse_repeated_headers(columns)
     table.report_unused([side, *columns])
-    rates = _fractions(table, columns, grades, unit, key, grades_down=columns is across)
+    rates = _fractions(table, columns, grades, unit, key, grades_down=grades_down)
     check_limit(table.name, len(rates), MOST_YEARS, "years")
     check_limit(table.name, len(grades), MOST_GRADES, "grades")
+    _warn_of_other_rates(table, rates)
     table.log.say(f"default rates of {len(grades)} grades in {len(rates)} years, without counts.")
     return DefaultRates(table.name, tuple(grades), rates, table.log.notes())
 
@@ -104,7 +108,7 @@ def with_mean_rates(table: Table, units: RatingsUnits) -> Table:
 
 def calendar_year(label: str) -> int | None:
     """The year of a label such as 2008, FY2008 or 2008-12-31, or None if it is no such date."""
-    label = re.sub(r"(?i)^[fc]y ?|^x(?=\d{4}$)|\*+$", "", label)
+    label = re.sub(r"(?i)^[fc]y ?|^x(?=\d{4}$)|\*+$|(?<=^\d{4})\.0+$", "", label)
     span = parse_span(label) or parse_span(label, "day_first") or parse_span(label, "month_first")
     return span[0].year if span and not re.fullmatch(r"\d{5}([.,]\d+)?|\d+\.\d+", label) else None
 
@@ -131,12 +135,46 @@ def _year_column(table: Table) -> int | None:
     cells = distinct(table.columns[named or 0].text)[0]
     years = sum(calendar_year(cell) is not None for cell in cells)
     least = _FEWEST_UNNAMED if named is None else 1
-    return named or 0 if years >= max(least, len(cells) / 2) else None
+    return (named or 0) if years >= max(least, len(cells) / 2) else None
 
 
-def _is_rates(table: Table, column: int) -> bool:
-    header = table.headers[column]
-    return table.has_numbers(column) and not is_statistic(header)
+def _years_down(table: Table, year: int, rating: int | None) -> Table | None:
+    """Give the table one row for each year, and a column for each grade."""
+    table = without_summaries(table, [year, *([] if rating is None else [rating])])
+    if (others := read_labels(table, year).where(lambda label: not calendar_year(label))).any():
+        first = int(others.argmax())
+        table.log.warn(
+            f"{table.line(first)}, {table.cell(first, year)!r}, is no year, and is left out."
+        )
+        table = table.without(others)
+    if rating is not None:
+        return _spread(table, year, rating)
+    table.refuse_repeats(years_of(table, year).codes, year, "Give one row of rates for each year.")
+    return table
+
+
+def _grade_columns(table: Table, year: int) -> tuple[list[int], list[str]]:
+    """Find the grades' columns and names. Beside agency grades, no other column is one."""
+    names = {
+        column: _BESIDE_GRADE.sub("", header).strip() or "all"
+        for column, header in enumerate(table.headers)
+        if column != year and header and table.has_numbers(column)
+        if not is_statistic(header) and not _NO_GRADE.search(header)
+    }
+    ranked = {column: name for column, name in names.items() if agency_rank(name) is not None}
+    names = ranked if is_agency_scale(tuple(ranked.values())) else names
+    return list(names), list(names.values())
+
+
+def _warn_of_other_rates(table: Table, rates: Floats) -> None:
+    """Warn of figures that nothing calls default rates, and that are too steady to be those."""
+    text = " ".join([*table.headers, *table.titles]).casefold()
+    variation = (history := pd.DataFrame(rates)).std() / history.mean()
+    if not re.search(OF_DEFAULTS, text) and not variation.max() > _LEAST_VARIATION:
+        table.log.warn(
+            "the figures are read as default rates, but vary little from year to year, as spreads "
+            "and yields do. Check that this is the right file."
+        )
 
 
 def _spread(table: Table, year: int, rating: int) -> Table | None:
@@ -151,6 +189,12 @@ def _spread(table: Table, year: int, rating: int) -> Table | None:
         return None
     table.refuse_repeats(years.codes * len(grades.labels) + grades.codes, rating)
     table.report_unused([year, rating, rates[0]])
+    if lost := [
+        table.headers[c]
+        for c in others
+        if any(hints(table.headers[c], r) for r in ("lgd", "margin"))
+    ]:
+        table.log.warn(f"it is read as a history of default rates, so {listing(lost)} is not used.")
     read_marked_numbers(table, rates[0], blank=True)  # so that an error names the file's own line
     wide = table.pivoted(years, grades, table.columns[rates[0]], table.headers[year])
     return replace(wide, titles=(header, *table.titles))

@@ -69,7 +69,14 @@ def read_exposures(
     else:
         table, signs = _split_signs(table, column)
         currency = read_labels(table, currencies[0]) if currencies else signs
-        if not currency.labels and (whole := currency_in(table.headers[column]) or source.currency):
+        whole = currency_in(table.headers[column])
+        if whole and currencies and not source.columns.currency and set(currency.labels) != {whole}:
+            table.log.warn(
+                f"{table.title(column)} is taken to be in {whole} throughout, whatever "
+                f"{table.title(currencies[0])} says. If not, name that in book.columns.currency."
+            )
+            currency, currencies = signs, []
+        if not currency.labels and (whole := whole or source.currency):
             currency = Coded((whole,), np.zeros(len(table), np.int64))
         is_needed = np.nan_to_num(read_numbers(table, column, blank=True)) != 0 if blank else True
         rate = _rates(table, (*currencies, column)[0], currency, rates, is_needed)
@@ -172,7 +179,9 @@ def _rates(
     problem = "names no currency for book.exchange_rates. Set book.columns.currency."
     problem += " If all rows are in one, set book.currency to it."
     table.refuse((currency.codes < 0) & is_needed, column, problem)
-    known = {fold(name): rate for name, rate in rates.items()}
+    by_code = {currency_in(name): rate for name, rate in rates.items() if currency_in(name)}
+    known = {fold(x): by_code[code] for x in currency.labels if (code := currency_in(x)) in by_code}
+    known |= {fold(name): rate for name, rate in rates.items()}
     table.refuse(
         currency.where(lambda label: fold(label) not in known),
         column,

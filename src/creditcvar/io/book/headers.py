@@ -91,7 +91,8 @@ _HINTS = {
         "|outstanding|owed|owing|due|principal|drawn|holding|quantity|value|sum"
     ),
     "maturity": (
-        r"matur|(?<![a-z])(mat|terms?|tenors?|wal|ttm)(?![a-z])|expir|redemp|remain|laufzeit|fällig"
+        r"matur|(?<![a-z])(mat|mty|terms?|tenors?|wal|[dt]tm)(?![a-z])|^m$|ytm.*(year|yr)|"
+        "expir|redemp|remain|laufzeit|fällig"
         r"|[ée]ch[ée]ance|vencim|scadenza|(end|due|final|repay\w*).?(date|dt)|満期|期限|残存"
     ),
     "coupon": r"coupon|cpn|kupon|(?<![a-z])int(erest)?.?rate|zins|\ball.in|^(rate|apr)\b|金利",

@@ -221,9 +221,7 @@ def load_book(
     terms |= {"capital": charged.approach, "protection_weight": charged.protection_weight}
     terms |= {"mix": blend.mix, "weights": blend.weights}
     inputs = BookInputs(book=source, ratings=grades, lgd=lgd, margin=margin, **terms)
-    if recalled := Recalled.of(file):
-        inputs, attributes = recalled.inputs(inputs), [*attributes, *recalled.attributes]
-    return read_book(inputs, attributes, frames=frames, recalled=recalled)
+    return read_book(inputs, attributes, frames=frames, recalled=Recalled.of(file))
 
 
 def _only(section: type[ReadOptions], options: Options) -> dict[str, Any]:

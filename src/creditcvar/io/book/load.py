@@ -15,6 +15,7 @@ from creditcvar.core.errors import InputError
 from creditcvar.core.labels import counted, fold, header_key, listing
 from creditcvar.io.book.add_up import add_up
 from creditcvar.io.book.charges import COLUMNS, grading_of, with_agency_ranks
+from creditcvar.io.book.columns import Layout
 from creditcvar.io.book.commitments import earnings, with_premiums
 from creditcvar.io.book.counts import COUNT_HEADERS, read_counts
 from creditcvar.io.book.headers import USUAL
@@ -24,7 +25,7 @@ from creditcvar.io.book.obligors import set_aside_defaulted, settle
 from creditcvar.io.book.outsiders import describe_guarantees
 from creditcvar.io.book.parents import describe_parents
 from creditcvar.io.book.ratings import load_scale
-from creditcvar.io.book.recalled import Recalled
+from creditcvar.io.book.recalled import Recalled, warn_of_lost_settings
 from creditcvar.io.book.rows import LoanRows
 from creditcvar.io.book.scale import Scale
 from creditcvar.io.book.tape import read_tape
@@ -77,6 +78,8 @@ def _read_book(
     has_books_columns: bool,
     recalled: Recalled | None,
 ) -> Book:
+    if recalled:
+        inputs, attributes = recalled.inputs(inputs, log), [*attributes, *recalled.attributes]
     source = inputs.book
     builtin = builtin_name(source.file, ["builtin:paper"], "book.file")
     if builtin and source.obligors:
@@ -87,10 +90,12 @@ def _read_book(
         tables = [replace(tables[0], log=log)] if source.exclude else tables  # to report
     else:
         tables = _read_tables(source, log)
-    scale, matrix = _read_ratings(inputs.ratings, log, papers_book=bool(builtin))
+    scale, matrix = read_ratings(inputs.ratings, log, papers_book=bool(builtin))
     if recalled:
         scale = recalled.scale if scale is None or scale.builtin else scale
         matrix = matrix or recalled.matrix
+    else:
+        warn_of_lost_settings(tables[0])
     dependence = Dependence(inputs.mix, inputs.weights, inputs.shared_shocks)
     attributes = list(dict.fromkeys([*attributes, *dependence.tape_columns]))
     if beside is not None:
@@ -136,6 +141,12 @@ def _read_book(
     return recalled.restored(book) if recalled else book
 
 
+def describe_columns(inputs: BookInputs, log: ReadLog) -> None:
+    """Say which column of a tape serves for what, which takes no ratings."""
+    migration = inputs.ratings.transitions is not None
+    Layout.of(_read_tables(inputs.book, log), inputs, (), migration=migration)
+
+
 def _without_lacking_columns(inputs: BookInputs, tape: Table) -> BookInputs:
     """Unname the optional columns that the book has, but that a tape of deals does without."""
     columns = inputs.book.columns
@@ -150,7 +161,7 @@ def _without_lacking_columns(inputs: BookInputs, tape: Table) -> BookInputs:
     return inputs.model_copy(update={"book": source})
 
 
-def _read_ratings(
+def read_ratings(
     source: RatingsSource, log: ReadLog, *, papers_book: bool
 ) -> tuple[Scale | None, Transitions | None]:
     """Read the ratings and the matrix. A matrix takes the place of the paper's default ratings."""

@@ -13,7 +13,9 @@ from creditcvar.core.errors import InputError
 from creditcvar.core.labels import counted
 from creditcvar.io.book.maturity_columns import (
     ANY_UNIT,
+    LONG_OVERDUE,
     MATURITY_KEY,
+    PER_YEAR,
     UNITS,
     USUAL_HEADERS,
     given_cells,
@@ -28,15 +30,15 @@ from creditcvar.io.tables.cells import read_dates, read_numbers
 from creditcvar.io.tables.dates import EARLIEST
 from creditcvar.io.tables.table import Table
 
-_DAYS_A_YEAR = 365.25
-_PER_YEAR = {"years": 1, "months": 12, "days": _DAYS_A_YEAR}
+_DAYS_A_YEAR = PER_YEAR["days"]
 _PERPETUAL = (
-    r"(?i)^(perp|undated|永久)|^[29]999[-/.]?\d\d?[-/.]?\d|[-/. ]\w+[-/., ]+[29]999\b|^2958465$"
+    r"(?i)^(perp|undated|永久)|^[29]999[-/.]?\d\d?[-/.]?\d"
+    r"|([-/. ]\w+[-/., ]+|[a-z]{3})[29]999\b|^2958465$"
 )
 """Matches the words, and the dates such as 9999-12-31, that stand for no end."""
 _AGE = r"(?<![a-z])(age|mob)(?![a-z])|on.book|seasoning|elapsed"
-_LONG_OVERDUE = 20
-"""A maturity this many years in the past is a placeholder, or 2055 read as 1955."""
+_MOST_RUN_OUT = 0.1
+"""If more of the loans would have ended by now, their terms are hardly whole ones."""
 _MISTYPED_YEARS = (np.datetime64("1930"), np.datetime64("1970"))
 """A spreadsheet makes years from the first up to the second of 30 to 69, as typed for 2030 on."""
 _LONG, _TOO_LONG = 10, 20
@@ -63,6 +65,9 @@ def read_loan_terms(
                 source.columns.maturity
                 or re.fullmatch(USUAL_HEADERS["maturity"], tape.keys[column])
             ):
+                if "book." not in str(error):
+                    missing = tape.options.key("missing")
+                    error.args = (f"{error} To give it model.maturity, list it in {missing}.",)
                 raise
             tape.log.warn(
                 f"{tape.title(column)} seems to hold the maturities, but is not used, so every "
@@ -73,16 +78,19 @@ def read_loan_terms(
 
 def read_years(table: Table, column: int, unit: str | None = None) -> tuple[Floats, bool]:
     """Read terms such as 2.5, 6M or Year 3 in years, and whether their unit is stated."""
+    header = re.sub(
+        r"(effective maturity).*\bm\b", r"\1", table.headers[column].casefold()
+    )  # Basel's M
     in_header = (
         name
         for name, words in UNITS.items()
-        if re.search(f"(?<![a-z])({words})(?![a-z])|{name[:-1]}", table.headers[column].casefold())
+        if re.search(f"(?<![a-z])({words})(?![a-z])|{name[:-1]}", header)
     )
     unit = unit or next(in_header, None)
-    per_year, cells = np.full(len(table), _PER_YEAR.get(unit or "", np.nan)), table.columns[column]
+    per_year, cells = np.full(len(table), PER_YEAR.get(unit or "", np.nan)), table.columns[column]
     if cells.is_text and cells.matches(term_pattern(ANY_UNIT)).any():
         for name, words in UNITS.items():
-            per_year[cells.matches(term_pattern(words))] = _PER_YEAR[name]
+            per_year[cells.matches(term_pattern(words))] = PER_YEAR[name]
         bare = pc.replace_substring_regex(cells.text, term_pattern(ANY_UNIT), r"\1\2")
         table = table.with_column(column, replace(cells, cells=bare))
     numbers = read_numbers(table, column, blank=True)
@@ -147,16 +155,22 @@ def _time_left(
             f"{name} is read as the time left, but may be the whole term. {remedy} {confirm}"
         )
         return terms
-    table.refuse(
-        ~given_cells(table, start), start, f"needs the day on which {name} starts. {confirm}"
-    )
-    days = _days_to(read_dates(table, start, int(source.as_of[:4]) - 90), source.as_of)
-    left = terms + np.minimum(days, 0) / _DAYS_A_YEAR
-    if (past := left < 0).mean() > 0.5:
-        table.refuse(past, column, f"has run out since the day in {table.title(start)}. {confirm}")
-    (table.log.say if source.columns.origination else table.log.warn)(
-        f"{name} is taken as the whole term, less what has passed since {table.title(start)}."
-        + f" {confirm}" * (not source.columns.origination)
+    is_stated, has_start = bool(source.columns.origination), given_cells(table, start)
+    left, since = terms.copy(), table.title(start)
+    if has_start.any():
+        spans = read_dates(table.without(~has_start), start, int(source.as_of[:4]) - 90)
+        left[has_start] += np.minimum(_days_to(spans, source.as_of), 0) / _DAYS_A_YEAR
+    is_round = not np.any(np.round(12 * terms, 6) % 1) or "day" in name.casefold()
+    if not is_stated and (np.mean(left < 0) > _MOST_RUN_OUT or not is_round):
+        table.log.warn(
+            f"{name} is read as the time left, although {since} stands beside it. If it is the "
+            f"whole term, set book.columns.origination to that column, and if not to {NONE}."
+        )
+        return terms
+    (table.log.say if is_stated and has_start.all() else table.log.warn)(
+        f"{name} is taken as the whole term, less what has passed since {since}"
+        + ", where that is given" * (not has_start.all())
+        + f". {confirm * (not is_stated)}".rstrip()
     )
     return left.clip(0)
 
@@ -170,7 +184,7 @@ def _days_to(spans: tuple[Any, Any], as_of: str) -> Floats:
 
 def _years_to_dates(table: Table, column: int, as_of: str | None) -> Floats:
     """Read dates as years from `as_of`. A month or a year stands for its middle."""
-    first, last = read_dates(table, column, int(as_of[:4]) - _LONG_OVERDUE if as_of else EARLIEST)
+    first, last = read_dates(table, column, int(as_of[:4]) - LONG_OVERDUE if as_of else EARLIEST)
     if as_of is None:
         raise InputError(
             f"{table.name}, {table.title(column)}: the maturities are dates, such as "
@@ -178,7 +192,10 @@ def _years_to_dates(table: Table, column: int, as_of: str | None) -> Floats:
         )
     days = _days_to((first, last), as_of)
     mistyped = (first >= _MISTYPED_YEARS[0]) & (first < _MISTYPED_YEARS[1])
-    if (mistyped := mistyped & (days < -_LONG_OVERDUE * _DAYS_A_YEAR)).any():
+    mistyped &= (first.astype("datetime64[Y]") != first) & ~table.columns[column].matches(
+        r"^[\d.]{1,7}$"
+    )
+    if (mistyped := mistyped & (days < -LONG_OVERDUE * _DAYS_A_YEAR)).any():
         days, row = days + mistyped * 100 * _DAYS_A_YEAR, int(mistyped.argmax())
         table.log.warn(
             f"{table.title(column)} has {table.cell(row, column)!r} on {table.line(row)}. That and "
@@ -188,7 +205,7 @@ def _years_to_dates(table: Table, column: int, as_of: str | None) -> Floats:
         "is decades before book.as_of. Correct it or, if it stands for no date, list it in "
         f"{table.options.key('missing')}."
     )
-    table.refuse(days < -_LONG_OVERDUE * _DAYS_A_YEAR, column, problem)
+    table.refuse(days < -LONG_OVERDUE * _DAYS_A_YEAR, column, problem)
     if (past := days < 0).mean() > 0.5:
         table.refuse(past, column, f"is before book.as_of, {as_of}. Correct one of the two.")
     if past.any():
@@ -207,7 +224,7 @@ def _check_years(table: Table, column: int, numbers: Floats) -> None:
             f"{table.name}, {table.title(column)}: terms such as {numbers.max():g} may be years or "
             f"months. {remedy}"
         )
-    if usual > _LONG:
+    if usual > _LONG or (numbers.max() >= 12 and not np.any(numbers % 3)):
         table.log.warn(
             f"{table.title(column)} is read in years, with a median of {usual:g}. {remedy}"
         )

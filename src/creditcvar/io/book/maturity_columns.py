@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection
+from datetime import date
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +15,7 @@ from creditcvar.core.labels import listing
 from creditcvar.io.book.headers import mentioning
 from creditcvar.io.book.roles import NONE, is_none
 from creditcvar.io.tables.cells import figures_in
-from creditcvar.io.tables.dates import parse_span
+from creditcvar.io.tables.dates import EARLIEST, parse_span
 from creditcvar.io.tables.grid import flags
 from creditcvar.io.tables.numbers import MISSING, looks_numeric
 from creditcvar.io.tables.table import Table
@@ -23,9 +24,12 @@ UNITS = {
     "years": "years?|yrs?|y|jahre?|年",
     "months": "months?|mths?|mos?|m|monate?|[ヶか]月",
     "days": "days?|d|tage?",
+    "quarters": "quarters?|qtrs?",
+    "weeks": "weeks?|wks?",
 }
+PER_YEAR = {"years": 1, "months": 12, "days": 365.25, "quarters": 4, "weeks": 365.25 / 7}
 ANY_UNIT = "|".join(UNITS.values())
-_LEFT = "remaining|remain|rem|residual|resid|left|outstanding"
+_LEFT = "remaining|remain|rem|residual|resid|left"
 _TERM = "maturity|term|tenor|life"
 USUAL_HEADERS = {
     "maturity": (
@@ -50,9 +54,11 @@ _WHOLE_TERM = re.compile(
 """Matches the header of a term that may run from the loan's first day."""
 _ORIGINATION = re.compile(
     "(loan|facility|contract)?(origination|orig|originated|start|issue|issued|issuance|inception"
-    "|disbursement|disbursal|drawdown|funding|funded|booking|open|opening|signing|effective)"
-    "(date|dt|d|month|year|on)?|dateof(origination|issue)|vintage|実行日"
+    "|disbursement|disbursal|drawdown|funding|funded|booking|open|opening|signing|effective|value|closing)"
+    "(date|dt|d|month|year|on)?|date(of)?(origination|issue|granted|signed)|vintage|実行日"
 )
+LONG_OVERDUE = 20
+"""A maturity this many years in the past is a placeholder, or 2055 read as 1955."""
 MATURITY_KEY = "book.columns.maturity"
 _FIRST_YEAR = 1900
 """A number this large is a date, such as 2031, 20310630 or a spreadsheet's 48029."""
@@ -78,7 +84,7 @@ def loan_columns(
         if header is not None:
             found = [] if is_none(tape, header) else [tape.named(header, key)]
         elif role == "maturity" and needed:
-            found = _maturity_columns(tape, headed(USUAL_HEADERS[role]), headed)
+            found = _maturity_columns(tape, headed, source.as_of)
         elif role == "origination":
             is_whole = "maturity" in columns and is_whole_term(tape, columns["maturity"])
             is_open = source.columns.maturity is None and is_whole and needed
@@ -99,21 +105,24 @@ def loan_columns(
 
 
 def _maturity_columns(
-    tape: Table, usual: list[int], headed: Callable[[re.Pattern[str]], list[int]]
+    tape: Table, headed: Callable[[str | re.Pattern[str]], list[int]], as_of: str | None
 ) -> list[int]:
+    """Find the usual columns of the time left; else the one less usual; else a whole term."""
+    usual = headed(USUAL_HEADERS["maturity"])
     if left := [column for column in usual if not is_whole_term(tape, column)]:
         return left
     others = headed(_OTHER_MATURITIES)
     plain = [column for column in others if re.search(f"mat|{_LEFT}", tape.keys[column])]
-    if len(others := plain or others) == 1 or (others and usual):
-        if usual and len(others) == 1:
-            tape.log.warn(
-                f"{tape.title(others[0])} is taken as the maturity, and not "
-                f"{tape.title(usual[0])}, which may be the whole term. "
-                f"Set {MATURITY_KEY} to choose."
-            )
-        return others
-    return usual or (headed(_WHOLE_TERM)[:1] if headed(_ORIGINATION) else [])
+    # A due or end date may be that of the next payment, or of the report.
+    found = plain or [column for column in others if not usual and _lies_ahead(tape, column, as_of)]
+    found = [column for column in found if as_of or not (usual and holds_dates(tape, column))]
+    taken, rivals = (found, usual) if len(found) == 1 else (usual, others)
+    if len(taken) == 1 and (rivals or not plain) and others:
+        rest = f", and not {listing([tape.headers[c] for c in rivals])}" if rivals else ""
+        tape.log.warn(
+            f"{tape.title(taken[0])} is taken as the time left{rest}. Set {MATURITY_KEY} to choose."
+        )
+    return taken or (headed(_WHOLE_TERM)[:1] if headed(_ORIGINATION) else [])
 
 
 def is_whole_term(tape: Table, column: int) -> bool:
@@ -140,9 +149,14 @@ def _warn_of_unused(tape: Table, role: str, taken: Collection[int], as_of: str |
 def _lies_ahead(tape: Table, column: int, as_of: str | None) -> bool:
     """Whether most of a column's first cells are dates over a year after the tape's own."""
     cells = [tape.cell(row, column) for row in range(min(len(tape), 20))]
-    spans = [parse_span(c, "day_first") or parse_span(c, "month_first") for c in cells]
+    earliest = int(as_of[:4]) - LONG_OVERDUE if as_of else EARLIEST
+    spans = [
+        parse_span(c, "day_first", earliest) or parse_span(c, "month_first", earliest)
+        for c in cells
+    ]
     dated = [s for s, cell in zip(spans, cells, strict=True) if s and not looks_numeric(cell)]
-    return 2 * sum(bool(as_of) and s[0].year > int(str(as_of)[:4]) for s in dated) > len(cells)
+    ahead = [s for s in dated if as_of and (s[0] - date.fromisoformat(as_of)).days > 365]
+    return 2 * len(ahead) > len(cells)
 
 
 def given_cells(table: Table, column: int) -> Flags:

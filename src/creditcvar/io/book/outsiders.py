@@ -60,7 +60,7 @@ class Outsiders:
         if "pd" in found:
             numbers["pd"] = read_rate(table, found.pop("pd"), "pd", source.units)
         fields = {role: Field(0, at) for role, at in found.items()}
-        numbers |= read_charges([table], fields, source, self.inputs.capital)
+        numbers |= read_charges([table], fields, self.inputs)
         if (weights := self.inputs.weights) and all(map(table.called, weights)):
             numbers["weights"] = read_weights([(table, table.called(w)[0]) for w in weights])
         return labels, numbers

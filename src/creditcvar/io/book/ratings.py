@@ -14,7 +14,7 @@ from creditcvar.io.book.agencies import (
     is_unrated,
 )
 from creditcvar.io.book.cumulative import nearest_year, term_columns
-from creditcvar.io.book.default_rates import with_mean_rates
+from creditcvar.io.book.default_rates import calendar_year, with_mean_rates
 from creditcvar.io.book.headers import USUAL, hints, says
 from creditcvar.io.book.matrix_layouts import as_matrix
 from creditcvar.io.book.rates import DIVISORS, RATES, read_rate, read_yields
@@ -54,8 +54,9 @@ def load_scale(source: RatingsSource, log: ReadLog) -> Scale | None:
         options = Options(section="ratings.read", **source.read.model_dump())
         table = read_table(file, expected, options, log.about(file))
     units = source.units
-    if not (mapped.keys() & {"rating", "pd"} or table.find(USUAL["pd"]) is not None) and (
-        matrix := as_matrix(table) or _matrix_of_counts(table)
+    has_pds = "pd" in mapped or any(says(header, "pd") for header in table.headers)
+    if not (has_pds or "rating" in mapped) and (
+        matrix := as_matrix(table, is_expected=False) or _matrix_of_counts(table)
     ):
         return transitions_in(matrix, units).scale
     if "pd" not in mapped:
@@ -74,6 +75,9 @@ def load_scale(source: RatingsSource, log: ReadLog) -> Scale | None:
         if columns.get("pd") in terms and in_percent:
             table.log.say("cumulative default rates, in percent.")
             implied = 100
+    elif "pd" in columns and calendar_year(table.headers[columns["pd"]]):
+        years = [c for c, header in enumerate(table.headers) if calendar_year(header)]
+        implied = 100 if any(np.any(figures_in(table, c) > 1) for c in years) else None
     elif _is_matrix(table, rating):
         table, implied = _first_matrix(table, rating)
         default = _default_column(table)

@@ -9,15 +9,18 @@ import numpy as np
 from creditcvar.config.load import merged
 from creditcvar.config.sources import BookInputs
 from creditcvar.core.arrays import Integers
-from creditcvar.core.labels import BLANK
 from creditcvar.io.book.agencies import agency_rank
+from creditcvar.io.book.headers import hints
+from creditcvar.io.book.roles import NONE
 from creditcvar.io.book.rows import LoanRows
 from creditcvar.io.book.scale import Scale, WideScale
 from creditcvar.io.book.transitions import Transitions
 from creditcvar.io.paths import Source
+from creditcvar.io.read_log import ReadLog
 from creditcvar.io.tables.coded import Coded
+from creditcvar.io.tables.table import Table
 from creditcvar.portfolio.book import Book, Ladder, Migration, Money, Profile, Uncounted
-from creditcvar.portfolio.book_frame import AGENCY_GRADE, GUARANTOR, KIND, MIGRATION_GRADE, SETTINGS
+from creditcvar.portfolio.book_frame import AGENCY_GRADE, GUARANTOR, KIND, SETTINGS
 
 _NAME = "the book that the frame came from"
 
@@ -38,16 +41,29 @@ class Recalled:
             settings, frozenset(map(str, source.reset_index(allow_duplicates=True)))
         )
 
-    def inputs(self, given: BookInputs) -> BookInputs:
-        """Fill in what a caller has not set. What describes the frame's columns always holds."""
-        keys = merged(own := self.settings["inputs"], given.model_dump(exclude_defaults=True))
-        columns = {r: h for r, h in own["book"]["columns"].items() if h in {*self.headers, "none"}}
-        described = {"columns": columns, "units": own["book"]["units"]}
-        keys["book"]["columns"] = given.book.columns.model_dump(exclude_none=True)
-        keys["book"] = merged(
-            keys["book"], described | ({"hedges": h} if (h := own["book"]["hedges"]) else {})
+    def inputs(self, given: BookInputs, log: ReadLog) -> BookInputs:
+        """Fill in what a caller has not set, and warn of a unit that the frame's columns lack."""
+        own, stated = self.settings["inputs"], given.model_dump(exclude_defaults=True)
+        named = given.book.columns.model_dump(exclude_none=True)
+        kept = {
+            r: h
+            for r, h in own["book"]["columns"].items()
+            if h in self.headers and named.get(r, h) == h
+        }
+        units = {
+            k: unit for k, unit in own["book"]["units"].items() if k.removesuffix("_period") in kept
+        }
+        for key, unit in given.book.units.model_dump(exclude_none=True).items():
+            if key.removesuffix("_period") in kept and unit != units.get(key, "units"):
+                log.warn(
+                    f"units gives {key} as {unit}, and is followed, although Book.to_frame has "
+                    "converted it already. Leave it out, unless you have changed that column."
+                )
+        if any(hints(name, "currency") for name in self.settings["attributes"]):
+            kept["currency"] = NONE  # the amounts are in one, whatever that label says
+        return BookInputs(
+            **merged(own | {"book": own["book"] | {"columns": kept, "units": units}}, stated)
         )
-        return BookInputs(**keys)
 
     @property
     def attributes(self) -> list[str]:
@@ -84,7 +100,11 @@ class Recalled:
             rows,
             rates=rates,
             attributes=attributes,
-            own_grades={role: own[role] for role in own.keys() & {MIGRATION_GRADE, AGENCY_GRADE}},
+            own_grades={
+                role: _still_paired(rows.rating, own[role], pairs)
+                for role, pairs in settings["grade_pairs"].items()
+                if role in own and rows.rating is not None
+            },
             nameless=settings["nameless"] and len(rows.obligor.labels) == len(rows.origin),
             parents=None if rows.parents is None else (tops or {}) | rows.parents,
             parent_profiles={name: Profile(x[0], x[1], tuple(x[2])) for name, x in profiles},
@@ -98,7 +118,7 @@ class Recalled:
         rank, grade = rows.rates["rank"], rows.own_grades.get(AGENCY_GRADE)
         if grade is not None:
             own = np.array([*map(agency_rank, grade.labels), None], float)[grade.codes]
-            rank = np.where(grade.where(lambda label: label != BLANK), own, rank)
+            rank = np.where(grade.codes >= 0, own, rank)
         is_agency = np.full(len(rank), float(self.settings["is_agency"]))
         return replace(rows, rates={**rows.rates, "rank": rank, "is_agency": is_agency})
 
@@ -117,3 +137,19 @@ class Recalled:
             return rating
         order: Integers = np.argsort([place[label] for label in rating.labels])
         return Coded(tuple(rating.labels[code] for code in order), np.argsort(order)[rating.codes])
+
+
+def _still_paired(rating: Coded, grade: Coded, pairs: list[list[str]]) -> Coded:
+    """Blank the grade of each row whose rating has been changed, so that the rating holds."""
+    known = np.array([[[r, g] in pairs for g in (*grade.labels, "")] for r in (*rating.labels, "")])
+    return Coded(grade.labels, np.where(known[rating.codes, grade.codes], grade.codes, -1))
+
+
+def warn_of_lost_settings(tape: Table) -> None:
+    """Warn of a tape that `Book.to_frame` made, and that has come without its `attrs`."""
+    if KIND in tape.headers:
+        tape.log.warn(
+            f"its column {KIND!r} shows that it comes from Book.to_frame, but it lacks that book's "
+            "settings, such as its matrix, capital and hedges. Copy them, as in new.attrs = "
+            "frame.attrs, or give them again and drop that column."
+        )

@@ -32,7 +32,6 @@ from creditcvar.io.tables.cells import read_dates, read_labels
 from creditcvar.io.tables.coded import Coded, code_labels
 from creditcvar.io.tables.grid import Column, flags
 from creditcvar.io.tables.table import Table
-from creditcvar.portfolio.book_frame import AGENCY_GRADE, MIGRATION_GRADE
 
 _ROUNDED_NUMBER = r"^\d(\.\d+)?[eE]\+(1[1-9]|[2-9]\d)$"
 _EXACT_DIGITS = 15
@@ -63,7 +62,7 @@ def read_tape(
     rating, rates = _read_grades(
         at, {r: (tape, c) for r, c in layout.own_grades.items()}, inputs, scale
     )
-    rates |= charges.read_charges(tables, layout.charged, source, inputs.capital)
+    rates |= charges.read_charges(tables, layout.charged, inputs)
     rates |= read_loan_terms(
         tape, layout.terms, source, needed=migration or inputs.capital == "irb"
     )
@@ -238,8 +237,7 @@ def _one_each(numbers: Integers) -> Coded:
 
 def _read_attribute(table: Table, column: int) -> Coded:
     coded = read_labels(table, column, blank=True)
-    is_own = table.headers[column] in (MIGRATION_GRADE, AGENCY_GRADE)  # blank where ratings tell
-    if not is_own and (blanks := np.count_nonzero(coded.codes < 0)):
+    if blanks := np.count_nonzero(coded.codes < 0):
         table.log.warn(
             f"{table.title(column)} is blank for {counted(blanks, 'loan')}, labelled {BLANK}."
         )

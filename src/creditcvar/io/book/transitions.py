@@ -20,7 +20,6 @@ from creditcvar.io.book.matrix_layouts import COUNTS, MOST_GRADES, MOST_STATES, 
 from creditcvar.io.book.periods import (
     OF_DEFAULTS,
     Period,
-    conflict,
     in_words,
     misfit,
     period_of_pds,
@@ -46,7 +45,7 @@ _ROUNDING = (0.001, 0.02)
 """Rounding explains a row's distance from 100% up to a limit between these two."""
 _SLIP = 0.005
 """A row further from 100% than rounding explains is warned of up to this, then refused."""
-_STAYING = (0.3, 0.95)
+_STAYING = (0.6, 0.95)
 """The part of its obligors that the median grade keeps for a year lies between these two."""
 _OF_A_MATRIX = f"{OF_DEFAULTS}|matri|horizon|period|^\\W*\\S+\\W*$"
 _UNIT = re.compile(r"(?i) ?[(\[]?(in )?(%|percent)[)\]]?$")
@@ -82,7 +81,7 @@ def read_transitions(source: RatingsSource, log: ReadLog) -> Transitions:
         AGENCY_HEADERS, (*AGENCY_HEADERS, "default"), first_of_many=True, over_figures=True
     )
     table = read_table(source.transitions, expected, options, log)
-    return transitions_in(as_matrix(table) or table, source.units)
+    return transitions_in(as_matrix(table, is_expected=True) or table, source.units)
 
 
 def transitions_in(table: Table, units: RatingsUnits) -> Transitions:
@@ -128,16 +127,22 @@ def _period(
     """Settle how many years the matrix is for, by what the file says and how many grades stay."""
     key, name = "ratings.units.transitions_period", "the matrix"
     staying = float(np.median((1 - pds) * migrations.diagonal()))
-    if said and said.years < 1 and staying ** (1 / said.years) < _STAYING[0] < staying:
-        raise conflict(table, name, said, key)
     usual = pds_by_grade(Coded(grades, np.arange(len(grades))), len(grades), usual_pd)
-    if said is None and staying > _STAYING[1] and not misfit(pds, usual) > -np.log(2):
+    is_short = staying > _STAYING[1] and not misfit(pds, usual) > -np.log(2)
+    is_long = staying < _STAYING[0] and not misfit(pds, usual) < np.log(2)
+    if said is None and (is_short or is_long):
         table.log.warn(
             f"the matrix is read as one year's, but {staying:.1%} keep their grade, which is usual "
-            f"for a shorter time. Set {key} to month, quarter or year."
+            f"for a {'shorter' if is_short else 'longer'} time. Set {key} to its period, such as "
+            "month, quarter, year or 5Y."
         )
         return 1
-    return period_of_pds(table, name, said and said._replace(in_header=True), pds, usual, key)
+    is_borne_out = False
+    if said is not None:
+        in_a_year = staying ** (1 / said.years)
+        is_unusual = is_short if said.years < 1 else is_long
+        is_borne_out = _STAYING[0] < in_a_year < _STAYING[1] and (said.is_plain or is_unusual)
+    return period_of_pds(table, name, said, pds, usual, key, is_borne_out)
 
 
 def _for_a_year(pds: Floats, migrations: Floats, years: float) -> tuple[Floats, Floats]:

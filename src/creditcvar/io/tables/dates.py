@@ -34,7 +34,7 @@ _MONTHS = {
 _ERAS = {"令和": 2018, "r": 2018, "平成": 1988, "h": 1988, "昭和": 1925, "s": 1925}
 _ERA = re.compile(rf"^({'|'.join(_ERAS)})(\d\d?|元)(?=年|[./]\d\d?[./]\d)")
 _TIME = re.compile(
-    r"(t|,? )\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|[a-z]{3,4}|[-+]\d\d:?(\d\d)?)?$"
+    r"(t|,? |(?<=\d{4}):)\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|[a-z]{3,4}|[-+]\d\d:?(\d\d)?)?$"
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? | ?\([月火水木金土日]\)$")
 _THREE_NUMBERS = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
@@ -64,9 +64,9 @@ COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[012])([0-3]\d)?")
 """Matches a number that is more likely a date, as 20240131 and 202401 are."""
 
 
-def parse_span(text: str, order: str = "year_first") -> Span | None:
+def parse_span(text: str, order: str = "year_first", earliest: int = EARLIEST) -> Span | None:
     """Parse one cell to the days that it stands for, or None. A time of day is ignored."""
-    return _span(_tidy(text), order)
+    return _span(_tidy(text), order, earliest)
 
 
 def looks_like_date(text: str) -> bool:

@@ -214,6 +214,9 @@ def _plain(cells: Any) -> Any:
         return cells.cast(pa.string()).cast(pa.float64())
     if isinstance(kind, pa.ExtensionType) or pa.types.is_nested(kind):
         cells = pa.array([str(cell) for cell in cells.to_pylist()], pa.string())
+    elif pa.types.is_duration(kind):
+        days = pc.divide(cells.cast(pa.duration("s"), safe=False).cast(pa.int64()), 86_400)
+        cells = pc.binary_join_element_wise(days.cast(pa.string()), "days", " ")
     elif pa.types.is_timestamp(kind):
         cells = pc.local_timestamp(cells).cast(pa.date32(), safe=False)
     try:

@@ -62,7 +62,7 @@ def has_anchor(grid: Grid, expected: Expected) -> bool:
     usual = _usual_fill(grid)
     return any(
         keys.intersection(expected.anchors) and grid.filled[row] >= usual / 2
-        for row, keys in _keys(grid, rows[:-1]).items()
+        for row, keys in _keys(grid, rows[:-1], expected).items()
     )
 
 
@@ -74,9 +74,7 @@ def header_row(grid: Grid, expected: Expected, options: Options, name: str) -> i
         remedy = options.remedy("header_row", "the row of the column names", "unset it")
         raise InputError(f"{name} has nothing in row {options.header_row}. {remedy}")
     usual = _usual_fill(grid)
-    candidates = _keys(grid, np.flatnonzero(grid.filled > max(1, usual / 2)))
-    if expected.over_figures:
-        candidates = {row: _keys_over_figures(grid, row) for row in candidates}
+    candidates = _keys(grid, np.flatnonzero(grid.filled > max(1, usual / 2)), expected)
     hits = {row: len(keys.intersection(expected.headers)) for row, keys in candidates.items()}
     if max(hits.values(), default=0) >= 2:
         best = max(hits, key=hits.__getitem__)
@@ -188,8 +186,10 @@ def _usual_fill(grid: Grid) -> int:
     return int(max(counts, key=lambda count: (counts[count], count), default=1))
 
 
-def _keys(grid: Grid, rows: Integers) -> dict[int, set[str]]:
+def _keys(grid: Grid, rows: Integers, expected: Expected) -> dict[int, set[str]]:
     """Collect the header keys in each of the first 50 of `rows`."""
+    if expected.over_figures:
+        return {row: _keys_over_figures(grid, row) for row in rows[:50].tolist()}
     return {
         row: set(map(header_key, cells[:200]))
         for row, cells in zip(rows[:50].tolist(), grid.rows(rows[:50]), strict=True)

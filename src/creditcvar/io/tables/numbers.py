@@ -24,7 +24,8 @@ ERROR_CELL = re.compile(r"#[A-ZÜ][A-Z/0_]+[!?]$|#N/?A\b|#NV$|Err:\d{3}$")
 
 CURRENCY = "[$€£¥円]|usd|eur|gbp|jpy|chf"
 _NUMERIC = re.compile(
-    rf"[-+−(▲△]?(?:{CURRENCY})? ?-?(?:\d[\d.,' ]*|[.,]\d+)(?:e[-+]?\d+)? ?(?:%|{CURRENCY})?[-)]?"
+    rf"[-+−(▲△]?(?:{CURRENCY})? ?-?(?:\d[\d.,' ]*|[.,]\d+)(?:e[-+]?\d+)?"
+    rf" ?(?:%|bps?|{CURRENCY})?[-)]?"
     r"|[-+]?inf(?:inity)?"
 )
 _EITHER_MARK = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
@@ -63,8 +64,8 @@ def parse_numbers(
 ) -> tuple[Floats, Flags, str | None]:
     """Parse text to values (NaN where missing), their percent flags and the decimal mark.
 
-    A percentage comes back as a fraction. `table_mark` gives the decimal mark of a column that
-    shows none of its own, or None if the rest of the file does not tell either.
+    Percentages and basis points come back as fractions. `table_mark` gives the decimal mark of a
+    column that shows none of its own, or None if the rest of the file does not tell either.
     """
     plain = None if decimal == "," else _plain_numbers(text)
     if plain is not None and (decimal or not _all_ambiguous(text, plain)):
@@ -89,8 +90,9 @@ def parse_numbers(
     digits = pc.replace_substring_regex(bare, f"[ '{_other(mark)}]", "")
     digits = pc.if_else(pa.array(missing), "nan", pc.replace_substring(digits, ",", "."))
     values = np.array(digits.cast(pa.float64()), dtype=float)
-    percent = flags(pc.match_substring(text, "%"))
-    return np.where(percent, percent_to_fraction(values), values), percent, decimal
+    percent, points = (flags(pc.match_substring_regex(text, sign)) for sign in ("%", r"\d ?bp"))
+    values = np.where(points, percent_to_fraction(values, 10_000), values)
+    return np.where(percent, percent_to_fraction(values), values), percent | points, decimal
 
 
 def _other(mark: str) -> str:
@@ -134,7 +136,7 @@ def _bare(text: Any) -> Any:
     if not pc.any(pc.match_substring_regex(text, r"[^-+\d.,e]|-$")).as_py():
         return text
     text = pc.replace_substring_regex(text, rf"^([-+(]?)(?:{CURRENCY}) ?(.)", r"\1\2")
-    text = pc.replace_substring_regex(text, rf"(\d) ?(?:%|{CURRENCY})([-)]?)$", r"\1\2")
+    text = pc.replace_substring_regex(text, rf"(\d) ?(?:%|bps?|{CURRENCY})([-)]?)$", r"\1\2")
     return pc.replace_substring_regex(text, r"^\((.+)\)$|^(.*\d)-$", r"-\1\2")
 
 

@@ -1,7 +1,7 @@
 """Reading every input once, before any job: what is wrong, what it holds, and its size."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from creditcvar.config.study import Study
 from creditcvar.core.case import ModelChoice
@@ -90,9 +90,11 @@ def check_inputs(study: Study) -> InputSummary:
 
 def survey(study: Study) -> tuple[Notes, list[tuple[str, InputError]]]:
     """Read each input as far as it goes. Returns the notes, and each failed input's error."""
+    from creditcvar.io.book.load import describe_columns, read_ratings
+    from creditcvar.io.read_log import ReadLog
     from creditcvar.io.study_inputs import read_deals, read_loadings, read_study_book
 
-    notes, failures = [], []
+    notes, failures = list[Notes](), list[tuple[str, InputError]]()
 
     @contextmanager
     def reading(subject: str) -> Iterator[None]:
@@ -100,13 +102,21 @@ def survey(study: Study) -> tuple[Notes, list[tuple[str, InputError]]]:
             yield
         except InputError as error:
             notes.append(error.notes)
-            failures.append((subject, error))
+            if all(str(error) != str(known) for _, known in failures):
+                failures.append((subject, error))
 
     with reading("book"):
         book, inputs, _ = read_study_book(study)
         notes.append(book.notes)
         with reading("deals"):
             notes += [read_deals(study.deals, inputs, book).notes] if study.deals.file else []
+    if failures and failures[0][0] == "book":
+        with reading("book"), ReadLog(study.book.file) as log:
+            read_ratings(study.ratings, log, papers_book=False)
+            notes.append(log.notes())
+        with suppress(InputError), ReadLog(study.book.file) as log:
+            describe_columns(study.book_inputs, log)
+        notes.append(Notes(log.notes().facts))
     with reading("factors"):
         notes += [read_loadings(study.factors, m).notes] if (m := study.most_factors) else []
     facts = dict.fromkeys(fact for note in notes for fact in note.facts)
