@@ -9,13 +9,16 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from creditcvar.core.errors import InputError
+from creditcvar.core.labels import fold, natural_key
 from creditcvar.io import size_limits as limits
 from creditcvar.io.options import read_options
 from creditcvar.io.read_log import ReadLog
 from creditcvar.io.tables.cells import read_dates, read_labels, read_numbers
+from creditcvar.io.tables.coded import code_labels
 from creditcvar.io.tables.header import Expected
 from creditcvar.io.tables.reader import read_table
 
@@ -250,3 +253,13 @@ def test_random_damage_gives_a_result_or_an_input_error(write, form):
             read_numbers(table, len(table.headers) - 1)
         except InputError as error:
             assert str(error).startswith("file.csv")
+
+
+@pytest.mark.parametrize("odd", [[], ["x1y"], ["é 2"]])
+def test_labels_are_coded_in_natural_order(odd):
+    labels = ["G 10", "g2", "G", "G02", "7", "", "Ga", "G10", *odd]
+    coded = code_labels(pa.array(labels))[0]
+    assert [natural_key(label) for label in coded.labels] == sorted(
+        set(map(natural_key, filter(None, labels)))
+    )
+    assert [fold(label) for label in coded.tolist()] == list(map(fold, labels))

@@ -14,6 +14,8 @@ _IN_PERCENT = re.compile(r"(?<![a-z])in[ _]?(?:%|percent|pct)")
 BASIS_POINTS = re.compile(r"(?:\bin )?(?<![a-z])(?:bps?|basis points)(?![a-z])")
 BLANK = "(blank)"
 """The label of a blank cell in a further column of the tape."""
+KEY_DIGITS = 24
+"""The digits to which a number is padded, so that labels sort by its value."""
 UNCLEAN = r'[^ -~]|  |^ | $|^="|\.0$'
 """This pattern matches any text that `clean` would change."""
 
@@ -47,7 +49,7 @@ def natural_key(text: str) -> str:
 def natural_key_of_clean(label: str) -> str:
     """Return the `natural_key` of a label that is clean already, in two thirds of the time."""
     key = _squeezed(label).casefold()
-    return f"{_DIGITS.sub(lambda digits: digits[0].zfill(24), key)}\0{key}"
+    return f"{_DIGITS.sub(lambda digits: digits[0].zfill(KEY_DIGITS), key)}\0{key}"
 
 
 def _squeezed(label: str) -> str:

@@ -113,4 +113,4 @@ def _in_order(
     if rows.nameless:
         valued = () if migration is None else (*own, migration.grade)
         keys = (name, *valued, *terms, rates["pd"], rating.codes)
-    return np.lexsort((*keys, rows.sector.codes))
+    return np.lexsort((*(key for key in keys if np.any(key != key[0])), rows.sector.codes))

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from creditcvar.core.arrays import Flags, Integers
-from creditcvar.core.labels import UNCLEAN, clean, fold, natural_key_of_clean
+from creditcvar.core.labels import KEY_DIGITS, UNCLEAN, clean, fold, natural_key_of_clean
 
 
 @dataclass(frozen=True)
@@ -77,21 +77,16 @@ def code_labels(text: Any) -> tuple[Coded, list[tuple[str, str]]]:
     unclean = pc.match_substring_regex(pa.array(cells, pa.string()), UNCLEAN)
     for cell in np.flatnonzero(unclean).tolist():
         spellings[cell] = clean(cells[cell])
-    keys = [natural_key_of_clean(spelling) for spelling in spellings]
+    keys = _natural_keys(spellings)
+    order = pc.sort_indices(keys).to_numpy()
+    order = order[np.array(list(map(bool, spellings)), bool)[order]]
+    keys, opens = keys.take(order), np.ones(len(order), bool)
+    opens[1:] = np.asarray(pc.not_equal(keys[1:], keys[:-1]), bool)
+    group_of, starts = np.full(len(cells), -1, np.int64), np.r_[np.flatnonzero(opens), len(order)]
+    group_of[order] = np.cumsum(opens) - 1
+    groups = [spellings[cell] for cell in order[opens].tolist()]
+    rivals = {g: order[starts[g] : starts[g + 1]] for g in np.flatnonzero(np.diff(starts) > 1)}
     counts = np.bincount(codes, minlength=len(cells))
-    groups: list[str] = []
-    rivals: dict[int, list[int]] = {}
-    group_of = [-1] * len(cells)
-    leader = -1
-    for cell in pc.sort_indices(pa.array(keys, pa.string())).to_numpy().tolist():
-        if not spellings[cell]:
-            continue
-        if leader >= 0 and keys[cell] == keys[leader]:
-            rivals.setdefault(len(groups) - 1, [leader]).append(cell)
-        else:
-            leader = cell
-            groups.append(spellings[cell])
-        group_of[cell] = len(groups) - 1
     merged = []
     for group, members in rivals.items():
         votes = dict.fromkeys(sorted(spellings[cell] for cell in members), 0)
@@ -99,4 +94,19 @@ def code_labels(text: Any) -> tuple[Coded, list[tuple[str, str]]]:
             votes[spellings[cell]] += int(counts[cell])
         groups[group] = max(votes, key=lambda s: (votes[s], not s.islower(), not s.isupper()))
         merged += [(spelling, groups[group]) for spelling in votes if spelling != groups[group]]
-    return Coded(tuple(groups), np.array(group_of, dtype=np.int64)[codes]), merged
+    return Coded(tuple(groups), group_of[codes]), merged
+
+
+def _natural_keys(labels: list[str]) -> Any:
+    """Make each clean label's `natural_key`. Arrow is quicker, where a number comes last."""
+    text = pa.array(labels, pa.string())
+    keys = pc.ascii_lower(pc.replace_substring(text, " ", ""))
+    stems = pc.ascii_rtrim(keys, "0123456789")
+    if (
+        not pc.all(pc.string_is_ascii(text)).as_py()
+        or pc.any(pc.match_substring_regex(stems, r"\d")).as_py()
+    ):
+        return pa.array(map(natural_key_of_clean, labels), pa.string())
+    numbers = pc.extract_regex(keys, r"(?P<number>\d*)$").field(0)
+    padded = pc.if_else(pc.equal(numbers, ""), "", pc.ascii_lpad(numbers, KEY_DIGITS, "0"))
+    return pc.binary_join_element_wise(stems, padded, "\0", keys, "")

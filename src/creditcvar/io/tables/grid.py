@@ -57,7 +57,7 @@ class Column:
                 cells = cells.cast(pa.int64())  # long codes would be written with an exponent
         return pc.fill_null(cells.cast(pa.string()), "")
 
-    @property
+    @cached_property
     def filled(self) -> Flags:
         """Which cells are not blank."""
         return flags(pc.not_equal(self.text, ""))
@@ -71,11 +71,15 @@ class Column:
 
     def matches(self, pattern: str) -> Flags:
         """Flag the cells in whose text a regular expression is found."""
-        if len(pc.unique(self.text[:_SAMPLE])) > _SAMPLE / 10:
+        if (labels := self._few_labels) is None:
             return flags(pc.match_substring_regex(self.text, pattern))
-        labels = pc.unique(self.text)  # few, so each is searched once
         found = labels.filter(pc.match_substring_regex(labels, pattern))
         return flags(pc.is_in(self.text, found)) if len(found) else np.zeros(len(self.text), bool)
+
+    @cached_property
+    def _few_labels(self) -> Any:
+        """The distinct cells if they are few, so that each is searched once, and else None."""
+        return None if len(pc.unique(self.text[:_SAMPLE])) > _SAMPLE / 10 else pc.unique(self.text)
 
     def blanked(self, rows: Flags) -> "Column":
         """Return the column with the cells of the flagged rows emptied."""
