@@ -12,7 +12,10 @@ from tests.support import exact
 @pytest.mark.parametrize(("budget", "draws"), [(10**9, 4), (900_000, 4), (0, 7)])
 def test_losses_are_the_same_whatever_is_kept_in_memory(budget, draws, monkeypatch):
     """As losses; as obligors' numbers; or, but for the first block, not at all."""
-    source, drawn = Simulator(exact.small_model(1).stressed({}, 3), 4 * 16_384, 1), []
+    model = replace(
+        exact.small_model(1), default_probability=3 * exact.small_model(1).default_probability
+    )
+    source, drawn = Simulator(model, 4 * 16_384, 1), []
     positions = positions_of(exact.small_book())
     expected = losses.ScenarioLosses(source, positions, replace(source.model, lgd_std=0.2)).product(
         np.ones(3)

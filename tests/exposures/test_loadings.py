@@ -101,7 +101,7 @@ def test_own_r_squared_is_interpolated_and_simulated_as_its_closed_form(many, mo
     book, model = many
     monkeypatch.setattr("creditcvar.risk.conditional.knots._MOST_UNCLUSTERED", 100)
     monkeypatch.setattr("creditcvar.risk.conditional.knots._CLUSTERS", 150)
-    model = model.stressed({0: -2.5}, 1)
+    model = replace(model, shocks={0: -2.5})
     losses, a = (
         LossModel(model, positions := positions_of(book, "obligor")),
         model.member_loadings(),

@@ -95,7 +95,10 @@ def test_a_gamma_added_and_removed(folder, rerun):
         ({"model": {"copula": "t", "degrees_of_freedom": 5}}, SOLVING + Counter(simulate=1)),
         ({"factors": {"method": "ml"}}, SOLVING + FACTORS),
         ({"sampling": "importance"}, SOLVING + Counter(pilot=2, simulate_tail=2)),
-        ({"stress": [{"name": "bad", "pd_multiplier": 2}]}, Counter(stress=2, aggregate=1)),
+        (
+            {"stress": [{"name": "bad", "pd_multiplier": 2}]},
+            Counter(apply_stresses=1, stress_today=1, stress=2, aggregate=1),
+        ),
     ],
     ids=["limit", "swap", "confidence", "lgd", "lgd_std", "copula", "method", "sampling", "stress"],
 )

@@ -6,7 +6,7 @@ from math import nan
 import pytest
 
 from creditcvar.report import provenance, words
-from creditcvar.report.page import answer, evidence, limits, positions
+from creditcvar.report.page import answer, limits, positions, stresses
 from creditcvar.report.selection import headline_rows
 from tests.report.samples import Sample, with_summary
 
@@ -146,10 +146,12 @@ def test_changes_come_largest_first(results):
 
 
 def test_stresses_are_described(results):
-    (table,) = evidence.stresses(results)
-    assert table.caption.startswith(
-        "Factor 1 at −2.5 standard deviations; default probabilities × 1.5"
+    (finding,), (table,) = stresses.findings(results), stresses.details(results)
+    assert finding.sentence.startswith(
+        "If factor 1 fell by 2.5 standard deviations, and all loans became 1.5 times as likely to "
+        "default, today’s book would lose 1.60% of the book"
     )
+    assert finding.sentence.endswith("would lose 1.00%.") and not finding.caution
     assert table.headers == ["recession", "Today’s book", "Recommended"]
     assert [row[2] for row in table.rows] == [
         "1.000%\n20,000",

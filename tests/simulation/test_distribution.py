@@ -118,7 +118,8 @@ def test_each_rating_of_the_papers_book_defaults_at_its_published_rate(sampling)
 @pytest.mark.parametrize("freedom", [None, 5])
 @pytest.mark.parametrize("sampling", ["plain", "importance"])
 def test_a_factor_shock_and_a_pd_multiplier(sampling, freedom):
-    model = exact.small_model(2, freedom).stressed({0: -2.5}, 1.5)
+    model = exact.small_model(2, freedom)
+    model = replace(model, shocks={0: -2.5}, default_probability=1.5 * model.default_probability)
     outcomes = exact.exact_outcomes(2, freedom, shocks={0: -2.5}, pd=1.5 * exact.PD)
     assert worst_tail_deviation(*draw(model, sampling), outcomes) < ALLOWED
     frequency = (outcomes.probabilities @ outcomes.counts / exact.SIZES)[exact.GROUP]

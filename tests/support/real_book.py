@@ -156,13 +156,19 @@ class RealBook:
         a = np.r_[market, np.sqrt(SHOCK) * (np.array(countries) == row.Country)]
         return a if np.isnan(row.r_squared) else a * np.sqrt(row.r_squared / (a @ a))
 
-    def unit_losses(self, claims, count, degrees_of_freedom=None, lgd_std=0, lgd_cycle="none"):
-        """Scenarios x claims: the loss per unit of amount. A name's draws are always the same."""
+    def unit_losses(
+        self, claims, count, degrees_of_freedom=None, lgd_std=0, lgd_cycle="none", factors=None
+    ):
+        """Scenarios x claims: the loss per unit of amount. A name's draws are always the same.
+
+        A stress may give the `factors`, and each claim's `pd`, `lgd_add` and lower grade `start`.
+        """
         rng, tops = (
             np.random.default_rng(1),
             list(dict.fromkeys(map(self.top, self.obligors.index))),
         )
-        factors = rng.standard_normal((count, len(self.loading(tops[0]))))
+        drawn = rng.standard_normal((count, len(self.loading(tops[0]))))
+        factors = drawn if factors is None else factors
         own, quantiles = rng.standard_normal((len(tops), count)), rng.random((len(tops), count))
         law, scale = stats.norm, np.ones(count)
         if degrees_of_freedom:
@@ -171,19 +177,25 @@ class RealBook:
         losses = np.zeros((count, len(claims)), order="F")
         for k, claim in enumerate(claims.itertuples()):
             a, e = self.loading(top := self.top(claim.name)), tops.index(top)
-            common, rest, pd_ = factors @ a, np.sqrt(1 - a @ a), PDS[claim.grade]
+            common, rest, pd_ = (
+                factors @ a,
+                np.sqrt(1 - a @ a),
+                getattr(claim, "pd", PDS[claim.grade]),
+            )
+            mean_lgd = min(claim.lgd + getattr(claim, "lgd_add", 0), 1)
             value = (common + rest * own[e]) / scale
             failed = value < law.ppf(pd_)
             if self.migration:
                 grade = GRADES.index(claim.grade)
-                cuts = law.ppf(pd_ + (1 - pd_) * np.cumsum(SURVIVORS[grade, ::-1])[:-1].clip(0, 1))
+                moves = SURVIVORS[GRADES.index(getattr(claim, "start", claim.grade)), ::-1]
+                cuts = law.ppf(pd_ + (1 - pd_) * np.cumsum(moves)[:-1].clip(0, 1))
                 worth = np.array([_horizon_value(claim, SPREADS[g]) for g in GRADES])
                 losses[:, k] = np.minimum(worth[grade] - worth, claim.lgd)[::-1][
                     cuts.searchsorted(value)
                 ]
-            lgd = np.full(failed.sum(), claim.lgd)
+            lgd = np.full(failed.sum(), mean_lgd)
             if lgd_cycle != "none":
-                thresholds = law.ppf([[pd_ * claim.lgd], [pd_]]) * scale[failed]
+                thresholds = law.ppf([[pd_ * mean_lgd], [pd_]]) * scale[failed]
                 lgd = np.divide(*stats.norm.cdf((thresholds - common[failed]) / rest))
             if lgd_std:
                 size = np.maximum(lgd * (1 - lgd) / lgd_std**2, 1 / 0.95) - 1

@@ -18,7 +18,10 @@ from tests.worked_book.worked import Worked, call
 # A table as the target leaves out the figures and pages that its named target would draw.
 TARGETS = {
     "study": ["tables"]
-    + [f"results/tables/{name}.csv" for name in ["risk_summary", "frontier", "algorithm_timings"]],
+    + [
+        f"results/tables/{name}.csv"
+        for name in ["risk_summary", "frontier", "robust_risk", "algorithm_timings"]
+    ],
     "paper": ["tables"],
 }
 

@@ -12,7 +12,14 @@ from itertools import product
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from tests.worked_book.book import LOADINGS, OBLIGORS, STATES, TAIL, state_probabilities
+from tests.worked_book.book import (
+    LOADINGS,
+    OBLIGORS,
+    STATES,
+    TAIL,
+    TRANSITIONS,
+    state_probabilities,
+)
 
 REPLICAS = 200
 TIE = 1e-9  # Losses closer than this share of the book are equal but for rounding.
@@ -59,6 +66,17 @@ def cvar_error(losses, probabilities, scenarios):
     return np.sqrt(probabilities @ (excess - probabilities @ excess) ** 2 / scenarios)
 
 
+def stressed(obligor, stress):
+    """An obligor's rating and PD under a stress."""
+    rating, default_probability = obligor.rating, obligor.pd
+    if stress.get("where", {}).get("sector", obligor.sector) == obligor.sector:
+        if "downgrade" in stress:
+            rating = STATES[STATES.index(rating) - stress["downgrade"]]
+            default_probability = TRANSITIONS.D[rating]
+        default_probability *= stress.get("pd_multiplier", 1)
+    return rating, 1 if obligor.obligor in stress.get("defaults", ()) else default_probability
+
+
 class Distribution:
     """The joint distribution of the obligors' states under one model, and perhaps a stress.
 
@@ -72,6 +90,8 @@ class Distribution:
         The mean of those losses given the factors, at nodes of probability `node_weights`.
     exact : ndarray, (outcomes,)
         The probabilities.
+    factor_sums : ndarray, (factors, outcomes)
+        Each factor's mean given an outcome, times that outcome's probability.
     replicas : ndarray, (1 + REPLICAS, outcomes)
         The probabilities, and then the frequencies in samples of `scenarios`.
     """
@@ -80,13 +100,14 @@ class Distribution:
         stress = stress or {}
         self.scenarios, self.obligors = scenarios, obligors
         nodes, self.node_weights = factor_nodes(factors, stress.get("factor_shocks", {}))
+        for sector, shock in stress.get("shocks", {}).get("sector", {}).items():  # Bayes' rule
+            row = LOADINGS.loc[sector].to_numpy()[:factors]
+            self.node_weights *= np.exp(-0.5 * (shock - nodes @ row) ** 2 / (1 - row @ row))
+            self.node_weights /= self.node_weights.sum()
         conditional = []
         for obligor in obligors.itertuples():
             loading = gamma * LOADINGS.loc[obligor.sector].to_numpy()[:factors]
-            default_probability = obligor.pd * stress.get("pd_multiplier", 1)
-            thresholds = ndtri(
-                state_probabilities(obligor.rating, default_probability).cumsum()[:-1]
-            )
+            thresholds = ndtri(state_probabilities(*stressed(obligor, stress)).cumsum()[:-1])
             below = ndtr((thresholds - (nodes @ loading)[:, None]) / np.sqrt(1 - loading @ loading))
             conditional.append(np.diff(below, prepend=0, append=1))
 
@@ -96,6 +117,8 @@ class Distribution:
         self.conditional_means = np.einsum("jns,js->nj", conditional, by_state)
         first, rest = joint(conditional[:3]), joint(conditional[3:])
         self.exact = ((first.T * self.node_weights) @ rest).ravel()
+        sums = [((first.T * self.node_weights * values) @ rest).ravel() for values in nodes.T]
+        self.factor_sums = np.reshape(sums, (factors, len(self.exact)))
         samples = np.random.default_rng(0).multinomial(scenarios, self.exact, REPLICAS)
         self.replicas = np.vstack([self.exact, samples / scenarios])
 

@@ -1,7 +1,7 @@
 """Measuring books under stress and in reverse, and breaking their losses down by label."""
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,8 @@ from creditcvar.risk.holdout import Holdout
 from creditcvar.risk.reverse import bad_years
 from creditcvar.simulation.block import Stream
 
+Losses = tuple[Facilities, Floats]
+"""Some facilities, and the mean loss on each as a fraction of the book."""
 _MOST_NAMES = 10
 _NAMES = ("obligor", PARENT)
 
@@ -33,7 +35,7 @@ class Drivers:
 
     model: CreditModel
     loadings: Loadings | None
-    dependence: Dependence = field(default_factory=Dependence)
+    dependence: Dependence
 
     def columns(self, facilities: Facilities) -> list[str]:
         """The columns to break a loss down by: those that drive defaults, and then the names."""
@@ -44,8 +46,8 @@ class Drivers:
     def breakdown(
         self,
         factor_means: Floats,
-        losses: tuple[Facilities, Floats],
-        usual: tuple[Facilities, Floats] | None = None,
+        losses: Losses,
+        usual: Losses | None = None,
         given: Mapping[str, float] | None = None,
         failed: Collection[int] = (),
     ) -> Breakdown:
@@ -55,40 +57,30 @@ class Drivers:
         and those of the entities that `failed`.
         """
         market, facilities = len(factor_means) - len(self.model.shared_shocks), losses[0]
-        indices = self._index_means(factor_means[:market]) | {
-            fold(n): x for n, x in (given or {}).items()
-        }
-        shared = dict(zip(map(fold, self.model.shared_shocks), factor_means[market:], strict=True))
+        indices = self._index_means(factor_means[:market])
+        indices |= {fold(name): shock for name, shock in (given or {}).items()}
+        is_held = self.dependence.mix and self.dependence.shared_shocks.get("sector")
+        indexed = {*([] if is_held else ["sector"]), *self.dependence.mix} if indices else set()
         rows: list[tuple[Any, ...]] = []
         for column in self.columns(facilities):
-            labels, is_indexed = facilities.column(column), column in self._indexed(indices)
-            now, before = (
-                np.bincount(one.column(column).code, values, len(labels.names))
-                for one, values in (losses, usual or losses)
-            )
-            kept = np.unique(labels.code)
-            kept = kept[np.argsort(-np.nan_to_num(now[kept]).round(14), kind="stable")]
-            if column in _NAMES:
-                fails = np.isin(kept, labels.code[np.isin(facilities.entity, list(failed))])
-                kept = kept[(np.arange(len(kept)) < _MOST_NAMES) | fails]
-            own = [(labels.names[k], now[k], before[k]) for k in kept]
-            if is_indexed:
-                rows += [(column, n, indices.get(fold(n), np.nan), *x) for n, *x in own]
-            if not is_indexed or self.dependence.shared_shocks.get(column):
-                title = f"{column} (shared shock)" if is_indexed else column
-                rows += [
-                    (title, n, shared.get(fold(f"{column}: {n}"), np.nan), *x) for n, *x in own
-                ]
-        shown = {fold(label) for column, label, *_ in rows if column in self._indexed(indices)}
-        unheld = [name for name in self.dependence.weights if fold(name) not in shown and indices]
-        rows += [("sector", name, indices[fold(name)], 0.0, 0.0) for name in unheld]
+            sums, prefix = _by_label(column, losses, usual or losses, failed), f"{column}: "
+            shared = {
+                name.removeprefix(prefix): shock
+                for name, shock in zip(self.model.shared_shocks, factor_means[market:], strict=True)
+                if name.startswith(prefix)
+            }
+            if column in indexed:
+                rows += [(column, n, indices.get(fold(n), np.nan), *x) for n, x in sums.items()]
+            if shared or column not in indexed:
+                if column not in _NAMES:  # a parent that borrows nothing may have a label alone
+                    sums |= {name: (0.0, 0.0) for name in shared if name not in sums}
+                title = f"{column} (shared shock)" if column in indexed else column
+                rows += [(title, n, shared.get(n, np.nan), *x) for n, x in sums.items()]
+        shown = {fold(label) for column, label, *_ in rows if column in indexed}
+        for name in dict.fromkeys([*self.dependence.weights, *(given or ())]) if indices else ():
+            rows += [("sector", name, indices[fold(name)], 0.0, 0.0)] * (fold(name) not in shown)
         columns, names, *figures = zip(*rows, strict=True)
         return Breakdown(columns, names, *map(np.array, figures))
-
-    def _indexed(self, indices: Mapping[str, float]) -> Collection[str]:
-        """The columns whose labels name indices."""
-        is_held = self.dependence.mix and self.dependence.shared_shocks.get("sector")
-        return {*([] if is_held else ["sector"]), *self.dependence.mix} if indices else ()
 
     def _index_means(self, market: Floats) -> dict[str, float]:
         """Each index's mean given that of the market factors, by its folded name."""
@@ -96,6 +88,23 @@ class Drivers:
             return {}
         means = as_indices(self.loadings.values[:, : len(market)]) @ market
         return dict(zip(map(fold, self.loadings.sectors), means.tolist(), strict=True))
+
+
+def _by_label(
+    column: str, losses: Losses, usual: Losses, failed: Collection[int]
+) -> dict[str, tuple[float, float]]:
+    """Each label's loss and usual loss, largest first."""
+    labels = (facilities := losses[0]).column(column)
+    now, before = (
+        np.bincount(one.column(column).code, values, len(labels.names))
+        for one, values in (losses, usual)
+    )
+    kept = np.unique(labels.code)
+    kept = kept[np.argsort(-np.nan_to_num(now[kept]).round(14), kind="stable")]
+    if column in _NAMES:
+        fails = np.isin(kept, labels.code[np.isin(facilities.entity, list(failed))])
+        kept = kept[(np.arange(len(kept)) < _MOST_NAMES) | fails]
+    return {labels.names[k]: (now[k], before[k]) for k in kept.tolist()}
 
 
 def stress_book(

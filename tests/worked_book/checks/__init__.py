@@ -3,7 +3,7 @@
 Each takes a `Worked` study and the table. Importing a subject's module registers its checks.
 """
 
-from tests.worked_book.checks import capital, deals, optimum, paper, risk, rows, trades
+from tests.worked_book.checks import capital, deals, optimum, paper, risk, rows, stress, trades
 from tests.worked_book.checks.registry import CHECKS
 
-__all__ = ["CHECKS", "capital", "deals", "optimum", "paper", "risk", "rows", "trades"]
+__all__ = ["CHECKS", "capital", "deals", "optimum", "paper", "risk", "rows", "stress", "trades"]

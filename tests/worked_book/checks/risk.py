@@ -106,7 +106,7 @@ for figure in BOOK_FIGURES:
     expect("summary risk_summary", named("current", figure), in_summary, "current", figure)
     expect("summary", named("recommended", figure), in_summary, "recommended", figure)
 for figure in LOSS_FIGURES:
-    expect("stress", figure, in_stress, figure)
+    expect("stress risk_stress", figure, in_stress, figure)
 expect("tail risk_tail stress_tail", "loss", in_tail)
 expect("summary risk_summary", "exposure", lambda case, row: EXPOSURE)
 expect("summary risk_summary", "positions", lambda case, row: len(case.positions))

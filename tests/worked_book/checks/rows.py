@@ -55,14 +55,20 @@ def moved(case):
     ]
 
 
-def stressed_books(case):
+def stressed_books(case, books=BOOKS):
     """Each book under each stress that shocks no factor beyond the model's."""
     return [
         {"stress": name, "book": book}
         for name, stress in case.worked.stresses.items()
-        if max(stress.get("factor_shocks", [0])) <= case.model[0]
-        for book in BOOKS
+        if max(stress.get("factor_shocks", [int("shocks" in stress)])) <= case.model[0]
+        for book in books
     ]
+
+
+def by_label(keys):
+    """Each of some rows' keys for every sector and, the book being small, every obligor."""
+    labels = [(column, name) for column in ["sector", "obligor"] for name in set(OBLIGORS[column])]
+    return [key | {"column": column, "label": name} for key in keys for column, name in labels]
 
 
 def exceedances(books):
@@ -106,6 +112,11 @@ rows(
     ],
 )
 rows("stress", stressed_books)
+rows("stress_losses", lambda case: by_label(stressed_books(case)))
+rows("risk_stress", lambda case: stressed_books(case, BOOKS[:1]), models, CASE[:3])
+rows("risk_stress_losses", lambda c: by_label(stressed_books(c, BOOKS[:1])), models, CASE[:3])
+rows("reverse_stress", lambda c: by_label(each("is_var", [True, False])), models, CASE[1:3])
+rows("robust_risk", lambda case: [{}], models)
 rows("tail", exceedances(lambda case: each("book", BOOKS)), also=["exceedance"])
 rows("stress_tail", exceedances(stressed_books), also=["exceedance"])
 

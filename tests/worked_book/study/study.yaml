@@ -37,5 +37,11 @@ policies:
 stress:
   - {name: slump, factor_shocks: {1: -1.5}}
   - {name: doubled, pd_multiplier: 2}
+  - name: shops
+    shocks: {sector: {Retail: -1.5}}
+    where: {sector: Industry}
+    downgrade: 1
+    defaults: [Depot]
+reverse_stress: {losses: [0.2]}
 report: {frontier_points: 4}
 algorithm_study: {scenarios: [5000], initial_shares: [0.06, 0.5], time_cap: 50}

@@ -10,13 +10,17 @@ from creditcvar.report.charts.books import tail_plot
 from creditcvar.report.charts.shapes import BLUE, ORANGE, PALE_GREY, RED, Axis, Bars, BarSet, Chart
 from creditcvar.report.results import Results
 from creditcvar.report.selection import current_title, floats, groups, headline_rows, sector_name
-from creditcvar.report.words import case_name, model_name, once_in, percent, sentence_case
+from creditcvar.report.words import case_name, model_name, once_in, percent
 
 NAMES = ("obligor", PARENT)
 """These columns of `stress_losses` and `reverse_stress` list the names that lose most."""
 _MOST_SHOCKS = 16
 _SHOCK_AXIS = Axis("Move in the year, in standard deviations")
 _NO_STRESS = "No stress"
+_DEVIATION = (
+    "A standard deviation is an ordinary year’s swing: a fall of 2 or more is a bad year, which "
+    "comes about once in 44."
+)
 
 
 def losses(results: Results) -> Chart:
@@ -32,9 +36,9 @@ def losses(results: Results) -> Chart:
         tails.append(BarSet(title, 100 * np.r_[cvar, own["cvar"]], colour))
     return Chart(
         "The year’s loss under each stress",
-        f"{sentence_case(model_name(summary['factors'], summary['gamma']))}. Each bar assumes "
-        "that the stress happens. How borrowers then fare is still uncertain: the mean loss is "
-        "what to expect, and CVaR is the mean of the worst outcomes.",
+        "Each bar assumes that the stress happens. How borrowers then fare is still uncertain: the "
+        "mean loss is what to expect, and CVaR is the mean of the worst outcomes. "
+        f"{_model(results)}",
         [
             Bars("Mean loss, before margin", Axis("% of the book", "%"), names, means, 2),
             Bars("CVaR, after margin", Axis("% of the book", "%"), names, tails, 2),
@@ -67,8 +71,7 @@ def shocks(results: Results) -> Chart | None:
         return None
     return Chart(
         "How far each part of the economy moves",
-        "What a stress does not name moves as its correlations imply. A fall of 2 standard "
-        "deviations comes about once in 44 years, and one of 3 about once in 740.",
+        f"What a stress does not name moves as its correlations imply. {_DEVIATION}",
         _shock_panels(results, moved, "mean_loss"),
     )
 
@@ -82,9 +85,11 @@ def reverse(results: Results) -> Chart:
         )
         for key, part in groups(reverse_rows(results), ["loss", "is_var"])
     ]
-    model = sentence_case(model_name(results.headline["factors"], results.headline["gamma"]))
     if moved := [(title, part) for title, part in parts if part["shock"].notna().any()]:
-        note = f"{model}. Each bar is a mean over the years in which the book loses so much."
+        note = (
+            f"Each bar is a mean over the years in which the book loses so much. {_DEVIATION} "
+            f"{_model(results)}"
+        )
         return Chart(
             "The typical shocks behind a large loss",
             note,
@@ -97,12 +102,18 @@ def reverse(results: Results) -> Chart:
         panels.append(
             Bars(title, Axis("Part of the loss", "%"), labels(results, sectors), [bars], 0)
         )
-    return Chart("The sectors behind a large loss", f"{model}, so no index moves.", panels)
+    return Chart("The sectors behind a large loss", _model(results), panels)
 
 
 def reverse_rows(results: Results) -> pd.DataFrame:
-    """The headline model's rows of `reverse_stress`, by rising loss."""
-    return headline_rows(results, "reverse_stress").sort_values("loss", kind="stable")
+    """The headline model's rows of `reverse_stress`, by rising loss.
+
+    VaR's probability is shown as 1 - β, unless it differs from that by more than sampling noise.
+    """
+    rows, tail = headline_rows(results, "reverse_stress"), 1 - results.confidence
+    is_tail = rows["is_var"] & ((rows["probability"] - tail).abs() < 5 * rows["probability_se"])
+    rows = rows.assign(probability=rows["probability"].mask(is_tail, tail))
+    return rows.sort_values("loss", kind="stable")
 
 
 def labels(results: Results, rows: pd.DataFrame) -> list[str]:
@@ -115,6 +126,10 @@ def label_name(results: Results, column: str, label: str) -> str:
     if column == "sector":
         return sector_name(results, label)
     return label if column in NAMES else f"{column} {label}"
+
+
+def _model(results: Results) -> str:
+    return f"The model has {model_name(results.headline['factors'], results.headline['gamma'])}."
 
 
 def _shock_panels(results: Results, parts: list[tuple[str, pd.DataFrame]], size: str) -> list[Bars]:

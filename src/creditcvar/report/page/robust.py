@@ -30,13 +30,16 @@ def lead(results: Results) -> str:
             f"recommendation’s is {percent(own['cvar'].max())}. {margins}"
         )
     rivals = rows_of(results.tables["model_risk"], {c: summary[c] for c in ("scenarios", "policy")})
-    best = rivals.groupby(["factors", "gamma"])["regret"].max().min()
+    worst = rivals.groupby(["factors", "gamma"])["regret"].max()
+    least = f"the least of any one model’s recommendation is {percent(worst.min())}"
+    if abs(worst.min() - risk["regret"].max()) < NOISE:
+        same = model_name(*worst.idxmin())  # type: ignore[misc]
+        least = f"the robust allocation is that for {same}, which nothing was found to beat"
     return (
         "Regret is how much higher CVaR is than it would be, had you known the true model. The "
         "robust allocation keeps it as low as it can under all of them at once: at worst "
         f"{of_book(risk['regret'].max(), summary['exposure'])}. The recommendation’s worst regret "
-        f"is {percent(own['regret'].max())}, and the least of any one model’s recommendation is "
-        f"{percent(best)}. {margins}"
+        f"is {percent(own['regret'].max())}, and {least}. {margins}"
     )
 
 
@@ -49,7 +52,7 @@ def regrets(results: Results) -> Table:
         robust, on=_TRUE_MODEL, suffixes=("", "_robust")
     )
     models = list(zip(both["true_factors"], both["true_gamma"], strict=True))
-    figures = both[["cvar", "cvar_robust", "regret", "regret_robust"]].to_numpy()
+    figures = both[["cvar", "cvar_robust", "regret", "regret_robust"]].round(5).to_numpy()
     return Table(
         "In % of the book, out of sample. The model that the recommendation assumes is shaded",
         [

@@ -84,7 +84,9 @@ def _supposition(results: Results, stress: Mapping[str, Any]) -> str:
         parts.append(f"every sector fared as its share prices did {when}")
     moves = [
         (label_name(results, column, label), shock)
-        for column, shocks in stress.get("shocks", {}).items()
+        for column, shocks in sorted(
+            stress.get("shocks", {}).items(), key=lambda x: x[0] != "sector"
+        )
         for label, shock in shocks.items()
     ] + [(f"factor {factor}", shock) for factor, shock in stress["factor_shocks"].items()]
     said = [f"{name} {'rose' if x > 0 else 'fell'} by {exact(abs(x))}" for name, x in moves]
@@ -105,20 +107,18 @@ def _supposition(results: Results, stress: Mapping[str, Any]) -> str:
 
 
 def _changes_to_loans(results: Results, stress: Mapping[str, Any]) -> list[str]:
-    changes = []
+    changes, scope = [], []
     if grades := stress.get("downgrade"):
-        changes.append(f"ratings fell by {counted(grades, 'grade')}")
+        changes.append(f"were downgraded by {counted(grades, 'grade')}")
     if (times := stress["pd_multiplier"]) != 1:
-        changes.append(f"default probabilities were {exact(times)} times as high")
+        changes.append(f"became {exact(times)} times as likely to default")
     if added := stress.get("lgd_add"):
-        changes.append(f"loss given default rose by {exact(100 * added)} points")
-    scope = []
+        changes.append(f"lost {exact(100 * added)} percentage points more on default")
     for column, wanted in (stress.get("where") or {}).items():
         names = [sector_name(results, x) for x in wanted] if column == "sector" else wanted
         scope.append(f"{column} {in_series(names, word='or')}")
-    return [in_series(changes) + f" for loans with {in_series(scope)}" * bool(scope)] * bool(
-        changes
-    )
+    loans = f"the loans with {in_series(scope)}" if scope else "all loans"
+    return [f"{loans} {in_series(changes)}"] if changes else []
 
 
 def has_key(results: Results, key: str) -> bool:
@@ -130,13 +130,14 @@ def losers(results: Results) -> Table:
     """Tabulate the sectors and names with the largest mean loss, for each stress and book."""
     titles, rows = {"current": current_title(results), "recommended": "Recommended"}, []
     for key, part in groups(headline_rows(results, "stress_losses"), ["stress", "book"]):
-        name = key["stress"] if key["book"] == "current" else ""
-        rows.append([name, titles[key["book"]], *_largest(results, part, "mean_loss", 2)])
+        rows.append(
+            [f"{key['stress']}\n{titles[key['book']]}", *_largest(results, part, "mean_loss", 2)]
+        )
     return Table(
         "Who loses most under each stress: the mean loss on each, in % of the book",
-        ["Stress", "Book", "Sectors", "Groups" if has_parents(results) else "Names"],
+        ["Stress and book", "Sectors", "Groups" if has_parents(results) else "Names"],
         rows,
-        text_columns=4,
+        text_columns=3,
     )
 
 
