@@ -20,6 +20,7 @@ NAMES = (
     "decisions",
     "exposures",
     "advice",
+    "robust",
 )
 
 

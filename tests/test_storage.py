@@ -15,10 +15,18 @@ from creditcvar.io.stored.atomic import FORMAT_VERSION, replacing
 from creditcvar.io.stored.records import StoredFile, write_record
 from creditcvar.io.stored.scenarios import StoredScenarios
 from creditcvar.model.market import History, Loadings
+from creditcvar.model.stress import AppliedStresses
 from creditcvar.policy.constraints import Constraints
 from creditcvar.portfolio.entities import Entities
 from creditcvar.portfolio.positions import Positions
-from creditcvar.results.outcomes import ModelRisk, Recommendation, SeedOptimum, Stresses, Timings
+from creditcvar.results.outcomes import (
+    ModelRisk,
+    Recommendation,
+    ReverseStresses,
+    SeedOptimum,
+    Stresses,
+    Timings,
+)
 from creditcvar.risk.assessment import Assessment
 from creditcvar.simulation.proposal import Proposal
 
@@ -34,9 +42,12 @@ RECORDS = {
     "recommend": Recommendation,
     "assess_today": Assessment,
     "stress": Stresses,
+    "apply_stresses": AppliedStresses,
+    "reverse_stress": ReverseStresses,
     "model_risk": ModelRisk,
     "time_solves": Timings,
 }
+FIRST_FORMAT = {"assess_today": 2, "apply_stresses": 3, "reverse_stress": 3}
 
 
 @pytest.fixture(params=range(1, FORMAT_VERSION + 1))
@@ -58,8 +69,8 @@ def contents(path):
 
 @pytest.mark.parametrize(("rule", "kind"), RECORDS.items())
 def test_a_record_opens_with_nothing_lost(folder, rule, kind, tmp_path):
-    if (folder.name, rule) == ("format1", "assess_today"):
-        pytest.skip("format 1 had no such record")
+    if int(folder.name.removeprefix("format")) < FIRST_FORMAT.get(rule, 1):
+        pytest.skip("that format had no such record")
     file = StoredFile(folder / f"{rule}.parquet")
     assert file.header["rule"] == rule
     assert file.header.keys() >= {"settings", "input_hashes", "package_version", "digest"}

@@ -28,5 +28,8 @@ policies:
       - {name: speculative grade, where: {rating: [BB, B]}, max: 0.3}
       - {where: {region: North}, min: 0.3}
 stress:
-  - {name: recession, factor_shocks: {1: -3}}
-  - {name: doubled PDs, pd_multiplier: 2}
+  - {name: 2008 again, replay: 2008}
+  - {name: banking crisis, shocks: {sector: {Money: -3}}}
+  - {name: weak South, where: {region: South}, downgrade: 1, lgd_add: 0.1}
+  - {name: three largest, defaults: 3}
+reverse_stress: {losses: [0.03]}

@@ -9,6 +9,7 @@ import pandas as pd
 
 from creditcvar.core.case import CASE
 from creditcvar.report.results import Results
+from creditcvar.results.rows import rows_of
 
 AWKWARD = ("=1+1", "<b>", "$x$", "</script>", "_leading", "製造業", "$\\frac{$", "<r>&</r>", "0040")
 EXCEEDANCES = np.geomspace(0.5, 1e-4, 25)
@@ -48,6 +49,9 @@ class Sample:
             if self.stresses or not name.startswith("stress")
         }
         tables |= self._factors(rng) | {"tail_positions": _tail_positions()}
+        tables["reverse_stress"] = rows_of(
+            tables["reverse_stress"], {key: cases[-1][key] for key in ("scenarios", "policy")}
+        )
         names = {"G01": "Manufacturing", "G02": "Agriculture, forestry, fishery and mining"}
         return Results(tables, self.synthetic, names, 0.99, cases[-1], self._manifest())
 
@@ -139,6 +143,8 @@ class Sample:
         ]
         books = {"current": 1.6, "recommended": 1.0}
         stressed = list(product(self.stresses, books))
+        by_label = [("sector", name, -2.9 + k / 25) for k, name in enumerate(self.sectors)]
+        by_label += [("Country", "IT", -1.0), ("obligor", "Firm 1", np.nan)]
         return {
             "summary": pd.DataFrame([summary]),
             "solves": pd.DataFrame(solves),
@@ -151,6 +157,18 @@ class Sample:
             "stress": _frame(
                 "stress book expected_loss var cvar cvar_se",
                 [(s, b, *(books[b] * v for v in (0.01, 0.02, 0.03)), 0.0005) for s, b in stressed],
+            ),
+            "stress_losses": _frame(
+                "stress book column label shock mean_loss usual_loss",
+                [(s, b, *row, books[b] / 1000, 0.0001) for s, b in stressed for row in by_label],
+            ),
+            "reverse_stress": _frame(
+                "loss is_var probability probability_se column label shock loss_share",
+                [
+                    (x, x < 0.03, p, p / 100, *row, 0.1)
+                    for x, p in [(0.02, 0.0101), (0.03, 0.0025)]
+                    for row in by_label
+                ],
             ),
             "stress_tail": _frame(
                 "stress book exceedance loss",

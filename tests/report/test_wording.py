@@ -8,6 +8,7 @@ import pytest
 from creditcvar.report import provenance, words
 from creditcvar.report.page import answer, limits, positions, stresses
 from creditcvar.report.selection import headline_rows
+from creditcvar.results.flags import _worse_under_stress
 from tests.report.samples import Sample, with_summary
 
 
@@ -143,6 +144,34 @@ def test_changes_come_largest_first(results):
     expected = sorted(100 * change, key=abs, reverse=True)[:10]
     assert list(map(float, shown)) == pytest.approx(expected, abs=0.005)
     assert f"{50 * change.abs().sum():.1f}% of the book" in positions.moved(results)
+
+
+def test_a_reverse_stress_is_a_sentence(results):
+    at_var, given = stresses.reverse_sentences(results)
+    assert "which is VaR before margin, comes about once in 100 years" in at_var
+    assert given.startswith(
+        "A loss of 3.00% of the book (60,000 in money) or more comes about once"
+    )
+    assert "in 400 years, typically with Manufacturing down 2.9 standard deviations" in given
+    assert given.endswith("and Country IT down 1.0.")
+
+
+def test_a_recommendation_that_does_worse_under_a_stress_is_said_to(results):
+    rows = results.tables["stress"]
+    swapped = rows.assign(
+        book=rows["book"].map({"current": "recommended", "recommended": "current"})
+    )
+    worse = replace(results, tables={**results.tables, "stress": swapped})
+    (finding,), (flag,) = (
+        stresses.findings(worse),
+        _worse_under_stress(worse.tables, worse.headline),
+    )
+    assert finding.caution == (
+        "The recommendation does worse than today’s book here: its mean loss is higher by 0.60% of "
+        "the book and its CVaR after margin is higher by 1.80% of the book."
+    )
+    assert "'recession'" in flag.finding and "1.80%" in flag.finding
+    assert not [*_worse_under_stress(results.tables, results.headline)]
 
 
 def test_stresses_are_described(results):

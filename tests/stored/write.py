@@ -13,6 +13,7 @@ from creditcvar.io.stored.atomic import FORMAT_VERSION
 from creditcvar.workflow.stages.algorithm import TimeSolves
 from creditcvar.workflow.stages.plan import Plan
 from creditcvar.workflow.stages.stage import Wildcards, steps_to
+from creditcvar.workflow.stages.stress import ReverseStressTable
 from creditcvar.workflow.stages.tables import Aggregate
 from tests.support.workflow import run_step, starter, tiny
 
@@ -22,6 +23,7 @@ STUDY = tiny(
     confidence=0.9,
     policies=[{"name": "house", "max_sector_share": 0.6, "max_turnover": 0.3}],
     stress=[{"name": "bad", "pd_multiplier": 2}],
+    reverse_stress={},
     algorithm_study={"scenarios": [200], "initial_shares": [0.5]},
 )
 
@@ -31,7 +33,9 @@ def write(target):
     loans.write_text("".join(loans.read_text().splitlines(keepends=True)[::20]))
     plan = Plan(parse_study(STUDY))
     for step in steps_to(
-        *plan.steps([Aggregate, TimeSolves], Wildcards(scenarios=200, policy="house"))
+        *plan.steps(
+            [Aggregate, TimeSolves, ReverseStressTable], Wildcards(scenarios=200, policy="house")
+        )
     ):
         run_step(step)
         stored = next(path for path in step.outputs if path.endswith(".parquet"))

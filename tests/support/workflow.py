@@ -159,6 +159,7 @@ def jobs(done):
         "tables",
         "figures",
         "frontier",
+        "robust",
         "deals",
         "algorithm_study",
     )

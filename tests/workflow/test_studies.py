@@ -1,5 +1,6 @@
 """What a study's tables say, against the paper and against one another."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 import yaml
 
 from creditcvar import load_book, load_loadings, optimize_book, simulate
-from tests.support.workflow import make_tables, run, starter, table, tiny
+from tests.support.workflow import jobs, make_tables, run, starter, table, tiny
 
 CASE = ["scenarios", "factors", "gamma", "policy"]
 PAPER = yaml.safe_load((Path(__file__).parents[2] / "config/paper.yaml").read_text())
@@ -129,6 +130,33 @@ def test_the_frontier_starts_at_the_least_cvar_and_rises(bank):
     assert table(folder, "frontier_allocations").groupby("point")[
         "share"
     ].sum().tolist() == pytest.approx([1] * 5)
+
+
+def test_the_robust_target_repeats_no_solve_and_its_report_goes_with_it(tmp_path):
+    folder, grid = starter(tmp_path), {"factors": [0, 2], "gamma": [0.45]}
+    stress = [{"name": "<b>then", "replay": 2016}, {"name": "failures", "defaults": 3}]
+    study = tiny(grid=grid, stress=stress, reverse_stress={"losses": [0.03]})
+    make_tables(folder, study)
+    assert not jobs(run(folder, study, "robust", "risk")).keys() & {
+        "simulate",
+        "solve",
+        "stress_today",
+    }
+    report, risk = (
+        Path(folder, f"results/{n}.html").read_text("utf-8") for n in ("report", "risk")
+    )
+    assert "One allocation for every model" in report
+    for page in report, risk:
+        assert "&lt;b&gt;then" in page and "as its share prices did in 2016" in page
+        assert re.search(
+            r"3.00% of the book .* or more comes about once in [\d,]+ years, typically", page
+        )
+    worst = table(folder, "model_risk").groupby("factors")["regret"].max()
+    assert table(folder, "robust_risk")["regret"].max() <= worst.min()
+
+    assert not jobs(run(folder, study, "robust", "--dry-run"))
+    run(folder, study | {"confidence": 0.95}, "factors")
+    assert not [*Path(folder, "results").rglob("r[eo][vpb]*.[ch]*")]
 
 
 def test_one_seed_leaves_spreads_empty_and_a_thin_tail_is_warned_of(tmp_path):

@@ -60,5 +60,8 @@ policies:
 # deals: {file: data/pipeline.csv} # proposed loans to price, as a tape
 
 # stress:
-#   - {name: recession, factor_shocks: {1: -3}}
+#   - {name: slump, shocks: {sector: {Real estate: -3}}} # in standard deviations; other sectors follow
+#   - {name: 2016 again, replay: 2016} # any year of the index history
 #   - {name: doubled PDs, pd_multiplier: 2}
+#   - {name: three largest, defaults: 3}
+# reverse_stress: {losses: [0.03]} # what it would take to lose 3%

@@ -54,7 +54,9 @@ def regrets(results: Results) -> Table:
     models = list(zip(both["true_factors"], both["true_gamma"], strict=True))
     figures = both[["cvar", "cvar_robust", "regret", "regret_robust"]].round(5).to_numpy()
     return Table(
-        "In % of the book, out of sample. The model that the recommendation assumes is shaded",
+        "In % of the book, out of sample. The model that the recommendation assumes is shaded"
+        + ". A regret below 0 beats that model’s own recommendation"
+        * bool(figures[:, 2:].min() < 0),
         [
             "If the truth is",
             "CVaR, recommended",
@@ -83,7 +85,7 @@ def moves(results: Results) -> Table:
     return Table(
         f"Lending to the {len(shown)} of {len(moved):,} changed positions that move most, in "
         f"{amounts_in(exposure)}. All are in tables/robust_allocation.csv",
-        ["Position", current_title(results), "Recommended", "Robust", "Protection bought"][
+        ["Position", current_title(results), "Recommended", "Robust", "Protection on its names"][
             : 1 + len(columns)
         ],
         [
