@@ -151,7 +151,9 @@ def test_a_failed_write_leaves_the_old_file_and_no_draft(tmp_path):
 def test_a_released_folders_records_open_whole(tmp_path):
     paths = list((STORED.parent / "released").glob("*/study/results/work/**/*.parquet"))
     records = [file for file in map(StoredFile, paths) if file.header["rule"] in RECORDS]
-    assert {file.header["rule"] for file in records} == set(RECORDS)
+    assert {file.header["rule"] for file in records} == {
+        rule for rule in RECORDS if FIRST_FORMAT.get(rule, 1) < 3
+    }
     for file in records:
         if "table" not in file.header:
             write_record(tmp_path / "again.parquet", file.record(RECORDS[file.header["rule"]]), {})

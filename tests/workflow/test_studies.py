@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from scipy import stats
 
 from creditcvar import load_book, load_loadings, optimize_book, simulate
 from tests.support.workflow import jobs, make_tables, run, starter, table, tiny
@@ -155,8 +156,28 @@ def test_the_robust_target_repeats_no_solve_and_its_report_goes_with_it(tmp_path
     assert table(folder, "robust_risk")["regret"].max() <= worst.min()
 
     assert not jobs(run(folder, study, "robust", "--dry-run"))
-    run(folder, study | {"confidence": 0.95}, "factors")
+    run(folder, study | {"confidence": 0.95}, "results/work/positions.parquet")
     assert not [*Path(folder, "results").rglob("r[eo][vpb]*.[ch]*")]
+
+
+def test_a_stress_finds_rows_without_names_by_a_further_column(tmp_path):
+    """That column changes the order of rows that are otherwise alike."""
+    tape = "sector,pd,exposure,Country,desk\n" + "a,0.1,5,IT,x\n" * 3 + "a,0.1,5,DE,y\n"
+    (tmp_path / "tape.csv").write_text(tape)
+    stress = {"shocks": {"Country": {"IT": -3}}, "where": {"desk": "x"}, "lgd_add": 0.5}
+    study = {
+        "book": {"file": "tape.csv", "columns": {"obligor": "none"}, "level": "obligor"},
+        "model": {"margin": 0.01, "shared_shocks": {"Country": 0.5}},
+        "grid": {"factors": 0, "scenarios": 2000, "seeds": 1},
+        "policies": [
+            {"name": "out", "shares": [{"where": {"Country": "DE"}, "min": 0.6, "max": 0.6}]}
+        ],
+        "stress": [{"name": "s", **stress}],
+    }
+    make_tables(tmp_path, study)
+    shocked = stats.norm.cdf(stats.norm.ppf(0.1) / 0.5**0.5 + 3)
+    wanted = [part * shocked + (1 - part) * 0.05 for part in (0.75, 0.4)]
+    assert table(tmp_path, "stress")["expected_loss"].tolist() == pytest.approx(wanted)
 
 
 def test_one_seed_leaves_spreads_empty_and_a_thin_tail_is_warned_of(tmp_path):

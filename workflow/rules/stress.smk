@@ -32,7 +32,6 @@ rule apply_stresses:
 rule stress_today:
     """Today's book under each stress. All policies share it."""
     input:
-        obligors="results/work/obligors.parquet",
         loadings=branch(has_factors, "results/work/loadings.parquet"),
         stresses="results/work/stresses.parquet",
     output:
@@ -54,7 +53,7 @@ rule stress_today:
 rule stress:
     """The recommendation under each stress, beside today's book."""
     input:
-        obligors="results/work/obligors.parquet",
+        positions="results/work/positions.parquet",
         loadings=branch(has_factors, "results/work/loadings.parquet"),
         stresses="results/work/stresses.parquet",
         today="results/work/stress_today/m{factors}_g{gamma}/n{scenarios}.parquet",

@@ -31,7 +31,8 @@ def model_warnings(
     }
     warnings = lgd_warnings(positions.facilities, study.model.lgd_std)
     warnings += _idle_settings(study, entities)
-    warnings += stress_warnings(study, stresses_of(study, book, positions, loadings), ends)
+    if study.stress or study.reverse_stress:
+        warnings += stress_warnings(study, stresses_of(study, book, positions, loadings), ends)
     return warnings
 
 

@@ -10,7 +10,6 @@ from creditcvar.config.study import Study
 from creditcvar.model.credit import credit_model
 from creditcvar.model.market import Loadings
 from creditcvar.portfolio.book import Book
-from creditcvar.portfolio.entities import entities_of
 from creditcvar.portfolio.positions import Positions
 from creditcvar.results.catalog import build_tables
 from creditcvar.results.findings import Outcome
@@ -27,12 +26,14 @@ def stress_outcomes(
     outcomes: Sequence[Outcome],
 ) -> tuple[list[tuple[Key, Stresses]], dict[str, pd.DataFrame]]:
     """Each case's books under the study's stresses, and any table of reverse stress."""
+    if not (study.stress or study.reverse_stress):
+        return [], {}
     study, stressed, reverse = as_read(study, book), [], []
     applied = stresses_of(study, book, positions, loadings)
-    for one in outcomes if study.stress or study.reverse_stress else ():
+    for one in outcomes:
         choice = study.model_choice(one.key["factors"], one.key["gamma"])
         drivers = Drivers(
-            credit_model(entities_of(book), loadings, choice), loadings, book.dependence
+            credit_model(applied.entities, loadings, choice), loadings, book.dependence
         )
         settings = study.holdout(one.key["scenarios"])
         if names := [stress.name for stress in study.stresses(choice.factors)]:

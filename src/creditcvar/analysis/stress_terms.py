@@ -16,8 +16,9 @@ from creditcvar.model.market import Loadings
 from creditcvar.model.shocks import as_indices, replayed
 from creditcvar.model.stress import AppliedStress, AppliedStresses, mean_losses
 from creditcvar.portfolio.book import Book, Ladder
-from creditcvar.portfolio.entities import Entities, entities_of
-from creditcvar.portfolio.facilities import Facilities
+from creditcvar.portfolio.entities import Entities, entities_of, members_of
+from creditcvar.portfolio.facilities import Facilities, Role
+from creditcvar.portfolio.loans import loans_of, with_grades
 from creditcvar.portfolio.positions import Positions
 
 _HIGHEST_PD, _ROUNDING = 1 - 1e-9, 1e-9
@@ -64,7 +65,7 @@ def apply_stresses(
             largest=stress.defaults if isinstance(stress.defaults, int) else 0,
         )
         applied.append(stressed)
-    return AppliedStresses(positions, tuple(applied))
+    return AppliedStresses(entities, positions, tuple(applied))
 
 
 def as_read(study: Study, book: Book) -> Study:
@@ -78,8 +79,6 @@ def stresses_of(
     study: Study, book: Book, positions: Positions, loadings: Loadings | None
 ) -> AppliedStresses:
     """Apply all the stresses of a study."""
-    if not study.stress:
-        return AppliedStresses(positions, ())
     held, used = sorted(as_read(study, book).held_columns), loadings if study.most_factors else None
     return apply_stresses(study.stress, held, book, positions, used)
 
@@ -181,14 +180,15 @@ def _downgraded(
     ladder = book.ladder or Ladder(
         own, np.full(len(own), np.nan), {g: k for k, g in enumerate(own)}
     )
-    ratings = facilities.labels["rating"]
-    grade = np.array([ladder.place.get(name, -1) for name in ratings.names])[ratings.code]
+    grade = np.array([ladder.place.get(name, -1) for name in book.ratings])[
+        _ratings(book, facilities)
+    ]
     grade = grade if given is None else given.grade[facilities.member]
     lower = np.where(grade < 0, grade, np.minimum(grade + steps, len(ladder.grades) - 1))
     if not (falls := lower > grade).any():
         raise InputError(
             f"{place}.downgrade: every selected loan is unrated or already has the worst grade "
-            "that is known. List worse grades in ratings.file, or use pd_multiplier."
+            "that is known. Give ratings, with worse grades in ratings.file, or use pd_multiplier."
         )
     pds = ladder.default_probability.copy()
     for k in np.intersect1d(lower[falls], np.flatnonzero(np.isnan(pds))):
@@ -199,6 +199,17 @@ def _downgraded(
             )
         pds[k] = np.median(pd[(grade == k)])
     return np.where(falls, np.fmax(pd, pds[lower]), pd), (lower - grade) * (given is not None)
+
+
+def _ratings(book: Book, facilities: Facilities) -> Integers:
+    """Each facility's index into the book's ratings. A hedge's own may differ from its label."""
+    rating = facilities.labels["rating"].code
+    if book.hedges is None:
+        return rating
+    members = members_of(book, loans_of(book))
+    of_member = np.zeros(len(members.entity), np.int64)
+    of_member[members.of_hedge] = with_grades(book, book.hedges).rating
+    return np.where(facilities.role == Role.HELD, of_member[facilities.member], rating)
 
 
 def _failing(defaults: int | Sequence[str], facilities: Facilities, place: str) -> Integers:

@@ -236,6 +236,12 @@ def _count_or_names(value: Any) -> int | tuple[str, ...]:
     raise ValueError("give how many of the largest names fail, such as 3, or a list of names")
 
 
+def _by_label(value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        raise ValueError("give a column and then its labels, as in {sector: {Energy: -3}}")
+    return value
+
+
 Shock = Annotated[Number, Field(ge=-8, le=8)]
 
 
@@ -245,7 +251,8 @@ class Stress(Section):
     name: Label
     """What the results call it."""
     shocks: Annotated[
-        dict[Label, Annotated[dict[Label, Shock], Field(min_length=1)]], AfterValidator(by_column)
+        dict[Label, Annotated[dict[Label, Shock], Field(min_length=1), BeforeValidator(_by_label)]],
+        AfterValidator(by_column),
     ] = Field(default_factory=dict)
     """Moves in standard deviations of a year, by column and label: {sector: {Energy: -3}}."""
     replay: Annotated[

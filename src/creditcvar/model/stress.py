@@ -13,6 +13,7 @@ from creditcvar.core.arrays import Floats, Integers
 from creditcvar.core.groups import distinct_rows
 from creditcvar.model.credit import CreditModel
 from creditcvar.model.shocks import shocked
+from creditcvar.portfolio.entities import Entities
 from creditcvar.portfolio.positions import Positions
 
 CERTAIN = 1 - 1e-12
@@ -100,10 +101,25 @@ class AppliedStress:
 
 @dataclass(frozen=True)
 class AppliedStresses:
-    """A study's stresses, with the positions whose facilities they refer to."""
+    """A study's stresses, with the entities and positions that they refer to.
 
+    Rows without names are sorted by every column that is read. So a stress that selects by a
+    further column may have them in another order than the rest of the study does.
+    """
+
+    entities: Entities
     positions: Positions
     stresses: tuple[AppliedStress, ...]
+
+    def reordered(self, shares: Floats, positions: Positions) -> Floats:
+        """An allocation to another reading's `positions`, in the order of these."""
+
+        def names(of: Positions) -> list[object]:
+            held = [None] * len(of)
+            return [*zip(*of.labels.values(), strict=True), *of.protected_names, *held][: len(of)]
+
+        by_name = dict(zip(names(positions), shares.tolist(), strict=True))
+        return np.array([by_name[name] for name in names(self.positions)])
 
 
 def mean_losses(model: CreditModel, positions: Positions, shares: Floats) -> Floats:

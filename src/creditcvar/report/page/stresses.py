@@ -173,7 +173,9 @@ def reverse_sentences(results: Results) -> Iterator[str]:
     for key, rows in groups(reverse_rows(results), ["loss", "is_var"]):
         loss = f"A loss of {of_book(key['loss'], exposure, 2)} or more"
         loss += ", which is VaR before margin," * bool(key["is_var"])
-        if pd.isna(probability := rows["probability"].iloc[0]):
+        if key["loss"] < NOISE:
+            yield "VaR before margin is no loss at all: losses are rarer than the worst years."
+        elif pd.isna(probability := rows["probability"].iloc[0]):
             yield f"{loss} is too rare to measure in this model."
         else:
             yield f"{loss} comes {once_in(probability)}{_typically(results, rows)}."

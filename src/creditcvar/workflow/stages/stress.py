@@ -1,5 +1,6 @@
 """Stress tests of today's book and of each recommendation, and reverse stress."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from creditcvar.config.sources import BookInputs
@@ -11,14 +12,16 @@ from creditcvar.workflow.stages import costs
 from creditcvar.workflow.stages.factors import FactorAnalysis, LoadLoadings, loadings_step
 from creditcvar.workflow.stages.job import Job
 from creditcvar.workflow.stages.measures import AssessToday, Recommend, read_holdout
-from creditcvar.workflow.stages.obligors import model_steps, read_model
+from creditcvar.workflow.stages.obligors import LoadObligors
 from creditcvar.workflow.stages.plan import Plan
+from creditcvar.workflow.stages.positions import LoadPositions
 from creditcvar.workflow.stages.published import TableWriter, table_files
 from creditcvar.workflow.stages.stage import CASE, MODEL, WORK, Stage, Step, Wildcards
 
 if TYPE_CHECKING:
     from creditcvar.analysis.stress import Drivers
     from creditcvar.model.market import Loadings
+    from creditcvar.portfolio.entities import Entities
 
 _SAMPLES_PER_LOSS = 4
 
@@ -84,14 +87,15 @@ class _OfOneModel(Stage):
         """The model's columns in the tables."""
         return self.model.model_dump(include={"factors", "gamma"})
 
-    def drivers(self, job: Job) -> "Drivers":
-        """Make the model from the job's inputs."""
+    def drivers(self, job: Job, entities: "Entities") -> "Drivers":
+        """Make the model of some entities, from the job's loadings."""
         from creditcvar.analysis.stress import Drivers
+        from creditcvar.model.credit import credit_model
         from creditcvar.portfolio.book import Dependence
 
-        return Drivers(
-            read_model(job, self.model), _read_loadings(job), Dependence(**self.dependence)
-        )
+        loadings = _read_loadings(job)
+        model = credit_model(entities, loadings, self.model)
+        return Drivers(model, loadings, Dependence(**self.dependence))
 
 
 class StressToday(_OfOneModel):
@@ -105,7 +109,7 @@ class StressToday(_OfOneModel):
         names = tuple(stress.name for stress in plan.study.stresses(at.factors))
         return Step(
             cls(**cls.settings(plan.study, at), names=names),
-            [plan.step(ApplyStresses), *model_steps(plan, at.factors)],
+            [plan.step(ApplyStresses), *([loadings_step(plan)] if at.factors else [])],
             costs.measuring(plan, at.scenarios, samples=len(names)),
         )
 
@@ -114,7 +118,9 @@ class StressToday(_OfOneModel):
         from creditcvar.model.stress import AppliedStresses
 
         applied = job.read(AppliedStresses, ApplyStresses)
-        job.write(stress_book(self.drivers(job), self.holdout, applied, self.names))
+        job.write(
+            stress_book(self.drivers(job, applied.entities), self.holdout, applied, self.names)
+        )
 
 
 class Stress(_OfOneModel):
@@ -126,16 +132,24 @@ class Stress(_OfOneModel):
     @classmethod
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
         today, stage = plan.step(StressToday, at), cls(**cls.settings(plan.study, at), case=at.case)
-        return Step(stage, [plan.step(Recommend, at), today, *today.needs], today.cost)
+        return Step(
+            stage, [*plan.steps([Recommend, LoadPositions], at), today, *today.needs], today.cost
+        )
 
     def run(self, job: Job) -> None:
         from creditcvar.analysis.stress import stress_beside
         from creditcvar.model.stress import AppliedStresses
+        from creditcvar.portfolio.positions import Positions
         from creditcvar.results.outcomes import Recommendation, Stresses
 
-        given = self.drivers(job), self.holdout, job.read(AppliedStresses, ApplyStresses)
-        recommended = job.read(Recommendation, Recommend).recommended
-        job.write(stress_beside(job.read(Stresses, StressToday), *given, recommended))
+        applied, found = (
+            job.read(AppliedStresses, ApplyStresses),
+            job.read(Recommendation, Recommend),
+        )
+        shares = applied.reordered(found.recommended.shares, job.read(Positions, LoadPositions))
+        given = self.drivers(job, applied.entities), self.holdout, applied
+        today = job.read(Stresses, StressToday)
+        job.write(stress_beside(today, *given, replace(found.recommended, shares=shares)))
 
 
 class ReverseStress(_OfOneModel):
@@ -157,10 +171,11 @@ class ReverseStress(_OfOneModel):
 
     def run(self, job: Job) -> None:
         from creditcvar.analysis.stress import reverse_stresses
+        from creditcvar.portfolio.entities import Entities
         from creditcvar.risk.assessment import Assessment
 
         given = read_holdout(job, self.holdout), job.read(Assessment, AssessToday), self.losses
-        job.write(reverse_stresses(self.drivers(job), *given))
+        job.write(reverse_stresses(self.drivers(job, job.read(Entities, LoadObligors)), *given))
 
 
 class ReverseStressTable(TableWriter):
