@@ -1,7 +1,8 @@
 """Reverse stress: the probability of losing at least so much, and what those years look like.
 
 Scenarios are importance-sampled for the tail that starts at the loss. Its probability is not known
-at first, so a sample that proves too imprecise gives the next one its target.
+at first, so a sample that proves too imprecise gives the next one its target. One that was on
+target already is drawn once more, several times as large.
 """
 
 import math
@@ -24,8 +25,10 @@ from creditcvar.risk.measures import standard_error
 from creditcvar.simulation.block import Stream, blocks_of
 from creditcvar.simulation.simulator import Simulator
 
-_RAREST, _MOST_SAMPLES, _STRIDE = 1e-10, 4, 1e-3
-_PRECISE, _USABLE = 0.02, 0.3
+_RAREST, _STRIDE = 1e-10, 1e-3
+"""The least target, and how much rarer the next is after a sample that never reached the loss."""
+_MOST_SAMPLES, _MOST_TIMES = 5, 8
+_PRECISE, _USABLE = 0.025, 0.3
 """Standard errors, as a part of the probability: one that ends the search, and the most to show."""
 _TIED = 1e-9
 """A loss that falls short by this part of itself does so by rounding alone."""
@@ -47,15 +50,19 @@ def bad_years(
     holdout: Holdout, model: CreditModel, today: Assessment, loss: float, columns: Sequence[str]
 ) -> BadYears:
     """Measure the years with at least this loss before margins, keeping `columns`' labels apart."""
-    positions, found = holdout.positions, list[BadYears]()
+    positions, found, is_enlarged = holdout.positions, list[BadYears](), False
     losses, target = LossModel(model, _apart(positions, columns)), _first_guess(today, loss)
     for _ in range(_MOST_SAMPLES):
         aimed = holdout.changed(confidence=1 - min(target, 0.5), importance=True)
         source = aimed.own_simulator(model, positions.current, Stream.REVERSE_STRESS)
         found.append(last := _measured(losses, source, loss))
         aim = max(last.probability if last.probability > 0 else _STRIDE * target, _RAREST)
-        if _error(last) <= _PRECISE or 0.5 < aim / target < 2:
+        is_on_target, error = 0.5 < aim / target < 2, _error(last)
+        if error <= _PRECISE or (is_on_target and (is_enlarged or error > _USABLE)):
             break
+        if is_on_target:
+            times, is_enlarged = min(2 * (error / _PRECISE) ** 2, _MOST_TIMES), True
+            holdout = holdout.changed(scenarios=round(times * holdout.settings.scenarios))
         target = aim
     best = min(found, key=_error)
     if _error(best) <= _USABLE:

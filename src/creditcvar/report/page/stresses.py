@@ -51,11 +51,17 @@ def findings(results: Results) -> Iterator[Finding]:
         today, *others = mean_loss(books)
         sentence = (
             f"If {_supposition(results, stress)}, {current_name(results)} would "
-            f"{'lose' if today >= 0 else 'gain'} {of_book(abs(today), summary['exposure'], 2)} on "
+            f"{_verb(today)} {of_book(abs(today), summary['exposure'], 2)} on "
             f"average, against {percent(usual, 2)} without the stress"
         )
-        sentence += "".join(f"; the recommended book would lose {percent(x, 2)}" for x in others)
+        sentence += "".join(
+            f"; the recommended book would {_verb(x)} {percent(abs(x), 2)}" for x in others
+        )
         yield Finding(stress["name"], f"{sentence}.", _caution(results, books) if others else "")
+
+
+def _verb(loss: float) -> str:
+    return "gain" if loss < -NOISE else "lose"
 
 
 def _by_stress(results: Results) -> Iterator[tuple[Mapping[str, Any], pd.DataFrame]]:

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from creditcvar.model.market import Loadings
     from creditcvar.portfolio.entities import Entities
 
-_SAMPLES_PER_LOSS = 4
+_SAMPLES_PER_LOSS = 6
 
 
 def _read_loadings(job: Job) -> "Loadings | None":
