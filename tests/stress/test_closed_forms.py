@@ -1,5 +1,6 @@
 """Shocks, replays, downgrades and reverse stress, against their formulas."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import integrate, stats
 from creditcvar import Book, Loadings, assess, fit_factors, load_book, load_indices
 from creditcvar.analysis.arguments import study_of
 from creditcvar.analysis.stress_terms import stresses_of
+from creditcvar.bundle import ROOT
 from creditcvar.core.case import ModelChoice
 from creditcvar.model.credit import credit_model
 from creditcvar.portfolio.entities import entities_of
@@ -84,6 +86,26 @@ def test_a_replay_gives_each_sector_its_own_shock(tmp_path, analyse, replay, mon
     then = found.stress_losses.query("stress == 'then' and column == 'sector'").set_index("label")
     assert then.shock[shocks.index].tolist() == pytest.approx(shocks.tolist())
     assert found.stress.expected_loss[0] == pytest.approx(found.stress.expected_loss[1])
+
+
+def test_2008_in_the_french_industries(shared):
+    path, examples = shared("12_Industry_Portfolios.CSV"), ROOT / "config" / "examples"
+    lines = path.read_text().splitlines()
+    rows = [line.split(",") for line in lines if re.match(r"\d{6},", line)]
+    table = pd.DataFrame(rows, dtype=object).astype(float).drop_duplicates(0).set_index(0)
+    money = np.log1p(table.loc[199101:, 11] / 100)
+    shock = (money.loc[200801:200812] - money.mean()).sum() / (money.std() * 12**0.5)
+
+    book = load_book(
+        examples / "french12_synthetic_loans.csv",
+        ratings=examples / "french12_synthetic_ratings.csv",
+    )
+    loadings = fit_factors(load_indices(path, values="percent_returns", start=1991), 3)
+    found = assess(
+        book, loadings, factors=3, gamma=0.45, stress={"name": "s", "replay": 2008}, **QUICK
+    )
+    assert found.stress_losses.set_index("label").shock["Money"] == pytest.approx(shock)
+    assert found.stress.expected_loss[0] > 5 * found.expected_loss
 
 
 TAPE = """obligor,sector,rating,exposure,lgd,desk

@@ -208,7 +208,7 @@ def _ratings(book: Book, facilities: Facilities) -> Integers:
         return rating
     members = members_of(book, loans_of(book))
     of_member = np.zeros(len(members.entity), np.int64)
-    of_member[members.of_hedge] = with_grades(book, book.hedges).rating
+    of_member[members.of_hedge] = np.asarray(with_grades(book, book.hedges).rating)
     return np.where(facilities.role == Role.HELD, of_member[facilities.member], rating)
 
 

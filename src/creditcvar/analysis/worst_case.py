@@ -8,6 +8,7 @@ the exponential method of multipliers (Tseng and Bertsekas 1993).
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
@@ -58,7 +59,7 @@ class WorstCase(SampledCvar):
             point = self.samples[k].at(shares)
             point = replace(point, gradient=point.gradient - self.offsets[k] * self.lends)
             parts.append((self.samples[k], point, weights[k] / weights[kept].sum()))
-        own = {
+        own: dict[str, Any] = {
             "gradient": sum(weight * point.gradient for _, point, weight in parts),
             "scale": sum(weight * point.scale for _, point, weight in parts),
             "cvar": float(values.max()),

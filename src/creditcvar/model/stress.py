@@ -4,7 +4,7 @@ Loans of one obligor that a stress treats differently become separate members of
 still share one latent variable, and each cuts it at its own stressed thresholds.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -114,7 +114,7 @@ class AppliedStresses:
     def reordered(self, shares: Floats, positions: Positions) -> Floats:
         """An allocation to another reading's `positions`, in the order of these."""
 
-        def names(of: Positions) -> list[object]:
+        def names(of: Positions) -> Sequence[object]:
             held = [None] * len(of)
             return [*zip(*of.labels.values(), strict=True), *of.protected_names, *held][: len(of)]
 

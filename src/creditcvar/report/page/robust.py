@@ -33,7 +33,7 @@ def lead(results: Results) -> str:
     worst = rivals.groupby(["factors", "gamma"])["regret"].max()
     least = f"the least of any one model’s recommendation is {percent(worst.min())}"
     if abs(worst.min() - risk["regret"].max()) < NOISE:
-        same = model_name(*worst.idxmin())  # type: ignore[misc]
+        same = model_name(*worst.idxmin())
         least = f"the robust allocation is that for {same}, which nothing was found to beat"
     return (
         "Regret is how much higher CVaR is than it would be, had you known the true model. The "
