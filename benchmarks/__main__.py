@@ -21,6 +21,7 @@ NAMES = (
     "exposures",
     "advice",
     "reading",
+    "robust",
 )
 
 
