@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from creditcvar.analysis.factors import fit_factors
     from creditcvar.analysis.one_sample import Allocation, Scenarios, optimize_book, simulate
     from creditcvar.analysis.result import Result
-    from creditcvar.io.book.keywords import load_book
+    from creditcvar.io.book.load import load_book
     from creditcvar.io.market.correlations import load_correlations
     from creditcvar.io.market.indices import load_indices
     from creditcvar.io.market.loadings import load_loadings
@@ -47,7 +47,7 @@ _MODULES = {
     "analysis.calibration": ["estimate_correlation"],
     "analysis.one_sample": ["Allocation", "Scenarios", "optimize_book", "simulate"],
     "analysis.result": ["Result"],
-    "io.book.keywords": ["load_book"],
+    "io.book.load": ["load_book"],
     "io.market.correlations": ["load_correlations"],
     "io.market.indices": ["load_indices"],
     "io.market.loadings": ["load_loadings"],

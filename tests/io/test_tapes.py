@@ -373,3 +373,12 @@ def test_a_fund_called_total_return_has_no_subtotals(load):
     rows = "".join(f"Total Return,X,BB,{amount}\n" for amount in (1, 2, 3, 4))
     book = load(f"fund,sector,rating,exposure\n{rows}", columns={"obligor": "none"})
     assert (book.exposure.sum(), book.notes.warnings) == (10, ())
+
+
+def test_rows_without_names_keep_their_order_whichever_columns_are_read(load):
+    text = "sector,pd,exposure,desk\n" + "X,0.01,5,z\nX,0.01,5,b\n" * 2
+    keys = {"columns": {"obligor": "none"}, "margin": 0}
+    plain, by_desk = load(text, None, **keys), load(text, None, attributes=["desk"], **keys)
+    desk = by_desk.attributes["desk"]
+    assert by_desk.obligors == plain.obligors == ("loan 1", "loan 2", "loan 3", "loan 4")
+    assert [desk.labels[code] for code in desk.label] == ["z", "b", "z", "b"]

@@ -146,7 +146,8 @@ def test_plots_show_the_tables_own_figures():
 
     book, stress = load_book(TAPE), {"name": "slump", "pd_multiplier": 2}
     advice = recommend(book, ROWS, Policy(max_trades=2), stress=stress, **BY_NAME)
-    for result in (advice, assess(book, ROWS, stress=stress, **SMALL)):
+    keys = BY_NAME | {"stress": stress, "reverse_stress": {"losses": [0.1]}}
+    for result in (advice, *(assess(book, ROWS, shares=x, **keys) for x in (None, WANTED))):
         with pytest.raises(InputError, match="lacks the tables for 'frontier'") as error:
             result.plot("frontier")
         for name in str(error.value).partition("can plot ")[2].rstrip(".").split(", "):

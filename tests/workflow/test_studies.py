@@ -161,7 +161,6 @@ def test_the_robust_target_repeats_no_solve_and_its_report_goes_with_it(tmp_path
 
 
 def test_a_stress_finds_rows_without_names_by_a_further_column(tmp_path):
-    """That column changes the order of rows that are otherwise alike."""
     tape = "sector,pd,exposure,Country,desk\n" + "a,0.1,5,IT,x\n" * 3 + "a,0.1,5,DE,y\n"
     (tmp_path / "tape.csv").write_text(tape)
     stress = {"shocks": {"Country": {"IT": -3}}, "where": {"desk": "x"}, "lgd_add": 0.5}

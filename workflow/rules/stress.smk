@@ -53,7 +53,6 @@ rule stress_today:
 rule stress:
     """The recommendation under each stress, beside today's book."""
     input:
-        positions="results/work/positions.parquet",
         loadings=branch(has_factors, "results/work/loadings.parquet"),
         stresses="results/work/stresses.parquet",
         today="results/work/stress_today/m{factors}_g{gamma}/n{scenarios}.parquet",

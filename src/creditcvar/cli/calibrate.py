@@ -66,7 +66,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _gammas(fit: "CorrelationEstimate", study: "Study", file: Path) -> Iterator[str]:
-    from creditcvar.io.book.load import read_book
+    from creditcvar.io.book.assemble import read_book
     from creditcvar.io.study_inputs import read_loadings
     from creditcvar.model.calibration import mean_pair_product
     from creditcvar.model.loadings import entity_loadings

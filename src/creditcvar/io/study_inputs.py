@@ -8,7 +8,7 @@ from creditcvar.config.sources import BookInputs, DealsSource, FactorsSource
 from creditcvar.config.study import Study
 from creditcvar.core.errors import InputError, NoMarginError
 from creditcvar.core.notes import Notes
-from creditcvar.io.book.load import read_book
+from creditcvar.io.book.assemble import read_book
 from creditcvar.io.market.correlations import load_correlations
 from creditcvar.io.market.indices import load_indices
 from creditcvar.io.market.loadings import load_loadings

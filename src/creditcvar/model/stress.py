@@ -4,7 +4,7 @@ Loans of one obligor that a stress treats differently become separate members of
 still share one latent variable, and each cuts it at its own stressed thresholds.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -101,25 +101,11 @@ class AppliedStress:
 
 @dataclass(frozen=True)
 class AppliedStresses:
-    """A study's stresses, with the entities and positions that they refer to.
-
-    Rows without names are sorted by every column that is read. So a stress that selects by a
-    further column may have them in another order than the rest of the study does.
-    """
+    """A study's stresses, with the entities and positions that they refer to."""
 
     entities: Entities
     positions: Positions
     stresses: tuple[AppliedStress, ...]
-
-    def reordered(self, shares: Floats, positions: Positions) -> Floats:
-        """An allocation to another reading's `positions`, in the order of these."""
-
-        def names(of: Positions) -> Sequence[object]:
-            held = [None] * len(of)
-            return [*zip(*of.labels.values(), strict=True), *of.protected_names, *held][: len(of)]
-
-        by_name = dict(zip(names(positions), shares.tolist(), strict=True))
-        return np.array([by_name[name] for name in names(self.positions)])
 
 
 def mean_losses(model: CreditModel, positions: Positions, shares: Floats) -> Floats:

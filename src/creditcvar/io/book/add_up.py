@@ -1,6 +1,6 @@
 """From the rows of a file to a book: its loans in a fixed order, and their sums by obligor."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -22,12 +22,14 @@ def add_up(
     grading: Grading | None,
     *,
     keeps_grades: bool,
+    of_model: Collection[str],
 ) -> Book:
     """Make one entry per obligor, by sector and then name, or by its terms where it has no name.
 
     `rates` has the PD, and fields of `Loans`. `migration` and `grading` have an entry for each row.
+    `of_model` are the further columns that every reading of the study has.
     """
-    order = _in_order(rows, rating, rates, migration)
+    order = _in_order(rows, rating, rates, migration, of_model)
     is_hedge, is_stand_in = rows.marked("is_hedge")[order], rows.marked("is_stand_in")[order]
     opens = np.diff(rows.obligor.codes[order], prepend=-1) != 0
     obligor, pd = np.cumsum(opens) - 1, rates["pd"][order]
@@ -101,11 +103,19 @@ def add_up(
 
 
 def _in_order(
-    rows: LoanRows, rating: Coded, rates: Mapping[str, Floats], migration: Migration | None
+    rows: LoanRows,
+    rating: Coded,
+    rates: Mapping[str, Floats],
+    migration: Migration | None,
+    of_model: Collection[str],
 ) -> Integers:
-    """Sort the rows. Sorting by value too makes every sum the same in any order of the file."""
+    """Sort the rows. Sorting by value too makes every sum the same in any order of the file.
+
+    Rows without names are obligors, whose order must not depend on which columns a policy reads.
+    """
     amount = np.ones(len(rows.origin)) if rows.exposure is None else rows.exposure
-    labels = [coded.codes for _, coded in sorted(rows.attributes.items())]
+    columns = sorted(rows.attributes.keys() & of_model if rows.nameless else rows.attributes)
+    labels = [rows.attributes[column].codes for column in columns]
     terms, name = (*labels, rates["margin"], rates["lgd"], amount), rows.obligor.codes
     own = [x for term, x in rates.items() if term not in ("pd", "lgd", "margin", "weights")]
     own += [] if rows.guarantor is None else [rows.guarantor.codes]

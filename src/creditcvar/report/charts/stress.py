@@ -9,7 +9,14 @@ from creditcvar.core.keys import PARENT
 from creditcvar.report.charts.books import tail_plot
 from creditcvar.report.charts.shapes import BLUE, ORANGE, PALE_GREY, RED, Axis, Bars, BarSet, Chart
 from creditcvar.report.results import Results
-from creditcvar.report.selection import current_title, floats, groups, headline_rows, sector_name
+from creditcvar.report.selection import (
+    current_title,
+    floats,
+    groups,
+    headline_rows,
+    other_title,
+    sector_name,
+)
 from creditcvar.report.words import case_name, model_name, once_in, percent
 
 NAMES = ("obligor", PARENT)
@@ -27,7 +34,10 @@ def losses(results: Results) -> Chart:
     """Chart each book's mean loss and CVaR, with a row for each stress below one for none."""
     rows, summary = headline_rows(results, "stress"), headline_rows(results, "summary").iloc[0]
     names, means, tails = [_NO_STRESS, *rows["stress"].unique()], [], []
-    books = {"current": (current_title(results), ORANGE), "recommended": ("Recommended", BLUE)}
+    books = {
+        "current": (current_title(results), ORANGE),
+        "recommended": (other_title(results), BLUE),
+    }
     for key, own in groups(rows, ["book"]):
         (title, colour), prefix = books[key["book"]], "current_" * (key["book"] == "current")
         usual = summary[f"{prefix}expected_loss"] + summary.get(f"{prefix}migration_loss", 0)

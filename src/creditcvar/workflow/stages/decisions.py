@@ -76,7 +76,7 @@ class PriceDeals(TableWriter):
 
     def run(self, job: Job) -> None:
         from creditcvar.analysis.pricing import price_pipeline
-        from creditcvar.io.book.load import read_book
+        from creditcvar.io.book.assemble import read_book
         from creditcvar.io.study_inputs import read_deals
         from creditcvar.model.market import Loadings
         from creditcvar.portfolio.pipeline import pipeline_of

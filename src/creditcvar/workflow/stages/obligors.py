@@ -26,7 +26,7 @@ class LoadObligors(Stage):
         return Step(stage, [], costs.reading(hashes), hashes, plan.summary.obligors_digest)
 
     def run(self, job: Job) -> None:
-        from creditcvar.io.book.load import read_book
+        from creditcvar.io.book.assemble import read_book
         from creditcvar.portfolio.entities import entities_of
 
         job.write(entities_of(read_book(self.inputs)))

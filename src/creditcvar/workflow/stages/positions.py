@@ -21,7 +21,7 @@ class LoadPositions(Stage):
         )
 
     def run(self, job: Job) -> None:
-        from creditcvar.io.book.load import read_book
+        from creditcvar.io.book.assemble import read_book
         from creditcvar.portfolio.positions import positions_of
 
         job.write(positions_of(read_book(self.inputs), self.inputs.book.level))
@@ -44,7 +44,7 @@ class ApplyPolicy(LoadPositions):
         )
 
     def run(self, job: Job) -> None:
-        from creditcvar.io.book.load import read_book
+        from creditcvar.io.book.assemble import read_book
         from creditcvar.policy.apply import apply_policy
         from creditcvar.portfolio.positions import positions_of
 

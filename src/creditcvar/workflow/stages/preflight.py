@@ -90,7 +90,7 @@ def check_inputs(study: Study) -> InputSummary:
 
 def survey(study: Study) -> tuple[Notes, list[tuple[str, InputError]]]:
     """Read each input as far as it goes. Returns the notes, and each failed input's error."""
-    from creditcvar.io.book.load import describe_columns, read_ratings
+    from creditcvar.io.book.assemble import describe_columns, read_ratings
     from creditcvar.io.read_log import ReadLog
     from creditcvar.io.study_inputs import read_deals, read_loadings, read_study_book
 

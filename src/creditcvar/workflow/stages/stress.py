@@ -1,6 +1,5 @@
 """Stress tests of today's book and of each recommendation, and reverse stress."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from creditcvar.config.sources import BookInputs
@@ -14,7 +13,6 @@ from creditcvar.workflow.stages.job import Job
 from creditcvar.workflow.stages.measures import AssessToday, Recommend, read_holdout
 from creditcvar.workflow.stages.obligors import LoadObligors
 from creditcvar.workflow.stages.plan import Plan
-from creditcvar.workflow.stages.positions import LoadPositions
 from creditcvar.workflow.stages.published import TableWriter, table_files
 from creditcvar.workflow.stages.stage import CASE, MODEL, WORK, Stage, Step, Wildcards
 
@@ -55,7 +53,7 @@ class ApplyStresses(Stage):
 
     def run(self, job: Job) -> None:
         from creditcvar.analysis.stress_terms import apply_stresses
-        from creditcvar.io.book.load import read_book
+        from creditcvar.io.book.assemble import read_book
         from creditcvar.portfolio.positions import positions_of
 
         book = read_book(self.inputs, self.tape_columns)
@@ -132,24 +130,17 @@ class Stress(_OfOneModel):
     @classmethod
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
         today, stage = plan.step(StressToday, at), cls(**cls.settings(plan.study, at), case=at.case)
-        return Step(
-            stage, [*plan.steps([Recommend, LoadPositions], at), today, *today.needs], today.cost
-        )
+        return Step(stage, [plan.step(Recommend, at), today, *today.needs], today.cost)
 
     def run(self, job: Job) -> None:
         from creditcvar.analysis.stress import stress_beside
         from creditcvar.model.stress import AppliedStresses
-        from creditcvar.portfolio.positions import Positions
         from creditcvar.results.outcomes import Recommendation, Stresses
 
-        applied, found = (
-            job.read(AppliedStresses, ApplyStresses),
-            job.read(Recommendation, Recommend),
-        )
-        shares = applied.reordered(found.recommended.shares, job.read(Positions, LoadPositions))
+        applied = job.read(AppliedStresses, ApplyStresses)
         given = self.drivers(job, applied.entities), self.holdout, applied
-        today = job.read(Stresses, StressToday)
-        job.write(stress_beside(today, *given, replace(found.recommended, shares=shares)))
+        recommended = job.read(Recommendation, Recommend).recommended
+        job.write(stress_beside(job.read(Stresses, StressToday), *given, recommended))
 
 
 class ReverseStress(_OfOneModel):
