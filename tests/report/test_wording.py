@@ -180,7 +180,7 @@ def test_stresses_are_described(results):
         "If factor 1 fell by 2.5 standard deviations, and all loans became 1.5 times as likely to "
         "default, today’s book would lose 1.60% of the book"
     )
-    assert finding.sentence.endswith("would lose 1.00%.") and not finding.caution
+    assert "would lose 1.00%, against 0." in finding.sentence and not finding.caution
     assert table.headers == ["recession", "Today’s book", "Recommended"]
     assert [row[2] for row in table.rows] == [
         "1.000%\n20,000",

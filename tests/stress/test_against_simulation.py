@@ -44,9 +44,12 @@ class Case:
         self.countries = sorted(set(real.obligors.Country))
         self.factors = np.random.default_rng(2).standard_normal((DRAWS, 2 + len(self.countries)))
 
-    def losses(self, claims, factors):
+    def losses(self, claims, factors, mass=1):
         """Scenarios x claims, as fractions of the book."""
-        return self.real.unit_losses(claims, DRAWS, **self.model, factors=factors) * self.weights
+        return (
+            self.real.unit_losses(claims, DRAWS, **self.model, factors=factors, mass=mass)
+            * self.weights
+        )
 
 
 @pytest.fixture(scope="module", params=MODELS)
@@ -74,15 +77,20 @@ def test_every_key_at_once(case):
     start = claims.grade.where(
         ~chosen, claims.grade.map(dict(zip(GRADES, [*GRADES[1:], "B"], strict=True)))
     )
+    on_borrower = claims.reset_index().groupby("Index")["index"].transform("first")
     at_risk = case.weights * np.minimum(claims.lgd + 0.15 * chosen, 1)
+    at_risk *= claims.parent == claims.parent[on_borrower].to_numpy()
     failing = at_risk.groupby(claims.parent).sum().nlargest(2).index
-    pds = (start.map(PDS) * np.where(chosen, 1.5, 1)).mask(claims.parent.isin(failing), 1 - 1e-12)
+    pds, fails = start.map(PDS) * np.where(chosen, 1.5, 1), claims.parent.isin(failing)
+    claims = claims.assign(pd=pds, start=start, lgd_add=0.15 * chosen, fails=fails)
+    weakness = pds.mask(fails, 1).to_numpy()
+    claims = claims.iloc[np.where(weakness[on_borrower] < weakness, on_borrower, claims.index)]
     factors, rows = case.factors.copy(), np.array([ROWS[name] for name in MOVES])
     factors[:, 2 + case.countries.index("IT")] = -2
     apart = (factors[:, :2] @ rows.T - list(MOVES.values())) ** 2 / (1 - (rows**2).sum(axis=1))
     mass = np.exp(-apart.sum(axis=1) / 2)
     mass /= mass.sum()
-    parts = case.losses(claims.assign(pd=pds, start=start, lgd_add=0.15 * chosen), factors)
+    parts = case.losses(claims, factors, mass)
     losses, order = parts.sum(axis=1), np.argsort(-parts.sum(axis=1))
     var = losses[order[np.cumsum(mass[order]).searchsorted(1 - BETA)]]
 

@@ -182,3 +182,75 @@ def test_reverse_stress_at_one_year_in_10_000(count):
         integrate.trapezoid(factor * density, factor) / probability, 0.005
     )
     assert row.shock == pytest.approx(-stats.norm.pdf(stats.norm.ppf(1e-4)) / 1e-4, 0.03)
+
+
+def frame(**columns):
+    return pd.DataFrame({"sector": "a", "exposure": 1.0, "lgd": 0.5, "margin": 0.0} | columns)
+
+
+def under(book, factors=0, lgd_cycle="none", **keys):
+    stress = [{"name": "s", **keys}]
+    return assess(
+        book, LOADINGS, factors=factors, gamma=0.6, stress=stress, **QUICK, lgd_cycle=lgd_cycle
+    )
+
+
+@pytest.mark.parametrize(
+    ("keys", "pds"),
+    [
+        ({"where": {"obligor": "G"}, "pd_multiplier": 10}, [0.02, 0.01, 0.01]),
+        ({"where": {"obligor": "G"}, "pd_multiplier": 100}, [0.02, 0.02, 0.1]),
+        ({"defaults": ["G"]}, [0.02, 0.02, 1]),
+        ({"defaults": ["B"]}, [1, 0.001, 0.001]),
+        ({"defaults": ["B", "G"]}, [1, 1, 1]),
+        ({"defaults": 1}, [1, 0.001, 0.001]),
+    ],
+)
+def test_a_guaranteed_part_rests_on_whoever_the_stress_leaves_the_stronger(keys, pds):
+    tape = frame(
+        obligor=["B", "G"],
+        pd=[0.02, 0.001],
+        exposure=[90.0, 10],
+        guarantor=["G", ""],
+        guaranteed=[0.8, None],
+    )
+    book = load_book(tape, columns={"guarantor": "guarantor", "guaranteed": "guaranteed"})
+    assert under(book, **keys).stress.expected_loss[0] == pytest.approx(
+        0.5 * np.dot([0.18, 0.72, 0.1], pds)
+    )
+
+
+@pytest.mark.parametrize("shock", [0, -3])
+def test_a_name_that_is_made_to_fail_has_the_lgd_of_its_own_defaults(shock):
+    book = load_book(frame(obligor=["x"], pd=0.01))
+    found = under(
+        book, 1, "frye_jacobs", defaults=1, **({"factor_shocks": {1: shock}} if shock else {})
+    )
+    a = 0.6 * ROWS[0, 0] * bool(shock)
+    lost, chance = stats.norm.cdf((stats.norm.ppf([0.005, 0.01]) - a * shock) / (1 - a * a) ** 0.5)
+    assert found.stress.loc[0, ["expected_loss", "cvar"]].tolist() == pytest.approx(
+        2 * [lost / chance]
+    )
+
+
+def test_a_rating_that_the_scale_lacks_is_named_and_leaves_the_scale_whole():
+    scale = pd.DataFrame({"rating": ["AAA", "AA", "B", "CCC"], "pd": [1e-4, 3e-4, 0.05, 0.2]})
+    tape = frame(obligor=list("xyz"), rating=["AAA", "B", "Watch"], pd=[None, None, 0.1])
+    found = under(load_book(tape, ratings=scale), downgrade=1)
+    assert found.stress.expected_loss[0] == pytest.approx(0.5 * np.mean([3e-4, 0.2, 0.1]))
+    assert [w for w in found.warnings if "Stress" in w and "rated 'Watch'" in w]
+    assert not [w for w in found.warnings if "as one grade" in w]
+    further = under(load_book(tape, ratings=scale), downgrade=2)
+    assert [w for w in further.warnings if "counts AA to B as one grade" in w]
+
+
+@pytest.mark.parametrize(
+    ("country", "pds"), [("IT", [0.1, 0.001, 0.001]), ("DE", [0.02, 0.005, 0.005])]
+)
+def test_a_guaranteed_part_weakens_with_its_guarantor(country, pds):
+    tape = frame(obligor=["B", "G"], pd=[0.02, 0.001], exposure=[90.0, 10], country=["IT", "DE"])
+    tape = tape.assign(guarantor=["G", ""], guaranteed=[0.8, None])
+    columns = {"guarantor": "guarantor", "guaranteed": "guaranteed"}
+    book = load_book(tape, columns=columns, attributes=["country"])
+    found = under(book, where={"country": country}, pd_multiplier=5).stress.expected_loss[0]
+    assert found == pytest.approx(0.5 * np.dot([0.18, 0.72, 0.1], pds))

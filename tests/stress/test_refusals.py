@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from creditcvar import InputError, Loadings, assess, fit_factors, load_indices
-from tests.stress.test_closed_forms import BOOK, LOADINGS, QUICK
+from creditcvar import History, InputError, Loadings, assess, fit_factors, load_indices
+from tests.stress.test_closed_forms import BOOK, LOADINGS, QUICK, stressed_pds
+from tests.support import real_book
 
 FITTED = replace(fit_factors(load_indices(), 2), sectors=("a", "b", "c", *"defghijklm"))
 
@@ -39,6 +40,7 @@ def measured(loadings=FITTED, factors=2, **keys):
         ({"lgd_add": 10}, "write 0.1"),
         ({"defaults": 4}, "only 3 names"),
         ({"defaults": 1.5}, "how many of the largest names"),
+        ({"defaults": "002"}, "no obligor or parent '002'"),
         ({"defaults": ["xx"]}, "no obligor or parent 'xx'. Did you mean 'x'"),
     ],
 )
@@ -79,3 +81,45 @@ def test_a_model_without_factors_keeps_only_the_stresses_on_its_shared_shocks():
         (2, "sector"),
         (2, "rating"),
     ]
+
+
+@pytest.mark.parametrize("are_levels", [False, True])
+def test_a_replay_over_a_hole_in_the_history_is_refused(are_levels):
+    days = np.arange("2006-02", "2011-02", dtype="datetime64[M]").astype("datetime64[D]") - 1
+    days = days[(days < np.datetime64("2008-09")) | (days > np.datetime64("2008-12"))]
+    moves = np.random.default_rng(0).uniform(1, 2, (len(days), 3))
+    history = History(
+        tuple(map(str, days)), BOOK.sectors, moves, BOOK.sectors, np.eye(3), are_levels=are_levels
+    )
+    holed = replace(LOADINGS, history=history)
+    with pytest.raises(InputError, match="no return between 2008-08-31 and 2008-12-31"):
+        measured(holed, stress=[{"name": "s", "replay": 2008}])
+    for year in (2007, 2009):
+        assert len(stressed_pds(loadings=holed, replay=year)) == 3
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"shocks": {"sector": {"a": 1}}, "defaults": 2}, "is made milder by its shocks"),
+        ({"shocks": {"sector": {"a": -6}}, "factor_shocks": {1: -1}}, "whatever the indices do"),
+    ],
+)
+def test_shocks_that_do_not_do_what_they_seem_to_are_warned_of(keys, words):
+    warnings = measured(LOADINGS, 1, stress=[{"name": "s", **keys}]).warnings
+    assert [words in warning for warning in warnings if "Stress" in warning] == [True]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"where": {"obligor": "Other"}, "pd_multiplier": 10}, "selects no loan"),
+        ({"shocks": {"sector": {"N": -3}}}, "'N' is no sector. Shock it under Region"),
+    ],
+)
+def test_a_label_of_the_wrong_kind_is_refused(tmp_path, keys, words):
+    book, stress = real_book.RealBook(14, 3, False).load(tmp_path), [{"name": "s", **keys}]
+    with pytest.raises(InputError, match=words):
+        assess(book, real_book.LOADINGS, **real_book.MODEL, stress=stress, **QUICK)

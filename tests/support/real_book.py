@@ -157,11 +157,20 @@ class RealBook:
         return a if np.isnan(row.r_squared) else a * np.sqrt(row.r_squared / (a @ a))
 
     def unit_losses(
-        self, claims, count, degrees_of_freedom=None, lgd_std=0, lgd_cycle="none", factors=None
+        self,
+        claims,
+        count,
+        degrees_of_freedom=None,
+        lgd_std=0,
+        lgd_cycle="none",
+        factors=None,
+        mass=1,
     ):
         """Scenarios x claims: the loss per unit of amount. A name's draws are always the same.
 
         A stress may give the `factors`, and each claim's `pd`, `lgd_add` and lower grade `start`.
+        A claim that `fails` does so in every scenario, with the mean LGD of the years, weighed by
+        `mass`, in which it would.
         """
         rng, tops = (
             np.random.default_rng(1),
@@ -184,7 +193,7 @@ class RealBook:
             )
             mean_lgd = min(claim.lgd + getattr(claim, "lgd_add", 0), 1)
             value = (common + rest * own[e]) / scale
-            failed = value < law.ppf(pd_)
+            failed = (value < law.ppf(pd_)) | (fails := getattr(claim, "fails", False))
             if self.migration:
                 grade = GRADES.index(claim.grade)
                 moves = SURVIVORS[GRADES.index(getattr(claim, "start", claim.grade)), ::-1]
@@ -196,7 +205,12 @@ class RealBook:
             lgd = np.full(failed.sum(), mean_lgd)
             if lgd_cycle != "none":
                 thresholds = law.ppf([[pd_ * mean_lgd], [pd_]]) * scale[failed]
-                lgd = np.divide(*stats.norm.cdf((thresholds - common[failed]) / rest))
+                lost, chance = stats.norm.cdf((thresholds - common[failed]) / rest)
+                lgd = (
+                    0 * lgd + (mass * lost).sum() / (mass * chance).sum()
+                    if fails
+                    else lost / chance
+                )
             if lgd_std:
                 size = np.maximum(lgd * (1 - lgd) / lgd_std**2, 1 / 0.95) - 1
                 lgd = stats.beta.ppf(quantiles[e, failed], lgd * size, (1 - lgd) * size)

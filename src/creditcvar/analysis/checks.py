@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from creditcvar.analysis.stress_terms import stress_warnings, stresses_of
+from creditcvar.analysis.stress_terms import stresses_of
+from creditcvar.analysis.stress_warnings import stress_warnings
 from creditcvar.config.study import Study
 from creditcvar.core.case import ModelChoice
 from creditcvar.core.errors import InputError

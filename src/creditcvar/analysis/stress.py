@@ -2,14 +2,14 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from creditcvar.config.study import LEAST_COMMON_SAMPLE, sample_size
 from creditcvar.core.arrays import Floats
 from creditcvar.core.case import HoldoutSettings
-from creditcvar.core.keys import PARENT
+from creditcvar.core.keys import NAME_COLUMNS, PARENT
 from creditcvar.core.labels import fold
 from creditcvar.model.credit import CreditModel
 from creditcvar.model.market import Loadings
@@ -26,7 +26,14 @@ from creditcvar.simulation.block import Stream
 Losses = tuple[Facilities, Floats]
 """Some facilities, and the mean loss on each as a fraction of the book."""
 _MOST_NAMES = 10
-_NAMES = ("obligor", PARENT)
+
+
+class _Row(NamedTuple):
+    column: str
+    label: str
+    shock: float
+    mean_loss: float = 0.0
+    usual_loss: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -56,29 +63,33 @@ class Drivers:
         `given` has the indices whose shocks are known. Of the names, those that lose most are kept,
         and those of the entities that `failed`.
         """
-        market, facilities = len(factor_means) - len(self.model.shared_shocks), losses[0]
+        market, given = len(factor_means) - len(self.model.shared_shocks), given or {}
         indices = self._index_means(factor_means[:market])
-        indices |= {fold(name): shock for name, shock in (given or {}).items()}
-        is_held = self.dependence.mix and self.dependence.shared_shocks.get("sector")
-        indexed = {*([] if is_held else ["sector"]), *self.dependence.mix} if indices else set()
-        rows: list[tuple[Any, ...]] = []
-        for column in self.columns(facilities):
-            sums, prefix = _by_label(column, losses, usual or losses, failed), f"{column}: "
-            shared = {
-                name.removeprefix(prefix): shock
-                for name, shock in zip(self.model.shared_shocks, factor_means[market:], strict=True)
-                if name.startswith(prefix)
+        indices |= {fold(name): shock for name, shock in given.items()}
+        shared = dict(zip(self.model.shared_shocks, factor_means[market:].tolist(), strict=True))
+        indexed = list(self.dependence.mix or ["sector"]) if indices else []
+        rows, shown = list[_Row](), set[str]()
+        for column in self.columns(losses[0]):
+            sums = _by_label(column, losses, usual or losses, failed)
+            held = {
+                n.removeprefix(f"{column}: "): x
+                for n, x in shared.items()
+                if n.startswith(f"{column}: ")
             }
             if column in indexed:
-                rows += [(column, n, indices.get(fold(n), np.nan), *x) for n, x in sums.items()]
-            if shared or column not in indexed:
-                if column not in _NAMES:  # a parent that borrows nothing may have a label alone
-                    sums |= {name: (0.0, 0.0) for name in shared if name not in sums}
+                rows += [_Row(column, n, indices.get(fold(n), np.nan), *x) for n, x in sums.items()]
+                shown.update(map(fold, losses[0].column(column).names))
+            if held or column not in indexed:
+                if (
+                    column not in NAME_COLUMNS
+                ):  # a parent that borrows nothing may have a label alone
+                    sums |= {name: (0.0, 0.0) for name in held if name not in sums}
                 title = f"{column} (shared shock)" if column in indexed else column
-                rows += [(title, n, shared.get(n, np.nan), *x) for n, x in sums.items()]
-        shown = {fold(label) for column, label, *_ in rows if column in indexed}
-        for name in dict.fromkeys([*self.dependence.weights, *(given or ())]) if indices else ():
-            rows += [("sector", name, indices[fold(name)], 0.0, 0.0)] * (fold(name) not in shown)
+                rows += [_Row(title, n, held.get(n, np.nan), *x) for n, x in sums.items()]
+        is_replay = self.loadings is not None and len(given) == len(self.loadings.sectors)
+        for name in dict.fromkeys([*self.dependence.weights, *(() if is_replay else given)]):
+            if indices and fold(name) not in shown:
+                rows.append(_Row("index", name, indices[fold(name)]))
         columns, names, *figures = zip(*rows, strict=True)
         return Breakdown(columns, names, *map(np.array, figures))
 
@@ -101,7 +112,7 @@ def _by_label(
     )
     kept = np.unique(labels.code)
     kept = kept[np.argsort(-np.nan_to_num(now[kept]).round(14), kind="stable")]
-    if column in _NAMES:
+    if column in NAME_COLUMNS:
         fails = np.isin(kept, labels.code[np.isin(facilities.entity, list(failed))])
         kept = kept[(np.arange(len(kept)) < _MOST_NAMES) | fails]
     return {labels.names[k]: (now[k], before[k]) for k in kept.tolist()}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,20 +11,22 @@ from creditcvar.core.arrays import Flags, Floats, Integers
 from creditcvar.core.errors import InputError, suggest
 from creditcvar.core.keys import PARENT
 from creditcvar.core.labels import counted, fold, listing
+from creditcvar.io.book.agencies import covered_ranks, is_agency_scale
 from creditcvar.io.market.observations import window
-from creditcvar.model.credit import CreditModel
 from creditcvar.model.market import Loadings
-from creditcvar.model.shocks import as_indices, replayed
-from creditcvar.model.stress import AppliedStress, AppliedStresses, mean_losses
+from creditcvar.model.shocks import replayed
+from creditcvar.model.stress import AppliedStress, AppliedStresses
 from creditcvar.portfolio.book import Book, Ladder
 from creditcvar.portfolio.entities import Entities, entities_of, members_of
+from creditcvar.portfolio.exposures import guarantee_parties
 from creditcvar.portfolio.facilities import Facilities, Role
 from creditcvar.portfolio.loans import loans_of, with_grades
 from creditcvar.portfolio.positions import Positions
 
-_HIGHEST_PD, _ROUNDING = 1 - 1e-9, 1e-9
-_MISSED = 0.01
-"""An index may end this many standard deviations from its shock, without a warning."""
+_HIGHEST_PD = 1 - 1e-9
+_NO_FACTOR = "no model has a factor. Raise grid.factors and grid.gamma above 0."
+_USUAL_COUNT = 10
+"""A larger count of `defaults` may be meant as a name, where the book numbers its obligors."""
 
 
 def apply_stresses(
@@ -38,15 +41,18 @@ def apply_stresses(
     `held_columns` are the study's, and `loadings` is None where no model has a market factor.
     """
     entities, facilities, applied = entities_of(book), positions.facilities, []
+    on_borrower, at_risk = guarantee_parties(book, facilities) or (None, np.arange(len(facilities)))
     width = 0 if loadings is None else loadings.values.shape[1]
     for index, stress in enumerate(stresses):
         place, named = f"stress[{index}]", stress.shocks
         moves = _replay(stress, loadings, f"{place}.replay")
         moves |= _index_shocks(
-            {c: named[c] for c in named if c not in held_columns}, book, loadings, place
+            {c: named[c] for c in named if c not in held_columns}, book, facilities, loadings, place
         )
-        chosen = _selected(stress, facilities, f"{place}.where")
-        pd, down = _downgraded(book, entities, facilities, stress.downgrade * chosen, place)
+        chosen = _selected(stress, facilities, at_risk, f"{place}.where")
+        weakened = chosen[at_risk]  # a guaranteed part has its guarantor's PD and rating
+        steps, cautions = stress.downgrade * weakened, [*_count_or_name(stress, book)]
+        pd, down = _downgraded(book, entities, facilities, steps, place, cautions)
         stressed = AppliedStress(
             name=stress.name,
             held=np.array([stress.shocks_by_column.get(k, np.nan) for k in range(width)]),
@@ -56,13 +62,15 @@ def apply_stresses(
             indices=tuple(loadings.sectors[row] for row in moves) if loadings else (),
             rows=loadings.values[list(moves)] if loadings else np.empty((0, 0)),
             moves=np.array(list(moves.values()), float),
-            default_probability=np.where(chosen, pd * stress.pd_multiplier, pd).clip(
+            default_probability=np.where(weakened, pd * stress.pd_multiplier, pd).clip(
                 0, _HIGHEST_PD
             ),
             lgd=np.minimum(facilities.lgd + stress.lgd_add * chosen, 1),
             grades_down=down,
             failing=_failing(stress.defaults, facilities, f"{place}.defaults"),
             largest=stress.defaults if isinstance(stress.defaults, int) else 0,
+            on_borrower=on_borrower,
+            cautions=tuple(cautions),
         )
         applied.append(stressed)
     return AppliedStresses(entities, positions, tuple(applied))
@@ -89,9 +97,7 @@ def _replay(stress: Stress, loadings: Loadings | None, place: str) -> dict[int, 
         return {}
     days = window(stress.replay.start, stress.replay.end, place)
     if loadings is None:
-        raise InputError(
-            f"{place} moves the market, but no model has a factor. Raise grid.factors."
-        )
+        raise InputError(f"{place} moves the market, but {_NO_FACTOR}")
     if loadings.history is None:
         raise InputError(
             f"{place} needs an index history, and given loadings or correlations have none. Set "
@@ -101,7 +107,11 @@ def _replay(stress: Stress, loadings: Loadings | None, place: str) -> dict[int, 
 
 
 def _index_shocks(
-    shocks: Mapping[str, Mapping[str, float]], book: Book, loadings: Loadings | None, place: str
+    shocks: Mapping[str, Mapping[str, float]],
+    book: Book,
+    facilities: Facilities,
+    loadings: Loadings | None,
+    place: str,
 ) -> dict[int, float]:
     """The shocks by row of the loadings. A sector may also be called by its long name."""
     found, dependence = dict[int, float](), book.dependence
@@ -115,13 +125,15 @@ def _index_shocks(
                 "model.shared_shocks or factors.mix. To raise its PDs, use where and pd_multiplier."
             )
         if loadings is None:
-            raise InputError(
-                f"{key} moves an index, but no model has a factor. Raise grid.factors."
-            )
+            raise InputError(f"{key} moves an index, but {_NO_FACTOR}")
         rows = {name: row for row, name in enumerate(loadings.sectors)}
         rows = {long: rows[c] for c, long in book.sector_names.items() if c in rows} | rows
         for label, shock in moves.items():
             row = rows[_known(label, list(rows), f"{key}: there is no index")]
+            name = fold(loadings.sectors[row])
+            users = [c for c in dependence.mix if name in map(fold, facilities.column(c).names)]
+            if users and column not in users:
+                raise InputError(f"{key}: {label!r} is no {column}. Shock it under {users[0]}.")
             if found.setdefault(row, shock) != shock:
                 raise InputError(f"{key}: {label!r} is given two shocks. Keep one.")
     return dict(sorted(found.items()))
@@ -150,28 +162,35 @@ def _known(label: str, names: Sequence[str], complaint: str) -> str:
     return found
 
 
-def _selected(stress: Stress, facilities: Facilities, place: str) -> Flags:
+def _selected(stress: Stress, facilities: Facilities, at_risk: Integers, place: str) -> Flags:
     """Which facilities `where` covers. It is refused if none of them is lending."""
     where = stress.where or {}
     if PARENT in where and not facilities.has_parents:
         labels = {PARENT: facilities.column(PARENT), **facilities.labels}
         facilities = replace(facilities, labels=labels)
-    if ((chosen := facilities.selected(where, place)) & facilities.is_lent).any():
+    is_lent = facilities.role == Role.LENT
+    chosen = facilities.selected(where, place)
+    if ((chosen | chosen[at_risk]) & is_lent).any():
         return chosen
     *others, last = where
-    rest = facilities.selected({c: where[c] for c in others}, place) & facilities.is_lent
+    rest = facilities.selected({c: where[c] for c in others}, place) & is_lent
     near = facilities.take(np.flatnonzero(rest)).labels[last].used
     hint = f"Those that match the other columns have the {last} {listing(near)}. " * bool(near)
     raise InputError(f"{place} selects no loan. {hint * bool(others)}Widen the selection.")
 
 
 def _downgraded(
-    book: Book, entities: Entities, facilities: Facilities, steps: Integers, place: str
+    book: Book,
+    entities: Entities,
+    facilities: Facilities,
+    steps: Integers,
+    place: str,
+    cautions: list[str],
 ) -> tuple[Floats, Integers]:
     """Each facility's PD after falling so many grades, and its fall in the transition matrix.
 
     It takes the new grade's PD, unless its own is higher. Where no file gives that, it is the
-    median of the grade's loans.
+    median of the grade's loans. What the user may not expect is added to `cautions`.
     """
     pd, given = facilities.default_probability, entities.migration
     if not steps.any():
@@ -180,9 +199,8 @@ def _downgraded(
     ladder = book.ladder or Ladder(
         own, np.full(len(own), np.nan), {g: k for k, g in enumerate(own)}
     )
-    grade = np.array([ladder.place.get(name, -1) for name in book.ratings])[
-        _ratings(book, facilities)
-    ]
+    rating = _ratings(book, facilities)
+    grade = np.array([ladder.place.get(name, -1) for name in book.ratings])[rating]
     grade = grade if given is None else given.grade[facilities.member]
     lower = np.where(grade < 0, grade, np.minimum(grade + steps, len(ladder.grades) - 1))
     if not (falls := lower > grade).any():
@@ -198,7 +216,44 @@ def _downgraded(
                 "loan. Give it a pd in ratings.file."
             )
         pds[k] = np.median(pd[(grade == k)])
+    if len(left := np.unique(rating[(steps > 0) & (grade < 0) & (facilities.amount != 0)])):
+        cautions.append(
+            f"does not downgrade the loans rated {listing([book.ratings[k] for k in left])}, since "
+            f"its grades are {listing(ladder.grades)}. Give them a pd in ratings.file."
+        )
+    if given is None and not (pds[lower] > pd)[falls].any():
+        cautions.append(
+            "downgrades to no effect: each loan's own PD is at least its new grade's. Downgrade "
+            "further, or use pd_multiplier."
+        )
+    cautions += _skipped_grades(ladder, np.unique(grade[falls]), int(steps.max()))
     return np.where(falls, np.fmax(pd, pds[lower]), pd), (lower - grade) * (given is not None)
+
+
+def _skipped_grades(ladder: Ladder, starts: Integers, steps: int) -> Iterator[str]:
+    """Say so if a downgrade leaps over an agency's letter grade, which the ladder lacks."""
+    ranks = (
+        [covered_ranks(name) for name in ladder.grades] if is_agency_scale(ladder.grades) else []
+    )
+    for k, (upper, lower) in enumerate(pairwise(ranks)):
+        if (
+            upper
+            and lower
+            and lower[0] - upper[1] > 1
+            and ((starts <= k) & (k < starts + steps)).any()
+        ):
+            yield (
+                f"counts {ladder.grades[k]} to {ladder.grades[k + 1]} as one grade, since none is "
+                "known between them. Give every grade its pd in ratings.file."
+            )
+            return
+
+
+def _count_or_name(stress: Stress, book: Book) -> Iterator[str]:
+    """Say so if the count of `defaults` is also the name of an obligor."""
+    count = stress.defaults
+    if isinstance(count, int) and count > _USUAL_COUNT and str(count) in book.obligors:
+        yield f'makes the {count:,} largest names fail. For the obligor {count}, write ["{count}"].'
 
 
 def _ratings(book: Book, facilities: Facilities) -> Integers:
@@ -225,89 +280,8 @@ def _failing(defaults: int | Sequence[str], facilities: Facilities, place: str) 
     for labels in map(facilities.column, (PARENT, "obligor")):
         known |= zip(labels.of(), facilities.entity.tolist(), strict=True)
     entity = {fold(name): number for name, number in known.items()}
-    for name in (name for name in defaults if fold(name) not in entity):
+    if (name := next((name for name in defaults if fold(name) not in entity), None)) is not None:
         raise InputError(
             f"{place}: the book has no obligor or parent {name!r}. {suggest(name, known)}"
         )
     return np.unique([entity[fold(name)] for name in defaults])
-
-
-def stress_warnings(
-    study: Study, applied: AppliedStresses, models: Mapping[float, CreditModel]
-) -> Iterator[str]:
-    """Warn of a stress that helps today's book, or whose shocks cannot all happen at once.
-
-    `models` have the most factors, by γ. Raises InputError for a loss that cannot be reached.
-    """
-    positions = applied.positions
-    for stress, one in zip(study.stress, applied.stresses, strict=True):
-        booms = (_boom(stress, one, model, gamma, positions) for gamma, model in models.items())
-        yield from [boom for boom in booms if boom][:1]
-        yield from _missed(one, next(iter(models.values())), study.most_factors)
-    if study.reverse_stress and study.reverse_stress.losses:
-        _refuse_impossible(study.reverse_stress.losses[-1], next(iter(models.values())), positions)
-
-
-def _refuse_impossible(loss: float, model: CreditModel, positions: Positions) -> None:
-    """Raise InputError if today's book cannot lose so much, even if no hedge pays."""
-    facilities, weights = positions.facilities, positions.weights(positions.current)
-    by_state = facilities.state_losses.copy()
-    if model.has_random_lgd:
-        by_state[:, 0] = 1 + facilities.certain_loss
-    by_state[facilities.default_probability == 0, 0] = 0
-    if loss > (most := (weights[:, None] * by_state).max(axis=1).clip(0).sum()) + _ROUNDING:
-        raise InputError(
-            f"reverse_stress.losses: the book cannot lose {loss:g} of itself. If every loan "
-            f"defaults, it loses {most:.4g} at most. Losses are fractions: write 0.03 for 3%."
-        )
-
-
-def _missed(stress: AppliedStress, model: CreditModel, factors: int) -> Iterator[str]:
-    """Warn of indices that the factors explain in full, but cannot bring to their shocks."""
-    rows = as_indices(stress.rows[:, :factors])
-    means = rows @ stress.on_factors(model).factor_means[:factors]
-    is_missed = ((rows**2).sum(axis=1) > 1 - 1e-6) & (np.abs(means - stress.moves) > _MISSED)
-    if is_missed.any():
-        names = listing(
-            [name for name, missed in zip(stress.indices, is_missed, strict=True) if missed]
-        )
-        yield (
-            f"Stress {stress.name!r} cannot happen as it is given: the loadings tie {names} to its "
-            "other shocks. The nearest moves that can happen are used. Shock fewer labels."
-        )
-
-
-def _boom(
-    stress: Stress, applied: AppliedStress, model: CreditModel, gamma: float, positions: Positions
-) -> str | None:
-    """Words for a stress that helps today's book, as a whole or through its shocks alone."""
-    today, opening = positions.current, f"Stress {stress.name!r} improves the book:"
-    loss = positions.event_losses(today)[:: model.states]
-    usual = float(loss @ model.default_probability)
-    shocked = float(loss @ applied.on_factors(model).default_frequency())
-    if shocked < usual * (1 - _ROUNDING):
-        fall = f"expected loss from {usual:.3%} to {shocked:.3%}"
-        if stress.replay:
-            return f"{opening} its indices rose, which lowers {fall}. Replay a worse span."
-        if stress.shocks:
-            return f"{opening} its shocks lower {fall}. A fall is negative, such as -3."
-        means = loss @ model.member_loadings() / (gamma * loss.sum())
-        signs = "; ".join(
-            f"its loadings on factor {k + 1} are {'negative' if means[k] < 0 else 'positive'} "
-            f"(mean {means[k]:.2f}), so a bad year needs a "
-            f"{'positive' if means[k] < 0 else 'negative'} shock, and this one is {shock:g}"
-            for k, shock in stress.shocks_by_column.items()
-        )
-        return (
-            f"{opening} at γ = {gamma:g} its factor_shocks lower {fall}. In this book, {signs}. "
-            "Check the sign and size of each shock, or the sign of the loadings."
-        )
-    if stress.pd_multiplier < 1:
-        usual = mean_losses(model, positions, today).sum()
-        stressed = mean_losses(*applied.on(model, positions, today), today).sum()
-        if stressed < usual * (1 - _ROUNDING):
-            return (
-                f"{opening} pd_multiplier {stress.pd_multiplier:g} lowers the mean loss from "
-                f"{usual:.3%} to {stressed:.3%}. Use more than 1 for a bad year."
-            )
-    return None

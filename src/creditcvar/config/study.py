@@ -1,5 +1,6 @@
 """The study file: every key, its default and its range."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self
 
@@ -227,7 +228,7 @@ def _span(value: Any) -> Any:
 
 
 def _count_or_names(value: Any) -> int | tuple[str, ...]:
-    value = int(value) if isinstance(value, str) and value.isdecimal() else value
+    value = int(value) if isinstance(value, str) and re.fullmatch(r"0|[1-9]\d*", value) else value
     if type(value) is int and value >= 0:
         return value
     names = [value] if isinstance(value, str) else value

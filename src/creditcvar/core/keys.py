@@ -57,6 +57,7 @@ def _not_percent(value: float) -> float:
 
 BUILT_IN_COLUMNS = ("sector", "rating", "obligor")
 PARENT = "parent"
+NAME_COLUMNS = ("obligor", PARENT)
 
 
 def by_column(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from creditcvar.core.arrays import Floats, Integers
+from creditcvar.core.arrays import Flags, Floats, Integers
 from creditcvar.core.case import ModelChoice
 from creditcvar.core.errors import InputError
 from creditcvar.core.groups import largest_of
@@ -23,6 +23,8 @@ from creditcvar.model.market import Loadings
 from creditcvar.portfolio.entities import Entities, GradeTransitions
 from creditcvar.portfolio.facilities import Facilities
 
+CERTAIN = 1 - 1e-12
+"""The PD of a name that a stress makes fail."""
 _PARTS_AT_ONCE = 1 << 25
 """The most systematic parts, scenarios times rows of the loadings, that are held in memory."""
 
@@ -112,6 +114,11 @@ class CreditModel:
     def has_random_lgd(self) -> bool:
         """Whether a default's loss differs between scenarios."""
         return bool(self.lgd_std or self.lgd_cycle)
+
+    @property
+    def has_cyclical_lgd(self) -> Flags:
+        """Whose mean LGD moves with the factors. That of a certain default does not."""
+        return (self.default_probability < CERTAIN) & self.lgd_cycle
 
     @property
     def expected_events(self) -> float:
@@ -282,8 +289,9 @@ class CreditModel:
         frequencies = self.state_frequencies()
         parts = frequencies * facilities.state_losses
         if self.lgd_cycle:
-            parts[:, 0] = self._el_equivalent(facilities.lgd).default_frequency()
-            parts[:, 0] += frequencies[:, 0] * facilities.certain_loss
+            lost = self._el_equivalent(facilities.lgd).default_frequency()
+            lost += frequencies[:, 0] * facilities.certain_loss
+            parts[:, 0] = np.where(self.has_cyclical_lgd, lost, parts[:, 0])
         if (taken := facilities.written_down) is not None:  # a default's loss includes it
             within = frequencies[:, 0] * taken
             return parts[:, 0] + within, parts[:, 1:].sum(axis=1) + taken - within
@@ -293,11 +301,18 @@ class CreditModel:
         """The model with EL-equivalent PDs: its conditional PD is this one's conditional loss."""
         return replace(self, default_probability=self.default_probability * lgd)
 
+    def mean_cyclical_lgd(self, lgd: Floats) -> Floats:
+        """Each member's mean LGD over the years in which it defaults, given the shocks."""
+        frequency, loss = self.default_frequency(), self._el_equivalent(lgd).default_frequency()
+        return np.asarray(
+            np.divide(loss, frequency, out=lgd.copy(), where=frequency > 0).clip(0, 1)
+        )
+
     def cyclical_lgd(self, lgd: Floats) -> Callable[[Integers, Any, Floats], Floats]:
         """A function from members, and each one's S and systematic part, to their mean LGDs."""
         from scipy.special import ndtr
 
-        deviation = self.member_deviation
+        deviation, moves = self.member_deviation, self.has_cyclical_lgd
         own, equivalent = (
             self.thresholds() / deviation,
             self._el_equivalent(lgd).thresholds() / deviation,
@@ -305,9 +320,8 @@ class CreditModel:
 
         def mean_lgd(member: Integers, scale: Any, systematic: Floats) -> Floats:
             probability = ndtr(own[member] * scale - systematic)
-            return np.asarray(
-                ndtr(equivalent[member] * scale - systematic) / np.maximum(probability, 1e-300)
-            )
+            lost = ndtr(equivalent[member] * scale - systematic)
+            return np.where(moves[member], lost / np.maximum(probability, 1e-300), lgd[member])
 
         return mean_lgd
 

@@ -16,6 +16,8 @@ from creditcvar.model.market import History
 
 _SINGULAR = 1e-10
 _YEAR, _WEEK = 365.25, 7
+_HOLE = 1.7
+"""Dates that lie more than this many periods apart, or weeks, have a hole between them."""
 _CALENDAR = (1, 2, 4, 12, 52)
 """The usual numbers of periods in a year. Trading days are counted."""
 
@@ -51,7 +53,7 @@ def shocked(
 def replayed(history: History, first: np.datetime64, last: np.datetime64, place: str) -> Floats:
     """Each sector's shock from one day to another: its log return less the mean, in deviations.
 
-    Raises InputError, which names `place`, unless the history covers those days.
+    Raises InputError, which names `place`, unless the history covers those days without a hole.
     """
     days, returns = np.array(history.dates, "datetime64[D]"), history.observations
     if history.are_levels:
@@ -77,6 +79,13 @@ def replayed(history: History, first: np.datetime64, last: np.datetime64, place:
             f"cover {first} to {last}. "
             + "".join(f"The nearest whole year is {year}. " for year in nearest)
             + "Replay a span within it, widen factors.start and factors.end, or give more history."
+        )
+    is_hole = (steps > _HOLE * step) & ((last - days[:-1]).astype(float) > 0.85 * step)
+    if len(holes := np.flatnonzero(is_hole & (days[1:] >= first))):
+        raise InputError(
+            f"{place}: the index history has no return between {days[holes[0]]} and "
+            f"{days[holes[0] + 1]}, so the moves of that time are not known. A date is dropped if "
+            "any series lacks it: fill that series in, or leave it out."
         )
     if not inside.any():
         raise InputError(

@@ -35,8 +35,7 @@ def facilities_of(book: Book, *, numbered: bool = False) -> Facilities:
     is_closed = np.zeros(len(loan), bool)
     if book.is_borrower is not None:
         is_closed = ~book.is_borrower[loans.obligor[loan]]
-    on_guarantor = claims.terms.obligor[len(loans.obligor) :]
-    member = np.r_[members.of_loan, members.of_obligor[on_guarantor]]
+    member, is_split = _members_at_risk(members, claims), len(loan) > len(loans.obligor)
     labels = {
         c: _of_claims(one, claims, main, of_obligor=c in obligor_columns(book))
         for c, one in columns.items()
@@ -46,7 +45,7 @@ def facilities_of(book: Book, *, numbered: bool = False) -> Facilities:
         amount=loans.exposure[loan] * claims.part,
         fraction=loans.fractions[loan].clip(_TRACE) * claims.part * ~is_closed,
         own_role=np.where(is_closed, Role.CLOSED, Role.LENT).astype(np.int8),
-        borrower_codes={c: one.code[loan] for c, one in columns.items() if len(on_guarantor)},
+        borrower_codes={c: one.code[loan] for c, one in columns.items() if is_split},
         margin_ratio=margin_ratios(loans, grade_medians(book, loans))[loan],
     )
     if book.hedges is None and loans.hedge_cost is None:
@@ -60,6 +59,27 @@ def facilities_of(book: Book, *, numbered: bool = False) -> Facilities:
     if loans.hedge_cost is not None:
         found = found.joined(_offered(book, loans, lent))
     return found
+
+
+def guarantee_parties(book: Book, facilities: Facilities) -> tuple[Integers, Integers] | None:
+    """For each of `facilities_of`, its loan's claim on the borrower and its guarantor's main loan.
+
+    Both are its own index, unless it is a guaranteed part. A book without such parts gives None.
+    """
+    if not facilities.borrower_codes:
+        return None
+    loans = loans_of(book)
+    claims, count = claims_of(book, loans), len(loans.obligor)
+    order = np.argsort(_members_at_risk(members_of(book, loans), claims), kind="stable")
+    place = np.flatnonzero(facilities.is_lent)[np.argsort(order)]
+    borrower, guarantor = np.arange(len(facilities)), np.arange(len(facilities))
+    borrower[place] = place[claims.loan]
+    guarantor[place[count:]] = place[main_loans(book, loans)[claims.terms.obligor[count:]]]
+    return borrower, guarantor
+
+
+def _members_at_risk(members: Members, claims: Claims) -> Integers:
+    return np.r_[members.of_loan, members.of_obligor[claims.terms.obligor[len(members.of_loan) :]]]
 
 
 def _with_terms(

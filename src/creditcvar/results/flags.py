@@ -105,11 +105,28 @@ def result_flags(tables: Mapping[str, pd.DataFrame], headline: Key) -> list[Flag
     ]
 
 
-def stress_cvar_rise(books: pd.DataFrame) -> float:
-    """How much higher the recommendation's CVaR is in one stress's rows; 0 if within the noise."""
-    cvar = books.set_index("book")["cvar"]
-    rise = float(cvar["recommended"] - cvar["current"])
-    return rise if rise > 2 * np.linalg.norm(books["cvar_se"]) + _LEAST_TRADE else 0.0
+def stress_rises(books: pd.DataFrame, summary: pd.Series) -> dict[str, float]:
+    """How much higher the recommendation's figures are in one stress's rows, where clearly so.
+
+    There are none under a stress that harms neither book.
+    """
+    books = books.set_index("book")
+    mean, cvar = books["expected_loss"] + books.get("migration_loss", 0), books["cvar"]
+    usual = [
+        summary[f"{p}expected_loss"] + summary.get(f"{p}migration_loss", 0)
+        for p in ("current_", "")
+    ]
+    if (mean[["current", "recommended"]] - usual).max() <= _LEAST_TRADE:
+        return {}
+    figures = {
+        "mean loss": (mean, 0.01 * abs(mean["current"])),
+        "CVaR after margin": (cvar, 2 * np.linalg.norm(books["cvar_se"])),
+    }
+    return {
+        name: rise
+        for name, (figure, noise) in figures.items()
+        if (rise := float(figure["recommended"] - figure["current"])) > noise + _LEAST_TRADE
+    }
 
 
 def _worse_under_stress(tables: Mapping[str, pd.DataFrame], headline: Key) -> Iterator[Flag]:
@@ -118,12 +135,17 @@ def _worse_under_stress(tables: Mapping[str, pd.DataFrame], headline: Key) -> It
         if "stress" in tables
         else ()
     )
-    rises = {str(name): rise for name, books in by_stress if (rise := stress_cvar_rise(books))}
+    summary = rows_of(tables["summary"], headline).iloc[0]
+    rises = {
+        str(name): max(found.values())
+        for name, books in by_stress
+        if (found := stress_rises(books, summary))
+    }
     if rises:
         yield Flag(
             "The advice does worse under stress",
-            f"Under {listing(list(rises), 5)}, the recommended book has a higher CVaR than the "
-            f"current one, by {'up to ' * (len(rises) > 1)}{max(rises.values()):.2%} of the "
+            f"Under {listing(list(rises), 5)}, the recommended book has a higher mean loss or "
+            f"CVaR than the current one, by up to {max(rises.values()):.2%} of the "
             "book. It was not optimised for that.",
             "If that stress is a real concern, limit what loses most in it, with shares or "
             "max_obligor_share in the policy.",

@@ -145,6 +145,7 @@ class ReverseStressed:
     probability: float
     probability_se: float
     mean_loss: float
+    """The mean loss of those years. Like `loss`, it is a fraction of the book."""
     by_label: Breakdown
 
 
@@ -162,6 +163,7 @@ class Robust:
     shares: Floats
     net_margin: float
     cvar: Floats
+    """One entry per model of the grid, as in the next two fields. All are fractions of the book."""
     cvar_se: Floats
     regret: Floats
 

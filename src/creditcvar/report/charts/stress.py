@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from creditcvar.core.keys import PARENT
+from creditcvar.core.keys import NAME_COLUMNS
 from creditcvar.report.charts.books import tail_plot
 from creditcvar.report.charts.shapes import BLUE, ORANGE, PALE_GREY, RED, Axis, Bars, BarSet, Chart
 from creditcvar.report.results import Results
@@ -19,8 +19,6 @@ from creditcvar.report.selection import (
 )
 from creditcvar.report.words import case_name, model_name, once_in, percent
 
-NAMES = ("obligor", PARENT)
-"""These columns of `stress_losses` and `reverse_stress` list the names that lose most."""
 _MOST_SHOCKS = 16
 _SHOCK_AXIS = Axis("Move in the year, in standard deviations")
 _NO_STRESS = "No stress"
@@ -135,7 +133,7 @@ def label_name(results: Results, column: str, label: str) -> str:
     """Name a sector or a name as it is, and any other label with its column."""
     if column == "sector":
         return sector_name(results, label)
-    return label if column in NAMES else f"{column} {label}"
+    return label if column in NAME_COLUMNS else f"{column} {label}"
 
 
 def _model(results: Results) -> str:

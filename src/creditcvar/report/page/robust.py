@@ -23,10 +23,13 @@ def lead(results: Results) -> str:
         f"{percent(risk['net_margin'].iloc[0])}, against the recommendation’s "
         f"{percent(summary['net_margin'])}."
     )
+    if moved < NOISE and rows["hedged"].max() < NOISE:
+        margins = f"It is {current_name(results)}, which no change was found to beat."
     if summary["objective"] == "max_margin":
         return (
             "The robust allocation earns the most margin that keeps CVaR within the cap under "
-            f"every model. Its highest CVaR is {percent(risk['cvar'].max())} of the book, and the "
+            "every model, up to sampling error. Its highest CVaR is "
+            f"{percent(risk['cvar'].max())} of the book, and the "
             f"recommendation’s is {percent(own['cvar'].max())}. {margins}"
         )
     rivals = rows_of(results.tables["model_risk"], {c: summary[c] for c in ("scenarios", "policy")})

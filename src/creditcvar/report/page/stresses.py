@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from creditcvar.core.keys import NAME_COLUMNS
 from creditcvar.core.labels import counted
-from creditcvar.report.charts.stress import NAMES, label_name, labels, mean_loss, reverse_rows
+from creditcvar.report.charts.stress import label_name, labels, mean_loss, reverse_rows
 from creditcvar.report.page.measures import migration_rows
 from creditcvar.report.page.table import Table, of_book, units, with_money
 from creditcvar.report.results import Results
@@ -21,7 +22,7 @@ from creditcvar.report.selection import (
     sector_name,
 )
 from creditcvar.report.words import NOISE, decimal, exact, in_series, once_in, percent
-from creditcvar.results.flags import stress_cvar_rise
+from creditcvar.results.flags import stress_rises
 
 _MEASURES = (
     ("Expected loss, before margin", "expected_loss"),
@@ -29,8 +30,8 @@ _MEASURES = (
     ("CVaR, after margin", "cvar"),
 )
 _MOST_LOSERS = 3
-_MORE = 1.01
-"""A mean loss of over this multiple of today's counts as higher."""
+_DOMINANT = 1 / 3
+"""A name that makes up more than this part of a loss is given as its cause."""
 _SLIGHT = 0.5
 """A mean shock of fewer standard deviations than this explains no loss."""
 
@@ -52,10 +53,13 @@ def findings(results: Results) -> Iterator[Finding]:
         sentence = (
             f"If {_supposition(results, stress)}, {current_name(results)} would "
             f"{_verb(today)} {of_book(abs(today), summary['exposure'], 2)} on "
-            f"average, against {percent(usual, 2)} without the stress"
+            f"average, against {'a loss of ' * (today < -NOISE)}{percent(usual, 2)} without "
+            "the stress"
         )
         sentence += "".join(
-            f"; the recommended book would {_verb(x)} {percent(abs(x), 2)}" for x in others
+            f"; the recommended book would {_verb(x)} {percent(abs(x), 2)}, against "
+            f"{percent(summary['expected_loss'] + summary.get('migration_loss', 0), 2)}"
+            for x in others
         )
         yield Finding(stress["name"], f"{sentence}.", _caution(results, books) if others else "")
 
@@ -72,11 +76,8 @@ def _by_stress(results: Results) -> Iterator[tuple[Mapping[str, Any], pd.DataFra
 
 
 def _caution(results: Results, books: pd.DataFrame) -> str:
-    (today, recommended), rise, worse = mean_loss(books), stress_cvar_rise(books), []
-    if recommended - today > (_MORE - 1) * abs(today) + NOISE:
-        worse.append(f"its mean loss is higher by {percent(recommended - today, 2)} of the book")
-    if rise:
-        worse.append(f"its CVaR after margin is higher by {percent(rise, 2)} of the book")
+    rises = stress_rises(books, headline_summary(results))
+    worse = [f"its {name} is higher by {percent(x, 2)} of the book" for name, x in rises.items()]
     opening = f"The recommendation does worse than {current_name(results)} here"
     return f"{opening}: {in_series(worse)}." if worse else ""
 
@@ -107,7 +108,7 @@ def _supposition(results: Results, stress: Mapping[str, Any]) -> str:
             parts.append(f"the book’s {largest} failed")
         else:
             parts.append(
-                f"{in_series(defaults)} failed" + ", with the whole group" * (noun == "group")
+                f"{in_series(defaults)} failed" + ", along with any group" * (noun == "group")
             )
     return ", and ".join(parts)
 
@@ -149,7 +150,7 @@ def losers(results: Results) -> Table:
 
 def _largest(results: Results, rows: pd.DataFrame, by: str, places: int) -> Iterator[str]:
     """Word the sectors, and then the names, that are largest by a column."""
-    for columns in (["sector"], NAMES):
+    for columns in (["sector"], NAME_COLUMNS):
         own = rows[rows["column"].isin(columns) & (rows[by] > NOISE)].nlargest(_MOST_LOSERS, by)
         pairs = zip(labels(results, own), own[by], strict=True)
         yield (
@@ -188,7 +189,7 @@ def reverse_sentences(results: Results) -> Iterator[str]:
 
 
 def _typically(results: Results, rows: pd.DataFrame) -> str:
-    """The shock to the sector that loses most, and the largest fall in each other column."""
+    """The shock to the sector that loses most, the largest other falls, and a dominant name."""
     shocked = rows[rows["shock"] < -_SLIGHT]
     sectors = shocked[shocked["column"] == "sector"]
     others = shocked.drop(sectors.index).sort_values("shock").drop_duplicates("column")
@@ -197,9 +198,14 @@ def _typically(results: Results, rows: pd.DataFrame) -> str:
         f"{n} down {decimal(-x, 1)}"
         for n, x in zip(labels(results, named), named["shock"], strict=True)
     ]
+    names = rows[rows["column"].isin(NAME_COLUMNS) & (rows["loss_share"] > _DOMINANT)]
+    cause = "".join(
+        f". {row.label} alone makes up {percent(row.loss_share, 0)} of it"
+        for row in names.nlargest(1, "loss_share").itertuples()
+    )
     if not falls:
-        return ", with no marked fall in any sector" * bool(rows["shock"].notna().any())
-    return f", typically with {in_series([f'{falls[0]} standard deviations', *falls[1:]])}"
+        return ", with no marked fall in any sector" * bool(rows["shock"].notna().any()) + cause
+    return f", typically with {in_series([f'{falls[0]} standard deviations', *falls[1:]])}{cause}"
 
 
 def reverse_losers(results: Results) -> Table:

@@ -46,11 +46,11 @@ def components_of(losses: LossModel) -> LossComponents:
     count, states = state_losses.shape
     lgd, by_state, row = losses.facilities.lgd, model.state_probabilities(), model.loading_row
     if model.lgd_cycle:  # conditional PD times LGD is the conditional EL-equivalent PD
-        certain = losses.facilities.certain_loss
+        certain, moves = losses.facilities.certain_loss, model.has_cyclical_lgd
         loss = _downturn_lgd(model, lgd) + certain
         columns = [
-            (row, by_state[:, 0] * lgd, np.ones(count), loss),
-            (row, by_state[:, 0], certain, loss),
+            (row, by_state[:, 0] * lgd, 1.0 * moves, loss),
+            (row, by_state[:, 0], certain + lgd * ~moves, loss),
         ]
     else:
         columns = [(row, by_state[:, 0], state_losses[:, 0], state_losses[:, 0])]
