@@ -39,8 +39,8 @@ def test_only_survivors_pay_their_margin_if_the_study_says_so(equal_loans):
     paid, unpaid = (assess(book, LOADINGS, **SMALL, margin_on_default=on) for on in (None, False))
     assert paid.summary["current_net_margin"][0] == pytest.approx(0.16 - 0.24 * 0.6)
     assert unpaid.summary["current_net_margin"][0] == pytest.approx(0.76 * 0.16 - 0.24 * 0.6)
-    assert "is -2.24% and not 1.60%" in paid.warnings[0]
-    assert not unpaid.warnings
+    assert "is -2.24% and not 1.60%" in paid.warnings[-1]
+    assert tuple(unpaid.warnings) == book.notes.warnings
     assert unpaid.cvar == assess(equal_loans(50, lgd=0.76, **terms), LOADINGS, **SMALL).cvar
     read = equal_loans(50, lgd=0.6, **terms, keys={"margin_on_default": False})
     assert assess(read, LOADINGS, **SMALL).cvar == unpaid.cvar

@@ -5,6 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from creditcvar.core.arrays import Floats, Integers
 from creditcvar.core.groups import fractions_of, most_lent
@@ -123,4 +125,8 @@ def _in_order(
     if rows.nameless:
         valued = () if migration is None else (*own, migration.grade)
         keys = (name, *valued, *terms, rates["pd"], rating.codes)
-    return np.lexsort((*(key for key in keys if np.any(key != key[0])), rows.sector.codes))
+    keys = (rows.sector.codes, *(key for key in keys[::-1] if np.any(key != key[0])))
+    # Unlike np.lexsort, Arrow goes on to the next key only among ties.
+    batch = pa.record_batch({str(k): key for k, key in enumerate(keys)})
+    order = pc.sort_indices(batch, [(name, "ascending") for name in batch.column_names])
+    return np.asarray(order, np.int64)
