@@ -50,7 +50,7 @@ def test_pdlp_on_any_matrix(kind, seed, method):
 def test_the_band_is_exact_from_the_worst_start(kind, monkeypatch):
     losses = KINDS[kind](np.random.default_rng(0), 3000, 8)
     monkeypatch.setattr(
-        band, "find_start", lambda problem, *_: (Start.at(problem, np.eye(8)[0]), 2)
+        band, "guess_least", lambda problem, *_: (Start.at(problem, np.eye(8)[0]), 2)
     )
     solution = minimize_cvar(losses, confidence=0.95)
     assert len(solution.rounds) > 1

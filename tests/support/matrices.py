@@ -23,11 +23,11 @@ KINDS = {
 }
 
 
-def random_problem(seed, kind, most_scenarios=2500):
+def random_problem(seed, kind, most_scenarios=2500, widths=(1, 2, 5, 12, 25)):
     """The losses, then the same problem as arguments for the package and for the reference."""
     rng = np.random.default_rng(seed)
     count = int(rng.choice([1, 3, 40, 700, most_scenarios]))
-    width = int(rng.choice([1, 2, 5, 12, 25]))
+    width = int(rng.choice(widths))
     unit = rng.choice([1e-4, 1.0, 1e8])
     losses = KINDS[kind](rng, count, width) * unit
     shared = {"confidence": float(rng.choice([0.3, 0.9, 0.95, 0.99, 0.9999]))}

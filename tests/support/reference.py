@@ -25,10 +25,12 @@ def primal_optimum(
     turnover=None,
     returns=None,
     max_cvar=None,
+    costs=(0.0, 0.0),
 ):
     """Least CVaR, or highest return under `max_cvar`; None if infeasible.
 
-    `rows` are (coefficients, minimum, maximum); `turnover` is (reference, maximum).
+    `rows` are (coefficients, minimum, maximum); `turnover` is (reference, maximum). `costs` of
+    buying and of selling run from that reference, add to CVaR and come off the return.
     Variables: weights, α, one excess per scenario, and one absolute change per position.
     """
     losses = sparse.csr_array(losses)
@@ -42,6 +44,10 @@ def primal_optimum(
     def on_weights(coefficients):
         return np.r_[coefficients, np.zeros(1 + count + width)]
 
+    buy, sell = (np.broadcast_to(cost, width) for cost in costs)
+    paid = np.r_[(buy - sell) / 2, np.zeros(1 + count), (buy + sell) / 2]
+    rebate = (buy - sell) @ turnover[0] / 2 if np.any(paid) else 0.0
+    cvar += paid / unit
     excesses = [
         losses / unit,
         -np.ones((count, 1)),
@@ -59,7 +65,7 @@ def primal_optimum(
             extra += [(weight - change[j], reference), (-weight - change[j], -reference)]
         extra.append((change.sum(axis=0) / 2, turnover[1]))
     if max_cvar is not None:
-        extra.append((cvar, max_cvar / unit))
+        extra.append((cvar, (max_cvar + rebate) / unit))
     for row, bound in extra:
         if np.isfinite(bound):
             left.append(sparse.csr_array(row[None]))
@@ -67,7 +73,7 @@ def primal_optimum(
 
     limits = zip(np.broadcast_to(lower, width), np.broadcast_to(upper, width), strict=True)
     result = linprog(
-        cvar if max_cvar is None else -on_weights(returns),
+        cvar if max_cvar is None else paid - on_weights(returns),
         A_ub=sparse.vstack(left),
         b_ub=np.concatenate(right),
         A_eq=on_weights(np.ones(width))[None],
@@ -78,4 +84,4 @@ def primal_optimum(
     if result.status == 2:
         return None
     assert result.status == 0, result.message
-    return result.fun * unit if max_cvar is None else -result.fun
+    return result.fun * unit - rebate if max_cvar is None else rebate - result.fun

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Iterator
 from concurrent.futures import Future, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -59,6 +59,16 @@ BACKENDS = {
         (_pdlp(1e-8), _pdlp(1e-10), _pdlp(1e-12, "presolve_options{use_glop:true}")),
     ),
 }
+UNSCALED = replace(
+    BACKENDS["glop"],
+    attempts=tuple(sorted(BACKENDS["glop"].attempts, key=lambda a: "use_scaling:false" not in a)),
+)
+"""This is GLOP for a program that is well scaled already, which its own scaling only slows."""
+FROM_SLACKS = replace(
+    BACKENDS["glop"],
+    attempts=(f"use_dual_simplex:true use_preprocessing:false initial_basis:NONE {_TIGHT}",),
+)
+"""This is GLOP for a program whose slacks are nearly its optimal basis."""
 
 
 @dataclass(frozen=True)

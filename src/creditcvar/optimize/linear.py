@@ -6,7 +6,7 @@ import numpy as np
 
 from creditcvar.core.arrays import Floats
 from creditcvar.core.errors import InfeasibleError, NumericalError, UnboundedError
-from creditcvar.optimize.backend import BACKENDS, Program, answers
+from creditcvar.optimize.backend import BACKENDS, Backend, Program, answers
 from creditcvar.optimize.certificate import least_cost, violation
 from creditcvar.optimize.feasible_set import FeasibleSet
 
@@ -32,11 +32,11 @@ def _program(feasible_set: FeasibleSet, cost: Floats) -> Program:
     return Program(cost, feasible_set.lower, feasible_set.upper, *rows)
 
 
-def minimize_linear(feasible_set: FeasibleSet, cost: Floats) -> Vertex:
+def minimize_linear(feasible_set: FeasibleSet, cost: Floats, glop: Backend = _GLOP) -> Vertex:
     """Minimise cost · x over the feasible set. `cost` has shape (variables,)."""
     unit = float(np.abs(cost).max()) or 1.0
     outcomes = set()
-    for answer in answers(_program(feasible_set, cost / unit), _GLOP):
+    for answer in answers(_program(feasible_set, cost / unit), glop):
         outcomes.add(answer.status)
         if answer.status == "OPTIMAL":
             point = np.clip(answer.values, feasible_set.lower, feasible_set.upper)

@@ -1,7 +1,7 @@
 """A checked CVaR problem, and what solving it returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,14 @@ from creditcvar.risk.tail import Tail
 
 
 @dataclass(frozen=True)
+class Cap:
+    """A cap on CVaR. One row's minimum is raised until the least CVaR reaches it."""
+
+    max_cvar: float
+    row: int
+
+
+@dataclass(frozen=True)
 class Problem:
     """Minimise CVaR(matrix · z) - margins · z + the cost of trading, over feasible weights z."""
 
@@ -22,12 +30,24 @@ class Problem:
     margins: Floats
     feasible_set: FeasibleSet
     backend: Backend
+    cap: Cap | None = None
+    """With a cap, the problem is the one point of the frontier at which CVaR reaches it."""
 
     @cached_property
     def scale(self) -> float:
         """The losses' scale: the largest absolute loss, margin or cost of a whole budget."""
         rates = np.abs(np.r_[self.margins, self.feasible_set.cost]).max()
         return max(self.matrix.largest(), float(rates)) or 1.0
+
+    def limits_at(self, weights: Floats) -> FeasibleSet:
+        """Return the feasible set. Under a cap, its row's minimum is what these weights attain."""
+        if self.cap is None:
+            return self.feasible_set
+        feasible_set, row_lower = self.feasible_set, self.feasible_set.row_lower.copy()
+        row_lower[self.cap.row] = (feasible_set.rows @ feasible_set.completed(weights))[
+            self.cap.row
+        ]
+        return replace(feasible_set, row_lower=row_lower)
 
 
 @dataclass(frozen=True)

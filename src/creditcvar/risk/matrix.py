@@ -51,6 +51,10 @@ class LossMatrix:
     def _blocks(self) -> Iterator[tuple[slice, Rows]]:
         return ((slice(*span), self._block(i)) for i, span in enumerate(self._spans))
 
+    def in_one_block(self) -> Rows | None:
+        """Return all the rows if they are a single block, and None if not."""
+        return self._block(0) if len(self._spans) == 1 else None
+
     def product(self, weights: Floats) -> Floats:
         """Return each scenario's loss, shape (scenarios,), for weights of shape (positions,)."""
         parts = [block @ weights for _, block in self._blocks()]

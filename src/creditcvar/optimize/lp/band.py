@@ -2,7 +2,8 @@
 
 Only a band of scenarios around VaR enters the LP. Those below it are left out, and those above are
 assumed to be in the tail. The LP's value is a lower bound, and it is the optimum as soon as no
-scenario outside the band lies on the wrong side of α.
+scenario outside the band lies on the wrong side of α. Many positions are treated alike: see
+pricing.py.
 """
 
 from time import perf_counter
@@ -10,33 +11,56 @@ from time import perf_counter
 import numpy as np
 
 from creditcvar.core.arrays import Floats, Integers
-from creditcvar.core.errors import UnboundedError
+from creditcvar.core.errors import NumericalError, UnboundedError
+from creditcvar.optimize.lp.guess import guess_least
 from creditcvar.optimize.lp.pool import around_var
+from creditcvar.optimize.lp.pricing import mispriced, repriced, shortlist, solve_restricted
 from creditcvar.optimize.lp.relaxation import Relaxed, solve_relaxation
-from creditcvar.optimize.lp.start import find_start
+from creditcvar.optimize.lp.start import start_as_given
 from creditcvar.optimize.problem import Problem, Round
 
 _BELOW, _BAND, _ABOVE = -1, 0, 1
+_MANY_POSITIONS = 128
+"""Up to this many positions, all enter the LP."""
+_AT_REST, _RESERVES = 0.004, 0.3
+"""The first LP's positions are those that the guess moves at all, and so many more for each."""
 
 
 def solve_band(
-    problem: Problem, feasible: Floats, start: Floats | None
+    problem: Problem, feasible: Floats, start: Floats | None, near: bool = False
 ) -> tuple[Relaxed, Floats, list[Round]]:
-    """Return the optimum, its loss in every scenario, and the rounds that it took."""
+    """Return the optimum, its loss in every scenario, and the rounds that it took.
+
+    A `start` that is known to be `near` the optimum is taken as it is.
+    """
     matrix, tail = problem.matrix, problem.tail
-    found, width = find_start(problem, feasible, start)
+    if near and start is not None:
+        found, width = start_as_given(problem, start)
+    else:
+        found, width = guess_least(problem, feasible, start)
     guess, guessed_losses = found.point[: problem.feasible_set.positions], found.losses
     band, above, guessed_var = around_var(guessed_losses, tail.weights, width)
     side = np.full(matrix.shape[0], _BELOW, np.int8)
     side[above], side[band] = _ABOVE, _BAND
 
-    rounds, warm = [], (guess, guessed_var)
+    few = None
+    if len(guess) > _MANY_POSITIONS:
+        few = shortlist(problem, guess, guessed_losses, feasible, _RESERVES, _AT_REST)
+
+    rounds, warm, joining = [], (guess, guessed_var), band[:0]
     while True:
         began = perf_counter()
         try:
-            relaxed = solve_relaxation(problem, band, above, warm)
-        except UnboundedError:  # with unbounded short sales a narrow band can be
-            if len(band) == len(side):
+            if few is None:
+                relaxed = solve_relaxation(problem, band, above, warm, joining)
+            else:
+                relaxed, slopes = solve_restricted(few, band, above, warm, joining)
+        except (NumericalError, UnboundedError) as error:
+            if few is not None:  # the limits may need a position that was left out
+                few = None
+                continue
+            # With unbounded short sales a narrow band can be unbounded.
+            if isinstance(error, NumericalError) or len(band) == len(side):
                 raise
             joining = around_var(guessed_losses, tail.weights, 4 * len(band))[0]
         else:
@@ -45,8 +69,10 @@ def solve_band(
             misplaced = _misplaced(problem, losses, relaxed.threshold, side, above)
             seconds = solved - began, perf_counter() - solved
             rounds.append(Round(len(band), relaxed.lower_bound, len(misplaced), *seconds))
-            if not len(misplaced):
+            if not len(misplaced) and not (few and mispriced(few, slopes)):
                 return relaxed, losses, rounds
+            if few:
+                few = repriced(few, relaxed.weights, slopes)
             if len(misplaced) < len(band) / 8:
                 warm = relaxed.weights, relaxed.threshold
             joining = _next_to_join(

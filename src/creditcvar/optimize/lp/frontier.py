@@ -2,22 +2,33 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from creditcvar.core.arrays import Floats
-from creditcvar.core.errors import InfeasibleError, InputError, NumericalError
+from creditcvar.core.errors import InfeasibleError, InputError, NumericalError, UnboundedError
+from creditcvar.core.threads import one_thread
+from creditcvar.optimize.backend import BACKENDS, UNSCALED
 from creditcvar.optimize.feasible_set import per_position
 from creditcvar.optimize.limits import Limit, Limits
 from creditcvar.optimize.linear import minimize_linear
+from creditcvar.optimize.lp.guess import guess_capped, is_wide
 from creditcvar.optimize.lp.infeasibility import conflicts_named
+from creditcvar.optimize.lp.pricing import moving
 from creditcvar.optimize.lp.solve import checked_problem, named_duals, solve_problem
-from creditcvar.optimize.problem import Duals, Solution
+from creditcvar.optimize.problem import Cap, Duals, Problem, Solution
 
 _RETURN = "(expected return)"
 _MOST_SOLVES = 100
+_FEW_SOLVES = 8
+"""A cap that so many solves have not met may be out of reach, which the least CVaR settles."""
+_NEAR = 0.1
+"""A point that misses the cap by this share of CVaR less VaR is a start that needs no search."""
+_MOST_MOVING = 120
+"""With more positions off their rests, a few dual LPs are quicker than the one with the cap."""
 
 
 class UnreachableCvarError(InfeasibleError):
@@ -85,21 +96,33 @@ class Frontier:
         )
         self._returns = last_row(problem.matrix.labels).coefficients
         self._method, feasible_set = method, problem.feasible_set
+        self._by_row = method == "band" and backend == "glop"
+        # Of a wide problem's points the safest holds the most positions, and is the dearest by far.
+        self._wide = self._by_row and feasible_set.bounded and is_wide(problem)
         with conflicts_named(feasible_set):
-            self._top = minimize_linear(feasible_set, feasible_set.with_cost(-self._returns))
-        self._safest = self._solve(-math.inf, None)
+            cost = feasible_set.with_cost(-self._returns)
+            self._top = minimize_linear(
+                feasible_set, cost, UNSCALED if self._wide else BACKENDS["glop"]
+            )
+        self._least = None if self._wide else self._solve(-math.inf, None)
         # Just inside the end, where the slope is still defined and the limits have room to spare.
-        self._lowest = self._return_of(self._safest)
-        inset = 1e-2 * problem.backend.tolerance * float(np.abs(self._returns).max())
-        self._highest = max(-self._top.value - feasible_set.cost_offset, self._lowest) - inset
+        self._inset = 1e-2 * problem.backend.tolerance * float(np.abs(self._returns).max())
+        self._highest = -self._top.value - feasible_set.cost_offset - self._inset
+
+    def _safest(self) -> Solution:
+        self._least = self._least or self._solve(-math.inf, None)
+        return self._least
 
     def _return_of(self, solution: Solution) -> float:
         return float(self._returns @ solution.weights) - solution.trade_cost
 
-    def _solve(self, target: float, start: Floats | None) -> Solution:
+    def _returning(self, target: float) -> Problem:
         feasible_set = self._problem.feasible_set
         feasible_set = feasible_set.with_row_minimum(_RETURN, target + feasible_set.cost_offset)
-        return solve_problem(replace(self._problem, feasible_set=feasible_set), self._method, start)
+        return replace(self._problem, feasible_set=feasible_set)
+
+    def _solve(self, target: float, start: Floats | None, near: bool = False) -> Solution:
+        return solve_problem(self._returning(target), self._method, start, near=near)
 
     def points(self, count: int) -> list[Solution]:
         """Trace the frontier in equal steps of return, from the least CVaR to the highest return.
@@ -119,16 +142,18 @@ class Frontier:
         NumericalError
             If a point cannot be proven optimal.
         """
-        solutions = [self._safest]
-        for target in np.linspace(self._lowest, self._highest, count)[1:]:
+        solutions = [self._safest()]
+        lowest = self._return_of(solutions[0])
+        for target in np.linspace(lowest, max(self._highest, lowest - self._inset), count)[1:]:
             solutions.append(self._solve(float(target), solutions[-1].weights))
         return [_without_return(solution, solution.prices) for solution in solutions]
 
     def highest_return(self, max_cvar: float) -> Solution:
         """Find the allocation of highest expected return within a cap on CVaR.
 
-        This is Newton's method: by convexity a tangent meets the cap at or beyond the best return,
-        so the first such target that is within the cap is the optimum.
+        The band method on GLOP puts the cap in its LP as a row. Otherwise, or if that proves no
+        optimum, Newton's method searches the frontier: by convexity a tangent meets the cap at or
+        beyond the best return, so the first such target that is within the cap is the optimum.
 
         Parameters
         ----------
@@ -139,7 +164,8 @@ class Frontier:
         -------
         Solution
             Its `return_upper_bound` proves the optimum, and its `prices` are changes in return. Its
-            `lower_bound` is on the least CVaR within the limits, whatever the return.
+            `lower_bound` is on the least CVaR within the limits, whatever the return. Past 300
+            positions that least CVaR is not sought, and the bound may lie well below it.
 
         Raises
         ------
@@ -152,32 +178,80 @@ class Frontier:
         """
         if not math.isfinite(max_cvar):
             raise InputError(f"max_cvar must be a finite number; got {max_cvar!r}.")
-        allowed = self._problem.backend.tolerance * self._problem.scale
-        if self._safest.lower_bound > max_cvar + allowed / 2:
-            raise UnreachableCvarError(max_cvar, self._safest)
-        cap = max(max_cvar, self._safest.cvar)
+        with one_thread():
+            return self._highest_return(max_cvar)
 
-        target = self._lowest + 0.1 * (self._highest - self._lowest)
-        solution = self._solve(target, self._safest.weights)
-        rounds = self._safest.rounds + solution.rounds
-        most = -self._top.lower_bound - self._problem.feasible_set.cost_offset
+    def _highest_return(self, max_cvar: float) -> Solution:
+        allowed = self._problem.backend.tolerance * self._problem.scale
+        safest = None if self._wide else self._reaching(max_cvar)
+        solution, target = self._first_try(max_cvar, safest)
+        rounds, most = solution.rounds, math.inf
         for attempt in range(_MOST_SOLVES):
             slope = solution.prices.limits[_RETURN]
+            if not safest and solution.cvar > max_cvar and (slope <= 0 or attempt >= _FEW_SOLVES):
+                safest, most = self._reaching(max_cvar), math.inf
+            cap = max(max_cvar, safest.cvar) if safest else max_cvar
             most = min(most, self._return_bound(solution, target, cap))
+            proven = attempt or min(most, self._highest) <= target + self._inset
+            if proven and solution.cvar <= cap + allowed * (1e-3 if attempt <= 30 else 1):
+                break
             beyond = target + (cap - solution.lower_bound) / slope if slope > 0 else math.inf
-            target = max(min(beyond, self._highest), min(self._lowest, self._highest))
-            solution = self._solve(target, solution.weights)
+            target = min(max(beyond, self._return_of(safest)) if safest else beyond, self._highest)
+            near = slope > 0 and abs(solution.cvar - cap) < _NEAR * (solution.cvar - solution.var)
+            solution = self._solve(target, solution.weights, near and self._by_row)
             rounds += solution.rounds
-            if solution.cvar <= cap + allowed * (1e-3 if attempt < 30 else 1):
-                most = min(most, self._return_bound(solution, target, cap))
-                solution = replace(
-                    solution,
-                    rounds=rounds,
-                    lower_bound=min(self._safest.lower_bound, solution.cvar),
-                    return_upper_bound=float(max(most, self._return_of(solution))),
-                )
-                return _without_return(solution, self._return_duals(solution, target))
-        raise NumericalError("The highest return within max_cvar was not found: try glop.")
+        else:
+            raise NumericalError("The highest return within max_cvar was not found: try glop.")
+        most = min(most, -self._top.lower_bound - self._problem.feasible_set.cost_offset)
+        least = safest.lower_bound if safest else self._bound_from(solution.weights)
+        solution = replace(
+            solution,
+            rounds=(safest.rounds if safest else ()) + rounds,
+            lower_bound=min(least, solution.cvar),
+            return_upper_bound=float(max(most, self._return_of(solution))),
+        )
+        return _without_return(solution, self._return_duals(solution, target))
+
+    def _reaching(self, max_cvar: float) -> Solution:
+        """Return the point of least CVaR, or raise an error if even that passes the cap."""
+        allowed = self._problem.backend.tolerance * self._problem.scale
+        if (safest := self._safest()).lower_bound > max_cvar + allowed / 2:
+            raise UnreachableCvarError(max_cvar, safest)
+        return safest
+
+    def _first_try(self, cap: float, safest: Solution | None) -> tuple[Solution, float]:
+        """Return a point of the frontier, at the cap if one LP can find it, and its return."""
+        feasible_set, top = self._problem.feasible_set, self._top.point
+        span = float(np.ptp(self._returns) * np.abs(top[: feasible_set.positions]).sum())
+        if safest:
+            span = max(self._highest - self._return_of(safest), 0)
+            if not self._by_row or cap <= safest.cvar:
+                target = self._highest - 0.9 * span
+                return self._solve(target, safest.weights), target
+        target, start, reached = guess_capped(self._returning, cap, top, self._highest, span)
+        if not reached:
+            safest = self._reaching(cap)
+            target, start = max(target, min(self._return_of(safest), self._highest)), safest.weights
+        near = reached and target < self._highest
+        if near and moving(feasible_set, start).sum() <= _MOST_MOVING:
+            row = Cap(cap, feasible_set.named_rows[_RETURN])
+            with suppress(NumericalError, UnboundedError):
+                capped = replace(self._problem, backend=UNSCALED, cap=row)
+                solution = solve_problem(capped, "band", start, near=True)
+                return solution, self._return_of(solution)
+        return self._solve(target, start, near), target
+
+    def _bound_from(self, weights: Floats) -> float:
+        """Bound the least CVaR from below, by the mean loss in these weights' tail or overall."""
+        problem, tail, feasible_set = self._problem, self._problem.tail, self._problem.feasible_set
+        losses, bounds = problem.matrix.product(weights), []
+        overall = np.arange(len(losses)), tail.weights / tail.weights.sum()
+        for rows, shares in (tail.shares(losses, tail.value_at_risk(losses)), overall):
+            cost = feasible_set.with_cost(
+                problem.matrix.weighted_sum(rows, shares) - problem.margins
+            )
+            bounds.append(minimize_linear(feasible_set, cost, UNSCALED).lower_bound)
+        return max(bounds) + feasible_set.cost_offset
 
     def _return_bound(self, solution: Solution, target: float, cap: float) -> float:
         """By weak duality, a return r has CVaR ≥ lower_bound + slope · (r - target)."""

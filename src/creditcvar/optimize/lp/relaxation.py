@@ -7,15 +7,19 @@ The dual (Ogryczak and Śliwiński 2011) has a row per position and a column per
 each scenario's share q of the tail. The weights and α are its row duals.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
 
 from creditcvar.core.arrays import Floats, Integers
 from creditcvar.core.errors import NumericalError, UnboundedError
-from creditcvar.optimize.backend import Program, answers
+from creditcvar.optimize.backend import Answer, Program, answers
 from creditcvar.optimize.certificate import least_cost, violation
+from creditcvar.optimize.crossover import answers_by_crossover
+from creditcvar.optimize.lp.capped import Capped
 from creditcvar.optimize.problem import Problem
 from creditcvar.risk.matrix import Rows
 
@@ -32,6 +36,8 @@ class Relaxed:
     """These are the duals of the feasible set's rows, shape (rows,)."""
     reduced_costs: Floats
     """Each variable's reduced cost is positive at a lower bound, and negative at an upper one."""
+    shares: Floats
+    """These are the chosen scenarios' shares of the tail, from which the bound is derived."""
 
 
 def solve_relaxation(
@@ -39,13 +45,15 @@ def solve_relaxation(
     chosen: Integers,
     assumed: Integers,
     guess: tuple[Floats, float] | None = None,
+    joined: Integers | None = None,
 ) -> Relaxed:
     """Solve over the `chosen` scenarios, and check against a bound derived outside the LP.
 
     With a `guess` of the weights and α, the solver sets out from there, and equal scenarios share a
-    column. Without one, this is the plain LP.
+    column. Without one, this is the plain LP. A problem with a cap needs a guess. `joined` are
+    those of the chosen scenarios that the guess was found without.
     """
-    feasible_set, tolerance = problem.feasible_set, problem.backend.tolerance
+    tolerance = problem.backend.tolerance
     rows = problem.matrix.take(chosen)
     # No share can pass 1. Any cap above that leaves the optimum alone, and the LP well scaled.
     caps = np.minimum(problem.tail.weights[chosen], 2.0)
@@ -56,13 +64,20 @@ def solve_relaxation(
     first, kind = _distinct(rows) if guess else (np.arange(len(caps)),) * 2
     kind_caps = np.bincount(kind, caps)
     distinct = rows if len(first) == len(caps) else rows[first]
-    dual = _Dual(problem, distinct, np.minimum(kind_caps, 2.0), cost, mass_left, guess)
+    terms = problem, distinct, np.minimum(kind_caps, 2.0), cost, mass_left
+    lp = Capped(*terms, guess) if problem.cap and guess else _Dual(*terms, guess)
+    found: Iterator[Answer] = answers(lp.program, problem.backend, warm=guess is not None)
+    if guess and not problem.cap and problem.backend.name == "glop":
+        new = kind[np.isin(chosen, [] if joined is None else joined)]
+        found = chain(answers_by_crossover(lp.program, new), found)
     outcomes, best, best_gap = [], None, np.inf
-    for answer in answers(dual.program, problem.backend, warm=guess is not None):
+    for answer in found:
         outcomes.append(answer.status)
         if answer.status != "OPTIMAL":
             continue
-        point, threshold, shares, row_prices = dual.read(answer.values, answer.duals)
+        point, threshold, shares, row_prices = lp.read(answer.values, answer.duals)
+        feasible_set = problem.limits_at(point[: problem.feasible_set.positions])
+        shares = _filling(shares, terms[2], mass_left)
         shares = shares[kind] * caps / np.maximum(kind_caps[kind], 1e-300)
         bound, row_prices, reduced = least_cost(
             feasible_set,
@@ -81,17 +96,26 @@ def solve_relaxation(
         gap = abs(value - bound) / problem.scale
         gap = max(gap / max(np.abs(weights).sum(), 1), violation(feasible_set, point))
         if gap < best_gap:
-            best, best_gap = Relaxed(weights, threshold, bound, row_prices, reduced), gap
+            best, best_gap = Relaxed(weights, threshold, bound, row_prices, reduced, shares), gap
         if gap <= problem.backend.goal:
             break
     if best is not None and best_gap <= tolerance:
         return best
-    if best is None and not feasible_set.bounded and {"INFEASIBLE", "UNBOUNDED"} & set(outcomes):
+    endless = {"INFEASIBLE", "UNBOUNDED"} & set(outcomes)
+    if best is None and endless and not problem.feasible_set.bounded:
         raise UnboundedError("CVaR falls without end under these limits: bound the weights.")
     raise NumericalError(
         f"{problem.backend.name.upper()} found no answer that passes its check "
         f"(it reported {', '.join(outcomes)}). The limits can be met; try the other backend."
     )
+
+
+def _filling(shares: Floats, caps: Floats, mass_left: float) -> Floats:
+    """Make the shares lie exactly within their caps and fill the tail, as the bound requires."""
+    shares = np.clip(shares, 0, caps)
+    shortfall = mass_left - shares.sum()
+    slack = caps - shares if shortfall > 0 else shares
+    return shares + shortfall * slack / slack.sum() if slack.sum() > 0 else shares
 
 
 def _distinct(rows: Rows) -> tuple[Integers, Integers]:
@@ -117,7 +141,7 @@ class _Dual:
         guess: tuple[Floats, float] | None,
     ) -> None:
         feasible_set = self._feasible_set = problem.feasible_set
-        self._caps, self._mass_left, self._scale = caps, mass_left, problem.scale
+        self._caps, self._scale = caps, problem.scale
         self._unit = unit = float(caps.mean()) or 1.0  # brings the columns' bounds to about 1
         # The row duals are x and α measured from an origin, and a solver starts from duals of 0. So
         # a guess as the origin is a warm start. Without one, a lower bound is its own row's slack.
@@ -179,13 +203,6 @@ class _Dual:
         prices = np.zeros(len(feasible_set.row_lower))
         prices[self._floors] += floors * self._scale
         prices[self._ceilings] -= ceilings * self._scale
-
-        # The bound holds only for shares that are exactly within their caps and fill the tail.
-        shares = np.clip(shares, 0, caps)
-        shortfall = self._mass_left - shares.sum()
-        slack = caps - shares if shortfall > 0 else shares
-        if slack.sum() > 0:
-            shares += shortfall * slack / slack.sum()
         return point, self._level - float(duals[-1]) * self._scale, shares, prices
 
 

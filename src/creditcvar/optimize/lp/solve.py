@@ -135,8 +135,13 @@ def solve_problem(
     start: Floats | None = None,
     initial_scenarios: int | None = None,
     ordering: Any = "total_loss",
+    *,
+    near: bool = False,
 ) -> Solution:
-    """Solve a checked problem by the named method, and verify the answer."""
+    """Solve a checked problem by the named method, and verify the answer.
+
+    The band method searches on from `start`, unless that is known to be `near` the optimum.
+    """
     if method not in METHODS:
         raise InputError(f"Unknown method {method!r}. {suggest(str(method), METHODS)}")
     if initial_scenarios is not None and not (
@@ -147,7 +152,7 @@ def solve_problem(
         with conflicts_named(problem.feasible_set):
             feasible = feasible_point(problem.feasible_set)
         if method == "band":
-            found = solve_band(problem, feasible, start)
+            found = solve_band(problem, feasible, start, near)
         elif method == "partial":
             found = solve_partial(problem, initial_scenarios, _priority(problem, ordering))
         else:
@@ -172,7 +177,7 @@ def _priority(problem: Problem, ordering: Any) -> Floats | None:
 def _verified(problem: Problem, found: Relaxed, losses: Floats, rounds: list[Round]) -> Solution:
     """Check the answer against the limits and its bound, given its `losses` before margins."""
     feasible_set, weights, tolerance = (
-        problem.feasible_set,
+        problem.limits_at(found.weights),
         found.weights,
         problem.backend.tolerance,
     )

@@ -104,6 +104,12 @@ def find_start(problem: Problem, feasible: Floats, given: Floats | None) -> tupl
     return Start.at(problem, point), _BAND.of(count)
 
 
+def start_as_given(problem: Problem, weights: Floats) -> tuple[Start, int]:
+    """Return the weights as they are, and how many scenarios the band is likely to need."""
+    point = problem.feasible_set.completed(weights)
+    return Start.at(problem, point), _BAND.of(_free(problem, point))
+
+
 def _search(problem: Problem, given: Floats | None) -> Start:
     scenarios, count = problem.matrix.shape
     solver = QuadraticSolver(problem.feasible_set)

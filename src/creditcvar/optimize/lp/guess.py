@@ -1,0 +1,95 @@
+"""Guesses for the band method where positions are many, and under a cap on CVaR.
+
+Both repeat the search of start.py: among a few positions at a time, and at a few returns. A poor
+guess costs the band method rounds, never exactness.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from creditcvar.core.arrays import Floats
+from creditcvar.optimize.lp.pricing import moving, shortlist
+from creditcvar.optimize.lp.start import Start, find_start
+from creditcvar.optimize.problem import Problem
+
+_WIDE = 300
+"""Past this many positions, a search among a few at a time is the quicker from given weights."""
+_VERY_WIDE = 700
+"""Past this many it is the quicker from nothing, too."""
+_MOST_SEARCHES = 12
+_RESERVES, _RESERVES_IF_FULL = 0.5, 2.0
+"""A search frees so many more positions for each that moves, and more if the last used them all."""
+_CONVERGED, _NEAR_CAP = 0.3, 0.03
+"""A search that gains this share of CVaR less VaR is the last, as is a guess so near to the cap."""
+
+
+def is_wide(problem: Problem) -> bool:
+    """Say whether positions are many and losses dense, so that a few at a time can be searched.
+
+    A few positions with rare losses tie most scenarios at VaR, which leaves nothing to steer by.
+    """
+    scenarios, count = problem.matrix.shape
+    if count <= _WIDE:
+        return False
+    sample = problem.matrix.take(np.arange(min(scenarios, 50)))
+    return bool(2 * (sample != 0).sum() > sample.shape[0] * count)
+
+
+def guess_least(problem: Problem, feasible: Floats, given: Floats | None) -> tuple[Start, int]:
+    """Return a point near the least CVaR, and how many scenarios the band is likely to need."""
+    feasible_set, count = problem.feasible_set, problem.feasible_set.positions
+    if not is_wide(problem) or (given is None and count <= _VERY_WIDE):
+        return find_start(problem, feasible, given)
+    point = feasible if given is None else feasible_set.completed(given)
+    start, reserves = Start.at(problem, point), _RESERVES
+    for search in range(_MOST_SEARCHES):
+        weights = start.point[:count]
+        if (few := shortlist(problem, weights, start.losses, feasible, reserves)) is None:
+            return find_start(problem, feasible, weights if search else given)
+        narrow, weights = few.copied(), few.narrowed(weights)
+        found, width = find_start(narrow, narrow.feasible_set.completed(weights), weights)
+        point = feasible_set.completed(few.widened(found.point[: len(weights)]))
+        gain, start = start.cvar - found.cvar, replace(found, point=point)
+        full = moving(feasible_set, point[:count]).sum() > 0.75 * len(weights)
+        if not full and abs(gain) <= _CONVERGED * _depth(problem, start):
+            break
+        reserves = _RESERVES_IF_FULL if full else _RESERVES
+    return start, width
+
+
+def guess_capped(
+    returning: Callable[[float], Problem], cap: float, top: Floats, highest: float, span: float
+) -> tuple[float, Floats, bool]:
+    """Guess the return at the cap and its weights, and say whether the cap seems within reach.
+
+    `returning` makes the problem for a return. The point `top` has the `highest`, and the frontier
+    may reach about `span` below it. The search comes down from there, where few positions are held.
+    It is the secant method, on the root of the return given up.
+    """
+    problem = returning(highest)
+    count, start = problem.feasible_set.positions, Start.at(problem, top)
+    if start.cvar <= cap or not span > 0:
+        return highest, top[:count], start.cvar <= cap
+    wide = is_wide(problem)
+    root, low, high = math.sqrt((0.06 if wide else 0.4) * span), 0.0, math.inf
+    before, missed = 0.0, (start.cvar - cap) / _depth(problem, start)
+    for search in range(_MOST_SEARCHES):
+        target, given = highest - root**2, start.point[:count] if search or wide else None
+        last, start = start, guess_least(returning(target), top, given)[0]
+        miss = (start.cvar - cap) / _depth(problem, start)
+        if abs(miss) <= _NEAR_CAP or (miss > 0 and high == math.inf and start.cvar >= last.cvar):
+            break
+        low, high = (root, high) if miss > 0 else (low, root)
+        secant = root - miss * (root - before) / ((miss - missed) or math.inf)
+        before, missed = root, miss
+        root = min(secant if low < secant < high else (low + high) / 2, 1.6 * root)
+    return target, start.point[:count], miss <= _NEAR_CAP or high < math.inf
+
+
+def _depth(problem: Problem, start: Start) -> float:
+    """Return CVaR less VaR, the scale on which scenarios change sides, or a little if that is 0."""
+    var, cvar = problem.tail.measure(start.losses)
+    return max(cvar - var, 1e-3 * float(np.abs(start.losses).max()), 1e-12 * problem.scale)
