@@ -10,6 +10,7 @@ NAMES = (
     "solve",
     "simulate",
     "compare",
+    "wide",
     "sampling",
     "coverage",
     "workflow",

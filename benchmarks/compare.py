@@ -1,5 +1,6 @@
 """Every solver on identical scenarios, each in a process of its own, with a time cap."""
 
+import os
 import re
 import select
 import subprocess
@@ -7,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from scipy import sparse
 
 from benchmarks.measure import heading, row
 from benchmarks.problems import POLICIES, dense_problem, paper_problem, problem_of
+from benchmarks.released import python
 from creditcvar import cvar
 
 _HERE = Path(__file__).parent
@@ -34,6 +37,7 @@ _PEERS = {
     "Riskfolio-Lib": ["riskfolio"],
     "PyPortfolioOpt": ["pyportfolioopt"],
     "fortitudo.tech": ["fortitudo"],
+    "cvqp": ["cvqp_least"],
 }
 
 
@@ -43,11 +47,16 @@ class Outcome:
     """None if it was stopped at the cap, or failed."""
     megabytes: float | None
     """The process's peak, libraries and input included. None if it failed."""
-    cvar: float | None
+    weights: Any
+    """None if it was stopped at the cap, or failed."""
 
 
 def race(
-    problem: Mapping[str, Any], words: Sequence[str], cap: float, peer: bool = False
+    problem: Mapping[str, Any],
+    words: Sequence[str],
+    cap: float,
+    peer: bool = False,
+    released: bool = False,
 ) -> Outcome:
     losses, margins, confidence = (problem[key] for key in ("losses", "margins", "confidence"))
     with tempfile.TemporaryDirectory() as name:
@@ -63,7 +72,11 @@ def race(
             *words,
         ]
         with subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0
+            command,
+            env=_environment(released),
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            bufsize=0,
         ) as process:
             assert process.stdout is not None
             while process.stdout.readline() not in (b"ready\n", b""):
@@ -75,7 +88,14 @@ def race(
         if not line:
             return Outcome(None, peak if line is None else None, None)
         weights = np.load(folder / "weights.npy")
-    return Outcome(float(line), peak, cvar(losses @ weights - margins @ weights, confidence))
+    return Outcome(float(line), peak, weights)
+
+
+@cache
+def _environment(released: bool) -> dict[str, str]:
+    """The variables under which a process imports the release's code, or today's."""
+    source = python("-c", "import os; print(os.environ['PYTHONPATH'])", released=released)
+    return os.environ | {"PYTHONPATH": source.strip()}
 
 
 def _peak_megabytes(pid: int) -> float:
@@ -84,9 +104,13 @@ def _peak_megabytes(pid: int) -> float:
     return int(found[1]) * 1024 / 1e6 if found else float("nan")
 
 
-def main(cap: float) -> None:
+def require_peers() -> None:
     if not _PEERS_PYTHON.exists():
         sys.exit("The peers' environment is missing: use `make bench`.")
+
+
+def main(cap: float) -> None:
+    require_peers()
     problems = {
         "The paper's book, (5, 0.45), 20,000 scenarios": paper_problem(
             problem_of((5, 0.45), POLICIES[0]), 20_000
@@ -111,4 +135,6 @@ def main(cap: float) -> None:
                 )
             else:
                 figures = f"{outcome.seconds:.3g}", f"{outcome.seconds / ours:,.1f}"
-                row(name, *figures, f"{outcome.megabytes:,.0f}", f"{outcome.cvar:.10f}")
+                net = problem["losses"] @ outcome.weights - problem["margins"] @ outcome.weights
+                risk = cvar(net, problem["confidence"])
+                row(name, *figures, f"{outcome.megabytes:,.0f}", f"{risk:.10f}")

@@ -1,4 +1,4 @@
-"""Other ways to the long-only minimum CVaR. Run as a script, it times one on a stored problem.
+"""Ways to a long-only optimum of CVaR. Run as a script, it times one on a stored problem.
 
 The script also runs in the peers' environment, so each way imports only its own library. A function
 here imports, and returns the work to be timed.
@@ -122,6 +122,52 @@ def fortitudo(losses: Any, margins: Any, confidence: float) -> Work:
     long_only = {"G": -np.eye(len(margins)), "h": np.zeros(len(margins))}
     options = {"alpha": confidence, "options": {"demean": False}}
     return lambda: MeanCVaR(returns, **long_only, **options).efficient_portfolio()
+
+
+def capped(losses: Any, returns: Any, confidence: float, cap: str) -> Work:
+    from creditcvar import Frontier
+
+    return lambda: (
+        Frontier(losses, returns, confidence=confidence).highest_return(float(cap)).weights
+    )
+
+
+def frontier(losses: Any, returns: Any, confidence: float, count: str) -> Work:
+    from creditcvar import Frontier
+
+    return lambda: Frontier(losses, returns, confidence=confidence).points(int(count))[1].weights
+
+
+def cvqp_capped(
+    losses: Any, returns: Any, confidence: float, cap: str, aversion: str = "0"
+) -> Work:
+    """Maximise the return, less `aversion` times half the variance, within a cap on CVaR."""
+    import cvqp
+
+    width = len(returns)
+    dense = losses.toarray() if sparse.issparse(losses) else losses
+    quadratic = float(aversion) * np.cov(dense.T) if float(aversion) else None
+    rows = sparse.vstack([np.ones((1, width)), sparse.eye(width)], format="csr")
+    sides = np.r_[1, np.zeros(width)], np.r_[1, np.full(width, np.inf)]
+    return lambda: (
+        cvqp.solve(quadratic, -returns, dense, rows, *sides, beta=confidence, kappa=float(cap)).x
+    )
+
+
+def cvqp_least(losses: Any, margins: Any, confidence: float) -> Work:
+    """cvqp takes CVaR as a limit only: minimise t, where the losses less t have a CVaR of 0."""
+    import cvqp
+
+    count, width = losses.shape
+    dense = np.c_[
+        (losses.toarray() if sparse.issparse(losses) else losses) - margins, -np.ones(count)
+    ]
+    rows = sparse.vstack(
+        [np.r_[np.ones(width), 0][None], sparse.eye(width, width + 1)], format="csr"
+    )
+    sides = np.r_[1, np.zeros(width)], np.r_[1, np.full(width, np.inf)]
+    cost = np.r_[np.zeros(width), 1]
+    return lambda: cvqp.solve(None, cost, dense, rows, *sides, beta=confidence, kappa=0.0).x[:-1]
 
 
 def main(folder: Path, name: str, *options: str) -> None:

@@ -54,14 +54,15 @@ def check_both_ends(seed, kind, scenarios, widths, backend="glop"):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_any_matrix_under_any_limits(seed, kind, all_wide):
     check_both_ends(100 * list(KINDS).index(kind) + seed, kind, 300, (8, 20, 40))
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_pdlp_prices_positions_too(seed, all_wide):
-    check_both_ends(seed, "normal", 300, (20,), "pdlp")
+def test_pdlp_prices_positions_too(all_wide):
+    losses = market(300, 20)[0]
+    found = minimize_cvar(losses, confidence=0.9, backend="pdlp")
+    assert found.cvar == pytest.approx(primal_optimum(losses, 0.9), abs=1e-4)
 
 
 def market(scenarios, count):

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse import linalg
 
-from creditcvar.core.arrays import Floats, Integers
+from creditcvar.core.arrays import Floats
 from creditcvar.optimize.backend import FROM_SLACKS, Answer, Program, answers
 from creditcvar.optimize.interior import interior_point
 
@@ -24,11 +24,10 @@ _ON_BOUND, _TIED = 1e-3, 1e-15
 """A value so near to a bound counts as on it, and a cost so small per unit of length as 0."""
 
 
-def answers_by_crossover(program: Program, joined: Integers) -> Iterator[Answer]:
+def answers_by_crossover(program: Program) -> Iterator[Answer]:
     """Yield a few answers to a large, dense program whose rows are equations, and none otherwise.
 
-    `joined` are the columns that the last round's program lacked. A column may be left on the wrong
-    bound, so the caller must check each answer.
+    A column may be left on the wrong bound, so the caller must check each answer.
     """
     height, width = program.rows.shape
     if not (_LEAST_ROWS <= height < width and height * width <= _MOST_ENTRIES):
@@ -41,8 +40,7 @@ def answers_by_crossover(program: Program, joined: Integers) -> Iterator[Answer]
         # The duals are measured from a vertex, such as the last round's, whose basis costs nothing.
         values = np.where(program.cost < 0, program.upper, program.lower)
         values = np.where(np.isfinite(values), values, 0)
-        distance[joined] = np.minimum(distance[joined], np.partition(distance, height)[height])
-        yield from _from_basis(program, columns, values, distance**-2, height // 2 + len(joined))
+        yield from _from_basis(program, columns, values, distance**-2, height // 2)
     with np.errstate(all="ignore"):
         values, freedom = interior_point(program, columns)
     if np.isfinite(values + freedom).all():

@@ -47,14 +47,14 @@ def solve_band(
     if len(guess) > _MANY_POSITIONS:
         few = shortlist(problem, guess, guessed_losses, feasible, _RESERVES, _AT_REST)
 
-    rounds, warm, joining = [], (guess, guessed_var), band[:0]
+    rounds, warm = [], (guess, guessed_var)
     while True:
         began = perf_counter()
         try:
             if few is None:
-                relaxed = solve_relaxation(problem, band, above, warm, joining)
+                relaxed = solve_relaxation(problem, band, above, warm)
             else:
-                relaxed, slopes = solve_restricted(few, band, above, warm, joining)
+                relaxed, slopes = solve_restricted(few, band, above, warm)
         except (NumericalError, UnboundedError) as error:
             if few is not None:  # the limits may need a position that was left out
                 few = None
@@ -75,6 +75,8 @@ def solve_band(
                 few = repriced(few, relaxed.weights, slopes)
             if len(misplaced) < len(band) / 8:
                 warm = relaxed.weights, relaxed.threshold
+            if not len(misplaced):
+                continue
             joining = _next_to_join(
                 guessed_losses - guessed_var, losses - relaxed.threshold, side, misplaced, len(band)
             )

@@ -20,7 +20,7 @@ from creditcvar.optimize.lp.relaxation import Relaxed, solve_relaxation
 from creditcvar.optimize.lp.restriction import Restriction
 from creditcvar.optimize.problem import Problem
 
-_LEAST_RESERVES = 60
+_LEAST_RESERVES, _MOST_RESERVES = 60, 400
 _MOST_FREE = 0.75
 """If more than this share of the positions must be free, pinning the others saves too little."""
 _AT_REST = 0.03
@@ -44,7 +44,7 @@ def shortlist(
     rest = _nearest_rest(feasible_set, weights)
     away, moved = np.abs(weights - rest), moving(feasible_set, weights, at_rest)
     finite = away[np.isfinite(away)]
-    extra = max(int(reserves * moved.sum()), _LEAST_RESERVES)
+    extra = int(np.clip(reserves * moved.sum(), _LEAST_RESERVES, _MOST_RESERVES))
     if moved.sum() + extra > _MOST_FREE * count:
         return None
 
@@ -69,11 +69,7 @@ def shortlist(
 
 
 def solve_restricted(
-    few: Restriction,
-    chosen: Integers,
-    assumed: Integers,
-    guess: tuple[Floats, float],
-    joined: Integers,
+    few: Restriction, chosen: Integers, assumed: Integers, guess: tuple[Floats, float]
 ) -> tuple[Relaxed, Floats]:
     """Solve the relaxation over the free positions, with a lower bound on the whole problem.
 
@@ -81,7 +77,7 @@ def solve_restricted(
     """
     problem = few.whole
     guess = few.narrowed(guess[0]), guess[1]
-    found = solve_relaxation(few.problem, chosen, assumed, guess, joined)
+    found = solve_relaxation(few.problem, chosen, assumed, guess)
     weights, matrix = few.widened(found.weights), problem.matrix
     feasible_set = problem.limits_at(weights)
     tail = matrix.weighted_sum(assumed, problem.tail.weights[assumed])

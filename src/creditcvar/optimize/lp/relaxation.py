@@ -45,13 +45,11 @@ def solve_relaxation(
     chosen: Integers,
     assumed: Integers,
     guess: tuple[Floats, float] | None = None,
-    joined: Integers | None = None,
 ) -> Relaxed:
     """Solve over the `chosen` scenarios, and check against a bound derived outside the LP.
 
     With a `guess` of the weights and α, the solver sets out from there, and equal scenarios share a
-    column. Without one, this is the plain LP. A problem with a cap needs a guess. `joined` are
-    those of the chosen scenarios that the guess was found without.
+    column. Without one, this is the plain LP. A problem with a cap needs a guess.
     """
     tolerance = problem.backend.tolerance
     rows = problem.matrix.take(chosen)
@@ -68,8 +66,7 @@ def solve_relaxation(
     lp = Capped(*terms, guess) if problem.cap and guess else _Dual(*terms, guess)
     found: Iterator[Answer] = answers(lp.program, problem.backend, warm=guess is not None)
     if guess and not problem.cap and problem.backend.name == "glop":
-        new = kind[np.isin(chosen, [] if joined is None else joined)]
-        found = chain(answers_by_crossover(lp.program, new), found)
+        found = chain(answers_by_crossover(lp.program), found)
     outcomes, best, best_gap = [], None, np.inf
     for answer in found:
         outcomes.append(answer.status)
