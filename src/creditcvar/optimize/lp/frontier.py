@@ -27,6 +27,7 @@ _FEW_SOLVES = 8
 """A cap that so many solves have not met may be out of reach, which the least CVaR settles."""
 _NEAR = 0.1
 """A point that misses the cap by this share of CVaR less VaR is a start that needs no search."""
+_FIRST_MIX = 60
 _MOST_MOVING = 120
 """With more positions off their rests, a few dual LPs are quicker than the one with the cap."""
 
@@ -222,12 +223,15 @@ class Frontier:
     def _first_try(self, cap: float, safest: Solution | None) -> tuple[Solution, float]:
         """Return a point of the frontier, at the cap if one LP can find it, and its return."""
         feasible_set, top = self._problem.feasible_set, self._top.point
-        span = float(np.ptp(self._returns) * np.abs(top[: feasible_set.positions]).sum())
         if safest:
             span = max(self._highest - self._return_of(safest), 0)
             if not self._by_row or cap <= safest.cvar:
                 target = self._highest - 0.9 * span
                 return self._solve(target, safest.weights), target
+            span /= 2
+        else:  # as far as from the best position to an even mix of the best few
+            best = np.unique(self._returns)[-_FIRST_MIX:]
+            span = (best[-1] - best.mean()) * np.abs(top[: feasible_set.positions]).sum()
         target, start, reached = guess_capped(self._returning, cap, top, self._highest, span)
         if not reached:
             safest = self._reaching(cap)

@@ -40,21 +40,27 @@ def is_wide(problem: Problem) -> bool:
 
 def guess_least(problem: Problem, feasible: Floats, given: Floats | None) -> tuple[Start, int]:
     """Return a point near the least CVaR, and how many scenarios the band is likely to need."""
-    feasible_set, count = problem.feasible_set, problem.feasible_set.positions
-    if not is_wide(problem) or (given is None and count <= _VERY_WIDE):
+    if not is_wide(problem) or (given is None and problem.feasible_set.positions <= _VERY_WIDE):
         return find_start(problem, feasible, given)
-    point = feasible if given is None else feasible_set.completed(given)
-    start, reserves = Start.at(problem, point), _RESERVES
+    point = feasible if given is None else problem.feasible_set.completed(given)
+    return _among_few(problem, feasible, Start.at(problem, point), cold=given is None)
+
+
+def _among_few(
+    problem: Problem, feasible: Floats, start: Start, cold: bool = False
+) -> tuple[Start, int]:
+    """Search among a few positions, price the others, and repeat while that gains much."""
+    feasible_set, count, reserves = problem.feasible_set, problem.feasible_set.positions, _RESERVES
     for search in range(_MOST_SEARCHES):
         weights = start.point[:count]
         if (few := shortlist(problem, weights, start.losses, feasible, reserves)) is None:
-            return find_start(problem, feasible, weights if search else given)
+            return find_start(problem, feasible, None if cold and not search else weights)
         narrow, weights = few.copied(), few.narrowed(weights)
         found, width = find_start(narrow, narrow.feasible_set.completed(weights), weights)
         point = feasible_set.completed(few.widened(found.point[: len(weights)]))
         gain, start = start.cvar - found.cvar, replace(found, point=point)
         full = moving(feasible_set, point[:count]).sum() > 0.75 * len(weights)
-        if not full and abs(gain) <= _CONVERGED * _depth(problem, start):
+        if not full and gain <= _CONVERGED * _depth(problem, start):
             break
         reserves = _RESERVES_IF_FULL if full else _RESERVES
     return start, width
@@ -65,8 +71,8 @@ def guess_capped(
 ) -> tuple[float, Floats, bool]:
     """Guess the return at the cap and its weights, and say whether the cap seems within reach.
 
-    `returning` makes the problem for a return. The point `top` has the `highest`, and the frontier
-    may reach about `span` below it. The search comes down from there, where few positions are held.
+    `returning` makes the problem for a return. The point `top` has the `highest`, and the first
+    guess lies `span` below it. The search comes down from there, where few positions are held.
     It is the secant method, on the root of the return given up.
     """
     problem = returning(highest)
@@ -74,11 +80,14 @@ def guess_capped(
     if start.cvar <= cap or not span > 0:
         return highest, top[:count], start.cvar <= cap
     wide = is_wide(problem)
-    root, low, high = math.sqrt((0.06 if wide else 0.4) * span), 0.0, math.inf
+    root, low, high = math.sqrt(span), 0.0, math.inf
     before, missed = 0.0, (start.cvar - cap) / _depth(problem, start)
     for search in range(_MOST_SEARCHES):
-        target, given = highest - root**2, start.point[:count] if search or wide else None
-        last, start = start, guess_least(returning(target), top, given)[0]
+        target, last = highest - root**2, start
+        if wide:
+            start = _among_few(returning(target), top, start)[0]
+        else:
+            start = find_start(returning(target), top, start.point[:count] if search else None)[0]
         miss = (start.cvar - cap) / _depth(problem, start)
         if abs(miss) <= _NEAR_CAP or (miss > 0 and high == math.inf and start.cvar >= last.cvar):
             break

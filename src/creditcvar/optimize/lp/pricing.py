@@ -48,8 +48,10 @@ def shortlist(
     if moved.sum() + extra > _MOST_FREE * count:
         return None
 
-    reach = (finite.sum() or np.abs(weights).sum() or 1.0) / (4 * extra)
-    reach = np.where(moved & np.isfinite(away), np.maximum(away / 2, reach), reach)
+    # A step moves a quarter of what is held, or all of it if that is only a handful of positions.
+    share = 1 if 6 * moved.sum() < extra else 0.25
+    reach = share * (finite.sum() or np.abs(weights).sum() or 1.0) / extra
+    reach = np.where(moved & np.isfinite(away), np.maximum(2 * share * away, reach), reach)
     ends = [weights - reach, weights + reach]
     if violation(feasible_set, weights) > 1e-10:
         ends.append(feasible[:count])
