@@ -36,8 +36,9 @@ def answers_by_crossover(program: Program) -> Iterator[Answer]:
         return
     columns = program.rows.tocsc()
     distance = np.abs(program.cost) / (linalg.norm(columns, axis=0) + _TIED) + _TIED
-    if np.count_nonzero(distance < 1e3 * _TIED) >= height:
-        # The duals are measured from a vertex, such as the last round's, whose basis costs nothing.
+    if np.count_nonzero(distance < 1e3 * _TIED) >= height - 1:
+        # The duals are measured from a vertex, such as the last round's, whose basis costs nothing
+        # but for the column of a limit that has moved.
         values = np.where(program.cost < 0, program.upper, program.lower)
         values = np.where(np.isfinite(values), values, 0)
         yield from _from_basis(program, columns, values, distance**-2, height // 2)

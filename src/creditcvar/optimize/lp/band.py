@@ -14,8 +14,9 @@ from creditcvar.core.arrays import Floats, Integers
 from creditcvar.core.errors import NumericalError, UnboundedError
 from creditcvar.optimize.lp.guess import guess_least
 from creditcvar.optimize.lp.pool import around_var
-from creditcvar.optimize.lp.pricing import mispriced, repriced, shortlist, solve_restricted
+from creditcvar.optimize.lp.pricing import mispriced, moving, repriced, shortlist, solve_restricted
 from creditcvar.optimize.lp.relaxation import Relaxed, solve_relaxation
+from creditcvar.optimize.lp.restriction import Restriction
 from creditcvar.optimize.lp.start import start_as_given
 from creditcvar.optimize.problem import Problem, Round
 
@@ -23,7 +24,7 @@ _BELOW, _BAND, _ABOVE = -1, 0, 1
 _MANY_POSITIONS = 128
 """Up to this many positions, all enter the LP."""
 _AT_REST, _RESERVES = 0.004, 0.3
-"""The first LP's positions are those that the guess moves at all, and so many more for each."""
+"""The first LP's positions are those that the guess moves, and this share of as many again."""
 
 
 def solve_band(
@@ -43,9 +44,7 @@ def solve_band(
     side = np.full(matrix.shape[0], _BELOW, np.int8)
     side[above], side[band] = _ABOVE, _BAND
 
-    few = None
-    if len(guess) > _MANY_POSITIONS:
-        few = shortlist(problem, guess, guessed_losses, feasible, _RESERVES, _AT_REST)
+    few = _first_positions(problem, guess, guessed_losses, feasible)
 
     rounds, warm = [], (guess, guessed_var)
     while True:
@@ -82,6 +81,18 @@ def solve_band(
             )
         side[joining] = _BAND
         band, above = np.flatnonzero(side == _BAND), above[side[above] == _ABOVE]
+
+
+def _first_positions(
+    problem: Problem, guess: Floats, losses: Floats, feasible: Floats
+) -> Restriction | None:
+    """Choose the first LP's positions, or None for all."""
+    if len(guess) <= _MANY_POSITIONS:
+        return None
+    # An LP's answer has few slight moves, and pinning those would lose its vertex.
+    at_all, clearly = (moving(problem.feasible_set, guess, s).sum() for s in (1e-12, _AT_REST))
+    at_rest = 1e-12 if at_all <= 1.1 * clearly else _AT_REST
+    return shortlist(problem, guess, losses, feasible, _RESERVES, at_rest)
 
 
 def _misplaced(

@@ -28,6 +28,7 @@ _FEW_SOLVES = 8
 _NEAR = 0.1
 """A point that misses the cap by this share of CVaR less VaR is a start that needs no search."""
 _FIRST_MIX = 60
+"""The first guess in a wide problem returns as much as an even mix of so many of the best."""
 _MOST_MOVING = 120
 """With more positions off their rests, a few dual LPs are quicker than the one with the cap."""
 
@@ -165,8 +166,8 @@ class Frontier:
         -------
         Solution
             Its `return_upper_bound` proves the optimum, and its `prices` are changes in return. Its
-            `lower_bound` is on the least CVaR within the limits, whatever the return. Past 300
-            positions that least CVaR is not sought, and the bound may lie well below it.
+            `lower_bound` is on the least CVaR within the limits, whatever the return. For dense losses
+            on over 300 positions that least CVaR is not sought, and the bound may lie far below it.
 
         Raises
         ------
@@ -175,7 +176,7 @@ class Frontier:
         InfeasibleError
             If the least CVaR is above the cap.
         NumericalError
-            If the search does not converge.
+            If no optimum can be proven.
         """
         if not math.isfinite(max_cvar):
             raise InputError(f"max_cvar must be a finite number; got {max_cvar!r}.")
@@ -229,7 +230,7 @@ class Frontier:
                 target = self._highest - 0.9 * span
                 return self._solve(target, safest.weights), target
             span /= 2
-        else:  # as far as from the best position to an even mix of the best few
+        else:
             best = np.unique(self._returns)[-_FIRST_MIX:]
             span = (best[-1] - best.mean()) * np.abs(top[: feasible_set.positions]).sum()
         target, start, reached = guess_capped(self._returning, cap, top, self._highest, span)
