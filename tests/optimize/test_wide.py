@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 from creditcvar import Frontier, InfeasibleError, Limit, Limits, TradeCost, Turnover, minimize_cvar
-from creditcvar.optimize import crossover
-from creditcvar.optimize.lp import band, guess, pricing, relaxation
+from creditcvar.optimize.lp import band, frontier, guess, pricing, relaxation
 from creditcvar.risk.matrix import LossMatrix
 from tests.support.matrices import KINDS, random_problem
 from tests.support.reference import primal_optimum, sorted_cvar
@@ -24,7 +23,8 @@ def all_wide(monkeypatch):
     monkeypatch.setattr(guess, "_WIDE", 2)
     monkeypatch.setattr(guess, "_VERY_WIDE", 2)
     monkeypatch.setattr(pricing, "_LEAST_RESERVES", 1)
-    monkeypatch.setattr(crossover, "_LEAST_ROWS", 2)
+    monkeypatch.setattr(relaxation, "_MANY_MOVING", 1)
+    monkeypatch.setattr(frontier, "_DEAR_SAFEST", 10)
 
 
 def check_both_ends(seed, kind, scenarios, widths, backend="glop"):
@@ -77,8 +77,8 @@ def test_a_wide_cap_takes_no_search_and_few_positions(monkeypatch):
     monkeypatch.setattr(
         relaxation, "Capped", lambda *a: heights.append(a[1].shape[1]) or honest(*a)
     )
-    frontier = pickle.loads(pickle.dumps(Frontier(losses, returns, confidence=0.9)))
-    best = frontier.highest_return(2.0)
+    curve = pickle.loads(pickle.dumps(Frontier(losses, returns, confidence=0.9)))
+    best = curve.highest_return(2.0)
     assert len(best.rounds) == len(heights) <= 3
     assert max(heights) < 175
     assert sorted_cvar(losses @ best.weights, 0.9) == pytest.approx(2.0, abs=1e-10)
@@ -87,13 +87,13 @@ def test_a_wide_cap_takes_no_search_and_few_positions(monkeypatch):
 
     least = primal_optimum(losses, 0.9)
     with pytest.raises(InfeasibleError, match=f"least CVaR is {least:.6g}"):
-        frontier.highest_return(least - 1e-5)
-    assert frontier.highest_return(least).cvar == pytest.approx(least, abs=1e-8)
-    assert frontier.highest_return(2.0).lower_bound == best.lower_bound <= least
+        curve.highest_return(least - 1e-5)
+    assert curve.highest_return(least).cvar == pytest.approx(least, abs=1e-8)
+    assert curve.highest_return(2.0).lower_bound == best.lower_bound <= least
 
 
 def test_the_crossover_spares_glop_the_whole_lp(monkeypatch):
-    losses = np.random.default_rng(0).normal(size=(500, 120))
+    losses = np.random.default_rng(0).normal(size=(600, 150))
     monkeypatch.setattr(relaxation, "answers", lambda *_, **__: iter(()))
     found = minimize_cvar(losses, confidence=0.8)
     assert found.cvar == pytest.approx(primal_optimum(losses, 0.8), abs=1e-10)

@@ -15,9 +15,8 @@ from creditcvar.core.arrays import Floats
 from creditcvar.optimize.backend import FROM_SLACKS, Answer, Program, answers
 from creditcvar.optimize.interior import interior_point
 
-_LEAST_ROWS, _MOST_ENTRIES = 110, 100_000_000
-"""With fewer rows GLOP alone is as quick, and with more dense entries memory may run out."""
-_LEAST_DENSITY = 0.01
+_MOST_ENTRIES = 100_000_000
+"""With more entries, dense copies of the rows may not fit in memory."""
 _DOUBTFUL = 50
 """Besides any that lie between their bounds, this many columns outside the basis stay in."""
 _ON_BOUND, _TIED = 1e-3, 1e-15
@@ -25,14 +24,12 @@ _ON_BOUND, _TIED = 1e-3, 1e-15
 
 
 def answers_by_crossover(program: Program) -> Iterator[Answer]:
-    """Yield a few answers to a large, dense program whose rows are equations, and none otherwise.
+    """Yield up to two answers to a program whose rows are equations.
 
     A column may be left on the wrong bound, so the caller must check each answer.
     """
     height, width = program.rows.shape
-    if not (_LEAST_ROWS <= height < width and height * width <= _MOST_ENTRIES):
-        return
-    if program.rows.nnz < _LEAST_DENSITY * height * width:
+    if not (height < width and height * width <= _MOST_ENTRIES):
         return
     columns = program.rows.tocsc()
     distance = np.abs(program.cost) / (linalg.norm(columns, axis=0) + _TIED) + _TIED

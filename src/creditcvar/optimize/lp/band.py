@@ -14,9 +14,10 @@ from creditcvar.core.arrays import Floats, Integers
 from creditcvar.core.errors import NumericalError, UnboundedError
 from creditcvar.optimize.lp.guess import guess_least
 from creditcvar.optimize.lp.pool import around_var
-from creditcvar.optimize.lp.pricing import mispriced, moving, repriced, shortlist, solve_restricted
+from creditcvar.optimize.lp.pricing import mispriced, repriced, shortlist, solve_restricted
 from creditcvar.optimize.lp.relaxation import Relaxed, solve_relaxation
 from creditcvar.optimize.lp.restriction import Restriction
+from creditcvar.optimize.lp.rests import moving
 from creditcvar.optimize.lp.start import start_as_given
 from creditcvar.optimize.problem import Problem, Round
 

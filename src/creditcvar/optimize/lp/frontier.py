@@ -17,12 +17,14 @@ from creditcvar.optimize.limits import Limit, Limits
 from creditcvar.optimize.linear import minimize_linear
 from creditcvar.optimize.lp.guess import guess_capped, is_wide
 from creditcvar.optimize.lp.infeasibility import conflicts_named
-from creditcvar.optimize.lp.pricing import moving
+from creditcvar.optimize.lp.rests import moving
 from creditcvar.optimize.lp.solve import checked_problem, named_duals, solve_problem
 from creditcvar.optimize.problem import Cap, Duals, Problem, Solution
 
 _RETURN = "(expected return)"
 _MOST_SOLVES = 100
+_DEAR_SAFEST = 300
+"""Past this many positions the least CVaR, which holds the most of them, is found only at need."""
 _FEW_SOLVES = 8
 """A cap that so many solves have not met may be out of reach, which the least CVaR settles."""
 _NEAR = 0.1
@@ -98,15 +100,16 @@ class Frontier:
         )
         self._returns = last_row(problem.matrix.labels).coefficients
         self._method, feasible_set = method, problem.feasible_set
-        self._by_row = method == "band" and backend == "glop"
-        # Of a wide problem's points the safest holds the most positions, and is the dearest by far.
-        self._wide = self._by_row and feasible_set.bounded and is_wide(problem)
+        self._by_row = method == "band" and backend == "glop" and is_wide(problem)
+        self._deferred = (
+            self._by_row and feasible_set.bounded and feasible_set.positions > _DEAR_SAFEST
+        )
         with conflicts_named(feasible_set):
             cost = feasible_set.with_cost(-self._returns)
             self._top = minimize_linear(
-                feasible_set, cost, UNSCALED if self._wide else BACKENDS["glop"]
+                feasible_set, cost, UNSCALED if self._by_row else BACKENDS["glop"]
             )
-        self._least = None if self._wide else self._solve(-math.inf, None)
+        self._least = None if self._deferred else self._solve(-math.inf, None)
         # Just inside the end, where the slope is still defined and the limits have room to spare.
         self._inset = 1e-2 * problem.backend.tolerance * float(np.abs(self._returns).max())
         self._highest = -self._top.value - feasible_set.cost_offset - self._inset
@@ -153,9 +156,10 @@ class Frontier:
     def highest_return(self, max_cvar: float) -> Solution:
         """Find the allocation of highest expected return within a cap on CVaR.
 
-        The band method on GLOP puts the cap in its LP as a row. Otherwise, or if that proves no
-        optimum, Newton's method searches the frontier: by convexity a tangent meets the cap at or
-        beyond the best return, so the first such target that is within the cap is the optimum.
+        For many positions with dense losses, the band method on GLOP puts the cap in its LP as a
+        row. Otherwise, or if that proves no optimum, Newton's method searches the frontier: by
+        convexity a tangent meets the cap at or beyond the best return, so the first such target
+        that is within the cap is the optimum.
 
         Parameters
         ----------
@@ -166,8 +170,8 @@ class Frontier:
         -------
         Solution
             Its `return_upper_bound` proves the optimum, and its `prices` are changes in return. Its
-            `lower_bound` is on the least CVaR within the limits, whatever the return. For dense losses
-            on over 300 positions that least CVaR is not sought, and the bound may lie far below it.
+            `lower_bound` is on the least CVaR within the limits, whatever the return. For dense
+            losses on over 300 positions that least CVaR is not sought, and may lie well above it.
 
         Raises
         ------
@@ -185,7 +189,7 @@ class Frontier:
 
     def _highest_return(self, max_cvar: float) -> Solution:
         allowed = self._problem.backend.tolerance * self._problem.scale
-        safest = None if self._wide else self._reaching(max_cvar)
+        safest = None if self._deferred else self._reaching(max_cvar)
         solution, target = self._first_try(max_cvar, safest)
         rounds, most = solution.rounds, math.inf
         for attempt in range(_MOST_SOLVES):
@@ -224,15 +228,12 @@ class Frontier:
     def _first_try(self, cap: float, safest: Solution | None) -> tuple[Solution, float]:
         """Return a point of the frontier, at the cap if one LP can find it, and its return."""
         feasible_set, top = self._problem.feasible_set, self._top.point
-        if safest:
-            span = max(self._highest - self._return_of(safest), 0)
-            if not self._by_row or cap <= safest.cvar:
-                target = self._highest - 0.9 * span
-                return self._solve(target, safest.weights), target
-            span /= 2
-        else:
-            best = np.unique(self._returns)[-_FIRST_MIX:]
-            span = (best[-1] - best.mean()) * np.abs(top[: feasible_set.positions]).sum()
+        if safest and (not self._by_row or cap <= safest.cvar):
+            lowest = self._return_of(safest)
+            target = lowest + 0.1 * (max(self._highest, lowest - self._inset) - lowest)
+            return self._solve(target, safest.weights), target
+        best = np.unique(self._returns)[-_FIRST_MIX:]
+        span = (best[-1] - best.mean()) * np.abs(top[: feasible_set.positions]).sum()
         target, start, reached = guess_capped(self._returning, cap, top, self._highest, span)
         if not reached:
             safest = self._reaching(cap)

@@ -1,4 +1,4 @@
-"""Guesses for the band method where positions are many, and under a cap on CVaR.
+"""Guesses for the band method where positions are many: of the least CVaR, and at a cap on it.
 
 Both repeat the search of start.py: among a few positions at a time, and at a few returns. A poor
 guess costs the band method rounds, never exactness.
@@ -11,11 +11,12 @@ from dataclasses import replace
 import numpy as np
 
 from creditcvar.core.arrays import Floats
-from creditcvar.optimize.lp.pricing import moving, shortlist
+from creditcvar.optimize.lp.pricing import shortlist
+from creditcvar.optimize.lp.rests import moving
 from creditcvar.optimize.lp.start import Start, find_start
 from creditcvar.optimize.problem import Problem
 
-_WIDE = 300
+_WIDE = 128
 """Past this many positions, a search among a few at a time is the quicker from given weights."""
 _VERY_WIDE = 700
 """Past this many it is the quicker from nothing, too."""
@@ -79,15 +80,11 @@ def guess_capped(
     count, start = problem.feasible_set.positions, Start.at(problem, top)
     if start.cvar <= cap or not span > 0:
         return highest, top[:count], start.cvar <= cap
-    wide = is_wide(problem)
     root, low, high = math.sqrt(span), 0.0, math.inf
     before, missed = 0.0, (start.cvar - cap) / _depth(problem, start)
-    for search in range(_MOST_SEARCHES):
+    for _ in range(_MOST_SEARCHES):
         target, last = highest - root**2, start
-        if wide:
-            start = _among_few(returning(target), top, start)[0]
-        else:
-            start = find_start(returning(target), top, start.point[:count] if search else None)[0]
+        start = _among_few(returning(target), top, start)[0]
         miss = (start.cvar - cap) / _depth(problem, start)
         if abs(miss) <= _NEAR_CAP or (miss > 0 and high == math.inf and start.cvar >= last.cvar):
             break

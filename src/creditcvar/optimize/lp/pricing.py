@@ -18,12 +18,12 @@ from creditcvar.optimize.linear import minimize_linear
 from creditcvar.optimize.lp.pool import distance_of
 from creditcvar.optimize.lp.relaxation import Relaxed, solve_relaxation
 from creditcvar.optimize.lp.restriction import Restriction
+from creditcvar.optimize.lp.rests import AT_REST, moving, nearest_rest
 from creditcvar.optimize.problem import Problem
 
 _LEAST_RESERVES, _MOST_RESERVES = 60, 400
 _MOST_FREE = 0.75
 """If more than this share of the positions must be free, pinning the others saves too little."""
-_AT_REST = 0.03
 
 
 def shortlist(
@@ -32,7 +32,7 @@ def shortlist(
     losses: Floats,
     feasible: Floats,
     reserves: float,
-    at_rest: float = _AT_REST,
+    at_rest: float = AT_REST,
 ) -> Restriction | None:
     """Free the positions that a guess moves off their rests, and the best-priced of the others.
 
@@ -41,7 +41,7 @@ def shortlist(
     sure is possible. The result is None if most positions would be free.
     """
     feasible_set, count = problem.feasible_set, len(weights)
-    rest = _nearest_rest(feasible_set, weights)
+    rest = nearest_rest(feasible_set, weights)
     away, moved = np.abs(weights - rest), moving(feasible_set, weights, at_rest)
     finite = away[np.isfinite(away)]
     extra = int(np.clip(reserves * moved.sum(), _LEAST_RESERVES, _MOST_RESERVES))
@@ -107,25 +107,6 @@ def repriced(few: Restriction, weights: Floats, slopes: Floats) -> Restriction:
     """Free the pinned positions that would gain by moving, or the best of them, and a few more."""
     joining = min(2 * mispriced(few, slopes), len(few.free)) + _LEAST_RESERVES // 4
     return Restriction(few.whole, _with_best(few.free, slopes, joining), weights)
-
-
-def moving(feasible_set: FeasibleSet, weights: Floats, at_rest: float = _AT_REST) -> np.ndarray:
-    """Say which positions a guess moves clearly off their rests, shape (positions,).
-
-    A guess never quite reaches a rest, so within the share `at_rest` of a typical move is on it.
-    """
-    away = np.abs(weights - _nearest_rest(feasible_set, weights))
-    finite = away[np.isfinite(away)]
-    return np.asarray(away > at_rest * (finite @ finite) / (finite.sum() or 1.0))
-
-
-def _nearest_rest(feasible_set: FeasibleSet, weights: Floats) -> Floats:
-    """Return whichever of its bounds and its untraded weight is nearest to each weight."""
-    count = feasible_set.positions
-    rests = [feasible_set.lower[:count], feasible_set.upper[:count]]
-    if feasible_set.variables > count:
-        rests.append(np.clip(feasible_set.row_upper[-count:], *rests))
-    return np.choose(np.abs(np.array(rests) - weights).argmin(axis=0), rests)
 
 
 def _gradient(problem: Problem, losses: Floats, window: int) -> Floats:

@@ -20,8 +20,12 @@ from creditcvar.optimize.backend import Answer, Program, answers
 from creditcvar.optimize.certificate import least_cost, violation
 from creditcvar.optimize.crossover import answers_by_crossover
 from creditcvar.optimize.lp.capped import Capped
+from creditcvar.optimize.lp.rests import moving
 from creditcvar.optimize.problem import Problem
 from creditcvar.risk.matrix import Rows
+
+_MANY_MOVING = 100
+"""With fewer positions off their rests, GLOP alone is as quick as with an interior point."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +69,8 @@ def solve_relaxation(
     terms = problem, distinct, np.minimum(kind_caps, 2.0), cost, mass_left
     lp = Capped(*terms, guess) if problem.cap and guess else _Dual(*terms, guess)
     found: Iterator[Answer] = answers(lp.program, problem.backend, warm=guess is not None)
-    if guess and not problem.cap and problem.backend.name == "glop":
+    dense = guess and moving(problem.feasible_set, guess[0]).sum() >= _MANY_MOVING
+    if dense and not problem.cap and problem.backend.name == "glop":
         found = chain(answers_by_crossover(lp.program), found)
     outcomes, best, best_gap = [], None, np.inf
     for answer in found:
