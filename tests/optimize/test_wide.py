@@ -24,7 +24,6 @@ def all_wide(monkeypatch):
     monkeypatch.setattr(guess, "_VERY_WIDE", 2)
     monkeypatch.setattr(pricing, "_LEAST_RESERVES", 1)
     monkeypatch.setattr(relaxation, "_MANY_MOVING", 1)
-    monkeypatch.setattr(relaxation, "_MOVING_SHARE", 0)
     monkeypatch.setattr(frontier, "_DEAR_SAFEST", 10)
 
 

@@ -24,8 +24,8 @@ from creditcvar.optimize.lp.rests import moving
 from creditcvar.optimize.problem import Problem
 from creditcvar.risk.matrix import Rows
 
-_MANY_MOVING, _MOVING_SHARE = 100, 0.25
-"""With fewer positions off their rests, or a smaller share of the variables, GLOP alone is quick."""
+_MANY_MOVING = 100
+"""With fewer positions off their rests, GLOP alone is as quick as with an interior point."""
 
 
 @dataclass(frozen=True)
@@ -69,8 +69,10 @@ def solve_relaxation(
     terms = problem, distinct, np.minimum(kind_caps, 2.0), cost, mass_left
     lp = Capped(*terms, guess) if problem.cap and guess else _Dual(*terms, guess)
     found: Iterator[Answer] = answers(lp.program, problem.backend, warm=guess is not None)
-    moved = moving(problem.feasible_set, guess[0]).sum() if guess else 0
-    dense = moved >= max(_MANY_MOVING, _MOVING_SHARE * problem.feasible_set.variables)
+    # Growth variables double the rows, and GLOP alone is then the quicker.
+    whole = problem.feasible_set
+    plain = whole.variables == whole.positions
+    dense = guess and plain and moving(whole, guess[0]).sum() >= _MANY_MOVING
     if dense and not problem.cap and problem.backend.name == "glop":
         found = chain(answers_by_crossover(lp.program), found)
     outcomes, best, best_gap = [], None, np.inf
