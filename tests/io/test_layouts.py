@@ -239,3 +239,11 @@ def test_calibrate_takes_rates(write, capsys):
     assert main(["calibrate", str(write(HISTORY.to_csv())), "--unit", "percent"]) == 0
     printed = capsys.readouterr().out
     assert "B: PD 4.0000%, correlation 0.11" in printed and "upper estimate" in printed
+
+
+@pytest.mark.parametrize("is_long", [False, True])
+def test_counts_under_a_label_that_is_no_state_are_warned_of(write, is_long):
+    counts = COUNTS.assign(Dflt=[1, 2, 4])
+    text = long(counts, "From", "To", "Count").to_csv(index=False) if is_long else counts.to_csv()
+    book = load_book(TAPE, transitions=write(text), ratings=SPREADS, margin=0)
+    assert any("the 7 counted under 'Dflt' are left out" in one for one in book.notes.warnings)

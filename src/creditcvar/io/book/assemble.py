@@ -42,7 +42,7 @@ from creditcvar.io.tables.header import Expected
 from creditcvar.io.tables.reader import read_table
 from creditcvar.io.tables.table import Table
 from creditcvar.portfolio.book import Book, Dependence
-from creditcvar.portfolio.loans import loans_of
+from creditcvar.portfolio.loans import with_grades
 
 _COMMON_HEADERS = ("issuer", "issuername", "marketvalue", "notional", "amount", "currency")
 _OPTIONAL_FOR_DEALS = (
@@ -258,8 +258,10 @@ def _read_tables(source: BookSource, log: ReadLog) -> list[Table]:
 
 
 def _describe(book: Book, rows: int, log: ReadLog, *, is_deals: bool) -> None:
-    loans = loans_of(book)
-    assert loans.exposure is not None and loans.rating is not None
+    assert book.loans is not None
+    loans = with_grades(book, book.loans)
+    amount = loans.fractions if loans.exposure is None else loans.exposure
+    assert loans.rating is not None
     is_borrower = (
         np.ones(len(book.obligors), bool) if book.is_borrower is None else book.is_borrower
     )
@@ -270,7 +272,7 @@ def _describe(book: Book, rows: int, log: ReadLog, *, is_deals: bool) -> None:
         f"{counted(len(book.sectors), 'sector')}, {counted(len(book.ratings), 'rating')} and "
         f"{counted(groups, 'group')}."
     )
-    loss = np.average(loans.lgd * loans.default_probability, weights=loans.exposure)
+    loss = np.average(loans.lgd * loans.default_probability, weights=amount)
     covered = ", before guarantees and hedges" * bool(book.hedges or loans.guarantor is not None)
     if book.exposure is None:
         log.say(f"no exposures; expected loss {loss:.6%} if all borrow the same{covered}.")
@@ -282,7 +284,7 @@ def _describe(book: Book, rows: int, log: ReadLog, *, is_deals: bool) -> None:
         describe_parents(book.parents, set(book.obligors), log)
     if (hedges := book.hedges) is not None and hedges.exposure is not None:
         held = np.bincount(hedges.obligor, hedges.exposure, len(book.obligors))
-        short = np.count_nonzero(held > np.bincount(loans.obligor, loans.exposure))
+        short = np.count_nonzero(held > np.bincount(loans.obligor, amount))
         log.say(
             f"{counted(len(hedges.obligor), 'hedge')} of {held.sum():,.2f} in all, outside the "
             f"book's size; {short:,} of their names are net short."

@@ -180,9 +180,22 @@ def _read_matrix(table: Table, unit: str | None) -> tuple[_Matrix, Period | None
     if (matrix := down if scores[1] < scores[0] else across) is down:
         table.log.say("the grades at the start of the year run across the top.")
     if are_counts:
+        _warn_of_other_counts(table, [side, *states], values.sum(axis=1))
         totals = matrix.values.sum(axis=1, keepdims=True)
         matrix = replace(matrix, values=matrix.values / np.where(totals > 0, totals, 1))
     return matrix, stated_period(table, side, _OF_A_MATRIX)
+
+
+def _warn_of_other_counts(table: Table, used: list[int], sums: Floats) -> None:
+    """Name the counts that are left out. Unlike probabilities, they are missed in no sum."""
+    for column in (c for c in range(len(table.headers)) if c not in used):
+        counts = np.nan_to_num(figures_in(table, column))
+        if counts.any() and not (counts % 1).any() and not np.array_equal(counts, sums):
+            table.log.warn(
+                f"the {counts.sum():,.0f} counted under {table.headers[column]!r} are left out, "
+                "since that is no grade that has a row. If they are moves, label them with a "
+                "grade, D for default, or NR for withdrawn."
+            )
 
 
 def first_matrix_rows(table: Table, labels: list[str], figures: Floats) -> tuple[Table, list[int]]:

@@ -77,9 +77,14 @@ class Column:
         return flags(pc.is_in(self.text, found)) if len(found) else np.zeros(len(self.text), bool)
 
     @cached_property
+    def labels(self) -> Any:
+        """The distinct cells, as text."""
+        return pc.unique(self.text)
+
+    @cached_property
     def _few_labels(self) -> Any:
         """The distinct cells if they are few, so that each is searched once, and else None."""
-        return None if len(pc.unique(self.text[:_SAMPLE])) > _SAMPLE / 10 else pc.unique(self.text)
+        return None if len(pc.unique(self.text[:_SAMPLE])) > _SAMPLE / 10 else self.labels
 
     def blanked(self, rows: Flags) -> "Column":
         """Return the column with the cells of the flagged rows emptied."""

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from creditcvar.core.arrays import Flags, Integers
 from creditcvar.core.errors import InputError, suggest
@@ -247,7 +246,7 @@ class Table:
         sample = cells.text.slice(0, 20).to_pylist()
         if any(map(looks_numeric, sample)) or UNCALCULATED in sample:
             return True
-        return any(map(looks_numeric, pc.unique(cells.text).slice(0, 1000).to_pylist()))
+        return any(map(looks_numeric, cells.labels.slice(0, 1000).to_pylist()))
 
     @property
     def leave_out(self) -> str:
