@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from creditcvar.core.arrays import Flags, Floats, Integers
 
-_SAMPLE = 1000
+_SAMPLE = 50_000
 
 
 def flags(mask: Any) -> Flags:
