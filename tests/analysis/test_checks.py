@@ -162,4 +162,5 @@ def test_a_conflict_says_whether_deciding_by_name_would_end_it(most, by_name):
 def test_a_stress_that_improves_the_book_is_warned_of(sign, stress, words):
     loadings = replace(LOADINGS, values=sign * LOADINGS.values)
     found = warnings_of(LENT, loadings=loadings, stress=[{"name": "recession", **stress}])
-    assert (not found) if words is None else "improves the book" in found and words in found
+    verdict = "made milder" if stress.get("pd_multiplier", 1) > 1 else "improves the book"
+    assert (not found) if words is None else verdict in found and words in found

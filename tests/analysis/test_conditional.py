@@ -135,6 +135,7 @@ def test_a_seed_gives_one_answer_and_another_seed_nearly_the_same():
     ("settings", "level", "positions", "method"),
     [
         ({}, "group", 1000, "band"),
+        ({}, "group", 1001, "conditional"),
         ({}, "obligor", 200, "band"),
         ({}, "obligor", 201, "conditional"),
         ({"backend": "pdlp"}, "obligor", 1000, "band"),

@@ -107,7 +107,7 @@ def test_every_key_at_once(case):
     for column in ("sector", "Country", "parent"):
         ours = by_label.loc[column, "mean_loss"]
         assert_near(
-            ours, parts @ pd.get_dummies(claims[column], dtype=float)[ours.index].to_numpy(), mass
+            ours, parts @ (claims[column].to_numpy()[:, None] == ours.index.to_numpy()), mass
         )
     assert set(failing) <= set(by_label.loc["parent"].index)
     for column, label in [("sector", "a"), ("sector", "b"), ("Region", "S")]:

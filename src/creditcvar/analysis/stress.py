@@ -80,9 +80,8 @@ class Drivers:
                 rows += [_Row(column, n, indices.get(fold(n), np.nan), *x) for n, x in sums.items()]
                 shown.update(map(fold, losses[0].column(column).names))
             if held or column not in indexed:
-                if (
-                    column not in NAME_COLUMNS
-                ):  # a parent that borrows nothing may have a label alone
+                # A parent that borrows nothing may be alone in having a label.
+                if column not in NAME_COLUMNS:
                     sums |= {name: (0.0, 0.0) for name in held if name not in sums}
                 title = f"{column} (shared shock)" if column in indexed else column
                 rows += [_Row(title, n, held.get(n, np.nan), *x) for n, x in sums.items()]

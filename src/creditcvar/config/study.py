@@ -48,6 +48,8 @@ SCENARIOS_PER_POSITION = 5
 """A tail worth fewer scenarios than this per position is too thin to trust an LP's allocation."""
 _FEW_OBLIGORS = 200
 """Up to so many obligors the LP is about as quick, as docs/performance.md shows."""
+_FEW_GROUPS = 1000
+"""Up to so many groups the exact LP is worth its time, which then grows into minutes."""
 _FULL_SAMPLE_DEFAULTS, _SAMPLE_POWER, _LEAST_SAMPLE = 10.0, 0.6, 4096
 LEAST_COMMON_SAMPLE = 50_000
 """A small book's allocations are compared on at least so many, however few a solve has."""
@@ -166,8 +168,8 @@ class SolverSettings(Section):
 
     method: Literal["auto", "band", "partial", "full", "conditional"] = "auto"
     """An exact LP (two-sided, as published, or whole), or Newton steps on each obligor's PD given
-    the factors. `auto` starts with `band`, or `conditional` for more than 200 obligors by name, and
-    tries the other where it could win."""
+    the factors. `auto` starts with `band`, or `conditional` for more than 200 obligors by name or
+    1,000 groups, and tries the other where it could win."""
     backend: Literal["glop", "pdlp"] = "glop"
     """OR-Tools' simplex solver, proven to 1e-9, or its first-order solver, proven to 1e-6."""
     initial_scenarios: Annotated[Count, Field(ge=1)] | None = None
@@ -190,7 +192,8 @@ class SolverSettings(Section):
 
     def method_for(self, level: str, positions: int) -> str:
         """The method for so many positions. Raises InputError for an LP that would take hours."""
-        most = _FEW_OBLIGORS if level != "group" and self.backend == "glop" else MOST_LP_POSITIONS
+        few = _FEW_GROUPS if level == "group" else _FEW_OBLIGORS
+        most = few if self.backend == "glop" else MOST_LP_POSITIONS
         if self.method == "auto" and positions > most:
             return "conditional"
         if self.lp_method in LP_METHODS and positions > MOST_LP_POSITIONS:
