@@ -1,6 +1,7 @@
 """Doubts about a stress that show only beside the model: it helps, or cannot happen as given."""
 
 from collections.abc import Iterator, Mapping
+from itertools import islice
 
 import numpy as np
 
@@ -28,7 +29,7 @@ def stress_warnings(
     for stress, one in zip(study.stress, applied.stresses, strict=True):
         yield from (f"Stress {stress.name!r} {caution}" for caution in one.cautions)
         booms = (_boom(stress, one, model, gamma, positions) for gamma, model in models.items())
-        yield from [boom for boom in booms if boom][:1]
+        yield from islice(filter(None, booms), 1)
         yield from _missed(one, next(iter(models.values())), study.most_factors)
     if study.reverse_stress and study.reverse_stress.losses:
         _refuse_impossible(study.reverse_stress.losses[-1], next(iter(models.values())), positions)
@@ -51,7 +52,6 @@ def _refuse_impossible(loss: float, model: CreditModel, positions: Positions) ->
 def _missed(stress: AppliedStress, model: CreditModel, factors: int) -> Iterator[str]:
     """Warn of indices that held factors override, or that cannot all reach their shocks."""
     rows = as_indices(stress.rows[:, :factors])
-    means = rows @ stress.on_factors(model).factor_means[:factors]
     if len(rows) and not np.isnan(stress.held).all():
         yield (
             f"Stress {stress.name!r} holds factors at its factor_shocks, whatever the indices do. "
@@ -59,6 +59,7 @@ def _missed(stress: AppliedStress, model: CreditModel, factors: int) -> Iterator
             "the two."
         )
         return
+    means = rows @ stress.on_factors(model).factor_means[:factors]
     is_missed = ((rows**2).sum(axis=1) > 1 - 1e-6) & (np.abs(means - stress.moves) > _MISSED)
     if is_missed.any():
         names = listing(

@@ -15,7 +15,7 @@ from creditcvar.core.labels import counted, listing
 from creditcvar.policy.policy import is_cardinality
 from creditcvar.portfolio.book import Book
 from creditcvar.portfolio.loans import loans_of
-from creditcvar.results.rows import Key, rows_of
+from creditcvar.results.rows import Key, mean_loss, rows_of
 from creditcvar.results.tables.trades import WEAK_PD
 
 _SEED_SPREAD = 0.1
@@ -111,11 +111,8 @@ def stress_rises(books: pd.DataFrame, summary: pd.Series) -> dict[str, float]:
     There are none under a stress that harms neither book.
     """
     books = books.set_index("book")
-    mean, cvar = books["expected_loss"] + books.get("migration_loss", 0), books["cvar"]
-    usual = [
-        summary[f"{p}expected_loss"] + summary.get(f"{p}migration_loss", 0)
-        for p in ("current_", "")
-    ]
+    mean, cvar = mean_loss(books), books["cvar"]
+    usual = mean_loss(summary, "current_"), mean_loss(summary)
     if (mean[["current", "recommended"]] - usual).max() <= _LEAST_TRADE:
         return {}
     figures = {

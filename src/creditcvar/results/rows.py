@@ -34,3 +34,8 @@ def spread(by_seed: np.ndarray) -> np.ndarray:
     if len(by_seed) < 2:
         return np.full(by_seed.shape[1:], np.nan)
     return np.asarray(by_seed.std(axis=0, ddof=1))
+
+
+def mean_loss(rows: pd.DataFrame | pd.Series, prefix: str = "") -> Any:
+    """The mean loss from defaults and migrations in a table or a row, by its columns' `prefix`."""
+    return rows[f"{prefix}expected_loss"] + rows.get(f"{prefix}migration_loss", 0)

@@ -18,6 +18,7 @@ from creditcvar.report.selection import (
     sector_name,
 )
 from creditcvar.report.words import case_name, model_name, once_in, percent
+from creditcvar.results.rows import mean_loss
 
 _MOST_SHOCKS = 16
 _SHOCK_AXIS = Axis("Move in the year, in standard deviations")
@@ -38,7 +39,7 @@ def losses(results: Results) -> Chart:
     }
     for key, own in groups(rows, ["book"]):
         (title, colour), prefix = books[key["book"]], "current_" * (key["book"] == "current")
-        usual = summary[f"{prefix}expected_loss"] + summary.get(f"{prefix}migration_loss", 0)
+        usual = mean_loss(summary, prefix)
         cvar = summary[f"{prefix or 'holdout_'}cvar"]
         means.append(BarSet(title, 100 * np.r_[usual, mean_loss(own)], colour))
         tails.append(BarSet(title, 100 * np.r_[cvar, own["cvar"]], colour))
@@ -52,11 +53,6 @@ def losses(results: Results) -> Chart:
             Bars("CVaR, after margin", Axis("% of the book", "%"), names, tails, 2),
         ],
     )
-
-
-def mean_loss(rows: pd.DataFrame) -> pd.Series:
-    """The mean loss from defaults and migrations, for some rows of `stress`."""
-    return rows["expected_loss"] + rows.get("migration_loss", 0)
 
 
 def tails(results: Results) -> Chart:

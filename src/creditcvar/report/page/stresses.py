@@ -7,7 +7,7 @@ import pandas as pd
 
 from creditcvar.core.keys import NAME_COLUMNS
 from creditcvar.core.labels import counted
-from creditcvar.report.charts.stress import label_name, labels, mean_loss, reverse_rows
+from creditcvar.report.charts.stress import label_name, labels, reverse_rows
 from creditcvar.report.page.measures import migration_rows
 from creditcvar.report.page.table import Table, of_book, units, with_money
 from creditcvar.report.results import Results
@@ -23,6 +23,7 @@ from creditcvar.report.selection import (
 )
 from creditcvar.report.words import NOISE, decimal, exact, in_series, once_in, percent
 from creditcvar.results.flags import stress_rises
+from creditcvar.results.rows import mean_loss
 
 _MEASURES = (
     ("Expected loss, before margin", "expected_loss"),
@@ -47,7 +48,7 @@ class Finding(NamedTuple):
 def findings(results: Results) -> Iterator[Finding]:
     """Say what each stress supposes, and what the books would then lose."""
     summary = headline_summary(results)
-    usual = summary["current_expected_loss"] + summary.get("current_migration_loss", 0)
+    usual = mean_loss(summary, "current_")
     for stress, books in _by_stress(results):
         today, *others = mean_loss(books)
         sentence = (
@@ -58,7 +59,7 @@ def findings(results: Results) -> Iterator[Finding]:
         )
         sentence += "".join(
             f"; the recommended book would {_verb(x)} {percent(abs(x), 2)}, against "
-            f"{percent(summary['expected_loss'] + summary.get('migration_loss', 0), 2)}"
+            f"{percent(mean_loss(summary), 2)}"
             for x in others
         )
         yield Finding(stress["name"], f"{sentence}.", _caution(results, books) if others else "")
