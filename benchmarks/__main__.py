@@ -7,6 +7,7 @@ from importlib import import_module
 from importlib.metadata import version
 
 NAMES = (
+    "studies",
     "solve",
     "simulate",
     "compare",
@@ -16,7 +17,6 @@ NAMES = (
     "workflow",
     "names",
     "choice",
-    "name_studies",
     "migration",
     "decisions",
     "exposures",

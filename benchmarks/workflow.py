@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import chdir
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import yaml
@@ -33,6 +33,20 @@ COLUMNS = (
 )
 
 
+class JobLog(NamedTuple):
+    digest: str
+    seconds: float
+    peak_mb: int
+
+
+def job_logs(folder: Path) -> list[JobLog]:
+    pattern = r"(?s)digest (\w+).*Done in ([\d.]+) s, peak (\d+) MB"
+    found = (
+        re.findall(pattern, log.read_text())[0] for log in folder.glob("results/logs/**/*.log")
+    )
+    return [JobLog(digest, float(seconds), int(peak)) for digest, seconds, peak in found]
+
+
 def study(title: str, keys: Mapping[str, Any], folder: Path, target: str = "all") -> float:
     """Runs it, and prints its row. Each job's log gives its own time and peak memory."""
     (folder / "study.yaml").write_text(yaml.safe_dump(keys))
@@ -48,15 +62,12 @@ def study(title: str, keys: Mapping[str, Any], folder: Path, target: str = "all"
     with chdir(folder):
         plan = Plan(parse_study(keys))
         steps = {step.digest: step for step in all_steps(plan)}
-        for log in Path("results/logs").rglob("*.log"):
-            digest, took, peak = re.findall(
-                r"(?s)digest (\w+).*Done in ([\d.]+) s, peak (\d+) MB", log.read_text()
-            )[0]
+        for digest, took, peak in job_logs(folder):
             step = steps[digest]
-            by_rule[step.rule] += float(took)
-            peaks.append(int(peak))
-            memory_used.append(int(peak) / memory_mb(step, 1))
-            time_used.append(float(took) / 60 / runtime_minutes(step, 1))
+            by_rule[step.rule] += took
+            peaks.append(peak)
+            memory_used.append(peak / memory_mb(step, 1))
+            time_used.append(took / 60 / runtime_minutes(step, 1))
     largest = sorted(by_rule.items(), key=lambda item: -item[1])[:3]
     where = ", ".join(f"`{rule}` {took:.0f}" for rule, took in largest)
     estimates = f"{max(memory_used):.0%}, {max(time_used):.0%}"

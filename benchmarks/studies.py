@@ -1,0 +1,114 @@
+"""What a user waits for: whole studies and a changed limit, beside the last release.
+
+Both sides get the same files, run on two cores, and have their kernels compiled beforehand.
+"""
+
+import shutil
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+import yaml
+
+from benchmarks.measure import heading, row, timed
+from benchmarks.released import RELEASE, ROOT, python
+from benchmarks.workflow import job_logs, write_tape
+
+_ONE_CASE = {"factors": [5], "gamma": [0.45], "seeds": [1]}
+_HOUSE = {"max_turnover": 0.2, "position_range": {"min": 0, "max": 2}, "max_sector_share": 0.1}
+_SIDES = (True, False)
+"""Whether the release runs."""
+
+
+class Run(NamedTuple):
+    seconds: float
+    peak_mb: int
+    """Of the largest job."""
+    disk_mb: float
+    error: float
+    """The largest standard error of a CVaR in the summary, as a part of that CVaR."""
+
+
+def tape_study(level: str) -> dict[str, Any]:
+    return {
+        "book": {"file": "tape.csv", "level": level},
+        "factors": {"loadings": "builtin:paper"},
+        "grid": _ONE_CASE,
+        "policies": [{"name": "house", **_HOUSE}],
+    }
+
+
+def bank_study(**limits: Any) -> dict[str, Any]:
+    """The example bank, with 25 trades and the default number of scenarios."""
+    text = (ROOT / "config/examples/bank.yaml").read_text()
+    keys = yaml.safe_load(text.replace("config/examples/", ""))
+    keys["grid"].pop("scenarios", None)
+    keys["policies"][0] |= {"max_trades": 25, **limits}
+    return keys
+
+
+def run(keys: Mapping[str, Any], folder: Path, released: bool, target: str = "all") -> Run:
+    (folder / "study.yaml").write_text(yaml.safe_dump(keys))
+    command = "-m", "creditcvar", "run", target, "--cores", 2, "--configfile", "study.yaml"
+    seconds = timed(lambda: python(*command, released=released, folder=folder))[0]
+    results = folder / "results"
+    summary = pd.read_csv(results / "tables" / f"{'risk_' * (target == 'risk')}summary.csv")
+    names = [name for name in ("cvar", "current_cvar") if name in summary]
+    return Run(
+        seconds,
+        max(log.peak_mb for log in job_logs(folder)),
+        sum(path.stat().st_size for path in results.rglob("*")) / 1e6,
+        max((summary[f"{name}_se"] / summary[name].abs()).max() for name in names),
+    )
+
+
+def compared(title: str, theirs: Run, ours: Run) -> None:
+    row(
+        title,
+        f"{ours.seconds:.1f}",
+        f"{theirs.seconds:.1f}",
+        f"{theirs.seconds / ours.seconds:.1f}",
+        f"{ours.error:.2%}; {theirs.error:.2%}",
+        f"{ours.peak_mb:,}; {theirs.peak_mb:,}",
+        f"{ours.disk_mb:,.0f}; {theirs.disk_mb:,.0f}",
+    )
+
+
+def new_folder(parent: Path, *files: Path) -> Path:
+    folder = Path(tempfile.mkdtemp(dir=parent))
+    for file in files:
+        shutil.copy(file, folder)
+    return folder
+
+
+def main() -> None:
+    both = f"ours; {RELEASE}"
+    columns = f"CVaR's standard error: {both}", f"Peak MB: {both}", f"Disk MB: {both}"
+    heading("Whole studies", "Study", "Ours, s", f"{RELEASE}, s", "Ratio", *columns)
+    with tempfile.TemporaryDirectory() as name:
+        top, bank = Path(name), sorted(ROOT.glob("config/examples/bank_*.csv"))
+        small = bank_study() | {"grid": {"factors": 2, "gamma": 0.45, "seeds": 1, "scenarios": 500}}
+        for released in _SIDES:
+            run(small, new_folder(top, *bank), released)
+
+        write_tape(tape := top / "tape.csv", 100_000, lumpiness=1.5)
+        runs = (run(tape_study("obligor"), new_folder(top, tape), side) for side in _SIDES)
+        compared("100,000 names, to the report", *runs)
+
+        folders = {side: new_folder(top, *bank) for side in _SIDES}
+        for title, keys in (
+            ("600 names with migration and 25 trades", bank_study()),
+            ("The same after one limit changes", bank_study(max_obligor_share=0.028)),
+        ):
+            compared(title, *(run(keys, folders[side], side) for side in _SIDES))
+
+        default = yaml.safe_load((ROOT / "config/config.yaml").read_text())
+        compared("The default study", *(run(default, new_folder(top), side) for side in _SIDES))
+
+        write_tape(tape, 1_000_000, lumpiness=1.5)
+        theirs = run(tape_study("group"), new_folder(top, tape), True, "risk")
+        for level in ("group", "obligor"):
+            ours = run(tape_study(level), new_folder(top, tape), False, "risk")
+            compared(f"`risk` on 1,000,000 names, `level: {level}`", theirs, ours)
