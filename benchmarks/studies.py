@@ -55,7 +55,7 @@ def run(keys: Mapping[str, Any], folder: Path, released: bool, target: str = "al
     seconds = timed(lambda: python(*command, released=released, folder=folder))[0]
     results = folder / "results"
     summary = pd.read_csv(results / "tables" / f"{'risk_' * (target == 'risk')}summary.csv")
-    names = [name for name in ("cvar", "current_cvar") if name in summary]
+    names = [name for name in ("holdout_cvar", "current_cvar") if name in summary]
     return Run(
         seconds,
         max(log.peak_mb for log in job_logs(folder)),

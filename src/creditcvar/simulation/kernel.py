@@ -32,6 +32,8 @@ X_STEPS = 128
 """Cells per unit of x."""
 TABLE_SIZE = 18 * X_STEPS
 TILT_STEPS = 64
+_CROWDED = 2.0
+"""With more points than this to a bucket, walking along the buckets beats searching them."""
 
 
 @inlined
@@ -166,24 +168,35 @@ def draw_defaults(
         first = points = written
         point = draws[used]
         used += 1
+        is_crowded, b = end > _CROWDED * buckets, 0
         while point < end:
-            if used == available:
-                return
-            b = _bucket_at(point, edge, stride)
-            along = point - edge[b]
-            place = int(min(along / rate[b], size[b] - 1.0))
-            j = start[b] + place
-            offset = along - place * rate[b] - applied * extra[b]
-            x = threshold[j] * s - slope[j] * systematic[row + loading_row[b]]
-            cell = _cell(x)
-            hit = offset < hazard_floor[cell]
-            if (offset < hazard_ceiling[cell]) != hit:
-                hit = -math.expm1(-offset) < _normal_cdf(x)
-            # A miss is stored too: an address that waited for `hit` would hold up the next point.
-            defaults[points] = hit * (j + 1) - 1
-            points += 1
-            point += draws[used]
-            used += 1
+            if is_crowded:
+                while edge[b + 1] <= point:
+                    b += 1
+            else:
+                b = _bucket_at(point, edge, stride)
+            stop = min(edge[b + 1], end) if is_crowded else 0.0
+            begins, length, tilt = edge[b], rate[b], applied * extra[b]
+            top, furthest, y = start[b], size[b] - 1.0, systematic[row + loading_row[b]]
+            while True:
+                if used == available:
+                    return
+                along = point - begins
+                place = int(min(along / length, furthest))
+                j = top + place
+                offset = along - place * length - tilt
+                x = threshold[j] * s - slope[j] * y
+                cell = _cell(x)
+                hit = offset < hazard_floor[cell]
+                if (offset < hazard_ceiling[cell]) != hit:
+                    hit = -math.expm1(-offset) < _normal_cdf(x)
+                # A miss is stored too: an address that waited for `hit` would hold up the next.
+                defaults[points] = hit * (j + 1) - 1
+                points += 1
+                point += draws[used]
+                used += 1
+                if point >= stop:
+                    break
         last = -1
         for k in range(first, points):
             j = defaults[k]
