@@ -12,7 +12,6 @@ factors:
 grid:
   factors: [0, 1, 3, 5]
   gamma: [0.14, 0.30, 0.45]
-  scenarios: [100000]
   seeds: [1, 2, 3, 4, 5]
 sampling: importance
 confidence: 0.99

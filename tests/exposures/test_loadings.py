@@ -116,7 +116,7 @@ def test_own_r_squared_is_interpolated_and_simulated_as_its_closed_form(many, mo
     assert mean_losses(losses, weights, [block.factor_draws]) == pytest.approx(
         exact @ (0.5 * weights), rel=0.002
     )
-    rough = knots.moments(losses, weights, block.factor_draws)[0]
+    rough = knots.moments(losses, weights)(block.factor_draws)[0]
     assert rough == pytest.approx(exact @ (0.5 * weights), rel=0.3)
     counts, mean = np.bincount(block.events, minlength=3000), exact.sum(axis=0)
     for part in np.array_split(np.argsort(model.slope), 5):

@@ -6,7 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from creditcvar.analysis.arguments import book_of, policy_of, study_of, warn_of, without
+from creditcvar.analysis.arguments import (
+    DEFAULT_SCENARIOS,
+    book_of,
+    policy_of,
+    study_of,
+    warn_of,
+    without,
+)
 from creditcvar.analysis.checks import model_warnings
 from creditcvar.analysis.optima import solver_for
 from creditcvar.analysis.pricing import price_pipeline
@@ -50,7 +57,7 @@ def assess(
     size: float = 1.0,
     hedged: Mapping[str, float] | None = None,
     level: str = _DEFAULT.book.level,
-    scenarios: int = _DEFAULT.grid.scenarios[0],
+    scenarios: int = DEFAULT_SCENARIOS,
     seeds: int | Sequence[int] = _DEFAULT.grid.seeds,
     sampling: str = _DEFAULT.sampling,
     confidence: float = _DEFAULT.confidence,
@@ -64,6 +71,7 @@ def assess(
     stress: Sequence[Mapping[str, Any]] = (),
     reverse_stress: Mapping[str, Any] | None = None,
     hurdle: float = _DEFAULT.capital.hurdle,
+    holdout_error: float | None = None,
 ) -> Result:
     """Measure the risk of today's book and, beside it, of another allocation.
 
@@ -111,6 +119,9 @@ def assess(
         Stresses with the study's keys, such as ``{"name": "crisis", "replay": 2008}``.
     reverse_stress : mapping, optional
         Losses to explain beside VaR, as fractions of the book: ``{"losses": [0.03]}``.
+    holdout_error : float, optional
+        A holdout stops drawing once CVaR's standard error is within this part of CVaR before
+        margins, or else at `scenarios`. It is 0.002 by default, but 0 if `scenarios` is given.
 
     Returns
     -------
@@ -170,7 +181,7 @@ def recommend(
     factors: int | Sequence[int],
     gamma: float | Sequence[float],
     level: str = _DEFAULT.book.level,
-    scenarios: int = _DEFAULT.grid.scenarios[0],
+    scenarios: int = DEFAULT_SCENARIOS,
     seeds: int | Sequence[int] = _DEFAULT.grid.seeds,
     sampling: str = _DEFAULT.sampling,
     confidence: float = _DEFAULT.confidence,
@@ -187,6 +198,7 @@ def recommend(
     method: str = _DEFAULT.solver.method,
     backend: str = _DEFAULT.solver.backend,
     robust: bool = False,
+    holdout_error: float | None = None,
 ) -> Result:
     """Find the allocation that the workflow recommends, with the same tables to the digit.
 
@@ -235,6 +247,9 @@ def recommend(
     robust : bool, default False
         Whether to add the tables `robust_allocation` and `robust_risk`: the one allocation with the
         least worst regret over all the models.
+    holdout_error : float, optional
+        A holdout stops drawing once CVaR's standard error is within this part of CVaR before
+        margins, or else at `scenarios`. It is 0.002 by default, but 0 if `scenarios` is given.
 
     Returns
     -------
@@ -276,10 +291,10 @@ def recommend_study(
         )
         solver, holdout = (
             solver_for(problem, study.solver),
-            Holdout(positions, study.holdout(case.scenarios)),
+            Holdout(positions, study.holdout(case.scenarios, policy.name)),
         )
         optima = [solver.optimum(study.one_seed(case.scenarios, seed)) for seed in study.grid.seeds]
-        current = holdout.assess(model, positions.current)
+        current = Holdout(positions, study.holdout(case.scenarios)).assess(model, positions.current)
         found[case] = combine_seeds(problem, holdout, study.solver, optima, current)
         if case.model_dump() == study.headline():
             led, lead = len(found) - 1, (solver, holdout, found[case])
@@ -324,7 +339,7 @@ def price_deals(
     gamma: float | Sequence[float],
     policy: Policy | None = None,
     hurdle: float = _DEFAULT.capital.hurdle,
-    scenarios: int = _DEFAULT.grid.scenarios[0],
+    scenarios: int = DEFAULT_SCENARIOS,
     seeds: int | Sequence[int] = _DEFAULT.grid.seeds,
     sampling: str = _DEFAULT.sampling,
     confidence: float = _DEFAULT.confidence,

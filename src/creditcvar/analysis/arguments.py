@@ -24,10 +24,18 @@ _OF_THE_BOOK = ("margin_on_default", "mix", "weights", "shared_shocks")
 """The keys that a book is read with. A call that gives one as None leaves it as it was read."""
 
 
+class _DefaultCount(int):
+    """Tells a count that was left out from the same one given, which holdouts then keep."""
+
+
+DEFAULT_SCENARIOS = _DefaultCount(Study().grid.scenarios[0])
+
+
 def study_of(caller: str, base: Mapping[str, Any] | None = None, /, **arguments: Any) -> Study:
     """The study that these arguments stand for, laid over any `base` of a study's keys."""
-    keys = {name: plain(value) for name, value in arguments.items()}
-    keys = {name: x for name, x in keys.items() if x is not None or name not in _OF_THE_BOOK}
+    keys = {name: plain(x) for name, x in arguments.items() if x is not DEFAULT_SCENARIOS}
+    optional = (*_OF_THE_BOOK, "holdout_error")
+    keys = {name: x for name, x in keys.items() if x is not None or name not in optional}
     sections = {
         section: {name: keys.pop(name) for name in names if name in keys}
         for section, names in _SECTIONS.items()

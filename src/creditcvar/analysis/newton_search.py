@@ -7,7 +7,7 @@ within the limits is a lower bound on the true optimum, and noise lowers that bo
 
 import math
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from time import perf_counter
 
 import numpy as np
@@ -155,7 +155,7 @@ class Search:
         if refit:
             self._proposal = fit_factor_proposal(
                 problem.model,
-                partial(self._estimator.knots.moments, losses, losses.positions.weights(shares)),
+                self._estimator.knots.moments(losses, losses.positions.weights(shares)),
                 problem.positions.event_losses(shares),
                 problem.confidence,
                 _PLAIN_SHARE,

@@ -20,6 +20,8 @@ from creditcvar.portfolio.positions import NO_TRADE
 from creditcvar.risk.assessment import Assessment
 from creditcvar.risk.comparison import Comparison
 from creditcvar.risk.holdout import Holdout
+from creditcvar.risk.measures import standard_error, tail_excess
+from creditcvar.risk.running import Shortfall
 from creditcvar.simulation.block import Stream
 
 NOISE = 2
@@ -28,6 +30,8 @@ _OBVIOUS = 4
 """A gain of so many standard errors on separate samples needs no common one to confirm it."""
 _PRECISE = 0.05
 """With an error of over this part of CVaR before margins, a cap is checked on the common sample."""
+_KEPT_ERROR = 0.005
+"""The standard error at which the part of a gain that a list keeps is known well enough."""
 _ROUNDING, _SAME_MARGIN, _BELOW_ANY_MARGIN = 1e-9, 2e-5, -10
 
 
@@ -54,15 +58,25 @@ class Referee:
         return risk.charged(self.problem.positions, self.problem.constraints.costs(risk.shares))
 
     def compare(
-        self, allocations: Sequence[Floats], stream: Stream = Stream.CHOICE, fitted_to: int = 0
+        self,
+        allocations: Sequence[Floats],
+        stream: Stream = Stream.CHOICE,
+        fitted_to: int = 0,
+        until: Shortfall | None = None,
     ) -> Comparison:
-        """Put allocations on common scenarios, fitted to all or to the first `fitted_to`."""
+        """Put allocations on common scenarios, fitted to all or to the first `fitted_to`.
+
+        A holdout that may stop early does so here only by the rule `until`.
+        """
         least = 0 if self.holdout.is_large else LEAST_COMMON_SAMPLE
         size, rows = max(self.holdout.settings.scenarios, least), np.array(allocations)
         holdout, model = self.holdout.changed(scenarios=size, importance=True), self.problem.model
-        source = holdout.shared_simulator(model, rows[: fitted_to or None], stream)
         costs = np.array([self.problem.constraints.costs(shares).sum() for shares in rows])
-        return holdout.comparison(model, source, rows).charged(costs)
+        if until is None or not self.holdout.stops_early(model):
+            running = holdout.changed(error=0.0).running(model, rows, stream, fitted_to)
+            return running.whole().charged(costs)
+        running = holdout.running(model, rows, stream, fitted_to)
+        return running.until(lambda sample: until(sample.charged(costs))).charged(costs)
 
     def net_margin(self, shares: Floats) -> float:
         """An allocation's expected net margin, which needs no sample."""
@@ -83,7 +97,10 @@ class Referee:
         constraints, today = self.problem.constraints, self.current
         if not allows_today(constraints, today.shares):
             return False
-        if (cap := constraints.max_cvar) is None or today.cvar <= cap or self.meets_cap(today):
+        if (cap := constraints.max_cvar) is None or today.cvar <= cap:
+            return True
+        has_stopped = 0 < today.scenarios < self.holdout.settings.scenarios
+        if not has_stopped and self.meets_cap(today):  # a short sample must not loosen the cap
             return True
         is_near = today.cvar <= cap + _OBVIOUS * today.cvar_se
         return is_near and _within(cap, *self.compare([today.shares]).cvar(0))
@@ -101,7 +118,7 @@ class Referee:
             return False
         if today.cvar - risk.cvar > _OBVIOUS * (today.cvar_se + risk.cvar_se) + _ROUNDING:
             return True
-        gain, error = self.compare([today.shares, risk.shares]).gain(0, 1)
+        gain, error = self.compare([today.shares, risk.shares], until=_sign_is_clear).gain(0, 1)
         return gain > NOISE * error + _ROUNDING
 
     def judge(
@@ -140,13 +157,30 @@ class Referee:
         """
         books = [self.current.shares, unrestricted, *lists]
         if self.problem.constraints.max_cvar is None:
-            common = self.compare(books, Stream.GAIN, fitted_to=2)
+            common = self.compare(books, Stream.GAIN, fitted_to=2, until=_parts_are_clear)
             gains = [common.gain(0, row) for row in range(1, len(books))]
         else:
             gains = [(self.net_margin(z) - self.net_margin(books[0]), 0.0) for z in books[1:]]
         most, error = gains[0]
         is_clear = most > _OBVIOUS * error + NO_TRADE
         return [gain / most if is_clear else math.nan for gain, _ in gains[1:]]
+
+
+def _sign_is_clear(sample: Comparison) -> float:
+    """The error of the second allocation's gain on the first, over one that leaves no doubt."""
+    gain, error = sample.gain(0, 1)
+    return _OBVIOUS * error / max(abs(gain), _ROUNDING)
+
+
+def _parts_are_clear(sample: Comparison) -> float:
+    """The largest error of a list's part of the second allocation's gain, over `_KEPT_ERROR`."""
+    most = max(sample.gain(0, 1)[0], _ROUNDING)
+    today, unrestricted, *lists = (tail_excess(losses, sample.tail) for losses in sample.losses)
+    ratios = [_sign_is_clear(sample)]
+    for row, excess in enumerate(lists, 2):
+        terms = today - excess - sample.gain(0, row)[0] / most * (today - unrestricted)
+        ratios.append(standard_error(terms, sample.blocks) / (most * _KEPT_ERROR))
+    return max(ratios)
 
 
 def _within(cap: float, cvar: float, error: float) -> bool:

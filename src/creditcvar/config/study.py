@@ -35,6 +35,7 @@ from creditcvar.policy.selections import Where
 MOST_SCENARIOS = 20_000_000
 MOST_SOLVES = 50_000
 MOST_FACTORS = 50
+HOLDOUT_ERROR = 0.002
 _MOST_SELECTIONS = 500
 MOST_LP_POSITIONS = 5000
 LP_METHODS = ("band", "partial", "full")
@@ -143,7 +144,7 @@ class GridSettings(Section):
     gamma: Annotated[tuple[Gamma, ...], *_SET, _OR_ONE] = (0.14, 0.3, 0.45)
     """γ, from 0 to 1, scales the loadings: γ² is about the asset correlation within a sector."""
     scenarios: Annotated[tuple[Size, ...], *_SET, _OR_ONE] = (100_000,)
-    """ν: scenarios per solve, from 100 to 20,000,000. Holdout samples are the same size."""
+    """ν: scenarios per solve, from 100 to 20,000,000, and the most that a holdout sample has."""
     seeds: Annotated[tuple[Annotated[Count, Field(ge=0, lt=2**32)], ...], *_SET, _OR_ONE] = (
         1,
         2,
@@ -368,6 +369,10 @@ class Study(Section):
     """Fit the scenarios to the tail, or draw them as they come, as the paper does."""
     confidence: Annotated[Number, AfterValidator(checked_confidence)] = 0.99
     """β: CVaR is the mean loss in the worst 1 - β of years."""
+    holdout_error: Annotated[Fraction, Field(le=0.05)] = HOLDOUT_ERROR
+    """A holdout stops drawing once CVaR's standard error is within this part of CVaR before
+    margins, or else at `grid.scenarios`. With 0 it never stops early, and that is the default
+    where `grid.scenarios` is given."""
     policies: Annotated[tuple[StudyPolicy, ...], Field(min_length=1)] = (Policy(),)
     """Each is solved for every model."""
     stress: tuple[Stress, ...] = ()
@@ -423,18 +428,23 @@ class Study(Section):
         shared = self.model.model_dump(include=set(ModelChoice.model_fields))
         return ModelChoice(factors=factors, gamma=gamma, **shared)
 
-    def holdout(self, scenarios: int) -> HoldoutSettings:
-        """The settings of an out-of-sample measurement of this size."""
+    def holdout(self, scenarios: int, policy: str | None = None) -> HoldoutSettings:
+        """The settings of an out-of-sample measurement of this size at most.
+
+        That of a `policy` with a cap on CVaR is drawn in full, so that no noise loosens the cap.
+        """
+        is_capped = policy is not None and self.policy(policy).max_cvar is not None
         return HoldoutSettings(
             scenarios=scenarios,
             seeds=self.grid.seeds,
             confidence=self.confidence,
             importance=self.sampling == "importance",
+            error=0.0 if is_capped else self.holdout_error,
         )
 
     def one_seed(self, scenarios: int, seed: int) -> HoldoutSettings:
         """The settings of one seed's sample."""
-        return self.holdout(scenarios).model_copy(update={"seeds": (seed,)})
+        return self.holdout(scenarios).model_copy(update={"seeds": (seed,), "error": 0.0})
 
     def model_risk_holdout(self, scenarios: int) -> HoldoutSettings:
         """The settings of the sample on which the models are compared."""
@@ -472,6 +482,16 @@ class Study(Section):
             "gamma": gamma,
             "policy": asked.policy or self.policies[-1].name,
         }
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keeps_a_given_count(cls, keys: Any) -> Any:
+        if not isinstance(keys, Mapping):
+            return keys
+        grid = keys.get("grid")
+        given = grid.model_fields_set if isinstance(grid, GridSettings) else grid
+        is_counted = isinstance(given, Mapping | set) and "scenarios" in given
+        return {"holdout_error": 0.0, **keys} if is_counted else keys
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

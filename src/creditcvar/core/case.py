@@ -38,3 +38,6 @@ class HoldoutSettings(Section):
     seeds: tuple[int, ...]
     confidence: float = 0.99
     importance: bool = True
+    error: float = 0.0
+    """Above 0, drawing stops once CVaR's standard error is within this part of it, before margins.
+    `scenarios` is then the most that are drawn."""

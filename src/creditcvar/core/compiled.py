@@ -26,9 +26,11 @@ def _array(element: Any, *, readonly: bool) -> Any:
 
 # A kernel's annotations are its signature. Arrays are flat and contiguous.
 Reals = Annotated[Floats, _array(types.float64, readonly=True)]
+Singles = Annotated[Any, _array(types.float32, readonly=True)]
 Int32s = Annotated[Integers, _array(types.int32, readonly=True)]
 Int64s = Annotated[Integers, _array(types.int64, readonly=True)]
 WrittenReals = Annotated[Floats, _array(types.float64, readonly=False)]
+WrittenSingles = Annotated[Any, _array(types.float32, readonly=False)]
 WrittenInt32s = Annotated[Integers, _array(types.int32, readonly=False)]
 WrittenInt64s = Annotated[Integers, _array(types.int64, readonly=False)]
 Generator = Annotated[np.random.Generator, numba.typeof(np.random.default_rng())]

@@ -41,6 +41,8 @@ class Assessment:
     trade_cost: float = 0.0
     obligor_granularity: Floats = field(default_factory=lambda: np.empty(0))
     """Each obligor's part of `granularity_adjustment`."""
+    scenarios: int = 0
+    """The size of the sample, or 0 where a stored record does not say."""
 
     @property
     def net_margin(self) -> float:

@@ -24,6 +24,11 @@ class Comparison:
     blocks: Sequence[int] | None
     """The sizes of the sample's independent blocks, or None if its scenarios are independent."""
 
+    @property
+    def scenarios(self) -> int:
+        """The size of the sample."""
+        return int(self.losses.shape[1])
+
     def charged(self, costs: Floats) -> "Comparison":
         """Add each allocation's cost of trading."""
         return replace(self, certain=self.certain + costs)

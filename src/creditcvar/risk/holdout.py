@@ -1,8 +1,6 @@
 """Measuring given allocations out of sample."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 
@@ -13,15 +11,14 @@ from creditcvar.portfolio.positions import Positions
 from creditcvar.risk.assessment import Assessment
 from creditcvar.risk.comparison import Comparison
 from creditcvar.risk.conditional.contributions import Recorder
-from creditcvar.risk.conditional.gradient import losses_in
 from creditcvar.risk.conditional.knots import knots_of
-from creditcvar.risk.losses import LossModel, ScenarioLosses, joined
-from creditcvar.risk.measures import contributions, exceedance_curve, standard_error, tail_excess
+from creditcvar.risk.losses import LossModel, ScenarioLosses
+from creditcvar.risk.measures import contributions, exceedance_curve, standard_error
+from creditcvar.risk.running import RunningLosses
 from creditcvar.risk.tail import Tail
-from creditcvar.simulation.block import BlockSource, Stream, blocks_of
-from creditcvar.simulation.samplers import is_large, sampler_for
+from creditcvar.simulation.block import Stream
+from creditcvar.simulation.samplers import is_large, may_stop_early, sampler_for
 from creditcvar.simulation.simulator import Simulator
-from creditcvar.simulation.sobol import SobolSimulator
 
 _PLAIN_SHARE, _PLAIN_SHARE_FOR_MANY = 0.15, 0.3
 """These are more than a solve gets, since the body of the distribution matters here too."""
@@ -43,53 +40,68 @@ class Holdout:
         """The same holdout with some other settings."""
         return Holdout(self.positions, self.settings.model_copy(update=settings))
 
+    def stops_early(self, model: CreditModel) -> bool:
+        """Whether its measures stop drawing at their error, and not at the count of scenarios."""
+        return may_stop_early(model, self.settings)
+
     def _simulator(
-        self, model: CreditModel, fitted_to: Floats, stream: Stream, plain_share: float
+        self, losses: LossModel, fitted_to: Floats, stream: Stream, plain_share: float
     ) -> Simulator:
-        losses = LossModel(model, self.positions)
-        knots, weights = cache(lambda: knots_of(losses)), losses.positions.weights(fitted_to)
         return sampler_for(
-            model,
+            losses.model,
             self.settings,
             stream,
             self.positions.event_losses(fitted_to),
-            lambda draws: knots().moments(losses, weights, draws),
+            lambda: knots_of(losses).moments(losses, losses.positions.weights(fitted_to)),
             plain_share,
         )
 
     def own_simulator(
         self, model: CreditModel, shares: Floats, stream: Stream = Stream.HOLDOUT
     ) -> Simulator:
-        """Scenarios that are fitted to one allocation."""
-        return self._simulator(model, shares, stream, _PLAIN_SHARE)
+        """The full count of scenarios, fitted to one allocation."""
+        losses = LossModel(model, self.positions)
+        return self.changed(error=0.0)._simulator(losses, shares, stream, _PLAIN_SHARE)
 
     def shared_simulator(
         self, model: CreditModel, allocations: Floats, stream: Stream
     ) -> Simulator:
-        """Scenarios that serve several allocations, which are given as rows of shares."""
-        return self._simulator(model, allocations.mean(axis=0), stream, _PLAIN_SHARE_FOR_MANY)
+        """The full count of scenarios, for several allocations that are given as rows of shares."""
+        losses, mean = LossModel(model, self.positions), allocations.mean(axis=0)
+        return self.changed(error=0.0)._simulator(losses, mean, stream, _PLAIN_SHARE_FOR_MANY)
+
+    def _drawn(self, model: CreditModel, running: RunningLosses) -> Comparison:
+        return running.within(self.settings.error) if self.stops_early(model) else running.whole()
 
     def measure(
         self, model: CreditModel, shares: Floats, stream: Stream = Stream.HOLDOUT
     ) -> Assessment:
         """Measure an allocation's risk, without the contributions to it."""
-        losses, source = LossModel(model, self.positions), self.own_simulator(model, shares, stream)
-        (totals,), migrated, tail = self._totals(losses, source, shares[None], split=True)
-        return self._assessment(losses, source, shares, totals, migrated, tail)
+        losses = LossModel(model, self.positions)
+        source = self._simulator(losses, shares, stream, _PLAIN_SHARE)
+        running = RunningLosses(losses, source, shares[None], self.settings.confidence, split=True)
+        return self._assessment(losses, shares, self._drawn(model, running), running.migrated)
 
     def assess(self, model: CreditModel, shares: Floats) -> Assessment:
         """Measure an allocation's risk, and what each position and obligor contributes."""
-        losses, source = LossModel(model, self.positions), self.own_simulator(model, shares)
+        losses, confidence = LossModel(model, self.positions), self.settings.confidence
+        source = self._simulator(losses, shares, Stream.HOLDOUT, _PLAIN_SHARE)
         positions, facilities = losses.positions, losses.facilities
         recorder, weights, counted = Recorder(source, losses), positions.weights(shares), None
         is_counted = positions.level == "group" and facilities.own_role is None
-        if self.is_large or not is_counted or model.migration:
-            (totals,), migrated, tail = self._totals(losses, recorder, shares[None], split=True)
+        if self.is_large or not is_counted or model.migration or self.stops_early(model):
+            running = RunningLosses(
+                losses, source, shares[None], confidence, split=True, recorder=recorder
+            )
+            sample, migrated = self._drawn(model, running), running.migrated
         else:  # a group defaults often enough to be counted
             matrix, migrated = ScenarioLosses(recorder, positions, model), None
-            totals, tail = matrix.product(shares), self._tail(matrix.likelihood_ratios())
+            totals = matrix.product(shares)
+            tail = Tail.of(len(totals), confidence, None, matrix.likelihood_ratios())
+            sample = Comparison(totals[None], np.zeros(1), tail, None)
             counted = contributions(matrix, shares, totals, tail)
             del matrix
+        totals, tail = sample.losses[0], sample.tail
         marginal, errors = recorder.marginal_cvar(weights, totals, tail)
         parts, margins = weights * marginal, weights * facilities.margin
         by_position = positions.lending_totals(parts - margins)
@@ -98,7 +110,7 @@ class Holdout:
         expected = np.add(*losses.by_facility.expected_losses(losses.facilities))
         fine_grained, fine_parts = recorder.fine_grained(weights, tail)
         return replace(
-            self._assessment(losses, source, shares, totals, migrated, tail),
+            self._assessment(losses, shares, sample, migrated),
             contributions=by_position,
             obligor_contributions=facilities.obligor_totals(parts - margins),
             obligor_contributions_se=errors,
@@ -108,59 +120,28 @@ class Holdout:
             obligor_granularity=facilities.obligor_totals(parts - fine_parts),
         )
 
-    def compare(
-        self,
-        model: CreditModel,
-        allocations: Floats,
-    ) -> Floats:
+    def compare(self, model: CreditModel, allocations: Floats) -> Floats:
         """CVaR and its standard error for each row of `allocations`, on the same scenarios."""
-        common = self.comparison(
-            model, self.shared_simulator(model, allocations, Stream.MODEL_RISK), allocations
-        )
+        common = self._drawn(model, self.running(model, allocations, Stream.MODEL_RISK))
         return np.array([common.cvar(row) for row in range(len(allocations))])
 
+    def running(
+        self, model: CreditModel, allocations: Floats, stream: Stream, fitted_to: int = 0
+    ) -> RunningLosses:
+        """Common scenarios, yet to be drawn, for all `allocations` or the first `fitted_to`."""
+        losses, mean = LossModel(model, self.positions), allocations[: fitted_to or None].mean(0)
+        source = self._simulator(losses, mean, stream, _PLAIN_SHARE_FOR_MANY)
+        return RunningLosses(losses, source, allocations, self.settings.confidence)
+
     def comparison(self, model: CreditModel, source: Simulator, allocations: Floats) -> Comparison:
-        """The losses of each row of `allocations` on the scenarios of `source`."""
-        totals, _, tail = self._totals(LossModel(model, self.positions), source, allocations)
-        return Comparison(
-            totals, -(allocations @ self.positions.margin), tail, independent_blocks(source)
-        )
-
-    def _tail(self, likelihood_ratios: Floats | None) -> Tail:
-        return Tail.of(self.settings.scenarios, self.settings.confidence, None, likelihood_ratios)
-
-    def _totals(
-        self, losses: LossModel, source: BlockSource, allocations: Floats, *, split: bool = False
-    ) -> tuple[Floats, Floats | None, Tail]:
-        """Allocations x scenarios: the losses before margins, in one pass that keeps no block.
-
-        With `split`, also the part of the first allocation's that is from migration, if any is.
-        """
-        table, weights = losses.state_losses, [losses.positions.weights(z) for z in allocations]
-        without_default = table * (np.arange(losses.model.states) > 0)
-        totals, migrated, ratios, certain = [], [], [], np.zeros(len(weights))
-        if (taken := losses.facilities.written_down) is not None:
-            certain, without_default[:, 0] = np.array(weights) @ taken, -taken
-        for index, block in enumerate(blocks_of(source)):
-            events = losses.events(source, index, block)
-            totals.append([losses_in(events, row, table) for row in weights])
-            if split and losses.model.migration:
-                migrated.append(losses_in(events._replace(drawn=None), weights[0], without_default))
-            ratios.append(block.likelihood_ratios)
-        joint: Floats = np.concatenate(totals, axis=1)
-        joint += certain[:, None]
-        moved = joined(migrated)
-        return joint, None if moved is None else moved + certain[0], self._tail(joined(ratios))
+        """The losses of each row of `allocations` on all the scenarios of `source`."""
+        losses = LossModel(model, self.positions)
+        return RunningLosses(losses, source, allocations, self.settings.confidence).whole()
 
     def _assessment(
-        self,
-        losses: LossModel,
-        source: Simulator,
-        shares: Floats,
-        totals: Floats,
-        migrated: Floats | None,
-        tail: Tail,
+        self, losses: LossModel, shares: Floats, sample: Comparison, migrated: Floats | None
     ) -> Assessment:
+        totals, tail = sample.losses[0], sample.tail
         settings, margin = self.settings, float(self.positions.margin @ shares)
         (var, cvar), mass = tail.measure(totals), 1 - settings.confidence
         rarest = mass / 50
@@ -187,9 +168,7 @@ class Holdout:
         return Assessment(
             shares=shares,
             cvar=cvar - margin,
-            cvar_se=max(
-                standard_error(tail_excess(totals, tail), independent_blocks(source)), least_error
-            ),
+            cvar_se=max(sample.cvar(0)[1], least_error),
             var=var - margin,
             expected_loss=float(weights @ from_defaults),
             migration_loss=float(weights @ from_migration),
@@ -198,9 +177,5 @@ class Holdout:
             contributions=np.empty(0),
             exceedance=levels,
             tail_losses=exceedance_curve(totals, tail.weights * mass, levels) - margin,
+            scenarios=sample.scenarios,
         )
-
-
-def independent_blocks(source: Simulator) -> Sequence[int] | None:
-    """The sizes of a sample's independent blocks, or None if its scenarios are independent."""
-    return source.block_sizes if isinstance(source, SobolSimulator) else None

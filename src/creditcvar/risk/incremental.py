@@ -11,7 +11,8 @@ from creditcvar.core.arrays import Floats, Integers
 from creditcvar.model.credit import CreditModel
 from creditcvar.model.lgd import lgd_table
 from creditcvar.portfolio.facilities import Facilities
-from creditcvar.risk.conditional.gradient import losses_in, normal_table
+from creditcvar.risk.conditional.gradient import losses_in
+from creditcvar.risk.conditional.normal import normal_table
 from creditcvar.risk.holdout import Holdout
 from creditcvar.risk.incremental_kernel import rise_in_cvar
 from creditcvar.risk.losses import LossModel, joined

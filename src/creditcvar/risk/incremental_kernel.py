@@ -8,7 +8,7 @@ factors, and `before` and `after` are the book's loss in that state, without and
 import numpy as np
 
 from creditcvar.core.compiled import Int64s, Reals, WrittenReals, inlined, kernel, pointer
-from creditcvar.risk.conditional.kernels import normal_cdf
+from creditcvar.risk.conditional.normal import normal_cdf
 
 _HALVINGS = 30
 _NUMBERS = 6

@@ -19,9 +19,10 @@ from creditcvar.portfolio.facilities import Facilities
 from creditcvar.portfolio.positions import Positions
 from creditcvar.risk.assessment import Assessment
 from creditcvar.risk.conditional.gradient import losses_in
-from creditcvar.risk.holdout import Holdout, independent_blocks
+from creditcvar.risk.holdout import Holdout
 from creditcvar.risk.losses import LossModel
 from creditcvar.risk.measures import standard_error
+from creditcvar.risk.running import independent_blocks
 from creditcvar.simulation.block import Stream, blocks_of
 from creditcvar.simulation.simulator import Simulator
 

@@ -1,8 +1,6 @@
 """A run of consecutive scenarios, and the random streams that make them."""
 
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Protocol
@@ -10,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from creditcvar.core.arrays import Floats, Integers
+from creditcvar.core.threads import in_order
 
 _EVENTS_AT_ONCE = 1 << 21
 
@@ -117,19 +116,9 @@ class BlockSource(Protocol):
         """Draw or read one block."""
 
 
-def blocks_of(source: BlockSource, threads: int = 1) -> Iterator[Block]:
-    """All blocks in order, with no more than a few in memory."""
-    indices = range(len(source.block_sizes))
-    if threads <= 1:
-        yield from map(source.block, indices)
-        return
-    with ThreadPoolExecutor(threads) as pool:
-        pending: deque[Future[Block]] = deque()
-        for index in indices:
-            pending.append(pool.submit(source.block, index))
-            if len(pending) > threads:
-                yield pending.popleft().result()
-        yield from (future.result() for future in pending)
+def blocks_of(source: BlockSource, threads: int | None = None) -> Iterator[Block]:
+    """All blocks in order, with no more than a few in memory. By default, free cores draw them."""
+    return in_order(source.block, range(len(source.block_sizes)), threads)
 
 
 def generator(seed: Seed, stream: Stream, block: int, part: Part) -> np.random.Generator:

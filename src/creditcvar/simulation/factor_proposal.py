@@ -34,6 +34,7 @@ def fit_factor_proposal(
     confidence: float,
     plain_share: float,
     previous: Proposal | None = None,
+    least_efficiency: float = _LEAST_EFFICIENCY,
 ) -> Proposal:
     """Fit a proposal for the factors alone or, if the tail is idiosyncratic, by `fit_proposal`."""
     if model.dimension and (event_losses * model.state_probabilities().ravel()).any():
@@ -41,7 +42,7 @@ def fit_factor_proposal(
         for trial in range(1 if mixture else 2 + bool(model.shared_shocks)):
             rng = np.random.default_rng(trial)
             mixture, efficiency = _fit(model, moments, confidence, mixture, rng)
-        if efficiency >= _LEAST_EFFICIENCY:
+        if efficiency >= least_efficiency:
             return Proposal(Proposal.losses_to_tilt(model, event_losses), 0.0, mixture, plain_share)
     tilted = previous if previous and previous.tilts else None
     found = fit_proposal(model, event_losses, confidence, previous=tilted, plain_share=plain_share)
@@ -76,7 +77,7 @@ def _fit(
 def _tail_probability(mean: Floats, variance: Floats, weights: Floats, confidence: float) -> Floats:
     """The probability of passing VaR given each draw, taking the loss there to be lognormal."""
     mean = np.maximum(mean, 1e-12 * np.abs(mean).max() + 1e-100)
-    spread = np.sqrt(np.log1p(variance / mean**2) + _LEAST_SPREAD**2)
+    spread = np.sqrt(np.log1p(variance.clip(0) / mean**2) + _LEAST_SPREAD**2)
     centre = np.log(mean) - spread**2 / 2
     low, high = centre.max() - 20, centre.max() + 5
     for _ in range(14):

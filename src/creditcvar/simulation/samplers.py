@@ -11,10 +11,17 @@ from creditcvar.simulation.block import Stream
 from creditcvar.simulation.cross_entropy import fit_proposal
 from creditcvar.simulation.factor_proposal import Moments, fit_factor_proposal
 from creditcvar.simulation.proposal import Proposal
+from creditcvar.simulation.screened import ScreenedSimulator
 from creditcvar.simulation.simulator import Simulator
 from creditcvar.simulation.sobol import BATCHES, SobolSimulator
 
 LARGE_BOOK = 1500
+FIRST_SCENARIOS = 8192
+"""A holdout that stops at an error draws at least so many."""
+_FEW_ENTITIES = 200
+_SMALL_BLOCK, _EVENTS_PER_BLOCK = 1024, 1 << 21
+_FINE_GRAINED = 0.5
+"""A small book's defaults need no tilt if this part of the factor draws counts in the tail."""
 _PLAIN_SCENARIOS = 20_000
 _PLAIN_CONFIDENCE = 0.99
 """The furthest into the tail that the pilot's plain scenarios can see."""
@@ -25,23 +32,41 @@ def is_large(entities: int) -> bool:
     return entities > LARGE_BOOK
 
 
+def may_stop_early(model: CreditModel, settings: HoldoutSettings) -> bool:
+    """Whether a holdout may stop at its error. Among few entities, errors are too hard to tell."""
+    is_asked = settings.error > 0 and settings.importance and settings.scenarios > FIRST_SCENARIOS
+    return is_asked and len(model.weakest) > _FEW_ENTITIES
+
+
 def sampler_for(
     model: CreditModel,
     settings: HoldoutSettings,
     stream: Stream,
     event_losses: Floats,
-    moments: Moments,
+    moments: Callable[[], Moments],
     plain_share: float,
 ) -> Simulator:
-    """Choose and fit the sampler for a known allocation, given its `event_losses` and `moments`."""
+    """Choose and fit the sampler for a known allocation, given its `event_losses` and `moments`.
+
+    Where a holdout may stop early, the blocks are small, and the first few are a sample too.
+    """
     sample, confidence = (model, settings.scenarios, settings.seeds), settings.confidence
     if not settings.importance:
         return Simulator(*sample, stream=stream)
-    if not is_large(len(model.weakest)):
+    is_many, stops = is_large(len(model.weakest)), may_stop_early(model, settings)
+    if not is_many and not stops:
         proposal = fit_proposal(model, event_losses, confidence, plain_share=plain_share)
         return Simulator(*sample, proposal=proposal.unthinned(), stream=stream)
-    proposal = fit_factor_proposal(model, moments, event_losses, confidence, plain_share)
-    return SobolSimulator(*sample, proposal=proposal, stream=stream, blocks=BATCHES)
+    given, bar = moments(), {} if is_many else {"least_efficiency": _FINE_GRAINED}
+    proposal = fit_factor_proposal(model, given, event_losses, confidence, plain_share, None, **bar)
+    if not stops:
+        return SobolSimulator(*sample, proposal=proposal, stream=stream, blocks=BATCHES)
+    if proposal.tilts or proposal.factor_draws is None:
+        return Simulator(*sample, proposal=proposal, stream=stream, largest_block=_SMALL_BLOCK)
+    size = np.clip(_EVENTS_PER_BLOCK / model.expected_events, 16, FIRST_SCENARIOS // BATCHES)
+    return ScreenedSimulator(
+        *sample, proposal=proposal, stream=stream, size=1 << int(np.log2(size)), moments=given
+    )
 
 
 def pilot_proposal(

@@ -39,11 +39,12 @@ class Simulator:
         *,
         proposal: Proposal | None = None,
         stream: Stream = Stream.SOLVE,
+        largest_block: int = _LARGEST_BLOCK,
     ) -> None:
         if count < 1 or np.min(seed) < 0:
             raise InputError("Draw at least one scenario, from a seed of 0 or more.")
         self.model, self.seed, self.stream, self.proposal = model, seed, stream, proposal
-        size = int(np.clip(_EVENTS_PER_BLOCK // (model.expected_events + 1), 16, _LARGEST_BLOCK))
+        size = int(np.clip(_EVENTS_PER_BLOCK // (model.expected_events + 1), 16, largest_block))
         self.block_sizes = [min(size, count - first) for first in range(0, count, size)]
         self._arguments = _kernel_arguments(
             model.by_entity, proposal if proposal and proposal.tilts else None

@@ -171,4 +171,5 @@ class BroadLinearSolver(LinearSolver):
 
 def default_counts(scenarios: BlockSource) -> Floats:
     """The number of defaults and migrations in each scenario."""
-    return np.concatenate([np.diff(block.offsets) for block in blocks_of(scenarios)], dtype=float)
+    blocks = blocks_of(scenarios, threads=1)  # a file is read on one thread
+    return np.concatenate([np.diff(block.offsets) for block in blocks], dtype=float)

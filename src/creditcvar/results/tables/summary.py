@@ -99,6 +99,8 @@ _EFFECTIVE = Column(MEAN_COUNT, "How many equally likely scenarios the tail is w
         "thin_tail": Column(PLAIN, "Whether the tail is so thin that allocations are mostly noise"),
         "seed_spread": Column(OF_BOOK, "How far a seed’s allocation is from the mean, on average"),
         "turnover": Column(OF_BOOK, "Lending that moves"),
+        "holdout_scenarios": Column(COUNT, "The scenarios on which holdout_cvar was measured"),
+        "current_scenarios": Column(COUNT, "The scenarios on which current_cvar was measured"),
     },
     sheet=1,
     of_today="The current book’s risk under each model",
@@ -125,6 +127,7 @@ def _row(positions: Positions, outcome: Outcome) -> dict[str, Any]:
         capital[f"{prefix}cvar_capital"] = measured.cvar_capital
         capital[f"{prefix}margin_from_defaults"] = float(paid @ measured.shares)
         capital[f"{prefix}herfindahl_parent"] = _herfindahl(positions, measured, "parent")
+        capital[f"{prefix or 'holdout_'}scenarios"] = measured.scenarios
     capital["protection_held"] = float(positions.current[positions.lending.stop :].sum())
     count = positions.lending.stop
     risk["exposure"] = math.nan if positions.exposure is None else positions.exposure

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from creditcvar.core.arrays import Floats
+from creditcvar.core.threads import in_order
 from creditcvar.risk.conditional.gradient import GradientEstimator, Sample, mean_losses
 from creditcvar.risk.losses import FacilityEvents, LossModel
 from creditcvar.risk.measures import stretched_tails
@@ -58,12 +59,15 @@ class Recorder:
         """Read a block of the source, and record it."""
         block = self._source.block(index)
         if index not in self._pieces:
-            self._pieces[index] = self._cut(index, *self._losses.events(self, index, block))
+            self.record(index, self._losses.events(self, index, block), len(self.block_sizes))
         return block
 
-    def _cut(self, index: int, block: Block, drawn: Floats | None) -> list[_Piece]:
+    def record(self, index: int, events: FacilityEvents, blocks: int) -> None:
+        """Record one of so many blocks, which were drawn elsewhere."""
+        self._pieces[index] = self._cut(int(self._starts[index]), blocks, *events)
+
+    def _cut(self, first: int, blocks: int, block: Block, drawn: Floats | None) -> list[_Piece]:
         assert block.factor_draws is not None
-        blocks, first = len(self.block_sizes), int(self._starts[index])
         part = min(_KEPT_EVENTS / blocks / max(len(block.events), 1), 1)
         edges = np.unique(np.linspace(0, len(block), math.ceil(BATCHES / blocks) + 1).astype(int))
         pieces = []
@@ -149,8 +153,8 @@ class Recorder:
         width = _TIE * (abs(cvar) or float((weights * facilities.default_loss).max()) or 1.0)
         excess = losses - tail.smoothed_var(losses, var, width)
         at, count = self._estimator.at(weights, cvar - var, width), min(len(pieces), BATCHES)
-        gradient, batches = np.zeros(len(weights)), []
-        for own in (pieces[batch::count] for batch in range(count)):
+
+        def batch(own: list[_Piece]) -> tuple[Floats, _Batch]:
             rows = np.concatenate([np.arange(p.rows.start, p.rows.stop) for p in own])
             scenarios = Sample.of(model, np.concatenate([p.factor_draws for p in own]))
             summed = at.from_factors(scenarios, excess[rows], mass[rows]).gradient
@@ -160,11 +164,15 @@ class Recorder:
                 kept = Sample.of(model, piece.factor_draws[:known], piece.events)
                 scaled = mass[first] * (len(piece.factor_draws) / known)
                 summed += at.from_events(kept, excess[first], scaled)
-            gradient += summed
             parts = facilities.obligor_totals(weights * summed).astype(np.float32)
             beyond, in_tail = (
                 (losses[rows] - var).clip(0),
                 (excess[rows] / (2 * width) + 0.5).clip(0, 1),
             )
-            batches.append(_Batch(parts, len(rows), mass[rows] @ beyond, mass[rows] @ in_tail))
+            return summed, _Batch(parts, len(rows), mass[rows] @ beyond, mass[rows] @ in_tail)
+
+        gradient, batches = np.zeros(len(weights)), []
+        for summed, one in in_order(batch, (pieces[first::count] for first in range(count))):
+            gradient += summed
+            batches.append(one)
         return gradient, batches

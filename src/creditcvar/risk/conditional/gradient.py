@@ -13,17 +13,19 @@ which it has one.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from creditcvar.core.arrays import Floats, Integers
+from creditcvar.core.threads import in_order
 from creditcvar.model.credit import CreditModel
 from creditcvar.model.lgd import lgd_deviations, lgd_slices
 from creditcvar.risk.conditional import kernels
 from creditcvar.risk.conditional.knots import knots_of
+from creditcvar.risk.conditional.means import ConditionalSums, sparse_rows
+from creditcvar.risk.conditional.normal import normal_table
 from creditcvar.risk.losses import FacilityEvents, LossModel
 
 _SMALL_RECOVERY_RISK = 0.03
@@ -31,15 +33,11 @@ _SMALL_RECOVERY_RISK = 0.03
 two LGDs, with the right mean and variance. The others get many."""
 _FINE_SPACING = 0.25
 """The knots' spacing where probabilities are interpolated as they are, and not by logarithms."""
+_FEW_KNOTS = 128
+"""Up to so many knots cost little, and their mean losses are added up in double precision."""
 _LEAST_WIDTH = 1e-12
 """The least smoothing, as a part of a jump, lest a component's two edges round to one number."""
 _NONE = np.empty(0)
-
-
-@cache
-def normal_table() -> Floats:
-    """The table of Φ that the kernels interpolate."""
-    return ndtr(kernels.X_LOW + np.arange(kernels.TABLE_SIZE + 2) / kernels.X_STEPS)
 
 
 @dataclass(frozen=True)
@@ -59,14 +57,6 @@ class Sample:
         return cls(model.threshold_scale(factor_draws), model.all_factors(factor_draws), events)
 
 
-def _sparse_rows(model: CreditModel) -> tuple[int, Integers, Integers, Floats]:
-    """The loadings as the kernels take them. A row has only a few of many shared shocks."""
-    loadings = model.scaled_loadings
-    row, factor = map(np.ascontiguousarray, np.nonzero(loadings))
-    starts = row.searchsorted(np.arange(len(loadings) + 1))
-    return loadings.shape[1], starts, factor, loadings[row, factor]
-
-
 def losses_in(events: FacilityEvents, weights: Floats, state_losses: Floats) -> Floats:
     """Each scenario's loss, given each facility's weight."""
     block, drawn = events
@@ -81,8 +71,11 @@ def mean_losses(losses: LossModel, weights: Floats, factor_draws: Sequence[Float
     """The mean loss given each draw of the factors, for some arrays of draws in turn."""
     model, knots = losses.model, knots_of(losses, _FINE_SPACING)
     per_knot = knots.spread(weights[knots.components.facility] * knots.components.value)
+    if len(per_knot) > _FEW_KNOTS:
+        sums = ConditionalSums(model, knots.terms(), per_knot, 0 * per_knot)
+        return np.concatenate([means for means, _ in in_order(sums, factor_draws)])
     parts = [np.empty(len(points)) for points in factor_draws]
-    rows, lines = _sparse_rows(model), (knots.row, knots.slope, knots.start, knots.threshold)
+    rows, lines = sparse_rows(model), (knots.row, knots.slope, knots.start, knots.threshold)
     for points, means in zip(factor_draws, parts, strict=True):
         scenarios = model.threshold_scale(points), model.all_factors(points).ravel()
         kernels.add_up_means(normal_table(), *rows, *scenarios, *lines, per_knot, means)
@@ -123,7 +116,7 @@ class GradientEstimator:
         deviation, slope = own.member_deviation[components.facility], own.slope[components.facility]
         self.threshold = model.quantiles(components.probability) / deviation
         self.slope = np.where(components.direction < len(model.loadings), slope, -slope)
-        self.rows, self.row = _sparse_rows(model), own.loading_row.astype(np.int64)
+        self.rows, self.row = sparse_rows(model), own.loading_row.astype(np.int64)
         self.siblings = np.c_[entity.searchsorted(entity), entity.searchsorted(entity, "right")]
         self.is_typical = losses.is_layered[:, None].repeat(model.states, axis=1)
         """Facilities x states: where the jump varies, and one number stands for it."""

@@ -9,22 +9,12 @@ import math
 import numpy as np
 
 from creditcvar.core.compiled import Int32s, Int64s, Reals, WrittenReals, inlined, kernel, pointer
+from creditcvar.risk.conditional.normal import normal_cdf
 
-X_LOW, X_STEPS = -9.0, 128
-TABLE_SIZE = 18 * X_STEPS
-"""Cells of the table of Φ. Between its points it is linear, which is right to 1 part in 10,000."""
 NEIGHBOURS = 4
 """A component's probability is interpolated from so many knots on each of its lines."""
 EXACT = 1e300
 _TINY = 1e-300
-
-
-@inlined
-def normal_cdf(x: float, table: Reals) -> float:
-    """Φ(x), from the table."""
-    place = min(max((x - X_LOW) * X_STEPS, 0.0), float(TABLE_SIZE))
-    cell = int(place)
-    return table[cell] + (place - cell) * (table[cell + 1] - table[cell])
 
 
 @inlined

@@ -16,6 +16,7 @@ from creditcvar.core.groups import distinct_rows
 from creditcvar.model.credit import CreditModel
 from creditcvar.risk.conditional.components import LossComponents, components_of
 from creditcvar.risk.conditional.kernels import NEIGHBOURS
+from creditcvar.risk.conditional.means import ConditionalSums, Terms
 from creditcvar.risk.losses import LossModel
 
 _SPACING = 0.5
@@ -66,17 +67,21 @@ class Knots:
         scale = model.threshold_scale(factor_draws)[:, None]
         return np.asarray(ndtr(self.threshold[self.clusters.knot] * scale - systematic))
 
-    def moments(self, losses: LossModel, weights: Floats, draws: Floats) -> tuple[Floats, Floats]:
-        """The mean loss given each draw of the factors and, if events are rare, its variance."""
+    def terms(self, chosen: Integers | slice = slice(None)) -> Terms:
+        """All the knots, or those chosen, as `ConditionalSums` takes them."""
+        line = self._line[chosen]
+        return Terms(self.row[line], self.slope[line], self.threshold[chosen])
+
+    def moments(self, losses: LossModel, weights: Floats) -> ConditionalSums:
+        """A function from factor draws to the mean loss and, if events are rare, its variance."""
         components, (cluster, knot) = self.components, self.clusters
         value, jumps = weights[components.facility] * components.value, components.jumps
-        relative = self.probability / self.probability[knot][cluster]
+        relative, order = self.probability / self.probability[knot][cluster], np.argsort(knot)
         mean, square = (
-            np.bincount(cluster, relative * self.spread(value * x))
+            np.bincount(cluster, relative * self.spread(value * x))[order]
             for x in (1.0, jumps(losses, weights))
         )
-        conditional = self.conditional(draws)
-        return conditional @ mean, (conditional @ square).clip(0)
+        return ConditionalSums(self.model, self.terms(knot[order]), mean, square)
 
     @cached_property
     def nearest_cluster(self) -> Integers:

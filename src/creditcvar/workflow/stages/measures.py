@@ -66,9 +66,8 @@ class Recommend(Stage):
     @classmethod
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
         study, problem = plan.study, ProblemSettings.of(plan, at)
-        stage = cls(
-            case=at.case, problem=problem, holdout=study.holdout(at.scenarios), solver=study.solver
-        )
+        holdout = study.holdout(at.scenarios, at.policy)
+        stage = cls(case=at.case, problem=problem, holdout=holdout, solver=study.solver)
         solves = [plan.step(Solve, at._replace(seed=seed)) for seed in study.grid.seeds]
         needs = [*solves, plan.step(AssessToday, at), *problem_steps(plan, at)]
         return Step(stage, needs, costs.choosing(plan, at))

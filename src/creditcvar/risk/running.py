@@ -1,0 +1,124 @@
+"""Allocations' losses on a sample that grows, block by block, until it is large enough."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from creditcvar.core.arrays import Floats
+from creditcvar.core.threads import in_order
+from creditcvar.risk.comparison import Comparison
+from creditcvar.risk.conditional.contributions import Recorder
+from creditcvar.risk.conditional.gradient import losses_in
+from creditcvar.risk.losses import LossModel, joined
+from creditcvar.risk.tail import Tail
+from creditcvar.simulation.samplers import FIRST_SCENARIOS
+from creditcvar.simulation.simulator import Simulator
+from creditcvar.simulation.sobol import SobolSimulator
+
+Shortfall = Callable[[Comparison], float]
+"""A function from the sample so far to its standard error, over the one that is wanted."""
+_SPARE, _LEAST_GROWTH = 1.1, 1.25
+"""A sample grows by a little more than its error calls for, so that it seldom grows twice."""
+_SEEN = 10
+"""A default has been seen enough once the plain scenarios should hold so many of it."""
+
+
+class RunningLosses:
+    """The losses of some allocations, given as rows of shares. No block is kept.
+
+    With `split`, it also has the part of the first allocation's losses that is from migration. A
+    `recorder` is shown every block's events.
+    """
+
+    def __init__(
+        self,
+        losses: LossModel,
+        source: Simulator,
+        allocations: Floats,
+        confidence: float,
+        *,
+        split: bool = False,
+        recorder: Recorder | None = None,
+    ) -> None:
+        self._losses, self._source, self._confidence = losses, source, confidence
+        self._weights = [losses.positions.weights(shares) for shares in allocations]
+        self._margins, self._recorder = allocations @ losses.positions.margin, recorder
+        self._is_split = split and losses.model.migration is not None
+        self._without_default = losses.state_losses * (np.arange(losses.model.states) > 0)
+        self._written_down = np.zeros(len(allocations))
+        if (taken := losses.facilities.written_down) is not None:
+            self._written_down = np.array(self._weights) @ taken
+            self._without_default[:, 0] = -taken
+        self._parts: list[tuple[Floats, Floats | None, Floats | None]] = []
+
+    @property
+    def migrated(self) -> Floats | None:
+        """Each scenario's loss from migration, if it is split off."""
+        moved = joined([part[1] for part in self._parts])
+        return None if moved is None else moved + self._written_down[0]
+
+    def whole(self) -> Comparison:
+        """Draw every block of the source."""
+        return self._up_to(len(self._source.block_sizes))
+
+    def until(self, shortfall: Shortfall) -> Comparison:
+        """Draw until `shortfall` is 1 or less, or the source has no more blocks."""
+        ends, wanted = np.cumsum(self._source.block_sizes), float(FIRST_SCENARIOS)
+        while True:
+            sample = self._up_to(blocks := min(int(ends.searchsorted(wanted)) + 1, len(ends)))
+            if blocks == len(ends) or (ratio := shortfall(sample)) <= 1:
+                return sample
+            wanted = sample.scenarios * max(_SPARE * ratio**2, _LEAST_GROWTH)
+
+    def within(self, error: float) -> Comparison:
+        """Draw until each CVaR's standard error is within this part of it, before margins."""
+
+        def shortfall(sample: Comparison) -> float:
+            ratios = [0.0]
+            for row, losses in enumerate(sample.losses):
+                var, cvar = sample.tail.measure(losses)
+                doubt = math.hypot(sample.cvar(row)[1], self._unseen(row, var, sample.scenarios))
+                ratios.append(doubt / (error * abs(cvar)) if cvar else math.inf)
+            return max(ratios)
+
+        return self.until(shortfall)
+
+    def _unseen(self, row: int, var: float, scenarios: int) -> float:
+        """The CVaR from names that pass VaR by themselves, but too seldom for the sample to show.
+
+        A standard error knows nothing of a default that has not happened.
+        """
+        model, facilities = self._losses.by_facility, self._losses.facilities
+        at_default = self._weights[row] * facilities.default_loss
+        usual = model.default_probability @ at_default
+        beyond = (self._losses.entity_sums(at_default) + usual - var).clip(0)
+        plain = scenarios * (proposal.plain_share if (proposal := self._source.proposal) else 1)
+        rare = model.default_probability * (plain * model.default_probability < _SEEN)
+        return float(rare @ np.minimum(beyond, at_default.clip(0))) / (1 - self._confidence)
+
+    def _up_to(self, blocks: int) -> Comparison:
+        losses, source, table = self._losses, self._source, self._losses.state_losses
+
+        def part(index: int) -> tuple[Floats, Floats | None, Floats | None]:
+            events = losses.events(source, index, source.block(index))
+            if self._recorder is not None:
+                self._recorder.record(index, events, blocks)
+            moved = None
+            if self._is_split:
+                fixed = events._replace(drawn=None)
+                moved = losses_in(fixed, self._weights[0], self._without_default)
+            totals = np.array([losses_in(events, row, table) for row in self._weights])
+            return totals, moved, events.block.likelihood_ratios
+
+        self._parts += in_order(part, range(len(self._parts), blocks))
+        totals = np.concatenate([part[0] for part in self._parts], axis=1)
+        totals += self._written_down[:, None]
+        ratios, sizes = joined([part[2] for part in self._parts]), independent_blocks(source)
+        tail = Tail.of(totals.shape[1], self._confidence, None, ratios)
+        return Comparison(totals, -self._margins, tail, sizes and sizes[:blocks])
+
+
+def independent_blocks(source: Simulator) -> Sequence[int] | None:
+    """The sizes of a sample's independent blocks, or None if its scenarios are independent."""
+    return source.block_sizes if isinstance(source, SobolSimulator) else None

@@ -1,0 +1,51 @@
+"""Scenarios whose factor draws are picked from many more, so that they cover the losses evenly.
+
+A draw of the factors costs far less than the defaults that follow from it. So a block draws several
+times its size, sorts them by their conditional mean loss, and cuts them into one stratum for each
+scenario. It picks one draw from a stratum, in proportion to the likelihood ratios, and gives it
+their mean ratio. That is unbiased, and leaves about the factors' noise of the larger sample.
+"""
+
+import numpy as np
+
+from creditcvar.core.arrays import Floats
+from creditcvar.model.credit import CreditModel
+from creditcvar.simulation.block import Seed, Stream
+from creditcvar.simulation.factor_proposal import Moments
+from creditcvar.simulation.proposal import Proposal
+from creditcvar.simulation.sobol import SobolSimulator
+
+_FEWEST_DRAWS, _MOST_DRAWS = 8, 64
+_EVENTS_PER_DRAW = 16
+"""A stratum has a draw for about so many of the events of an average year."""
+
+
+class ScreenedSimulator(SobolSimulator):
+    """A simulator in blocks of one size, whose `proposal` tilts no defaults."""
+
+    def __init__(
+        self,
+        model: CreditModel,
+        count: int,
+        seed: Seed,
+        *,
+        proposal: Proposal,
+        stream: Stream,
+        size: int,
+        moments: Moments,
+    ) -> None:
+        super().__init__(model, count, seed, proposal=proposal, stream=stream)
+        self.block_sizes, self._moments = [size] * (count // size), moments
+        draws = np.clip(model.expected_events / _EVENTS_PER_DRAW, _FEWEST_DRAWS, _MOST_DRAWS)
+        self._stratum = 1 << int(np.log2(draws))
+
+    def draw_factors(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats, Floats]:
+        """Draw as `Simulator.draw_factors` does, with one draw from each stratum."""
+        assert self.proposal is not None
+        draws, choice, log_gain = super().draw_factors(rng, count * self._stratum)
+        strata = np.argsort(self._moments(draws)[0]).reshape(count, self._stratum)
+        strata = rng.permutation(strata)  # so that any part of a block is a fair sample of it
+        running = self.proposal.likelihood_ratios(log_gain)[strata].cumsum(axis=1)
+        place = (running < rng.random((count, 1)) * running[:, -1:]).sum(axis=1)
+        picked, ratios = strata[np.arange(count), place], running[:, -1] / self._stratum
+        return draws[picked], choice[picked], self.proposal.log_gains(ratios)
