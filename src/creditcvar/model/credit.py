@@ -25,6 +25,7 @@ from creditcvar.portfolio.facilities import Facilities
 
 CERTAIN = 1 - 1e-12
 """The PD of a name that a stress makes fail."""
+_MANY_QUANTILES = 10_000
 _PARTS_AT_ONCE = 1 << 25
 """The most systematic parts, scenarios times rows of the loadings, that are held in memory."""
 
@@ -225,7 +226,7 @@ class CreditModel:
         quantiles = np.full(len(distinct), -np.inf)
         possible = distinct > 0
         freedom, given = self.degrees_of_freedom, distinct[possible]
-        if freedom is None and self.migration is None:
+        if freedom is None and self.migration is None and len(given) < _MANY_QUANTILES:
             quantiles[possible] = list(map(NormalDist().inv_cdf, given.tolist()))
         else:
             from scipy.special import ndtri, stdtrit  # a slow import that most jobs do without

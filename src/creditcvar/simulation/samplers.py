@@ -20,7 +20,7 @@ FIRST_SCENARIOS = 8192
 """A holdout that stops at an error draws at least so many."""
 _FEW_ENTITIES = 200
 _SMALL_BLOCK, _EVENTS_PER_BLOCK = 1024, 1 << 21
-_FINE_GRAINED = 0.5
+_FINE_GRAINED = 0.15
 """A small book's defaults need no tilt if this part of the factor draws counts in the tail."""
 _PLAIN_SCENARIOS = 20_000
 _PLAIN_CONFIDENCE = 0.99

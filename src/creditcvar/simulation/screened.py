@@ -16,7 +16,7 @@ from creditcvar.simulation.proposal import Proposal
 from creditcvar.simulation.sobol import SobolSimulator
 
 _FEWEST_DRAWS, _MOST_DRAWS = 8, 64
-_EVENTS_PER_DRAW = 16
+_EVENTS_PER_DRAW = 8
 """A stratum has a draw for about so many of the events of an average year."""
 
 

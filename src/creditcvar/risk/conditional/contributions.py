@@ -98,8 +98,8 @@ class Recorder:
         rows, mass = tail.shares(losses, var)
         scenarios = Sample.of(self._losses.model, np.concatenate(draws)[rows])
         without_jumps = self._estimator.at(0 * weights, 1.0, 1.0)
-        parts = (
-            weights * without_jumps.from_factors(scenarios, np.full(len(rows), 2.0), mass).gradient
+        parts = weights * without_jumps.gradient_from_factors(
+            scenarios, np.full(len(rows), 2.0), mass
         )
         return cvar, parts * self._stretch(parts, cvar)
 
@@ -157,7 +157,7 @@ class Recorder:
         def batch(own: list[_Piece]) -> tuple[Floats, _Batch]:
             rows = np.concatenate([np.arange(p.rows.start, p.rows.stop) for p in own])
             scenarios = Sample.of(model, np.concatenate([p.factor_draws for p in own]))
-            summed = at.from_factors(scenarios, excess[rows], mass[rows]).gradient
+            summed = at.gradient_from_factors(scenarios, excess[rows], mass[rows])
             for piece in own:
                 known = len(piece.events.block)
                 first = slice(piece.rows.start, piece.rows.start + known)

@@ -34,7 +34,7 @@ two LGDs, with the right mean and variance. The others get many."""
 _FINE_SPACING = 0.25
 """The knots' spacing where probabilities are interpolated as they are, and not by logarithms."""
 _FEW_KNOTS = 128
-"""Up to so many knots cost little, and their mean losses are added up in double precision."""
+"""Up to so many knots cost little, and are worked out in double precision."""
 _LEAST_WIDTH = 1e-12
 """The least smoothing, as a part of a jump, lest a component's two edges round to one number."""
 _NONE = np.empty(0)
@@ -199,19 +199,44 @@ class Gradient:
         self._start = np.searchsorted(self._facility, np.arange(len(weights) + 1))
         self._slope = estimator.slope[slices.component]
         self._threshold = estimator.threshold[slices.component]
+        self._loss_range = estimator.losses.entity_sums(np.abs(weights) * estimator.loss_range)
+        self._has_no_gain = slices.jump.min(initial=0) >= 0
         # Two smoothings add up about as their variances do.
         widths = np.hypot(width, slices.spread)
         self._widths = np.maximum(widths, _LEAST_WIDTH * np.abs(slices.jump))
-        self._edge = np.c_[self._widths - slices.jump, -self._widths - slices.jump].ravel()
-        self._highest_first = np.argsort(-self._edge)
-        self._first = estimator.knots.first[slices.component].ravel()
-        self._blend = estimator.knots.blend[slices.component].ravel()
+        edges = np.c_[self._widths - slices.jump, -self._widths - slices.jump]
+        # The sweep has the slices in about the order in which it meets them, for the cache's sake.
+        order = np.argsort(-edges[:, 0])
+        self._edge, component = edges[order].ravel(), slices.component[order]
+        self._highest_first = np.argsort(-self._edge, kind="stable")
+        self._first = estimator.knots.first[component].ravel()
+        self._blend = estimator.knots.blend[component].ravel()
+        self._swept = Slices(*(column[order] for column in slices))
+        self._swept_facility = self._facility[order]
 
     def from_factors(self, scenarios: Sample, excess: Floats, mass: Floats) -> Sums:
         """Sum the gradient, but for the correction of `from_events`."""
-        knots, slices = self._estimator.knots, self._slices
+        probability, density = self._sweep(scenarios, excess, mass)
+        mean = self._swept.value * density
+        gradient, by_facility, square = map(
+            self._by_facility, (self._swept.value * probability, mean, mean * self._swept.loss)
+        )
+        by_component = np.bincount(self._swept.component, mean, len(self._estimator.knots.first))
+        return Sums(gradient, by_facility, square, by_component)
+
+    def gradient_from_factors(self, scenarios: Sample, excess: Floats, mass: Floats) -> Floats:
+        """Sum as `from_factors` does, for the gradient alone."""
+        return self._by_facility(self._swept.value * self._sweep(scenarios, excess, mass)[0])
+
+    def _by_facility(self, swept: Floats) -> Floats:
+        return np.bincount(self._swept_facility, swept, len(self._weights)).astype(
+            float, copy=False
+        )
+
+    def _sweep(self, scenarios: Sample, excess: Floats, mass: Floats) -> tuple[Floats, Floats]:
+        knots, count = self._estimator.knots, len(self._estimator.knots.threshold)
         relevant = np.flatnonzero(excess > self._edge.min(initial=0))
-        probability, density = np.zeros((2, len(slices.loss)))
+        probability, density = np.zeros((2, len(self._swept.loss)))
         kernels.sweep(
             normal_table(),
             *self._estimator.rows,
@@ -230,16 +255,11 @@ class Gradient:
             self._blend,
             probability,
             density,
-            *np.zeros((2, len(knots.threshold) + kernels.NEIGHBOURS)),
+            *np.zeros((4, count + kernels.NEIGHBOURS)),
             np.empty(2 * len(self._blend)),
+            np.empty(count * (count > _FEW_KNOTS), np.float32),
         )
-        mean = slices.value * density
-        gradient, by_facility, square = (
-            np.bincount(self._facility, part, len(self._weights)).astype(float)
-            for part in (slices.value * probability, mean, mean * slices.loss)
-        )
-        by_component = np.bincount(slices.component, mean, len(knots.first))
-        return Sums(gradient, by_facility, square, by_component)
+        return probability, density
 
     def from_events(self, scenarios: Sample, excess: Floats, mass: Floats) -> Floats:
         """Sum the small correction from the scenarios in which the entity itself had a loss."""
@@ -249,12 +269,9 @@ class Gradient:
             self._estimator,
             self._estimator.losses,
         )
-        loss_range = losses.entity_sums(np.abs(self._weights) * estimator.loss_range)
-        furthest = self._width + loss_range.max()
+        furthest = self._width + self._loss_range.max()
         # With one loss per default and no gain, a scenario well in the tail stays there.
-        only_adds = (
-            losses.model.states == 1 and drawn is None and self._slices.jump.min(initial=0) >= 0
-        )
+        only_adds = losses.model.states == 1 and drawn is None and self._has_no_gain
         gradient = np.zeros(len(self._weights))
         kernels.leave_own_loss_out(
             normal_table(),
@@ -272,7 +289,7 @@ class Gradient:
             losses.model.states,
             losses.state_losses.ravel(),
             self._weights,
-            loss_range,
+            self._loss_range,
             estimator.siblings.ravel(),
             estimator.row,
             self._start,

@@ -8,13 +8,22 @@ import math
 
 import numpy as np
 
-from creditcvar.core.compiled import Int32s, Int64s, Reals, WrittenReals, inlined, kernel, pointer
-from creditcvar.risk.conditional.normal import normal_cdf
+from creditcvar.core.compiled import (
+    Int32s,
+    Int64s,
+    Reals,
+    WrittenReals,
+    WrittenSingles,
+    inlined,
+    kernel,
+    pointer,
+)
+from creditcvar.risk.conditional.normal import normal_cdf, vector_normal_cdf
 
 NEIGHBOURS = 4
 """A component's probability is interpolated from so many knots on each of its lines."""
 EXACT = 1e300
-_TINY = 1e-300
+_TINY, _PENDING = 1e-300, -1.0
 
 
 @inlined
@@ -81,50 +90,77 @@ def sweep(
     # Scratch space: zeros per knot, and `NEIGHBOURS` more; and twice the size of `blend`.
     mass: WrittenReals,
     moment: WrittenReals,
+    log_mass: WrittenReals,
+    logged_after: WrittenReals,
     upper: WrittenReals,
+    # Scratch space per knot, for Φ on the vector units. If it is empty, the table gives Φ.
+    conditional: WrittenSingles,
 ) -> None:
     """For each component, sum weight · conditional probability · h, and its derivative in the jump.
 
     Going down the losses, it keeps each knot's sum of weight, and of weight · excess. A component
-    reads those at its two edges.
+    reads those at its two edges, or just once if no scenario lies between them.
     """
     lines, own_lines, rank = len(line_row), len(first_knot) // max(len(probability), 1), 0
+    vector_knots, scenarios = len(conditional), len(worst_first)
     row_start, factor, loading = pointer(row_start), pointer(factor), pointer(loading)
     factors, line_row, line_slope = pointer(factors), pointer(line_row), pointer(line_slope)
     knot_start, first_knot = pointer(knot_start), pointer(first_knot)
-    blend, upper = pointer(blend), pointer(upper)
+    blend, upper, edge = pointer(blend), pointer(upper), pointer(edge)
     table, threshold = pointer(table), pointer(knot_threshold)
-    mass, moment = pointer(mass), pointer(moment)
+    mass, moment, conditional = pointer(mass), pointer(moment), pointer(conditional)
+    log_mass, logged_after = pointer(log_mass), pointer(logged_after)
+    x = excess[worst_first[0]] if scenarios else -math.inf
     for e in highest_first:
-        while rank < len(worst_first) and excess[worst_first[rank]] > edge[e]:
+        while x > edge[e]:
             i = worst_first[rank]
-            w, s, x, row, y = weight[i], scale[i], excess[i], -1, 0.0
+            w, s, row, y = weight[i], scale[i], -1, 0.0
             for g in range(lines):
                 if line_row[g] != row:
                     row = line_row[g]
                     y = _systematic(row, i * columns, factors, row_start, factor, loading)
                 shift = line_slope[g] * y
+                if vector_knots:
+                    for c in range(knot_start[g], knot_start[g + 1]):
+                        conditional[c] = threshold[c] * s - shift
+                    continue
                 for c in range(knot_start[g], knot_start[g + 1]):
                     p = w * normal_cdf(threshold[c] * s - shift, table)
                     mass[c] += p
                     moment[c] += p * x
+            for c in range(vector_knots):
+                conditional[c] = vector_normal_cdf(conditional[c])
+            for c in range(vector_knots):
+                p = w * conditional[c]
+                mass[c] += p
+                moment[c] += p * x
             rank += 1
+            x = excess[worst_first[rank]] if rank < scenarios else -math.inf
 
-        t, log_probability, slope = e // 2, 0.0, 0.0
-        span = edge[2 * t] - edge[2 * t + 1]
-        for k in range(t * own_lines * NEIGHBOURS, (t + 1) * own_lines * NEIGHBOURS):
-            c = first_knot[k // NEIGHBOURS] + k % NEIGHBOURS
-            if e == 2 * t:
-                upper[2 * k] = mass[c]
-                upper[2 * k + 1] = moment[c]
-            elif blend[k] != 0.0:
-                between = mass[c] - upper[2 * k]
-                ramp = (moment[c] - upper[2 * k + 1] - edge[e] * between) / span
-                total = upper[2 * k] + min(max(ramp, 0.0), between) + _TINY
-                # The logarithm is nearly quadratic in the threshold.
-                log_probability += blend[k] * math.log(total)
-                slope += blend[k] * between / total
-        if e != 2 * t:
+        # The logarithm of the sum is nearly quadratic in the threshold, so that is interpolated.
+        t, log_probability, slope = e >> 1, 0.0, 0.0
+        if e == 2 * t and x <= edge[e + 1]:
+            for k in range(t * own_lines * NEIGHBOURS, (t + 1) * own_lines * NEIGHBOURS):
+                c = first_knot[k // NEIGHBOURS] + k % NEIGHBOURS
+                if logged_after[c] <= rank:
+                    log_mass[c], logged_after[c] = math.log(mass[c] + _TINY), rank + 1
+                log_probability += blend[k] * log_mass[c]
+            probability[t] = math.exp(log_probability)
+        elif e == 2 * t:
+            for k in range(t * own_lines * NEIGHBOURS, (t + 1) * own_lines * NEIGHBOURS):
+                c = first_knot[k // NEIGHBOURS] + k % NEIGHBOURS
+                upper[2 * k], upper[2 * k + 1] = mass[c], moment[c]
+            probability[t] = _PENDING
+        elif probability[t] == _PENDING:
+            span = edge[2 * t] - edge[e]
+            for k in range(t * own_lines * NEIGHBOURS, (t + 1) * own_lines * NEIGHBOURS):
+                c = first_knot[k // NEIGHBOURS] + k % NEIGHBOURS
+                if blend[k] != 0.0:
+                    between = mass[c] - upper[2 * k]
+                    ramp = (moment[c] - upper[2 * k + 1] - edge[e] * between) / span
+                    total = upper[2 * k] + min(max(ramp, 0.0), between) + _TINY
+                    log_probability += blend[k] * math.log(total)
+                    slope += blend[k] * between / total
             probability[t] = math.exp(log_probability)
             density[t] = probability[t] * max(slope, 0.0) / span
 
