@@ -28,7 +28,7 @@ from creditcvar.risk.losses import LossModel
 from creditcvar.simulation.block import Seed, Stream
 from creditcvar.simulation.factor_proposal import fit_factor_proposal
 from creditcvar.simulation.proposal import Proposal
-from creditcvar.simulation.sobol import SobolSimulator
+from creditcvar.simulation.sobol import SobolSequence
 
 _PLAIN_SHARE = 1 / 8
 """A large name's default reaches the tail from an ordinary year, so plain draws are needed too."""
@@ -161,7 +161,7 @@ class Search:
                 _PLAIN_SHARE,
                 self._proposal,
             )
-        drawn = SobolSimulator(
+        drawn = SobolSequence(
             problem.model, size, self._seed, proposal=self._proposal, stream=stream
         )
         return SampledCvar(self._estimator, drawn, problem.confidence, self._least_scale)

@@ -7,11 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from creditcvar.core.arrays import Flags, Floats
+from creditcvar.core.threads import in_order
 from creditcvar.optimize.newton.target import Hessian
 from creditcvar.risk.conditional.gradient import GradientEstimator, Sample, Sums, losses_in
 from creditcvar.risk.losses import joined
 from creditcvar.risk.tail import Tail
-from creditcvar.simulation.block import BlockSource, blocks_of
+from creditcvar.simulation.block import BlockSource
 
 _SMOOTHING = 0.1
 """Half the width of the tail's edge, as a part of CVaR less VaR. It adds 1/600 of that to CVaR."""
@@ -53,12 +54,17 @@ class SampledCvar:
     ) -> None:
         self._estimator, self._least_scale, self.source = estimator, least_scale, source
         self._losses = losses = estimator.losses
-        blocks = list(blocks_of(source))
+        self._events = list(
+            in_order(
+                lambda index: losses.events(source, index, source.block(index)),
+                range(len(source.block_sizes)),
+            )
+        )
+        blocks = [events.block for events in self._events]
         factor_draws = joined([block.factor_draws for block in blocks])
         assert factor_draws is not None
         self._factor_draws, self._all = factor_draws, Sample.of(losses.model, factor_draws)
         self._edges = np.cumsum(source.block_sizes)[:-1]
-        self._events = [losses.events(source, index, block) for index, block in enumerate(blocks)]
         split = (np.split(x, self._edges) for x in (self._all.scale, self._all.factors))
         self._parts = list(map(Sample, *split, self._events))
         ratios = joined([block.likelihood_ratios for block in blocks])
@@ -89,8 +95,9 @@ class SampledCvar:
         sums = estimator.from_factors(self._all, excess, mass)
         by_facility = sums.gradient.copy()
         split = np.split(excess, self._edges), np.split(mass, self._edges)
-        for piece in zip(self._parts, *split, strict=True):
-            by_facility += estimator.from_events(*piece)
+        pieces = zip(self._parts, *split, strict=True)
+        for correction in in_order(lambda piece: estimator.from_events(*piece), pieces):
+            by_facility += correction
         margin, gradient = float(positions.margin @ shares), positions.mean(by_facility)
         return Point(
             shares,

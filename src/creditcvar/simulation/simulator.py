@@ -67,7 +67,8 @@ class Simulator:
         count = self.block_sizes[index]
         rngs = [generator(self.seed, self.stream, index, part) for part in _PARTS]
         if self.proposal is None or self.proposal.keep_floor == 1:
-            counts, defaults, ratios, factor_draws = self._draw(count, *rngs)
+            factors = self._factors_of(index, rngs[0])
+            counts, defaults, ratios, factor_draws = self._draw(factors, rngs[1])
             return Block(_offsets(counts), defaults, ratios, factor_draws)
 
         # Draw until one more than `count` is kept. Then count / (draws before that one) is an
@@ -76,7 +77,9 @@ class Simulator:
         while kept <= count:
             batch = int((count + 1 - kept) * (drawn + 1) / (kept + 1) * 1.02) + 8
             # Fresh generators, since a batch leaves some of its draws unused.
-            batches.append(self._draw(min(batch, 4 * count + 8), *(r.spawn(1)[0] for r in rngs)))
+            factor_rng, default_rng = (rng.spawn(1)[0] for rng in rngs)
+            factors = self.draw_factors(factor_rng, min(batch, 4 * count + 8))
+            batches.append(self._draw(factors, default_rng))
             drawn, kept = drawn + len(batches[-1][0]), kept + int((batches[-1][0] >= 0).sum())
         counts, defaults, ratios, factor_draws = map(np.concatenate, zip(*batches, strict=True))
         kept_rows = np.flatnonzero(counts >= 0)
@@ -90,11 +93,15 @@ class Simulator:
             return self.model.draw_factors(rng, count), np.zeros(0), np.zeros(0)
         return self.proposal.draw_factors(self.model, rng, count)
 
+    def _factors_of(self, index: int, rng: np.random.Generator) -> tuple[Floats, ...]:
+        return self.draw_factors(rng, self.block_sizes[index])
+
     def _draw(
-        self, count: int, factor_rng: np.random.Generator, default_rng: np.random.Generator
+        self, factors: tuple[Floats, ...], default_rng: np.random.Generator
     ) -> tuple[Integers, Integers, Any, Floats]:
         """Draw each scenario's default count (-1 if dropped), defaults, ratio and factors."""
-        factor_draws, keep_draw, factor_gain = self.draw_factors(factor_rng, count)
+        factor_draws, keep_draw, factor_gain = factors
+        count = len(factor_draws)
         counts, log_gain = np.empty(count, np.int32), np.zeros(count)
         buckets = self._arguments["buckets"]
         defaults = [

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from creditcvar.core.arrays import Floats
 from creditcvar.model.credit import CreditModel
-from creditcvar.simulation.block import Seed, Stream
+from creditcvar.simulation.block import Part, Seed, Stream, generator
 from creditcvar.simulation.proposal import Proposal
 from creditcvar.simulation.simulator import Simulator
 
@@ -20,6 +20,7 @@ BATCHES = 32
 _LARGEST_BLOCK = 1 << 17
 _EVENTS_PER_BLOCK = 1 << 23
 """The most events that a block is expected to hold under plain sampling."""
+_EVENTS_PER_THREAD, _MOST_PARTS = 1 << 19, 8
 
 
 class SobolSimulator(Simulator):
@@ -62,3 +63,22 @@ class SobolSimulator(Simulator):
             choice,
             mixture.log_density(factor_draws) - model.log_density(factor_draws),
         )
+
+
+class SobolSequence(SobolSimulator):
+    """One Sobol sequence, whose defaults are drawn in several blocks so that threads can share it.
+
+    It covers the factors better than a sequence per block, but its blocks show no standard error.
+    """
+
+    def __init__(
+        self, model: CreditModel, count: int, seed: Seed, *, proposal: Proposal, stream: Stream
+    ) -> None:
+        blocks = min(math.ceil(count * model.expected_events / _EVENTS_PER_THREAD), _MOST_PARTS)
+        super().__init__(model, count, seed, proposal=proposal, stream=stream, blocks=blocks)
+        drawn = self.draw_factors(generator(seed, stream, 0, Part.FACTORS), count)
+        edges = np.cumsum(self.block_sizes)[:-1]
+        self._parts = list(zip(*(np.split(array, edges) for array in drawn), strict=True))
+
+    def _factors_of(self, index: int, _: np.random.Generator) -> tuple[Floats, ...]:
+        return self._parts[index]

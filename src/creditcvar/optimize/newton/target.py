@@ -13,6 +13,8 @@ from creditcvar.optimize.trade_space import TradeSpace
 
 _WORKING_VARIABLES = 3000
 """A large program starts with this many variables: those most likely to leave their bounds."""
+_NEARLY_LINEAR = 20_000
+"""Past so many variables, the linear model's optimum shows well which of them stay on a bound."""
 _DUST = 1e-11
 """An interior-point answer is moved onto its bounds by at most this share of the budget in all."""
 
@@ -65,6 +67,9 @@ def newton_target(
     free = movable.copy()
     if not free.any():
         return trades.weights(feasible_set.lower), np.zeros(len(feasible_set.row_lower))
+    if row_prices is None and free.sum() > _NEARLY_LINEAR:
+        vertex = minimize_linear(feasible_set, trades.slope(gradient))
+        x, row_prices = vertex.point, vertex.row_prices
     if row_prices is not None and free.sum() > 2 * _WORKING_VARIABLES:
         pull = _pull(trades, x, gradient, row_prices)
         free &= pull >= min(np.partition(pull[free], -_WORKING_VARIABLES)[-_WORKING_VARIABLES], 0)
