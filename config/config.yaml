@@ -15,6 +15,7 @@ grid:
   seeds: [1, 2, 3, 4, 5]
 sampling: importance
 confidence: 0.99
+keep_scenarios: false
 policies:
   - name: budget
   - name: limits

@@ -62,10 +62,12 @@ def solves_by_lp(wildcards):
     return plan.solves_by_lp
 
 
-def redraws_factors(wildcards):
-    """A cyclical LGD needs the factor draws, which the scenarios' file does not hold."""
-    fitted = study.model.lgd_cycle != "none" and study.sampling != "plain"
-    return fitted and solves_by_lp(wildcards)
+def reads_scenarios(wildcards):
+    return solves_by_lp(wildcards) and study.keep_scenarios
+
+
+def reads_pilot(wildcards):
+    return solves_by_lp(wildcards) and study.solves_need_pilot
 
 
 @one_message()

@@ -1,4 +1,4 @@
-from creditcvar.workflow.stages.decisions import PriceDeals, TradeCurve
+from creditcvar.workflow.stages.decisions import MeasureDeals, PriceDeals, TradeCurve
 from creditcvar.workflow.stages.figures import DrawTradeCurve
 
 HEADLINE_POLICY = policy_slug(HEADLINE["policy"])
@@ -51,11 +51,30 @@ rule draw_trade_curve:
         RUN
 
 
-rule price_deals:
-    """Each proposed loan against today's book, under every model."""
+rule measure_deals:
+    """Each proposed loan's risk beside today's book, under every model. No limit changes it."""
     input:
         files=deal_files,
         loadings=branch(study.most_factors > 0, "results/work/loadings.parquet"),
+    output:
+        "results/work/deal_risks.parquet",
+    log:
+        "results/logs/measure_deals.log",
+    conda:
+        ENVIRONMENT
+    resources:
+        **resources_of(MeasureDeals),
+    params:
+        command=command(MeasureDeals),
+    shell:
+        RUN
+
+
+rule price_deals:
+    """Each proposed loan's capital and break-even margin, and the limits that it breaches."""
+    input:
+        files=deal_files,
+        risks="results/work/deal_risks.parquet",
     output:
         csv=published(DEAL_TABLES, "Tables"),
         stored=stored(DEAL_TABLES),

@@ -16,7 +16,7 @@ from creditcvar.analysis.arguments import (
 )
 from creditcvar.analysis.checks import model_warnings
 from creditcvar.analysis.optima import solver_for
-from creditcvar.analysis.pricing import price_pipeline
+from creditcvar.analysis.pricing import measure_deals
 from creditcvar.analysis.recommendation import combine_seeds
 from creditcvar.analysis.result import Result
 from creditcvar.analysis.robust import robust_allocation
@@ -400,9 +400,8 @@ def price_deals(
     pipeline = pipeline_of(deals, book, policy.tape_columns)
     warn_of([*warnings, *pipeline.warnings])
     models = [study.model_choice(*model) for model in study.grid.models()]
-    priced = price_pipeline(
-        book, loadings, pipeline, models, study.holdout(study.grid.scenarios[-1])
-    )
+    sample = study.holdout(study.grid.scenarios[-1])
+    priced = measure_deals(book, loadings, pipeline, models, sample).of(pipeline, models)
     return _marked(build_tables(["deals"], priced, [policy], hurdle), study, loadings)["deals"]
 
 

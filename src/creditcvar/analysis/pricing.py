@@ -1,7 +1,6 @@
 """Pricing deals: what each would add to the risk of today's book."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,23 +12,23 @@ from creditcvar.portfolio.book import Book
 from creditcvar.portfolio.entities import entities_of
 from creditcvar.portfolio.pipeline import Pipeline
 from creditcvar.portfolio.positions import positions_of
-from creditcvar.results.outcomes import PricedDeals
+from creditcvar.results.outcomes import DealRisks
 from creditcvar.risk.holdout import Holdout
 from creditcvar.risk.incremental import DealSample
 
 
-def price_pipeline(
+def measure_deals(
     book: Book,
     loadings: Loadings | None,
     pipeline: Pipeline,
     models: Sequence[ModelChoice],
     sample: HoldoutSettings,
-) -> list[PricedDeals]:
+) -> DealRisks:
     """Measure each deal's incremental CVaR and expected losses under each model, in money.
 
     Where a guarantee puts a deal on two entities, each piece is measured alone, and they are added.
     """
-    holdout, parts, priced = Holdout(positions_of(book), sample), pipeline.parts, []
+    holdout, parts, cvars, by_deal = Holdout(positions_of(book), sample), pipeline.parts, [], []
     entities, size = entities_of(book), holdout.positions.exposure
     assert size is not None
     first, piece = distinct_rows(pipeline.deal, pipeline.joins)
@@ -39,9 +38,8 @@ def price_pipeline(
         model = credit_model(pipeline.entities, loadings, choice).of_members(parts.member)
         model = model.beside(of_book, pipeline.joins)
         found = size * today.increments(model, parts, parts.amount / size, pipeline.joins, piece)
-        rises, errors = (np.bincount(pipeline.deal[first], column) for column in found.T)
-        measured = replace(pipeline, cvar=size * today.cvar, cvar_rises=rises)
+        rises = [np.bincount(pipeline.deal[first], column) for column in found.T]
         expected = (pipeline.total(parts.amount * x) for x in model.expected_losses(parts))
-        key = choice.model_dump(include={"factors", "gamma"})
-        priced.append(PricedDeals(key, measured, errors, *expected))
-    return priced
+        cvars.append(size * today.cvar)
+        by_deal.append([*rises, *expected])
+    return DealRisks(np.array(cvars), np.array(by_deal))

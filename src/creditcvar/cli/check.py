@@ -105,6 +105,7 @@ def _run_size(plan: "Plan") -> list[str]:
         sum(isinstance(s.stage, kind) for s in steps) for kind in (Simulate, Solve)
     )
     sizes = " and ".join(f"{size:,}" for size in grid.scenarios)
+    stored = f"{counted(simulations, 'simulation')} and " * bool(simulations)
     memory = max(memory_mb(step) for step in steps)
     events = "defaults or rating migrations" if study.ratings.transitions else "defaults"
     return [
@@ -113,6 +114,6 @@ def _run_size(plan: "Plan") -> list[str]:
         f"{counted(len(grid.models()), 'model')}, {counted(len(grid.seeds), 'seed')}, "
         f"{sizes} scenarios, {study.sampling} sampling; solved by the "
         f"{study.solver.method_for(summary.level, summary.positions)} method.",
-        f"{counted(simulations, 'simulation')} and {counted(solves, 'solve')}, in {len(steps):,} "
-        f"jobs. The largest may need {memory / 1000:.1f} GB of memory.",
+        f"{stored}{counted(solves, 'solve')}, in {len(steps):,} jobs. The largest may need "
+        f"{memory / 1000:.1f} GB of memory.",
     ]

@@ -373,6 +373,9 @@ class Study(Section):
     """A holdout stops drawing once CVaR's standard error is within this part of CVaR before
     margins, or else at `grid.scenarios`. With 0 it never stops early, and that is the default
     where `grid.scenarios` is given."""
+    keep_scenarios: bool = True
+    """Whether an LP's scenarios are stored. If not, each solve draws its own, with the same result:
+    that saves the disk and some time, unless plain scenarios serve several policies."""
     policies: Annotated[tuple[StudyPolicy, ...], Field(min_length=1)] = (Policy(),)
     """Each is solved for every model."""
     stress: tuple[Stress, ...] = ()
@@ -422,6 +425,12 @@ class Study(Section):
     def has_trade_curve(self) -> bool:
         """Whether the headline policy limits the number of trades."""
         return self.policy(self.headline()["policy"]).max_trades is not None
+
+    @property
+    def solves_need_pilot(self) -> bool:
+        """Whether an LP's job draws from the pilot: its scenarios, or a cyclical LGD's factors."""
+        draws = not self.keep_scenarios or self.model.lgd_cycle != "none"
+        return draws and self.sampling != "plain"
 
     def model_choice(self, factors: int, gamma: float) -> ModelChoice:
         """The settings of one model of the grid."""

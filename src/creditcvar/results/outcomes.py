@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import NormalDist
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from creditcvar.config.study import LP_METHODS
 from creditcvar.core.arrays import Floats
+from creditcvar.core.case import ModelChoice
 from creditcvar.portfolio.pipeline import Pipeline
 from creditcvar.risk.assessment import Assessment
 
@@ -184,6 +185,28 @@ class TracedFrontier:
     converged: tuple[bool, ...]
     points: tuple[Assessment, ...]
     current: Assessment
+
+
+@dataclass(frozen=True)
+class DealRisks:
+    """What the samples say of the deals, in money. It depends on no limit and on no hurdle."""
+
+    cvar: Floats
+    """Today's CVaR before margins, under each model."""
+    by_deal: Floats
+    """Models x 4 x deals: the rise in CVaR, its standard error, and the expected losses from
+    default and from migration."""
+
+    def of(self, pipeline: Pipeline, models: Sequence[ModelChoice]) -> list["PricedDeals"]:
+        """Put each model's figures beside the deals that they were measured for."""
+        return [
+            PricedDeals(
+                model.model_dump(include={"factors", "gamma"}),
+                replace(pipeline, cvar=float(cvar), cvar_rises=rises),
+                *rest,
+            )
+            for model, cvar, (rises, *rest) in zip(models, self.cvar, self.by_deal, strict=True)
+        ]
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,16 @@ import numpy as np
 
 from creditcvar.core.arrays import Floats
 from creditcvar.model.credit import CreditModel
-from creditcvar.simulation.block import Seed, Stream
+from creditcvar.simulation.block import Part, Seed, Stream, generator
 from creditcvar.simulation.factor_proposal import Moments
 from creditcvar.simulation.proposal import Proposal
-from creditcvar.simulation.sobol import SobolSimulator
+from creditcvar.simulation.sobol import BITS, SobolSimulator
 
 _FEWEST_DRAWS, _MOST_DRAWS = 8, 64
 _EVENTS_PER_DRAW = 8
 """A stratum has a draw for about so many of the events of an average year."""
+_FEW_FACTORS = 32
+"""Past so many, a draw's cost grows with their square, and the strata shrink to match."""
 
 
 class ScreenedSimulator(SobolSimulator):
@@ -37,7 +39,16 @@ class ScreenedSimulator(SobolSimulator):
         super().__init__(model, count, seed, proposal=proposal, stream=stream)
         self.block_sizes, self._moments = [size] * (count // size), moments
         draws = np.clip(model.expected_events / _EVENTS_PER_DRAW, _FEWEST_DRAWS, _MOST_DRAWS)
-        self._stratum = 1 << int(np.log2(draws))
+        affordable = max(_MOST_DRAWS * (_FEW_FACTORS / model.dimension) ** 2, 1)
+        self._stratum = 1 << int(np.log2(min(draws, affordable)))
+        rng = generator(seed, stream, len(self.block_sizes), Part.FACTORS)
+        self._net = (super()._points(rng, size * self._stratum) * 2**BITS).astype(np.int32)
+
+    def _points(self, rng: np.random.Generator, _: int) -> Floats:
+        """The one Sobol net under a random digital shift, which is quicker than scrambling anew."""
+        return (
+            self._net ^ rng.integers(2**BITS, size=self._net.shape[1], dtype=np.int32)
+        ) / 2**BITS
 
     def draw_factors(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats, Floats]:
         """Draw as `Simulator.draw_factors` does, with one draw from each stratum."""

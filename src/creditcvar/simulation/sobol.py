@@ -17,6 +17,7 @@ from creditcvar.simulation.simulator import Simulator
 
 BATCHES = 32
 """The independent parts of a sample, whose spread gives its standard errors."""
+BITS = 30
 _LARGEST_BLOCK = 1 << 17
 _EVENTS_PER_BLOCK = 1 << 23
 """The most events that a block is expected to hold under plain sampling."""
@@ -42,13 +43,17 @@ class SobolSimulator(Simulator):
         edges = np.linspace(0, count, min(blocks, count) + 1).astype(int)
         self.block_sizes = np.diff(edges).tolist()
 
-    def draw_factors(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats, Floats]:
-        """Draw as `Simulator.draw_factors` does, from a newly scrambled Sobol sequence."""
+    def _points(self, rng: np.random.Generator, count: int) -> Floats:
+        """Points of the unit cube, from a newly scrambled Sobol sequence."""
         from scipy.stats.qmc import Sobol  # a slow import that small books do without
 
-        model, proposal = self.model, self.proposal
-        points = Sobol(1 + model.dimension, rng=rng).random_base2((count - 1).bit_length())[:count]
-        points += 2.0**-31  # half the sequence's resolution, so that no point is 0
+        sequence = Sobol(1 + self.model.dimension, bits=BITS, rng=rng)
+        return np.asarray(sequence.random_base2((count - 1).bit_length())[:count])
+
+    def draw_factors(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats, Floats]:
+        """Draw as `Simulator.draw_factors` does, but evenly."""
+        model, proposal, points = self.model, self.proposal, self._points(rng, count)
+        points += 2.0 ** -(BITS + 1)  # half the sequence's resolution, so that no point is 0
         if proposal is None:
             return model.factors_at(points[:, 1:]), np.zeros(0), np.zeros(0)
         choice = (points[:, 0] - proposal.plain_share) / (1 - proposal.plain_share)

@@ -1,6 +1,7 @@
 """What a committee decides from: the gain against the number of trades, and the price of deals."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 from creditcvar.config.sources import BookInputs, DealsSource
 from creditcvar.config.study import SolverSettings
@@ -14,7 +15,11 @@ from creditcvar.workflow.stages.measures import Recommend, read_holdout
 from creditcvar.workflow.stages.plan import Plan
 from creditcvar.workflow.stages.published import TableWriter, table_files
 from creditcvar.workflow.stages.solves import ProblemSettings, problem_steps
-from creditcvar.workflow.stages.stage import Step, Wildcards
+from creditcvar.workflow.stages.stage import SMALL, WORK, Cost, Stage, Step, Wildcards
+
+if TYPE_CHECKING:
+    from creditcvar.portfolio.book import Book
+    from creditcvar.portfolio.pipeline import Pipeline
 
 
 class TradeCurve(TableWriter):
@@ -47,45 +52,73 @@ class TradeCurve(TableWriter):
         self.write(job, Findings(problem.positions, [outcome], outcome.key), books)
 
 
-class PriceDeals(TableWriter):
-    """Price each proposed loan against today's book, under every model."""
+def _read_pipeline(
+    inputs: BookInputs, deals: DealsSource, columns: Sequence[str] = ()
+) -> "tuple[Book, Pipeline]":
+    from creditcvar.io.book.assemble import read_book
+    from creditcvar.io.study_inputs import read_deals
+    from creditcvar.portfolio.pipeline import pipeline_of
 
-    files = table_files(table_names("deals"))
+    book = read_book(inputs, columns)
+    return book, pipeline_of(read_deals(deals, inputs, book), book)
+
+
+class MeasureDeals(Stage):
+    """Measure what each proposed loan adds to the risk of today's book, under every model."""
+
+    files = (f"{WORK}/deal_risks.parquet",)
     inputs: BookInputs
     deals: DealsSource
-    policies: tuple[Policy, ...]
     models: tuple[ModelChoice, ...]
     holdout: HoldoutSettings
-    hurdle: float
 
     @classmethod
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
         study, size = plan.study, plan.study.headline()["scenarios"]
         plan.require_deals()
         stage = cls(
-            synthetic=plan.synthetic,
             inputs=plan.book_inputs,
             deals=study.deals,
-            policies=study.policies,
             models=tuple(study.model_choice(*model) for model in study.grid.models()),
             holdout=study.holdout(size),
-            hurdle=study.capital.hurdle,
         )
         needs = [loadings_step(plan)] if study.most_factors else []
         return Step(stage, needs, costs.pricing(plan, size), plan.book_hashes | plan.deal_hashes)
 
     def run(self, job: Job) -> None:
-        from creditcvar.analysis.pricing import price_pipeline
-        from creditcvar.io.book.assemble import read_book
-        from creditcvar.io.study_inputs import read_deals
+        from creditcvar.analysis.pricing import measure_deals
         from creditcvar.model.market import Loadings
-        from creditcvar.portfolio.pipeline import pipeline_of
 
-        book = read_book(
-            self.inputs, sorted({c for one in self.policies for c in one.tape_columns})
-        )
-        pipeline = pipeline_of(read_deals(self.deals, self.inputs, book), book)
+        book, pipeline = _read_pipeline(self.inputs, self.deals)
         loadings = job.read(Loadings, FactorAnalysis, LoadLoadings) if job.files() else None
-        priced = price_pipeline(book, loadings, pipeline, self.models, self.holdout)
+        job.write(measure_deals(book, loadings, pipeline, self.models, self.holdout))
+
+
+class PriceDeals(TableWriter):
+    """Price each proposed loan from its risk, and list the limits that it would breach."""
+
+    files = table_files(table_names("deals"))
+    inputs: BookInputs
+    deals: DealsSource
+    models: tuple[ModelChoice, ...]
+    policies: tuple[Policy, ...]
+    hurdle: float
+
+    @classmethod
+    def declare(cls, plan: Plan, at: Wildcards) -> Step:
+        study, measure = plan.study, plan.step(MeasureDeals)
+        shared: dict[str, Any] = {k: v for k, v in measure.stage if k in cls.model_fields}
+        stage = cls(
+            synthetic=plan.synthetic, policies=study.policies, hurdle=study.capital.hurdle, **shared
+        )
+        read = costs.reading(measure.hashes)
+        return Step(stage, [measure], Cost(*map(max, read, SMALL)), measure.hashes)
+
+    def run(self, job: Job) -> None:
+        from creditcvar.results.outcomes import DealRisks
+
+        columns = sorted({column for one in self.policies for column in one.tape_columns})
+        pipeline = _read_pipeline(self.inputs, self.deals, columns)[1]
+        priced = job.read(DealRisks, MeasureDeals).of(pipeline, self.models)
         job.check_unchanged()
         self.write(job, priced, self.policies, self.hurdle)

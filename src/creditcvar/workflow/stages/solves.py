@@ -112,8 +112,9 @@ class Solve(Stage):
     def declare(cls, plan: Plan, at: Wildcards) -> Step:
         study, needs = plan.study, problem_steps(plan, at)
         if plan.solves_by_lp:
-            needs.append(plan.step(Simulate if study.sampling == "plain" else SimulateTail, at))
-            if study.model.lgd_cycle != "none" and study.sampling != "plain":
+            if study.keep_scenarios:
+                needs.append(plan.step(Simulate if study.sampling == "plain" else SimulateTail, at))
+            if study.solves_need_pilot:
                 needs.append(plan.step(Pilot, at))
         sample = study.one_seed(at.scenarios, at.seed)
         stage = cls(problem=ProblemSettings.of(plan, at), solver=study.solver, sample=sample)
@@ -121,7 +122,13 @@ class Solve(Stage):
 
     def run(self, job: Job) -> None:
         from creditcvar.analysis.optima import solver_for
+        from creditcvar.simulation.proposal import Proposal
+        from creditcvar.simulation.simulator import Simulator
 
-        problem = self.problem.read(job)
-        stored = read_scenarios(job, problem) if job.files(Simulate, SimulateTail) else None
-        job.write(solver_for(problem, self.solver).optimum(self.sample, stored))
+        problem, scenarios = self.problem.read(job), None
+        if job.files(Simulate, SimulateTail):
+            scenarios = read_scenarios(job, problem)
+        elif job.files(Pilot):
+            count, (seed,) = self.sample.scenarios, self.sample.seeds
+            scenarios = Simulator(problem.model, count, seed, proposal=job.read(Proposal, Pilot))
+        job.write(solver_for(problem, self.solver).optimum(self.sample, scenarios))
