@@ -6,6 +6,7 @@ costs the same for any size of book, and any error in it costs precision, never 
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr
@@ -25,6 +26,11 @@ _LEAST_SPREAD = 0.1
 """The least deviation of the log loss, so that the fit takes in scenarios just short of VaR."""
 _LEAST_EFFICIENCY = 0.05
 """Where fewer of the draws than this would count in the tail, defaults are tilted too."""
+_LARGE_NAME, _LARGE_SHARE = 0.6, 0.25
+"""A name is large if it can lose this part of VaR. At most about this share of the draws from
+ordinary years then get the default of one."""
+_NO_LEVEL = 1e-300
+"""A level of loss that calls for no tilt, but under which the odds of large names are raised."""
 
 
 def fit_factor_proposal(
@@ -47,6 +53,27 @@ def fit_factor_proposal(
     tilted = previous if previous and previous.tilts else None
     found = fit_proposal(model, event_losses, confidence, previous=tilted, plain_share=plain_share)
     return found.unthinned()
+
+
+def with_large_names(
+    proposal: Proposal, model: CreditModel, moments: Moments, confidence: float
+) -> Proposal:
+    """Raise the odds of the names whose default alone goes much of the way to VaR.
+
+    Under a proposal for the factors alone, such a name may make a part of CVaR and yet never
+    default in the sample, which then has too low a CVaR and too small a standard error.
+    """
+    if proposal.tilts or proposal.factor_draws is None:
+        return proposal
+    draws, _, log_gain = proposal.draw_factors(model, np.random.default_rng(0), _TRIAL_DRAWS)
+    weights = proposal.likelihood_ratios(log_gain) / _TRIAL_DRAWS
+    mean, order = (mean := moments(draws)[0]), np.argsort(-mean)
+    var = mean[order[min(np.cumsum(weights[order]).searchsorted(1 - confidence), len(order) - 1)]]
+    large = (proposal.loss_at_default - _LARGE_NAME * var).clip(0)
+    if var <= 0 or not (part := float(large @ model.by_entity.default_probability)):
+        return proposal
+    slope = _LARGE_SHARE / max(float(weights @ (mean - var).clip(0)), part)
+    return replace(proposal, level=_NO_LEVEL, rare_above=_LARGE_NAME * var, rare_slope=slope)
 
 
 def _fit(

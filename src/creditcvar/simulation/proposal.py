@@ -90,7 +90,3 @@ class Proposal:
         """The ratios, given the log of each scenario's tilted probability over its true one."""
         gain = np.exp(np.minimum(log_gain, 600.0))
         return 1 / (self.plain_share + (1 - self.plain_share) * gain)
-
-    def log_gains(self, ratios: Floats) -> Floats:
-        """The inverse of `likelihood_ratios`."""
-        return np.log(np.maximum(1 / ratios - self.plain_share, 1e-300) / (1 - self.plain_share))

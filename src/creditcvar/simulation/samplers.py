@@ -9,7 +9,7 @@ from creditcvar.core.case import HoldoutSettings
 from creditcvar.model.credit import CreditModel
 from creditcvar.simulation.block import Stream
 from creditcvar.simulation.cross_entropy import fit_proposal
-from creditcvar.simulation.factor_proposal import Moments, fit_factor_proposal
+from creditcvar.simulation.factor_proposal import Moments, fit_factor_proposal, with_large_names
 from creditcvar.simulation.proposal import Proposal
 from creditcvar.simulation.screened import ScreenedSimulator
 from creditcvar.simulation.simulator import Simulator
@@ -59,9 +59,11 @@ def sampler_for(
         return Simulator(*sample, proposal=proposal.unthinned(), stream=stream)
     given, bar = moments(), {} if is_many else {"least_efficiency": _FINE_GRAINED}
     proposal = fit_factor_proposal(model, given, event_losses, confidence, plain_share, None, **bar)
+    is_tilted = proposal.tilts or proposal.factor_draws is None
+    proposal = with_large_names(proposal, model, given, confidence)
     if not stops:
         return SobolSimulator(*sample, proposal=proposal, stream=stream, blocks=BATCHES)
-    if proposal.tilts or proposal.factor_draws is None:
+    if is_tilted:
         return Simulator(*sample, proposal=proposal, stream=stream, largest_block=_SMALL_BLOCK)
     size = np.clip(_EVENTS_PER_BLOCK / model.expected_events, 16, FIRST_SCENARIOS // BATCHES)
     return ScreenedSimulator(

@@ -6,9 +6,11 @@ scenario. It picks one draw from a stratum, in proportion to the likelihood rati
 their mean ratio. That is unbiased, and leaves about the factors' noise of the larger sample.
 """
 
+from typing import Any
+
 import numpy as np
 
-from creditcvar.core.arrays import Floats
+from creditcvar.core.arrays import Floats, Integers
 from creditcvar.model.credit import CreditModel
 from creditcvar.simulation.block import Part, Seed, Stream, generator
 from creditcvar.simulation.factor_proposal import Moments
@@ -23,7 +25,7 @@ _FEW_FACTORS = 32
 
 
 class ScreenedSimulator(SobolSimulator):
-    """A simulator in blocks of one size, whose `proposal` tilts no defaults."""
+    """A simulator in blocks of one size, whose `proposal` keeps every draw."""
 
     def __init__(
         self,
@@ -50,13 +52,21 @@ class ScreenedSimulator(SobolSimulator):
             self._net ^ rng.integers(2**BITS, size=self._net.shape[1], dtype=np.int32)
         ) / 2**BITS
 
-    def draw_factors(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats, Floats]:
-        """Draw as `Simulator.draw_factors` does, with one draw from each stratum."""
+    def _factors_of(self, index: int, rng: np.random.Generator) -> tuple[Floats, ...]:
+        """A draw from each stratum, with the factor by which picking it changes its ratio."""
         assert self.proposal is not None
-        draws, choice, log_gain = super().draw_factors(rng, count * self._stratum)
+        count = self.block_sizes[index]
+        draws, choice, log_gain = self.draw_factors(rng, count * self._stratum)
         strata = np.argsort(self._moments(draws)[0]).reshape(count, self._stratum)
         strata = rng.permutation(strata)  # so that any part of a block is a fair sample of it
-        running = self.proposal.likelihood_ratios(log_gain)[strata].cumsum(axis=1)
+        ratios = self.proposal.likelihood_ratios(log_gain)
+        running = ratios[strata].cumsum(axis=1)
         place = (running < rng.random((count, 1)) * running[:, -1:]).sum(axis=1)
-        picked, ratios = strata[np.arange(count), place], running[:, -1] / self._stratum
-        return draws[picked], choice[picked], self.proposal.log_gains(ratios)
+        picked, mean_ratio = strata[np.arange(count), place], running[:, -1] / self._stratum
+        return draws[picked], choice[picked], log_gain[picked], mean_ratio / ratios[picked]
+
+    def _draw(
+        self, factors: tuple[Floats, ...], default_rng: np.random.Generator
+    ) -> tuple[Integers, Integers, Any, Floats]:
+        counts, defaults, ratios, factor_draws = super()._draw(factors[:-1], default_rng)
+        return counts, defaults, ratios * factors[-1], factor_draws

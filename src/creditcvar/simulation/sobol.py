@@ -77,7 +77,13 @@ class SobolSequence(SobolSimulator):
     """
 
     def __init__(
-        self, model: CreditModel, count: int, seed: Seed, *, proposal: Proposal, stream: Stream
+        self,
+        model: CreditModel,
+        count: int,
+        seed: Seed,
+        *,
+        proposal: Proposal | None,
+        stream: Stream,
     ) -> None:
         blocks = min(math.ceil(count * model.expected_events / _EVENTS_PER_THREAD), _MOST_PARTS)
         super().__init__(model, count, seed, proposal=proposal, stream=stream, blocks=blocks)
