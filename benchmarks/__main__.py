@@ -10,6 +10,7 @@ NAMES = (
     "studies",
     "solve",
     "simulate",
+    "kernels",
     "compare",
     "wide",
     "sampling",
@@ -42,6 +43,7 @@ def main() -> None:
     machine = f"{platform.machine()}, {os.cpu_count()} cores"
     print(f"{machine}, Python {platform.python_version()}, {libraries}")
     for name in arguments.names or NAMES:
+        os.environ["CREDITCVAR_THREADS"] = "2" if name in ("studies", "workflow") else "1"
         module = import_module(f"benchmarks.{name}")
         module.main(*([arguments.cap] if name == "compare" else []))
 

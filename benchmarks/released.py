@@ -25,9 +25,14 @@ def _checkout() -> tempfile.TemporaryDirectory[str]:
     return folder
 
 
+def root_of(released: bool) -> Path:
+    """The checkout of the release, or of today's code."""
+    return Path(_checkout().name) if released else ROOT
+
+
 def python(*arguments: object, released: bool, folder: Path | None = None) -> str:
     """Run Python on the release's code or on today's, and return what it prints."""
-    source = (Path(_checkout().name) if released else ROOT) / "src"
+    source = root_of(released) / "src"
     done = subprocess.run(
         [sys.executable, *map(str, arguments)],
         cwd=folder,

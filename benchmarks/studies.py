@@ -13,13 +13,34 @@ import pandas as pd
 import yaml
 
 from benchmarks.measure import heading, row, timed
-from benchmarks.released import RELEASE, ROOT, python
+from benchmarks.released import RELEASE, ROOT, python, root_of
 from benchmarks.workflow import job_logs, write_tape
 
 _ONE_CASE = {"factors": [5], "gamma": [0.45], "seeds": [1]}
 _HOUSE = {"max_turnover": 0.2, "position_range": {"min": 0, "max": 2}, "max_sector_share": 0.1}
 _SIDES = (True, False)
 """Whether the release runs."""
+_ASSESS = """
+import time, warnings
+import numpy as np, pandas as pd
+from creditcvar import Loadings, assess, load_book
+warnings.simplefilter("ignore")
+k, own = np.arange(1000), np.eye(10)
+pds, losses = 0.01 * (1 + np.sin(16 * np.pi * (k + 1) / 1000)), np.linspace(1, 100, 1000)
+sectors = [f"s{g}" for g in range(100)]
+tape = {"obligor": k, "sector": np.repeat(sectors, 10), "pd": pds.round(12), "exposure": losses}
+book = load_book(pd.DataFrame(tape), lgd=1, margin=0)
+rows = np.c_[np.full(100, 0.8), 0.4 * own.repeat(10, axis=0), 0.4 * np.tile(own, (10, 1))]
+model = book, Loadings(tuple(sectors), rows)
+assess(*model, factors=21, gamma=1, scenarios=9000)
+import scipy.stats
+began = time.perf_counter()
+risk = assess(*model, factors=21, gamma=1)
+seconds, names = time.perf_counter() - began, risk.obligors
+errors = names.filter(like="contribution_se").iloc[:, -1] / names["current_contribution"]
+print(seconds, risk.cvar * losses.sum(), risk.cvar_se / risk.cvar, errors.abs().median())
+"""
+"""The second call is timed, so that neither side's time has its imports."""
 
 
 class Run(NamedTuple):
@@ -40,11 +61,12 @@ def tape_study(level: str) -> dict[str, Any]:
     }
 
 
-def bank_study(**limits: Any) -> dict[str, Any]:
-    """The example bank, with 25 trades and the default number of scenarios."""
+def bank_study(scenarios: int | None = None, **limits: Any) -> dict[str, Any]:
+    """The example bank, with 25 trades, and the default number of scenarios unless one is given."""
     text = (ROOT / "config/examples/bank.yaml").read_text()
     keys = yaml.safe_load(text.replace("config/examples/", ""))
-    keys["grid"].pop("scenarios", None)
+    del keys["holdout_error"], keys["grid"]["scenarios"]  # the release does not know the first
+    keys["grid"] |= {"scenarios": scenarios} if scenarios else {}
     keys["policies"][0] |= {"max_trades": 25, **limits}
     return keys
 
@@ -104,11 +126,23 @@ def main() -> None:
         ):
             compared(title, *(run(keys, folders[side], side) for side in _SIDES))
 
-        default = yaml.safe_load((ROOT / "config/config.yaml").read_text())
-        compared("The default study", *(run(default, new_folder(top), side) for side in _SIDES))
+        runs = (run(bank_study(50_000), new_folder(top, *bank), side) for side in _SIDES)
+        compared("600 names, with 50,000 scenarios given and so kept", *runs)
+
+        studies = {side: (root_of(side) / "config/config.yaml").read_text() for side in _SIDES}
+        runs = (run(yaml.safe_load(studies[side]), new_folder(top), side) for side in _SIDES)
+        compared("The default study", *runs)
 
         write_tape(tape, 1_000_000, lumpiness=1.5)
         theirs = run(tape_study("group"), new_folder(top, tape), True, "risk")
         for level in ("group", "obligor"):
             ours = run(tape_study(level), new_folder(top, tape), False, "risk")
             compared(f"`risk` on 1,000,000 names, `level: {level}`", theirs, ours)
+
+    title = "`assess` on the 21-factor book of Glasserman and Li, as 100 sectors"
+    columns = "Seconds", "Ratio", "CVaR", "Its standard error", "A contribution's, median"
+    heading(title, "Code", *columns)
+    found = [list(map(float, python("-c", _ASSESS, released=side).split())) for side in _SIDES]
+    for code, (seconds, cvar, *errors) in zip((RELEASE, "Ours"), found, strict=True):
+        ratio = found[0][0] / seconds
+        row(code, f"{seconds:.2f}", f"{ratio:.1f}", f"{cvar:,.0f}", *(f"{e:.2%}" for e in errors))

@@ -23,6 +23,7 @@ grid:
   gamma: [0.45]
   scenarios: [50000]
   seeds: [1, 2]
+holdout_error: 0.002
 policies:
   - name: house
     max_trades: 20

@@ -64,17 +64,25 @@ def test_the_answer_lists_the_trades_and_the_workbook_has_them(bank):
     workbook.close()
 
 
+def test_a_changed_limit_draws_no_sample_of_todays_book_again(bank):
+    folder, study = bank
+    changed = study | {"policies": [study["policies"][0] | {"max_obligor_share": 0.19}]}
+    again = set(jobs(run(folder, changed, "--dry-run")))
+    assert {"solve", "price_deals"} <= again and not {"assess_today", "measure_deals"} & again
+
+
 def test_a_changed_pipeline_reruns_no_optimisation(bank):
     folder, study = bank
     before = table(folder, "deals")
     edit(folder / "deals.csv", "prospect 0", "prospect zero")
     assert set(jobs(run(folder, study, "--dry-run"))) == {
+        "measure_deals",
         "price_deals",
         "manifest",
         "report_page",
         "report_workbook",
     }
-    assert set(jobs(run(folder, study, "deals"))) == {"price_deals"}
+    assert set(jobs(run(folder, study, "deals"))) == {"measure_deals", "price_deals"}
     assert sorted(table(folder, "deals")["capital"]) == sorted(before["capital"])
 
 

@@ -11,6 +11,7 @@ from tests.support.workflow import (
     jobs,
     numbers,
     run,
+    starter,
     table,
     tiny,
 )
@@ -34,6 +35,19 @@ def test_nothing_changed_runs_nothing_and_names_the_report(finished):
     lines = run(finished, study).stdout.splitlines()
     assert any(line.startswith("Nothing to be done") for line in lines)
     assert lines[-1] == f"The report is {finished / 'results' / 'report.html'}"
+
+
+def test_scenarios_that_are_not_kept_give_the_same_numbers(tmp_path):
+    for sampling in ("plain", "importance"):
+        study = tiny(sampling=sampling, model={"lgd_cycle": "frye_jacobs"})
+        folder = starter(tmp_path / sampling)
+        kept = fresh_numbers(folder, study, tmp_path / f"{sampling} kept")
+        drawn = tmp_path / f"{sampling} drawn"
+        assert fresh_numbers(folder, study | {"keep_scenarios": False}, drawn) == kept
+        assert not (drawn / "results/work/scenarios").exists()
+    study["keep_scenarios"] = False
+    assert {"pilot", "solve"} <= (planned := set(jobs(run(folder, study, "--dry-run"))))
+    assert "simulate_tail" not in planned
 
 
 def test_a_seed_replaced(finished, tmp_path):

@@ -36,6 +36,7 @@ grid:
   seeds: [1, 2, 3]
 
 confidence: 0.99 # CVaR is the mean loss in the worst 1% of years
+holdout_error: 0.002 # measure CVaR to 0.2% of itself; 0 always draws grid.scenarios
 
 # Each policy is solved for every model. The report leads with the last.
 policies:
