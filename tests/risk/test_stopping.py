@@ -1,9 +1,10 @@
 """Holdouts that stop at a stated error, against exact loss distributions."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from creditcvar import InputError, Policy, assess, recommend
+from creditcvar import InputError, Loadings, Policy, assess, load_book, recommend
 from creditcvar.config.load import parse_study
 from creditcvar.core import threads
 from creditcvar.simulation.samplers import FIRST_SCENARIOS
@@ -94,3 +95,16 @@ def test_threads_can_be_limited(monkeypatch):
     monkeypatch.setenv("CREDITCVAR_THREADS", "many")
     with pytest.raises(InputError, match="CREDITCVAR_THREADS is 'many'"):
         threads.thread_count()
+
+
+def test_21_market_factors_need_no_more_scenarios_than_few():
+    """The book of Glasserman and Li (2005), with a sector for each industry and region."""
+    k, own, losses = np.arange(1000), np.eye(10), np.linspace(1, 100, 1000)
+    pds = 0.01 * (1 + np.sin(16 * np.pi * (k + 1) / 1000))
+    values = np.c_[np.full(100, 0.8), 0.4 * own.repeat(10, axis=0), 0.4 * np.tile(own, (10, 1))]
+    tape = {"obligor": k, "sector": [f"s{j // 10}" for j in k], "pd": pds, "exposure": losses}
+    book = load_book(pd.DataFrame(tape), lgd=1, margin=0)
+    loadings = Loadings(tuple(f"s{g}" for g in range(100)), values)
+    result = assess(book, loadings, factors=21, gamma=1, seeds=1)
+    assert result.cvar * losses.sum() == pytest.approx(17_600, rel=0.01)
+    assert result.summary["current_scenarios"][0] < 20_000

@@ -14,7 +14,7 @@ from scipy.special import ndtr
 from creditcvar.core.arrays import Floats
 from creditcvar.model.credit import CreditModel
 from creditcvar.simulation.cross_entropy import fit_proposal
-from creditcvar.simulation.mixture import Mixture, fit_tail_factors
+from creditcvar.simulation.mixture import Mixture, fit_tail_factors, minor_axes
 from creditcvar.simulation.proposal import Proposal
 
 Moments = Callable[[Floats], tuple[Floats, Floats]]
@@ -86,8 +86,10 @@ def _fit(
     plain = model.draw_factors(rng, _TRIAL_DRAWS)
     spread = plain.var(axis=0)
     centre, deviation = plain.mean(axis=0), _BROAD_SCALE * spread**0.5
-    centre[model.shared_dimensions], deviation[model.shared_dimensions] = 0, 1  # too many to widen
+    rotation, minor = minor_axes(model)
+    centre[minor], deviation[minor] = 0, 1
     broad = Mixture(np.ones(1), centre[None], np.diag(deviation)[None])
+    broad = broad if rotation is None else broad.rotated(rotation)
     drawn_from = broad if last is None else last.with_share(broad, 0.3)
     factor_draws = drawn_from.draw(rng, _TRIAL_DRAWS)
     weights = np.exp(model.log_density(factor_draws) - drawn_from.log_density(factor_draws))

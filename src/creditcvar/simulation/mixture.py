@@ -12,6 +12,7 @@ _WIDENING = 1.1
 """A proposal that is too narrow costs far more variance than one that is too wide."""
 _WIDEST_SHOCKS = 2
 """Beside that of their mean, so many directions of the shared shocks are fitted."""
+_FEW_FACTORS, _MAIN_AXES = 10, 3
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,12 @@ class Mixture:
         shares = np.r_[(1 - share) * self.shares, share * other.shares]
         return Mixture(shares, np.r_[self.means, other.means], np.r_[self.roots, other.roots])
 
+    def rotated(self, rotation: Floats) -> "Mixture":
+        """The distribution of `rotation` times a point of this one."""
+        roots = rotation @ self.roots
+        covariances = roots @ roots.transpose(0, 2, 1)
+        return Mixture(self.shares, self.means @ rotation.T, np.linalg.cholesky(covariances))
+
     def log_parts(self, points: Floats) -> Floats:
         """The log of each component's share times its density: components x points."""
         parts = np.empty((len(self.shares), len(points)))
@@ -57,15 +64,37 @@ class Mixture:
         return top + np.log(np.exp(parts - top).sum(axis=0))
 
 
+def minor_axes(model: CreditModel) -> tuple[Floats | None, slice]:
+    """A rotation of the factor draws, or None, and the axes after it that each matter little.
+
+    Those are the shared shocks and, among many market factors, all but their first few principal
+    axes. They may be too many to widen, or for their covariance to be learnt.
+    """
+    shared = model.shared_dimensions
+    if (market := shared.start) <= _FEW_FACTORS:
+        return None, shared
+    unit_moves = model.systematic(np.eye(market, model.dimension))
+    moves = unit_moves - model.systematic(np.zeros((1, model.dimension)))
+    rotation = np.eye(model.dimension)
+    rotation[:market, :market] = np.linalg.eigh(moves @ moves.T)[1][:, ::-1]
+    return rotation, slice(_MAIN_AXES, shared.stop)
+
+
 def fit_tail_factors(
     model: CreditModel, points: Floats, weights: Floats, spread: Floats
 ) -> Mixture:
     """Fit a mixture to weighted draws of a model's factors.
 
-    Shared shocks may be too many for a covariance to be learnt. So they are fitted only along their
-    mean and their few widest directions, and stay standard normal along the others.
+    The `minor_axes` are fitted only along their mean and their few widest directions, and stay
+    standard normal along the others.
     """
-    shared = model.shared_dimensions
+    rotation, minor = minor_axes(model)
+    if rotation is None:
+        return _fit_beside(minor, points, weights, spread)
+    return _fit_beside(minor, points @ rotation, weights, spread @ rotation**2).rotated(rotation)
+
+
+def _fit_beside(shared: slice, points: Floats, weights: Floats, spread: Floats) -> Mixture:
     if (shocks := points[:, shared]).shape[1] <= 1 + _WIDEST_SHOCKS:
         return fit_mixture(points, weights, spread)
     weights = weights / weights.sum()
