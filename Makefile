@@ -7,7 +7,7 @@ INSTALLED := .venv/.installed
 LOWEST := .venv-lowest
 PEERS := .venv-peers
 
-.PHONY: run test test-slurm test-installs test-lowest bench install lint schema pins
+.PHONY: run test test-slurm test-installs test-lowest bench docs install lint schema pins
 
 run: install  ## run the default study; ARGS goes to Snakemake
 	$(BIN)/creditcvar run $(ARGS)
@@ -54,6 +54,9 @@ lint: install  ## style, types, import order and the workflow's form
 	$(BIN)/lint-imports
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
+
+docs: install  ## build the manual's site, to site/docs/index.html; any warning fails it
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . site
 
 schema: install  ## rewrite the editor schema from the code
 	$(BIN)/python -m creditcvar.config.schema > config/schema.json

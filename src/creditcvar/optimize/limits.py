@@ -38,7 +38,7 @@ class LimitRows:
 
 @dataclass(frozen=True)
 class Turnover:
-    """A limit on the share that changes hands: ½ Σ |weight - reference| ≤ maximum.
+    """A limit on the share that changes hands: ½ Σ ``|weight - reference|`` ≤ maximum.
 
     Attributes
     ----------
