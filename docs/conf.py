@@ -10,7 +10,7 @@ root_doc = "docs/index"
 include_patterns = ["README.md", "docs/*.md", "config/README.md", "results/README.md"]
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_heading_anchors = 4
-napoleon_google_docstring = False
+napoleon_google_docstring = napoleon_use_param = False
 default_role = "literal"
 autodoc_typehints = "none"  # the docstrings give each type, with its shape and unit
 autodoc_member_order = "bysource"

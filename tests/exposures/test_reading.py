@@ -258,3 +258,10 @@ def test_amounts_that_are_missing_or_in_other_scales_are_not_passed_over(load):
 def test_the_parents_own_header_is_no_label_for_groups(load):
     book = load(tape("Group", "C", "", ""), columns={"parent": "Group"}, attributes=["Group"])
     assert said(book.notes.warnings, "To go by whole groups, write parent")
+
+
+@pytest.mark.parametrize("header", ["CDS spread (bp)", "Spread (bp)"])
+def test_a_column_named_for_the_hedge_cost_is_not_the_margin(load, header):
+    book = load(tape(header, 120, 80, 400), columns={"hedge_cost": header})
+    assert book.margin == pytest.approx(0.01)
+    assert not [warning for warning in book.notes.warnings if "margin" in warning]

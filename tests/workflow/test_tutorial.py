@@ -40,9 +40,11 @@ def follow(page, folder, prelude=""):
 
 def test_the_tutorial(tmp_path):
     pytest.importorskip("linearmodels")
-    assert "exposure 14,950,000.00" in follow("docs/tutorial.md", tmp_path)
+    assert "exposure 15,950,000.00" in follow("docs/tutorial.md", tmp_path)
     mybank = tmp_path / "mybank"
     assert 2 <= len(table(mybank, "trades")) <= 4
+    assert "hedge" in set(table(mybank, "trades")["action"])
+    assert table(mybank, "stress")["stress"].nunique() >= 2
     summary = table(mybank, "summary")
     assert (summary["holdout_cvar"] < summary["current_cvar"]).all()
     needed = table(mybank, "deals").set_index("obligor")["break_even_margin"]

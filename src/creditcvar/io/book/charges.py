@@ -71,15 +71,24 @@ _MOST_SALES, _USUAL_SALES = 1e6, (0.05, 1000)
 _MOST_PRICE, _LEAST_USUAL_PER_100 = 2, 20
 
 
+def named_columns(tables: Sequence[Table], source: BookSource) -> dict[str, Field]:
+    """Find those of `COLUMNS` that the study names. No other role is guessed for them."""
+    return {
+        role: find_field(tables, header, f"book.columns.{role}")
+        for role in COLUMNS
+        if (header := getattr(source.columns, role)) and not is_none(tables[TAPE], header)
+    }
+
+
 def charge_columns(
     tables: Sequence[Table], source: BookSource, taken: Collection[Field], capital: str
 ) -> dict[str, Field]:
     """Find those of `COLUMNS` that the study names, or that the files have under a usual header."""
-    columns = {}
+    columns, named = {}, named_columns(tables, source)
     for role, usual in COLUMNS.items():
         header, key = getattr(source.columns, role), f"book.columns.{role}"
-        if header is not None and not is_none(tables[TAPE], header):
-            columns[role] = find_field(tables, header, key)
+        if role in named:
+            columns[role] = named[role]
         elif header is None and usual.header and capital in usual.approaches:
             found = [
                 Field(file, column)

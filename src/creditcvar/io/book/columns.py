@@ -44,6 +44,7 @@ class Layout:
         weights = [find_field(tables, name, "factors.weights", "sector") for name in inputs.weights]
         own_grades = _own_grades(tables, mapped) if source.on_conflict == "keep" else {}
         taken = [*weights, *(Field(TAPE, column) for column in own_grades.values())]
+        taken += charges.named_columns(tables, source).values()
         roles = find_roles(tables, mapped, taken, needs_sector=not weights)
         keys = dict.fromkeys(attributes, "a policy or a stress") | dict.fromkeys(
             inputs.mix, "factors.mix"
