@@ -158,7 +158,7 @@ class Driver:
     @cached_property
     def _warm(self) -> list[str]:
         local = self._engine.is_main_process and not self._engine.submits
-        return warm_up(_JOB) if local else []
+        return warm_up(_JOB, self._engine.cores) if local else []
 
     def command(self, stage: type[Stage]) -> Callable[..., str]:
         """Return the function that gives a job's shell command, for a rule's `params`.

@@ -41,6 +41,11 @@ class Engine:
         return self._workflow.executor_plugin is not None and bool(self._workflow.non_local_exec)
 
     @property
+    def cores(self) -> int:
+        """The cores of a local run: --cores."""
+        return int(self._workflow.cores)
+
+    @property
     def latency(self) -> float:
         """The seconds that a file may take to show on this machine: --latency-wait."""
         return float(self._workflow.execution_settings.latency_wait)

@@ -19,7 +19,7 @@ _running: list[subprocess.Popen[bytes]] = []
 """The servers are kept here, so that their standard input stays open while this process lives."""
 
 
-def warm_up(command: Sequence[str]) -> list[str]:
+def warm_up(command: Sequence[str], cores: int) -> list[str]:
     """Start the fork server, and return the arguments by which jobs use it; none if it cannot."""
     if sys.platform != "linux":  # elsewhere the system's libraries are not safe to fork
         return []
@@ -37,5 +37,5 @@ def warm_up(command: Sequence[str]) -> list[str]:
                 env={"GLIBC_TUNABLES": _MALLOC} | dict(os.environ),
             )
         )
-        return [USE, address]
+        return [USE, address, str(cores)]
     return []

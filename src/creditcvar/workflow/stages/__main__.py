@@ -10,8 +10,8 @@ if __name__ == "__main__":
     if words[0] == warm.SERVE:
         warm.serve(int(words[1]))
     if words[0] == warm.USE:
-        address, words = words[1], words[2:]
-        warm.delegate(address, words)
+        address, cores, *words = words[1:]
+        warm.delegate(address, [cores, *words])
 
     from creditcvar.workflow.stages.runner import run
 

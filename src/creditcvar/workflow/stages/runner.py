@@ -8,6 +8,7 @@ import resource
 import signal
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
@@ -50,8 +51,16 @@ def load_stage(spec: dict[str, Any], *, with_imports: bool = False) -> Any:
     return getattr(module, spec["stage"])
 
 
-def run(spec_file: str, lock: str, log: str, threads: str) -> int:
-    """Run a job, and return its exit status. The next run waits for whoever holds `lock`."""
+def run(
+    spec_file: str, lock: str, log: str, threads: str, *, free_cores: Callable[[], int] = lambda: 1
+) -> int:
+    """Run a job, and return its exit status. The next run waits for whoever holds `lock`.
+
+    The job may use the `threads` that Snakemake gave it, or `free_cores()` whenever that is more.
+    """
+    from creditcvar.core.threads import share_cores
+
+    share_cores(lambda: max(int(threads), free_cores()))
     spec, began = json.loads(Path(spec_file).read_bytes()), time.perf_counter()
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C without a traceback from every job
     with suppress(OSError):  # a file system without locks

@@ -11,7 +11,10 @@ import signal
 import socket
 import sys
 from contextlib import suppress
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
+
+if TYPE_CHECKING:
+    from creditcvar.workflow.stages.seats import Seats
 
 SERVE, USE = "--serve", "--warm"
 _STREAMS = [0, 1, 2]
@@ -38,19 +41,21 @@ def serve(descriptor: int) -> NoReturn:
     """Serve on a listening socket until standard input closes, as it does when the run ends."""
     import select
 
+    from creditcvar.workflow.stages.seats import Seats
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # it still has its socket to remove
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # forks report through their connections
-    listener = socket.socket(fileno=descriptor)
+    listener, seats = socket.socket(fileno=descriptor), Seats()
     while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
         with listener.accept()[0] as connection, suppress(OSError, ValueError):
-            _fork_for(connection, listener)
+            _fork_for(connection, listener, seats)
     with suppress(OSError):
         os.unlink(address := listener.getsockname())  # noqa: PTH108 (pathlib is a slow import)
         os.rmdir(address.rpartition("/")[0])  # noqa: PTH106
     os._exit(0)
 
 
-def _fork_for(connection: socket.socket, listener: socket.socket) -> None:
+def _fork_for(connection: socket.socket, listener: socket.socket, seats: "Seats") -> None:
     import json
     import threading
     from pathlib import Path
@@ -60,18 +65,21 @@ def _fork_for(connection: socket.socket, listener: socket.socket) -> None:
     streams = socket.recv_fds(connection, 1, len(_STREAMS))[1]
     try:
         with connection.makefile("rb") as request:
-            words = os.fsdecode(request.read(int.from_bytes(request.read(8)))).split("\0")
+            cores, *words = os.fsdecode(request.read(int.from_bytes(request.read(8)))).split("\0")
         with suppress(Exception):  # the fork meets the same fault, and reports it
             load_stage(json.loads(Path(words[0]).read_bytes()), with_imports=True)
         if os.fork():
             return
         try:
             listener.close()
+            seats.take()
             signal.signal(signal.SIGCHLD, signal.SIG_DFL)
             for theirs, ours in zip(streams, _STREAMS, strict=True):
                 os.dup2(theirs, ours)
             threading.Thread(target=_end_with, args=[connection], daemon=True).start()
-            connection.send(bytes([run(*words)]))
+            status = run(*words, free_cores=lambda: seats.free_cores(int(cores)))
+            seats.leave()
+            connection.send(bytes([status]))
         finally:
             os._exit(0)
     finally:
