@@ -1,12 +1,14 @@
 """The tables as an Excel workbook, behind a sheet that explains them."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from datetime import datetime
 from functools import cache
+from io import BytesIO
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 from xlsxwriter import Workbook
@@ -15,6 +17,7 @@ from xlsxwriter.worksheet import Worksheet
 
 from creditcvar.core.case import CASE
 from creditcvar.core.units import OF_BOOK, PLAIN
+from creditcvar.io.sheet_rows import Body, fill_sheets
 from creditcvar.io.stored.atomic import replacing
 from creditcvar.policy.policy import limit_named
 from creditcvar.report import provenance
@@ -44,10 +47,8 @@ class _Sheet(NamedTuple):
 
 def write_workbook(results: Results, path: str | Path) -> None:
     """Write a sheet per table, with sheets that explain them."""
-    sheets = _sheets(results)
-    # Rows go to disk as they are written, so that memory does not grow with the study.
-    with replacing(path) as draft, Workbook(draft, {"constant_memory": True}) as book:
-        book.use_zip64()
+    sheets, skeleton = _sheets(results), BytesIO()
+    with Workbook(skeleton, {"in_memory": True}) as book:
         # A fixed date, so that the same results give the same bytes.
         book.set_properties({"title": "creditcvar results", "created": datetime(2000, 1, 1)})
         writer = _Writer(book, synthetic=provenance.synthetic_input(results))
@@ -56,6 +57,8 @@ def write_workbook(results: Results, path: str | Path) -> None:
             writer.table(sheet.name, sheet.table, sheet.rows)
         writer.table("Columns", None, _columns(sheets))
         writer.table("How it was made", None, _how_it_was_made(results))
+    with replacing(path) as draft:
+        fill_sheets(skeleton, writer.bodies, draft)
 
 
 def _sheets(results: Results) -> list[_Sheet]:
@@ -98,7 +101,8 @@ def _with_sector_names(results: Results, rows: pd.DataFrame) -> pd.DataFrame:
     if "sector" not in rows or not results.sector_names:
         return rows
     named = rows.copy(deep=False)
-    names = [sector_name(results, sector) for sector in rows["sector"].tolist()]
+    code, sectors = pd.factorize(rows["sector"], use_na_sentinel=False)
+    names = pd.Series([sector_name(results, sector) for sector in sectors.tolist()]).array[code]
     named.insert(list(rows.columns).index("sector") + 1, "sector_name", names)
     return named
 
@@ -165,30 +169,24 @@ def _introduction(results: Results) -> list[tuple[str, str]]:
     ]
 
 
-def _width(header: str, values: Sequence[Any]) -> int:
-    """In characters; UTF-8 length is a cheap stand-in that leaves room for Japanese."""
-    texts = {value for value in values if isinstance(value, str)}
+def _width(header: str, cells: pd.Series) -> int:
+    """Measure a column in characters. UTF-8 length is a stand-in that leaves room for Japanese."""
+    cells = cells.dropna()
+    values = (cells.abs().nlargest(1) if cells.dtype.kind == "f" else cells.unique()).tolist()
+    texts = [value for value in values if isinstance(value, str)]
     longest = max((len(text.encode()) for text in texts), default=0)
     if not texts:
-        largest = max((abs(value) for value in values if value is not None), default=0)
-        longest = len(f"{largest:,.4f}") + 2
+        longest = len(f"{max(map(abs, values), default=0):,.4f}") + 2
     return min(max(len(header) + 4, longest + 1), _TEXT_WIDTH)
 
 
-def _write(sheet: Worksheet, row: int, column: int, value: Any, style: Format | None) -> None:
-    """Write by the value's own type: nothing in a string is taken for a formula or a number."""
-    if isinstance(value, str):
-        if value.startswith("<r>") and value.endswith("</r>"):
-            # XlsxWriter would pass this through as its own rich-text markup.
-            sheet.write_rich_string(row, column, value[:1], value[1:2], value[2:])
-        elif value:
-            sheet.write_string(row, column, value, style)
-    elif isinstance(value, bool):
-        sheet.write_boolean(row, column, value, style)
-    elif value is not None and math.isfinite(value):
-        sheet.write_number(row, column, value, style)
-    elif value is not None:
-        sheet.write_string(row, column, str(value), style)
+def _write(sheet: Worksheet, row: int, column: int, text: str, style: Format) -> None:
+    """Write text as text: nothing in it is taken for a formula or a number."""
+    if text.startswith("<r>") and text.endswith("</r>"):
+        # XlsxWriter would pass this through as its own rich-text markup.
+        sheet.write_rich_string(row, column, text[:1], text[1:2], text[2:])
+    elif text:
+        sheet.write_string(row, column, text, style)
 
 
 class _Writer:
@@ -196,6 +194,8 @@ class _Writer:
         self._book = book
         self._notice = synthetic and f"{synthetic}: {MADE_UP}"
         self._style = cache(lambda **properties: book.add_format(properties))
+        self.bodies: dict[int, Body] = {}
+        """The rows that the sheets still lack, by each sheet's place, counted from 1."""
 
     def read_me(self, results: Results, sheets: Iterable[_Sheet]) -> None:
         page = self._add_sheet("Read me")
@@ -218,10 +218,7 @@ class _Writer:
     def table(self, name: str, table: Table | None, rows: pd.DataFrame) -> None:
         page = self._add_sheet(name)
         headers = [str(header) for header in rows.columns]
-        columns = [
-            cells.astype(object).where(cells.notna(), None).tolist() for _, cells in rows.items()
-        ]
-        widths = [_width(*pair) for pair in zip(headers, columns, strict=True)]
+        widths = [_width(str(header), cells) for header, cells in rows.items()]
         styles = [
             self._style(text_wrap=True)
             if width == _TEXT_WIDTH
@@ -239,18 +236,19 @@ class _Writer:
         page.freeze_panes(1, keys if sum(widths[:keys]) <= _MOST_FROZEN_WIDTH else 0)
         page.autofilter(0, 0, len(rows), len(headers) - 1)
         page.repeat_rows(0)
+        if rows.empty:
+            return
+        # Each row of the limits is in its own limit's unit.
+        specimen, units = np.zeros(len(rows), int), [OF_BOOK]
+        if table and "limit" in table.columns:
+            specimen, limits = pd.factorize(rows["limit"])
+            units = [limit_named(limit).unit for limit in limits]
         of_book = self._style(num_format=OF_BOOK.number_format)
-        limit, by_unit = (
-            headers.index("limit") if table and "limit" in table.columns else None,
-            {OF_BOOK: styles},
-        )
-        for row, values in enumerate(zip(*columns, strict=True), 1):
-            unit = OF_BOOK if limit is None else limit_named(values[limit]).unit
-            if unit not in by_unit:
-                own = self._style(num_format=unit.number_format)
-                by_unit[unit] = [own if style is of_book else style for style in styles]
-            for i, style in enumerate(by_unit[unit]):
-                _write(page, row, i, values[i], style)
+        for row, unit in enumerate(units, 1):
+            own = self._style(num_format=unit.number_format)
+            for i, style in enumerate(styles):
+                page.write_blank(row, i, None, own if style is of_book else style)
+        self.bodies[len(self._book.worksheets())] = Body(rows, specimen)
 
     def _paragraph(self, page: Worksheet, row: int, text: str) -> None:
         # Not every spreadsheet program fits a row to its wrapped text.

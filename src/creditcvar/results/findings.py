@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -43,6 +44,11 @@ class Findings:
     model_risks: Sequence[tuple[Sequence[Case], ModelRisk]] = ()
     """Each comparison of models comes with its cases, one per model."""
     _shared: dict[Any, pd.DataFrame] = field(default_factory=dict)
+
+    @cached_property
+    def labels(self) -> pd.DataFrame:
+        """The labels of each position that lends, converted to columns only once."""
+        return pd.DataFrame(dict(self.positions.labels))
 
     def by_case(self, rows: Callable[[Outcome], Any]) -> pd.DataFrame:
         """Stack each case's rows, given as `DataFrame` takes them, behind the case's columns."""

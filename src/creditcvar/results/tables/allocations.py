@@ -49,7 +49,7 @@ def changes(findings: Findings) -> pd.DataFrame:
         shares = outcome.books["recommended"].shares[positions.lending]
         books = {"current": today, "recommended": shares, "change": shares - today}
         in_money = {f"{name}_amount": values * money for name, values in books.items()}
-        return {**positions.labels, **{f"{name}_share": z for name, z in books.items()}, **in_money}
+        return {**findings.labels, **{f"{name}_share": z for name, z in books.items()}, **in_money}
 
     return findings.by_case(rows)
 
@@ -75,7 +75,7 @@ def allocations(findings: Findings) -> pd.DataFrame:
         by_seed = np.array([one.shares[lending] for one in found.solved])
         shares = {"mean": by_seed.mean(axis=0), "std": spread(by_seed)}
         return {
-            **findings.positions.labels,
+            **findings.labels,
             "obligors": obligors,
             **{f"share_{name}": values for name, values in shares.items()},
             **{f"per_obligor_{name}": values / obligors.clip(1) for name, values in shares.items()},
@@ -106,8 +106,8 @@ def _borrowers(positions: Positions, cell: Integers | None = None, cells: int = 
 def allocations_by_rating(findings: Findings) -> pd.DataFrame:
     """Build a row per case and sector, with more decimals for a book of many more obligors."""
     positions, ratings = findings.positions, findings.positions.facilities.labels["rating"].used
-    sector, sectors = pd.factorize(np.array(positions.labels["sector"]))
-    cell = sector * len(ratings) + pd.Index(ratings).get_indexer(positions.labels["rating"])
+    sector, sectors = pd.factorize(findings.labels["sector"])
+    cell = sector * len(ratings) + pd.Index(ratings).get_indexer(findings.labels["rating"])
     counts = _borrowers(positions, cell, len(sectors) * len(ratings))
     digits = max(math.ceil(math.log10(counts.sum() / 2000)), 0) + 1
 

@@ -28,11 +28,11 @@ TAIL = {
 
 def _by_position(findings: Findings, outcome: Outcome) -> pd.DataFrame:
     parts = {book: risk.contributions for book, risk in outcome.books.items()}
-    return pd.DataFrame({**findings.positions.labels, **parts})
+    return findings.labels.assign(**parts)
 
 
 def _by_label(findings: Findings, column: str) -> pd.DataFrame:
-    used = set(findings.positions.labels[column])
+    used = set(findings.labels[column].unique())
     labels = [name for name in findings.positions.facilities.labels[column].names if name in used]
     return findings.by_case(
         lambda one: (

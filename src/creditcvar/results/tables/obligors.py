@@ -19,6 +19,7 @@ from creditcvar.results.tables.allocations import LENDING
 from creditcvar.results.tables.trades import PRICING, pricing_of
 
 if TYPE_CHECKING:
+    from creditcvar.core.arrays import Floats
     from creditcvar.portfolio.positions import Positions
     from creditcvar.results.findings import Findings
     from creditcvar.risk.assessment import Assessment
@@ -196,10 +197,7 @@ def returns(findings: Findings) -> pd.DataFrame:
     )
     case = list(rows.columns[: list(rows.columns).index("obligor")])
     parts = [
-        # Column by column, since an empty one changes how pandas rounds the sums beside it.
-        rows.groupby([*case, by], sort=False)[summed]
-        .aggregate(dict.fromkeys(summed, lambda column: column.sum(min_count=1)))
-        .reset_index()
+        _totals(rows, [*case, by], summed)
         .rename(columns={by: "name"})
         .assign(by=by)[[*case, "by", "name", *summed]]
         for by in ("sector", "rating")
@@ -207,3 +205,16 @@ def returns(findings: Findings) -> pd.DataFrame:
     totals = pd.concat(parts, ignore_index=True)
     totals["binding_capital"] = np.where(totals.pop("lead") > 0, "regulatory", "cvar")
     return _with_returns(totals, findings.hurdle)
+
+
+def _totals(rows: pd.DataFrame, keys: list[str], summed: list[str]) -> pd.DataFrame:
+    """Add up each column alone, since an empty one changes how pandas rounds those beside it."""
+    group = rows.groupby(keys, sort=False).ngroup().to_numpy()
+    members = np.split(np.argsort(group, kind="stable"), np.bincount(group).cumsum()[:-1])
+
+    def total(values: Floats) -> float:
+        return math.nan if np.isnan(values).all() else float(np.nansum(values))
+
+    columns = {name: rows[name].to_numpy() for name in summed}
+    sums = {name: [total(values[some]) for some in members] for name, values in columns.items()}
+    return rows[keys].iloc[[some[0] for some in members]].assign(**sums)

@@ -4,6 +4,7 @@ A table is written twice: as CSV, and as Parquet, which keeps labels exactly, fo
 """
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
@@ -16,6 +17,8 @@ from creditcvar.workflow.stages.stage import RESULTS, WORK, Stage
 
 if TYPE_CHECKING:
     from creditcvar.report.results import Results
+
+_DICTIONARY_BYTES = 8192
 
 
 def table_files(names: Sequence[str]) -> tuple[str, ...]:
@@ -42,17 +45,24 @@ class TableWriter(Publisher):
         """Build the table that each output is named for, from the inputs of its group."""
         import pyarrow as pa
 
+        from creditcvar.core.threads import in_order
         from creditcvar.io.csv_writer import write_csv
         from creditcvar.io.stored.records import writing
 
         tables = build_tables(dict.fromkeys(path.stem for path in job.outputs), *inputs)
+
+        def store(path: Path) -> None:
+            table = pa.Table.from_pandas(tables[path.stem], preserve_index=False, nthreads=1)
+            header = job.provenance | {"table": path.stem}
+            # A dictionary of a large book's numbers or names takes long to build, and saves little.
+            options = {"dictionary_pagesize_limit": _DICTIONARY_BYTES, "write_statistics": False}
+            with writing(path, table.schema, header, **options) as writer:
+                writer.write_table(table)
+
         for path in job.outputs:
             if path.suffix == ".csv":
                 write_csv(tables[path.stem], path, synthetic=self.synthetic)
-            else:
-                table = pa.Table.from_pandas(tables[path.stem], preserve_index=False)
-                with writing(path, table.schema, job.provenance | {"table": path.stem}) as writer:
-                    writer.write_table(table)
+        list(in_order(store, (path for path in job.outputs if path.suffix != ".csv")))
 
 
 class Presentation(Section):
