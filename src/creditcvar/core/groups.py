@@ -43,12 +43,23 @@ def most_lent(group: Integers, amount: Floats, *keys: Any) -> Integers:
     return first[largest_of(group[first], np.bincount(kind, amount))]
 
 
+def distinct_values(values: Integers) -> Integers:
+    """Sort the distinct integers of an array, far sooner than `np.unique` hashes a million."""
+    ranked = np.sort(values)
+    return np.r_[ranked[:1], ranked[1:][ranked[1:] != ranked[:-1]]]
+
+
 def distinct_rows(*columns: Any) -> tuple[Integers, Integers]:
     """Sort the distinct rows of some columns. Return the first of each, and every row's number."""
-    order = np.lexsort(columns[::-1])
-    opens = np.zeros(len(order), bool)
-    for column in columns:
-        opens[1:] |= column[order[1:]] != column[order[:-1]]
+    # The first column mostly decides the order, and sorting by all takes ten times as long.
+    for keys in (columns[:1], columns):
+        order = np.lexsort(keys[::-1])
+        opens, is_sorted = np.zeros(len(order), bool), True
+        for values in (column[order] for column in columns):
+            is_sorted &= bool((opens[1:] | (values[1:] >= values[:-1])).all())
+            opens[1:] |= values[1:] != values[:-1]
+        if is_sorted:
+            break
     opens[:1], number = True, np.empty(len(order), np.int64)
     number[order] = np.cumsum(opens) - 1
     return order[opens], number

@@ -13,7 +13,12 @@ from creditcvar.policy.constraints import Constraint, Constraints, Frictions, Sp
 from creditcvar.policy.policy import MaxRwa, Policy, limits_of
 from creditcvar.portfolio.book import Book
 from creditcvar.portfolio.facilities import Role
-from creditcvar.portfolio.positions import MOST_POSITIONS, Positions, positions_of
+from creditcvar.portfolio.positions import (
+    MOST_POSITIONS,
+    Positions,
+    positions_of,
+    refuse_too_many_to_decide,
+)
 
 _ROUNDING = 1e-9
 _FEW_LABELS = 50
@@ -22,6 +27,7 @@ _FEW_LABELS = 50
 
 def apply_policy(policy: Policy, book: Book, positions: Positions) -> Constraints:
     """The policy's constraints. If nothing meets them, InfeasibleError names those in conflict."""
+    refuse_too_many_to_decide(positions)
     constraints = _constraints(policy, positions)
     if found := feasibility(constraints, len(positions)):
         return constraints

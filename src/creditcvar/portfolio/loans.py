@@ -9,7 +9,7 @@ import numpy as np
 
 from creditcvar.core.arrays import Floats, Integers
 from creditcvar.core.errors import InputError
-from creditcvar.core.groups import fractions_of
+from creditcvar.core.groups import distinct_values, fractions_of
 from creditcvar.portfolio.book import Attribute, Book, Loans
 
 
@@ -22,7 +22,7 @@ def loans_of(book: Book) -> Loans:
         raise InputError("book must be a creditcvar.Book: read it with load_book.")
     count, loans = len(book.obligors), book.loans
     _check(book, book, np.arange(count))
-    if loans is None or not np.array_equal(np.unique(loans.obligor), np.arange(count)):
+    if loans is None or not np.array_equal(distinct_values(loans.obligor), np.arange(count)):
         if loans is not None and _needs_its_loans(book, loans):
             raise InputError("The book's loans are those of other obligors. Change them too.")
         loans = Loans(np.arange(count), np.asarray(book.lgd), np.asarray(book.margin))
@@ -113,7 +113,7 @@ def _with_attributes(loans: Loans, attributes: Mapping[str, Attribute]) -> Loans
     row = np.argsort(loans.obligor, kind="stable")
     part, divisions, labelled = np.ones(len(row)), [(loans.obligor, loans.fractions, row)], {}
     for name, one in attributes.items():
-        if not np.array_equal(np.unique(one.obligor), np.unique(loans.obligor)):
+        if not np.array_equal(distinct_values(one.obligor), distinct_values(loans.obligor)):
             continue  # It is left from other obligors, and a limit that needs it will say so.
         fits = [
             np.array_equal(one.obligor, o) and np.allclose(one.fraction, f) for o, f, _ in divisions

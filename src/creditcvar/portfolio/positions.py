@@ -217,12 +217,6 @@ def positions_of(book: Book, level: str = "group") -> Positions:
     if level == "obligor":
         columns["rating"] = replace(columns["rating"], code=usual_rating)
     first, lending = distinct_rows(*(one.code[lent] for one in columns.values()))
-    if len(first) > MOST_POSITIONS:
-        remedy = "Merge sectors or ratings." if level == "group" else "Use a coarser book.level."
-        raise InputError(
-            f"The book has {len(first):,} positions at book.level {level}, and the limit is "
-            f"{MOST_POSITIONS:,}. {remedy}"
-        )
     of_facility, offered = np.empty(len(role), np.int32), role == Role.OFFERED
     protected, number = np.unique(facilities.obligor[offered], return_inverse=True)
     of_facility[lent], of_facility[offered] = lending, len(first) + number
@@ -241,6 +235,17 @@ def positions_of(book: Book, level: str = "group") -> Positions:
         own_home=lending[main],
     )
     return _valued(positions, book)
+
+
+def refuse_too_many_to_decide(positions: Positions) -> None:
+    """Raise InputError for more positions than can be optimised. Any number can be measured."""
+    if (count := positions.lending.stop) > MOST_POSITIONS:
+        level = positions.level
+        remedy = "Merge sectors or ratings." if level == "group" else "Use a coarser book.level."
+        raise InputError(
+            f"The book has {count:,} positions at book.level {level}, and the limit for deciding "
+            f"on them is {MOST_POSITIONS:,}. {remedy}"
+        )
 
 
 def _valued(positions: Positions, book: Book) -> Positions:

@@ -81,7 +81,7 @@ def add_up(
             every.take(held), as_read=as_read, attributes=attributes(held, amount[held])
         )
     return Book(
-        obligors=tuple(rows.obligor.labels[code] for code in rows.obligor.codes[first].tolist()),
+        obligors=tuple(np.array(rows.obligor.labels, object)[rows.obligor.codes[first]].tolist()),
         sectors=rows.sector.labels,
         ratings=rating.labels,
         sector=rows.sector.codes[first],

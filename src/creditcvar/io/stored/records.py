@@ -133,7 +133,9 @@ class StoredFile:
                 return value
             return from_arrow(columns[value[_ARRAY]].values).reshape(value["shape"])
 
-        text = from_arrow(columns["outline"].values).tobytes()
+        stored = columns.pop("outline")
+        is_list = pa.types.is_list(stored.type)  # of bytes, as earlier formats have it
+        text = from_arrow(stored.values).tobytes() if is_list else stored[0].as_py()
         outline = json.loads(text, object_hook=with_arrays)
         restored: T = _restored(kind, outline, self.header["format_version"])
         return restored
@@ -142,11 +144,13 @@ class StoredFile:
 def write_record(path: str | Path, record: Any, provenance: Mapping[str, Any]) -> None:
     """Store nested dataclasses as one row: a column per array, the rest as JSON in `outline`."""
     arrays: dict[str, np.ndarray] = {}
-    outline = json.dumps(_outlined(record, "", arrays))
-    arrays["outline"] = np.frombuffer(outline.encode(), np.uint8)
+    outline = json.dumps(_outlined(record, "", arrays), separators=(",", ":")).encode()
+    buffers = [None, pa.py_buffer(np.array([0, len(outline)], np.int32)), pa.py_buffer(outline)]
     columns = [lists_of(np.array([0, array.size]), array) for array in arrays.values()]
-    table = pa.Table.from_arrays(columns, list(arrays))
-    with writing(path, table.schema, provenance, use_dictionary=False) as writer:
+    columns.append(pa.Array.from_buffers(pa.binary(), 1, buffers))
+    table = pa.Table.from_arrays(columns, [*arrays, "outline"])
+    options = {"use_dictionary": False, "write_statistics": False}
+    with writing(path, table.schema, provenance, **options) as writer:
         writer.write_table(table)
 
 

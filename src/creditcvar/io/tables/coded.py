@@ -63,8 +63,9 @@ class Coded:
 
 def distinct(text: Any) -> tuple[list[str], Integers]:
     """Return an Arrow array's distinct cells in order of appearance, and each cell's index."""
-    cells = pc.unique(text)
-    return cells.to_pylist(), np.asarray(pc.index_in(text, cells), dtype=np.int64)
+    whole = text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
+    coded = pc.dictionary_encode(whole, null_encoding="encode")
+    return coded.dictionary.to_pylist(), np.asarray(coded.indices, dtype=np.int64)
 
 
 def code_labels(text: Any) -> tuple[Coded, list[tuple[str, str]]]:

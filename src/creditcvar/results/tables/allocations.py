@@ -86,12 +86,13 @@ def allocations(findings: Findings) -> pd.DataFrame:
 
 def _borrowers(positions: Positions, cell: Integers | None = None, cells: int = 0) -> Integers:
     """Count the borrowers of each position that lends, or of each cell that those lie in."""
+    from creditcvar.core.groups import distinct_values
     from creditcvar.portfolio.facilities import Role
 
     loans = positions.facilities.by_borrower()
     is_loan = loans.role == Role.LENT
     own = positions.of_facility[is_loan] if cell is None else cell[positions.of_facility[is_loan]]
-    pairs = np.unique(own.astype(np.int64) * len(loans) + loans.obligor[is_loan])
+    pairs = distinct_values(own.astype(np.int64) * len(loans) + loans.obligor[is_loan])
     return np.bincount(pairs // len(loans), minlength=cells or positions.lending.stop)
 
 
