@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from creditcvar.workflow.planning.warming import warm_up
+from creditcvar.workflow.planning.warming import stand_in
 
 JOB = [sys.executable, "-P", "-m", "creditcvar.workflow.stages"]
 # Answers each line with its process id and the threads that it may use.
@@ -46,7 +46,7 @@ def ask(job):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux has a fork server.")
 def test_a_forked_job_takes_the_cores_that_others_leave():
-    command = [*JOB, *warm_up(JOB, 4)]
+    command = [*stand_in(4), *JOB]
     with start(command) as first:
         assert ask(first)[1] == 4
         with start(command) as second, start(command, threads=3) as third:

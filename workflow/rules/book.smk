@@ -10,6 +10,7 @@ rule load_obligors:
         "results/work/obligors.parquet",
     log:
         "results/logs/load_obligors.log",
+    priority: 5
     localrule: True
     conda:
         ENVIRONMENT
@@ -29,6 +30,7 @@ rule load_positions:
         "results/work/positions.parquet",
     log:
         "results/logs/load_positions.log",
+    priority: 5
     localrule: True
     conda:
         ENVIRONMENT
@@ -48,6 +50,7 @@ rule apply_policy:
         "results/work/policies/{policy}.parquet",
     log:
         "results/logs/apply_policy/{policy}.log",
+    priority: 5
     localrule: True
     conda:
         ENVIRONMENT

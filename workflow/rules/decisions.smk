@@ -21,6 +21,7 @@ rule trade_curve:
         stored=stored(CURVE_TABLES),
     log:
         "results/logs/trade_curve.log",
+    priority: 2
     conda:
         ENVIRONMENT
     resources:

@@ -15,6 +15,7 @@ if study.factors.has_history:
             "results/work/history.parquet",
         log:
             "results/logs/load_indices.log",
+        priority: 5
         localrule: True
         conda:
             ENVIRONMENT
@@ -33,6 +34,7 @@ if study.factors.has_history:
             "results/work/loadings.parquet",
         log:
             "results/logs/factor_analysis.log",
+        priority: 5
         localrule: True
         conda:
             ENVIRONMENT
@@ -53,6 +55,7 @@ else:
             "results/work/loadings.parquet",
         log:
             "results/logs/load_loadings.log",
+        priority: 5
         localrule: True
         conda:
             ENVIRONMENT

@@ -19,6 +19,7 @@ rule draw_figures:
         svg=captioned(expand("results/figures/{name}.svg", name=FIGURES), "Figures"),
     log:
         "results/logs/draw_figures.log",
+    priority: 1
     localrule: True
     conda:
         ENVIRONMENT

@@ -14,6 +14,7 @@ rule assess_today:
         "results/work/today/m{factors}_g{gamma}/n{scenarios}.parquet",
     log:
         "results/logs/assess_today/m{factors}_g{gamma}_n{scenarios}.log",
+    priority: 3
     group:
         group_of(AssessToday)
     conda:

@@ -11,6 +11,7 @@ rule simulate:
         "results/work/scenarios/m{factors}_g{gamma}/n{scenarios}_seed{seed}.parquet",
     log:
         "results/logs/simulate/m{factors}_g{gamma}_n{scenarios}_seed{seed}.log",
+    priority: 3
     group:
         group_of(Simulate)
     conda:
@@ -34,6 +35,7 @@ rule pilot:
         "results/work/pilots/m{factors}_g{gamma}/{policy}.parquet",
     log:
         "results/logs/pilot/m{factors}_g{gamma}_{policy}.log",
+    priority: 2
     group:
         group_of(Pilot)
     conda:
@@ -56,6 +58,7 @@ rule simulate_tail:
         "results/work/scenarios/m{factors}_g{gamma}/{policy}/n{scenarios}_seed{seed}.parquet",
     log:
         "results/logs/simulate_tail/m{factors}_g{gamma}_{policy}_n{scenarios}_seed{seed}.log",
+    priority: 3
     group:
         group_of(SimulateTail)
     conda:

@@ -21,6 +21,7 @@ rule solve:
         "results/work/solves/m{factors}_g{gamma}/{policy}/n{scenarios}_seed{seed}.parquet",
     log:
         "results/logs/solve/m{factors}_g{gamma}_{policy}_n{scenarios}_seed{seed}.log",
+    priority: 4
     group:
         group_of(Solve)
     conda:
@@ -50,6 +51,7 @@ rule recommend:
         "results/work/recommendations/m{factors}_g{gamma}/{policy}/n{scenarios}.parquet",
     log:
         "results/logs/recommend/m{factors}_g{gamma}_{policy}_n{scenarios}.log",
+    priority: 4
     group:
         group_of(Recommend)
     conda:
@@ -77,6 +79,7 @@ rule model_risk:
         "results/work/model_risk/{policy}/n{scenarios}.parquet",
     log:
         "results/logs/model_risk/{policy}_n{scenarios}.log",
+    priority: 1
     conda:
         ENVIRONMENT
     resources:

@@ -18,6 +18,7 @@ rule apply_stresses:
         "results/work/stresses.parquet",
     log:
         "results/logs/apply_stresses.log",
+    priority: 1
     localrule: True
     conda:
         ENVIRONMENT
@@ -38,6 +39,7 @@ rule stress_today:
         "results/work/stress_today/m{factors}_g{gamma}/n{scenarios}.parquet",
     log:
         "results/logs/stress_today/m{factors}_g{gamma}_n{scenarios}.log",
+    priority: 1
     group:
         group_of(StressToday)
     conda:
@@ -61,6 +63,7 @@ rule stress:
         "results/work/stress/m{factors}_g{gamma}/{policy}/n{scenarios}.parquet",
     log:
         "results/logs/stress/m{factors}_g{gamma}_{policy}_n{scenarios}.log",
+    priority: 1
     group:
         group_of(Stress)
     conda:

@@ -30,6 +30,7 @@ rule aggregate:
         stored=stored(TABLES),
     log:
         "results/logs/aggregate.log",
+    priority: 1
     localrule: True
     conda:
         ENVIRONMENT

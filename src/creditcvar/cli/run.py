@@ -45,7 +45,9 @@ _TARGETS = (
     "deals",
     "algorithm_study",
 )
-_TALKATIVE = {"--verbose", "--dry-run", "--dryrun", "-n", "--printshellcmds", "-p", "-np"}
+_DRY = {"--dry-run", "--dryrun", "-n", "-np"}
+_TALKATIVE = {*_DRY, "--verbose", "--printshellcmds", "-p"}
+_MAYBE_NO_LOCAL_SOLVES = {*_DRY, "factors", "--workflow-profile", "--profile", "--executor", "-e"}
 _PLUGINS = {
     "slurm": "snakemake_executor_plugin_slurm",
     "cluster": "snakemake_executor_plugin_cluster_generic",
@@ -118,8 +120,12 @@ def _provide_caches(words: Sequence[str]) -> None:
 def hand_over(words: Sequence[str]) -> NoReturn:
     """Become Snakemake, so that signals and the exit status are its own."""
     gc.disable()  # imports make no garbage, and looking for it is a fifth of their time
-    sys.argv = ["snakemake", *snakemake_arguments(words)]
     _provide_caches(words)
+    if not any(word.partition("=")[0] in _MAYBE_NO_LOCAL_SOLVES for word in words):
+        from creditcvar.workflow.planning.warming import warm_up
+
+        warm_up()  # on another core, while this one loads Snakemake
+    sys.argv = ["snakemake", *snakemake_arguments(words)]
     from snakemake.cli import main
 
     from creditcvar.workflow.planning.driver import Driver

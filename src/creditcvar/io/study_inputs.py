@@ -18,13 +18,17 @@ from creditcvar.model.market import History, Loadings
 from creditcvar.portfolio.book import Book
 
 
+def further_columns(study: Study) -> list[str]:
+    """List the columns of the tape that a study's policies and stresses select by."""
+    return sorted({*study.stress_columns, *(c for p in study.policies for c in p.tape_columns)})
+
+
 def read_study_book(study: Study) -> tuple[Book, BookInputs, str | None]:
-    """Read a study's book, with the further columns that its policies and stresses select by.
+    """Read a study's book, with its `further_columns`.
 
     A book without margins gets 0. Returns it, how it was read, and any complaint of that lack.
     """
-    inputs = study.book_inputs
-    columns = sorted({*study.stress_columns, *(c for p in study.policies for c in p.tape_columns)})
+    inputs, columns = study.book_inputs, further_columns(study)
     try:
         return read_book(inputs, columns), inputs, None
     except NoMarginError as error:

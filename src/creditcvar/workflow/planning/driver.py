@@ -18,7 +18,7 @@ from creditcvar.workflow.planning.engine import PYTHON, Engine
 from creditcvar.workflow.planning.inventory import Inventory, step_at
 from creditcvar.workflow.planning.resources import GROUP, batches, memory_mb, runtime_minutes
 from creditcvar.workflow.planning.run_summary import first_of, one_message, say
-from creditcvar.workflow.planning.warming import warm_up
+from creditcvar.workflow.planning.warming import stand_in, warm_up
 from creditcvar.workflow.stages.frontier import SolveFrontier
 from creditcvar.workflow.stages.plan import Plan
 from creditcvar.workflow.stages.robust import SolveRobust
@@ -85,6 +85,8 @@ class Driver:
         if self._engine.runs_jobs:
             folder.claim_folder()
             shutil.rmtree(_SPECS, ignore_errors=True)
+            if not self._engine.submits and self._engine.targets != ["factors"]:
+                warm_up()
         self._inventory = inventory = Inventory(self.plan)
 
         def is_shown(stage: type[Stage], target: str) -> bool:
@@ -116,12 +118,21 @@ class Driver:
         self.unreported.append(self.plan)
         if not self._engine.submits:
             self._engine.prepare_local_run()
+            warm_up(self._modules_to_run())
             return
         with replacing(_SNAPSHOT) as draft:
             snapshot = {"study": self._keys, "inputs": self.plan.snapshot()}
             draft.write_text(json.dumps(snapshot, default=str), encoding="utf-8")
         self._engine.prepare_submissions(self._note_cluster_failure)
         queues.watch(PYTHON, self._engine.latency, self._engine.slurm_name)
+
+    def _modules_to_run(self) -> list[str]:
+        """List the modules of the stages that have jobs, the earliest first."""
+        rules = (
+            self._engine.rules_to_run()
+        )  # a parent workflow may have put a prefix to their names
+        found = (s for rule in rules for s in self._stages if rule.endswith(s.rule()))
+        return list(dict.fromkeys(stage.__module__ for stage in found))
 
     def _note_cluster_failure(self, message: str) -> None:
         # What follows these words is the same for every failure.
@@ -158,7 +169,7 @@ class Driver:
     @cached_property
     def _warm(self) -> list[str]:
         local = self._engine.is_main_process and not self._engine.submits
-        return warm_up(_JOB, self._engine.cores) if local else []
+        return stand_in(self._engine.cores) if local else []
 
     def command(self, stage: type[Stage]) -> Callable[..., str]:
         """Return the function that gives a job's shell command, for a rule's `params`.
@@ -177,7 +188,7 @@ class Driver:
             if not (spec := _SPECS / f"{step.digest}.json").exists():
                 with replacing(spec) as draft:
                     draft.write_text(json.dumps(step.spec()), encoding="utf-8")
-            return f"exec {shlex.join([*_JOB, *self._warm, str(spec), str(folder.JOBS_LOCK)])}"
+            return f"exec {shlex.join([*self._warm, *_JOB, str(spec), str(folder.JOBS_LOCK)])}"
 
         return lambda wildcards, input, output: words(wildcards, input, output)
 

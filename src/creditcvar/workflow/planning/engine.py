@@ -120,6 +120,12 @@ class Engine:
 
         self._workflow._build_dag = built
 
+    def rules_to_run(self) -> list[str]:
+        """List the rules that have jobs to run, in an order that they can run in."""
+        dag = self._workflow.dag
+        levels = dag.toposorted(set(dag.needrun_jobs()))
+        return list(dict.fromkeys(job.rule.name for level in levels for job in level))
+
     def force(self, outputs: Iterable[str]) -> None:
         """Remake these files, as --forcerun does: Snakemake misses changes without its records."""
         self._workflow.dag.forcefiles.update(outputs)

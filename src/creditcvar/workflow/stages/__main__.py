@@ -3,17 +3,8 @@
 import os
 import sys
 
-from creditcvar.workflow.stages import warm
+from creditcvar.workflow.stages.runner import run
 
 if __name__ == "__main__":
-    words = sys.argv[1:]
-    if words[0] == warm.SERVE:
-        warm.serve(int(words[1]))
-    if words[0] == warm.USE:
-        address, cores, *words = words[1:]
-        warm.delegate(address, [cores, *words])
-
-    from creditcvar.workflow.stages.runner import run
-
-    status = run(*words)
+    status = run(*sys.argv[1:])
     os._exit(status)  # every file is closed, and unloading the libraries takes as long as a solve

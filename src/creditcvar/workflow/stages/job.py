@@ -1,10 +1,11 @@
 """A stage's files, while it runs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from creditcvar.core.errors import DamagedFileError, InputError
+from creditcvar.workflow.stages import checked_book
 from creditcvar.workflow.stages.digests import file_hash
 
 if TYPE_CHECKING:
@@ -51,6 +52,10 @@ class Job:
     def read_all(self, kind: type[T], stage: type[S]) -> list[tuple[S, T]]:
         """Read each record that a stage made, with the settings that made it."""
         return [(stage(**file.header["settings"]), file.record(kind)) for file in self.files(stage)]
+
+    def checked_book(self, inputs: Any, columns: Sequence[str] = ()) -> Any:
+        """Return the book, if the run's checks gave `read_book` these arguments, or else None."""
+        return checked_book.kept(checked_book.key_of(inputs, columns, self._spec["hashes"]))
 
     def check_unchanged(self) -> None:
         """Raise InputError if one of the users' files has changed since the run was planned."""

@@ -29,7 +29,7 @@ class LoadObligors(Stage):
         from creditcvar.io.book.assemble import read_book
         from creditcvar.portfolio.entities import entities_of
 
-        job.write(entities_of(read_book(self.inputs)))
+        job.write(entities_of(job.checked_book(self.inputs) or read_book(self.inputs)))
 
 
 def model_steps(plan: Plan, factors: int) -> list[Step]:

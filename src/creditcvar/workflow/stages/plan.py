@@ -154,7 +154,7 @@ class Plan:
         with suppress(OSError, ValueError):
             return preflight.InputSummary(**json.loads(path.read_bytes()))
         try:
-            found = preflight.check_inputs(self.study)
+            found = preflight.check_inputs(self.study, self.book_hashes)
         except CreditCvarError as error:
             self._refusal = error
             raise

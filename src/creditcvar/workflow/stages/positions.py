@@ -24,7 +24,8 @@ class LoadPositions(Stage):
         from creditcvar.io.book.assemble import read_book
         from creditcvar.portfolio.positions import positions_of
 
-        job.write(positions_of(read_book(self.inputs), self.inputs.book.level))
+        book = job.checked_book(self.inputs) or read_book(self.inputs)
+        job.write(positions_of(book, self.inputs.book.level))
 
 
 class ApplyPolicy(LoadPositions):
@@ -48,5 +49,6 @@ class ApplyPolicy(LoadPositions):
         from creditcvar.policy.apply import apply_policy
         from creditcvar.portfolio.positions import positions_of
 
-        book = read_book(self.inputs, self.policy.tape_columns)
+        read = self.inputs, self.policy.tape_columns
+        book = job.checked_book(*read) or read_book(*read)
         job.write(apply_policy(self.policy, book, positions_of(book, self.inputs.book.level)))

@@ -1,6 +1,6 @@
 """Reading every input once, before any job: what is wrong, what it holds, and its size."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 
 from creditcvar.config.study import Study
@@ -8,6 +8,7 @@ from creditcvar.core.case import ModelChoice
 from creditcvar.core.errors import InfeasibleError, InputError
 from creditcvar.core.keys import Section
 from creditcvar.core.notes import Notes
+from creditcvar.workflow.stages import checked_book
 
 
 class InputSummary(Section):
@@ -32,10 +33,18 @@ class InputSummary(Section):
     """Why else the book cannot be optimised, although its risk can be measured."""
 
 
-def check_inputs(study: Study) -> InputSummary:
-    """Read and check all that the study names. Raises what its jobs would."""
+def check_inputs(study: Study, book_hashes: Mapping[str, str]) -> InputSummary:
+    """Read and check all that the study names. Raises what its jobs would.
+
+    The book is kept for the jobs, under the content hashes of its files.
+    """
     from creditcvar.analysis.checks import model_warnings
-    from creditcvar.io.study_inputs import read_deals, read_loadings, read_study_book
+    from creditcvar.io.study_inputs import (
+        further_columns,
+        read_deals,
+        read_loadings,
+        read_study_book,
+    )
     from creditcvar.model.credit import credit_model
     from creditcvar.policy.apply import apply_policy, policy_warnings
     from creditcvar.portfolio.entities import entities_of
@@ -46,6 +55,7 @@ def check_inputs(study: Study) -> InputSummary:
     policies = study.policies
     columns = sorted({c for policy in policies for c in policy.tape_columns})
     book, inputs, lacks_margins = read_study_book(study)
+    checked_book.keep(book, checked_book.key_of(inputs, further_columns(study), book_hashes))
     obstacle = None
     positions, loadings, source = positions_of(book, study.book.level), None, study.factors
     if study.most_factors:

@@ -38,17 +38,22 @@ def _peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
-def load_stage(spec: dict[str, Any], *, with_imports: bool = False) -> Any:
-    """Import a job's stage and, `with_imports`, all that it will import as it runs."""
+def modules_of(stage_module: str) -> list[str]:
+    """List a stage's module, and those of the package that it imports as it runs."""
+    return [stage_module, *imports_of(stage_module)]
+
+
+def import_quickly(*modules: str) -> None:
+    """Import modules as a job needs them."""
     # Results must not depend on the number of threads, and idle ones take time to start.
     os.environ.update(dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1"))
     gc.disable()  # imports make no garbage, and looking for it is a fifth of their time
-    module = import_module(spec["module"])
-    for name in imports_of(spec["module"]) if with_imports else ():
-        import_module(name)
-    gc.freeze()
-    gc.enable()
-    return getattr(module, spec["stage"])
+    try:
+        for name in modules:
+            import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def run(
@@ -67,7 +72,9 @@ def run(
         fcntl.flock(os.open(lock, os.O_RDONLY), fcntl.LOCK_SH)
     _write_log(Path(log), spec, f"{STARTED} {spec['outputs'][0]}")
     try:
-        load_stage(spec)(**spec["settings"]).run(Job(spec, int(threads)))
+        import_quickly(spec["module"])
+        stage = getattr(sys.modules[spec["module"]], spec["stage"])
+        stage(**spec["settings"]).run(Job(spec, int(threads)))
         seconds = time.perf_counter() - began
         outcome, status = f"Done in {seconds:.2f} s, peak {_peak_megabytes():.0f} MB.", 0
     except Exception as error:

@@ -1,73 +1,64 @@
 """A process that loads each library and kernel once for a local run, and forks itself for each job.
 
-Imports take longer than most jobs do. The process that Snakemake starts hands over its streams and
-waits, so it still stands for the job: if either it or the fork is killed, so is the other.
-
-Every job imports this module, so it imports next to nothing itself.
+Imports take longer than most jobs do. So it starts on them while Snakemake is still planning, and
+goes on whenever no job is waiting. Each job reaches it through `stand_in.py`.
 """
 
+import json
 import os
+import select
 import signal
 import socket
 import sys
+import threading
 from contextlib import suppress
-from typing import TYPE_CHECKING, NoReturn
+from pathlib import Path
+from typing import NoReturn
 
-if TYPE_CHECKING:
-    from creditcvar.workflow.stages.seats import Seats
+from creditcvar.workflow.stages import checked_book
+from creditcvar.workflow.stages.runner import import_quickly, modules_of, run
+from creditcvar.workflow.stages.seats import Seats
 
-SERVE, USE = "--serve", "--warm"
 _STREAMS = [0, 1, 2]
 
 
-def delegate(address: str, words: list[str]) -> None:
-    """Exit with the job's status. Returns only if nothing is serving, for the caller to do it."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    connection = socket.socket(socket.AF_UNIX)
-    try:
-        connection.connect(address)
-        socket.send_fds(connection, [b"."], _STREAMS)
-    except OSError:
-        return
-    reply = b""
-    with suppress(OSError):
-        request = os.fsencode("\0".join(words))
-        connection.sendall(len(request).to_bytes(8) + request)
-        reply = connection.recv(1)
-    os._exit(reply[0] if reply else 128 + signal.SIGKILL)
-
-
 def serve(descriptor: int) -> NoReturn:
-    """Serve on a listening socket until standard input closes, as it does when the run ends."""
-    import select
+    """Serve on a listening socket until standard input closes, as it does when the run ends.
 
-    from creditcvar.workflow.stages.seats import Seats
-
+    Each line of that input lists the modules of the stages that are now expected, in their order.
+    """
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # it still has its socket to remove
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # forks report through their connections
     listener, seats = socket.socket(fileno=descriptor), Seats()
-    while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
-        with listener.accept()[0] as connection, suppress(OSError, ValueError):
-            _fork_for(connection, listener, seats)
+    expected: list[str] = []
+    while True:
+        ready = select.select([listener, 0], [], [], 0 if expected else None)[0]
+        if 0 in ready:
+            if not (lines := os.read(0, 1 << 16).splitlines()):
+                break
+            expected = [name for stage in lines[-1].decode().split() for name in modules_of(stage)]
+        elif ready:
+            with listener.accept()[0] as connection, suppress(OSError, ValueError):
+                _fork_for(connection, listener, seats)
+        else:
+            with suppress(Exception):  # a job meets the same fault, and reports it
+                import_quickly(expected.pop(0))
     with suppress(OSError):
-        os.unlink(address := listener.getsockname())  # noqa: PTH108 (pathlib is a slow import)
-        os.rmdir(address.rpartition("/")[0])  # noqa: PTH106
+        address = Path(listener.getsockname())
+        address.unlink()
+        address.parent.rmdir()
     os._exit(0)
 
 
-def _fork_for(connection: socket.socket, listener: socket.socket, seats: "Seats") -> None:
-    import json
-    import threading
-    from pathlib import Path
-
-    from creditcvar.workflow.stages.runner import load_stage, run
-
+def _fork_for(connection: socket.socket, listener: socket.socket, seats: Seats) -> None:
     streams = socket.recv_fds(connection, 1, len(_STREAMS))[1]
     try:
-        with connection.makefile("rb") as request:
-            cores, *words = os.fsdecode(request.read(int.from_bytes(request.read(8)))).split("\0")
+        with connection.makefile("rb") as file:
+            request = os.fsdecode(file.read(int.from_bytes(file.read(8))))
+        folder, cores, *words = request.split("\0")
+        os.chdir(folder)
         with suppress(Exception):  # the fork meets the same fault, and reports it
-            load_stage(json.loads(Path(words[0]).read_bytes()), with_imports=True)
+            import_quickly(*modules_of(json.loads(Path(words[0]).read_bytes())["module"]))
         if os.fork():
             return
         try:
@@ -91,3 +82,8 @@ def _end_with(connection: socket.socket) -> None:
     with suppress(OSError):
         connection.recv(1)
     os._exit(1)
+
+
+if __name__ == "__main__":
+    checked_book.share(int(sys.argv[2]))
+    serve(int(sys.argv[1]))
