@@ -17,7 +17,7 @@ SHOWING = {"draw_loadings", "draw_figures", "report_page", "report_workbook"}
 
 
 def forget():
-    for name in ("code_digest", "_cached_hash", "_imported_by"):
+    for name in ("code_digest", "_name_and_hash", "_imported_by", "_files_by_name"):
         getattr(fingerprints, name).cache_clear()
 
 

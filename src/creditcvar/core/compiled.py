@@ -1,23 +1,31 @@
 """Kernels: functions that Numba compiles once per machine, and loads from its cache on import.
 
-Numba notices a change to a kernel's own file only. So its cache goes in a folder named for the
-other files whose functions it may inline, and a kernel takes no constant from another module.
+Numba notices a change to a kernel's own file only, and after a failed write it can take old code
+for new. So its cache goes in a folder named for that file, for the others whose functions it may
+inline, and for the machine. A kernel takes no constant from another module.
 """
 
 import hashlib
 import inspect
 import os
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
 import numba
 import numpy as np
 from numba import types
+from numba.core.caching import UserProvidedCacheLocator
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, is_jitted
 
 from creditcvar.core.arrays import Floats, Integers
+from creditcvar.core.errors import InputError
+
+if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    raise InputError(
+        "NUMBA_DISABLE_JIT is set, but creditcvar's kernels run only when compiled. Unset it."
+    )
 
 
 def _array(element: Any, *, readonly: bool) -> Any:
@@ -64,10 +72,24 @@ def _cache_folder() -> str:
     return str(Path(os.environ.get("XDG_CACHE_HOME") or Path(home, ".cache"), "creditcvar"))
 
 
-def _helpers_digest(function: Callable[..., Any]) -> str:
-    helpers = (value.py_func for value in function.__globals__.values() if is_jitted(value))
-    files = {__file__, *map(inspect.getfile, helpers)} - {inspect.getfile(function)}
-    return hashlib.sha256(b"".join(Path(f).read_bytes() for f in sorted(files))).hexdigest()[:8]
+class CacheLocator(UserProvidedCacheLocator):
+    """Keeps Numba to the chosen folder. If it cannot write there, it would use the package's."""
+
+    @classmethod
+    def from_function(cls, py_func: Any, py_file: str) -> Any:
+        """Locate a function's cache, even one that can only be read."""
+        return cls(py_func, py_file)
+
+
+def _code_digest(function: Callable[..., Any]) -> str:
+    """Hash all that decides a kernel's machine code: its sources, the compiler and the CPU."""
+    functions = [function]
+    for one in functions:
+        helpers = (value.py_func for value in one.__globals__.values() if is_jitted(value))
+        functions += [helper for helper in helpers if helper not in functions]
+    sources = (Path(f).read_bytes() for f in sorted({__file__, *map(inspect.getfile, functions)}))
+    machine = numba.__version__, cpu_target.target_context.codegen().magic_tuple()
+    return hashlib.sha256(b"".join([repr(machine).encode(), *sources])).hexdigest()[:16]
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -79,22 +101,21 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     signature = tuple(_SCALARS.get(hint) or get_args(hint)[1] for hint in hints)
     options: dict[str, Any] = {"error_model": "numpy", "nogil": True}
     config: Any = numba.config
-    folder, callers = Path(_cache_folder()), config.CACHE_DIR
-    config.CACHE_DIR = str(folder / _helpers_digest(function))
+    folder, callers = Path(_cache_folder()), (config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES)
     try:
-        # Numba falls back on the package's own folder if it cannot write in this one.
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        Path(config.CACHE_DIR).mkdir(exist_ok=True)
+        config.CACHE_DIR = str(folder / _code_digest(function))
+        config.CACHE_LOCATOR_CLASSES = f"{__name__}.{CacheLocator.__name__}"
         cached = numba.njit(cache=True, **options)(function)
         try:
             cached.compile(signature)
         except Exception:
-            with suppress(OSError):
+            if not cached.signatures:  # else it was compiled, and only saving it failed
                 cached.recompile()  # empties the cache
-            cached.compile(signature)
+                cached.compile(signature)
     except (OSError, RuntimeError):
         return numba.njit(signature, **options)(function)
     finally:
-        config.CACHE_DIR = callers
+        config.CACHE_DIR, config.CACHE_LOCATOR_CLASSES = callers
     cached.disable_compile()
     return cached

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from creditcvar.core.arrays import Floats, Integers
 from creditcvar.core.errors import InputError, NumericalError
@@ -110,6 +110,8 @@ def fit_correlation(counts: DefaultCounts) -> CorrelationEstimate:
             f"{counts.name}: the history is too short to tell a correlation. That takes two years "
             "at the very least, of a grade with both defaults and survivors. Add years or grades."
         )
+
+    from scipy import optimize  # a slow import that reading a book does without
 
     @cache
     def profile(sigma: float) -> tuple[float, Floats]:

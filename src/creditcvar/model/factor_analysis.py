@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from numbers import Integral
 
 import numpy as np
-from scipy.optimize import minimize
 
 from creditcvar.core.arrays import Floats
 from creditcvar.core.errors import InputError, NumericalError
@@ -121,6 +120,8 @@ def _maximum_likelihood(correlation: Floats, factors: int) -> tuple[Floats, Floa
     For given Ψ the best Λ follows from the eigenvectors of Ψ^-½ R Ψ^-½, so only Ψ is searched for
     (Jöreskog's method). The factors are turned to their principal axes, so the first explain most.
     """
+    from scipy.optimize import minimize  # a slow import that given loadings do without
+
     count, floor = len(correlation), np.log(_MIN_UNIQUENESS)
     # The likelihood has local optima, so the customary start is joined by seeded others.
     customary = (1 - 0.5 * factors / count) / np.diag(np.linalg.inv(correlation))

@@ -16,6 +16,11 @@ def explanation(error: BaseException) -> str:
         return f"{error} It has been removed: run again to remake it."
     if isinstance(error, CreditCvarError):
         return str(error)
+    return system_fault(error) or "".join(traceback.format_exception(error))
+
+
+def system_fault(error: BaseException) -> str | None:
+    """Word a lack of memory, space or access that led to an error, or return None."""
     cause: BaseException | None = error
     while cause:  # libraries wrap the system's errors in their own
         number = getattr(cause, "errno", None)
@@ -26,4 +31,4 @@ def explanation(error: BaseException) -> str:
         if number in (errno.EACCES, errno.EPERM, errno.EROFS):
             return f"{cause}. Give this account access to it and run again."
         cause = cause.__context__
-    return "".join(traceback.format_exception(error))
+    return None

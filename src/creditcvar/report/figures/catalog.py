@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.backends import backend_agg, backend_svg  # noqa: F401 (for the fork server to load)
 
 from creditcvar.core.errors import InputError, suggest
 from creditcvar.core.labels import counted

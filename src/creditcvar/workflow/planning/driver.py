@@ -18,13 +18,15 @@ from creditcvar.workflow.planning.engine import PYTHON, Engine
 from creditcvar.workflow.planning.inventory import Inventory, step_at
 from creditcvar.workflow.planning.resources import GROUP, batches, memory_mb, runtime_minutes
 from creditcvar.workflow.planning.run_summary import first_of, one_message, say
-from creditcvar.workflow.planning.warming import stand_in, warm_up
+from creditcvar.workflow.planning.warming import SAMPLING, stand_in, warm_up
 from creditcvar.workflow.stages.frontier import SolveFrontier
 from creditcvar.workflow.stages.plan import Plan
 from creditcvar.workflow.stages.robust import SolveRobust
 from creditcvar.workflow.stages.stage import RESULTS, STATE, Stage, Step
 
 _JOB = [PYTHON, "-P", "-m", "creditcvar.workflow.stages"]
+_FEW_OBLIGORS = 200
+"""Books of no more names are mostly sampled without the modules of `SAMPLING`."""
 _SPECS = Path(STATE, "jobs")
 _SNAPSHOT = Path(STATE, "snapshot.json")
 """This file holds the study and its inputs as the run found them. Cluster jobs plan from it."""
@@ -59,6 +61,7 @@ class Driver:
         engine.escape_python()
         if engine.is_main_process:
             engine.around_dag(self._mark_outdated, self._prepare_run)
+            engine.on_error(run_summary.stop_on_system_fault)
             engine.before("create_report", self._expect_report)
             if self.uses_conda:
                 say(f"creditcvar needs no conda environment: its jobs run in {PYTHON}")
@@ -127,12 +130,13 @@ class Driver:
         queues.watch(PYTHON, self._engine.latency, self._engine.slurm_name)
 
     def _modules_to_run(self) -> list[str]:
-        """List the modules of the stages that have jobs, the earliest first."""
+        """List the modules that the jobs to be run will need, the earliest first."""
         rules = (
             self._engine.rules_to_run()
         )  # a parent workflow may have put a prefix to their names
-        found = (s for rule in rules for s in self._stages if rule.endswith(s.rule()))
-        return list(dict.fromkeys(stage.__module__ for stage in found))
+        found = [s for rule in rules for s in self._stages if rule.endswith(s.rule())]
+        samples = any(s.batched_by for s in found) and self.plan.summary.obligors > _FEW_OBLIGORS
+        return [*SAMPLING * samples, *dict.fromkeys(stage.__module__ for stage in found)]
 
     def _note_cluster_failure(self, message: str) -> None:
         # What follows these words is the same for every failure.

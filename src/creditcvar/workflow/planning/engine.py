@@ -82,6 +82,19 @@ class Engine:
 
         setattr(self._workflow, action, acting)
 
+    def on_error(self, handle: Callable[[Exception], None]) -> None:
+        """Show `handle` any error that ends the run, for which Snakemake would print a traceback."""
+        execute = self._workflow.execute
+
+        def executing(*args: Any, **kwargs: Any) -> Any:
+            try:
+                return execute(*args, **kwargs)
+            except Exception as error:
+                handle(error)
+                raise
+
+        self._workflow.execute = executing
+
     def slurm_name(self) -> str | None:
         """Return the name that SLURM's plugin gives to all of this run's jobs, if it is in use."""
         executor = getattr(self._workflow.scheduler, "_executor", None)

@@ -39,13 +39,15 @@ class Inventory:
         found = (path for path in Path(WORK).rglob("[!.]*.parquet") if path.is_file())
         self._plan, self._stored = plan, {str(path): _digest_in(path) for path in found}
         self._published: dict[str, str] = {}
+        self._cut_short: set[str] = set()
         with suppress(OSError, ValueError, TypeError):
             self._published = dict(json.loads(_LEDGER.read_text(encoding="utf-8")))
 
     @property
     def damaged(self) -> list[str]:
-        """The stored files that are corrupt or cut short."""
-        return [path for path, digest in self._stored.items() if digest is None]
+        """The files that are corrupt or cut short, as far as `outdated` has looked."""
+        corrupt = {path for path, digest in self._stored.items() if digest is None}
+        return sorted(corrupt | self._cut_short)
 
     def _digest(self, stage: type[Stage], wildcards: Mapping[str, str]) -> str:
         try:
@@ -54,11 +56,12 @@ class Inventory:
             return ""
 
     def outdated(self, stage: type[Stage]) -> Iterator[str]:
-        """Yield those of a stage's files that were made for other settings, files or code."""
+        """Yield those of a stage's files that are damaged, or made for other settings or code."""
         if issubclass(stage, Publisher):
             digest = self._digest(stage, {})
             stored = {self._stored.get(path, digest) for path in stage.files}
-            if {self._published.get(stage.rule()), *stored} != {digest}:
+            self._cut_short.update(cut := _shorter_than_written(stage, digest))
+            if cut or {self._published.get(stage.rule()), *stored} != {digest}:
                 yield from stage.files
             return
         pattern = re.compile(re.sub(r"{(\w+)}", r"(?P<\1>[^/]+)", stage.files[0]))
@@ -82,6 +85,15 @@ class Inventory:
         if digests != self._published:
             with replacing(_LEDGER) as draft:
                 draft.write_text(json.dumps(digests, indent=1), encoding="utf-8")
+
+
+def _shorter_than_written(stage: type[Publisher], digest: str) -> list[str]:
+    """List the stage's files that have lost bytes since its job wrote them under this digest."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        written = dict(json.loads(Path(stage.sizes_file()).read_bytes())[digest])
+        there = (path for path in stage.files if path in written and Path(path).exists())
+        return [path for path in there if Path(path).stat().st_size < written[path]]
+    return []
 
 
 def _digest_in(path: Path) -> str | None:

@@ -6,8 +6,10 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NoReturn
 
 from creditcvar.core.errors import CreditCvarError
+from creditcvar.workflow.failures import system_fault
 from creditcvar.workflow.stages.plan import Plan
 from creditcvar.workflow.stages.report import Manifest, ReportPage
 from creditcvar.workflow.stages.risk import RiskPage
@@ -33,10 +35,21 @@ def one_message() -> Iterator[None]:
     try:
         yield
     except (CreditCvarError, OSError) as error:
-        remedy = "" if isinstance(error, CreditCvarError) else ". Free some space, or check access."
-        sys.stdout.flush()
-        say(f"Error: {error}{remedy}")
-        os._exit(1)  # no job has started, and SystemExit from within the DAG's tasks is noisy
+        if isinstance(error, CreditCvarError):
+            _stop(str(error))
+        _stop(system_fault(error) or f"{error}. Free some space, or check access.")
+
+
+def stop_on_system_fault(error: Exception) -> None:
+    """End the process with one message, if Snakemake's own error is for lack of space or access."""
+    if message := system_fault(error):
+        _stop(message)
+
+
+def _stop(message: str) -> NoReturn:
+    sys.stdout.flush()
+    say(f"Error: {message}")
+    os._exit(1)  # no job is running, and SystemExit from within the DAG's tasks is noisy
 
 
 def unfinished_logs() -> dict[Path, str]:

@@ -19,8 +19,10 @@ _MALLOC = (
     "glibc.malloc.mmap_threshold=33554432:glibc.malloc.top_pad=33554432:glibc.malloc.hugetlb=1"
 )
 _STAND_IN = Path(stages.__file__).with_name("stand_in.py")
-_USUAL_STAGES = ("positions", "solves", "measures")
-"""Most runs begin with the stages of these modules."""
+SAMPLING = ("scipy.stats.qmc", "scipy.cluster.vq")
+"""The jobs that sample a book of many names import these slow modules as they go."""
+_USUAL = (*(f"{stages.__name__}.{name}" for name in ("positions", "solves", "measures")), *SAMPLING)
+"""Most runs begin with jobs that need these modules."""
 
 
 class _Server(NamedTuple):
@@ -52,10 +54,8 @@ def _server() -> _Server | None:
     return None
 
 
-def warm_up(modules: Iterable[str] | None = None) -> None:
-    """Start the fork server if need be, and have it load the usual stages, or these modules'."""
-    if modules is None:
-        modules = [f"{stages.__name__}.{name}" for name in _USUAL_STAGES]
+def warm_up(modules: Iterable[str] = _USUAL) -> None:
+    """Start the fork server if need be, and have it load these modules and no others."""
     if (server := _server()) and server.process.stdin:
         with suppress(OSError):  # jobs do without a server that has died
             server.process.stdin.write(f"{' '.join(modules)}\n".encode())

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import re
+from collections import defaultdict
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -52,7 +53,9 @@ def library_version(name: str) -> str:
         return "not installed"
 
 
-_cached_hash = cache(file_hash)
+@cache
+def _name_and_hash(path: Path) -> tuple[str, str]:
+    return path.relative_to(_PACKAGE).as_posix(), file_hash(path)
 
 
 def _file_of(module: str) -> Path:
@@ -86,7 +89,7 @@ def code_digest(module: str) -> str:
         folders.add(_PACKAGE / "data")
     for folder in folders:
         files.update(_data_in(folder))
-    code = {path.relative_to(_PACKAGE).as_posix(): _cached_hash(path) for path in files}
+    code = dict(map(_name_and_hash, files))
     return digest_of([code, {name: library_version(name) for name in libraries}])
 
 
@@ -103,13 +106,21 @@ def _libraries_of(path: Path) -> list[str]:
 
 @cache
 def _imported_by(path: Path) -> list[Path]:
-    candidates = []
+    found, files = [], _files_by_name()
     for module, names in _IMPORT.findall(path.read_text(encoding="utf-8")):
-        base = _PACKAGE.joinpath(*module.split("."))
-        candidates += [
-            base.with_suffix(".py"),
-            *(base / f"{n}.py" for n in re.findall(r"\w+", names)),
+        found += files.get(f"{module}.py", [])
+        for name in re.findall(r"\w+", names):
             # A folder is imported for the tables or solvers that are found in it.
-            *(path for n in re.findall(r"\w+", names) for path in sorted(base.glob(f"{n}/*.py"))),
-        ]
-    return [candidate for candidate in candidates if candidate.is_file()]
+            found += files.get(f"{module}.{name}.py", []) + files.get(f"{module}.{name}", [])
+    return found
+
+
+@cache
+def _files_by_name() -> dict[str, list[Path]]:
+    """Map dotted names, such as io.paths.py and results.tables, to the package's source files."""
+    files = defaultdict(list)
+    for path in sorted(_PACKAGE.rglob("*.py")):
+        parts = path.parts[len(_PACKAGE.parts) :]
+        for name in (parts, parts[:-1]):
+            files[".".join(name)].append(path)
+    return dict(files)

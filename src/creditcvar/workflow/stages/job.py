@@ -1,10 +1,12 @@
 """A stage's files, while it runs."""
 
+import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from creditcvar.core.errors import DamagedFileError, InputError
+from creditcvar.io.stored.atomic import replacing
 from creditcvar.workflow.stages import checked_book
 from creditcvar.workflow.stages.digests import file_hash
 
@@ -62,6 +64,13 @@ class Job:
         for name, planned in self._spec["hashes"].items():
             if file_hash(Path(name)) != planned:
                 raise InputError(f"{name} was changed during the run. Run again.")
+
+    def record_sizes(self) -> None:
+        """Note how long each output is, if the stage's files cannot show that they are whole."""
+        if path := self._spec.get("sizes_file"):
+            sizes = {str(output): output.stat().st_size for output in self.outputs}
+            with replacing(path) as draft:
+                draft.write_text(json.dumps({self._spec["digest"]: sizes}), encoding="utf-8")
 
     def write(self, record: Any) -> None:
         """Store the job's result."""

@@ -6,12 +6,12 @@ from contextlib import contextmanager, suppress
 from creditcvar.config.study import Study
 from creditcvar.core.case import ModelChoice
 from creditcvar.core.errors import InfeasibleError, InputError
-from creditcvar.core.keys import Section
 from creditcvar.core.notes import Notes
 from creditcvar.workflow.stages import checked_book
+from creditcvar.workflow.stages.stage import Internal
 
 
-class InputSummary(Section):
+class InputSummary(Internal):
     """What planning needs to know of the inputs."""
 
     obligors_digest: str

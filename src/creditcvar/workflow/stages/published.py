@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
-from creditcvar.core.keys import Section
 from creditcvar.results.catalog import build_tables
 from creditcvar.workflow.stages.job import Job
 from creditcvar.workflow.stages.plan import Plan
-from creditcvar.workflow.stages.stage import RESULTS, WORK, Stage
+from creditcvar.workflow.stages.stage import RESULTS, WORK, Internal, Stage
 
 if TYPE_CHECKING:
     from creditcvar.report.results import Results
@@ -34,6 +33,10 @@ def figure_files(*names: str) -> tuple[str, ...]:
 
 class Publisher(Stage):
     """A stage whose files are removed once they are out of date, lest a failed run show them."""
+
+    @classmethod
+    def sizes_file(cls) -> str:
+        return f"{WORK}/sizes/{cls.rule()}.json"
 
 
 class TableWriter(Publisher):
@@ -65,7 +68,7 @@ class TableWriter(Publisher):
         list(in_order(store, (path for path in job.outputs if path.suffix != ".csv")))
 
 
-class Presentation(Section):
+class Presentation(Internal):
     """What a figure or a document is told, besides the tables."""
 
     synthetic: bool

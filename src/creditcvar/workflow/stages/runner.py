@@ -38,9 +38,9 @@ def _peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
-def modules_of(stage_module: str) -> list[str]:
-    """List a stage's module, and those of the package that it imports as it runs."""
-    return [stage_module, *imports_of(stage_module)]
+def modules_of(module: str) -> list[str]:
+    """List a module and, if it is the package's, the others there that it imports as it runs."""
+    return [module, *(imports_of(module) if module.startswith("creditcvar.") else ())]
 
 
 def import_quickly(*modules: str) -> None:
@@ -74,7 +74,8 @@ def run(
     try:
         import_quickly(spec["module"])
         stage = getattr(sys.modules[spec["module"]], spec["stage"])
-        stage(**spec["settings"]).run(Job(spec, int(threads)))
+        stage(**spec["settings"]).run(job := Job(spec, int(threads)))
+        job.record_sizes()
         seconds = time.perf_counter() - began
         outcome, status = f"Done in {seconds:.2f} s, peak {_peak_megabytes():.0f} MB.", 0
     except Exception as error:

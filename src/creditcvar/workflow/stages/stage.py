@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, Literal, NamedTuple
 
+from pydantic import ConfigDict
+
 from creditcvar.config.study import Study
 from creditcvar.core.case import Case
 from creditcvar.core.keys import Section
@@ -49,7 +51,13 @@ class Cost(NamedTuple):
 SMALL = Cost(200, 30)
 
 
-class Stage(Section):
+class Internal(Section):
+    """Settings that no user writes. Reading their docstrings for a schema would slow every start."""
+
+    model_config = ConfigDict(use_attribute_docstrings=False)
+
+
+class Stage(Internal):
     """A kind of job. Its fields are its settings: only those it uses, so that no others rerun it.
 
     `run` imports the numeric code itself, since every cluster job imports all stages to plan.
@@ -69,6 +77,11 @@ class Stage(Section):
     def outputs(cls, study: Study) -> list[str]:
         """Those of `files` that it writes for this study."""
         return list(cls.files)
+
+    @classmethod
+    def sizes_file(cls) -> str | None:
+        """Where its job notes the sizes of its outputs, if any of them has no checksum."""
+        return None
 
     @classmethod
     def declare(cls, plan: Any, at: Wildcards) -> "Step":
@@ -124,6 +137,7 @@ class Step:
         return {
             "module": type(self.stage).__module__,
             "stage": type(self.stage).__name__,
+            "sizes_file": self.stage.sizes_file(),
             "settings": self.stage.model_dump(mode="json"),
             "inputs": {path: (step.rule, step.digest) for path, step in self.inputs.items()},
             **{

@@ -15,6 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
 
+from creditcvar.core.threads import one_thread
 from creditcvar.workflow.stages import checked_book
 from creditcvar.workflow.stages.runner import import_quickly, modules_of, run
 from creditcvar.workflow.stages.seats import Seats
@@ -25,7 +26,7 @@ _STREAMS = [0, 1, 2]
 def serve(descriptor: int) -> NoReturn:
     """Serve on a listening socket until standard input closes, as it does when the run ends.
 
-    Each line of that input lists the modules of the stages that are now expected, in their order.
+    Each line of that input lists the modules that jobs are now expected to need, in their order.
     """
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # it still has its socket to remove
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # forks report through their connections
@@ -36,7 +37,7 @@ def serve(descriptor: int) -> NoReturn:
         if 0 in ready:
             if not (lines := os.read(0, 1 << 16).splitlines()):
                 break
-            expected = [name for stage in lines[-1].decode().split() for name in modules_of(stage)]
+            expected = [name for one in lines[-1].decode().split() for name in modules_of(one)]
         elif ready:
             with listener.accept()[0] as connection, suppress(OSError, ValueError):
                 _fork_for(connection, listener, seats)
@@ -59,6 +60,9 @@ def _fork_for(connection: socket.socket, listener: socket.socket, seats: Seats) 
         os.chdir(folder)
         with suppress(Exception):  # the fork meets the same fault, and reports it
             import_quickly(*modules_of(json.loads(Path(words[0]).read_bytes())["module"]))
+            if "scipy.linalg" in sys.modules:
+                with one_thread():  # which searches the loaded libraries once for all forks
+                    pass
         if os.fork():
             return
         try:
