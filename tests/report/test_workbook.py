@@ -7,8 +7,10 @@ from pathlib import Path
 import openpyxl
 import pandas as pd
 import pytest
+from python_calamine import CalamineWorkbook
 
 from creditcvar.core.case import CASE
+from creditcvar.io import sheet_rows
 from creditcvar.report import workbook
 from creditcvar.report.workbook import write_workbook
 from creditcvar.results.catalog import declared_tables
@@ -112,3 +114,16 @@ def test_the_glossary_covers_the_documented_tables(results):
         if declared[name].column(column) is declared[name].others
     }
     assert named_by_data == {"=2", "1", "factor_1", "factor_2"}
+
+
+def test_any_text_stays_the_same_text_in_every_block_of_rows(results, tmp_path, monkeypatch):
+    monkeypatch.setattr(sheet_rows, "_BLOCK_CELLS", 20)
+    names = [" a ", "<r>b</r>", "&amp;", "c\x01d", "_x0041_", "e\r\nf", "=1+1", "007", "銀行"]
+    rows = results.tables["contributions_by_sector"].iloc[[0] * len(names)].assign(sector=names)
+    tables = {**results.tables, "contributions_by_sector": rows}
+    write_workbook(replace(results, tables=tables), tmp_path / "r.xlsx")
+    sheet = CalamineWorkbook.from_path(tmp_path / "r.xlsx").get_sheet_by_name(
+        "contributions_by_sector"
+    )
+    header, *cells = sheet.to_python()
+    assert [row[header.index("sector")] for row in cells] == names

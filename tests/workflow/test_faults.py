@@ -4,6 +4,7 @@ import os
 import resource
 import signal
 import subprocess
+import sys
 import time
 from contextlib import contextmanager, suppress
 
@@ -33,7 +34,7 @@ def stall(event, arguments):
         os.symlink(str(os.getpid()), "stalled")
         time.sleep(600)
 
-if "creditcvar.workflow.stages" in sys.orig_argv:
+if any(word.startswith("creditcvar.workflow.stages") for word in sys.orig_argv):
     sys.addaudithook(stall)
 """
 
@@ -138,3 +139,29 @@ def test_a_newer_format_is_refused_and_nothing_is_touched(finished):
     assert done.returncode == 1
     assert_ends_with(done.stdout, f"{SOLVE} has format version")
     assert all(path.read_bytes() == content for path, content in files.items())
+
+
+def test_a_report_and_a_table_that_are_cut_short_are_made_again(finished):
+    cut = [finished / "results" / name for name in ("report.html", "tables/loadings.csv")]
+    whole = [path.read_bytes() for path in cut]
+    for path in cut:
+        os.truncate(path, path.stat().st_size - 1)
+    done = run(finished, None)
+    assert "made again if needed: results/report.html and 1 more" in done.stdout
+    assert "aggregate" not in jobs(done)
+    assert [path.read_bytes() for path in cut] == whole
+
+
+def test_a_disk_that_fills_at_snakemakes_own_lock(finished):
+    script = (
+        "import errno, sys\nfrom unittest.mock import Mock\n"
+        "from snakemake.persistence import PersistenceBase\nfrom creditcvar.cli.main import main\n"
+        "PersistenceBase.lock = Mock(side_effect=OSError(errno.ENOSPC, 'No space'))\n"
+        "sys.exit(main(['run']))"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=finished, capture_output=True, text=True
+    )
+    assert done.returncode == 1
+    assert done.stderr.splitlines()[-1].startswith("Error: The disk is full")
+    assert "Traceback" not in done.stderr

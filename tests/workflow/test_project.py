@@ -62,6 +62,7 @@ def test_every_result_has_a_caption():
 def test_the_workflow_catalogs_layout():
     usage = yaml.safe_load((ROOT / ".snakemake-workflow-catalog.yml").read_text())["usage"]
     assert usage["report"]
+    assert any(usage["software-stack-deployment"].values())
     assert (ROOT / "workflow" / "Snakefile").is_file()
     assert (ROOT / "config" / "README.md").is_file()
 

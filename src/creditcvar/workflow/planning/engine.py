@@ -83,7 +83,7 @@ class Engine:
         setattr(self._workflow, action, acting)
 
     def on_error(self, handle: Callable[[Exception], None]) -> None:
-        """Show `handle` any error that ends the run, for which Snakemake would print a traceback."""
+        """Show `handle` any error that ends the run, before Snakemake prints its traceback."""
         execute = self._workflow.execute
 
         def executing(*args: Any, **kwargs: Any) -> Any:

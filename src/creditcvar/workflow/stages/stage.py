@@ -52,7 +52,7 @@ SMALL = Cost(200, 30)
 
 
 class Internal(Section):
-    """Settings that no user writes. Reading their docstrings for a schema would slow every start."""
+    """Settings that no user writes. Reading their docstrings for a schema would slow the start."""
 
     model_config = ConfigDict(use_attribute_docstrings=False)
 
