@@ -131,6 +131,7 @@ def hand_over(words: Sequence[str]) -> NoReturn:
     from creditcvar.workflow.planning.driver import Driver
 
     gc.freeze()
+    gc.set_threshold(50_000)  # the checks of the inputs have many more imports to come
     gc.enable()
     try:
         sys.exit(main())
@@ -138,3 +139,5 @@ def hand_over(words: Sequence[str]) -> NoReturn:
         if not end.code:
             Driver.finish()
         raise
+    finally:
+        gc.freeze()  # or the exit would look through every library for garbage
