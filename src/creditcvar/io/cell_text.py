@@ -5,7 +5,7 @@ Python takes a microsecond to print a float, and a large study's tables hold mil
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from creditcvar.core.arrays import Floats
 
-Text = pa.Array | str
+Text: TypeAlias = pa.Array | str
 """A text for each row, or one for all of them."""
 
 _SAMPLE = 256

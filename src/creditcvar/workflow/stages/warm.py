@@ -20,7 +20,7 @@ from creditcvar.workflow.stages import checked_book
 from creditcvar.workflow.stages.runner import import_quickly, modules_of, run
 from creditcvar.workflow.stages.seats import Seats
 
-_STREAMS = [0, 1, 2]
+_INPUT, _STREAMS = 0, [0, 1, 2]
 
 
 def serve(descriptor: int) -> NoReturn:
@@ -33,9 +33,9 @@ def serve(descriptor: int) -> NoReturn:
     listener, seats = socket.socket(fileno=descriptor), Seats()
     expected: list[str] = []
     while True:
-        ready = select.select([listener, 0], [], [], 0 if expected else None)[0]
-        if 0 in ready:
-            if not (lines := os.read(0, 1 << 16).splitlines()):
+        ready = select.select([descriptor, _INPUT], [], [], 0 if expected else None)[0]
+        if _INPUT in ready:
+            if not (lines := os.read(_INPUT, 1 << 16).splitlines()):
                 break
             expected = [name for one in lines[-1].decode().split() for name in modules_of(one)]
         elif ready:
