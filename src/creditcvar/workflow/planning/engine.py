@@ -41,6 +41,11 @@ class Engine:
         return self._workflow.executor_plugin is not None and bool(self._workflow.non_local_exec)
 
     @property
+    def cores(self) -> int:
+        """The cores of a local run: --cores."""
+        return int(self._workflow.cores)
+
+    @property
     def latency(self) -> float:
         """The seconds that a file may take to show on this machine: --latency-wait."""
         return float(self._workflow.execution_settings.latency_wait)
@@ -76,6 +81,19 @@ class Engine:
             return act(*args, **kwargs)
 
         setattr(self._workflow, action, acting)
+
+    def on_error(self, handle: Callable[[Exception], None]) -> None:
+        """Show `handle` any error that ends the run, before Snakemake prints its traceback."""
+        execute = self._workflow.execute
+
+        def executing(*args: Any, **kwargs: Any) -> Any:
+            try:
+                return execute(*args, **kwargs)
+            except Exception as error:
+                handle(error)
+                raise
+
+        self._workflow.execute = executing
 
     def slurm_name(self) -> str | None:
         """Return the name that SLURM's plugin gives to all of this run's jobs, if it is in use."""
@@ -114,6 +132,12 @@ class Engine:
                 self._workflow.iocache.deactivate()
 
         self._workflow._build_dag = built
+
+    def rules_to_run(self) -> list[str]:
+        """List the rules that have jobs to run, in an order that they can run in."""
+        dag = self._workflow.dag
+        levels = dag.toposorted(set(dag.needrun_jobs()))
+        return list(dict.fromkeys(job.rule.name for level in levels for job in level))
 
     def force(self, outputs: Iterable[str]) -> None:
         """Remake these files, as --forcerun does: Snakemake misses changes without its records."""

@@ -1,10 +1,13 @@
 """A stage's files, while it runs."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from creditcvar.core.errors import DamagedFileError, InputError
+from creditcvar.io.stored.atomic import replacing
+from creditcvar.workflow.stages import checked_book
 from creditcvar.workflow.stages.digests import file_hash
 
 if TYPE_CHECKING:
@@ -52,11 +55,22 @@ class Job:
         """Read each record that a stage made, with the settings that made it."""
         return [(stage(**file.header["settings"]), file.record(kind)) for file in self.files(stage)]
 
+    def checked_book(self, inputs: Any, columns: Sequence[str] = ()) -> Any:
+        """Return the book, if the run's checks gave `read_book` these arguments, or else None."""
+        return checked_book.kept(checked_book.key_of(inputs, columns, self._spec["hashes"]))
+
     def check_unchanged(self) -> None:
         """Raise InputError if one of the users' files has changed since the run was planned."""
         for name, planned in self._spec["hashes"].items():
             if file_hash(Path(name)) != planned:
                 raise InputError(f"{name} was changed during the run. Run again.")
+
+    def record_sizes(self) -> None:
+        """Note how long each output is, if the stage's files cannot show that they are whole."""
+        if path := self._spec.get("sizes_file"):
+            sizes = {str(output): output.stat().st_size for output in self.outputs}
+            with replacing(path) as draft:
+                draft.write_text(json.dumps({self._spec["digest"]: sizes}), encoding="utf-8")
 
     def write(self, record: Any) -> None:
         """Store the job's result."""

@@ -4,18 +4,20 @@ A table is written twice: as CSV, and as Parquet, which keeps labels exactly, fo
 """
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
-from creditcvar.core.keys import Section
 from creditcvar.results.catalog import build_tables
 from creditcvar.workflow.stages.job import Job
 from creditcvar.workflow.stages.plan import Plan
-from creditcvar.workflow.stages.stage import RESULTS, WORK, Stage
+from creditcvar.workflow.stages.stage import RESULTS, WORK, Internal, Stage
 
 if TYPE_CHECKING:
     from creditcvar.report.results import Results
+
+_DICTIONARY_BYTES = 8192
 
 
 def table_files(names: Sequence[str]) -> tuple[str, ...]:
@@ -32,6 +34,10 @@ def figure_files(*names: str) -> tuple[str, ...]:
 class Publisher(Stage):
     """A stage whose files are removed once they are out of date, lest a failed run show them."""
 
+    @classmethod
+    def sizes_file(cls) -> str:
+        return f"{WORK}/sizes/{cls.rule()}.json"
+
 
 class TableWriter(Publisher):
     """A stage that writes result tables."""
@@ -42,20 +48,27 @@ class TableWriter(Publisher):
         """Build the table that each output is named for, from the inputs of its group."""
         import pyarrow as pa
 
+        from creditcvar.core.threads import in_order
         from creditcvar.io.csv_writer import write_csv
         from creditcvar.io.stored.records import writing
 
         tables = build_tables(dict.fromkeys(path.stem for path in job.outputs), *inputs)
+
+        def store(path: Path) -> None:
+            table = pa.Table.from_pandas(tables[path.stem], preserve_index=False, nthreads=1)
+            header = job.provenance | {"table": path.stem}
+            # A dictionary of a large book's numbers or names takes long to build, and saves little.
+            options = {"dictionary_pagesize_limit": _DICTIONARY_BYTES, "write_statistics": False}
+            with writing(path, table.schema, header, **options) as writer:
+                writer.write_table(table)
+
         for path in job.outputs:
             if path.suffix == ".csv":
                 write_csv(tables[path.stem], path, synthetic=self.synthetic)
-            else:
-                table = pa.Table.from_pandas(tables[path.stem], preserve_index=False)
-                with writing(path, table.schema, job.provenance | {"table": path.stem}) as writer:
-                    writer.write_table(table)
+        list(in_order(store, (path for path in job.outputs if path.suffix != ".csv")))
 
 
-class Presentation(Section):
+class Presentation(Internal):
     """What a figure or a document is told, besides the tables."""
 
     synthetic: bool

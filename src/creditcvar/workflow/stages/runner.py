@@ -8,6 +8,7 @@ import resource
 import signal
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
@@ -37,28 +38,44 @@ def _peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
-def load_stage(spec: dict[str, Any], *, with_imports: bool = False) -> Any:
-    """Import a job's stage and, `with_imports`, all that it will import as it runs."""
+def modules_of(module: str) -> list[str]:
+    """List a module and, if it is the package's, the others there that it imports as it runs."""
+    return [module, *(imports_of(module) if module.startswith("creditcvar.") else ())]
+
+
+def import_quickly(*modules: str) -> None:
+    """Import modules as a job needs them."""
     # Results must not depend on the number of threads, and idle ones take time to start.
     os.environ.update(dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1"))
     gc.disable()  # imports make no garbage, and looking for it is a fifth of their time
-    module = import_module(spec["module"])
-    for name in imports_of(spec["module"]) if with_imports else ():
-        import_module(name)
-    gc.freeze()
-    gc.enable()
-    return getattr(module, spec["stage"])
+    try:
+        for name in modules:
+            import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
-def run(spec_file: str, lock: str, log: str, threads: str) -> int:
-    """Run a job, and return its exit status. The next run waits for whoever holds `lock`."""
+def run(
+    spec_file: str, lock: str, log: str, threads: str, *, free_cores: Callable[[], int] = lambda: 1
+) -> int:
+    """Run a job, and return its exit status. The next run waits for whoever holds `lock`.
+
+    The job may use the `threads` that Snakemake gave it, or `free_cores()` whenever that is more.
+    """
+    from creditcvar.core.threads import share_cores
+
+    share_cores(lambda: max(int(threads), free_cores()))
     spec, began = json.loads(Path(spec_file).read_bytes()), time.perf_counter()
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C without a traceback from every job
     with suppress(OSError):  # a file system without locks
         fcntl.flock(os.open(lock, os.O_RDONLY), fcntl.LOCK_SH)
     _write_log(Path(log), spec, f"{STARTED} {spec['outputs'][0]}")
     try:
-        load_stage(spec)(**spec["settings"]).run(Job(spec, int(threads)))
+        import_quickly(spec["module"])
+        stage = getattr(sys.modules[spec["module"]], spec["stage"])
+        stage(**spec["settings"]).run(job := Job(spec, int(threads)))
+        job.record_sizes()
         seconds = time.perf_counter() - began
         outcome, status = f"Done in {seconds:.2f} s, peak {_peak_megabytes():.0f} MB.", 0
     except Exception as error:
