@@ -151,6 +151,8 @@ def jobs(done):
     """How many jobs of each rule a run, or a dry run, had to do. Targets are left out."""
     listing = done.stdout.partition("Job stats:")[2].partition("\ntotal")[0]
     counts = {rule: int(n) for rule, n in re.findall(r"^(\w+) +(\d+)$", listing, re.MULTILINE)}
+    started = re.findall(r"^[\d:]+ +\d+%  (\w+): (\d+) jobs?$", done.stdout, re.MULTILINE)
+    counts |= {rule: int(n) for rule, n in started}
     targets = (
         "default",
         "all",

@@ -22,8 +22,11 @@ SOLVING = Counter(assess_today=1, solve=1, recommend=1, model_risk=1, aggregate=
 def test_a_first_run_ends_with_the_report(first_run, tmp_path):
     folder, done = first_run
     lines = done.stdout.splitlines()
-    assert f"The report is {folder / 'results' / 'report.html'}" in lines[-4:]
-    assert "18 of 18 steps (100%) done" in lines
+    assert lines[-1] == f"The report is {folder / 'results' / 'report.html'}"
+    assert jobs(done).total() == 17 and len(lines) <= 30
+    row = table(folder, "summary").iloc[0]
+    assert f"Today: CVaR {row.current_cvar:.3%} ± {1.96 * row.current_cvar_se:.3%}" in done.stdout
+    assert f"'budget': CVaR {row.holdout_cvar:.3%} ± " in done.stdout
     assert not any("input:" in line for line in lines)
     assert numbers(folder) == fresh_numbers(folder, TINY, tmp_path)
 

@@ -18,7 +18,7 @@ useful arguments:
   --directory FOLDER          work in that folder
   --cores N                   use N cores rather than all
   --dry-run                   list the jobs, and run nothing
-  --verbose                   each job's files, and Snakemake's debugging output
+  --verbose                   Snakemake's own output, in place of the progress bar
   --workflow-profile slurm    submit to SLURM; or `cluster`, for PBS, SGE and LSF
 """
 
@@ -47,6 +47,8 @@ _TARGETS = (
 )
 _DRY = {"--dry-run", "--dryrun", "-n", "-np"}
 _TALKATIVE = {*_DRY, "--verbose", "--printshellcmds", "-p"}
+_OWN_LOG = {*_TALKATIVE, "--quiet", "-q", "--logger"}
+"""With any of these, Snakemake's log is shown as they ask."""
 _MAYBE_NO_LOCAL_SOLVES = {*_DRY, "factors", "--workflow-profile", "--profile", "--executor", "-e"}
 _PLUGINS = {
     "slurm": "snakemake_executor_plugin_slurm",
@@ -128,8 +130,11 @@ def hand_over(words: Sequence[str]) -> NoReturn:
     sys.argv = ["snakemake", *snakemake_arguments(words)]
     from snakemake.cli import main
 
+    from creditcvar.cli.progress import Progress
     from creditcvar.workflow.planning.driver import Driver
 
+    is_own_log = any(word.partition("=")[0] in _OWN_LOG for word in words)
+    progress, Driver.shows_figures = None if is_own_log else Progress(), True
     gc.freeze()
     gc.set_threshold(50_000)  # the checks of the inputs have many more imports to come
     gc.enable()
@@ -140,4 +145,6 @@ def hand_over(words: Sequence[str]) -> NoReturn:
             Driver.finish()
         raise
     finally:
+        if progress is not None:
+            progress.close()
         gc.freeze()  # or the exit would look through every library for garbage

@@ -37,6 +37,8 @@ class Driver:
 
     unreported: ClassVar[list[Plan]] = []
     """These runs have not said how they ended: Snakemake has no handler for "nothing to do"."""
+    shows_figures: ClassVar[bool] = False
+    """Whether a run's summary begins with its main figures, as that of `creditcvar run` does."""
 
     @one_message()
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
@@ -200,7 +202,7 @@ class Driver:
     def finish(cls) -> None:
         """Print the summary of each successful run that has not had one."""
         while cls.unreported:
-            run_summary.report_success(cls.unreported.pop())
+            run_summary.report_success(cls.unreported.pop(), cls.shows_figures)
 
     def fail(self) -> None:
         """Print why the run stopped, with whatever the cluster said."""

@@ -10,6 +10,7 @@ from typing import NoReturn
 
 from creditcvar.core.errors import CreditCvarError
 from creditcvar.workflow.failures import system_fault
+from creditcvar.workflow.planning.headline import headline_lines
 from creditcvar.workflow.stages.plan import Plan
 from creditcvar.workflow.stages.report import Manifest, ReportPage
 from creditcvar.workflow.stages.risk import RiskPage
@@ -62,8 +63,11 @@ def unfinished_logs() -> dict[Path, str]:
     return {log: outcome for log, outcome in found.items() if outcome.startswith((STARTED, FAILED))}
 
 
-def report_success(plan: Plan) -> None:
-    """Print the run's warnings and flags, and where its report is."""
+def report_success(plan: Plan, with_figures: bool) -> None:
+    """Print the run's main figures if asked, its warnings and flags, and where its report is."""
+    with suppress(OSError, ValueError, KeyError):  # a table may have been edited since
+        for line in headline_lines(plan.study) if with_figures else ():
+            say(line)
     warnings: list[str] = []
     flags: list[dict[str, str]] = []
     with suppress(CreditCvarError):
