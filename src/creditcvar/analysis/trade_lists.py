@@ -5,19 +5,24 @@ problem, whose answer improves the next proposal. The best on one sample is kept
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from creditcvar.analysis.objective import SampledCvar
+from creditcvar.analysis.common_risks import measured_together
+from creditcvar.analysis.objective import Point, SampledCvar
 from creditcvar.analysis.referee import Referee
 from creditcvar.analysis.solver import Candidate, Solver
+from creditcvar.analysis.worst_case import WorstCase
 from creditcvar.core.arrays import Floats, Integers
 from creditcvar.core.errors import InfeasibleError, NothingFoundError, NumericalError
 from creditcvar.model.credit import CreditModel
 from creditcvar.optimize.mip.choice import Cap, LocalModel
+from creditcvar.optimize.newton.target import Hessian
 from creditcvar.policy.conflicts import NET_MARGIN, chooser_of, is_feasible
 from creditcvar.policy.constraints import Constraints
 from creditcvar.policy.policy import MOST_TRADES
@@ -36,9 +41,15 @@ _SOFTNESS = (1, 0.4, 0.1)
 """Proposals that bring no gain trust the Hessian less in turn, and so look further."""
 _GAIN = 1e-3
 """A gain below this part of the gain so far counts as none."""
+_REMEMBERED = 16
+"""The search keeps so many evaluations of its sample."""
 _ROUNDING, _WORSE_THAN_ANY_MARGIN = 1e-9, 10
 _CURVE_MULTIPLES, _CURVE_SCENARIOS = (0.2, 0.5, 2, 4), 20_000
 """The trade curve tries these multiples of the policy's `max_trades`, on so many scenarios."""
+_PATIENCE_ALONG_CURVE = 1
+"""A point of the curve starts from its neighbour's list, and so needs less patience."""
+_FEW_ENTITIES = 200
+"""With no more, each list has a tail of its own, which common scenarios would sample poorly."""
 
 
 def is_within_cap_in_sample(candidate: Candidate) -> bool:
@@ -58,25 +69,49 @@ def no_list_found(constraints: Constraints, least_cvar: float | None = None) -> 
     )
 
 
-class TradeListSearch:
-    """The search on one sample, on which `solver` sizes each proposed list."""
+class _Remembered(SampledCvar):
+    """A sample that keeps its last few evaluations, since the search comes back to them."""
 
-    def __init__(self, solver: Solver, sample: BlockSource | SampledCvar) -> None:
-        self._solver, self._problem = solver, solver.problem
+    def __init__(self, sample: SampledCvar) -> None:
+        self._inner = sample
+        self._at = lru_cache(_REMEMBERED)(lambda key: sample.at(np.frombuffer(key).copy()))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._inner, name)
+
+    def at(self, shares: Floats) -> Point:
+        """Evaluate CVaR and its gradient, unless that was done lately for the same shares."""
+        return self._at(np.asarray(shares, float).tobytes())
+
+    def hessian(self, point: Point) -> Hessian:
+        """Return the Hessian at an evaluated point."""
+        return self._inner.hessian(point)
+
+
+class TradeListSearch:
+    """The search on one sample, on which `solver` sizes each proposed list.
+
+    Among many positions, it ends once `patience` proposals in a row have brought no gain.
+    """
+
+    def __init__(
+        self, solver: Solver, sample: BlockSource | SampledCvar, patience: int = _PATIENCE_FOR_MANY
+    ) -> None:
+        self._solver, self._problem, self._patience = solver, solver.problem, patience
+        self._is_one_model = not isinstance(sample, WorstCase)
         if not isinstance(sample, SampledCvar):
             estimator = GradientEstimator(LossModel(self._problem.model, self._problem.positions))
             sample = SampledCvar(estimator, sample, self._problem.confidence)
-        self._sample = sample
+        self._sample = _Remembered(sample)
 
-    def best(self, constraints: Constraints, unrestricted: Floats) -> Candidate:
-        """Find the best trade list, starting from the optimum with any number of trades.
+    def best(self, constraints: Constraints, start: Floats) -> Candidate:
+        """Find the best trade list, from the unrestricted optimum or a list of another length.
 
         If no list is found within a cap on CVaR, this is the one that comes nearest.
         """
-        found = self._search(constraints, unrestricted)
-        if not is_within_cap_in_sample(
-            found
-        ):  # the proposals sought margin, so now they seek only safety
+        found = self._search(constraints, start)
+        if not is_within_cap_in_sample(found):
+            # The proposals sought margin, so now they seek only safety.
             safest = self._search(replace(constraints, max_cvar=None), found.shares)
             again = self._search(constraints, safest.shares)
             found = min(found, again, key=self._merit)
@@ -87,7 +122,7 @@ class TradeListSearch:
         chooser = chooser_of(constraints, positions.current, positions.net_margin)
         goal = None if cap is None else Cap(cap, positions.net_margin, NET_MARGIN)
         tried: list[Integers] = []
-        gradients = [self._model_at(positions.current).gradient]
+        gradients = [self._gradient_at(positions.current)]
 
         def solved(choice: Integers, start: Floats) -> Candidate | None:
             tried.append(choice)
@@ -98,8 +133,7 @@ class TradeListSearch:
         if len(own) and len(own) <= chooser.max_trades and (found := solved(own, start)):
             best = min(found, first or found, key=self._merit)
         model, idle = self._model_at(start), 0
-        is_few = len(positions) <= _FEW_POSITIONS or (best and best.solution)
-        patience = _PATIENCE_FOR_FEW if is_few else _PATIENCE_FOR_MANY
+        patience = _PATIENCE_FOR_FEW if best is None or self._is_few(best) else self._patience
         while chooser.feasible is not None and idle < patience and len(tried) < _MOST_PROPOSALS:
             bold = model.softened(_SOFTNESS[idle % len(_SOFTNESS)])
             if (proposal := chooser.propose(bold, np.array(gradients), tried, goal)) is None:
@@ -107,16 +141,33 @@ class TradeListSearch:
             idle += 1
             if (found := solved(*proposal)) is None:
                 continue
-            there = self._model_at(found.shares)
-            gradients.append(there.gradient)
+            gradients.append(self._gradient_at(found.shares))
             first, best = first or found, best or found
-            if (gain := self._merit(best) - self._merit(found)) > 0:
+            if (gain := self._gain(best, found)) > 0:
                 if gain >= _GAIN * (self._merit(first) - self._merit(found)):
                     idle = 0
-                best, model = found, there
+                best, model = found, self._model_at(found.shares)
         if best is None:
             raise no_list_found(constraints)
         return best
+
+    def _gain(self, before: Candidate, after: Candidate) -> float:
+        """How much lower one list's objective is than another's.
+
+        Between two lists in a large book, the sample's CVaR differs mostly by which names happened
+        to default. The conditional gradient has little of that noise, so the trapezoid rule
+        integrates it from one list to the other.
+        """
+        constraints, old, new = after.constraints, before.shares, after.shares
+        if not self._is_one_model or self._is_few(after) or constraints.max_cvar is not None:
+            return self._merit(before) - self._merit(after)
+        gradient = (self._gradient_at(old) + self._gradient_at(new)) / 2
+        saved = constraints.costs(old) - constraints.costs(new)
+        return float(gradient @ (old - new) + saved.sum())
+
+    def _is_few(self, candidate: Candidate) -> bool:
+        """Whether a quadratic model fits poorly, as for few positions or an LP's kinks."""
+        return len(candidate.shares) <= _FEW_POSITIONS or candidate.solution is not None
 
     def _merit(self, candidate: Candidate) -> float:
         """A candidate's objective, to be minimised. No margin makes up for passing a cap."""
@@ -127,12 +178,12 @@ class TradeListSearch:
             return _WORSE_THAN_ANY_MARGIN + candidate.cvar
         return float(constraints.costs(shares).sum() - self._problem.positions.net_margin @ shares)
 
+    def _gradient_at(self, shares: Floats) -> Floats:
+        return self._solver.gradient(self._sample, self._sample.at(shares))
+
     def _model_at(self, shares: Floats) -> LocalModel:
-        point = self._sample.at(shares)
-        gradient, hessian = (
-            self._solver.gradient(self._sample, point),
-            self._sample.hessian(point).without_blocks(),
-        )
+        point, gradient = self._sample.at(shares), self._gradient_at(shares)
+        hessian = self._sample.hessian(point).without_blocks()
         return LocalModel(shares, float(gradient @ shares), gradient, hessian, point.scale)
 
     def _sized(self, constraints: Constraints, start: Floats) -> Candidate | None:
@@ -143,11 +194,13 @@ class TradeListSearch:
         return None
 
 
-def search_between(solver: Solver, holdout: Holdout, unrestricted: Floats) -> TradeListSearch:
+def search_between(
+    solver: Solver, holdout: Holdout, unrestricted: Floats, patience: int = _PATIENCE_FOR_MANY
+) -> TradeListSearch:
     """The search on a sample that serves today's book and the unrestricted optimum."""
     ends, model = np.array([holdout.positions.current, unrestricted]), solver.problem.model
     source = solver.search_holdout(holdout).shared_simulator(model, ends, Stream.TRADE_LIST)
-    return TradeListSearch(solver, source)
+    return TradeListSearch(solver, source, patience)
 
 
 def vetted_lists(
@@ -189,22 +242,45 @@ def books_by_trade_count(
 ) -> dict[float, tuple[Assessment, float]]:
     """The best list's risk and gain kept, for values of `max_trades` from 0 to infinity."""
     constraints, positions, best = solver.problem.constraints, holdout.positions, found.unrestricted
-    allowed, referee = (
-        constraints.bound_of("max_trades"),
-        Referee(solver.problem, holdout, found.current),
-    )
+    allowed = constraints.bound_of("max_trades")
     assert allowed is not None and best is not None
     most = min(positions.traded(best.shares).sum(), MOST_TRADES)
-    counts = {max(math.ceil(allowed * multiple), 2) for multiple in _CURVE_MULTIPLES}
+    multiples = {max(math.ceil(allowed * multiple), 2) for multiple in _CURVE_MULTIPLES}
+    counts = sorted(count for count in multiples if count < most and count != allowed)
     smaller = holdout.changed(scenarios=min(holdout.settings.scenarios, _CURVE_SCENARIOS))
-    choose = vetted_lists(solver, referee, smaller, best.shares)
-    books = {0.0: found.current, allowed: found.recommended, math.inf: best}
-    for count in sorted(counts - {allowed}):
+    referee, books = Referee(solver.problem, holdout, found.current), {}
+    if constraints.max_cvar is None and positions.facilities.entity[-1] >= _FEW_ENTITIES:
+        search = search_between(solver, smaller, best.shares, _PATIENCE_ALONG_CURVE)
+        own = found.recommended.shares
+        start = own if positions.traded(own).any() else best.shares
+        lists = _each_from_the_last(search, constraints, [n for n in counts if n > allowed], start)
+        fewer = [n for n in reversed(counts) if n < allowed]
+        lists |= _each_from_the_last(search, constraints, fewer, start)
+        risks, kept = measured_together(referee, found, list(lists.values()))
+        books = dict(zip(lists, risks, strict=True))
+    else:
+        choose = vetted_lists(solver, referee, smaller, best.shares)
+        for count in counts:
+            with suppress(InfeasibleError):
+                policy = constraints.with_bound("max_trades", count)
+                books[count] = choose(policy, holdout.measure)[1]
+        kept = referee.gains_kept(best.shares, [risk.shares for risk in books.values()])
+    whole = math.nan if math.isnan(found.gain_kept) else 1.0
+    return {
+        0.0: (found.current, 0 * whole),
+        **dict(zip(books, zip(books.values(), kept, strict=True), strict=True)),
+        allowed: (found.recommended, found.gain_kept),
+        math.inf: (best, whole),
+    }
+
+
+def _each_from_the_last(
+    search: TradeListSearch, constraints: Constraints, counts: Sequence[int], start: Floats
+) -> dict[float, Floats]:
+    """The shares of the best list for each count that has one, each sought from the one before."""
+    lists: dict[float, Floats] = {}
+    for count in counts:
         with suppress(InfeasibleError):
-            if count < most:
-                books[count] = choose(constraints.with_bound("max_trades", count), holdout.measure)[
-                    1
-                ]
-    kept = referee.gains_kept(best.shares, [risk.shares for risk in books.values()])
-    curve = dict(zip(books, zip(books.values(), kept, strict=True), strict=True))
-    return curve | {allowed: (found.recommended, found.gain_kept)}
+            start = search.best(constraints.with_bound("max_trades", count), start).shares
+            lists[count] = start
+    return lists

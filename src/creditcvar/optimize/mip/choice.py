@@ -15,6 +15,7 @@ from creditcvar.core.arrays import Floats, Integers
 from creditcvar.core.errors import InfeasibleError
 from creditcvar.optimize.linear import minimize_linear
 from creditcvar.optimize.mip.program import MixedProgram
+from creditcvar.optimize.mip.rounding import round_relaxation
 from creditcvar.optimize.newton.target import Hessian, newton_target
 from creditcvar.optimize.trade_space import TradeSpace
 
@@ -25,10 +26,12 @@ _NEAR = np.array([0.8, 1, 1.25])
 _TANGENTS = np.outer([-1, 1], 2.0 ** np.arange(-4, 2)).ravel()
 _SPARE = 20
 """A shortlist has this many more buys, and sales, than one and a half times those allowed."""
+_FEW_TRADES = 64
+"""Where no more buys and sales are possible, SCIP chooses among them all, without rounding."""
 _ENOUGH_TO_BE_FEASIBLE = 400
 _PAST_THE_CAP = 100
 """A unit of CVaR above its cap is taken to cost this much return."""
-_ROOM = 1e-9
+_ROOM, _ROUNDINGS = 1e-9, 64
 
 
 @dataclass(frozen=True)
@@ -97,8 +100,11 @@ class Chooser:
         """Return the lower and upper bounds on the weights that allow these trades and no other."""
         trades, feasible_set = self.trades, self.trades.feasible_set
         lower, upper = trades.reference.copy(), trades.reference.copy()
-        least = np.minimum(self.min_trade * (1 + _ROOM), feasible_set.upper[choice] * trades.unit)
         position, buys = trades.position[choice], trades.sign[choice] > 0
+        # Rounding must not take a trade below its least size. Any more room than that needs, and a
+        # buy of that size would outweigh the sale of a whole position of that size.
+        room = _ROUNDINGS * np.spacing(lower[position] + self.min_trade) * bool(self.min_trade)
+        least = np.minimum(self.min_trade + room, feasible_set.upper[choice] * trades.unit)
         nearest = np.clip(
             lower[position] + trades.sign[choice] * least, *(b[position] for b in trades.bounds)
         )
@@ -177,7 +183,11 @@ class Chooser:
             past, gains = program.variables(1, 0), cap.returns[position] * per_unit / scale
             program.rows(-np.inf, (cap.cvar - today) / scale, (cvar, 1), (x, cost), (past, -1))
             objective = [(x, cost - gains), (past, np.full(1, _PAST_THE_CAP))]
-        if (found := program.solve(*objective)) is None:
+        if len(now) <= _FEW_TRADES:
+            found = program.solve(*objective)
+        else:
+            found = round_relaxation(program, objective, (x, chosen, mixture), sizes[listed])
+        if found is None:
             return None
         every = np.zeros(len(now))
         every[listed] = found[x]
