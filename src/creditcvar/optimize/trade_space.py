@@ -23,6 +23,9 @@ from creditcvar.optimize.problem import Duals
 
 _ROUNDING = 1e-9
 """A limit may be breached by this much, as a share of its largest coefficient."""
+_MET_EXACTLY = 1e-12
+"""The reference meets a limit exactly if it is this near. Trades of fixed sizes could not make up
+for the rounding in its sum."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,7 @@ class TradeSpace:
 
         rows, used = plain.rows[:, position] * sign, plain.rows @ reference
         sides = np.array([plain.row_lower - used, plain.row_upper - used, plain.row_unit * unit])
+        sides[:2][np.abs(sides[:2]) < _MET_EXACTLY] = 0
         named, cost = dict(plain.named_rows), np.r_[buy, sell][kept]
         if net_row and cost.any():
             rows = less_in_row(rows, named[net_row], cost / plain.row_unit[named[net_row]])
