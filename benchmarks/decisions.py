@@ -1,13 +1,19 @@
 """Short lists of trades, and the price of deals, on synthetic books."""
 
+import json
+import tempfile
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from benchmarks.measure import heading, row, timed
 from benchmarks.migration import rated_tape
 from benchmarks.problems import LOADINGS, conditionally, problem_of, synthetic_tape
+from benchmarks.released import RELEASE, python
+from benchmarks.workflow import write_tape
 from creditcvar import Book, Policy, cvar, optimize_book, price_deals, simulate
 from creditcvar.analysis.optima import solver_for
 from creditcvar.analysis.solver import Solver
@@ -22,6 +28,31 @@ from tests.support import books
 from tests.support.mip import best_trades
 
 _COSTS = {"buy": 0.002, "sell": 0.005}
+_LIST_AND_CURVE = """
+import json, sys, time
+from creditcvar import Policy, load_book, load_loadings, recommend
+
+def run(max_trades, **size):
+    policy = Policy(max_trades=max_trades, **json.loads(sys.argv[1]))
+    began = time.process_time()
+    result = recommend(book, loadings, policy, factors=5, gamma=0.45, level="obligor", **size)
+    return time.process_time() - began, result
+
+book, loadings = load_book("tape.csv"), load_loadings("builtin:paper")
+run(2, seeds=1, scenarios=2000)  # loads the kernels
+without = run(None, seeds=1)[0]
+for trades in 25, 250:
+    seconds, result = run(trades, seeds=1)
+    kept = result.trade_curve["gain_kept"].tolist()[1:-1]
+    print(json.dumps([trades, seconds - without, kept]))
+"""
+"""This prints what a list and its curve add to `recommend`, and runs under the release too."""
+_LIMITS: dict[str, Any] = {
+    "max_turnover": 0.2,
+    "position_range": (0, 2),
+    "max_sector_share": 0.1,
+    "trade_cost": _COSTS,
+}
 
 
 def part_of_the_exact_gain(names: int, trades: int, seed: int) -> float:
@@ -63,13 +94,7 @@ def best_list(solver: Solver, holdout: Holdout, unrestricted: Floats) -> TradeLi
 def short_lists() -> None:
     columns = "Unrestricted, seconds", "With the list", "Ratio", "Gain kept"
     heading("25 trades among names of uneven size", "Names", *columns)
-    policy = Policy(
-        max_turnover=0.2,
-        position_range=(0, 2),
-        max_sector_share=0.1,
-        trade_cost=_COSTS,
-        max_trades=25,
-    )
+    policy = Policy(max_trades=25, **_LIMITS)
     for names in 2000, 10_000:
         problem = problem_of((5, 0.45), policy, "obligor", synthetic_tape(names, lumpiness=1.5))
         holdout = Holdout(problem.positions, HoldoutSettings(scenarios=100_000, seeds=[1]))
@@ -81,6 +106,20 @@ def short_lists() -> None:
         today, ours, best = holdout.compare(problem.model, rivals)[:, 0] + paid
         figures = f"{free:.2f}", f"{free + extra:.2f}", f"{1 + extra / free:.1f}"
         row(f"{names:,}", *figures, f"{(today - ours) / (today - best):.0%}")
+
+
+def long_lists() -> None:
+    columns = "CPU seconds", "Ratio to 25 trades", "Gain kept along the curve, %"
+    heading("A list and its trade curve, among 10,000 names", "Trades", "Code", *columns)
+    with tempfile.TemporaryDirectory() as name:
+        write_tape(Path(name, "tape.csv"), 10_000, lumpiness=1.5)
+        for side in "ours", RELEASE:
+            arguments = "-c", _LIST_AND_CURVE, json.dumps(_LIMITS)
+            printed = python(*arguments, released=side == RELEASE, folder=Path(name))
+            runs = [json.loads(line) for line in printed.splitlines()]
+            for trades, seconds, kept in runs:
+                gains = ", ".join(f"{100 * part:.1f}" for part in kept)
+                row(trades, side, f"{seconds:.1f}", f"{seconds / runs[0][1]:.1f}", gains)
 
 
 def deals_like(book: Book, count: int) -> Book:
@@ -112,5 +151,6 @@ def pricing() -> None:
 
 def main() -> None:
     short_lists()
+    long_lists()
     pricing()
     against_the_exact_optimum()

@@ -12,13 +12,18 @@ from creditcvar.risk.assessment import Assessment
 from creditcvar.risk.comparison import Comparison
 from creditcvar.simulation.block import Stream
 
+_GROWN, _LARGE = 2, 0.5
+"""A list concentrates in a name whose default costs so many times more than in the books that the
+scenarios are fitted to, and more than this part of the list's CVaR before margins."""
+
 
 def measured_together(
     referee: Referee, found: Recommendation, lists: Sequence[Floats]
 ) -> tuple[list[Assessment], list[float]]:
     """Measure lists that minimise CVaR, on the scenarios of the recommendation's own gain kept.
 
-    A list gives way to today's book if that meets the policy and is not clearly worse.
+    A list gives way to today's book if that meets the policy and is not clearly worse. One that
+    concentrates in a name, whose default those scenarios would seldom draw, gets its own as well.
 
     Parameters
     ----------
@@ -32,8 +37,7 @@ def measured_together(
     Returns
     -------
     risks : list of Assessment
-        Each list's VaR, CVaR, margin, expected losses and cost of trading. Nothing else is
-        measured.
+        Each list's VaR, CVaR, margin, expected losses and cost of trading.
     kept : list of float
         Each list's gain over the unrestricted gain. All are NaN if the recommendation's is.
     """
@@ -43,11 +47,18 @@ def measured_together(
     books = [found.current.shares, found.unrestricted.shares, *lists]
     common = referee.compare(books, Stream.GAIN, fitted_to=2)
     most = math.nan if math.isnan(found.gain_kept) else common.gain(0, 1)[0]
+    model, positions = referee.problem.model, referee.problem.positions
+    fitted_to = np.maximum(*(positions.event_losses(shares) for shares in books[:2]))
     risks, kept = [], []
     for row, shares in enumerate(lists, start=2):
         gain, error = common.gain(0, row)
         stays = referee.today_is_allowed and gain <= NOISE * error
-        risks.append(found.current if stays else _risk(referee, common, row, shares))
+        risk = found.current if stays else _risk(referee, common, row, shares)
+        losses = positions.event_losses(shares)
+        if ((losses > _GROWN * fitted_to) & (losses > _LARGE * (risk.cvar + risk.margin))).any():
+            risk = referee.or_today(referee.charged(referee.holdout.measure(model, shares)))
+            stays = risk is found.current
+        risks.append(risk)
         kept.append((0.0 if stays else gain) / most)
     return risks, kept
 

@@ -256,7 +256,8 @@ class Chooser:
         feasible_set, program, count = self.trades.feasible_set, MixedProgram(), len(listed)
         largest = self._largest[listed] * (1 + _ROOM)
         x = program.variables(count, feasible_set.lower[listed], largest)
-        chosen = program.variables(count, 0, 1, integer=True)
+        is_forced = feasible_set.lower[listed] * self.trades.unit > _ROOM
+        chosen = program.variables(count, is_forced, 1, integer=True)
         mixture, each = program.variables(sizes.size, 0, 1), np.arange(count)
         owner = each.repeat(sizes.shape[1])
         program.sums(0, 0, (each, chosen, -1), (owner, mixture, 1))
