@@ -11,7 +11,13 @@ import numpy as np
 
 from benchmarks.measure import heading, row, timed
 from benchmarks.migration import rated_tape
-from benchmarks.problems import LOADINGS, conditionally, problem_of, synthetic_tape
+from benchmarks.problems import (
+    LOADINGS,
+    conditionally,
+    on_common_scenarios,
+    problem_of,
+    synthetic_tape,
+)
 from benchmarks.released import RELEASE, python
 from benchmarks.workflow import write_tape
 from creditcvar import Book, Policy, cvar, optimize_book, price_deals, simulate
@@ -36,17 +42,17 @@ def run(max_trades, **size):
     policy = Policy(max_trades=max_trades, **json.loads(sys.argv[1]))
     began = time.process_time()
     result = recommend(book, loadings, policy, factors=5, gamma=0.45, level="obligor", **size)
-    return time.process_time() - began, result
+    seconds, rows = time.process_time() - began, result.obligors.set_index("obligor")
+    return seconds, rows["recommended_share"].to_dict()
 
 book, loadings = load_book("tape.csv"), load_loadings("builtin:paper")
 run(2, seeds=1, scenarios=2000)  # loads the kernels
 without = run(None, seeds=1)[0]
 for trades in 25, 250:
-    seconds, result = run(trades, seeds=1)
-    kept = result.trade_curve["gain_kept"].tolist()[1:-1]
-    print(json.dumps([trades, seconds - without, kept]))
+    seconds, shares = run(trades, seeds=1)
+    print(json.dumps([trades, seconds - without, shares]))
 """
-"""This prints what a list and its curve add to `recommend`, and runs under the release too."""
+"""This prints the seconds that a list and its curve add to `recommend`, and the list's shares."""
 _LIMITS: dict[str, Any] = {
     "max_turnover": 0.2,
     "position_range": (0, 2),
@@ -109,17 +115,29 @@ def short_lists() -> None:
 
 
 def long_lists() -> None:
-    columns = "CPU seconds", "Ratio to 25 trades", "Gain kept along the curve, %"
-    heading("A list and its trade curve, among 10,000 names", "Trades", "Code", *columns)
+    """Both sides' lists are measured by today's code, on common scenarios."""
+    book, runs = synthetic_tape(10_000, lumpiness=1.5), []
     with tempfile.TemporaryDirectory() as name:
-        write_tape(Path(name, "tape.csv"), 10_000, lumpiness=1.5)
+        write_tape(Path(name, "tape.csv"), len(book.obligors), lumpiness=1.5)
         for side in "ours", RELEASE:
             arguments = "-c", _LIST_AND_CURVE, json.dumps(_LIMITS)
             printed = python(*arguments, released=side == RELEASE, folder=Path(name))
-            runs = [json.loads(line) for line in printed.splitlines()]
-            for trades, seconds, kept in runs:
-                gains = ", ".join(f"{100 * part:.1f}" for part in kept)
-                row(trades, side, f"{seconds:.1f}", f"{seconds / runs[0][1]:.1f}", gains)
+            runs += [(side, *json.loads(line)) for line in printed.splitlines()]
+    problem = problem_of((5, 0.45), Policy(**_LIMITS), "obligor", book)
+    lists = [
+        np.bincount(problem.positions.home, [shares[name] for name in book.obligors])
+        for *_, shares in runs
+    ]
+    books = [problem.positions.current, conditionally(problem).shares, *lists]
+    paid = [problem.constraints.costs(shares).sum() for shares in books]
+    today, best, *cvars = on_common_scenarios(problem, books, 400_000) + paid
+
+    columns = "CPU seconds", "Ratio to 25 trades", "Gain kept"
+    heading("A list and its trade curve, among 10,000 names", "Code", "Trades", *columns)
+    shortest = {side: seconds for side, trades, seconds, _ in runs if trades == 25}
+    for (side, trades, seconds, _), risk in zip(runs, cvars, strict=True):
+        kept = (today - risk) / (today - best)
+        row(side, trades, f"{seconds:.1f}", f"{seconds / shortest[side]:.1f}", f"{kept:.2%}")
 
 
 def deals_like(book: Book, count: int) -> Book:
