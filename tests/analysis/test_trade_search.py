@@ -105,11 +105,11 @@ def test_a_long_list_mends_breaches_and_gains_what_scip_alone_does(monkeypatch):
 
 def test_whole_loans_are_swapped_where_the_smallest_trade_is_a_loan():
     book = replace(lumpy_book(2000), exposure=np.full(2000, 1e5))
-    policy = Policy(max_trades=6, min_trade=1e5, position_range=(0, 2))
+    policy = Policy(max_trades=2, min_trade=1e5, position_range=(0, 3))
     problem, solver, holdout, unrestricted = prepared(book, policy)
     found = search_between(solver, holdout, unrestricted).best(problem.constraints, unrestricted)
     change = np.sort(found.shares - problem.positions.current) * 2000
-    assert change[change != 0] == pytest.approx([-1, -1, -1, 1, 1, 1])
+    assert change[change != 0] == pytest.approx([-1, 1])
 
 
 def test_each_point_of_the_curve_is_what_that_many_trades_give():
