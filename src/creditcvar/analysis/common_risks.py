@@ -10,7 +10,6 @@ from creditcvar.core.arrays import Floats
 from creditcvar.results.outcomes import Recommendation
 from creditcvar.risk.assessment import Assessment
 from creditcvar.risk.comparison import Comparison
-from creditcvar.simulation.block import Stream
 
 _GROWN, _LARGE = 2, 0.5
 """A list concentrates in a name whose default costs so many times more than in the books that the
@@ -45,7 +44,7 @@ def measured_together(
         return [], []
     assert found.unrestricted is not None
     books = [found.current.shares, found.unrestricted.shares, *lists]
-    common = referee.compare(books, Stream.GAIN, fitted_to=2)
+    common = referee.compare_gains(books, with_cvar=True)
     most = math.nan if math.isnan(found.gain_kept) else common.gain(0, 1)[0]
     model, positions = referee.problem.model, referee.problem.positions
     fitted_to = np.maximum(*(positions.event_losses(shares) for shares in books[:2]))

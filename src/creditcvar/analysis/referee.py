@@ -78,6 +78,18 @@ class Referee:
         running = holdout.running(model, rows, stream, fitted_to)
         return running.until(lambda sample: until(sample.charged(costs))).charged(costs)
 
+    def compare_gains(self, books: Sequence[Floats], *, with_cvar: bool = False) -> Comparison:
+        """Put today's book, the unrestricted optimum and some trade lists on common scenarios.
+
+        They are enough for each list's part of the gain and, `with_cvar`, for its CVaR too.
+        """
+
+        def shortfall(sample: Comparison) -> float:
+            rows, wanted = range(2, len(books)) if with_cvar else (), self.holdout.settings.error
+            return max([_parts_are_clear(sample), *(sample.error(row) / wanted for row in rows)])
+
+        return self.compare(books, Stream.GAIN, fitted_to=2, until=shortfall)
+
     def net_margin(self, shares: Floats) -> float:
         """An allocation's expected net margin, which needs no sample."""
         costs = self.problem.constraints.costs(shares).sum()
@@ -157,7 +169,7 @@ class Referee:
         """
         books = [self.current.shares, unrestricted, *lists]
         if self.problem.constraints.max_cvar is None:
-            common = self.compare(books, Stream.GAIN, fitted_to=2, until=_parts_are_clear)
+            common = self.compare_gains(books)
             gains = [common.gain(0, row) for row in range(1, len(books))]
         else:
             gains = [(self.net_margin(z) - self.net_margin(books[0]), 0.0) for z in books[1:]]

@@ -1,5 +1,6 @@
 """Several allocations on common scenarios, where their differences have little sampling noise."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -37,6 +38,12 @@ class Comparison:
         """An allocation's CVaR, and its standard error."""
         error = standard_error(tail_excess(self.losses[row], self.tail), self.blocks)
         return self.tail.measure(self.losses[row])[1] + self.certain[row], error
+
+    def error(self, row: int, beside: float = 0.0) -> float:
+        """CVaR's standard error, with any other error `beside` it, over CVaR before margins."""
+        cvar, error = self.cvar(row)
+        gross = abs(cvar - self.certain[row])
+        return math.hypot(error, beside) / gross if gross else math.inf
 
     def gain(self, before: int, after: int) -> tuple[float, float]:
         """The fall in CVaR from one allocation to another, and its standard error."""

@@ -1,6 +1,5 @@
 """Allocations' losses on a sample that grows, block by block, until it is large enough."""
 
-import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -75,21 +74,18 @@ class RunningLosses:
         """Draw until each CVaR's standard error is within this part of it, before margins."""
 
         def shortfall(sample: Comparison) -> float:
-            ratios = [0.0]
-            for row, losses in enumerate(sample.losses):
-                var, cvar = sample.tail.measure(losses)
-                doubt = math.hypot(sample.cvar(row)[1], self._unseen(row, var, sample.scenarios))
-                ratios.append(doubt / (error * abs(cvar)) if cvar else math.inf)
-            return max(ratios)
+            rows = range(len(self._weights))
+            return max(sample.error(row, self._unseen(sample, row)) for row in rows) / error
 
         return self.until(shortfall)
 
-    def _unseen(self, row: int, var: float, scenarios: int) -> float:
+    def _unseen(self, sample: Comparison, row: int) -> float:
         """The CVaR from names that pass VaR by themselves, but too seldom for the sample to show.
 
         A standard error knows nothing of a default that has not happened.
         """
         model, facilities = self._losses.by_facility, self._losses.facilities
+        var, scenarios = sample.tail.value_at_risk(sample.losses[row]), sample.scenarios
         at_default = self._weights[row] * facilities.default_loss
         usual = model.default_probability @ at_default
         beyond = (self._losses.entity_sums(at_default) + usual - var).clip(0)
