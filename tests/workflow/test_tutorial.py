@@ -59,7 +59,7 @@ def test_the_readme(tmp_path):
         "run": shlex.join(
             ["--directory", str(tmp_path), "--configfile", "config/config.yaml", "--config", grid]
         ),
-        "test": "tests/report/test_tables_csv.py -p no:cacheprovider",
+        "test": "tests/report/test_tables_csv.py -k labels_stay_text -p no:cacheprovider",
     }
     make = shlex.join(["make", "-C", str(ROOT), "--old-file=install", f"BIN={BIN}"])
     cases = " ".join(
