@@ -135,7 +135,8 @@ class Driver:
             self._engine.rules_to_run()
         )  # a parent workflow may have put a prefix to their names
         found = [s for rule in rules for s in self._stages if rule.endswith(s.rule())]
-        samples = any(s.batched_by for s in found) and self.plan.summary.obligors > _FEW_OBLIGORS
+        obligors = self.plan.snapshot().get("summary", {}).get("obligors", 0)  # reading no book
+        samples = any(s.batched_by for s in found) and obligors > _FEW_OBLIGORS
         return [*SAMPLING * samples, *dict.fromkeys(stage.__module__ for stage in found)]
 
     def _note_cluster_failure(self, message: str) -> None:
