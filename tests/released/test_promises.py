@@ -8,6 +8,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
@@ -31,6 +32,14 @@ CORRECTED = [
     *("break_even_margin", "gain_kept"),
 ]
 """They left out VaR's error, regulatory capital and common scenarios. `worked_book` checks them."""
+WITHOUT_AVX512 = {
+    "NPY_DISABLE_CPU_FEATURES": " ".join(
+        feature
+        for feature in np.show_config("dicts")["SIMD Extensions"].get("found", ())
+        if feature.startswith(("X86_V4", "AVX512"))
+    )
+}
+"""The folders were made without it. It sorts tied losses otherwise, in the releases' code too."""
 TIMES = ["seconds", "lp_seconds", "check_seconds", "total_seconds"]
 
 
@@ -140,7 +149,8 @@ def test_a_released_folder_runs_again_to_the_same_numbers(release, tmp_path):
     is_early = release.name in ("deecd6c", "a9c57b8")
     if release.name == "deecd6c":
         blend_lgds(folder / "data" / "loans.csv")
-    done = run(folder, None, "all", "risk", "frontier", "algorithm_study", *BY_BAND * is_early)
+    targets = "all", "risk", "frontier", "algorithm_study"
+    done = run(folder, None, *targets, *BY_BAND * is_early, env=WITHOUT_AVX512)
     assert "amaged" not in done.stdout
     for path in (then / "results" / "tables").glob("*.csv"):
         old = table(then, path.stem).drop(columns=[*TIMES, *CORRECTED * is_early], errors="ignore")

@@ -113,7 +113,7 @@ def stress_rises(books: pd.DataFrame, summary: pd.Series) -> dict[str, float]:
     books = books.set_index("book")
     mean, cvar = mean_loss(books), books["cvar"]
     usual = mean_loss(summary, "current_"), mean_loss(summary)
-    if (mean[["current", "recommended"]] - usual).max() <= _LEAST_TRADE:
+    if (mean[["current", "recommended"]] - np.array(usual)).max() <= _LEAST_TRADE:
         return {}
     figures = {
         "mean loss": (mean, 0.01 * abs(mean["current"])),

@@ -109,6 +109,8 @@ for figure in LOSS_FIGURES:
     expect("stress risk_stress", figure, in_stress, figure)
 expect("tail risk_tail stress_tail", "loss", in_tail)
 expect("summary risk_summary", "exposure", lambda case, row: EXPOSURE)
+expect("summary risk_summary", "current_scenarios", lambda case, row: row.scenarios)
+expect("summary", "holdout_scenarios", lambda case, row: row.scenarios)
 expect("summary risk_summary", "positions", lambda case, row: len(case.positions))
 
 # Contributions to CVaR.
