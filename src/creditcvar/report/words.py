@@ -13,7 +13,6 @@ SYNTHETIC = f"Synthetic index history: {MADE_UP}"
 MISSING = "n/a"
 NOISE = 1e-9
 """Fractions of the book below this are the solver's rounding, not lending or loss."""
-_MONEY_SCALES = ((10**9, " billion"), (10**6, " million"))
 
 
 def decimal(value: float, places: int, *, signed: bool = False) -> str:
@@ -41,20 +40,6 @@ def percent(fraction: float, places: int = 3, *, signed: bool = False) -> str:
     if round(value, places) == 0:
         places = places_for(value, 1, places)
     return decimal(value, places, signed=signed) + "%"
-
-
-def money(fraction: float, exposure: float, *, signed: bool = False) -> str:
-    """Format a fraction of the book in the tape's unit, to at least two significant figures.
-
-    A large book's amounts are in millions or billions, unless they would start with 0.0.
-    """
-    if abs(fraction) < NOISE:
-        return "0"
-    amount = fraction * exposure
-    scales = (s for s in _MONEY_SCALES if exposure >= 100 * s[0] and abs(amount) >= s[0] / 10)
-    size, word = next(scales, (1, ""))
-    places = places_for(amount / size, 2, at_least=places_for(exposure / size, 5))
-    return decimal(amount / size, places, signed=signed) + word
 
 
 def exact(value: float) -> str:

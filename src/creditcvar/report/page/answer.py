@@ -2,20 +2,16 @@
 
 import pandas as pd
 
-from creditcvar.config.study import LP_METHODS, SCENARIOS_PER_POSITION
-from creditcvar.core.labels import counted
-from creditcvar.report.page import limits
 from creditcvar.report.page.measures import measure_rows
-from creditcvar.report.page.table import Table, of_book, units, with_money
+from creditcvar.report.page.money import Money
+from creditcvar.report.page.table import Table
 from creditcvar.report.results import Results
 from creditcvar.report.selection import (
-    Z_95,
     current_name,
     current_title,
-    headline_rows,
     headline_summary,
 )
-from creditcvar.report.words import NOISE, decimal, money, percent
+from creditcvar.report.words import percent
 
 _MEASURES = ("cvar", "var", "cvar_capital", "margin", "expected_loss")
 _RECOMMENDED_COLUMNS = {"cvar": "holdout_cvar", "var": "holdout_var"}
@@ -23,71 +19,18 @@ _RECOMMENDED_COLUMNS = {"cvar": "holdout_cvar", "var": "holdout_var"}
 
 def lead(results: Results) -> list[str]:
     """Word the effect on the policy's objective, then the effect on the other measure."""
-    row = headline_summary(results)
+    row, money = headline_summary(results), Money.of(results)
     if not row["trades"]:
         return [
             "The recommendation is no change: nothing found within the limits clearly "
             f"beats {current_name(results)}.",
-            f"CVaR stays at {percent(row['current_cvar'])} of the book, and expected net margin "
-            f"at {percent(row['current_net_margin'])}.",
+            f"CVaR stays at {money.text(row['current_cvar'])}, and expected net margin "
+            f"at {money.text(row['current_net_margin'])}.",
         ]
-    cvar = _effect("CVaR", row["current_cvar"], row["holdout_cvar"], row["exposure"])
-    margin = _effect(
-        "expected net margin", row["current_net_margin"], row["net_margin"], row["exposure"]
-    )
+    cvar = _effect("CVaR", row["current_cvar"], row["holdout_cvar"], money)
+    margin = _effect("expected net margin", row["current_net_margin"], row["net_margin"], money)
     first, second = (margin, cvar) if row["objective"] == "max_margin" else (cvar, margin)
     return [f"Against {current_name(results)}, the recommendation {first}.", f"It {second}."]
-
-
-def cautions(results: Results) -> list[str]:
-    """List what a reader must know before acting on the recommendation."""
-    row, current = headline_summary(results), current_name(results)
-    breached = limits.broken_by_current(results)
-    notes = []
-    if breached:
-        notes.append(
-            f"{current_title(results)} breaches {len(breached)} of this policy’s limits, so it is "
-            f"not an allowed choice: {_listed(breached)}."
-        )
-    change = row["holdout_cvar"] - row["current_cvar"]
-    if change > NOISE:
-        note = f"The recommendation has a higher CVaR than {current}."
-        if row["objective"] == "max_margin":
-            note += (
-                " This policy seeks the most net margin within a cap on CVaR, not the least risk."
-            )
-        elif breached:
-            note += " Only allocations within the limits were considered."
-        else:
-            note += " That is sampling noise: on a separate, common sample its CVaR is the lower."
-        notes.append(note)
-    if NOISE < abs(change) <= Z_95 * (row["holdout_cvar_se"] + row["current_cvar_se"]):
-        notes.append("The error bars overlap, so the size of the change in CVaR is uncertain.")
-    cap = limits.cvar_cap(results)
-    if cap is not None and row["holdout_cvar"] > cap + NOISE:
-        noise = percent(Z_95 * row["holdout_cvar_se"])
-        notes.append(
-            f"Out of sample the recommendation’s CVaR is {percent(row['holdout_cvar'] - cap)} "
-            f"of the book above the policy’s cap of {percent(cap)}. The optimiser meets the cap on "
-            "its own scenarios only, and a mean over seeds need not meet it on any. "
-            f"The out-of-sample figure has an error of ± {noise}. More scenarios narrow the gap."
-        )
-    if not row["converged"]:
-        notes.append(
-            "The optimiser has not converged for every seed, so a better allocation may exist. "
-            "Limits on single names help it: see the warnings."
-        )
-    is_ample = row["effective_tail_scenarios"] >= SCENARIOS_PER_POSITION * row["positions"]
-    by_lp = row["thin_tail"] and headline_rows(results, "solves")["method"].isin(LP_METHODS).any()
-    if by_lp and is_ample and row["trades"]:
-        notes.append("The linear program misjudges its own allocation: see the warnings.")
-    elif row["thin_tail"] and row["trades"]:
-        notes.append(
-            f"The tail is worth only {decimal(row['effective_tail_scenarios'], 0)} "
-            f"scenarios, too few for these {counted(row['positions'], 'position')}, so single "
-            "positions are mostly noise. Run more scenarios before acting on them."
-        )
-    return notes
 
 
 def precision(results: Results) -> str:
@@ -110,36 +53,37 @@ def precision(results: Results) -> str:
 def measures(results: Results) -> Table:
     """Tabulate risk and margin for today's book and the recommendation, with the change."""
     row = headline_summary(results)
-    exposure, rows = row["exposure"], []
+    money, rows = Money.of(results), []
     columns = [*_MEASURES, *["trade_cost"] * bool(row.get("trade_cost")), "net_margin"]
     for label, column in measure_rows(results, columns):
         before = 0.0 if column == "trade_cost" else row[f"current_{column}"]
         after = row[_RECOMMENDED_COLUMNS.get(column, column)]
-        change = with_money(after - before, exposure, signed=True)
-        rows.append([label, with_money(before, exposure), with_money(after, exposure), change])
+        change = money.share_and_amount(after - before, signed=True)
+        rows.append([label, money.share_and_amount(before), money.share_and_amount(after), change])
     held, size = row.get("protection_held", 0), row.get("size", 1)
     sizes = {"Size of the book\nits exposure at default": (1, size)} if abs(size - 1) > 1e-6 else {}
     if protection := held + row.get("hedged", 0):
         sizes["Protection\nbeside the book; the margin is net of its premium"] = held, protection
     for label, (before, after) in sizes.items():
-        change = with_money(after - before, exposure, signed=True)
-        rows.append([label, with_money(before, exposure), with_money(after, exposure), change])
+        change = money.share_and_amount(after - before, signed=True)
+        rows.append([label, money.share_and_amount(before), money.share_and_amount(after), change])
     headers = ["Measure", current_title(results), "Recommended", "Change"]
-    return Table(f"Risk and margin for one year, in {units(exposure)}", headers, rows)
+    return Table(f"Risk and margin for one year, in {money.both_units}", headers, rows)
 
 
-def _effect(measure: str, before: float, after: float, exposure: float) -> str:
+def _effect(measure: str, before: float, after: float, money: Money) -> str:
     if percent(before) == percent(after):
-        return f"leaves {measure} at {percent(after)} of the book"
+        return f"leaves {measure} at {money.text(after)}"
     verb, way = ("lowers", "less") if after < before else ("raises", "more")
-    text = f"{verb} {measure} from {percent(before)} to {percent(after)} of the book"
     size = abs(after - before)
     # A ratio means nothing across a change of sign, misleads between two negative numbers,
     # and explodes from a base near zero.
-    if before > 0 and after > 0 and size < 10 * before:
-        amount = "" if pd.isna(exposure) else f" ({money(size, exposure)} {way} in money)"
-        return f"{text}, which is {percent(size / before, 1)} {way}{amount}"
-    return f"{text}, a difference of {of_book(size, exposure)}"
+    ratio = percent(size / before, 1) if before > 0 and after > 0 and size < 10 * before else ""
+    if money.is_known:
+        change = money.text(size) + f" ({ratio})" * bool(ratio)
+        return f"{verb} {measure} by {change}, to {money.text(after)}"
+    change = f"which is {ratio} {way}" if ratio else f"a difference of {money.text(size)}"
+    return f"{verb} {measure} from {percent(before)} to {money.text(after)}, {change}"
 
 
 def _listed(items: list[str], most: int = 4) -> str:

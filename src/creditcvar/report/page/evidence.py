@@ -5,7 +5,8 @@ import pandas as pd
 from creditcvar.config.study import LP_METHODS
 from creditcvar.core.case import CASE
 from creditcvar.report.charts.paper import ACCEPTED_SCORE
-from creditcvar.report.page.table import Table, of_book, with_interval
+from creditcvar.report.page.money import Money
+from creditcvar.report.page.table import Table, with_interval
 from creditcvar.report.results import Results
 from creditcvar.report.selection import (
     current_name,
@@ -76,14 +77,14 @@ def model_risk(results: Results) -> str:
     text = (
         f"On a separate draw of scenarios from each of the {len(rows)} models, the "
         "recommendation’s CVaR is highest, at "
-        f"{of_book(worst['cvar'], summary['exposure'])}, if the truth is "
+        f"{Money.of(results).of_book(worst['cvar'])}, if the truth is "
         f"{model_name(worst['true_factors'], worst['true_gamma'])}."
     )
     costliest = rows.iloc[floats(rows["regret"]).argmax()]
     if costliest["regret"] > NOISE:
         text += (
             " It falls furthest behind the true model’s own recommendation, by "
-            f"{of_book(costliest['regret'], summary['exposure'])}, if the truth is "
+            f"{Money.of(results).of_book(costliest['regret'])}, if the truth is "
             f"{model_name(costliest['true_factors'], costliest['true_gamma'])}."
         )
     if summary["objective"] == "max_margin":

@@ -7,7 +7,8 @@ import pandas as pd
 
 from creditcvar.core.units import MONEY, MULTIPLE, OF_BOOK, OF_GRADE_MEDIAN
 from creditcvar.policy.policy import is_cardinality, limit_named
-from creditcvar.report.page.table import Table, of_book
+from creditcvar.report.page.money import Money
+from creditcvar.report.page.table import Table
 from creditcvar.report.results import Results
 from creditcvar.report.selection import (
     current_title,
@@ -29,7 +30,6 @@ from creditcvar.report.words import (
 _UNIT_WORDS = {
     OF_BOOK: " of the book",
     MULTIPLE: " its current size",
-    MONEY: " in money",
     OF_GRADE_MEDIAN: " its grade’s median",
 }
 _MULTIPLES = MULTIPLE, OF_GRADE_MEDIAN
@@ -39,19 +39,20 @@ _STEP_FROM_ZERO = 0.01
 
 def binding(results: Results) -> Table:
     """The limits that hold the result back, with the gain from easing each a little."""
-    summary = headline_summary(results)
+    summary, money = headline_summary(results), Money.of(results)
     rows = [limit for limit in _limits(results) if limit.binds]
     return Table(
         "Each figure is estimated from the limit’s shadow price, for a step in that limit alone. "
         "The gain is less where another limit then takes over",
         ["Limit", "What it costs"],
-        [[_label(results, limit), _cost(limit, summary)] for limit in rows],
+        [[_label(results, limit), _cost(limit, summary, money)] for limit in rows],
         text_columns=2,
     )
 
 
 def every(results: Results) -> Table:
     """Every limit, with its utilisation by both books."""
+    money = Money.of(results)
     return Table(
         "Mostly in % of the book, or × the current position. A limit on every position shows "
         "the one closest to it",
@@ -59,8 +60,8 @@ def every(results: Results) -> Table:
         [
             [
                 _label(results, limit),
-                _utilisation(limit, limit.current_use),
-                _utilisation(limit, limit.use),
+                _utilisation(limit, limit.current_use, money),
+                _utilisation(limit, limit.use, money),
                 "yes" if limit.binds else "no",
             ]
             for limit in _limits(results)
@@ -70,8 +71,9 @@ def every(results: Results) -> Table:
 
 def broken_by_current(results: Results) -> list[str]:
     """A phrase for each limit that today's book breaches."""
+    money = Money.of(results)
     return [
-        f"{_rule(results, limit)} (it is {_measured(limit, limit.current_use)})"
+        f"{_rule(results, limit)} (it is {_measured(limit, limit.current_use, money)})"
         for limit in _limits(results)
         if _is_breached(limit, limit.current_use)
     ]
@@ -108,28 +110,35 @@ def _rule(results: Results, limit: Any) -> str:
         subject += f" ({limit.limit.partition('.')[2]})"
     subject = subject.replace("to every obligor", "to any one obligor")
     side = "at most" if limit.side == "max" else "at least"
-    return f"{subject} {side} {_setting(limit, limit.bound)}{_UNIT_WORDS.get(kind.unit, '')}"
+    bound = _setting(limit, limit.bound, Money.of(results))
+    return f"{subject} {side} {bound}{_UNIT_WORDS.get(kind.unit, '')}"
 
 
-def _setting(limit: Any, value: float) -> str:
+def _setting(limit: Any, value: float, money: Money) -> str:
     if (unit := limit_named(limit.limit).unit) == OF_BOOK:
         return exact_percent(value)
+    if unit == MONEY:
+        return money.setting(value)
     return f"{exact(value)}×" if unit in _MULTIPLES else f"{value:,.10g}"
 
 
-def _measured(limit: Any, use: float) -> str:
+def _measured(limit: Any, use: float, money: Money) -> str:
     if pd.isna(use):
         return MISSING
     if (unit := limit_named(limit.limit).unit) == OF_BOOK:
         return percent(use)
-    return f"{decimal(use, 2)}×" if unit in _MULTIPLES else _setting(limit, round(use, 2))
+    if unit == MONEY:
+        return money.text(use / money.exposure)
+    return f"{decimal(use, 2)}×" if unit in _MULTIPLES else _setting(limit, round(use, 2), money)
 
 
-def _utilisation(limit: Any, use: float) -> str:
-    return _measured(limit, use) + ("\nbreaches the limit" if _is_breached(limit, use) else "")
+def _utilisation(limit: Any, use: float, money: Money) -> str:
+    return _measured(limit, use, money) + (
+        "\nbreaches the limit" if _is_breached(limit, use) else ""
+    )
 
 
-def _cost(limit: Any, summary: pd.Series) -> str:
+def _cost(limit: Any, summary: pd.Series, money: Money) -> str:
     if is_cardinality(limit.limit):
         lost = 1 - summary["gain_kept"]
         return (
@@ -143,7 +152,7 @@ def _cost(limit: Any, summary: pd.Series) -> str:
     if limit.bound == 0 and limit.side == "min" and limit.limit != "min_margin":
         # Lending cannot go below zero.
         step, verb, extent = _STEP_FROM_ZERO, "Tightening", "at least"
-    change = f"{verb} it to {_setting(limit, limit.bound + step)}"
+    change = f"{verb} it to {_setting(limit, limit.bound + step, money)}"
     if limit_named(limit.limit).kind == "freeze":
         step, change = 0.1, "Letting the positions that it stops grow by a tenth"
     effect = limit.shadow_price * step
@@ -153,7 +162,7 @@ def _cost(limit: Any, summary: pd.Series) -> str:
     places = places_for(100 * effect, 2)
     text = (
         f"{change} would {'raise' if effect > 0 else 'lower'} {objective} by {extent} "
-        f"{of_book(abs(effect), summary['exposure'], places)}."
+        f"{money.of_book(abs(effect), places)}."
     )
     if pd.isna(limit.shadow_price_std):
         return text

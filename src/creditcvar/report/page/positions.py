@@ -8,7 +8,8 @@ import pandas as pd
 
 from creditcvar.core.labels import counted
 from creditcvar.report.charts.books import largest_contributions
-from creditcvar.report.page.table import Table, of_book, units, with_money
+from creditcvar.report.page.money import Money
+from creditcvar.report.page.table import Table
 from creditcvar.report.results import Results
 from creditcvar.report.selection import (
     current_name,
@@ -16,7 +17,6 @@ from creditcvar.report.selection import (
     floats,
     has_parents,
     headline_rows,
-    headline_summary,
     sector_name,
 )
 from creditcvar.report.words import NOISE
@@ -31,8 +31,8 @@ def moved(results: Results) -> str:
     more, less = int((change > NOISE).sum()), int((change < -NOISE).sum())
     if not more and not less:
         return f"The recommended lending is the same as in {current_name(results)}."
-    exposure = headline_summary(results)["exposure"]
-    sold, bought = (of_book((sign * change).clip(0).sum(), exposure, 1) for sign in (-1, 1))
+    money = Money.of(results)
+    sold, bought = (money.of_book((sign * change).clip(0).sum(), 1) for sign in (-1, 1))
     if sold == bought:
         return f"In all, {sold} moves: out of {counted(less, 'position')} and into {more:,}."
     return f"In all, {sold} moves out of {counted(less, 'position')}, and {bought} into {more:,}."
@@ -67,19 +67,19 @@ def largest_parents(results: Results) -> Table | None:
     """Tabulate the parents that add most to today's CVaR, if any joins several obligors."""
     if not has_parents(results):
         return None
-    rows, exposure = headline_rows(results, "parents"), headline_summary(results)["exposure"]
+    rows, money = headline_rows(results, "parents"), Money.of(results)
     columns = {"current_share": "Lending", "current_contribution": "Part of CVaR"}
     columns["current_name_addon"] = "… from its size"
     if "recommended_share" in rows:
         columns |= {"recommended_share": "New lending", "recommended_contribution": "New part"}
     return Table(
-        f"The groups of companies and single names that add most to CVaR, in {units(exposure)}. "
+        f"The groups of companies and single names that add most to CVaR, in {money.both_units}. "
         "What comes from a group’s size is its part of the granularity adjustment",
         ["Parent", *columns.values()],
         [
             [
                 f"{row['parent']}\n{counted(row['obligors'], 'obligor')}",
-                *(with_money(row[column], exposure) for column in columns),
+                *(money.share_and_amount(row[column]) for column in columns),
             ]
             for _, row in rows.nlargest(_MOST_ROWS, "current_contribution").iterrows()
         ],
@@ -87,15 +87,15 @@ def largest_parents(results: Results) -> Table | None:
 
 
 def _risks(results: Results, noun: str, rows: pd.DataFrame) -> Table:
-    rows, exposure = largest_contributions(rows), headline_summary(results)["exposure"]
+    rows, money = largest_contributions(rows), Money.of(results)
     return Table(
-        f"The {noun}s with the largest parts of CVaR, in {units(exposure)}",
+        f"The {noun}s with the largest parts of CVaR, in {money.both_units}",
         [noun.capitalize(), current_title(results), "Recommended"],
         [
             [
                 position_cell(results, row),
-                with_money(row.current, exposure),
-                with_money(row.recommended, exposure),
+                money.share_and_amount(row.current),
+                money.share_and_amount(row.recommended),
             ]
             for row in rows.head(_MOST_ROWS).itertuples()
         ],
@@ -103,19 +103,19 @@ def _risks(results: Results, noun: str, rows: pd.DataFrame) -> Table:
 
 
 def _changes(results: Results, noun: str, rows: pd.DataFrame, name: Callable[[Any], str]) -> Table:
-    exposure = headline_summary(results)["exposure"]
+    money = Money.of(results)
     places = 3 if "obligor" in rows else 2
     size = np.abs(floats(rows["change_share"]))
     order = np.argsort(-size, kind="stable")[: min(_MOST_ROWS, int((size > NOISE).sum()))]
     return Table(
-        f"By {noun.lower()} ({len(order)} of {len(rows):,}), in {units(exposure)}",
+        f"By {noun.lower()} ({len(order)} of {len(rows):,}), in {money.both_units}",
         [noun, current_title(results), "Recommended", "Change"],
         [
             [
                 name(row),
-                with_money(row.current_share, exposure, places),
-                with_money(row.recommended_share, exposure, places),
-                with_money(row.change_share, exposure, places, signed=True),
+                money.share_and_amount(row.current_share, places),
+                money.share_and_amount(row.recommended_share, places),
+                money.share_and_amount(row.change_share, places, signed=True),
             ]
             for row in rows.iloc[order].itertuples()
         ],

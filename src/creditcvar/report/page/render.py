@@ -12,8 +12,10 @@ from creditcvar.report.charts import books, models, paper, shapes, stress
 from creditcvar.report.fonts import font_face
 from creditcvar.report.page import (
     answer,
+    cautions,
     evidence,
     geometry,
+    glance,
     limits,
     measures,
     positions,
@@ -23,10 +25,10 @@ from creditcvar.report.page import (
     today,
     trades,
 )
+from creditcvar.report.page.money import Money
 from creditcvar.report.page.picker import picker
 from creditcvar.report.results import Results
 from creditcvar.report.selection import (
-    currency,
     current_name,
     has_exposures,
     has_rows,
@@ -56,7 +58,7 @@ def _write(template: str, title: str, results: Results, path: str | Path) -> Non
         summary=headline_summary(results),
         current=current_name(results),
         has_exposures=has_exposures(results),
-        currency=currency(results),
+        money=Money.of(results),
         worst_years=f"the worst {words.exact_percent(1 - results.confidence)} of years",
         has=lambda table: has_rows(results, table),
         headline_count=lambda table: len(headline_rows(results, table)),
@@ -81,7 +83,9 @@ def _templates() -> Environment:
     # The templates call these modules by their own names, as in `answer.lead(results)`.
     sections = (
         answer,
+        cautions,
         evidence,
+        glance,
         limits,
         measures,
         positions,

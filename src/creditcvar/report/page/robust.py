@@ -2,8 +2,9 @@
 
 import pandas as pd
 
+from creditcvar.report.page.money import Money
 from creditcvar.report.page.positions import position_cell
-from creditcvar.report.page.table import Table, amount, amounts_in, of_book
+from creditcvar.report.page.table import Table
 from creditcvar.report.results import Results
 from creditcvar.report.selection import current_name, current_title, headline_rows, headline_summary
 from creditcvar.report.words import NOISE, model_name, percent, sentence_case
@@ -41,7 +42,7 @@ def lead(results: Results) -> str:
     return (
         "Regret is how much higher CVaR is than it would be, had you known the true model. The "
         "robust allocation keeps it as low as it can under all of them at once: at worst "
-        f"{of_book(risk['regret'].max(), summary['exposure'])}. The recommendation’s worst regret "
+        f"{Money.of(results).of_book(risk['regret'].max())}. The recommendation’s worst regret "
         f"is {percent(own['regret'].max())}, and {least}. {margins}"
     )
 
@@ -77,7 +78,7 @@ def regrets(results: Results) -> Table:
 
 def moves(results: Results) -> Table:
     """Tabulate the positions that the robust allocation changes most."""
-    rows, exposure = results.tables["robust_allocation"], headline_summary(results)["exposure"]
+    rows, money = results.tables["robust_allocation"], Money.of(results)
     recommended = headline_rows(results, "changes")["recommended_share"].to_numpy()
     rows = rows.assign(
         recommended=recommended, size=(rows["share"] - rows["current_share"]).abs() + rows["hedged"]
@@ -87,12 +88,12 @@ def moves(results: Results) -> Table:
     columns = ["current_share", "recommended", "share", *["hedged"] * int(is_hedged)]
     return Table(
         f"Lending to the {len(shown)} of {len(moved):,} changed positions that move most, in "
-        f"{amounts_in(exposure)}. All are in tables/robust_allocation.csv",
+        f"{money.unit}. All are in tables/robust_allocation.csv",
         ["Position", current_title(results), "Recommended", "Robust", "Protection on its names"][
             : 1 + len(columns)
         ],
         [
-            [position_cell(results, row), *(amount(getattr(row, c), exposure) for c in columns)]
+            [position_cell(results, row), *(money.amount(getattr(row, c)) for c in columns)]
             for row in shown.itertuples()
         ],
     )

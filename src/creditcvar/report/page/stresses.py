@@ -9,7 +9,8 @@ from creditcvar.core.keys import NAME_COLUMNS
 from creditcvar.core.labels import counted
 from creditcvar.report.charts.stress import label_name, labels, reverse_rows
 from creditcvar.report.page.measures import migration_rows
-from creditcvar.report.page.table import Table, of_book, units, with_money
+from creditcvar.report.page.money import Money
+from creditcvar.report.page.table import Table
 from creditcvar.report.results import Results
 from creditcvar.report.selection import (
     Z_95,
@@ -48,12 +49,12 @@ class Finding(NamedTuple):
 def findings(results: Results) -> Iterator[Finding]:
     """Say what each stress supposes, and what the books would then lose."""
     summary = headline_summary(results)
-    usual = mean_loss(summary, "current_")
+    usual, money = mean_loss(summary, "current_"), Money.of(results)
     for stress, books in _by_stress(results):
         today, *others = mean_loss(books)
         sentence = (
             f"If {_supposition(results, stress)}, {current_name(results)} would "
-            f"{_verb(today)} {of_book(abs(today), summary['exposure'], 2)} on "
+            f"{_verb(today)} {money.of_book(abs(today), 2)} on "
             f"average, against {'a loss of ' * (today < -NOISE)}{percent(usual, 2)} without "
             "the stress"
         )
@@ -162,24 +163,24 @@ def _largest(results: Results, rows: pd.DataFrame, by: str, places: int) -> Iter
 
 def details(results: Results) -> list[Table]:
     """Tabulate the books' losses under each stress, a table for each."""
-    exposure, tables = headline_summary(results)["exposure"], []
+    money, tables = Money.of(results), []
     for stress, books in _by_stress(results):
         measures = [
-            [name, *(with_money(value, exposure) for value in books[column])]
+            [name, *(money.share_and_amount(value) for value in books[column])]
             for measure in _MEASURES
             for name, column in (measure, *migration_rows(results, measure[1]))
         ]
         noise = ["95% interval of CVaR", *(f"± {percent(Z_95 * se)}" for se in books["cvar_se"])]
         headers = [stress["name"], current_title(results), "Recommended"][: 1 + len(books)]
-        tables.append(Table(f"In {units(exposure)}", headers, [*measures, noise]))
+        tables.append(Table(f"In {money.both_units}", headers, [*measures, noise]))
     return tables
 
 
 def reverse_sentences(results: Results) -> Iterator[str]:
     """Say how often each loss comes, and with which shocks."""
-    exposure = headline_summary(results)["exposure"]
+    money = Money.of(results)
     for key, rows in groups(reverse_rows(results), ["loss", "is_var"]):
-        loss = f"A loss of {of_book(key['loss'], exposure, 2)} or more"
+        loss = f"A loss of {money.of_book(key['loss'], 2)} or more"
         loss += ", which is VaR before margin," * bool(key["is_var"])
         if key["loss"] < NOISE:
             yield "VaR before margin is no loss at all: losses are rarer than the worst years."
@@ -211,7 +212,7 @@ def _typically(results: Results, rows: pd.DataFrame) -> str:
 
 def reverse_losers(results: Results) -> Table:
     """Tabulate each loss's probability, and the sectors and names that make most of it."""
-    rows, exposure = [], headline_summary(results)["exposure"]
+    rows, money = [], Money.of(results)
     for key, part in groups(reverse_rows(results).dropna(subset="probability"), ["loss", "is_var"]):
         probability, error = part.iloc[0][["probability", "probability_se"]]
         likely = f"{exact(float(f'{100 * probability:.2g}'))}%"
@@ -219,7 +220,7 @@ def reverse_losers(results: Results) -> Table:
         likely = likely if probability >= 1e-6 else "below 0.0001%"
         rows.append(
             [
-                with_money(key["loss"], exposure, 2),
+                money.share_and_amount(key["loss"], 2),
                 likely,
                 *_largest(results, part, "loss_share", 0),
             ]

@@ -5,8 +5,9 @@ import pandas as pd
 from creditcvar.report.charts.books import contribution_bars, tail_plot
 from creditcvar.report.charts.shapes import ORANGE, Bars, BarSet, Chart
 from creditcvar.report.page.measures import measure_rows
+from creditcvar.report.page.money import Money
 from creditcvar.report.page.positions import position_cell
-from creditcvar.report.page.table import Table, of_book, units, with_interval, with_money
+from creditcvar.report.page.table import Table, with_interval
 from creditcvar.report.results import Results
 from creditcvar.report.selection import (
     Z_95,
@@ -25,22 +26,25 @@ _MEASURES = ("expected_loss", "margin", "var", "cvar", "cvar_capital", "name_add
 def lead(results: Results) -> str:
     """Say what today's book loses on average in its tail scenarios."""
     row = headline_summary(results)
+    money = Money.of(results)
     verb = "loses" if row["current_cvar"] >= 0 else "still earns"
+    share = f" That is {percent(abs(row['current_cvar']), 2)} of the book." * money.is_known
     after = ", after margin" if row["current_margin"] else ""
     return (
         f"In the worst {exact_percent(1 - results.confidence)} of years, this book {verb} "
-        f"{of_book(abs(row['current_cvar']), row['exposure'])} on average{after}."
+        f"{money.text(abs(row['current_cvar']))} on average{after}.{share}"
     )
 
 
 def measures(results: Results) -> Table:
     """Tabulate the expected loss, margin, VaR, CVaR and capital of today's book."""
     row, rows = headline_summary(results), measure_rows(results, _MEASURES)
+    money = Money.of(results)
     return Table(
-        f"For one year, in {units(row['exposure'])}. Simulation noise in CVaR is within "
+        f"For one year, in {money.both_units}. Simulation noise in CVaR is within "
         f"± {percent(Z_95 * row['current_cvar_se'])}, with 95% confidence",
         ["Measure", "Today"],
-        [[name, with_money(row[f"current_{column}"], row["exposure"])] for name, column in rows],
+        [[name, money.share_and_amount(row[f"current_{column}"])] for name, column in rows],
     )
 
 
@@ -63,18 +67,18 @@ def concentration(results: Results) -> Table:
 
 def largest_obligors(results: Results) -> Table:
     """Tabulate the obligors with the largest contributions to today's CVaR."""
-    row, obligors = headline_summary(results), headline_rows(results, "obligors")
+    money, obligors = Money.of(results), headline_rows(results, "obligors")
     top = obligors.nlargest(_MOST_OBLIGORS, "current_contribution")
     return Table(
         f"The {len(top)} of {len(obligors):,} obligors that add most to CVaR, in "
-        f"{units(row['exposure'])}. Together they have "
+        f"{money.both_units}. Together they have "
         f"{percent(top['current_share'].sum(), 1)} of the lending",
         ["Obligor", "Lending", "Part of CVaR", "95% interval"],
         [
             [
                 position_cell(results, one),
-                with_money(one.current_share, row["exposure"]),
-                with_money(one.current_contribution, row["exposure"]),
+                money.share_and_amount(one.current_share),
+                money.share_and_amount(one.current_contribution),
                 f"± {percent(Z_95 * one.current_contribution_se)}",
             ]
             for one in top.itertuples()

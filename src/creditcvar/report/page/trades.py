@@ -4,13 +4,16 @@ import pandas as pd
 
 from creditcvar.core.labels import counted
 from creditcvar.policy.policy import is_cardinality
+from creditcvar.report.page.money import Money
 from creditcvar.report.page.returns import BINDING
-from creditcvar.report.page.table import Table, amount, amounts_in, of_book
+from creditcvar.report.page.table import Table
 from creditcvar.report.results import Results
 from creditcvar.report.selection import Z_95, headline_rows, headline_summary, sector_name
-from creditcvar.report.words import percent
+from creditcvar.report.words import in_series, percent
 
 _MOST_TRADES, _MOST_IN_A_SHORT_LIST, _MOST_DEALS = 25, 60, 40
+_MOST_AT_A_GLANCE = 7
+_EFFECTS = {"CVaR": "cvar_change", "Net margin": "net_margin_change"}
 _ACTIONS = {"sell": "sale", "buy": "purchase", "hedge": "hedge"}
 
 
@@ -20,75 +23,77 @@ def are_cardinality_constrained(results: Results) -> bool:
 
 
 def in_words(results: Results) -> str:
-    """Say what trades the recommendation takes, what they cost, and what they do to capital."""
+    """Say how much the recommendation sells, buys and hedges, and what that costs."""
     row, trades = headline_summary(results), headline_rows(results, "trades")
-    if trades.empty:
-        return "It makes no trade."
-    actions, exposure = trades["action"], row["exposure"]
-    sold, bought, hedged = (
-        of_book(trades["change_share"][actions == action].abs().sum(), exposure, 1)
-        for action in _ACTIONS
-    )
-    sales, purchases, hedges = (
-        counted((actions == action).sum(), noun) for action, noun in _ACTIONS.items()
-    )
-    text = (
-        f"It takes {counted(len(trades), 'trade')}: {sales} and {purchases}, of {sold} each way. "
-    )
-    if sold != bought or row["hedged"]:
-        parts = [f"{sales} of {sold}", f"{purchases} of {bought}", f"{hedges} of {hedged}"]
-        listed = (part for part, one in zip(parts, _ACTIONS, strict=True) if (actions == one).any())
-        text = f"It takes {counted(len(trades), 'trade')}: {'; '.join(listed)}. "
-    if row["hedged"]:
-        text += f"The premium for the year is {of_book(row['hedge_cost'], exposure)}. "
+    money, sizes = Money.of(results), trades["change_share"].abs()
+    parts = [
+        f"{counted(len(own), noun)} of {money.text(own.sum())}"
+        for action, noun in _ACTIONS.items()
+        if len(own := sizes[trades["action"] == action])
+    ]
+    cost = "No cost of trading is counted"
     if row["trade_cost"]:
-        text += (
-            f"Trading costs {of_book(row['trade_cost'], exposure)}, which the figures above count."
-        )
-    else:
-        text += "No cost of trading is counted."
+        cost = f"Trading costs {money.text(row['trade_cost'])}"
+    if row["hedged"]:
+        cost += f", and the hedges cost {money.text(row['hedge_cost'])} a year"
+    net = " CVaR and net margin are after costs." * bool(row["trade_cost"] or row["hedged"])
+    return f"It takes {in_series(parts)}. {cost}.{net}"
+
+
+def further_effects(results: Results) -> str:
+    """Say what the trades do to regulatory capital, and what a short list keeps of the gain."""
+    row, money, sentences = headline_summary(results), Money.of(results), []
     if pd.notna(row["rwa"]):
-        text += (
-            f" Risk-weighted assets go from {percent(row['current_rwa'], 1)} to "
-            f"{percent(row['rwa'], 1)} of the book."
+        sentences.append(
+            f"Risk-weighted assets go from {money.of_book(row['current_rwa'], 1)} to "
+            f"{money.of_book(row['rwa'], 1)}."
         )
-    if pd.notna(row["gain_kept"]):
-        text += f" This list keeps {row['gain_kept']:.0%} of what any number of trades could gain."
-    return text
+    if pd.notna(kept := row["gain_kept"]):
+        sentences.append(f"This list keeps {kept:.0%} of what any number of trades could gain.")
+    return " ".join(sentences)
 
 
 def largest(results: Results) -> Table:
     """Tabulate the trades of most effect, or all of a short list, with their total."""
-    row, trades = headline_summary(results), headline_rows(results, "trades")
-    short = are_cardinality_constrained(results) and len(trades) <= _MOST_IN_A_SHORT_LIST
-    shown, exposure = trades if short else trades.head(_MOST_TRADES), row["exposure"]
-    columns = {"Cost": "cost_share", "CVaR": "cvar_change", "Net margin": "net_margin_change"}
-    columns |= {"RWA": "rwa_change"} if pd.notna(row["rwa"]) else {}
+    count = len(headline_rows(results, "trades"))
+    short = are_cardinality_constrained(results) and count <= _MOST_IN_A_SHORT_LIST
+    columns = {"Cost": "cost_share", **_EFFECTS}
+    columns |= {"RWA": "rwa_change"} if pd.notna(headline_summary(results)["rwa"]) else {}
+    return _listed(results, count if short else _MOST_TRADES, columns)
+
+
+def first_few(results: Results) -> Table:
+    """Tabulate the few trades of most effect that fit the first screen, with the total of all."""
+    return _listed(results, _MOST_AT_A_GLANCE, _EFFECTS)
+
+
+def _listed(results: Results, most: int, columns: dict[str, str]) -> Table:
+    trades, money = headline_rows(results, "trades"), Money.of(results)
+    shown = trades if len(trades) <= most + 1 else trades.head(most)
 
     def effects(values: pd.Series) -> list[str]:
-        return [amount(values[c], exposure, signed=c != "cost_share") for c in columns.values()]
+        return [money.amount(values[c], signed=c != "cost_share") for c in columns.values()]
+
+    def total(label: str, rows: pd.DataFrame) -> list[str]:
+        return [label, counted(len(rows), "trade"), "", *effects(rows[[*columns.values()]].sum())]
 
     rows = [
         [
             trade["action"].capitalize(),
             _position(results, trade),
-            amount(abs(trade["change_share"]), exposure),
+            money.amount(abs(trade["change_share"])),
             *effects(trade),
         ]
         for _, trade in shown.iterrows()
     ]
-    rows.append(
-        ["All", counted(len(trades), "trade"), "", *effects(trades[[*columns.values()]].sum())]
-    )
-    which = (
-        "Largest effect first" if len(shown) == len(trades) else f"The {len(shown)} of most effect"
-    )
+    if len(rest := trades.iloc[len(shown) :]):
+        rows.append(total("Other", rest))
     return Table(
-        f"{which}, in {amounts_in(exposure)}. Each effect counts the trade’s cost",
+        f"Largest effect first, in {money.unit}. Each effect counts the trade’s cost",
         ["Trade", "Position", "Amount", *columns],
-        rows,
+        [*rows, total("All", trades)],
         text_columns=2,
-        marked=len(rows) - 1,
+        marked=len(rows),
     )
 
 
@@ -100,12 +105,12 @@ def _position(results: Results, row: pd.Series) -> str:
 
 def deals(results: Results) -> Table:
     """Tabulate the largest proposed deals, with their incremental CVaR and break-even margin."""
-    rows, exposure = headline_rows(results, "deals"), headline_summary(results)["exposure"]
+    rows, money = headline_rows(results, "deals"), Money.of(results)
     shown = rows.nlargest(_MOST_DEALS, "amount")
     return Table(
         f"{'All' if len(shown) == len(rows) else f'The largest {len(shown)} of'} "
-        f"{counted(len(rows), 'deal')}, in money. ± is a 95% interval. With an undrawn line, "
-        "the amount is the exposure at default, and both margins are per unit of that",
+        f"{counted(len(rows), 'deal')}, in {money.unit}. ± is a 95% interval. With an undrawn "
+        "line, the amount is the exposure at default, and both margins are per unit of that",
         ["Deal", "Verdict", "Amount", "Added CVaR", "Required capital", "Margin", "Break-even"],
         [
             [
@@ -115,10 +120,10 @@ def deals(results: Results) -> Table:
                 * (deal.parent != deal.obligor),
                 ("Meets the hurdle" if deal.clears else "Falls short")
                 + (f"\nbreaches {deal.breaks}" if deal.breaks else ""),
-                amount(deal.amount / exposure, exposure),
-                f"{amount(deal.incremental_cvar / exposure, exposure)}\n"
-                f"± {amount(Z_95 * deal.incremental_cvar_se / exposure, exposure)}",
-                f"{amount(deal.required_capital / exposure, exposure)}\n"
+                money.amount(deal.amount / money.exposure),
+                f"{money.amount(deal.incremental_cvar / money.exposure)}\n"
+                f"± {money.amount(Z_95 * deal.incremental_cvar_se / money.exposure)}",
+                f"{money.amount(deal.required_capital / money.exposure)}\n"
                 f"set by {BINDING[deal.binding_capital]}",
                 percent(deal.margin, 2),
                 percent(deal.break_even_margin, 2),

@@ -21,6 +21,8 @@ class InputSummary(Section):
     deals: int
     expected_events: float
     sector_names: dict[str, str]
+    scale: str | None
+    """The scale of the book's amounts, such as thousands, if the tape states one."""
     facts: list[str]
     warnings: list[str]
     flags: list[dict[str, str]]
@@ -79,6 +81,7 @@ def check_inputs(study: Study) -> InputSummary:
         deals=count,
         expected_events=credit_model(entities, None, ModelChoice()).expected_events,
         sector_names=dict(book.sector_names),
+        scale=book.money.scale,
         facts=list(dict.fromkeys(fact for note in notes for fact in note.facts)),
         warnings=list(dict.fromkeys(warnings)),
         flags=[flag._asdict() for flag in book_flags(book)],

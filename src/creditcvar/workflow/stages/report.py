@@ -44,6 +44,7 @@ class Manifest(Publisher):
             "seeds": plan.study.grid.seeds,
             "versions": {"python": platform.python_version(), **versions},
             "synthetic": plan.synthetic,
+            "scale": plan.summary.scale,
             "facts": plan.summary.facts,
             "warnings": plan.warnings,
             "flags": plan.summary.flags,
