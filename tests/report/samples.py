@@ -111,6 +111,8 @@ class Sample:
             "cvar_std": self._spread(0.0001),
             "optimum_low": interval * self._spread(cvar - 0.0004),
             "optimum_high": interval * (cvar + 0.0002),
+            "holdout_scenarios": case["scenarios"],
+            "current_scenarios": case["scenarios"],
             "holdout_cvar": cvar,
             "holdout_cvar_se": 0.0001,
             "holdout_var": cvar - 0.003,
@@ -236,6 +238,33 @@ def with_summary(results: Results, **values) -> Results:
     """The same results with some columns of the summary set."""
     summary = results.tables["summary"].assign(**values)
     return replace(results, tables={**results.tables, "summary": summary})
+
+
+def with_everything(results: Results) -> Results:
+    """The same results in euros, with parents, 40 trades and hedges, flags and warnings."""
+    names = [f"Consolidated Holdings and Shipping Company {i}" for i in range(40)]
+    trades = _frame(
+        "obligor action change_share",
+        [
+            (x, *[("sell", -0.002), ("buy", 0.002), ("hedge", 0.001)][i % 3])
+            for i, x in enumerate(names)
+        ],
+    ).assign(sector="G01", rating="A", cost_share=1e-5, rwa_change=-0.001)
+    trades = trades.assign(cvar_change=-0.006 / 40, net_margin_change=0.001 / 40)
+    parents = pd.DataFrame({"parent": names, "obligors": 2, "current_share": 1 / 40})
+    parents = parents.assign(current_contribution=0.0004, current_name_addon=0.0001)
+    added = {"trades": trades, "parents": parents}
+    tables = {**results.tables, **{k: v.assign(**results.headline) for k, v in added.items()}}
+    flag = {"finding": "It was found. " * 20, "remedy": "Act on it."}
+    manifest = results.manifest | {
+        "flags": [flag | {"title": f"The advice does worse under stress {i}"} for i in range(9)],
+        "warnings": ["Something is amiss. " * 10] * 30,
+        "study": results.manifest["study"] | {"book": {"currency": "EUR"}},
+    }
+    costs = {"trade_cost": 0.0004, "hedged": 0.013, "hedge_cost": 0.0002, "gain_kept": 0.6}
+    results = replace(results, tables=tables, manifest=manifest)
+    # Without a margin the page asks for no returns on capital, which these results lack.
+    return with_summary(results, trades=40, rwa=0.56, current_rwa=0.6, current_margin=0.0, **costs)
 
 
 def _frame(columns: str, rows) -> pd.DataFrame:

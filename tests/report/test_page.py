@@ -9,7 +9,7 @@ import pytest
 
 from creditcvar.report.page.render import write_page
 from creditcvar.report.selection import headline_rows
-from tests.report.samples import AWKWARD, Sample
+from tests.report.samples import AWKWARD, Sample, with_everything
 
 QUIET = (
     "--disable-gpu --disable-quic --no-first-run --disable-background-networking "
@@ -39,6 +39,9 @@ def reports(tmp_path_factory):
     for name, sample in SAMPLES.items():
         reports[name] = sample.results(), folder / f"{name}.html"
         write_page(*reports[name])
+    busy = Sample(stresses=[f"recession {i}" for i in range(8)], exposure=3.1e10, synthetic=True)
+    reports["busy"] = with_everything(busy.results()), folder / "busy.html"
+    write_page(*reports["busy"])
     return reports
 
 
@@ -56,13 +59,17 @@ def visit(browser, reports):
     """Opens a report, and fails the test on any script error or request beyond the file."""
     faults = []
 
-    def visit(name, width=1200, **options):
-        page = browser.new_page(viewport={"width": width, "height": 800}, offline=True, **options)
+    def visit(name, width=1200, height=800, *, folded=False, **options):
+        page = browser.new_page(
+            viewport={"width": width, "height": height}, offline=True, **options
+        )
         url = reports[name][1].as_uri()
         page.on("pageerror", faults.append)
         page.on("console", faults.append)
         page.on("request", lambda r: r.url.startswith((url, "data:")) or faults.append(r.url))
         page.goto(url)
+        if not folded:
+            page.evaluate("document.querySelectorAll('.fold').forEach(fold => fold.open = true)")
         return page
 
     yield visit
@@ -82,11 +89,64 @@ def test_it_fits_a_phone_and_a_sheet_of_paper(visit, name):
     assert not page.is_visible("#picker")
 
 
+@pytest.mark.parametrize(
+    ("width", "height", "last"), [(1366, 650, "#glance"), (390, 844, "#glance .cautions")]
+)
+def test_the_first_screen_holds_the_decision_with_parents_hedges_and_stresses(
+    visit, width, height, last
+):
+    """A laptop's browser has about 650 of its 768 pixels left for the page."""
+    page = visit("busy", width, height, folded=True)
+    box = page.locator(last).bounding_box()
+    assert box["y"] + box["height"] <= height
+    assert page.evaluate("document.documentElement.scrollWidth") == width
+    text = " ".join(page.inner_text("body").split())
+    for phrase in (
+        "made-up data",
+        "lowers CVaR by EUR 186 m (37.5%), to EUR 310 m",
+        "raises expected net margin by EUR 31.0 m",
+        "the worst of 8, before margin 496.00 310.00 −186.00",
+        "sells EUR 868 m (14 trades), buys EUR 806 m (13 trades) and hedges EUR 403 m (13 trades)",
+        "Trading costs EUR 12.4 m, and the hedges cost EUR 6.20 m a year",
+        "Hedge Consolidated Holdings and Shipping Company 2",
+        "Other 35 trades −162.75 +27.13 All 40 trades −186.00 +31.00",
+        "breaches 1 of this policy’s limits",
+        "And 5 more cautions. The run gave 30 warnings.",
+    ):
+        assert phrase in text
+    assert page.locator("details[open]").count() == 0
+    assert "in money" not in page.content()
+
+
+@pytest.mark.parametrize("scripts", [True, False])
+def test_links_open_what_is_folded(visit, scripts):
+    page = visit("busy", folded=True, java_script_enabled=scripts)
+    for target in ("#stress", "#warnings"):
+        assert not page.is_visible(target)
+        page.click(f"a[href='{target}']")
+        assert page.is_visible(target)
+
+
+def test_what_is_folded_is_printed_even_without_scripts(visit):
+    page = visit("busy", folded=True, java_script_enabled=False)
+    page.emulate_media(media="print")
+    text = page.inner_text("main")
+    assert all(x in text for x in ("groups of companies", "Act on it.", "Input files, with their"))
+
+
+def test_the_currency_stays_text(reports, tmp_path):
+    results = reports["busy"][0]
+    study = results.manifest["study"] | {"book": {"currency": '"><b>'}}
+    write_page(replace(results, manifest=results.manifest | {"study": study}), tmp_path / "p.html")
+    text = (tmp_path / "p.html").read_text(encoding="utf-8")
+    assert "<b>" not in text and "&#34;&gt;&lt;b&gt;\xa031.0\xa0bn" in text
+
+
 def test_labels_stay_text(visit):
     page = visit("awkward")
     assert page.locator("#heat tbody th").all_inner_texts() == list(AWKWARD)
     assert page.locator("b, r").count() == 0
-    assert page.inner_text("header p").startswith("Policy “</script>”")
+    assert "· Policy “</script>”" in page.inner_text("header p")
     assert page.locator(".synthetic").bounding_box()["y"] < 200
 
 
@@ -94,6 +154,7 @@ def test_japanese_is_drawn_with_the_embedded_font(browser, reports):
     # Not from its file: CSS.enable would fetch that again, which Chromium logs as an error.
     page = browser.new_page(offline=True)
     page.set_content(reports["awkward"][1].read_text(encoding="utf-8"))
+    page.click("summary:has-text('The allocation')")
     page.evaluate("document.fonts.ready")
     page.screenshot()
     tools = page.context.new_cdp_session(page)
@@ -177,7 +238,7 @@ def test_the_smallest_study_says_what_it_cannot_show(reports):
         "2 obligors of a are already in default",
     ):
         assert phrase in text
-    for phrase in ("ynthetic index", "in money", 'id="stress"', 'id="factors"', "@font-face"):
+    for phrase in ("ynthetic index", "A book of", 'id="stress"', 'id="factors"', "@font-face"):
         assert phrase not in text
 
 
@@ -197,13 +258,17 @@ def test_the_largest_study_stays_modest(reports):
 
 
 def test_flags_come_first_as_text_and_only_if_there_are_any(visit, reports, tmp_path):
-    assert visit("smallest").locator("#flags").count() == 0
     results = reports["smallest"][0]
+    calm = replace(results, manifest={**results.manifest, "warnings": []})
+    write_page(calm, tmp_path / "calm.html")
+    assert "Before you act" not in (tmp_path / "calm.html").read_text(encoding="utf-8")
     flag = {"title": "Some PDs are 0", "finding": "<b>Acme</b> is one.", "remedy": "Set a floor."}
     reports["flagged"] = (
         replace(results, manifest={**results.manifest, "flags": [flag]}),
         tmp_path / "flagged.html",
     )
     write_page(*reports["flagged"])
-    first = visit("flagged").locator("main section").first.inner_text()
+    page = visit("flagged")
+    assert flag["title"] in page.inner_text("#glance")
+    first = page.locator(".fold").first.inner_text()
     assert all(text in first for text in ("Before you act", *flag.values()))

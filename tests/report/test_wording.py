@@ -6,10 +6,15 @@ from math import nan
 import pytest
 
 from creditcvar.report import provenance, words
-from creditcvar.report.page import answer, limits, positions, stresses
+from creditcvar.report.page import answer, cautions, glance, limits, positions, stresses
+from creditcvar.report.page.money import Money
 from creditcvar.report.selection import headline_rows
 from creditcvar.results.flags import _worse_under_stress
 from tests.report.samples import Sample, with_summary
+
+
+def said(results):
+    return [f"{title}. {finding}" for title, finding in cautions.of_advice(results)]
 
 
 @pytest.fixture(scope="module")
@@ -41,19 +46,40 @@ def test_percent(fraction, text):
     assert words.percent(fraction) == text
 
 
-def test_settings_and_money_keep_their_digits():
+def test_settings_keep_their_digits():
     assert [words.exact_percent(v) for v in (1 - 0.999, 1, 0)] == ["0.1%", "100%", "0%"]
-    assert words.money(-0.0125, 3e9) == "−37.5 million"
-    assert words.money(2e-6, 3e9) == "6,000"
-    assert words.money(0.0125, 300) == "3.75"
+
+
+@pytest.mark.parametrize(
+    ("money", "fraction", "text", "cell", "unit"),
+    [
+        (Money(3e9, "EUR"), -0.0125, "EUR −37.5 m", "−37.50", "EUR m"),
+        (Money(3e9, "EUR"), 2e-6, "EUR 6,000", "0.006", "EUR m"),
+        (Money(3e9, "EUR"), 1e-15, "EUR 0", "0.00", "EUR m"),
+        (Money(1e9, "EUR"), 0.0009996, "EUR 1.00 m", "1.00", "EUR m"),
+        (Money(3.2e12, "JPY"), 1, "JPY 3.20 tn", "3,200.00", "JPY bn"),
+        (Money(3e9), 0.0125, "37.5 m", "37.50", "millions"),
+        (Money(300), 0.0125, "3.75", "3.75", "the tape’s unit"),
+        (Money(1, "USD"), 2e-6, "USD 0.00000200", "0.000002", "USD"),
+        (Money(3e6, "EUR", "thousands"), 0.0125, "EUR 37.5 m", "37.50", "EUR m"),
+        (Money(3e6, "EUR k", "thousands"), 0.0125, "EUR k 37,500", "37,500.00", "EUR k"),
+        (Money(3e6, "KES m"), 0.0125, "KES m 37,500", "37,500.00", "KES m"),
+        (Money(nan, "EUR"), 0.0125, "1.250% of the book", "1.250%", "% of the book"),
+    ],
+)
+def test_amounts_carry_the_currency_and_a_scale(money, fraction, text, cell, unit):
+    found = money.text(fraction), money.amount(fraction), money.unit
+    assert [one.replace("\xa0", " ") for one in found] == [text, cell, unit]
+
+
+def test_a_limit_in_money_keeps_its_digits():
+    assert Money(3e6, "EUR", "thousands").setting(1234.5) == "EUR\xa01.2345\xa0m"
 
 
 def test_the_lead_gives_both_effects(results):
     assert answer.lead(results) == [
-        "Against today’s book, the recommendation lowers CVaR from 1.600% to 1.000% of the book, "
-        "which is 37.5% less (12,000 less in money).",
-        "It raises expected net margin from 0.400% to 0.500% of the book, "
-        "which is 25.0% more (2,000 more in money).",
+        "Against today’s book, the recommendation lowers CVaR by 12.0\xa0k (37.5%), to 20.0\xa0k.",
+        "It raises expected net margin by 2,000 (25.0%), to 10.0\xa0k.",
     ]
 
 
@@ -77,8 +103,8 @@ def test_no_ratio_unless_both_figures_are_positive(results, before, after, endin
 
 
 def test_a_breached_limit_is_named_and_explains_a_higher_cvar(results):
-    assert answer.cautions(with_summary(results, current_cvar=0.005)) == [
-        "Today’s book breaches 1 of this policy’s limits, so it is not an allowed choice: "
+    assert said(with_summary(results, current_cvar=0.005)) == [
+        "Today’s book breaches 1 of this policy’s limits. So it is not an allowed choice: "
         "margin at least 0.8% of the book (it is 0.750%).",
         "The recommendation has a higher CVaR than today’s book. "
         "Only allocations within the limits were considered.",
@@ -86,14 +112,12 @@ def test_a_breached_limit_is_named_and_explains_a_higher_cvar(results):
 
 
 def test_noise_is_not_sold_as_a_gain(unlimited):
-    assert answer.cautions(unlimited) == []
-    assert "error bars overlap" in answer.cautions(with_summary(unlimited, current_cvar=0.0105))[0]
-    assert (
-        "That is sampling noise" in answer.cautions(with_summary(unlimited, current_cvar=0.009))[0]
-    )
+    assert said(unlimited) == []
+    assert "error bars overlap" in said(with_summary(unlimited, current_cvar=0.0105))[0]
+    assert "That is sampling noise" in said(with_summary(unlimited, current_cvar=0.009))[0]
     short = with_summary(unlimited, thin_tail=True, effective_tail_scenarios=3)
-    assert "mostly noise" in answer.cautions(short)[0]
-    assert "misjudges" in answer.cautions(with_summary(unlimited, thin_tail=True))[0]
+    assert "mostly noise" in said(short)[0]
+    assert "misjudges" in said(with_summary(unlimited, thin_tail=True))[0]
 
 
 def test_no_change_is_said_in_so_many_words(unlimited):
@@ -104,9 +128,9 @@ def test_no_change_is_said_in_so_many_words(unlimited):
 
 def test_shadow_prices_are_scaled_to_a_step_that_eases_the_limit(results):
     assert [cost.split("\n")[0] for _, cost in limits.binding(results).rows] == [
-        "Easing it to 0.79% would lower CVaR by up to 0.025% of the book (500 in money).",
-        "Easing it to 41% would lower CVaR by up to 0.012% of the book (240 in money).",
-        "Easing it to 2.1× would lower CVaR by up to 0.010% of the book (200 in money).",
+        "Easing it to 0.79% would lower CVaR by up to 0.025% of the book (500).",
+        "Easing it to 41% would lower CVaR by up to 0.012% of the book (240).",
+        "Easing it to 2.1× would lower CVaR by up to 0.010% of the book (200).",
     ]
 
 
@@ -120,9 +144,23 @@ def test_a_floor_of_zero_is_never_eased_below_zero(results):
 def test_a_margin_seeking_policy_leads_with_margin(growth):
     assert "raises expected net margin" in answer.lead(growth)[0]
     assert answer.precision(growth) == ""
-    assert "0.100% of the book above the policy’s cap of 0.900%" in answer.cautions(growth)[-1]
+    assert "0.100% of the book above the policy’s cap of 0.900%" in said(growth)[-1]
     ((_, cost),) = limits.binding(growth).rows
     assert cost.startswith("Easing it to 0.91% would raise net margin by up to 0.0020% of the book")
+
+
+def test_the_first_table_shows_a_cap_and_only_todays_book_if_nothing_changes(growth):
+    cvar, _, stress = glance.before_and_after(growth).rows
+    assert cvar == ["CVaR at 99%\ncapped at 18.0\xa0k", "32.00", "20.00", "−12.00"]
+    assert glance.before_and_after(with_summary(growth, trades=0)).rows[2] == stress[:2]
+
+
+def test_the_first_table_shows_the_stress_that_costs_either_book_most():
+    results = Sample(stresses=("mild", "severe", "slight")).results()
+    rows = results.tables["stress"]
+    rows.loc[(rows["stress"] == "severe") & (rows["book"] == "recommended"), "expected_loss"] = 0.05
+    label, *cells = glance.before_and_after(results).rows[-1]
+    assert "“severe”, the worst of 3" in label and cells == ["32.00", "100.00", "+68.00"]
 
 
 def test_the_interval_for_the_optimum(results):
@@ -132,8 +170,8 @@ def test_the_interval_for_the_optimum(results):
 
 def test_measures_are_paired_with_their_own_columns(results):
     rows = {name.split("\n")[0]: cells for name, *cells in answer.measures(results).rows}
-    assert rows["VaR"] == ["1.200%\n24,000", "0.700%\n14,000", "−0.500%\n−10,000"]
-    assert rows["Margin"] == ["0.750%\n15,000", "0.800%\n16,000", "+0.050%\n+1,000"]
+    assert rows["VaR"] == ["1.200%\n24.00", "0.700%\n14.00", "−0.500%\n−10.00"]
+    assert rows["Margin"] == ["0.750%\n15.00", "0.800%\n16.00", "+0.050%\n+1.00"]
 
 
 def test_changes_come_largest_first(results):
@@ -149,9 +187,7 @@ def test_changes_come_largest_first(results):
 def test_a_reverse_stress_is_a_sentence(results):
     at_var, given = stresses.reverse_sentences(results)
     assert "which is VaR before margin, comes about once in 100 years" in at_var
-    assert given.startswith(
-        "A loss of 3.00% of the book (60,000 in money) or more comes about once"
-    )
+    assert given.startswith("A loss of 3.00% of the book (60.0\xa0k) or more comes about once")
     assert "in 400 years, typically with Manufacturing down 2.9 standard deviations" in given
     assert given.endswith("and Country IT down 1.0.")
 
@@ -183,9 +219,9 @@ def test_stresses_are_described(results):
     assert "would lose 1.00%, against 0." in finding.sentence and not finding.caution
     assert table.headers == ["recession", "Today’s book", "Recommended"]
     assert [row[2] for row in table.rows] == [
-        "1.000%\n20,000",
-        "2.000%\n40,000",
-        "3.000%\n60,000",
+        "1.000%\n20.00",
+        "2.000%\n40.00",
+        "3.000%\n60.00",
         "± 0.098%",
     ]
 

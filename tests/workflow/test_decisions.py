@@ -47,16 +47,16 @@ def test_python_gives_the_same_trades_and_prices(bank):
         assert table(folder, name)[column].tolist() == ours[name][column].tolist()
 
 
-def test_the_answer_lists_the_trades_and_the_workbook_has_them(bank):
+def test_the_page_lists_the_trades_and_the_workbook_has_them(bank):
     folder, _ = bank
     page, trades = (
         (folder / "results/report.html").read_text(encoding="utf-8"),
         table(folder, "trades"),
     )
-    answer = page.partition('<section id="answer">')[2].partition("</section>")[0]
+    listed = page.partition('<section id="trades">')[2].partition("</section>")[0]
     assert len(trades) == 8
-    assert all(f"{name} (" in answer for name in trades["obligor"])
-    assert "Risk-weighted assets go from" in answer
+    assert all(f"{name} (" in listed for name in trades["obligor"])
+    assert "Risk-weighted assets go from" in listed
     assert all(f'<section id="{name}">' in page for name in ("trades", "deals", "capital"))
     assert (folder / "results/figures/trade_curve.png").exists()
     workbook = load_workbook(folder / "results/report.xlsx", read_only=True)

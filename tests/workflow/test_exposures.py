@@ -57,6 +57,6 @@ def test_the_workflow_gives_the_librarys_tables_and_shows_them(tmp_path):
     page, risk = (
         (tmp_path / "results" / n).read_text(encoding="utf-8") for n in ("report.html", "risk.html")
     )
-    for words in ("in CHF", "The groups of companies", "Holding"):
+    for words in ("A book of CHF\xa0", "The groups of companies", "Holding"):
         assert words in page and words in risk
     assert ">Hedge<" in page and "&lt;b&gt;New" in page and "part of Holding" in page

@@ -21,6 +21,16 @@ def test_risk_is_the_full_studys_current_columns_and_reuses_its_work(finished):
     assert largest in (finished / "results" / "risk.html").read_text(encoding="utf-8")
 
 
+def test_a_tape_in_thousands_is_multiplied_out_on_the_page(finished):
+    tape = finished / "data" / "loans.csv"
+    loans = pd.read_csv(tape)
+    loans["Exposure (EUR k)"] = 12_400 * loans["exposure"] / loans.pop("exposure").sum()
+    loans.to_csv(tape, index=False)
+    run(finished, tiny(book={"currency": "EUR"}), "risk")
+    page = (finished / "results" / "risk.html").read_text(encoding="utf-8")
+    assert "A book of EUR\xa012.4\xa0m" in page and "give amounts in thousands" in page
+
+
 def test_risk_needs_no_margins_and_no_possible_policy(finished):
     margin = table(finished, "summary")[["current_margin", "current_cvar"]].iloc[0]
     ratings = finished / "data" / "ratings.csv"

@@ -90,4 +90,5 @@ def _worst_stress(results: Results) -> dict[str, list[float]]:
     name = rows["stress"].iloc[mean_loss(rows).argmax()]
     losses = mean_loss(rows[rows["stress"] == name].sort_values("book"))
     count = rows["stress"].nunique()
-    return {f"Mean loss under stress\n“{name}”" + f", worst of {count}" * (count > 1): [*losses]}
+    which = f"“{name}”" + f", the worst of {count}" * (count > 1)
+    return {f"Mean loss under stress\n{which}, before margin": [*losses]}

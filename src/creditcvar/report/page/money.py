@@ -88,14 +88,14 @@ class Money:
         return f"{text} ({self.text(fraction)})" if self.is_known else text
 
     def amount(self, fraction: float, *, signed: bool = False) -> str:
-        """Word a cell in `unit`. A small amount gets the places to show two significant figures."""
+        """Word a cell in `unit`. A small amount gets more places, lest it read as zero."""
         if not self.is_known:
             return percent(fraction, signed=signed)
         if pd.isna(fraction):
             return MISSING
         book = self._book / self._table_scale[0]
         value = 0.0 if abs(fraction) < NOISE else fraction * book
-        places = places_for(value, 2, at_least=places_for(book, 5, at_least=1))
+        places = places_for(value, 1, at_least=places_for(book, 5, at_least=2))
         return decimal(value, places, signed=signed)
 
     def share_and_amount(self, fraction: float, places: int = 3, *, signed: bool = False) -> str:

@@ -12,9 +12,9 @@ from creditcvar.report.selection import Z_95, headline_rows, headline_summary, s
 from creditcvar.report.words import in_series, percent
 
 _MOST_TRADES, _MOST_IN_A_SHORT_LIST, _MOST_DEALS = 25, 60, 40
-_MOST_AT_A_GLANCE = 7
+_MOST_AT_A_GLANCE = 5
 _EFFECTS = {"CVaR": "cvar_change", "Net margin": "net_margin_change"}
-_ACTIONS = {"sell": "sale", "buy": "purchase", "hedge": "hedge"}
+_ACTIONS = {"sell": "sells", "buy": "buys", "hedge": "hedges"}
 
 
 def are_cardinality_constrained(results: Results) -> bool:
@@ -27,8 +27,8 @@ def in_words(results: Results) -> str:
     row, trades = headline_summary(results), headline_rows(results, "trades")
     money, sizes = Money.of(results), trades["change_share"].abs()
     parts = [
-        f"{counted(len(own), noun)} of {money.text(own.sum())}"
-        for action, noun in _ACTIONS.items()
+        f"{verb} {money.text(own.sum())} ({counted(len(own), 'trade')})"
+        for action, verb in _ACTIONS.items()
         if len(own := sizes[trades["action"] == action])
     ]
     cost = "No cost of trading is counted"
@@ -37,7 +37,7 @@ def in_words(results: Results) -> str:
     if row["hedged"]:
         cost += f", and the hedges cost {money.text(row['hedge_cost'])} a year"
     net = " CVaR and net margin are after costs." * bool(row["trade_cost"] or row["hedged"])
-    return f"It takes {in_series(parts)}. {cost}.{net}"
+    return f"It {in_series(parts)}. {cost}.{net}"
 
 
 def further_effects(results: Results) -> str:
