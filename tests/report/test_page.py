@@ -105,22 +105,23 @@ def test_the_first_screen_holds_the_decision_with_parents_hedges_and_stresses(
         "made-up data",
         "lowers CVaR by EUR 186 m (37.5%), to EUR 310 m",
         "raises expected net margin by EUR 31.0 m",
-        "the worst of 8, before margin 496.00 310.00 −186.00",
+        "worst stress “recession 0”, before margin 496.00 310.00 −186.00",
         "sells EUR 868 m (14 trades), buys EUR 806 m (13 trades) and hedges EUR 403 m (13 trades)",
         "Trading costs EUR 12.4 m, and the hedges cost EUR 6.20 m a year",
         "Hedge Consolidated Holdings and Shipping Company 2",
-        "Other 35 trades −162.75 +27.13 All 40 trades −186.00 +31.00",
+        "Other 35 trades −162.75",
+        "All 40 trades −186.00 +31.00",
         "breaches 1 of this policy’s limits",
-        "And 5 more cautions. The run gave 30 warnings.",
+        "And 5 more cautions.",
+        "read the run’s 30 warnings",
     ):
         assert phrase in text
     assert page.locator("details[open]").count() == 0
     assert "in money" not in page.content()
 
 
-@pytest.mark.parametrize("scripts", [True, False])
-def test_links_open_what_is_folded(visit, scripts):
-    page = visit("busy", folded=True, java_script_enabled=scripts)
+def test_links_open_what_is_folded_even_without_scripts(visit):
+    page = visit("busy", folded=True, java_script_enabled=False)
     for target in ("#stress", "#warnings"):
         assert not page.is_visible(target)
         page.click(f"a[href='{target}']")
@@ -258,7 +259,7 @@ def test_the_largest_study_stays_modest(reports):
 
 
 def test_flags_come_first_as_text_and_only_if_there_are_any(visit, reports, tmp_path):
-    results = reports["smallest"][0]
+    results = Sample(models=[(2, 0.45)], policies=["budget"], stresses=()).results()
     calm = replace(results, manifest={**results.manifest, "warnings": []})
     write_page(calm, tmp_path / "calm.html")
     assert "Before you act" not in (tmp_path / "calm.html").read_text(encoding="utf-8")

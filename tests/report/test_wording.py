@@ -151,7 +151,7 @@ def test_a_margin_seeking_policy_leads_with_margin(growth):
 
 def test_the_first_table_shows_a_cap_and_only_todays_book_if_nothing_changes(growth):
     cvar, _, stress = glance.before_and_after(growth).rows
-    assert cvar == ["CVaR at 99%\ncapped at 18.0\xa0k", "32.00", "20.00", "−12.00"]
+    assert cvar == ["CVaR at 99%\nthe cap is 18.0\xa0k", "32.00", "20.00", "−12.00"]
     assert glance.before_and_after(with_summary(growth, trades=0)).rows[2] == stress[:2]
 
 
@@ -160,7 +160,7 @@ def test_the_first_table_shows_the_stress_that_costs_either_book_most():
     rows = results.tables["stress"]
     rows.loc[(rows["stress"] == "severe") & (rows["book"] == "recommended"), "expected_loss"] = 0.05
     label, *cells = glance.before_and_after(results).rows[-1]
-    assert "“severe”, the worst of 3" in label and cells == ["32.00", "100.00", "+68.00"]
+    assert "“severe”" in label and cells == ["32.00", "100.00", "+68.00"]
 
 
 def test_the_interval_for_the_optimum(results):

@@ -22,7 +22,7 @@ _MOST_NAMES = 7
 def before_and_after(results: Results) -> Table:
     """Tabulate CVaR, net margin, any RWA and the worst stress, for today's book and the advice."""
     row, money, cap = headline_summary(results), Money.of(results), limits.cvar_cap(results)
-    cvar = _cvar_label(results) + ("" if cap is None else f"\ncapped at {money.text(cap)}")
+    cvar = _cvar_label(results) + ("" if cap is None else f"\nthe cap is {money.text(cap)}")
     figures = {
         cvar: [row["current_cvar"], row["holdout_cvar"]],
         "Expected net margin": [row["current_net_margin"], row["net_margin"]],
@@ -89,6 +89,4 @@ def _worst_stress(results: Results) -> dict[str, list[float]]:
         return {}
     name = rows["stress"].iloc[mean_loss(rows).argmax()]
     losses = mean_loss(rows[rows["stress"] == name].sort_values("book"))
-    count = rows["stress"].nunique()
-    which = f"“{name}”" + f", the worst of {count}" * (count > 1)
-    return {f"Mean loss under stress\n{which}, before margin": [*losses]}
+    return {f"Mean loss in the worst stress\n“{name}”, before margin": [*losses]}
