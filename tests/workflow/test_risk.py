@@ -21,23 +21,19 @@ def test_risk_is_the_full_studys_current_columns_and_reuses_its_work(finished):
     assert largest in (finished / "results" / "risk.html").read_text(encoding="utf-8")
 
 
-def test_a_tape_in_thousands_is_multiplied_out_on_the_page(finished):
-    tape = finished / "data" / "loans.csv"
-    loans = pd.read_csv(tape)
-    loans["Exposure (EUR k)"] = 12_400 * loans["exposure"] / loans.pop("exposure").sum()
-    loans.to_csv(tape, index=False)
-    run(finished, tiny(book={"currency": "EUR"}), "risk")
-    page = (finished / "results" / "risk.html").read_text(encoding="utf-8")
-    assert "A book of EUR\xa012.4\xa0m" in page and "give amounts in thousands" in page
-
-
-def test_risk_needs_no_margins_and_no_possible_policy(finished):
+def test_risk_needs_no_margins_and_no_possible_policy_and_takes_a_tape_in_thousands(finished):
     margin = table(finished, "summary")[["current_margin", "current_cvar"]].iloc[0]
     ratings = finished / "data" / "ratings.csv"
     pd.read_csv(ratings).drop(columns="margin").to_csv(ratings, index=False)
+    tape = finished / "data" / "loans.csv"
+    loans = pd.read_csv(tape)
+    exposure = loans.pop("exposure")
+    loans.assign(**{"EAD (EUR k)": 12_400 * exposure / exposure.sum()}).to_csv(tape, index=False)
     done = run(finished, tiny(policies=[{"name": "never", "max_sector_share": 0.01}]), "risk")
     assert not {"solve", "apply_policy"} & set(jobs(done))
     assert table(finished, "risk_summary")["current_cvar"][0] == pytest.approx(margin.sum())
+    page = (finished / "results" / "risk.html").read_text(encoding="utf-8")
+    assert "A book of 12.4\xa0m" in page and "give amounts in thousands" in page
     refused = run(finished, TINY, check=False)
     assert refused.returncode == 1
     assert "model.margin" in refused.stdout
