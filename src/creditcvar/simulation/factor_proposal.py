@@ -67,8 +67,9 @@ def with_large_names(
         return proposal
     draws, _, log_gain = proposal.draw_factors(model, np.random.default_rng(0), _TRIAL_DRAWS)
     weights = proposal.likelihood_ratios(log_gain) / _TRIAL_DRAWS
-    mean, order = (mean := moments(draws)[0]), np.argsort(-mean)
-    var = mean[order[min(np.cumsum(weights[order]).searchsorted(1 - confidence), len(order) - 1)]]
+    order = np.argsort(-(mean := moments(draws)[0]))
+    rank = int(np.cumsum(weights[order]).searchsorted(1 - confidence))
+    var = float(mean[order[min(rank, len(order) - 1)]])
     large = (proposal.loss_at_default - _LARGE_NAME * var).clip(0)
     if var <= 0 or not (part := float(large @ model.by_entity.default_probability)):
         return proposal

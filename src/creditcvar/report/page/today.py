@@ -89,7 +89,8 @@ def largest_obligors(results: Results) -> Table:
 def contributions(results: Results) -> Chart:
     """Chart the contributions to today's CVaR, by sector and by rating."""
     obligors = headline_rows(results, "obligors")
-    named = obligors.assign(sector=obligors["sector"].map(lambda s: sector_name(results, s)))
+    names = {sector: sector_name(results, sector) for sector in obligors["sector"].unique()}
+    named = obligors.assign(sector=obligors["sector"].map(names))
     return Chart(
         "Where CVaR comes from",
         "Each set of bars adds up to CVaR. A negative bar earns more margin than it loses in the "

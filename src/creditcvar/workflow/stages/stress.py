@@ -56,7 +56,8 @@ class ApplyStresses(Stage):
         from creditcvar.io.book.assemble import read_book
         from creditcvar.portfolio.positions import positions_of
 
-        book = read_book(self.inputs, self.tape_columns)
+        read = self.inputs, self.tape_columns
+        book = job.checked_book(*read) or read_book(*read)
         given = book, positions_of(book, self.inputs.book.level), _read_loadings(job)
         job.write(apply_stresses(self.stresses, self.held_columns, *given))
 
