@@ -8,6 +8,7 @@ import pandas as pd
 
 from creditcvar.core.arrays import Floats
 from creditcvar.core.case import CASE
+from creditcvar.io.book.money import scale_in
 from creditcvar.report.results import Results
 from creditcvar.results.rows import rows_of
 
@@ -59,7 +60,15 @@ def has_exposures(results: Results) -> bool:
 def currency(results: Results) -> str:
     """Name what amounts are in."""
     book = results.manifest.get("study", {}).get("book", {})
-    return book.get("currency") or "the unit of the loan tape"
+    name, scale = book.get("currency"), results.manifest.get("scale")
+    if not name:
+        return "the unit of the loan tape"
+    return str(name) if scale in (None, "units") or states_scale(name) else f"{scale} of {name}"
+
+
+def states_scale(name: str) -> bool:
+    """Say whether a currency's name has a scale of its own, as "EUR k" does."""
+    return bool(scale_in(name) or scale_in(name.replace(" ", "_")))
 
 
 def has_parents(results: Results) -> bool:

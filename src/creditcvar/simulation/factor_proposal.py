@@ -24,7 +24,7 @@ _BROAD_SHARE, _BROAD_SCALE = 0.15, 1.8
 """A wide normal, for any side of the tail that the fit missed or that the allocation moves into."""
 _LEAST_SPREAD = 0.1
 """The least deviation of the log loss, so that the fit takes in scenarios just short of VaR."""
-_LEAST_EFFICIENCY = 0.05
+_LEAST_EFFICIENCY, _LEAST_EFFICIENCY_IF_SMALL = 0.05, 0.15
 """Where fewer of the draws than this would count in the tail, defaults are tilted too."""
 _LARGE_NAME, _LARGE_SHARE = 0.6, 0.25
 """A name is large if it can lose this part of VaR. At most about this share of the draws from
@@ -40,18 +40,25 @@ def fit_factor_proposal(
     confidence: float,
     plain_share: float,
     previous: Proposal | None = None,
-    least_efficiency: float = _LEAST_EFFICIENCY,
+    *,
+    is_small: bool = False,
 ) -> Proposal:
-    """Fit a proposal for the factors alone or, if the tail is idiosyncratic, by `fit_proposal`."""
+    """Fit a proposal for the factors alone or, if the tail is idiosyncratic, by `fit_proposal`.
+
+    A book that `is_small` is tilted more readily, and that fit sets out from the factors' own.
+    """
+    start = previous if previous and previous.tilts else None
     if model.dimension and (event_losses * model.state_probabilities().ravel()).any():
         mixture = previous.factor_draws if previous and not previous.tilts else None
         for trial in range(1 if mixture else 2 + bool(model.shared_shocks)):
             rng = np.random.default_rng(trial)
             mixture, efficiency = _fit(model, moments, confidence, mixture, rng)
-        if efficiency >= least_efficiency:
-            return Proposal(Proposal.losses_to_tilt(model, event_losses), 0.0, mixture, plain_share)
-    tilted = previous if previous and previous.tilts else None
-    found = fit_proposal(model, event_losses, confidence, previous=tilted, plain_share=plain_share)
+        found = Proposal(Proposal.losses_to_tilt(model, event_losses), 0.0, mixture, plain_share)
+        if efficiency >= (_LEAST_EFFICIENCY_IF_SMALL if is_small else _LEAST_EFFICIENCY):
+            return found
+        if is_small and efficiency >= _LEAST_EFFICIENCY:
+            start = found
+    found = fit_proposal(model, event_losses, confidence, previous=start, plain_share=plain_share)
     return found.unthinned()
 
 

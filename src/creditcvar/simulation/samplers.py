@@ -20,8 +20,6 @@ FIRST_SCENARIOS = 8192
 """A holdout that stops at an error draws at least so many."""
 _FEW_ENTITIES = 200
 _SMALL_BLOCK, _EVENTS_PER_BLOCK = 1024, 1 << 21
-_FINE_GRAINED = 0.15
-"""A small book's defaults need no tilt if this part of the factor draws counts in the tail."""
 _PLAIN_SCENARIOS = 20_000
 _PLAIN_CONFIDENCE = 0.99
 """The furthest into the tail that the pilot's plain scenarios can see."""
@@ -57,8 +55,10 @@ def sampler_for(
     if not is_many and not stops:
         proposal = fit_proposal(model, event_losses, confidence, plain_share=plain_share)
         return Simulator(*sample, proposal=proposal.unthinned(), stream=stream)
-    given, bar = moments(), {} if is_many else {"least_efficiency": _FINE_GRAINED}
-    proposal = fit_factor_proposal(model, given, event_losses, confidence, plain_share, None, **bar)
+    given = moments()
+    proposal = fit_factor_proposal(
+        model, given, event_losses, confidence, plain_share, is_small=not is_many
+    )
     is_tilted = proposal.tilts or proposal.factor_draws is None
     proposal = with_large_names(proposal, model, given, confidence)
     if not stops:

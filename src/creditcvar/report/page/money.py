@@ -6,8 +6,8 @@ from functools import cached_property
 import pandas as pd
 
 from creditcvar.config.sources import SCALES
-from creditcvar.io.book.money import scale_in
 from creditcvar.report.results import Results
+from creditcvar.report.selection import states_scale
 from creditcvar.report.words import MISSING, NOISE, decimal, exact, percent, places_for
 
 _SCALES = (
@@ -106,8 +106,7 @@ class Money:
     @cached_property
     def _scales(self) -> tuple[tuple[float, str, str], ...]:
         # A lone letter counts as a scale after an underscore, whatever the currency before it.
-        is_scaled = scale_in(self.currency) or scale_in(self.currency.replace(" ", "_"))
-        return () if is_scaled else _SCALES
+        return () if states_scale(self.currency) else _SCALES
 
     @property
     def _multiple(self) -> float:
