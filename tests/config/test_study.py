@@ -92,6 +92,7 @@ def test_what_yaml_would_misread(tmp_path, content, message):
 
 def test_spellings_of_one_study_are_equal():
     spelt = "grid: {gamma: ['0.450', 0.14, 3e-1], scenarios: 1e5}\nmodel:\nconfidence: '0.99'"
+    spelt += "\nholdout_error: 2e-3"  # its default is 0 beside a given count
     assert parse_study(yaml.safe_load(spelt)).model_dump_json() == Study().model_dump_json()
 
 

@@ -83,7 +83,7 @@ def test_every_library_that_is_imported_counts_or_is_known_not_to():
     modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom)]
     modules += [name.name for n in nodes if isinstance(n, ast.Import) for name in n.names]
     imported = {module.partition(".")[0] for module in modules} - sys.stdlib_module_names
-    planning = {"creditcvar", "pydantic", "threadpoolctl", "yaml"}
+    planning = {"creditcvar", "pydantic", "rich", "threadpoolctl", "yaml"}
     others = {name for name in imported - planning if not name.startswith("snakemake")}
     assert others <= set(fingerprints.LIBRARIES)
 

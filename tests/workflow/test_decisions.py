@@ -17,7 +17,9 @@ def bank(tmp_path_factory):
     study = write_bank(folder, 250, 6)
     study["grid"]["scenarios"] = [5000]
     study["policies"][0] |= {"max_trades": 8, "max_obligor_share": 0.2}
-    run(folder, study)
+    printed, row = run(folder, study).stdout, table(folder, "summary").iloc[0]
+    assert f"CVaR {row.holdout_cvar:.3%} ± {1.96 * row.holdout_cvar_se:.3%}, net" in printed
+    assert f"{row.net_margin:.3%}, by {row.trades} trades" in printed
     return folder, study
 
 

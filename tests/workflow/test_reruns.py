@@ -26,7 +26,7 @@ def test_a_first_run_ends_with_the_report(first_run, tmp_path):
     assert jobs(done).total() == 17 and len(lines) <= 30
     row = table(folder, "summary").iloc[0]
     assert f"Today: CVaR {row.current_cvar:.3%} ± {1.96 * row.current_cvar_se:.3%}" in done.stdout
-    assert f"'budget': CVaR {row.holdout_cvar:.3%} ± " in done.stdout
+    assert row.trades == 0 and "  Recommended under 'budget': no change" in lines
     assert not any("input:" in line for line in lines)
     assert numbers(folder) == fresh_numbers(folder, TINY, tmp_path)
 

@@ -74,7 +74,7 @@ def test_the_readme(tmp_path):
         'python -m pip "$@" --dry-run --no-deps --no-build-isolation)'
     )
     printed = follow("README.md", tmp_path, prelude)
-    assert "1 passed" in printed
+    assert "2 passed" in printed
     assert "Would install creditcvar" in printed
     assert set(table(tmp_path, "summary")["policy"]) == {"budget", "limits"}
     assert (tmp_path / "mybank/results/report.html").exists()

@@ -156,4 +156,5 @@ class Progress(logging.Filter):
     def _is_shown(self, record: logging.LogRecord) -> bool:
         if str(record.msg).startswith(_CHATTER):
             return False
-        return record.levelno >= logging.WARNING or self._jobs is None
+        is_retry = str(record.msg).startswith("Trying to restart")
+        return record.levelno >= logging.WARNING or is_retry or self._jobs is None

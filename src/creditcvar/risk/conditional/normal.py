@@ -12,7 +12,6 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import njit, types
 from numba.extending import intrinsic
 from numpy.polynomial import Chebyshev, Polynomial
@@ -55,8 +54,8 @@ _POWER_OF_TWO = _coefficients(lambda x: 2**x, 5, 0)
 
 
 def _from_bits(_: Any, bits: Any) -> Any:
-    def cast(__: Any, builder: Any, ___: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], ir.FloatType())
+    def cast(context: Any, builder: Any, __: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(types.float32))
 
     return types.float32(types.int32), cast
 
