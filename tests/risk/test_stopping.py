@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_error_is_reached_and_holds_the_exact_cvar(kind):
-    book, is_giant = OneFactorBook(kind), "giant" in kind
+    book, is_giant = OneFactorBook(kind), "giant" in kind or "fails" in kind
     risks = [book.measure(seed, scenarios=40_000 if is_giant else 100_000) for seed in range(8)]
     exact = book.exact_cvar()
     scores = np.array([(risk.cvar - exact) / risk.cvar_se for risk in risks])

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 from creditcvar.core.case import HoldoutSettings
-from creditcvar.model.credit import CreditModel
+from creditcvar.model.credit import CERTAIN, CreditModel
 from creditcvar.portfolio.positions import positions_of
 from creditcvar.risk.holdout import Holdout
 from tests.support.books import lumpy_book
@@ -24,6 +24,7 @@ KINDS = {
     "one large name": (3000, 0.45, (0.002, 0.03)),
     "one large name that seldom defaults": (3000, 0.45, (0.0002, 0.04)),
     "one giant that seldom defaults": (3000, 0.45, (0.00005, 0.3)),
+    "a rare large name, while another fails": (2000, 0.45, (0.0001, 0.1)),
 }
 
 
@@ -35,6 +36,8 @@ class OneFactorBook:
         self.pd = rng.choice([0.001, 0.005, 0.02], count)
         if giant:
             self.pd[0], self.units[0] = giant[0], giant[1] * self.units.sum()
+        if "fails" in kind:
+            self.pd[1], self.units[1] = CERTAIN, 0.2 * self.units.sum()
         book = replace(
             lumpy_book(count),
             default_probability=self.pd,

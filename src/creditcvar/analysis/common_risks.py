@@ -47,16 +47,21 @@ def measured_together(
     common = referee.compare_gains(books, with_cvar=True)
     most = math.nan if math.isnan(found.gain_kept) else common.gain(0, 1)[0]
     model, positions = referee.problem.model, referee.problem.positions
-    fitted_to = np.maximum(*(positions.event_losses(shares) for shares in books[:2]))
+
+    def at_default(shares: Floats) -> Floats:
+        facilities = positions.facilities
+        return facilities.entity_totals(positions.weights(shares) * facilities.default_loss)
+
+    fitted_to = np.maximum(*map(at_default, books[:2]))
     risks, kept = [], []
     for row, shares in enumerate(lists, start=2):
         gain, error = common.gain(0, row)
         stays = referee.today_is_allowed and gain <= NOISE * error
         risk = found.current if stays else _risk(referee, common, row, shares)
-        losses = positions.event_losses(shares)
+        losses = at_default(shares)
         if ((losses > _GROWN * fitted_to) & (losses > _LARGE * (risk.cvar + risk.margin))).any():
             risk = referee.or_today(referee.charged(referee.holdout.measure(model, shares)))
-            stays = risk is found.current
+            stays, gain = risk is found.current, found.current.cvar - risk.cvar
         risks.append(risk)
         kept.append((0.0 if stays else gain) / most)
     return risks, kept

@@ -76,7 +76,8 @@ class Referee:
             running = holdout.changed(error=0.0).running(model, rows, stream, fitted_to)
             return running.whole().charged(costs)
         running = holdout.running(model, rows, stream, fitted_to)
-        return running.until(lambda sample: until(sample.charged(costs))).charged(costs)
+        sample = running.until(lambda drawn: until(drawn.charged(costs)), holdout.settings.error)
+        return sample.charged(costs)
 
     def compare_gains(self, books: Sequence[Floats], *, with_cvar: bool = False) -> Comparison:
         """Put today's book, the unrestricted optimum and some trade lists on common scenarios.

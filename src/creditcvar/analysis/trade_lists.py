@@ -32,6 +32,7 @@ from creditcvar.risk.conditional.gradient import GradientEstimator
 from creditcvar.risk.holdout import Holdout
 from creditcvar.risk.losses import LossModel
 from creditcvar.simulation.block import BlockSource, Stream
+from creditcvar.simulation.samplers import FEW_ENTITIES
 
 Measure = Callable[[CreditModel, Floats], Assessment]
 _MOST_PROPOSALS, _TIGHTENINGS = 60, 2
@@ -48,8 +49,6 @@ _CURVE_MULTIPLES, _CURVE_SCENARIOS = (0.2, 0.5, 2, 4), 20_000
 """The trade curve tries these multiples of the policy's `max_trades`, on so many scenarios."""
 _PATIENCE_ALONG_CURVE = 1
 """A point of the curve starts from its neighbour's list, and so needs less patience."""
-_FEW_ENTITIES = 200
-"""With no more, each list has a tail of its own, which common scenarios would sample poorly."""
 
 
 def is_within_cap_in_sample(candidate: Candidate) -> bool:
@@ -249,7 +248,7 @@ def books_by_trade_count(
     counts = sorted(count for count in multiples if count < most and count != allowed)
     smaller = holdout.changed(scenarios=min(holdout.settings.scenarios, _CURVE_SCENARIOS))
     referee, books = Referee(solver.problem, holdout, found.current), {}
-    if constraints.max_cvar is None and positions.facilities.entity[-1] >= _FEW_ENTITIES:
+    if constraints.max_cvar is None and positions.facilities.entity[-1] >= FEW_ENTITIES:
         search = search_between(solver, smaller, best.shares, _PATIENCE_ALONG_CURVE)
         own = found.recommended.shares
         start = own if positions.traded(own).any() else best.shares

@@ -39,11 +39,11 @@ class Comparison:
         error = standard_error(tail_excess(self.losses[row], self.tail), self.blocks)
         return self.tail.measure(self.losses[row])[1] + self.certain[row], error
 
-    def error(self, row: int, beside: float = 0.0) -> float:
-        """CVaR's standard error, with any other error `beside` it, over CVaR before margins."""
+    def error(self, row: int) -> float:
+        """An allocation's standard error of CVaR, as a part of its CVaR before margins."""
         cvar, error = self.cvar(row)
         gross = abs(cvar - self.certain[row])
-        return math.hypot(error, beside) / gross if gross else math.inf
+        return error / gross if gross else math.inf
 
     def gain(self, before: int, after: int) -> tuple[float, float]:
         """The fall in CVaR from one allocation to another, and its standard error."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from creditcvar.core.arrays import Floats
 from creditcvar.core.case import HoldoutSettings
-from creditcvar.model.credit import CreditModel
+from creditcvar.model.credit import CERTAIN, CreditModel
 from creditcvar.portfolio.positions import Positions
 from creditcvar.risk.assessment import Assessment
 from creditcvar.risk.comparison import Comparison
@@ -47,12 +47,16 @@ class Holdout:
     def _simulator(
         self, losses: LossModel, fitted_to: Floats, stream: Stream, plain_share: float
     ) -> Simulator:
+        # The loss on a name that fails for certain moves VaR, but not which scenarios pass it.
+        model, weights = losses.model, losses.positions.weights(fitted_to)
+        is_uncertain = (model.default_probability < CERTAIN).repeat(model.states)
+        weights = weights * (losses.by_facility.default_probability < CERTAIN)
         return sampler_for(
-            losses.model,
+            model,
             self.settings,
             stream,
-            self.positions.event_losses(fitted_to),
-            lambda: knots_of(losses).moments(losses, losses.positions.weights(fitted_to)),
+            self.positions.event_losses(fitted_to) * is_uncertain,
+            lambda: knots_of(losses).moments(losses, weights),
             plain_share,
         )
 

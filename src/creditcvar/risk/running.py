@@ -1,6 +1,8 @@
 """Allocations' losses on a sample that grows, block by block, until it is large enough."""
 
+import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -19,8 +21,9 @@ Shortfall = Callable[[Comparison], float]
 """A function from the sample so far to its standard error, over the one that is wanted."""
 _SPARE, _LEAST_GROWTH = 1.1, 1.25
 """A sample grows by a little more than its error calls for, so that it seldom grows twice."""
-_SEEN = 10
-"""A default has been seen enough once the plain scenarios should hold so many of it."""
+_SEEN, _UNSEEN_PART = 10, 0.5
+"""A default has been seen enough once the plain scenarios should hold so many of it. Those that
+have not may make this part of the error that is wanted."""
 
 
 class RunningLosses:
@@ -61,37 +64,42 @@ class RunningLosses:
         """Draw every block of the source."""
         return self._up_to(len(self._source.block_sizes))
 
-    def until(self, shortfall: Shortfall) -> Comparison:
-        """Draw until `shortfall` is 1 or less, or the source has no more blocks."""
+    def until(self, shortfall: Shortfall, error: float) -> Comparison:
+        """Draw until `shortfall` is 1 or less, or the source has no more blocks.
+
+        Defaults that are too rare to have been seen must also be slight beside `error` of any CVaR.
+        """
         ends, wanted = np.cumsum(self._source.block_sizes), float(FIRST_SCENARIOS)
         while True:
             sample = self._up_to(blocks := min(int(ends.searchsorted(wanted)) + 1, len(ends)))
-            if blocks == len(ends) or (ratio := shortfall(sample)) <= 1:
+            if blocks == len(ends):
                 return sample
-            wanted = sample.scenarios * max(_SPARE * ratio**2, _LEAST_GROWTH)
+            unseen = max(self._unseen(sample, row) for row in range(len(self._weights)))
+            if (ratio := max(shortfall(sample), unseen / (_UNSEEN_PART * error))) <= 1:
+                return sample
+            wanted = min(sample.scenarios * max(_SPARE * ratio**2, _LEAST_GROWTH), ends[-1])
 
     def within(self, error: float) -> Comparison:
         """Draw until each CVaR's standard error is within this part of it, before margins."""
+        rows = range(len(self._weights))
+        return self.until(lambda sample: max(map(sample.error, rows)) / error, error)
 
-        def shortfall(sample: Comparison) -> float:
-            rows = range(len(self._weights))
-            return max(sample.error(row, self._unseen(sample, row)) for row in rows) / error
-
-        return self.until(shortfall)
+    @cached_property
+    def _default_frequency(self) -> Floats:
+        return self._losses.by_facility.default_frequency()
 
     def _unseen(self, sample: Comparison, row: int) -> float:
-        """The CVaR from names that pass VaR by themselves, but too seldom for the sample to show.
+        """The part of CVaR from names that pass VaR alone, but too seldom for the sample to show.
 
         A standard error knows nothing of a default that has not happened.
         """
-        model, facilities = self._losses.by_facility, self._losses.facilities
-        var, scenarios = sample.tail.value_at_risk(sample.losses[row]), sample.scenarios
-        at_default = self._weights[row] * facilities.default_loss
-        usual = model.default_probability @ at_default
-        beyond = (self._losses.entity_sums(at_default) + usual - var).clip(0)
-        plain = scenarios * (proposal.plain_share if (proposal := self._source.proposal) else 1)
-        rare = model.default_probability * (plain * model.default_probability < _SEEN)
-        return float(rare @ np.minimum(beyond, at_default.clip(0))) / (1 - self._confidence)
+        (var, cvar), pd = sample.tail.measure(sample.losses[row]), self._default_frequency
+        at_default = self._weights[row] * self._losses.facilities.default_loss
+        beyond = (self._losses.entity_sums(at_default) + pd @ at_default - var).clip(0)
+        plain_share = proposal.plain_share if (proposal := self._source.proposal) else 1
+        rare = pd * (sample.scenarios * plain_share * pd < _SEEN)
+        part = float(rare @ np.minimum(beyond, at_default.clip(0))) / (1 - self._confidence)
+        return part / abs(cvar) if cvar else math.inf
 
     def _up_to(self, blocks: int) -> Comparison:
         losses, source, table = self._losses, self._source, self._losses.state_losses

@@ -18,7 +18,8 @@ from creditcvar.simulation.sobol import BATCHES, SobolSimulator
 LARGE_BOOK = 1500
 FIRST_SCENARIOS = 8192
 """A holdout that stops at an error draws at least so many."""
-_FEW_ENTITIES = 200
+FEW_ENTITIES = 200
+"""With no more, losses take few values, and each allocation has a tail of its own."""
 _SMALL_BLOCK, _EVENTS_PER_BLOCK = 1024, 1 << 21
 _PLAIN_SCENARIOS = 20_000
 _PLAIN_CONFIDENCE = 0.99
@@ -33,7 +34,7 @@ def is_large(entities: int) -> bool:
 def may_stop_early(model: CreditModel, settings: HoldoutSettings) -> bool:
     """Whether a holdout may stop at its error. Among few entities, errors are too hard to tell."""
     is_asked = settings.error > 0 and settings.importance and settings.scenarios > FIRST_SCENARIOS
-    return is_asked and len(model.weakest) > _FEW_ENTITIES
+    return is_asked and len(model.weakest) > FEW_ENTITIES
 
 
 def sampler_for(

@@ -1,4 +1,4 @@
-"""Handing the book from a local run's checks to its jobs, so that the tape is read only once.
+"""Handing the book from a local run's checks to its jobs, so that few of them read the tape.
 
 It is pickled into a file that has no name and lies in memory, which only the run's own processes
 hold. A job that wants the book read in any other way than the checks did reads it itself.
