@@ -108,3 +108,15 @@ def test_21_market_factors_need_no_more_scenarios_than_few():
     result = assess(book, loadings, factors=21, gamma=1, seeds=1)
     assert result.cvar * losses.sum() == pytest.approx(17_600, rel=0.01)
     assert result.summary["current_scenarios"][0] < 20_000
+
+
+def test_a_small_gain_is_measured_on_the_scenarios_of_todays_book():
+    result = recommend(
+        lumpy_book(400), LOADINGS, Policy(max_turnover=3e-4), level="obligor", seeds=1, **MODEL
+    )
+    row = result.summary.iloc[0]
+    change = (result.obligors["recommended_share"] - result.obligors["current_share"]) * (
+        result.obligors["current_contribution"] / result.obligors["current_share"]
+    )
+    assert abs(change.sum()) < 2 * row.current_cvar_se
+    assert row.holdout_cvar - row.current_cvar == pytest.approx(change.sum(), rel=0.3)

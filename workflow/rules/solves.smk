@@ -12,7 +12,9 @@ rule solve:
         loadings=branch(has_factors, "results/work/loadings.parquet"),
         positions="results/work/positions.parquet",
         policy="results/work/policies/{policy}.parquet",
-        scenarios=branch(reads_scenarios, PLAIN if study.sampling == "plain" else FITTED),
+        scenarios=branch(
+            reads_scenarios, PLAIN if study.sampling == "plain" else FITTED
+        ),
         pilot=branch(
             reads_pilot,
             "results/work/pilots/m{factors}_g{gamma}/{policy}.parquet",

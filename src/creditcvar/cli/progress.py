@@ -1,10 +1,11 @@
 """A run's progress in place of Snakemake's log: a bar on a terminal, and else a line per stage.
 
-It follows the events of Snakemake's logger. Warnings and errors pass as they are, and Snakemake's
-own log file is not touched.
+It follows the events of Snakemake's logger. Other warnings and errors than a job's pass as they
+are, and Snakemake's own log file is not touched.
 """
 
 import logging
+import re
 import sys
 import time
 from collections import Counter, defaultdict
@@ -21,6 +22,11 @@ _CHATTER = (
     *("Provided ", "Rules claiming", "Conda environments", "Complete log", "Elapsed time"),
 )
 """What Snakemake says around every run. Its other remarks outside a run are a command's answer."""
+_JOB_FAILED = re.compile(
+    "CalledProcessError|Shutting down|Exiting because a job|At least one job did not complete"
+    "|Removing output files of failed job|shadow directories of failed jobs"
+)
+"""What Snakemake says of a job that failed. The run's summary gives the job's own cause."""
 
 
 def _clock(seconds: float) -> str:
@@ -154,7 +160,8 @@ class Progress(logging.Filter):
                 self._view = _Bar(jobs, console)
 
     def _is_shown(self, record: logging.LogRecord) -> bool:
-        if str(record.msg).startswith(_CHATTER):
+        if (text := str(record.msg)).startswith(_CHATTER):
             return False
-        is_retry = str(record.msg).startswith("Trying to restart")
-        return record.levelno >= logging.WARNING or is_retry or self._jobs is None
+        if self._jobs is None or text.startswith("Trying to restart"):
+            return True
+        return record.levelno >= logging.WARNING and not _JOB_FAILED.search(text)

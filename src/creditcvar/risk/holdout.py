@@ -14,7 +14,7 @@ from creditcvar.risk.conditional.contributions import Recorder
 from creditcvar.risk.conditional.knots import knots_of
 from creditcvar.risk.losses import LossModel, ScenarioLosses
 from creditcvar.risk.measures import contributions, exceedance_curve, standard_error
-from creditcvar.risk.running import RunningLosses
+from creditcvar.risk.running import RunningLosses, independent_blocks
 from creditcvar.risk.tail import Tail
 from creditcvar.simulation.block import Stream
 from creditcvar.simulation.samplers import is_large, may_stop_early, sampler_for
@@ -22,6 +22,8 @@ from creditcvar.simulation.simulator import Simulator
 
 _PLAIN_SHARE, _PLAIN_SHARE_FOR_MANY = 0.15, 0.3
 """These are more than a solve gets, since the body of the distribution matters here too."""
+_NEAR, _NEAR_FOR_ONE = 0.1, 0.005
+"""A book near today's has moved at most so much of what it can lose: in all, and to one name."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,18 @@ class Holdout:
         losses, mean = LossModel(model, self.positions), allocations.mean(axis=0)
         return self.changed(error=0.0)._simulator(losses, mean, stream, _PLAIN_SHARE_FOR_MANY)
 
+    def _source_for(self, losses: LossModel, shares: Floats, stream: Stream) -> Simulator:
+        """One allocation's scenarios. Where they may be few, a book near today's gets today's.
+
+        A small gain is then not lost in the noise of two samples.
+        """
+        if self.stops_early(losses.model):
+            own, today = map(self.positions.event_losses, (shares, self.positions.current))
+            change = (own - today) / (np.abs(today).sum() or 1)
+            if np.abs(change).sum() <= _NEAR and change.max() <= _NEAR_FOR_ONE:
+                shares = self.positions.current
+        return self._simulator(losses, shares, stream, _PLAIN_SHARE)
+
     def _drawn(self, model: CreditModel, running: RunningLosses) -> Comparison:
         return running.within(self.settings.error) if self.stops_early(model) else running.whole()
 
@@ -82,14 +96,14 @@ class Holdout:
     ) -> Assessment:
         """Measure an allocation's risk, without the contributions to it."""
         losses = LossModel(model, self.positions)
-        source = self._simulator(losses, shares, stream, _PLAIN_SHARE)
+        source = self._source_for(losses, shares, stream)
         running = RunningLosses(losses, source, shares[None], self.settings.confidence, split=True)
         return self._assessment(losses, shares, self._drawn(model, running), running.migrated)
 
     def assess(self, model: CreditModel, shares: Floats) -> Assessment:
         """Measure an allocation's risk, and what each position and obligor contributes."""
         losses, confidence = LossModel(model, self.positions), self.settings.confidence
-        source = self._simulator(losses, shares, Stream.HOLDOUT, _PLAIN_SHARE)
+        source = self._source_for(losses, shares, Stream.HOLDOUT)
         positions, facilities = losses.positions, losses.facilities
         recorder, weights, counted = Recorder(source, losses), positions.weights(shares), None
         is_counted = positions.level == "group" and facilities.own_role is None
@@ -102,7 +116,7 @@ class Holdout:
             matrix, migrated = ScenarioLosses(recorder, positions, model), None
             totals = matrix.product(shares)
             tail = Tail.of(len(totals), confidence, None, matrix.likelihood_ratios())
-            sample = Comparison(totals[None], np.zeros(1), tail, None)
+            sample = Comparison(totals[None], np.zeros(1), tail, independent_blocks(source))
             counted = contributions(matrix, shares, totals, tail)
             del matrix
         totals, tail = sample.losses[0], sample.tail

@@ -53,7 +53,9 @@ def sampler_for(
     if not settings.importance:
         return Simulator(*sample, stream=stream)
     is_many, stops = is_large(len(model.weakest)), may_stop_early(model, settings)
-    if not is_many and not stops:
+    # A fit to simulated losses sees too few of them to learn the tail along many shared shocks.
+    has_shocks = bool(model.shared_shocks) and len(model.weakest) > FEW_ENTITIES
+    if not (is_many or stops or has_shocks):
         proposal = fit_proposal(model, event_losses, confidence, plain_share=plain_share)
         return Simulator(*sample, proposal=proposal.unthinned(), stream=stream)
     given = moments()

@@ -27,7 +27,7 @@ def headline_lines(study: Study) -> list[str]:
     model += ", on a synthetic index history" * ("source" in row)
     today = "Today" if row["exposure"] else "Equal lending"
     lines = [
-        f"In % of the book, with CVaR at {100 * study.confidence:g}% ({model}):",
+        f"In % of the book; CVaR at {100 * study.confidence:g}% ± a 95% interval ({model}):",
         f"  {today}: CVaR {cvar('current')}, net margin {percent('current_net_margin')}",
     ]
     if "holdout_cvar" in row:
