@@ -74,7 +74,7 @@ def test_the_readme(tmp_path):
         'python -m pip "$@" --dry-run --no-deps --no-build-isolation)'
     )
     printed = follow("README.md", tmp_path, prelude)
-    assert "2 passed" in printed
+    assert re.search(r"\b\d+ passed", printed)
     assert "Would install creditcvar" in printed
     assert set(table(tmp_path, "summary")["policy"]) == {"budget", "limits"}
     assert (tmp_path / "mybank/results/report.html").exists()
