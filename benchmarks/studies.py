@@ -49,7 +49,7 @@ class Run(NamedTuple):
     """Of the largest job."""
     disk_mb: float
     error: float
-    """The largest standard error of a CVaR in the summary, as a part of that CVaR."""
+    """The larger standard error of the last case's two CVaRs, as a part of that CVaR."""
 
 
 def tape_study(level: str) -> dict[str, Any]:
@@ -76,7 +76,7 @@ def run(keys: Mapping[str, Any], folder: Path, released: bool, target: str = "al
     command = "-m", "creditcvar", "run", target, "--cores", 2, "--configfile", "study.yaml"
     seconds = timed(lambda: python(*command, released=released, folder=folder))[0]
     results = folder / "results"
-    summary = pd.read_csv(results / "tables" / f"{'risk_' * (target == 'risk')}summary.csv")
+    summary = pd.read_csv(results / "tables" / f"{'risk_' * (target == 'risk')}summary.csv").tail(1)
     names = [name for name in ("holdout_cvar", "current_cvar") if name in summary]
     return Run(
         seconds,

@@ -39,11 +39,12 @@ class Comparison:
         error = standard_error(tail_excess(self.losses[row], self.tail), self.blocks)
         return self.tail.measure(self.losses[row])[1] + self.certain[row], error
 
-    def error(self, row: int) -> float:
-        """An allocation's standard error of CVaR, as a part of its CVaR before margins."""
+    def error(self, row: int, least_part: float = 1.0) -> float:
+        """An allocation's standard error over its CVaR, or `least_part` of that before margins."""
         cvar, error = self.cvar(row)
         gross = abs(cvar - self.certain[row])
-        return error / gross if gross else math.inf
+        size = min(max(abs(cvar), least_part * gross), gross)
+        return error / size if size else math.inf
 
     def gain(self, before: int, after: int) -> tuple[float, float]:
         """The fall in CVaR from one allocation to another, and its standard error."""

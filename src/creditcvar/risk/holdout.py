@@ -22,6 +22,9 @@ from creditcvar.simulation.simulator import Simulator
 
 _PLAIN_SHARE, _PLAIN_SHARE_FOR_MANY = 0.15, 0.3
 """These are more than a solve gets, since the body of the distribution matters here too."""
+_LEAST_PART_IF_LARGE = 0.3
+"""A large book can afford an error that is a part of CVaR after margins, unless they leave less of
+it than this."""
 _NEAR, _NEAR_FOR_ONE = 0.1, 0.005
 """A book near today's has moved at most so much of what it can lose: in all, and to one name."""
 
@@ -89,7 +92,9 @@ class Holdout:
         return self._simulator(losses, shares, stream, _PLAIN_SHARE)
 
     def _drawn(self, model: CreditModel, running: RunningLosses) -> Comparison:
-        return running.within(self.settings.error) if self.stops_early(model) else running.whole()
+        if not self.stops_early(model):
+            return running.whole()
+        return running.within(self.settings.error, _LEAST_PART_IF_LARGE if self.is_large else 1.0)
 
     def measure(
         self, model: CreditModel, shares: Floats, stream: Stream = Stream.HOLDOUT

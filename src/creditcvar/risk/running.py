@@ -79,10 +79,12 @@ class RunningLosses:
                 return sample
             wanted = min(sample.scenarios * max(_SPARE * ratio**2, _LEAST_GROWTH), ends[-1])
 
-    def within(self, error: float) -> Comparison:
-        """Draw until each CVaR's standard error is within this part of it, before margins."""
+    def within(self, error: float, least_part: float) -> Comparison:
+        """Draw until each allocation's `Comparison.error` is within `error`."""
         rows = range(len(self._weights))
-        return self.until(lambda sample: max(map(sample.error, rows)) / error, error)
+        return self.until(
+            lambda drawn: max(drawn.error(r, least_part) for r in rows) / error, error
+        )
 
     @cached_property
     def _default_frequency(self) -> Floats:
