@@ -21,7 +21,7 @@ _HOUSE = {"max_turnover": 0.2, "position_range": {"min": 0, "max": 2}, "max_sect
 _SIDES = (True, False)
 """Whether the release runs."""
 _ASSESS = """
-import time, warnings
+import tempfile, time, warnings
 import numpy as np, pandas as pd
 from creditcvar import Loadings, assess, load_book
 warnings.simplefilter("ignore")
@@ -29,7 +29,9 @@ k, own = np.arange(1000), np.eye(10)
 pds, losses = 0.01 * (1 + np.sin(16 * np.pi * (k + 1) / 1000)), np.linspace(1, 100, 1000)
 sectors = [f"s{g}" for g in range(100)]
 tape = {"obligor": k, "sector": np.repeat(sectors, 10), "pd": pds.round(12), "exposure": losses}
-book = load_book(pd.DataFrame(tape), lgd=1, margin=0)
+with tempfile.NamedTemporaryFile(suffix=".csv") as file:
+    pd.DataFrame(tape).to_csv(file.name, index=False)
+    book = load_book(file.name, lgd=1, margin=0)
 rows = np.c_[np.full(100, 0.8), 0.4 * own.repeat(10, axis=0), 0.4 * np.tile(own, (10, 1))]
 model = book, Loadings(tuple(sectors), rows)
 assess(*model, factors=21, gamma=1, scenarios=9000)

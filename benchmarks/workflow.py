@@ -16,10 +16,8 @@ import yaml
 from benchmarks.compare import race
 from benchmarks.measure import heading, row, timed
 from benchmarks.problems import POLICIES, paper_problem, problem_of, synthetic_tape
-from creditcvar.config.load import parse_study
 from creditcvar.workflow.planning.resources import memory_mb, runtime_minutes
-from creditcvar.workflow.planning.targets import all_steps
-from creditcvar.workflow.stages.plan import Plan
+from tests.support.workflow import driver_of, steps_of
 
 _CONFIG = Path(__file__).parent.parent / "config"
 _ONE_CASE = {"factors": [5], "gamma": [0.45], "seeds": [1, 2]}
@@ -60,14 +58,14 @@ def study(title: str, keys: Mapping[str, Any], folder: Path, target: str = "all"
     by_rule: dict[str, float] = defaultdict(float)
     peaks, memory_used, time_used = [], [], []
     with chdir(folder):
-        plan = Plan(parse_study(keys))
-        steps = {step.digest: step for step in all_steps(plan)}
+        last = "report_page", "report_workbook", "manifest", "draw_figures", "draw_loadings"
+        steps = {step.digest: step for step in steps_of(driver_of(keys).graph, *last)}
         for digest, took, peak in job_logs(folder):
             step = steps[digest]
             by_rule[step.rule] += took
             peaks.append(peak)
-            memory_used.append(peak / memory_mb(step, 1))
-            time_used.append(took / 60 / runtime_minutes(step, 1))
+            memory_used.append(peak / memory_mb(step.cost))
+            time_used.append(took / 60 / runtime_minutes(step.cost))
     largest = sorted(by_rule.items(), key=lambda item: -item[1])[:3]
     where = ", ".join(f"`{rule}` {took:.0f}" for rule, took in largest)
     estimates = f"{max(memory_used):.0%}, {max(time_used):.0%}"

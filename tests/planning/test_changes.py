@@ -23,7 +23,7 @@ BUDGET, CAPPED = (
 BOTH = {"policies": [BUDGET, CAPPED]}
 MEASURING = Counter(assess_today=1, recommend=2, model_risk=2, aggregate=1)
 SOLVING = MEASURING + Counter(solve=2)
-LENDING = SOLVING + Counter(load_positions=1, apply_policy=2)
+LENDING = SOLVING + Counter(load_positions=1)
 ONE_POLICY = Counter(apply_policy=1, solve=1, recommend=1, model_risk=1, aggregate=1)
 FACTORS = Counter(factor_analysis=1, factor_tables=1, simulate=1)
 
@@ -120,7 +120,7 @@ def test_a_policy_under_importance_sampling_reruns_only_its_own_work(rerun):
     ("name", "old", "new", "expected"),
     [
         ("ratings", "BB,0.01,0.02", "BB,0.01,0.03", LENDING),
-        ("loans", "2070000", "9070000", LENDING),
+        ("loans", "2070000", "9070000", LENDING + Counter(apply_policy=1)),
         ("ratings", "BB,0.01,", "BB,0.02,", LENDING + Counter(load_obligors=1, simulate=1)),
     ],
     ids=["margin", "exposure", "pd"],
@@ -130,6 +130,12 @@ def test_a_file_edited_under_an_older_date(folder, rerun, name, old, new, expect
     edit(folder / "data" / f"{name}.csv", old, new)
     assert rerun() == expected
     assert numbers(folder) != before
+
+
+def test_a_tape_saved_another_way_runs_nothing(folder):
+    tape = folder / "data" / "loans.csv"
+    tape.write_text(tape.read_text(encoding="utf-8").replace(",", "\t"), encoding="utf-16")
+    assert not make_tables(folder, tiny(**BOTH))
 
 
 def test_an_edited_index_history_leaves_the_book_alone(folder, rerun):

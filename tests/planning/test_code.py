@@ -2,15 +2,15 @@
 
 import ast
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
-from creditcvar.config.load import parse_study
-from creditcvar.workflow.planning.targets import all_steps
+from creditcvar.io import study_inputs
+from creditcvar.workflow.planning import plan
 from creditcvar.workflow.stages import digests as fingerprints
-from creditcvar.workflow.stages.plan import Plan
-from tests.support.workflow import TINY, copy_package, starter
+from tests.support.workflow import copy_package, driver_of, starter, steps_of, tiny
 
 PACKAGE = Path(fingerprints.__file__).parents[2]
 SHOWING = {"draw_loadings", "draw_figures", "report_page", "report_workbook"}
@@ -23,8 +23,8 @@ def forget():
 
 def digests():
     forget()
-    plan = Plan(parse_study(TINY))
-    return {s.rule: s.digest for s in all_steps(plan)}
+    graph = driver_of(tiny(stress=[{"name": "bad", "pd_multiplier": 2}])).graph
+    return {step.rule: step.digest for step in steps_of(graph, "manifest", *SHOWING)}
 
 
 @pytest.fixture
@@ -47,6 +47,33 @@ def test_the_solver_reruns_solves_and_no_plain_scenarios(package):
     assert not rules & {"simulate", "load_obligors", "factor_analysis"}
 
 
+def test_no_number_rests_on_the_readers_code(package):
+    readers = [*package.glob("io/book/*.py"), *package.glob("io/market/*.py")]
+    readers += [package / "io" / name for name in ("study_inputs.py", "read_log.py")]
+    before = digests()
+    for path in readers:
+        path.write_bytes(path.read_bytes() + b"\n")
+    assert {rule for rule, new in digests().items() if new != before[rule]} <= {
+        *SHOWING,
+        "manifest",
+    }
+
+
+def test_a_reader_that_reads_other_numbers_reruns_what_rests_on_them(package, monkeypatch):
+    before, read = digests(), study_inputs.read_book
+
+    def with_larger_pds(*arguments):
+        book = read(*arguments)
+        return replace(book, default_probability=book.default_probability * 1.01)
+
+    monkeypatch.setattr(study_inputs, "read_book", with_larger_pds)
+    with (package / "io" / "book" / "assemble.py").open("a") as file:
+        file.write("\n")
+    rules = {rule for rule, digest in digests().items() if digest != before[rule]}
+    assert {"load_obligors", "simulate", "solve", "stress_today"} <= rules
+    assert not rules & {"load_indices", "factor_analysis"}
+
+
 def test_the_kernel_reruns_scenarios(package):
     assert {"simulate", "solve"} <= rerun_by(package / "simulation" / "kernel.py")
 
@@ -61,21 +88,20 @@ def test_plotting_reruns_only_figures_and_report(package):
     ("library", "rerun", "kept"),
     [
         ("ortools", "solve", "simulate"),
-        ("python_calamine", "load_obligors", None),
-        ("xlrd", "load_obligors", None),
-        ("charset_normalizer", "load_obligors", None),
-        ("linearmodels", "simulate", None),
+        ("numba", "simulate", "load_obligors"),
+        ("python_calamine", "manifest", "simulate"),
         ("xlsxwriter", "report_workbook", "solve"),
     ],
 )
 def test_a_librarys_new_version_reruns_its_users(package, monkeypatch, library, rerun, kept):
     before, installed = digests(), fingerprints.library_version
-    monkeypatch.setattr(
-        fingerprints, "library_version", lambda name: "99" if name == library else installed(name)
-    )
+    for module in (fingerprints, plan):
+        monkeypatch.setattr(
+            module, "library_version", lambda name: "99" if name == library else installed(name)
+        )
     after = digests()
     assert after[rerun] != before[rerun]
-    assert not kept or after[kept] == before[kept]
+    assert after[kept] == before[kept]
 
 
 def test_every_library_that_is_imported_counts_or_is_known_not_to():

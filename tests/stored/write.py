@@ -8,14 +8,9 @@ import tempfile
 from contextlib import chdir
 from pathlib import Path
 
-from creditcvar.config.load import parse_study
 from creditcvar.io.stored.atomic import FORMAT_VERSION
-from creditcvar.workflow.stages.algorithm import TimeSolves
-from creditcvar.workflow.stages.plan import Plan
-from creditcvar.workflow.stages.stage import Wildcards, steps_to
-from creditcvar.workflow.stages.stress import ReverseStressTable
-from creditcvar.workflow.stages.tables import Aggregate
-from tests.support.workflow import run_step, starter, tiny
+from creditcvar.workflow.planning.step import steps_to
+from tests.support.workflow import driver_of, run_step, starter, tiny
 
 STUDY = tiny(
     grid={"scenarios": [200]},
@@ -31,11 +26,10 @@ STUDY = tiny(
 def write(target):
     loans = Path("data/loans.csv")
     loans.write_text("".join(loans.read_text().splitlines(keepends=True)[::20]))
-    plan = Plan(parse_study(STUDY))
+    graph = driver_of(STUDY).graph
+    timed = graph.step("time_solves", {"scenarios": "200", "policy": "house"})
     for step in steps_to(
-        *plan.steps(
-            [Aggregate, TimeSolves, ReverseStressTable], Wildcards(scenarios=200, policy="house")
-        )
+        graph.step("aggregate", {}), timed, graph.step("reverse_stress_table", {})
     ):
         run_step(step)
         stored = next(path for path in step.outputs if path.endswith(".parquet"))

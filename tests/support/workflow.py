@@ -10,20 +10,20 @@ import threading
 from collections import Counter
 from contextlib import chdir
 from pathlib import Path
+from unittest import mock
 
 import pandas as pd
 import yaml
+from snakemake.api import SnakemakeApi
+from snakemake.settings.types import ConfigSettings, OutputSettings, Quietness, ResourceSettings
 from threadpoolctl import threadpool_limits
 
 import creditcvar
 from creditcvar import bundle
-from creditcvar.config.load import merged, parse_study
+from creditcvar.config.load import merged
 from creditcvar.workflow.planning.inventory import Inventory
-from creditcvar.workflow.stages.factor_tables import FactorTables
+from creditcvar.workflow.planning.step import steps_to
 from creditcvar.workflow.stages.job import Job
-from creditcvar.workflow.stages.plan import Plan
-from creditcvar.workflow.stages.stage import steps_to
-from creditcvar.workflow.stages.tables import Aggregate
 
 COMMAND = [sys.executable, "-P", "-m", "creditcvar"]
 _LABELS = dict.fromkeys(["policy", "sector", "rating", "obligor", "parent", "facility"], str)
@@ -74,20 +74,38 @@ def python_in(folder):
     return folder / "bin" / "python"
 
 
+def workflow_of(study):
+    """Snakemake's workflow, with the Snakefile read for this study in the current folder."""
+    with SnakemakeApi(OutputSettings(quiet={Quietness.ALL})) as api:
+        config = ConfigSettings(config=json.loads(json.dumps(study, default=str)))
+        snakefile = Path(bundle.snakefile())
+        with mock.patch("creditcvar.workflow.planning.driver.DEFAULT_FILE", Path("no study")):
+            return api.workflow(ResourceSettings(cores=1), config, snakefile=snakefile)._workflow
+
+
+def driver_of(study):
+    return workflow_of(study).globals["driver"]
+
+
+def steps_of(graph, *rules):
+    """The steps of these rules without wildcards, and all before them."""
+    return steps_to(*(graph.step(rule, {}) for rule in rules))
+
+
 def run_step(step):
-    spec = json.loads(json.dumps(step.spec()))
-    type(step.stage)(**spec["settings"]).run(Job(spec))
+    Job(json.loads(json.dumps(step.spec()))).run(step.stage)
 
 
 def make_tables(folder, study):
     """The `tables` target in this process, many times faster. Returns the jobs, as `jobs` does."""
     with chdir(folder), threadpool_limits(1):
-        plan = Plan(parse_study(study))
-        last = [Aggregate, FactorTables] if plan.study.most_factors else [Aggregate]
-        inventory, steps = Inventory(plan), steps_to(*plan.steps(last))
-        stages = list({type(step.stage) for step in steps})
-        outdated = {path for stage in stages for path in inventory.outdated(stage)}
-        inventory.withdraw(stages)
+        graph = (driver := driver_of(study)).graph
+        steps = steps_of(
+            graph, "aggregate", *["factor_tables"] * bool(graph.plan.study.most_factors)
+        )
+        inventory = Inventory(graph)
+        outdated = set(inventory.outdated())
+        inventory.withdraw(driver.can_publish)
         due = [s for s in steps if s.outputs[0] in outdated or not Path(s.outputs[0]).exists()]
         for step in due:
             run_step(step)

@@ -5,15 +5,10 @@ import tempfile
 
 import pytest
 
-from creditcvar.config.load import parse_study
 from creditcvar.io.book import assemble
 from creditcvar.io.stored.records import StoredFile
 from creditcvar.workflow.stages import checked_book
-from creditcvar.workflow.stages.obligors import LoadObligors
-from creditcvar.workflow.stages.plan import Plan
-from creditcvar.workflow.stages.positions import ApplyPolicy, LoadPositions
-from creditcvar.workflow.stages.stage import Wildcards
-from tests.support.workflow import TINY, edit, run_step, starter, tiny
+from tests.support.workflow import TINY, driver_of, edit, run_step, starter, tiny
 
 
 @pytest.fixture
@@ -25,9 +20,9 @@ def shared(tmp_path, monkeypatch):
 
 
 def steps(study):
-    plan = Plan(parse_study(study))
-    at = Wildcards(policy=plan.study.policies[0].name)
-    return plan.steps([LoadObligors, LoadPositions, ApplyPolicy], at)
+    graph = driver_of(study).graph
+    names = "obligors", "positions", "policies/budget"
+    return [graph.making(f"results/work/{name}.parquet") for name in names]
 
 
 def stored(steps):

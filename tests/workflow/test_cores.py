@@ -15,12 +15,11 @@ STAGE = """
 import os
 from creditcvar.core.threads import thread_count
 
-class Asked:
-    def run(self, job):
-        while os.read(0, 1):
-            os.write(1, b"%d %d\\n" % (os.getpid(), thread_count()))
+def asked(job):
+    while os.read(0, 1):
+        os.write(1, b"%d %d\\n" % (os.getpid(), thread_count()))
 """
-SPEC = """{"module": "asked", "stage": "Asked", "settings": {}, "rule": "asked", "digest": "",
+SPEC = """{"module": "asked", "settings": {}, "rule": "asked", "digest": "",
 "outputs": ["none"], "input_hashes": {}}"""
 
 

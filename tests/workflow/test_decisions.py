@@ -6,7 +6,7 @@ from openpyxl import load_workbook
 
 from creditcvar import InputError, Policy, load_book, load_loadings, price_deals, recommend
 from creditcvar.config.load import parse_study
-from creditcvar.workflow.stages.plan import Plan
+from creditcvar.workflow.planning.plan import Plan
 from tests.support.bank import write_bank
 from tests.support.workflow import edit, jobs, run, table
 

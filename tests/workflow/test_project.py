@@ -11,8 +11,7 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from creditcvar.workflow.planning import driver, targets  # noqa: F401 (it imports every stage)
-from creditcvar.workflow.stages.published import Publisher
+from tests.support.workflow import TINY, driver_of
 
 ROOT = Path(__file__).parents[2]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
@@ -47,14 +46,12 @@ def test_the_pins_meet_every_requirement():
         assert all(version in wanted.specifier for version in versions), name
 
 
-def files_of(stage):
-    inherited = (file for inner in stage.__subclasses__() for file in files_of(inner))
-    return {*getattr(stage, "files", ()), *inherited}
-
-
-def test_every_result_has_a_caption():
+def test_every_result_has_a_caption(tmp_path, monkeypatch):
     """A table's is in its declaration."""
-    names = {Path(path).stem for path in files_of(Publisher) if "/tables/" not in path}
+    monkeypatch.chdir(tmp_path)
+    driver = driver_of(TINY)
+    files = [*driver.graph.single, *driver.can_publish]
+    names = {Path(path).stem for path in files if not re.search("/(tables|work)/", path)}
     captions = {path.stem for path in (ROOT / "workflow" / "report").glob("*.rst")}
     assert captions == names | {"workflow"}
 

@@ -65,9 +65,7 @@ def test_a_margin_edited_and_snakemakes_records_deleted(finished, tmp_path):
     before = numbers(finished)
     shutil.rmtree(finished / ".snakemake")
     edit(finished / "data" / "ratings.csv", "BB,0.01,0.02", "BB,0.01,0.03")
-    assert jobs(run(finished, None, "tables")) == SOLVING + Counter(
-        load_positions=1, apply_policy=1
-    )
+    assert jobs(run(finished, None, "tables")) == SOLVING + Counter(load_positions=1)
     assert before != numbers(finished) == fresh_numbers(finished, TINY, tmp_path / "fresh")
 
 

@@ -6,13 +6,18 @@ import pandas as pd
 import pytest
 
 from creditcvar import InputError, Policy, fit_factors, load_book, load_indices, recommend
-from creditcvar.config.load import parse_study
 from creditcvar.portfolio import positions
-from creditcvar.workflow.stages.plan import Plan
-from creditcvar.workflow.stages.risk import RiskTables
-from creditcvar.workflow.stages.stage import steps_to
-from creditcvar.workflow.stages.tables import Aggregate
-from tests.support.workflow import TINY, jobs, run, run_step, starter, table, tiny
+from tests.support.workflow import (
+    TINY,
+    driver_of,
+    jobs,
+    run,
+    run_step,
+    starter,
+    steps_of,
+    table,
+    tiny,
+)
 
 
 def test_risk_is_the_full_studys_current_columns_and_reuses_its_work(finished):
@@ -83,9 +88,9 @@ def test_flags_reach_the_terminal_the_manifest_the_pages_and_the_workbook(finish
 def test_too_many_positions_to_decide_are_still_measured(tmp_path, monkeypatch):
     monkeypatch.chdir(starter(tmp_path))
     monkeypatch.setattr(positions, "MOST_POSITIONS", 100)
-    plan = Plan(parse_study(tiny(book={"level": "obligor"})))
-    for step in steps_to(plan.step(RiskTables)):
+    graph = driver_of(tiny(book={"level": "obligor"})).graph
+    for step in steps_of(graph, "risk_tables"):
         run_step(step)
-    assert len(table(tmp_path, "risk_obligors")) == plan.summary.positions > 100
+    assert len(table(tmp_path, "risk_obligors")) == graph.plan.summary.positions > 100
     with pytest.raises(InputError, match="the limit for deciding on them is 100"):
-        plan.step(Aggregate)
+        graph.step("aggregate", {})

@@ -3,8 +3,6 @@
 import hashlib
 import json
 import os
-import subprocess
-import sys
 import zipfile
 from importlib.metadata import version
 
@@ -15,52 +13,12 @@ from creditcvar.cli.main import main
 from creditcvar.config.load import parse_study
 from tests.support.workflow import (
     TINY,
-    fresh_numbers,
     jobs,
-    numbers,
     run,
     starter,
     tiny,
     write_study,
 )
-
-PARENT = """
-import creditcvar
-
-module credit:
-    snakefile: creditcvar.snakefile()
-    config: {study!r}
-    {more}
-
-use rule * from credit as credit_*
-
-rule count:
-    default_target: True
-    input: "results/tables/summary.csv"
-    output: "lines.txt"
-    shell: "wc -l <{{input}} >{{output}}"
-"""
-
-
-def as_module(folder, study, more=""):
-    (folder / "Snakefile").write_text(PARENT.format(study=study, more=more), encoding="utf-8")
-    command = [sys.executable, "-m", "snakemake", "--cores", "1"]
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
-
-
-def test_as_a_module(finished, tmp_path):
-    study = tiny(confidence=0.9)
-    done = as_module(finished, study)
-    assert done.returncode == 0, done.stderr
-    assert "credit_solve" in done.stderr
-    assert "credit_simulate" not in done.stderr
-    assert int((finished / "lines.txt").read_text()) == 2
-    assert numbers(finished) == fresh_numbers(finished, study, tmp_path / "fresh")
-    assert not (finished / "results" / "report.html").exists()
-
-
-def test_a_module_with_a_prefix_is_refused(tmp_path):
-    assert "takes no prefix" in as_module(tmp_path, TINY, 'prefix: "elsewhere"').stderr
 
 
 @pytest.mark.parametrize("study", [[], ["--configfile", "与信 study/config/config.yaml"]])

@@ -1,35 +1,50 @@
-from creditcvar.workflow.stages.algorithm import AlgorithmTables, TimeSolves
-from creditcvar.workflow.stages.figures import DrawAlgorithmStudy
+from creditcvar.workflow.stages.algorithm import algorithm_tables, time_solves
+from creditcvar.workflow.stages.figures import draw
 
 ALGORITHM_TABLES = table_names("algorithm")
-ALGORITHM_FIGURES = ["tail_positions", "algorithm_timings"]
+TIMED = [
+    Point(scenarios=scenarios, policy=policy.name)
+    for scenarios in study.algorithm_study.scenarios
+    for policy in study.policies
+]
 
 
 rule time_solves:
     """Time every method on one set of scenarios. It takes all cores so as to run alone."""
     input:
-        obligors="results/work/obligors.parquet",
-        loadings=branch(HEADLINE["factors"] > 0, "results/work/loadings.parquet"),
-        positions="results/work/positions.parquet",
-        policy="results/work/policies/{policy}.parquet",
+        obligors=OBLIGORS,
+        loadings=loadings(HEADLINE.factors),
+        positions=POSITIONS,
+        policy=POLICY,
         scenarios=expand(
-            "results/work/scenarios/m{factors}_g{gamma}/n{scenarios}_seed{seed}.parquet",
-            factors=HEADLINE["factors"],
-            gamma=HEADLINE["gamma"],
+            SCENARIOS,
+            factors=HEADLINE.factors,
+            gamma=HEADLINE.gamma,
             seed=study.grid.seeds[0],
             allow_missing=True,
         ),
     output:
-        "results/work/timings/{policy}/n{scenarios}.parquet",
+        TIMINGS,
     log:
         "results/logs/time_solves/{policy}_n{scenarios}.log",
     conda:
         ENVIRONMENT
     threads: workflow.cores
     resources:
-        **resources_of(TimeSolves),
+        **driver.resources,
     params:
-        command=command(TimeSolves),
+        command=stage(
+            time_solves,
+            costs.timings,
+            case=lambda at: HEADLINE._replace(
+                scenarios=at.scenarios, policy=at.policy
+            ).case,
+            model=model_at(HEADLINE),
+            confidence=study.confidence,
+            shares=study.algorithm_study.initial_shares,
+            cap=study.algorithm_study.time_cap,
+            backend=study.solver.backend,
+        ),
     shell:
         RUN
 
@@ -37,25 +52,27 @@ rule time_solves:
 rule algorithm_tables:
     """Where the tail scenarios sit, and the timings."""
     input:
-        obligors="results/work/obligors.parquet",
-        positions="results/work/positions.parquet",
-        timings=expand(
-            "results/work/timings/{policy}/n{scenarios}.parquet",
-            policy=POLICIES,
-            scenarios=study.algorithm_study.scenarios,
-        ),
+        obligors=OBLIGORS,
+        positions=POSITIONS,
+        timings=each(TIMINGS, TIMED),
     output:
-        csv=published(ALGORITHM_TABLES, "Algorithm"),
-        stored=stored(ALGORITHM_TABLES),
+        **tables(ALGORITHM_TABLES, "Algorithm"),
     log:
         "results/logs/algorithm_tables.log",
     localrule: True
     conda:
         ENVIRONMENT
     resources:
-        **resources_of(AlgorithmTables),
+        **driver.resources,
     params:
-        command=command(AlgorithmTables),
+        command=stage(
+            algorithm_tables,
+            model=study.model_choice(0, 0.0),
+            seeds=study.grid.seeds,
+            confidence=study.confidence,
+            cap=study.algorithm_study.time_cap,
+            synthetic=is_synthetic,
+        ),
     shell:
         RUN
 
@@ -63,20 +80,17 @@ rule algorithm_tables:
 rule draw_algorithm_study:
     """The paper's Figures 2 to 4."""
     input:
-        stored(ALGORITHM_TABLES),
+        tables=stored(ALGORITHM_TABLES),
     output:
-        png=expand("results/figures/{name}.png", name=ALGORITHM_FIGURES),
-        svg=captioned(
-            expand("results/figures/{name}.svg", name=ALGORITHM_FIGURES), "Algorithm"
-        ),
+        **figures(["tail_positions", "algorithm_timings"], "Algorithm"),
     log:
         "results/logs/draw_algorithm_study.log",
     localrule: True
     conda:
         ENVIRONMENT
     resources:
-        **resources_of(DrawAlgorithmStudy),
+        **driver.resources,
     params:
-        command=command(DrawAlgorithmStudy),
+        command=stage(draw, costs.reporting, shown=presentation),
     shell:
         RUN

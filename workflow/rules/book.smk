@@ -1,13 +1,16 @@
-from creditcvar.workflow.stages.obligors import LoadObligors
-from creditcvar.workflow.stages.positions import ApplyPolicy, LoadPositions
+from creditcvar.workflow.stages.inputs import (
+    apply_policy,
+    load_obligors,
+    load_positions,
+)
 
 
 rule load_obligors:
     """Who can default, in which sector, and how likely: all that scenarios need."""
     input:
-        book_files,
+        book_files=users_files("book"),
     output:
-        "results/work/obligors.parquet",
+        OBLIGORS,
     log:
         "results/logs/load_obligors.log",
     priority: 5
@@ -15,9 +18,14 @@ rule load_obligors:
     conda:
         ENVIRONMENT
     resources:
-        **resources_of(LoadObligors),
+        **driver.resources,
     params:
-        command=command(LoadObligors),
+        command=stage(
+            load_obligors,
+            costs.reading_book,
+            identity=lambda at: plan.summary.identities["obligors"],
+            inputs=book_inputs,
+        ),
     shell:
         RUN
 
@@ -25,9 +33,9 @@ rule load_obligors:
 rule load_positions:
     """What is decided, with its LGD, margin and today's share."""
     input:
-        book_files,
+        book_files=users_files("book"),
     output:
-        "results/work/positions.parquet",
+        POSITIONS,
     log:
         "results/logs/load_positions.log",
     priority: 5
@@ -35,9 +43,14 @@ rule load_positions:
     conda:
         ENVIRONMENT
     resources:
-        **resources_of(LoadPositions),
+        **driver.resources,
     params:
-        command=command(LoadPositions),
+        command=stage(
+            load_positions,
+            costs.reading_book,
+            identity=lambda at: plan.summary.identities["positions"],
+            inputs=book_inputs,
+        ),
     shell:
         RUN
 
@@ -45,9 +58,9 @@ rule load_positions:
 rule apply_policy:
     """A policy as linear constraints on the positions."""
     input:
-        book_files_to_optimise,
+        book_files=users_files("book"),
     output:
-        "results/work/policies/{policy}.parquet",
+        POLICY,
     log:
         "results/logs/apply_policy/{policy}.log",
     priority: 5
@@ -55,8 +68,14 @@ rule apply_policy:
     conda:
         ENVIRONMENT
     resources:
-        **resources_of(ApplyPolicy),
+        **driver.resources,
     params:
-        command=command(ApplyPolicy),
+        command=stage(
+            apply_policy,
+            costs.reading_book,
+            identity=lambda at: plan.policy_identity(at.policy),
+            inputs=book_inputs,
+            policy=lambda at: study.policy(at.policy),
+        ),
     shell:
         RUN

@@ -1,6 +1,10 @@
-from creditcvar.workflow.stages.factor_tables import FactorTables
-from creditcvar.workflow.stages.factors import FactorAnalysis, LoadIndices, LoadLoadings
-from creditcvar.workflow.stages.figures import DrawLoadings
+from creditcvar.workflow.stages.figures import draw
+from creditcvar.workflow.stages.inputs import (
+    factor_analysis,
+    load_indices,
+    load_loadings,
+)
+from creditcvar.workflow.stages.tables import factor_tables
 
 FACTOR_TABLES = table_names("factors")
 
@@ -10,9 +14,9 @@ if study.factors.has_history:
     rule load_indices:
         """Read the index files into complete observations."""
         input:
-            factor_files,
+            factor_files=users_files("factor"),
         output:
-            "results/work/history.parquet",
+            HISTORY,
         log:
             "results/logs/load_indices.log",
         priority: 5
@@ -20,18 +24,23 @@ if study.factors.has_history:
         conda:
             ENVIRONMENT
         resources:
-            **resources_of(LoadIndices),
+            **driver.resources,
         params:
-            command=command(LoadIndices),
+            command=stage(
+                load_indices,
+                costs.reading_factors,
+                identity=lambda at: plan.factor_identities["history"],
+                source=study.factors,
+            ),
         shell:
             RUN
 
     rule factor_analysis:
         """Fit the factors to the history, and give each sector's loadings."""
         input:
-            "results/work/history.parquet",
+            history=HISTORY,
         output:
-            "results/work/loadings.parquet",
+            LOADINGS,
         log:
             "results/logs/factor_analysis.log",
         priority: 5
@@ -39,9 +48,14 @@ if study.factors.has_history:
         conda:
             ENVIRONMENT
         resources:
-            **resources_of(FactorAnalysis),
+            **driver.resources,
         params:
-            command=command(FactorAnalysis),
+            command=stage(
+                factor_analysis,
+                identity=lambda at: plan.factor_identities["loadings"],
+                factors=plan.factors,
+                method=study.factors.method,
+            ),
         shell:
             RUN
 
@@ -50,9 +64,9 @@ else:
     rule load_loadings:
         """Read the given loadings."""
         input:
-            factor_files,
+            factor_files=users_files("factor"),
         output:
-            "results/work/loadings.parquet",
+            LOADINGS,
         log:
             "results/logs/load_loadings.log",
         priority: 5
@@ -60,9 +74,15 @@ else:
         conda:
             ENVIRONMENT
         resources:
-            **resources_of(LoadLoadings),
+            **driver.resources,
         params:
-            command=command(LoadLoadings),
+            command=stage(
+                load_loadings,
+                costs.reading_factors,
+                identity=lambda at: plan.factor_identities["loadings"],
+                source=study.factors,
+                factors=plan.factors,
+            ),
         shell:
             RUN
 
@@ -70,19 +90,18 @@ else:
 rule factor_tables:
     """Eigenvalues and loadings."""
     input:
-        "results/work/loadings.parquet",
+        loadings=LOADINGS,
     output:
-        csv=published(FACTOR_TABLES, "Factors"),
-        stored=stored(FACTOR_TABLES),
+        **tables(FACTOR_TABLES, "Factors"),
     log:
         "results/logs/factor_tables.log",
     localrule: True
     conda:
         ENVIRONMENT
     resources:
-        **resources_of(FactorTables),
+        **driver.resources,
     params:
-        command=command(FactorTables),
+        command=stage(factor_tables, synthetic=lambda at: plan.synthetic_history),
     shell:
         RUN
 
@@ -90,18 +109,17 @@ rule factor_tables:
 rule draw_loadings:
     """The paper's Figure 1."""
     input:
-        stored(FACTOR_TABLES),
+        tables=stored(FACTOR_TABLES),
     output:
-        png="results/figures/loadings.png",
-        svg=captioned("results/figures/loadings.svg", "Factors"),
+        **figures(["loadings"], "Factors"),
     log:
         "results/logs/draw_loadings.log",
     localrule: True
     conda:
         ENVIRONMENT
     resources:
-        **resources_of(DrawLoadings),
+        **driver.resources,
     params:
-        command=command(DrawLoadings),
+        command=stage(draw, shown=presentation_of_loadings),
     shell:
         RUN

@@ -1,22 +1,36 @@
-from creditcvar.workflow.stages.figures import DrawFigures
-from creditcvar.workflow.stages.report import Manifest, ReportPage, ReportWorkbook
+from creditcvar.workflow.stages.figures import draw
+from creditcvar.workflow.stages.report import manifest, report_page, report_workbook
 
-FIGURES = [
-    *["cvar_vs_gamma", "allocation", "tail", "contributions", "model_risk"],
-    *(["stress", "stress_losses"] if study.stresses(HEADLINE["factors"]) else []),
-    *(["reverse_stress"] if study.reverse_stress else []),
-    *(["paper_comparison"] if study.report.compare_with_paper else []),
-]
+HAS_FIGURE = {
+    **dict.fromkeys(
+        ["cvar_vs_gamma", "allocation", "tail", "contributions", "model_risk"], True
+    ),
+    **dict.fromkeys(["stress", "stress_losses"], study.stresses(HEADLINE.factors)),
+    "reverse_stress": study.reverse_stress,
+    "paper_comparison": study.report.compare_with_paper,
+}
+FIGURES = [name for name, is_drawn in HAS_FIGURE.items() if is_drawn]
+driver.can_publish += figure_files(HAS_FIGURE)
+
+REPORTED = {
+    "tables": stored(TABLES),
+    "factors": branch(study.most_factors > 0, stored(FACTOR_TABLES)),
+    "curve": branch(study.has_trade_curve, stored(CURVE_TABLES)),
+    "deals": branch(bool(study.deals.file), stored(DEAL_TABLES)),
+    "frontier": branch(with_frontier, stored(FRONTIER_TABLES)),
+    "robust": branch(with_robust, stored(ROBUST_TABLES)),
+    "reverse_stress": STORED_REVERSE_STRESS,
+}
+IF_MADE = table_files(FRONTIER_TABLES + ROBUST_TABLES)
 
 
 rule draw_figures:
     """CVaR against γ, and the headline case."""
     input:
-        stored(TABLES),
-        STORED_REVERSE_STRESS,
+        tables=stored(TABLES),
+        reverse_stress=STORED_REVERSE_STRESS,
     output:
-        png=expand("results/figures/{name}.png", name=FIGURES),
-        svg=captioned(expand("results/figures/{name}.svg", name=FIGURES), "Figures"),
+        **figures(FIGURES, "Figures"),
     log:
         "results/logs/draw_figures.log",
     priority: 1
@@ -24,9 +38,9 @@ rule draw_figures:
     conda:
         ENVIRONMENT
     resources:
-        **resources_of(DrawFigures),
+        **driver.resources,
     params:
-        command=command(DrawFigures),
+        command=stage(draw, costs.reporting, shown=presentation),
     shell:
         RUN
 
@@ -34,8 +48,8 @@ rule draw_figures:
 rule manifest:
     """The study, input hashes, seeds and versions."""
     input:
-        stored(TABLES),
-        STORED_REVERSE_STRESS,
+        tables=stored(TABLES),
+        reverse_stress=STORED_REVERSE_STRESS,
     output:
         captioned("results/manifest.json", "Report"),
     log:
@@ -44,9 +58,14 @@ rule manifest:
     conda:
         ENVIRONMENT
     resources:
-        **resources_of(Manifest),
+        **driver.resources,
     params:
-        command=command(Manifest),
+        command=stage(
+            manifest,
+            costs.reporting,
+            shown=presentation,
+            record=lambda at: plan.record,
+        ),
     shell:
         RUN
 
@@ -54,13 +73,7 @@ rule manifest:
 rule report_page:
     """The page for the credit committee."""
     input:
-        tables=stored(TABLES),
-        factors=branch(study.most_factors > 0, stored(FACTOR_TABLES)),
-        curve=branch(study.has_trade_curve, stored(CURVE_TABLES)),
-        deals=branch(bool(study.deals.file), stored(DEAL_TABLES)),
-        frontier=branch(with_frontier, stored(FRONTIER_TABLES)),
-        robust=branch(with_robust, stored(ROBUST_TABLES)),
-        reverse_stress=STORED_REVERSE_STRESS,
+        **REPORTED,
     output:
         captioned("results/report.html", "Report"),
     log:
@@ -69,9 +82,15 @@ rule report_page:
     conda:
         ENVIRONMENT
     resources:
-        **resources_of(ReportPage),
+        **driver.resources,
     params:
-        command=command(ReportPage),
+        command=stage(
+            report_page,
+            costs.reporting,
+            optional=IF_MADE,
+            shown=presentation,
+            record=lambda at: plan.record,
+        ),
     shell:
         RUN
 
@@ -79,13 +98,7 @@ rule report_page:
 rule report_workbook:
     """The same tables as a workbook."""
     input:
-        tables=stored(TABLES),
-        factors=branch(study.most_factors > 0, stored(FACTOR_TABLES)),
-        curve=branch(study.has_trade_curve, stored(CURVE_TABLES)),
-        deals=branch(bool(study.deals.file), stored(DEAL_TABLES)),
-        frontier=branch(with_frontier, stored(FRONTIER_TABLES)),
-        robust=branch(with_robust, stored(ROBUST_TABLES)),
-        reverse_stress=STORED_REVERSE_STRESS,
+        **REPORTED,
     output:
         captioned("results/report.xlsx", "Report"),
     log:
@@ -94,8 +107,14 @@ rule report_workbook:
     conda:
         ENVIRONMENT
     resources:
-        **resources_of(ReportWorkbook),
+        **driver.resources,
     params:
-        command=command(ReportWorkbook),
+        command=stage(
+            report_workbook,
+            costs.reporting,
+            optional=IF_MADE,
+            shown=presentation,
+            record=lambda at: plan.record,
+        ),
     shell:
         RUN

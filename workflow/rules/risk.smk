@@ -1,5 +1,6 @@
-from creditcvar.workflow.stages.measures import AssessToday
-from creditcvar.workflow.stages.risk import RiskPage, RiskTables
+from creditcvar.workflow.stages.measures import assess_today
+from creditcvar.workflow.stages.report import risk_page
+from creditcvar.workflow.stages.tables import risk_tables
 
 RISK_TABLES = risk_table_names(study)
 
@@ -7,22 +8,22 @@ RISK_TABLES = risk_table_names(study)
 rule assess_today:
     """Today's book, out of sample. All policies share it."""
     input:
-        obligors="results/work/obligors.parquet",
-        loadings=branch(has_factors, "results/work/loadings.parquet"),
-        positions="results/work/positions.parquet",
+        obligors=OBLIGORS,
+        loadings=loadings(),
+        positions=POSITIONS,
     output:
-        "results/work/today/m{factors}_g{gamma}/n{scenarios}.parquet",
+        TODAY,
     log:
         "results/logs/assess_today/m{factors}_g{gamma}_n{scenarios}.log",
     priority: 3
     group:
-        group_of(AssessToday)
+        driver.group
     conda:
         ENVIRONMENT
     resources:
-        **resources_of(AssessToday),
+        **driver.resources,
     params:
-        command=command(AssessToday),
+        command=stage(assess_today, costs.today, model=model_at, holdout=holdout_at),
     shell:
         RUN
 
@@ -30,29 +31,26 @@ rule assess_today:
 rule risk_tables:
     """Today's risk under each model, and who causes it."""
     input:
-        positions="results/work/positions.parquet",
-        today=expand(
-            "results/work/today/{model}/n{scenarios}.parquet",
-            model=MODELS,
-            scenarios=study.grid.scenarios,
-        ),
-        stress=expand(
-            "results/work/stress_today/{model}/n{scenarios}.parquet",
-            model=STRESSED_MODELS,
-            scenarios=study.grid.scenarios,
-        ),
+        positions=POSITIONS,
+        today=each(TODAY, CASES),
+        stress=each(STRESS_TODAY, STRESSED_CASES),
     output:
-        csv=published(RISK_TABLES, "Risk"),
-        stored=stored(RISK_TABLES),
+        **tables(RISK_TABLES, "Risk"),
     log:
         "results/logs/risk_tables.log",
     localrule: True
     conda:
         ENVIRONMENT
     resources:
-        **resources_of(RiskTables),
+        **driver.resources,
     params:
-        command=command(RiskTables),
+        command=stage(
+            risk_tables,
+            costs.reporting,
+            headline=study.headline(),
+            hurdle=study.capital.hurdle,
+            synthetic=is_synthetic,
+        ),
     shell:
         RUN
 
@@ -60,8 +58,8 @@ rule risk_tables:
 rule risk_page:
     """A short page on today's risk."""
     input:
-        stored(RISK_TABLES),
-        STORED_REVERSE_STRESS,
+        tables=stored(RISK_TABLES),
+        reverse_stress=STORED_REVERSE_STRESS,
     output:
         captioned("results/risk.html", "Risk"),
     log:
@@ -70,8 +68,13 @@ rule risk_page:
     conda:
         ENVIRONMENT
     resources:
-        **resources_of(RiskPage),
+        **driver.resources,
     params:
-        command=command(RiskPage),
+        command=stage(
+            risk_page,
+            costs.reporting,
+            shown=presentation,
+            record=lambda at: plan.record,
+        ),
     shell:
         RUN

@@ -1,25 +1,33 @@
-from creditcvar.workflow.stages.scenarios import Simulate
-from creditcvar.workflow.stages.solves import Pilot, SimulateTail
+from creditcvar.workflow.stages.scenarios import simulate
+from creditcvar.workflow.stages.solves import pilot
+
+SIMULATE = stage(
+    simulate,
+    costs.scenarios,
+    model=lambda at: model_at(at).without_recoveries(),
+    scenarios=lambda at: at.scenarios,
+    seed=lambda at: at.seed,
+)
 
 
 rule simulate:
     """Plain scenarios. All policies share them."""
     input:
-        obligors="results/work/obligors.parquet",
-        loadings=branch(has_factors, "results/work/loadings.parquet"),
+        obligors=OBLIGORS,
+        loadings=loadings(),
     output:
-        "results/work/scenarios/m{factors}_g{gamma}/n{scenarios}_seed{seed}.parquet",
+        SCENARIOS,
     log:
         "results/logs/simulate/m{factors}_g{gamma}_n{scenarios}_seed{seed}.log",
     priority: 3
     group:
-        group_of(Simulate)
+        driver.group
     conda:
         ENVIRONMENT
     resources:
-        **resources_of(Simulate),
+        **driver.resources,
     params:
-        command=command(Simulate),
+        command=SIMULATE,
     shell:
         RUN
 
@@ -27,23 +35,23 @@ rule simulate:
 rule pilot:
     """Fit importance sampling to a policy's optimum under one model."""
     input:
-        obligors="results/work/obligors.parquet",
-        loadings=branch(has_factors, "results/work/loadings.parquet"),
-        positions="results/work/positions.parquet",
-        policy="results/work/policies/{policy}.parquet",
+        obligors=OBLIGORS,
+        loadings=loadings(),
+        positions=POSITIONS,
+        policy=POLICY,
     output:
-        "results/work/pilots/m{factors}_g{gamma}/{policy}.parquet",
+        PILOT,
     log:
         "results/logs/pilot/m{factors}_g{gamma}_{policy}.log",
     priority: 2
     group:
-        group_of(Pilot)
+        driver.group
     conda:
         ENVIRONMENT
     resources:
-        **resources_of(Pilot),
+        **driver.resources,
     params:
-        command=command(Pilot),
+        command=stage(pilot, costs.pilot, model=model_at, confidence=study.confidence),
     shell:
         RUN
 
@@ -51,21 +59,21 @@ rule pilot:
 rule simulate_tail:
     """Importance-sampled scenarios, as the pilot fitted them."""
     input:
-        obligors="results/work/obligors.parquet",
-        loadings=branch(has_factors, "results/work/loadings.parquet"),
-        pilot="results/work/pilots/m{factors}_g{gamma}/{policy}.parquet",
+        obligors=OBLIGORS,
+        loadings=loadings(),
+        pilot=PILOT,
     output:
-        "results/work/scenarios/m{factors}_g{gamma}/{policy}/n{scenarios}_seed{seed}.parquet",
+        TAIL_SCENARIOS,
     log:
         "results/logs/simulate_tail/m{factors}_g{gamma}_{policy}_n{scenarios}_seed{seed}.log",
     priority: 3
     group:
-        group_of(SimulateTail)
+        driver.group
     conda:
         ENVIRONMENT
     resources:
-        **resources_of(SimulateTail),
+        **driver.resources,
     params:
-        command=command(SimulateTail),
+        command=SIMULATE,
     shell:
         RUN

@@ -1,37 +1,37 @@
-from creditcvar.workflow.stages.measures import ModelRisk, Recommend
-from creditcvar.workflow.stages.solves import Solve
-
-PLAIN = "results/work/scenarios/m{factors}_g{gamma}/n{scenarios}_seed{seed}.parquet"
-FITTED = "results/work/scenarios/m{factors}_g{gamma}/{policy}/n{scenarios}_seed{seed}.parquet"
+from creditcvar.workflow.stages.measures import model_risk, recommend
+from creditcvar.workflow.stages.solves import solve
 
 
 rule solve:
     """A policy's verified optimum for one seed."""
     input:
-        obligors="results/work/obligors.parquet",
-        loadings=branch(has_factors, "results/work/loadings.parquet"),
-        positions="results/work/positions.parquet",
-        policy="results/work/policies/{policy}.parquet",
+        obligors=OBLIGORS,
+        loadings=loadings(),
+        positions=POSITIONS,
+        policy=POLICY,
         scenarios=branch(
-            reads_scenarios, PLAIN if study.sampling == "plain" else FITTED
+            reads_scenarios, SCENARIOS if study.sampling == "plain" else TAIL_SCENARIOS
         ),
-        pilot=branch(
-            reads_pilot,
-            "results/work/pilots/m{factors}_g{gamma}/{policy}.parquet",
-        ),
+        pilot=branch(reads_pilot, PILOT),
     output:
-        "results/work/solves/m{factors}_g{gamma}/{policy}/n{scenarios}_seed{seed}.parquet",
+        SOLVE,
     log:
         "results/logs/solve/m{factors}_g{gamma}_{policy}_n{scenarios}_seed{seed}.log",
     priority: 4
     group:
-        group_of(Solve)
+        driver.group
     conda:
         ENVIRONMENT
     resources:
-        **resources_of(Solve),
+        **driver.resources,
     params:
-        command=command(Solve),
+        command=stage(
+            solve,
+            costs.solve,
+            model=model_at,
+            sample=lambda at: study.one_seed(at.scenarios, at.seed),
+            solver=study.solver,
+        ),
     shell:
         RUN
 
@@ -39,29 +39,32 @@ rule solve:
 rule recommend:
     """The mean of the seeds' optima, or a trade list, out of sample."""
     input:
-        obligors="results/work/obligors.parquet",
-        loadings=branch(has_factors, "results/work/loadings.parquet"),
-        positions="results/work/positions.parquet",
-        policy="results/work/policies/{policy}.parquet",
-        today="results/work/today/m{factors}_g{gamma}/n{scenarios}.parquet",
-        solves=expand(
-            "results/work/solves/m{factors}_g{gamma}/{policy}/n{scenarios}_seed{seed}.parquet",
-            seed=study.grid.seeds,
-            allow_missing=True,
-        ),
+        obligors=OBLIGORS,
+        loadings=loadings(),
+        positions=POSITIONS,
+        policy=POLICY,
+        today=TODAY,
+        solves=expand(SOLVE, seed=study.grid.seeds, allow_missing=True),
     output:
-        "results/work/recommendations/m{factors}_g{gamma}/{policy}/n{scenarios}.parquet",
+        RECOMMENDATION,
     log:
         "results/logs/recommend/m{factors}_g{gamma}_{policy}_n{scenarios}.log",
     priority: 4
     group:
-        group_of(Recommend)
+        driver.group
     conda:
         ENVIRONMENT
     resources:
-        **resources_of(Recommend),
+        **driver.resources,
     params:
-        command=command(Recommend),
+        command=stage(
+            recommend,
+            costs.recommendation,
+            case=case_at,
+            model=model_at,
+            holdout=holdout_at,
+            solver=study.solver,
+        ),
     shell:
         RUN
 
@@ -69,24 +72,28 @@ rule recommend:
 rule model_risk:
     """A policy's recommendation from each model, under every model."""
     input:
-        obligors="results/work/obligors.parquet",
-        loadings=branch(study.most_factors > 0, "results/work/loadings.parquet"),
-        positions="results/work/positions.parquet",
-        recommendations=expand(
-            "results/work/recommendations/{model}/{policy}/n{scenarios}.parquet",
-            model=MODELS,
-            allow_missing=True,
-        ),
+        obligors=OBLIGORS,
+        loadings=loadings(study.most_factors),
+        positions=POSITIONS,
+        recommendations=[
+            expand(RECOMMENDATION, factors=m, gamma=gamma, allow_missing=True)[0]
+            for m, gamma in study.grid.models()
+        ],
     output:
-        "results/work/model_risk/{policy}/n{scenarios}.parquet",
+        MODEL_RISK,
     log:
         "results/logs/model_risk/{policy}_n{scenarios}.log",
     priority: 1
     conda:
         ENVIRONMENT
     resources:
-        **resources_of(ModelRisk),
+        **driver.resources,
     params:
-        command=command(ModelRisk),
+        command=stage(
+            model_risk,
+            costs.model_risk,
+            cases=lambda at: [point.case for point in models_at(at)],
+            holdout=lambda at: study.model_risk_holdout(at.scenarios),
+        ),
     shell:
         RUN

@@ -1,21 +1,21 @@
-from creditcvar.workflow.stages.stress import (
-    ApplyStresses,
-    ReverseStress,
-    ReverseStressTable,
-    Stress,
-    StressToday,
-)
+from creditcvar.workflow.stages.inputs import apply_stresses
+from creditcvar.workflow.stages.stress import reverse_stress, stress, stress_today
+from creditcvar.workflow.stages.tables import reverse_stress_table
 
 REVERSE_TABLES = table_names("reverse_stress")
+LARGEST = study.grid.scenarios[-1]
+DEPENDENCE = study.book_inputs.model_dump(
+    mode="json", include={"mix", "weights", "shared_shocks"}
+)
 
 
 rule apply_stresses:
     """The stresses' labels, names and dates, looked up in the book and the loadings."""
     input:
-        files=book_files,
-        loadings=branch(study.most_factors > 0, "results/work/loadings.parquet"),
+        book_files=users_files("book"),
+        loadings=loadings(study.most_factors),
     output:
-        "results/work/stresses.parquet",
+        STRESSES,
     log:
         "results/logs/apply_stresses.log",
     priority: 1
@@ -23,9 +23,17 @@ rule apply_stresses:
     conda:
         ENVIRONMENT
     resources:
-        **resources_of(ApplyStresses),
+        **driver.resources,
     params:
-        command=command(ApplyStresses),
+        command=stage(
+            apply_stresses,
+            costs.reading_book,
+            identity=lambda at: plan.summary.identities["stresses"],
+            inputs=book_inputs,
+            stresses=study.stress,
+            tape_columns=list(study.stress_columns),
+            held_columns=sorted(study.held_columns),
+        ),
     shell:
         RUN
 
@@ -33,21 +41,28 @@ rule apply_stresses:
 rule stress_today:
     """Today's book under each stress. All policies share it."""
     input:
-        loadings=branch(has_factors, "results/work/loadings.parquet"),
-        stresses="results/work/stresses.parquet",
+        loadings=loadings(),
+        stresses=STRESSES,
     output:
-        "results/work/stress_today/m{factors}_g{gamma}/n{scenarios}.parquet",
+        STRESS_TODAY,
     log:
         "results/logs/stress_today/m{factors}_g{gamma}_n{scenarios}.log",
     priority: 1
     group:
-        group_of(StressToday)
+        driver.group
     conda:
         ENVIRONMENT
     resources:
-        **resources_of(StressToday),
+        **driver.resources,
     params:
-        command=command(StressToday),
+        command=stage(
+            stress_today,
+            costs.stresses,
+            model=model_at,
+            holdout=holdout_at,
+            dependence=DEPENDENCE,
+            names=lambda at: [one.name for one in study.stresses(at.factors)],
+        ),
     shell:
         RUN
 
@@ -55,23 +70,30 @@ rule stress_today:
 rule stress:
     """The recommendation under each stress, beside today's book."""
     input:
-        loadings=branch(has_factors, "results/work/loadings.parquet"),
-        stresses="results/work/stresses.parquet",
-        today="results/work/stress_today/m{factors}_g{gamma}/n{scenarios}.parquet",
-        recommendation="results/work/recommendations/m{factors}_g{gamma}/{policy}/n{scenarios}.parquet",
+        loadings=loadings(),
+        stresses=STRESSES,
+        today=STRESS_TODAY,
+        recommendation=RECOMMENDATION,
     output:
-        "results/work/stress/m{factors}_g{gamma}/{policy}/n{scenarios}.parquet",
+        STRESS,
     log:
         "results/logs/stress/m{factors}_g{gamma}_{policy}_n{scenarios}.log",
     priority: 1
     group:
-        group_of(Stress)
+        driver.group
     conda:
         ENVIRONMENT
     resources:
-        **resources_of(Stress),
+        **driver.resources,
     params:
-        command=command(Stress),
+        command=stage(
+            stress,
+            costs.stresses,
+            model=model_at,
+            holdout=lambda at: study.holdout(at.scenarios),
+            dependence=DEPENDENCE,
+            case=case_at,
+        ),
     shell:
         RUN
 
@@ -79,26 +101,29 @@ rule stress:
 rule reverse_stress:
     """The probability and the typical cause of each given loss, and of VaR."""
     input:
-        obligors="results/work/obligors.parquet",
-        loadings=branch(has_factors, "results/work/loadings.parquet"),
-        positions="results/work/positions.parquet",
-        today=expand(
-            "results/work/today/m{factors}_g{gamma}/n{scenarios}.parquet",
-            scenarios=study.grid.scenarios[-1],
-            allow_missing=True,
-        ),
+        obligors=OBLIGORS,
+        loadings=loadings(),
+        positions=POSITIONS,
+        today=expand(TODAY, scenarios=LARGEST, allow_missing=True),
     output:
-        "results/work/reverse_stress/m{factors}_g{gamma}.parquet",
+        REVERSE_STRESS,
     log:
         "results/logs/reverse_stress/m{factors}_g{gamma}.log",
     group:
-        group_of(ReverseStress)
+        driver.group
     conda:
         ENVIRONMENT
     resources:
-        **resources_of(ReverseStress),
+        **driver.resources,
     params:
-        command=command(ReverseStress),
+        command=stage(
+            reverse_stress,
+            costs.reverse_stress,
+            model=model_at,
+            holdout=study.holdout(LARGEST),
+            dependence=DEPENDENCE,
+            losses=study.reverse_stress.losses if study.reverse_stress else (),
+        ),
     shell:
         RUN
 
@@ -106,22 +131,23 @@ rule reverse_stress:
 rule reverse_stress_table:
     """Every model's reverse stresses in one table."""
     input:
-        expand("results/work/reverse_stress/{model}.parquet", model=MODELS),
+        models=each(REVERSE_STRESS, CASES),
     output:
-        csv=published(REVERSE_TABLES, "Risk"),
-        stored=stored(REVERSE_TABLES),
+        **tables(REVERSE_TABLES, "Risk"),
     log:
         "results/logs/reverse_stress_table.log",
     localrule: True
     conda:
         ENVIRONMENT
     resources:
-        **resources_of(ReverseStressTable),
+        **driver.resources,
     params:
-        command=command(ReverseStressTable),
+        command=stage(reverse_stress_table, synthetic=is_synthetic),
     shell:
         RUN
 
 
-REVERSE_STRESS = rules.reverse_stress_table.output if study.reverse_stress else []
+REVERSE_STRESS_TABLES = (
+    rules.reverse_stress_table.output if study.reverse_stress else []
+)
 STORED_REVERSE_STRESS = stored(REVERSE_TABLES) if study.reverse_stress else []

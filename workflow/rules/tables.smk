@@ -1,33 +1,19 @@
-from creditcvar.workflow.stages.tables import Aggregate
+from creditcvar.workflow.stages.tables import aggregate
 
 TABLES = table_names("books", "cases", study=study)
+driver.can_publish += table_files(declared_tables())
 
 
 rule aggregate:
     """Every case in each table."""
     input:
-        positions="results/work/positions.parquet",
-        policies=expand("results/work/policies/{policy}.parquet", policy=POLICIES),
-        recommendations=expand(
-            "results/work/recommendations/{model}/{policy}/n{scenarios}.parquet",
-            model=MODELS,
-            policy=POLICIES,
-            scenarios=study.grid.scenarios,
-        ),
-        stress=expand(
-            "results/work/stress/{model}/{policy}/n{scenarios}.parquet",
-            model=STRESSED_MODELS,
-            policy=POLICIES,
-            scenarios=study.grid.scenarios,
-        ),
-        model_risk=expand(
-            "results/work/model_risk/{policy}/n{scenarios}.parquet",
-            policy=POLICIES,
-            scenarios=study.grid.scenarios,
-        ),
+        positions=POSITIONS,
+        policies=each(POLICY, CASES),
+        recommendations=each(RECOMMENDATION, CASES),
+        stress=each(STRESS, STRESSED_CASES),
+        model_risk=each(MODEL_RISK, CASES),
     output:
-        csv=published(TABLES, "Tables"),
-        stored=stored(TABLES),
+        **tables(TABLES, "Tables"),
     log:
         "results/logs/aggregate.log",
     priority: 1
@@ -35,8 +21,14 @@ rule aggregate:
     conda:
         ENVIRONMENT
     resources:
-        **resources_of(Aggregate),
+        **driver.resources,
     params:
-        command=command(Aggregate),
+        command=stage(
+            aggregate,
+            costs.reporting,
+            headline=study.headline(),
+            hurdle=study.capital.hurdle,
+            synthetic=is_synthetic,
+        ),
     shell:
         RUN

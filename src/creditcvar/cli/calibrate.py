@@ -71,7 +71,7 @@ def _gammas(fit: "CorrelationEstimate", study: "Study", file: Path) -> Iterator[
     from creditcvar.model.calibration import mean_pair_product
     from creditcvar.model.loadings import entity_loadings
     from creditcvar.portfolio.entities import entities_of
-    from creditcvar.workflow.stages.plan import Plan
+    from creditcvar.workflow.planning.plan import Plan
 
     source, most = study.factors, study.grid.factors[-1]
     if not most:

@@ -15,7 +15,7 @@ from creditcvar.core.labels import counted
 
 if TYPE_CHECKING:
     from creditcvar.config.study import Study
-    from creditcvar.workflow.stages.plan import Plan
+    from creditcvar.workflow.planning.plan import Plan
 
 _UNDERSTOOD = "How the files were understood"
 _WITHOUT_OPTIMUM = "the targets risk, factors and deals"
@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     """Plan the study, and print what was read, the size of the run and any warnings."""
     from creditcvar.config.load import DEFAULT_FILE, parse_study, read_study_file
-    from creditcvar.workflow.stages.plan import Plan
+    from creditcvar.workflow.planning.plan import Plan
 
     file = arguments.configfile or Path(arguments.directory or "", DEFAULT_FILE)
     study = parse_study(read_study_file(file), str(file))
@@ -71,7 +71,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
 def _after_a_survey(study: "Study", first: InputError) -> InputError:
     """Print what can be told of each input, and word all that stands in the way."""
-    from creditcvar.workflow.stages.preflight import survey
+    from creditcvar.workflow.planning.preflight import survey
 
     notes, failures = survey(study)
     _show({_UNDERSTOOD: notes.facts, "Warnings": notes.warnings})
@@ -95,18 +95,16 @@ def _verdict(policy: str, cap: float | None) -> str:
 
 
 def _run_size(plan: "Plan") -> list[str]:
+    from creditcvar.workflow.planning import costs
     from creditcvar.workflow.planning.resources import memory_mb
-    from creditcvar.workflow.planning.targets import all_steps
-    from creditcvar.workflow.stages.scenarios import Simulate
-    from creditcvar.workflow.stages.solves import Solve
+    from creditcvar.workflow.planning.step import Point
 
-    study, grid, summary, steps = plan.study, plan.study.grid, plan.summary, all_steps(plan)
-    simulations, solves = (
-        sum(isinstance(s.stage, kind) for s in steps) for kind in (Simulate, Solve)
-    )
+    study, grid, summary = plan.study, plan.study.grid, plan.summary
+    points = [Point(**case.model_dump()) for case in study.cases()]
+    largest = [costs.reading_book, costs.solve, costs.recommendation, costs.reporting]
+    largest += [costs.deals] if study.deals.file else []
+    memory = max(memory_mb(cost(plan, at)) for at in points for cost in largest)
     sizes = " and ".join(f"{size:,}" for size in grid.scenarios)
-    stored = f"{counted(simulations, 'simulation')} and " * bool(simulations)
-    memory = max(memory_mb(step) for step in steps)
     events = "defaults or rating migrations" if study.ratings.transitions else "defaults"
     return [
         f"{counted(summary.positions, 'position')} to decide, by {study.book.level}; "
@@ -114,6 +112,6 @@ def _run_size(plan: "Plan") -> list[str]:
         f"{counted(len(grid.models()), 'model')}, {counted(len(grid.seeds), 'seed')}, "
         f"{sizes} scenarios, {study.sampling} sampling; solved by the "
         f"{study.solver.method_for(summary.level, summary.positions)} method.",
-        f"{stored}{counted(solves, 'solve')}, in {len(steps):,} jobs. The largest may need "
+        f"{counted(len(points) * len(grid.seeds), 'solve')}. The largest job may need "
         f"{memory / 1000:.1f} GB of memory.",
     ]

@@ -407,10 +407,6 @@ class FactorsSource(Section):
             raise ValueError("give mix or weights, not both")
         return self
 
-    def without_blend(self) -> Self:
-        """The keys that the loadings themselves depend on."""
-        return self.model_copy(update={"mix": {}, "weights": ()})
-
     @model_validator(mode="after")
     def _correlations_stand_alone(self) -> Self:
         for key, field in type(self).model_fields.items() if self.correlations else ():

@@ -22,7 +22,7 @@ from creditcvar.io.study_inputs import read_loadings, read_study_book
 from creditcvar.model.market import Loadings
 from creditcvar.policy.policy import Policy
 from creditcvar.portfolio.book import Book
-from creditcvar.workflow.stages.plan import Plan
+from creditcvar.workflow.planning.plan import Plan
 
 
 class Policies(tuple[Policy, ...]):

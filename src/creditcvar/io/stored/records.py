@@ -5,6 +5,7 @@ than most jobs do.
 """
 
 import dataclasses
+import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -152,6 +153,16 @@ def write_record(path: str | Path, record: Any, provenance: Mapping[str, Any]) -
     options = {"use_dictionary": False, "write_statistics": False}
     with writing(path, table.schema, provenance, **options) as writer:
         writer.write_table(table)
+
+
+def content_hash(record: Any) -> str:
+    """Return a hash of all that `write_record` would store of a record."""
+    arrays: dict[str, np.ndarray] = {}
+    digest = hashlib.sha256(json.dumps(_outlined(record, "", arrays)).encode())
+    for array in arrays.values():
+        digest.update(array.dtype.str.encode())
+        digest.update(array.tobytes())
+    return digest.hexdigest()
 
 
 def _outlined(value: Any, name: str, arrays: dict[str, np.ndarray]) -> Any:

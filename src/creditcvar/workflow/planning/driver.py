@@ -6,23 +6,30 @@ import re
 import shlex
 import shutil
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from contextlib import suppress
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
 from creditcvar.config.load import DEFAULT_FILE, merged, parse_study, read_study_file
-from creditcvar.core.errors import InputError
+from creditcvar.core.errors import CreditCvarError, InputError
 from creditcvar.io.stored.atomic import replacing
-from creditcvar.workflow.planning import folder, options, queues, run_summary
+from creditcvar.workflow.planning import costs, folder, options, queues, run_summary
 from creditcvar.workflow.planning.engine import PYTHON, Engine
-from creditcvar.workflow.planning.inventory import Inventory, step_at
-from creditcvar.workflow.planning.resources import GROUP, batches, memory_mb, runtime_minutes
+from creditcvar.workflow.planning.graph import Command, Graph
+from creditcvar.workflow.planning.inventory import Inventory
+from creditcvar.workflow.planning.layout import RESULTS, STATE
+from creditcvar.workflow.planning.plan import NotYetMadeError, Plan
+from creditcvar.workflow.planning.resources import (
+    GROUP,
+    Batches,
+    batches,
+    memory_mb,
+    runtime_minutes,
+)
 from creditcvar.workflow.planning.run_summary import first_of, one_message, say
+from creditcvar.workflow.planning.step import Cost, Point, Step, steps_to
 from creditcvar.workflow.planning.warming import SAMPLING, stand_in, warm_up
-from creditcvar.workflow.stages.frontier import SolveFrontier
-from creditcvar.workflow.stages.plan import Plan
-from creditcvar.workflow.stages.robust import SolveRobust
-from creditcvar.workflow.stages.stage import RESULTS, STATE, Stage, Step
 
 _JOB = [PYTHON, "-P", "-m", "creditcvar.workflow.stages"]
 _FEW_OBLIGORS = 200
@@ -33,19 +40,33 @@ _SNAPSHOT = Path(STATE, "snapshot.json")
 
 
 class Driver:
-    """Plans a study for the Snakefile, given the Snakefile's `workflow` and `config`."""
+    """Plans a study for the Snakefile, given the Snakefile's `workflow` and `config`.
+
+    What the rules ask of it while Snakemake builds its DAG never fails. Whatever is wrong with the
+    study's files stops the run afterwards, if the targets need them.
+    """
 
     unreported: ClassVar[list[Plan]] = []
     """These runs have not said how they ended: Snakemake has no handler for "nothing to do"."""
     shows_figures: ClassVar[bool] = False
     """Whether a run's summary begins with its main figures, as that of `creditcvar run` does."""
+    _latest: ClassVar[tuple[Any, Any, "Driver"] | None] = None
+
+    @classmethod
+    def of(cls, workflow: Any, config: Mapping[str, Any]) -> "Driver":
+        """Return the run's driver. A module's Snakefile is read again for each `use rule`."""
+        if cls._latest is None or cls._latest[0] is not workflow or cls._latest[1] != config:
+            cls._latest = workflow, config, cls(workflow, config)
+        return cls._latest[2]
 
     @one_message()
     def __init__(self, workflow: Any, config: Mapping[str, Any]) -> None:
         self._engine = engine = Engine(workflow)
-        self._stages: list[type[Stage]] = []
+        self.can_publish: list[str] = []
+        """These are the tables and figures of any study. A run removes those that its own lacks."""
+        self._shared: Mapping[str, Any] | None = None
         self._from_cluster: list[str] = []
-        self._reports = False
+        self._reports = self._has_dag = False
         self.uses_conda = engine.uses_conda
         options.check_at_start(engine)
         if engine.has_prefix:
@@ -62,7 +83,8 @@ class Driver:
             self.plan = Plan(parse_study(self._keys, origin))
         engine.escape_python()
         if engine.is_main_process:
-            engine.around_dag(self._mark_outdated, self._prepare_run)
+            self.plan.is_awaited = self._is_awaited
+            engine.around_dag(self._before_dag, self._after_dag)
             engine.on_error(run_summary.stop_on_system_fault)
             engine.before("create_report", self._expect_report)
             if self.uses_conda:
@@ -85,39 +107,61 @@ class Driver:
             say(f"There is no {DEFAULT_FILE} here, so every key has its default.")
         return config, "The study"
 
+    @cached_property
+    def graph(self) -> Graph:
+        """The study's steps. It is first asked for once every rule has been defined."""
+        return Graph(self.plan, self._engine.rules)
+
+    @cached_property
+    def _inventory(self) -> Inventory:
+        return Inventory(self.graph)
+
+    @cached_property
+    def _made_by_parent(self) -> list[str]:
+        """Those of the study's files that are the outputs of a parent workflow's rules."""
+        rules = [rule for rule in self._engine.rules if rule.name not in self.graph.rules]
+        named = (path for paths in self.plan.named.values() for path in paths)
+        return [path for path in named if any(r.wildcards_of(path) is not None for r in rules)]
+
+    def _is_awaited(self, path: str) -> bool:
+        if path not in self._made_by_parent:
+            return False
+        return not self._has_dag or not Path(path).exists() or self._engine.will_make(path)
+
     @one_message()
-    def _mark_outdated(self) -> None:
+    def _before_dag(self) -> None:
         if self._engine.runs_jobs:
             folder.claim_folder()
             shutil.rmtree(_SPECS, ignore_errors=True)
             if not self._engine.submits and self._engine.targets != ["factors"]:
                 warm_up()
-        self._inventory = inventory = Inventory(self.plan)
+        if not self._made_by_parent:
+            self._engine.force(self._inventory.outdated())
 
-        def is_shown(stage: type[Stage], target: str) -> bool:
-            """The report shows a further target that is asked for, or is still valid."""
-            exists = all(map(os.path.exists, stage.files))
-            return (exists and not any(inventory.outdated(stage))) or target in self._engine.targets
-
-        self.plan.with_frontier = is_shown(SolveFrontier, "frontier")
-        self.plan.with_robust = is_shown(SolveRobust, "robust")
-        for stage in self._stages:
-            self._engine.force(inventory.outdated(stage))
-        if self._reports and (stale := inventory.stale_results(self._stages)):
+    @one_message()
+    def _after_dag(self) -> None:
+        self._has_dag = True
+        if self._made_by_parent:  # only the DAG tells which of those files are to be made again
+            self._engine.force(self._inventory.outdated())
+            self._engine.reconsider()
+        for rule, wildcards in self._engine.jobs():
+            if rule in self.graph.rules:
+                with suppress(NotYetMadeError):
+                    self.graph.step(rule, wildcards)
+        if self._reports and (stale := self._inventory.stale_results()):
             raise InputError(
                 f"{stale[0]} was made for another study, other files or other code. Give --report "
                 "the run's own --configfile, or run the study again first."
             )
-
-    @one_message()
-    def _prepare_run(self) -> None:
-        """Withdraw stale results and ready the executor, once the DAG has refused bad input."""
         options.check_execution(self._engine)
-        if not self._engine.runs_jobs:
-            return
+        if self._engine.runs_jobs:
+            self._prepare_run()
+
+    def _prepare_run(self) -> None:
+        """Withdraw stale results and ready the executor."""
         if damaged := self._inventory.damaged:
             say(f"Damaged or cut short, and made again if needed: {first_of(damaged)}")
-        self._inventory.withdraw(self._stages)
+        self._inventory.withdraw(self.can_publish)
         for log in run_summary.unfinished_logs():  # lest it be taken for the cause of a failure now
             log.unlink()
         self.unreported.append(self.plan)
@@ -125,21 +169,26 @@ class Driver:
             self._engine.prepare_local_run()
             warm_up(self._modules_to_run())
             return
-        with replacing(_SNAPSHOT) as draft:
-            snapshot = {"study": self._keys, "inputs": self.plan.snapshot()}
-            draft.write_text(json.dumps(snapshot, default=str), encoding="utf-8")
+        self._share_plan()
         self._engine.prepare_submissions(self._note_cluster_failure)
         queues.watch(PYTHON, self._engine.latency, self._engine.slurm_name)
 
+    def _share_plan(self) -> None:
+        """Store what is known of the study's files for cluster jobs, if more is known by now."""
+        if (known := self.plan.snapshot()) != self._shared:
+            with replacing(_SNAPSHOT) as draft:
+                snapshot = {"study": self._keys, "inputs": known}
+                draft.write_text(json.dumps(snapshot, default=str), encoding="utf-8")
+            self._shared = known
+
     def _modules_to_run(self) -> list[str]:
         """List the modules that the jobs to be run will need, the earliest first."""
-        rules = (
-            self._engine.rules_to_run()
-        )  # a parent workflow may have put a prefix to their names
-        found = [s for rule in rules for s in self._stages if rule.endswith(s.rule())]
-        obligors = self.plan.snapshot().get("summary", {}).get("obligors", 0)  # reading no book
-        samples = any(s.batched_by for s in found) and obligors > _FEW_OBLIGORS
-        return [*SAMPLING * samples, *dict.fromkeys(stage.__module__ for stage in found)]
+        rules = list(filter(None, map(self.graph.rules.get, self._engine.rules_to_run())))
+        modules = list(dict.fromkeys(rule.command.stage.__module__ for rule in rules))
+        with suppress(NotYetMadeError):
+            if any(rule.has_group for rule in rules) and self.plan.summary.obligors > _FEW_OBLIGORS:
+                return [*SAMPLING, *modules]
+        return modules
 
     def _note_cluster_failure(self, message: str) -> None:
         # What follows these words is the same for every failure.
@@ -147,57 +196,107 @@ class Driver:
             self._from_cluster.append(f"Error from the cluster: {' '.join(said)}")
             say(self._from_cluster[-1])
 
-    @one_message()
-    def step(self, stage: type[Stage], wildcards: Any) -> Step:
-        """Return the stage's step for a job's wildcards."""
-        return step_at(self.plan, stage, dict(wildcards.items()))
+    def users_files(self, kind: str) -> list[str]:
+        """List the study's files of one kind. The checks name a missing one, so it is left out.
 
-    def resources(self, stage: type[Stage]) -> dict[str, Callable[..., int]]:
-        """Return a rule's `mem_mb` and `runtime`, as functions of the wildcards and attempt."""
+        The book is checked with all the rest, so its list has every file that a parent makes.
+        """
+        named = self.plan.named[kind]
+        made = [path for path in self._made_by_parent if kind == "book" or path in named]
+        return list(dict.fromkeys([*filter(os.path.exists, named), *made]))
 
-        def asked(estimate: Callable[..., int]) -> Callable[..., int]:
-            return lambda wildcards, attempt: estimate(self.step(stage, wildcards), attempt)
+    def stores_samples(self) -> bool:
+        """Whether the solves are LPs, whose scenarios and pilot are made by jobs before them.
+
+        The method can depend on the book. If that is made during the run, each solve draws its own.
+        """
+        with suppress(CreditCvarError):
+            return not self._made_by_parent and self.plan.solves_by_lp
+        return False
+
+    def shows(self, target: str, files: Sequence[str]) -> Callable[[Any], bool]:
+        """Return whether the report shows a further target: it is asked for, or is still valid."""
+
+        @cache
+        def is_shown() -> bool:
+            if target in self._engine.targets:
+                return True
+            exists = self._engine.is_main_process and all(map(os.path.exists, files))
+            return exists and (bool(self._made_by_parent) or self._inventory.is_current(files))
+
+        return lambda wildcards: is_shown()
+
+    def _step(self, find: Callable[[], Step | None]) -> Step:
+        step = find()
+        assert step is not None
+        if self._shared is not None:
+            self._share_plan()
+        return step
+
+    @property
+    def resources(self) -> dict[str, Callable[..., int]]:
+        """Every rule's `mem_mb` and `runtime`, as functions of the job and its attempt."""
+
+        def cost(rule: str, wildcards: Any) -> Cost:
+            with suppress(CreditCvarError):
+                return self._step(lambda: self.graph.step(rule, dict(wildcards.items()))).cost
+            return Cost(0, 0)
+
+        def asked(estimate: Callable[[Cost, int], int]) -> Callable[..., int]:
+            return lambda wildcards, attempt, rulename: estimate(cost(rulename, wildcards), attempt)
 
         return {"mem_mb": asked(memory_mb), "runtime": asked(runtime_minutes)}
 
-    @cached_property
-    def _grouped_kinds(self) -> tuple[str, ...]:
-        chosen = batches(self.plan)
-        self._engine.span_components(GROUP, chosen.chains)
-        return chosen.kinds
+    def batches(self) -> Batches:
+        """Choose which jobs share a cluster submission, from those that the summary needs."""
+        steps = steps_to(self._step(lambda: self.graph.making(f"{RESULTS}/tables/summary.csv")))
+        grouped = [step for step in steps if self.graph.rules[step.rule].has_group]
+        return batches(grouped, [step for step in grouped if "_seed" in step.outputs[0]])
 
-    def group(self, stage: type[Stage]) -> Callable[[Any], str | None]:
-        """Return a rule's `group`, by which its jobs share a cluster submission."""
-        engine = self._engine
-        return lambda _: (
-            GROUP if engine.submits and stage.batched_by in self._grouped_kinds else None
-        )
+    @cached_property
+    def _batches(self) -> Batches | None:
+        if not self._engine.submits or self._made_by_parent:
+            return None
+        with suppress(CreditCvarError):
+            self._engine.span_components(GROUP, (chosen := self.batches()).chains)
+            return chosen
+        return None
+
+    def group(self, wildcards: Any) -> str | None:
+        """Return a job's `group`, by which it shares a cluster submission."""
+        chosen = self._batches
+        return GROUP if chosen and (chosen.has_cases or "seed" in wildcards.keys()) else None  # noqa: SIM118
 
     @cached_property
     def _warm(self) -> list[str]:
         local = self._engine.is_main_process and not self._engine.submits
         return stand_in(self._engine.cores) if local else []
 
-    def command(self, stage: type[Stage]) -> Callable[..., str]:
-        """Return the function that gives a job's shell command, for a rule's `params`.
+    def command(
+        self,
+        stage: Callable[..., None],
+        cost: Callable[[Plan, Point], Cost] = costs.small,
+        *,
+        identity: Callable[[Point], str] | None = None,
+        optional: Sequence[str] = (),
+        **settings: Any,
+    ) -> Command:
+        """Return a rule's `params.command`, which has the meaning of these arguments."""
+        return Command(self._words, stage, cost, settings, identity, optional)
 
-        Snakemake does not compare a parameter that takes `input`, so a new command reruns nothing.
-        """
-        self._stages.append(stage)
-
-        @one_message()
-        def words(wildcards: Any, input: Sequence[str], output: Sequence[str]) -> str:
-            step = self.step(stage, wildcards)
-            shown, declared = {*input, *output} - {*step.hashes}, {*step.inputs, *step.outputs}
-            assert shown == declared, f"rule {step.rule} and its stage differ on {shown ^ declared}"
-            if not self._engine.runs_jobs:
-                return shlex.join(_JOB)
-            if not (spec := _SPECS / f"{step.digest}.json").exists():
-                with replacing(spec) as draft:
-                    draft.write_text(json.dumps(step.spec()), encoding="utf-8")
-            return f"exec {shlex.join([*self._warm, *_JOB, str(spec), str(folder.JOBS_LOCK)])}"
-
-        return lambda wildcards, input, output: words(wildcards, input, output)
+    @one_message()
+    def _words(self, output: str) -> str:
+        """Return a job's shell command. Snakemake asks again once the job's inputs are made."""
+        if not self._engine.runs_jobs:
+            return shlex.join(_JOB)
+        try:
+            step = self._step(lambda: self.graph.making(output))
+        except CreditCvarError as error:  # such a job starts only if its input was made in this run
+            return f"echo {shlex.quote(f'Error: {error}')} >&2; false"
+        if not (spec := _SPECS / f"{step.digest}.json").exists():
+            with replacing(spec) as draft:
+                draft.write_text(json.dumps(step.spec()), encoding="utf-8")
+        return f"exec {shlex.join([*self._warm, *_JOB, str(spec), str(folder.JOBS_LOCK)])}"
 
     @classmethod
     def finish(cls) -> None:

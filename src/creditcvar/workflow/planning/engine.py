@@ -1,16 +1,42 @@
 """Every use of Snakemake beyond its documented interface, with the reason for each.
 
-pyproject.toml allows only the minor versions on which tests/workflow has passed.
+tests/planning/test_engine.py fails if a new Snakemake no longer has or calls what is used here.
+pyproject.toml allows only the minor versions on which the tests have passed.
 """
 
 import re
 import signal
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 PYTHON = sys.executable
+
+
+class Rule:
+    """One of the Snakefile's rules, asked about any files, whether or not the run needs them."""
+
+    def __init__(self, rule: Any) -> None:
+        self._rule = rule
+        self.name: str = rule.name
+        self.command = rule.params.get("command")
+        self.has_wildcards: bool = rule.has_wildcards()
+        self.has_group: bool = rule._group is not None
+
+    def wildcards_of(self, path: str) -> dict[str, str] | None:
+        """Return the wildcards with which the rule makes a file, or None if it does not."""
+        matches = (output.match(path) for output in self._rule.output)
+        return next((match.groupdict() for match in matches if match), None)
+
+    def inputs(self, wildcards: Mapping[str, str]) -> dict[str, list[str]]:
+        """Return a job's input files, by their names in the rule."""
+        named = self._rule.expand_input(dict(wildcards))[0].items()
+        return {name: list(map(str, [f] if isinstance(f, str) else f)) for name, f in named}
+
+    def outputs(self, wildcards: Mapping[str, str]) -> list[str]:
+        """Return a job's output files."""
+        return [str(output.apply_wildcards(wildcards)) for output in self._rule.output]
 
 
 class Engine:
@@ -25,9 +51,15 @@ class Engine:
         self.study_files = [Path(path) for path in workflow.config_settings.configfiles]
 
     @property
+    def rules(self) -> list[Rule]:
+        """The rules that have been defined so far, a parent workflow's among them."""
+        return [Rule(rule) for rule in self._workflow.rules]
+
+    @property
     def targets(self) -> list[str]:
         """The targets named on the command line."""
-        return list(self._workflow.dag_settings.targets)
+        settings = self._workflow.dag_settings
+        return list(settings.targets) if settings else []
 
     @property
     def runs_jobs(self) -> bool:
@@ -139,9 +171,23 @@ class Engine:
         levels = dag.toposorted(set(dag.needrun_jobs()))
         return list(dict.fromkeys(job.rule.name for level in levels for job in level))
 
+    def jobs(self) -> list[tuple[str, dict[str, str]]]:
+        """List the rule and the wildcards of each job that the targets rest on."""
+        return [(job.rule.name, job.wildcards_dict) for job in self._workflow.dag.jobs]
+
+    def will_make(self, path: str) -> bool:
+        """Whether a job has yet to make this file, or may once a checkpoint has been passed."""
+        dag = self._workflow.dag
+        makers = [job for job in dag.jobs if path in job.output]
+        return any(dag.needrun(j) and not dag.finished(j) for j in makers or dag.checkpoint_jobs)
+
     def force(self, outputs: Iterable[str]) -> None:
         """Remake these files, as --forcerun does: Snakemake misses changes without its records."""
         self._workflow.dag.forcefiles.update(outputs)
+
+    def reconsider(self) -> None:
+        """Work out again which jobs must run, for a `force` that came after the DAG was built."""
+        self._workflow.async_run(self._workflow.dag.update_needrun())
 
     def span_components(self, group: str, count: int) -> None:
         """Set --group-components unless it is given, since the count depends on the study."""

@@ -8,7 +8,7 @@ from typing import IO
 from creditcvar.core.errors import CreditCvarError
 from creditcvar.io.stored.atomic import DRAFT_PREFIX
 from creditcvar.workflow.planning.engine import remove_locks
-from creditcvar.workflow.stages.stage import RESULTS, STATE, WORK
+from creditcvar.workflow.planning.layout import RESULTS, STATE, WORK
 
 JOBS_LOCK = Path(STATE, "jobs.lock")
 """Every running job holds a shared lock on this file."""

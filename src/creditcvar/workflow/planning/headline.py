@@ -6,7 +6,7 @@ from pathlib import Path
 
 from creditcvar.config.study import Study
 from creditcvar.core.labels import counted
-from creditcvar.workflow.stages.stage import RESULTS
+from creditcvar.workflow.planning.layout import RESULTS
 
 _Z_95 = 1.96
 

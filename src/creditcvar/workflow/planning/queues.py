@@ -19,8 +19,8 @@ from creditcvar.core.errors import CreditCvarError
 from creditcvar.io.stored.atomic import replacing
 from creditcvar.workflow.planning import queue_systems
 from creditcvar.workflow.planning.engine import beside_jobscripts, job_markers
+from creditcvar.workflow.planning.layout import RESULTS
 from creditcvar.workflow.planning.run_summary import first_of, say
-from creditcvar.workflow.stages.stage import RESULTS
 
 LOGS = Path(RESULTS, "logs", "cluster")
 _TICKET = ".ticket"

@@ -2,11 +2,10 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from creditcvar.workflow.stages.plan import Plan
-from creditcvar.workflow.stages.stage import Step, steps_to
-from creditcvar.workflow.stages.tables import Aggregate
+from creditcvar.workflow.planning.step import Cost, Step
 
 GROUP = "batch"
 _LIBRARIES_MB = 400
@@ -17,14 +16,14 @@ _LONGEST_MINUTES = 240
 """Queues commonly limit a job to this many minutes."""
 
 
-def memory_mb(step: Step, attempt: int = 1) -> int:
+def memory_mb(cost: Cost, attempt: int = 1) -> int:
     """Return the megabytes to ask for a job. They double with each retry."""
-    return math.ceil(_LIBRARIES_MB + step.cost.megabytes) * 2 ** (attempt - 1)
+    return math.ceil(_LIBRARIES_MB + cost.megabytes) * 2 ** (attempt - 1)
 
 
-def runtime_minutes(step: Step, attempt: int = 1) -> int:
+def runtime_minutes(cost: Cost, attempt: int = 1) -> int:
     """Return the minutes to ask for a job. They double with each retry, and add up in a group."""
-    seconds = _START_SECONDS + step.cost.seconds
+    seconds = _START_SECONDS + cost.seconds
     return math.ceil(seconds / 60) * 2 ** (attempt - 1)
 
 
@@ -32,24 +31,22 @@ def runtime_minutes(step: Step, attempt: int = 1) -> int:
 class Batches:
     """Which jobs share a cluster submission."""
 
-    kinds: tuple[str, ...]
-    """Jobs with these values of `Stage.batched_by` form a chain if they depend on each other."""
+    has_cases: bool
+    """Whether a chain of jobs that depend on each other is a whole case's, and not one seed's."""
     chains: int
     """One submission runs this many chains."""
 
 
-def batches(plan: Plan) -> Batches:
-    """Group a case's jobs if that fits a common queue's limit, and otherwise a seed's."""
-    steps = steps_to(plan.step(Aggregate))
-    for kinds in (("case", "seed"), ("seed",)):
-        minutes = _chain_minutes([step for step in steps if step.stage.batched_by in kinds])
-        if max(minutes) <= _LONGEST_MINUTES:
-            break
+def batches(steps: Sequence[Step], of_seeds: Sequence[Step]) -> Batches:
+    """Chain all of these `steps` if that fits a common queue's limit, and otherwise a seed's."""
+    minutes = _chain_minutes(steps)
+    if not (has_cases := max(minutes) <= _LONGEST_MINUTES):
+        minutes = _chain_minutes(of_seeds)
     wanted = math.ceil(len(minutes) / _SUBMISSIONS)
-    return Batches(kinds, max(1, min(wanted, _LONGEST_MINUTES // max(minutes))))
+    return Batches(has_cases, max(1, min(wanted, _LONGEST_MINUTES // max(minutes))))
 
 
-def _chain_minutes(steps: list[Step]) -> list[int]:
+def _chain_minutes(steps: Sequence[Step]) -> list[int]:
     """Return the minutes of each set of connected steps, found by union-find."""
     leader = {step: step for step in steps}
 
@@ -63,5 +60,5 @@ def _chain_minutes(steps: list[Step]) -> list[int]:
             leader[root(need)] = root(step)
     minutes: Counter[Step] = Counter()
     for step in steps:
-        minutes[root(step)] += runtime_minutes(step)
+        minutes[root(step)] += runtime_minutes(step.cost)
     return list(minutes.values())

@@ -11,11 +11,9 @@ from typing import NoReturn
 from creditcvar.core.errors import CreditCvarError
 from creditcvar.workflow.failures import system_fault
 from creditcvar.workflow.planning.headline import headline_lines
-from creditcvar.workflow.stages.plan import Plan
-from creditcvar.workflow.stages.report import Manifest, ReportPage
-from creditcvar.workflow.stages.risk import RiskPage
+from creditcvar.workflow.planning.layout import RESULTS
+from creditcvar.workflow.planning.plan import Plan
 from creditcvar.workflow.stages.runner import FAILED, STARTED
-from creditcvar.workflow.stages.stage import RESULTS
 
 _MOST_CAUSES = 5
 
@@ -73,13 +71,13 @@ def report_success(plan: Plan, with_figures: bool) -> None:
     with suppress(CreditCvarError):
         warnings = plan.warnings
     with suppress(OSError, ValueError):
-        manifest = json.loads(Path(Manifest.files[0]).read_bytes())
+        manifest = json.loads(Path(RESULTS, "manifest.json").read_bytes())
         warnings, flags = manifest["warnings"], manifest.get("flags", [])
     for warning in warnings:
         say(f"Warning: {warning}")
     for flag in flags:
         say(f"Before you act: {flag['title']}. {flag['remedy']}")
-    pages = (Path(stage.files[0]).absolute() for stage in (RiskPage, ReportPage))
+    pages = (Path(RESULTS, name).absolute() for name in ("risk.html", "report.html"))
     found = [f"The report is {page}" for page in pages if page.exists()]
     say("\n".join(found) or f"The results are in {Path(RESULTS).absolute()}")
 

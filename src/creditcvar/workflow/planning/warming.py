@@ -21,7 +21,7 @@ _MALLOC = (
 _STAND_IN = Path(stages.__file__).with_name("stand_in.py")
 SAMPLING = ("scipy.stats.qmc", "scipy.cluster.vq")
 """The jobs that sample a book of many names import these slow modules as they go."""
-_USUAL = (*(f"{stages.__name__}.{name}" for name in ("positions", "solves", "measures")), *SAMPLING)
+_USUAL = (*(f"{stages.__name__}.{name}" for name in ("inputs", "solves", "measures")), *SAMPLING)
 """Most runs begin with jobs that need these modules."""
 
 

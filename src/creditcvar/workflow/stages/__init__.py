@@ -1,1 +1,4 @@
-"""The workflow's stages. Each says what it needs and costs, and calls one library function."""
+"""What the workflow's jobs do. A stage is a function of a `Job` and of its settings.
+
+A stage imports the numeric code as it runs, since Snakemake imports every stage to plan.
+"""

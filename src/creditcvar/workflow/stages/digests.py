@@ -63,20 +63,24 @@ def _file_of(module: str) -> Path:
 
 
 def imports_of(module: str) -> list[str]:
-    """The package's modules that it imports anywhere, as in a stage's `run`."""
+    """The package's modules that it imports anywhere, as within a stage."""
     paths = (path.relative_to(_PACKAGE).with_suffix("") for path in _imported_by(_file_of(module)))
     return [".".join(["creditcvar", *path.parts]) for path in paths]
 
 
 def stage_modules(module: str) -> set[Path]:
-    """A stage's module, and all of the package that it imports, but for what only plans."""
+    """A stage's module, and all of the package that it imports."""
     pending, files = [_file_of(module)], set()
-    planning = {_PACKAGE / "workflow" / "stages" / f"{name}.py" for name in ("plan", "costs")}
     while pending:
-        if (path := pending.pop()) not in files and path not in planning:
+        if (path := pending.pop()) not in files:
             files.add(path)
             pending += _imported_by(path)
     return files
+
+
+def module_hash(module: str) -> str:
+    """A hash of one module's own source."""
+    return _name_and_hash(_file_of(module))[1]
 
 
 @cache

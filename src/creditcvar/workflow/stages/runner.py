@@ -39,8 +39,10 @@ def _peak_megabytes() -> float:
 
 
 def modules_of(module: str) -> list[str]:
-    """List a module and, if it is the package's, the others there that it imports as it runs."""
-    return [module, *(imports_of(module) if module.startswith("creditcvar.") else ())]
+    """List a module and, if it is a stage's, the package's others that it imports as it runs."""
+    if not module.startswith(f"{__package__}."):
+        return [module]
+    return [module, *(name for imported in imports_of(module) for name in modules_of(imported))]
 
 
 def import_quickly(*modules: str) -> None:
@@ -73,9 +75,7 @@ def run(
     _write_log(Path(log), spec, f"{STARTED} {spec['outputs'][0]}")
     try:
         import_quickly(spec["module"])
-        stage = getattr(sys.modules[spec["module"]], spec["stage"])
-        stage(**spec["settings"]).run(job := Job(spec, int(threads)))
-        job.record_sizes()
+        Job(spec, int(threads)).run(getattr(sys.modules[spec["module"]], spec["rule"]))
         seconds = time.perf_counter() - began
         outcome, status = f"Done in {seconds:.2f} s, peak {_peak_megabytes():.0f} MB.", 0
     except Exception as error:

@@ -1,57 +1,66 @@
 """Gathering stored results into tables."""
 
+from collections.abc import Mapping
 from typing import Any
 
-from creditcvar.config.study import Study
-from creditcvar.results.catalog import table_names
-from creditcvar.workflow.stages import costs
+from creditcvar.core.case import Case
 from creditcvar.workflow.stages.job import Job
-from creditcvar.workflow.stages.measures import ModelRisk, Recommend
-from creditcvar.workflow.stages.plan import Plan
-from creditcvar.workflow.stages.positions import ApplyPolicy, LoadPositions
-from creditcvar.workflow.stages.published import TableWriter, table_files
-from creditcvar.workflow.stages.stage import Step, Wildcards
-from creditcvar.workflow.stages.stress import Stress
+from creditcvar.workflow.stages.published import write_tables
 
 
-class Aggregate(TableWriter):
+def _model_key(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: settings["model"][name] for name in ("factors", "gamma")}
+
+
+def _sample_key(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {"scenarios": settings["holdout"]["scenarios"], **_model_key(settings)}
+
+
+def aggregate(job: Job, headline: dict[str, Any], hurdle: float, synthetic: bool) -> None:
     """Build the tables that have every case of the study."""
+    from creditcvar.policy.constraints import Constraints
+    from creditcvar.portfolio.positions import Positions
+    from creditcvar.results.findings import Findings, Outcome
+    from creditcvar.results.outcomes import ModelRisk, Recommendation, Stresses
 
-    files = table_files(table_names("books", "cases"))
-    headline: dict[str, Any]
-    hurdle: float
+    policies = {s["policy"]["name"]: one for s, one in job.read_all(Constraints, "policies")}
+    found = [(Case(**s["case"]), one) for s, one in job.read_all(Recommendation, "recommendations")]
+    compared = job.read_all(ModelRisk, "model_risk")
+    findings = Findings(
+        job.read(Positions, "positions"),
+        [Outcome.of(case, policies[case.policy], one) for case, one in found],
+        headline,
+        hurdle,
+        [(s["case"], one) for s, one in job.read_all(Stresses, "stress")],
+        [(tuple(Case(**case) for case in s["cases"]), one) for s, one in compared],
+    )
+    write_tables(job, synthetic, findings)
 
-    @classmethod
-    def outputs(cls, study: Study) -> list[str]:
-        return list(table_files(table_names("books", "cases", study=study)))
 
-    @classmethod
-    def declare(cls, plan: Plan, at: Wildcards) -> Step:
-        needs = [plan.step(LoadPositions)]
-        for point in map(Wildcards.of, plan.study.cases()):
-            needs += plan.steps([ApplyPolicy, Recommend, ModelRisk], point)
-            needs += [plan.step(Stress, point)] if plan.study.stresses(point.factors) else []
-        stage = cls(
-            synthetic=plan.synthetic,
-            headline=plan.study.headline(),
-            hurdle=plan.study.capital.hurdle,
-        )
-        return Step(stage, list(dict.fromkeys(needs)), costs.reporting(plan))
+def risk_tables(job: Job, headline: dict[str, Any], hurdle: float, synthetic: bool) -> None:
+    """Build the tables of today's risk under each model."""
+    from creditcvar.portfolio.positions import Positions
+    from creditcvar.results.findings import Findings, Outcome
+    from creditcvar.results.outcomes import Stresses
+    from creditcvar.risk.assessment import Assessment
 
-    def run(self, job: Job) -> None:
-        from creditcvar.policy.constraints import Constraints
-        from creditcvar.portfolio.positions import Positions
-        from creditcvar.results import outcomes
-        from creditcvar.results.findings import Findings, Outcome
+    found = job.read_all(Assessment, "today")
+    outcomes = [Outcome(_sample_key(settings), {"current": risk}) for settings, risk in found]
+    stresses = [(_sample_key(settings), one) for settings, one in job.read_all(Stresses, "stress")]
+    positions = job.read(Positions, "positions")
+    write_tables(job, synthetic, Findings(positions, outcomes, headline, hurdle, stresses))
 
-        policies = {s.policy.name: one for s, one in job.read_all(Constraints, ApplyPolicy)}
-        found = job.read_all(outcomes.Recommendation, Recommend)
-        findings = Findings(
-            job.read(Positions, LoadPositions),
-            [Outcome.of(s.case, policies[s.case.policy], one) for s, one in found],
-            self.headline,
-            self.hurdle,
-            [(s.case.model_dump(), one) for s, one in job.read_all(outcomes.Stresses, Stress)],
-            [(s.cases, one) for s, one in job.read_all(outcomes.ModelRisk, ModelRisk)],
-        )
-        self.write(job, findings)
+
+def reverse_stress_table(job: Job, synthetic: bool) -> None:
+    """Build the table of every model's reverse stresses."""
+    from creditcvar.results.outcomes import ReverseStresses
+
+    found = job.read_all(ReverseStresses, "models")
+    write_tables(job, synthetic, [(_model_key(settings), one) for settings, one in found])
+
+
+def factor_tables(job: Job, synthetic: bool) -> None:
+    """Build the tables of eigenvalues and loadings."""
+    from creditcvar.model.market import Loadings
+
+    write_tables(job, synthetic, job.read(Loadings, "loadings"))

@@ -2,19 +2,25 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
+from pydantic import BaseModel
+
+from creditcvar.config.sources import FactorsSource
 from creditcvar.config.study import Study
 from creditcvar.core.case import ModelChoice
 from creditcvar.core.errors import InfeasibleError, InputError
 from creditcvar.core.notes import Notes
 from creditcvar.workflow.stages import checked_book
-from creditcvar.workflow.stages.stage import Internal
 
 
-class InputSummary(Internal):
+class InputSummary(BaseModel):
     """What planning needs to know of the inputs."""
 
-    obligors_digest: str
+    identities: dict[str, str]
+    """The content hashes of the records of the obligors, the positions and the stresses."""
+    policy_identities: dict[str, str]
+    """Those of the policies' constraints, by name."""
     obligors: int
     positions: int
     level: str
@@ -41,6 +47,8 @@ def check_inputs(study: Study, book_hashes: Mapping[str, str]) -> InputSummary:
     The book is kept for the jobs, under the content hashes of its files.
     """
     from creditcvar.analysis.checks import model_warnings
+    from creditcvar.analysis.stress_terms import stresses_of
+    from creditcvar.io.stored.records import content_hash
     from creditcvar.io.study_inputs import (
         further_columns,
         read_deals,
@@ -58,7 +66,7 @@ def check_inputs(study: Study, book_hashes: Mapping[str, str]) -> InputSummary:
     columns = sorted({c for policy in policies for c in policy.tape_columns})
     book, inputs, lacks_margins = read_study_book(study)
     checked_book.keep(book, checked_book.key_of(inputs, further_columns(study), book_hashes))
-    obstacle = None
+    obstacle, constraints = None, {}
     positions, loadings, source = positions_of(book, study.book.level), None, study.factors
     if study.most_factors:
         loadings = read_loadings(source, study.most_factors)
@@ -76,15 +84,18 @@ def check_inputs(study: Study, book_hashes: Mapping[str, str]) -> InputSummary:
     try:
         study.solver.method_for(positions.finest_level, len(positions))
         for policy in policies:
-            apply_policy(policy, book, positions)
+            constraints[policy.name] = content_hash(apply_policy(policy, book, positions))
             warnings += policy_warnings(policy, positions)
     except (InfeasibleError, InputError) as error:
         obstacle = str(error)
     if positions.is_offered.any() and not any(policy.hedging for policy in policies):
         warnings.append("No protection is bought, since no policy has the key hedging. Add it.")
     entities = entities_of(book)
+    stresses = stresses_of(study, book, positions, loadings) if study.stress else None
+    records = {"obligors": entities, "positions": positions, "stresses": stresses}
     return InputSummary(
-        obligors_digest=entities.digest(),
+        identities={name: content_hash(record) for name, record in records.items()},
+        policy_identities=constraints,
         obligors=len(book.obligors),
         positions=len(positions),
         level=positions.finest_level,
@@ -99,6 +110,17 @@ def check_inputs(study: Study, book_hashes: Mapping[str, str]) -> InputSummary:
         lacks_margins=lacks_margins,
         obstacle=obstacle,
     )
+
+
+def identify_factors(source: FactorsSource, factors: int) -> dict[str, str]:
+    """Return the content hashes of the index history and the loadings, without their notes."""
+    from creditcvar.io.stored.records import content_hash
+    from creditcvar.io.study_inputs import read_loadings
+
+    loadings = read_loadings(source, factors)
+    history = None if loadings.history is None else replace(loadings.history, notes=Notes())
+    loadings = replace(loadings, notes=Notes(), history=history)
+    return {"history": content_hash(history), "loadings": content_hash(loadings)}
 
 
 def survey(study: Study) -> tuple[Notes, list[tuple[str, InputError]]]:

@@ -1,0 +1,5 @@
+"""Where a run keeps its files, within the working folder."""
+
+RESULTS = "results"
+WORK = f"{RESULTS}/work"
+STATE = ".snakemake/creditcvar"

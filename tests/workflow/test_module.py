@@ -1,0 +1,95 @@
+"""The workflow as a module of a parent workflow, whose rules may make the study's files."""
+
+import shutil
+import subprocess
+import sys
+
+from tests.support.workflow import TINY, edit, fresh_numbers, numbers, starter, tiny
+
+PARENT = """
+import creditcvar
+
+module credit:
+    snakefile: creditcvar.snakefile()
+    config: {study!r}
+    {more}
+
+use rule * from credit as credit_*
+
+use rule solve from credit as credit_solve with:
+    threads: 2
+{rules}
+rule count:
+    default_target: True
+    input: "results/tables/summary.csv", "results/tables/loadings.csv"
+    output: "lines.txt"
+    shell: "wc -l <{{input[0]}} >{{output}}"
+"""
+EXPORT = """
+rule export:
+    input: "warehouse/{name}.csv"
+    output: "data/{name}.csv"
+    shell: "sleep 1; cp {input} {output}"
+"""
+
+
+def as_module(folder, study, more="", rules="", options=()):
+    text = PARENT.format(study=study, more=more, rules=rules)
+    (folder / "Snakefile").write_text(text, encoding="utf-8")
+    command = [sys.executable, "-m", "snakemake", "--cores", "2", *options]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+
+
+def test_as_a_module(finished, tmp_path):
+    study = tiny(confidence=0.9)
+    done = as_module(finished, study)
+    assert done.returncode == 0, done.stderr
+    assert "credit_solve" in done.stderr
+    assert "credit_simulate" not in done.stderr
+    assert int((finished / "lines.txt").read_text()) == 2
+    assert numbers(finished) == fresh_numbers(finished, study, tmp_path / "fresh")
+    assert not (finished / "results" / "report.html").exists()
+
+
+def test_a_module_with_a_prefix_is_refused(tmp_path):
+    assert "takes no prefix" in as_module(tmp_path, TINY, 'prefix: "elsewhere"').stderr
+
+
+def with_warehouse(folder):
+    (starter(folder) / "data").rename(folder / "warehouse")
+    return folder
+
+
+def test_inputs_that_other_rules_make(tmp_path):
+    folder, study = with_warehouse(tmp_path / "bank"), tiny(sampling="importance")
+
+    def run(*options):
+        done = as_module(folder, study, rules=EXPORT, options=options)
+        assert done.returncode == 0, done.stderr
+        return done.stdout + done.stderr
+
+    assert "credit_solve" in run("--dry-run")
+    run()
+    first = numbers(folder)
+    assert first == fresh_numbers(folder, study, tmp_path / "first")
+    assert "Nothing to be done" in run()
+
+    edit(folder / "warehouse" / "loans.csv", "2070000", "9070000")
+    (folder / "warehouse" / "loans.csv").touch()
+    assert "credit_factor_analysis" not in run()
+    assert first != numbers(folder) == fresh_numbers(folder, study, tmp_path / "second")
+
+    study["confidence"] = 0.9
+    assert "credit_load_obligors" not in run()
+    assert numbers(folder) == fresh_numbers(folder, study, tmp_path / "third")
+
+
+def test_a_bad_tape_that_a_rule_makes_is_named_and_can_be_made_again(tmp_path):
+    folder = with_warehouse(tmp_path)
+    good = shutil.copy(folder / "warehouse" / "loans.csv", tmp_path)
+    edit(folder / "warehouse" / "loans.csv", "2070000", "lots")
+    done = as_module(folder, TINY, rules=EXPORT)
+    assert done.returncode == 1
+    assert "Error: data/loans.csv" in done.stderr and "Traceback" not in done.stderr
+    shutil.copy(good, folder / "warehouse")
+    assert as_module(folder, TINY, rules=EXPORT).returncode == 0
