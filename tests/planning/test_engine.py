@@ -27,6 +27,7 @@ USES = {
     "before --containerize": (api.DAGApi.containerize, "_workflow.containerize("),
     "on_error": (api.DAGApi.execute_workflow, "workflow.execute("),
     "force": (dag.DAG.update_needrun, "self.forcefiles.isdisjoint(job.output)"),
+    "reconsider": (dag.DAG.update_needrun, "f.is_ancient"),
     "span_components": (dag.DAG, "group_settings.group_components"),
     "prepare_local_run": (Scheduler.__init__, "scheduling_settings.max_jobs_per_timespan"),
     "a cluster's messages": (AbstractExecutor, "job.log_error("),

@@ -19,24 +19,26 @@ STRESSED_CASES = [case for case in CASES if study.stresses(case.factors)]
 HEADLINE = Point(**study.headline())
 
 # The stored files that rules hand to one another
-MODEL = "m{factors}_g{gamma}"
-CASE = MODEL + "/{policy}/n{scenarios}"
 HISTORY = "results/work/history.parquet"
 LOADINGS = "results/work/loadings.parquet"
 OBLIGORS = "results/work/obligors.parquet"
 POSITIONS = "results/work/positions.parquet"
 POLICY = "results/work/policies/{policy}.parquet"
-SCENARIOS = "results/work/scenarios/" + MODEL + "/n{scenarios}_seed{seed}.parquet"
-PILOT = "results/work/pilots/" + MODEL + "/{policy}.parquet"
-TAIL_SCENARIOS = "results/work/scenarios/" + CASE + "_seed{seed}.parquet"
-SOLVE = "results/work/solves/" + CASE + "_seed{seed}.parquet"
-TODAY = "results/work/today/" + MODEL + "/n{scenarios}.parquet"
-RECOMMENDATION = "results/work/recommendations/" + CASE + ".parquet"
+SCENARIOS = "results/work/scenarios/m{factors}_g{gamma}/n{scenarios}_seed{seed}.parquet"
+PILOT = "results/work/pilots/m{factors}_g{gamma}/{policy}.parquet"
+TAIL_SCENARIOS = "results/work/scenarios/m{factors}_g{gamma}/{policy}/n{scenarios}_seed{seed}.parquet"
+SOLVE = (
+    "results/work/solves/m{factors}_g{gamma}/{policy}/n{scenarios}_seed{seed}.parquet"
+)
+TODAY = "results/work/today/m{factors}_g{gamma}/n{scenarios}.parquet"
+RECOMMENDATION = (
+    "results/work/recommendations/m{factors}_g{gamma}/{policy}/n{scenarios}.parquet"
+)
 MODEL_RISK = "results/work/model_risk/{policy}/n{scenarios}.parquet"
 STRESSES = "results/work/stresses.parquet"
-STRESS_TODAY = "results/work/stress_today/" + MODEL + "/n{scenarios}.parquet"
-STRESS = "results/work/stress/" + CASE + ".parquet"
-REVERSE_STRESS = "results/work/reverse_stress/" + MODEL + ".parquet"
+STRESS_TODAY = "results/work/stress_today/m{factors}_g{gamma}/n{scenarios}.parquet"
+STRESS = "results/work/stress/m{factors}_g{gamma}/{policy}/n{scenarios}.parquet"
+REVERSE_STRESS = "results/work/reverse_stress/m{factors}_g{gamma}.parquet"
 DEAL_RISKS = "results/work/deal_risks.parquet"
 TIMINGS = "results/work/timings/{policy}/n{scenarios}.parquet"
 

@@ -143,7 +143,7 @@ class Driver:
         self._has_dag = True
         if self._made_by_parent:  # only the DAG tells which of those files are to be made again
             self._engine.force(self._inventory.outdated())
-            self._engine.reconsider()
+            self._engine.reconsider(set(filter(self._is_awaited, self._made_by_parent)))
         for rule, wildcards in self._engine.jobs():
             if rule in self.graph.rules:
                 with suppress(NotYetMadeError):

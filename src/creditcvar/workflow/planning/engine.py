@@ -7,7 +7,7 @@ pyproject.toml allows only the minor versions on which the tests have passed.
 import re
 import signal
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -185,9 +185,15 @@ class Engine:
         """Remake these files, as --forcerun does: Snakemake misses changes without its records."""
         self._workflow.dag.forcefiles.update(outputs)
 
-    def reconsider(self) -> None:
-        """Work out again which jobs must run, for a `force` that came after the DAG was built."""
-        self._workflow.async_run(self._workflow.dag.update_needrun())
+    def reconsider(self, remade: Collection[str]) -> None:
+        """Work out again which jobs must run, for a `force` that came after the DAG was built.
+
+        Files to be `remade` stop being `ancient`, or no job after them would run, forced or not.
+        """
+        dag = self._workflow.dag
+        for file in (file for job in dag.jobs for file in job.input if file in remade):
+            file.flags.pop("ancient", None)
+        self._workflow.async_run(dag.update_needrun())
 
     def span_components(self, group: str, count: int) -> None:
         """Set --group-components unless it is given, since the count depends on the study."""
