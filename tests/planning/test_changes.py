@@ -132,6 +132,17 @@ def test_a_file_edited_under_an_older_date(folder, rerun, name, old, new, expect
     assert numbers(folder) != before
 
 
+def test_a_new_column_of_the_tape_reruns_only_what_selects_by_it(folder, rerun):
+    lines = (tape := folder / "data" / "loans.csv").read_text(encoding="utf-8").splitlines()
+    desks = ["desk", *("NS"[row % 2] for row in range(len(lines) - 1))]
+    tape.write_text("".join(f"{a},{b}\n" for a, b in zip(lines, desks, strict=True)))
+    policies = [BUDGET, CAPPED | {"max_share_by": {"desk": 0.55}}]
+    assert rerun(policies=policies) == ONE_POLICY
+    stress = [{"name": "bad", "pd_multiplier": 2, "where": {"desk": "N"}}]
+    done = rerun(policies=policies, stress=stress)
+    assert done == Counter(apply_stresses=1, stress_today=1, stress=2, aggregate=1)
+
+
 def test_a_tape_saved_another_way_runs_nothing(folder):
     tape = folder / "data" / "loans.csv"
     tape.write_text(tape.read_text(encoding="utf-8").replace(",", "\t"), encoding="utf-16")

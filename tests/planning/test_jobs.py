@@ -1,14 +1,22 @@
 """What a job refuses, what it asks of a cluster, and which jobs share a submission."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+from creditcvar.cli.main import main
+from creditcvar.config.load import read_study_file
 from creditcvar.core.errors import DamagedFileError, InputError
+from creditcvar.io.stored.records import StoredFile, content_hash
+from creditcvar.model.stress import AppliedStresses
+from creditcvar.policy.constraints import Constraints
+from creditcvar.portfolio.entities import Entities
+from creditcvar.portfolio.positions import Positions
 from creditcvar.workflow.planning.resources import memory_mb, runtime_minutes
-from tests.support.workflow import driver_of, edit, make_tables, run_step, starter, tiny
+from tests.support.workflow import driver_of, edit, make_tables, run_step, starter, steps_of, tiny
 
 CASE = "m1_g0.3/budget/n{}"
 
@@ -39,6 +47,27 @@ def test_an_input_made_for_other_settings_is_refused():
     step = step_of(f"recommendations/{CASE.format(1000)}", confidence=0.9)
     with pytest.raises(DamagedFileError, match="made for other settings"):
         run_step(step)
+
+
+def test_an_identity_is_the_hash_of_what_its_job_writes(tmp_path):
+    """On a book with parents, guarantees and hedges, whose jobs read different columns."""
+    assert main(["init", "bank", "--example", "wholesale"]) == 0
+    os.chdir("bank")
+    study = read_study_file(Path("config/config.yaml"))
+    study["policies"][0]["max_share_by"]["type"] = 1
+    study["stress"] = [{"name": "bad", "pd_multiplier": 2, "where": {"desk": "traded"}}]
+    kinds = {
+        "load_obligors": Entities,
+        "load_positions": Positions,
+        "apply_policy": Constraints,
+        "apply_stresses": AppliedStresses,
+    }
+    for step in steps_of(driver_of(study).graph, "aggregate"):
+        if step.identity:
+            run_step(step)
+        if kind := kinds.pop(step.rule, None):
+            assert content_hash(StoredFile(step.outputs[0]).record(kind)) == step.identity, kind
+    assert not kinds
 
 
 def test_resources_grow_with_size_and_with_each_attempt():

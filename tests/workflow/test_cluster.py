@@ -6,6 +6,8 @@ import shutil
 
 import pytest
 
+from creditcvar.bundle import ROOT
+from tests.support.parent import EXPORT, as_module, with_warehouse
 from tests.support.workflow import (
     fresh_numbers,
     last_cause,
@@ -62,6 +64,15 @@ def test_a_lost_job_is_retried_with_more_and_edits_mid_run_change_nothing(
     lost, retry, _model_risk = ([int(number) for number in request] for request in asked)
     assert retry == [2 * number for number in lost]
     assert lost[0] < 1000
+
+
+def test_cluster_jobs_learn_of_a_tape_that_was_made_during_the_run(queue, tmp_path):
+    queue()
+    folder = with_warehouse(tmp_path / "bank")
+    options = [f"--workflow-profile={ROOT / 'profiles' / 'cluster'}", *PROFILE[1:]]
+    done = as_module(folder, tiny(), rules=f"localrules: export, count\n{EXPORT}", options=options)
+    assert done.returncode == 0, done.stderr
+    assert numbers(folder) == fresh_numbers(folder, tiny(), tmp_path / "fresh")
 
 
 def test_a_failed_jobs_cause_ends_the_output_and_its_submissions_work_is_kept(finished, queue):

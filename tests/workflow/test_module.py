@@ -1,43 +1,10 @@
 """The workflow as a module of a parent workflow, whose rules may make the study's files."""
 
+import os
 import shutil
-import subprocess
-import sys
 
-from tests.support.workflow import TINY, edit, fresh_numbers, numbers, starter, tiny
-
-PARENT = """
-import creditcvar
-
-module credit:
-    snakefile: creditcvar.snakefile()
-    config: {study!r}
-    {more}
-
-use rule * from credit as credit_*
-
-use rule solve from credit as credit_solve with:
-    threads: 2
-{rules}
-rule count:
-    default_target: True
-    input: "results/tables/summary.csv", "results/tables/loadings.csv"
-    output: "lines.txt"
-    shell: "wc -l <{{input[0]}} >{{output}}"
-"""
-EXPORT = """
-rule export:
-    input: "warehouse/{name}.csv"
-    output: "data/{name}.csv"
-    shell: "sleep 1; cp {input} {output}"
-"""
-
-
-def as_module(folder, study, more="", rules="", options=()):
-    text = PARENT.format(study=study, more=more, rules=rules)
-    (folder / "Snakefile").write_text(text, encoding="utf-8")
-    command = [sys.executable, "-m", "snakemake", "--cores", "2", *options]
-    return subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+from tests.support.parent import EXPORT, as_module, with_warehouse
+from tests.support.workflow import TINY, edit, fresh_numbers, numbers, tiny
 
 
 def test_as_a_module(finished, tmp_path):
@@ -53,11 +20,6 @@ def test_as_a_module(finished, tmp_path):
 
 def test_a_module_with_a_prefix_is_refused(tmp_path):
     assert "takes no prefix" in as_module(tmp_path, TINY, 'prefix: "elsewhere"').stderr
-
-
-def with_warehouse(folder):
-    (starter(folder) / "data").rename(folder / "warehouse")
-    return folder
 
 
 def test_inputs_that_other_rules_make(tmp_path):
@@ -79,9 +41,21 @@ def test_inputs_that_other_rules_make(tmp_path):
     assert "credit_factor_analysis" not in run()
     assert first != numbers(folder) == fresh_numbers(folder, study, tmp_path / "second")
 
+    run("--force", "data/loans.csv")
+    assert "Nothing to be done" in run()
+
     study["confidence"] = 0.9
     assert "credit_load_obligors" not in run()
     assert numbers(folder) == fresh_numbers(folder, study, tmp_path / "third")
+
+
+def test_a_file_that_a_rule_makes_within_a_folder_of_indices(tmp_path):
+    (with_warehouse(tmp_path) / "data").mkdir()
+    (tmp_path / "data" / "indices.csv").write_text("an old export")
+    os.utime(tmp_path / "data" / "indices.csv", (1e9, 1e9))
+    study = {"factors": {"indices": "data"}}
+    done = as_module(tmp_path, study, rules=EXPORT, options=["--dry-run", "credit_factors"])
+    assert "output: data/indices.csv" in done.stdout + done.stderr
 
 
 def test_a_bad_tape_that_a_rule_makes_is_named_and_can_be_made_again(tmp_path):

@@ -36,9 +36,7 @@ rule time_solves:
         command=stage(
             time_solves,
             costs.timings,
-            case=lambda at: HEADLINE._replace(
-                scenarios=at.scenarios, policy=at.policy
-            ).case,
+            case=timed_case,
             model=model_at(HEADLINE),
             confidence=study.confidence,
             shares=study.algorithm_study.initial_shares,

@@ -1,5 +1,6 @@
 from pathlib import Path
 
+from creditcvar.config.study import SolverSettings
 from creditcvar.io.paths import paper_sector_names
 from creditcvar.results.catalog import declared_tables, risk_table_names, table_names
 from creditcvar.workflow.planning import costs
@@ -144,6 +145,12 @@ def models_at(at):
     return [at._replace(factors=m, gamma=gamma) for m, gamma in study.grid.models()]
 
 
+def timed_case(at):
+    """The headline model at this size and policy. Every LP method must be able to take the book."""
+    SolverSettings(method="full").method_for(study.book.level, plan.summary.positions)
+    return HEADLINE._replace(scenarios=at.scenarios, policy=at.policy).case
+
+
 def book_inputs(at):
     return plan.book_inputs
 
@@ -163,7 +170,7 @@ def presentation(at):
 
 
 def presentation_of_loadings(at):
-    """The same, without the book."""
+    """What the figure of the loadings is told. It needs no book."""
     source = study.factors
     given = source.indices if source.has_history else source.loadings
     is_papers = given in ("builtin:paper", "builtin:sample")

@@ -97,7 +97,7 @@ def _read_book(
     else:
         warn_of_lost_settings(tables[0])
     dependence = Dependence(inputs.mix, inputs.weights, inputs.shared_shocks)
-    attributes = list(dict.fromkeys([*attributes, *dependence.tape_columns]))
+    attributes = list(dict.fromkeys([*dependence.tape_columns, *attributes]))
     if beside is not None:
         inputs = _without_lacking_columns(inputs, tables[0]) if has_books_columns else inputs
         attributes = [name for name in attributes if tables[0].called(name)]

@@ -114,9 +114,8 @@ def frontier(plan: Plan, at: Point) -> Cost:
 
 
 def timings(plan: Plan, at: Point) -> Cost:
-    """The cost of timing every method. Raises InputError if the book is too large for the LP."""
+    """The cost of timing every method."""
     whole, asked = SolverSettings(method="full"), plan.study.algorithm_study
-    whole.method_for(plan.study.book.level, plan.summary.positions)
     seconds = asked.time_cap * (2 * len(asked.initial_shares) + 2)
     return Cost(_solving_lp(plan, at.scenarios, whole).megabytes, seconds)
 

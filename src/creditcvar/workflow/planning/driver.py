@@ -28,7 +28,7 @@ from creditcvar.workflow.planning.resources import (
     runtime_minutes,
 )
 from creditcvar.workflow.planning.run_summary import first_of, one_message, say
-from creditcvar.workflow.planning.step import Cost, Point, Step, steps_to
+from creditcvar.workflow.planning.step import Cost, Point, steps_to
 from creditcvar.workflow.planning.warming import SAMPLING, stand_in, warm_up
 
 _JOB = [PYTHON, "-P", "-m", "creditcvar.workflow.stages"]
@@ -144,10 +144,9 @@ class Driver:
         if self._made_by_parent:  # only the DAG tells which of those files are to be made again
             self._engine.force(self._inventory.outdated())
             self._engine.reconsider(set(filter(self._is_awaited, self._made_by_parent)))
-        for rule, wildcards in self._engine.jobs():
-            if rule in self.graph.rules:
-                with suppress(NotYetMadeError):
-                    self.graph.step(rule, wildcards)
+        for job in (ours := [job for job in self._engine.jobs() if job[0] in self.graph.rules]):
+            with suppress(NotYetMadeError):
+                self.graph.step(*job)
         if self._reports and (stale := self._inventory.stale_results()):
             raise InputError(
                 f"{stale[0]} was made for another study, other files or other code. Give --report "
@@ -155,13 +154,16 @@ class Driver:
             )
         options.check_execution(self._engine)
         if self._engine.runs_jobs:
+            if ours:  # a parent's other targets leave the results for a later run to judge
+                self._withdraw()
             self._prepare_run()
 
-    def _prepare_run(self) -> None:
-        """Withdraw stale results and ready the executor."""
+    def _withdraw(self) -> None:
         if damaged := self._inventory.damaged:
             say(f"Damaged or cut short, and made again if needed: {first_of(damaged)}")
         self._inventory.withdraw(self.can_publish)
+
+    def _prepare_run(self) -> None:
         for log in run_summary.unfinished_logs():  # lest it be taken for the cause of a failure now
             log.unlink()
         self.unreported.append(self.plan)
@@ -169,6 +171,8 @@ class Driver:
             self._engine.prepare_local_run()
             warm_up(self._modules_to_run())
             return
+        if self._made_by_parent:
+            say(f"A rule can make {self._made_by_parent[0]}, so jobs are submitted one by one.")
         self._share_plan()
         self._engine.prepare_submissions(self._note_cluster_failure)
         queues.watch(PYTHON, self._engine.latency, self._engine.slurm_name)
@@ -215,7 +219,11 @@ class Driver:
         return False
 
     def shows(self, target: str, files: Sequence[str]) -> Callable[[Any], bool]:
-        """Return whether the report shows a further target: it is asked for, or is still valid."""
+        """Return whether the report shows a further target: it is asked for, or is still valid.
+
+        Where a parent makes the study's files, validity is not known in time. One that exists is
+        then shown, and so made again if need be.
+        """
 
         @cache
         def is_shown() -> bool:
@@ -226,20 +234,16 @@ class Driver:
 
         return lambda wildcards: is_shown()
 
-    def _step(self, find: Callable[[], Step | None]) -> Step:
-        step = find()
-        assert step is not None
-        if self._shared is not None:
-            self._share_plan()
-        return step
-
     @property
     def resources(self) -> dict[str, Callable[..., int]]:
         """Every rule's `mem_mb` and `runtime`, as functions of the job and its attempt."""
 
         def cost(rule: str, wildcards: Any) -> Cost:
             with suppress(CreditCvarError):
-                return self._step(lambda: self.graph.step(rule, dict(wildcards.items()))).cost
+                step = self.graph.step(rule, dict(wildcards.items()))
+                if self._shared is not None:  # a parent's job may have made an input since
+                    self._share_plan()
+                return step.cost
             return Cost(0, 0)
 
         def asked(estimate: Callable[[Cost, int], int]) -> Callable[..., int]:
@@ -249,9 +253,9 @@ class Driver:
 
     def batches(self) -> Batches:
         """Choose which jobs share a cluster submission, from those that the summary needs."""
-        steps = steps_to(self._step(lambda: self.graph.making(f"{RESULTS}/tables/summary.csv")))
+        steps = steps_to(self.graph.maker(f"{RESULTS}/tables/summary.csv"))
         grouped = [step for step in steps if self.graph.rules[step.rule].has_group]
-        return batches(grouped, [step for step in grouped if "_seed" in step.outputs[0]])
+        return batches(grouped, [step for step in grouped if step.at.seed is not None])
 
     @cached_property
     def _batches(self) -> Batches | None:
@@ -281,7 +285,22 @@ class Driver:
         optional: Sequence[str] = (),
         **settings: Any,
     ) -> Command:
-        """Return a rule's `params.command`, which has the meaning of these arguments."""
+        """Return a rule's `params.command`. The rules call this `stage`.
+
+        Parameters
+        ----------
+        stage
+            The function that the rule's jobs call, with their `Job` and the `settings`.
+        cost
+            A function of `costs`, which estimates a job's memory and time.
+        identity
+            Gives a hash of what a job will write, to stand for its settings, files and code.
+        optional
+            Files on which the digest rests whether or not the job reads them. Its result then
+            stays valid when one of them is first made, and goes out of date with it.
+        **settings
+            Each is a value, or a function of the job's `Point`.
+        """
         return Command(self._words, stage, cost, settings, identity, optional)
 
     @one_message()
@@ -290,7 +309,7 @@ class Driver:
         if not self._engine.runs_jobs:
             return shlex.join(_JOB)
         try:
-            step = self._step(lambda: self.graph.making(output))
+            step = self.graph.maker(output)
         except CreditCvarError as error:  # such a job starts only if its input was made in this run
             return f"echo {shlex.quote(f'Error: {error}')} >&2; false"
         if not (spec := _SPECS / f"{step.digest}.json").exists():

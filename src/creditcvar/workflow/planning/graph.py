@@ -4,7 +4,7 @@ Snakemake's own graph holds only what the targets need, and results outside it m
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from creditcvar.core.errors import InputError, suggest
@@ -15,11 +15,12 @@ from creditcvar.workflow.stages.job import settings_of
 
 _USERS_FILES = {f"{kind}_files": f"{kind}_hashes" for kind in ("book", "deal", "factor")}
 """An input of such a name stands for the files of that attribute of `Plan`."""
+_TYPES: dict[str, Any] = {**Point.__annotations__, "seed": int}
 
 
 @dataclass
 class Command:
-    """A rule's `params.command`: which stage its jobs run, and with what.
+    """A rule's `params.command`: which stage its jobs run, as `Driver.command` was told.
 
     Snakemake calls it for the job's shell command. It compares no parameter that takes `output`,
     so a new command reruns nothing.
@@ -30,12 +31,8 @@ class Command:
     stage: Callable[..., None]
     cost: Callable[[Plan, Point], Cost]
     settings: Mapping[str, Any]
-    """The stage's arguments. Each is a value, or a function of the job's `Point`."""
-    identity: Callable[[Point], str] | None = None
-    """Gives a hash of what the job will write."""
-    optional: Sequence[str] = field(default_factory=list)
-    """Its digest rests on these files whether or not it reads them. So its result stays valid when
-    one of them is first made, and goes out of date with it."""
+    identity: Callable[[Point], str] | None
+    optional: Sequence[str]
 
     def __call__(self, wildcards: Any, output: Sequence[str]) -> str:
         """Return the shell command of the job that has this `output`."""
@@ -77,7 +74,7 @@ class Graph:
             if name in _USERS_FILES:
                 hashes |= getattr(self.plan, _USERS_FILES[name])
             else:
-                inputs[name] = {path: self._maker(path) for path in paths}
+                inputs[name] = {path: self.maker(path) for path in paths}
         read = (item for files in inputs.values() for item in files.items())
         needs = [step for path, step in read if path not in command.optional]
         needs += filter(None, map(self.making, command.optional))
@@ -95,13 +92,17 @@ class Graph:
             command.cost(self.plan, at),
         )
 
-    def _maker(self, path: str) -> Step:
+    def maker(self, path: str) -> Step:
+        """Return the step that makes a file, which one of this workflow's rules must."""
         if (step := self.making(path)) is None:
-            raise InputError(f"No rule of creditcvar makes {path}. Take them all: `use rule *`.")
+            raise InputError(
+                f"No rule of creditcvar makes {path}. Take them all with `use rule *`, and leave "
+                "their inputs as they are: the study names its own files."
+            )
         return step
 
     def _point(self, wildcards: Mapping[str, str]) -> Point:
-        typed = {name: Point.__annotations__[name](text) for name, text in wildcards.items()}
+        typed = {name: _TYPES[name](text) for name, text in wildcards.items()}
         if slug := typed.get("policy"):
             names = {policy_slug(policy.name): policy.name for policy in self.plan.study.policies}
             if slug not in names:

@@ -44,7 +44,8 @@ def policy_slug(name: str) -> str:
 
 def _paths(names: Iterable[str | None]) -> list[str]:
     own = (name for name in names if name and not is_builtin(name))
-    return [str(Path(os.path.expanduser(name))) for name in own]  # noqa: PTH111 (Path's can raise)
+    paths = (Path(os.path.expanduser(name)) for name in own)  # noqa: PTH111 (Path's can raise)
+    return list(dict.fromkeys(map(str, paths)))
 
 
 class Plan:
@@ -56,7 +57,10 @@ class Plan:
         """Tells whether a parent workflow has yet to make or remake a file in this run."""
         self._refusals: dict[str, CreditCvarError] = {}
         source = study.factors
-        indices = [source.indices] if isinstance(source.indices, str) else source.indices
+        indices = [source.indices] if isinstance(source.indices, str) else [*source.indices]
+        if source.has_history:
+            with suppress(InputError):  # a parent workflow may make a file within a folder
+                indices = [*indices, *map(str, index_files(source.indices))]
         self.named = {
             "book": _paths(study.book_inputs.files()),
             "deal": _paths([study.deals.file]),

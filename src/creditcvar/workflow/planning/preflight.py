@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from pydantic import BaseModel
 
@@ -10,8 +11,12 @@ from creditcvar.config.sources import FactorsSource
 from creditcvar.config.study import Study
 from creditcvar.core.case import ModelChoice
 from creditcvar.core.errors import InfeasibleError, InputError
+from creditcvar.core.keys import PARENT
 from creditcvar.core.notes import Notes
 from creditcvar.workflow.stages import checked_book
+
+if TYPE_CHECKING:
+    from creditcvar.portfolio.positions import Positions
 
 
 class InputSummary(BaseModel):
@@ -58,6 +63,7 @@ def check_inputs(study: Study, book_hashes: Mapping[str, str]) -> InputSummary:
     from creditcvar.model.credit import credit_model
     from creditcvar.policy.apply import apply_policy, policy_warnings
     from creditcvar.portfolio.entities import entities_of
+    from creditcvar.portfolio.exposures import FACILITY
     from creditcvar.portfolio.pipeline import pipeline_of
     from creditcvar.portfolio.positions import positions_of
     from creditcvar.results.flags import book_flags
@@ -91,8 +97,14 @@ def check_inputs(study: Study, book_hashes: Mapping[str, str]) -> InputSummary:
     if positions.is_offered.any() and not any(policy.hedging for policy in policies):
         warnings.append("No protection is bought, since no policy has the key hedging. Add it.")
     entities = entities_of(book)
-    stresses = stresses_of(study, book, positions, loadings) if study.stress else None
-    records = {"obligors": entities, "positions": positions, "stresses": stresses}
+    # A job reads only the further columns that it uses, beside those that it always gets.
+    optional = set(further_columns(study)) - {*book.dependence.tape_columns, FACILITY, PARENT}
+    stressed = _without(positions, optional - set(study.stress_columns))
+    records = {
+        "obligors": entities,
+        "positions": _without(positions, optional),
+        "stresses": stresses_of(study, book, stressed, loadings) if study.stress else None,
+    }
     return InputSummary(
         identities={name: content_hash(record) for name, record in records.items()},
         policy_identities=constraints,
@@ -110,6 +122,14 @@ def check_inputs(study: Study, book_hashes: Mapping[str, str]) -> InputSummary:
         lacks_margins=lacks_margins,
         obstacle=obstacle,
     )
+
+
+def _without(positions: "Positions", columns: set[str]) -> "Positions":
+    """Return the positions as they would be if these columns of the tape had not been read."""
+    loans = positions.facilities
+    labels = {name: one for name, one in loans.labels.items() if name not in columns}
+    codes = {name: one for name, one in loans.borrower_codes.items() if name not in columns}
+    return replace(positions, facilities=replace(loans, labels=labels, borrower_codes=codes))
 
 
 def identify_factors(source: FactorsSource, factors: int) -> dict[str, str]:

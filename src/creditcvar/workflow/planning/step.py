@@ -19,7 +19,7 @@ class Point(NamedTuple):
     factors: int = 0
     gamma: float = 0.0
     policy: str = ""
-    seed: int = 0
+    seed: int | None = None
 
     @property
     def case(self) -> Case:
