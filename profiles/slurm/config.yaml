@@ -12,3 +12,5 @@ scheduler: greedy
 keep-incomplete: true
 ignore-incomplete: true
 max-checksum-file-size: 0
+# Digests decide, so a renamed file with the same data reruns nothing.
+rerun-triggers: mtime

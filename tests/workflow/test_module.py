@@ -1,7 +1,6 @@
 """The workflow as a module of a parent workflow, whose rules may make the study's files."""
 
 import os
-import shutil
 
 from tests.support.parent import EXPORT, as_module, with_warehouse
 from tests.support.workflow import TINY, edit, fresh_numbers, numbers, tiny
@@ -58,12 +57,20 @@ def test_a_file_that_a_rule_makes_within_a_folder_of_indices(tmp_path):
     assert "output: data/indices.csv" in done.stdout + done.stderr
 
 
-def test_a_bad_tape_that_a_rule_makes_is_named_and_can_be_made_again(tmp_path):
+def test_a_bad_tape_that_a_rule_makes_is_named_and_withdraws_nothing(tmp_path):
     folder = with_warehouse(tmp_path)
-    good = shutil.copy(folder / "warehouse" / "loans.csv", tmp_path)
-    edit(folder / "warehouse" / "loans.csv", "2070000", "lots")
-    done = as_module(folder, TINY, rules=EXPORT)
-    assert done.returncode == 1
-    assert "Error: data/loans.csv" in done.stderr and "Traceback" not in done.stderr
-    shutil.copy(good, folder / "warehouse")
-    assert as_module(folder, TINY, rules=EXPORT).returncode == 0
+    study = tiny(book={"file": str(folder / "data" / "loans.csv")})  # the rule's path is relative
+    assert as_module(folder, study, rules=EXPORT, options=["count", "credit_risk"]).returncode == 0
+    before, source = numbers(folder), folder / "warehouse" / "loans.csv"
+    edit(source, "2070000", "lots")
+    source.touch()
+    done = as_module(folder, study, rules=EXPORT)
+    assert done.returncode == 1 and "Traceback" not in done.stderr
+    assert any("'lots'" in log.read_text() for log in folder.glob("results/logs/**/*.log"))
+    assert numbers(folder) == before
+
+    edit(source, "lots", "9070000")
+    source.touch()
+    assert as_module(folder, study, rules=EXPORT).returncode == 0
+    assert numbers(folder)["summary"] != before["summary"]
+    assert not (folder / "results" / "risk.html").exists()

@@ -53,6 +53,12 @@ def test_scenarios_that_are_not_kept_give_the_same_numbers(tmp_path):
     assert "simulate_tail" not in planned
 
 
+def test_a_tape_under_another_name_reruns_only_the_documents(finished):
+    shutil.copy(finished / "data" / "loans.csv", finished / "data" / "may.csv")
+    done = run(finished, tiny(book={"file": "data/may.csv"}), "--dry-run")
+    assert set(jobs(done)) == {"manifest", "report_page", "report_workbook"}
+
+
 def test_a_seed_replaced(finished, tmp_path):
     study = tiny(grid={"seeds": [2]})
     assert jobs(run(finished, study, "tables")) == SOLVING + Counter(simulate=1)

@@ -28,7 +28,7 @@ from creditcvar.workflow.planning.resources import (
     runtime_minutes,
 )
 from creditcvar.workflow.planning.run_summary import first_of, one_message, say
-from creditcvar.workflow.planning.step import Cost, Point, steps_to
+from creditcvar.workflow.planning.step import Cost, Point, refusal, steps_to
 from creditcvar.workflow.planning.warming import SAMPLING, stand_in, warm_up
 
 _JOB = [PYTHON, "-P", "-m", "creditcvar.workflow.stages"]
@@ -117,16 +117,21 @@ class Driver:
         return Inventory(self.graph)
 
     @cached_property
-    def _made_by_parent(self) -> list[str]:
-        """Those of the study's files that are the outputs of a parent workflow's rules."""
+    def _made_by_parent(self) -> dict[str, str]:
+        """Those of the study's files that a parent workflow's rules make, as those spell them."""
         rules = [rule for rule in self._engine.rules if rule.name not in self.graph.rules]
-        named = (path for paths in self.plan.named.values() for path in paths)
-        return [path for path in named if any(r.wildcards_of(path) is not None for r in rules)]
+        return {
+            path: spelt
+            for paths in self.plan.named.values()
+            for path in paths
+            for spelt in (str(Path(path).absolute()), os.path.relpath(path), path)
+            if any(rule.wildcards_of(spelt) is not None for rule in rules)
+        }
 
     def _is_awaited(self, path: str) -> bool:
-        if path not in self._made_by_parent:
+        if (spelt := self._made_by_parent.get(path)) is None:
             return False
-        return not self._has_dag or not Path(path).exists() or self._engine.will_make(path)
+        return not self._has_dag or not Path(path).exists() or self._engine.will_make(spelt)
 
     @one_message()
     def _before_dag(self) -> None:
@@ -143,10 +148,12 @@ class Driver:
         self._has_dag = True
         if self._made_by_parent:  # only the DAG tells which of those files are to be made again
             self._engine.force(self._inventory.outdated())
-            self._engine.reconsider(set(filter(self._is_awaited, self._made_by_parent)))
-        for job in (ours := [job for job in self._engine.jobs() if job[0] in self.graph.rules]):
-            with suppress(NotYetMadeError):
-                self.graph.step(*job)
+            made = self._made_by_parent
+            self._engine.reconsider({made[path] for path in made if self._is_awaited(path)})
+        for rule, wildcards in self._engine.jobs():
+            if rule in self.graph.rules:
+                with suppress(NotYetMadeError):
+                    self.graph.step(rule, wildcards)
         if self._reports and (stale := self._inventory.stale_results()):
             raise InputError(
                 f"{stale[0]} was made for another study, other files or other code. Give --report "
@@ -154,16 +161,13 @@ class Driver:
             )
         options.check_execution(self._engine)
         if self._engine.runs_jobs:
-            if ours:  # a parent's other targets leave the results for a later run to judge
-                self._withdraw()
             self._prepare_run()
 
-    def _withdraw(self) -> None:
+    def _prepare_run(self) -> None:
+        """Withdraw stale results and ready the executor."""
         if damaged := self._inventory.damaged:
             say(f"Damaged or cut short, and made again if needed: {first_of(damaged)}")
         self._inventory.withdraw(self.can_publish)
-
-    def _prepare_run(self) -> None:
         for log in run_summary.unfinished_logs():  # lest it be taken for the cause of a failure now
             log.unlink()
         self.unreported.append(self.plan)
@@ -171,8 +175,8 @@ class Driver:
             self._engine.prepare_local_run()
             warm_up(self._modules_to_run())
             return
-        if self._made_by_parent:
-            say(f"A rule can make {self._made_by_parent[0]}, so jobs are submitted one by one.")
+        if made := list(self._made_by_parent):
+            say(f"A rule can make {first_of(made)}, so jobs are submitted one by one.")
         self._share_plan()
         self._engine.prepare_submissions(self._note_cluster_failure)
         queues.watch(PYTHON, self._engine.latency, self._engine.slurm_name)
@@ -206,8 +210,10 @@ class Driver:
         The book is checked with all the rest, so its list has every file that a parent makes.
         """
         named = self.plan.named[kind]
-        made = [path for path in self._made_by_parent if kind == "book" or path in named]
-        return list(dict.fromkeys([*filter(os.path.exists, named), *made]))
+        made = {
+            p: spelt for p, spelt in self._made_by_parent.items() if kind == "book" or p in named
+        }
+        return list(({path: path for path in named if Path(path).exists()} | made).values())
 
     def stores_samples(self) -> bool:
         """Whether the solves are LPs, whose scenarios and pilot are made by jobs before them.
@@ -227,7 +233,7 @@ class Driver:
 
         @cache
         def is_shown() -> bool:
-            if target in self._engine.targets:
+            if any(name.endswith(target) for name in self._engine.targets):  # after any prefix
                 return True
             exists = self._engine.is_main_process and all(map(os.path.exists, files))
             return exists and (bool(self._made_by_parent) or self._inventory.is_current(files))
@@ -308,14 +314,16 @@ class Driver:
         """Return a job's shell command. Snakemake asks again once the job's inputs are made."""
         if not self._engine.runs_jobs:
             return shlex.join(_JOB)
+        if self._has_dag:
+            self._inventory.withdraw_postponed()
         try:
-            step = self.graph.maker(output)
+            spec = self.graph.maker(output).spec()
         except CreditCvarError as error:  # such a job starts only if its input was made in this run
-            return f"echo {shlex.quote(f'Error: {error}')} >&2; false"
-        if not (spec := _SPECS / f"{step.digest}.json").exists():
-            with replacing(spec) as draft:
-                draft.write_text(json.dumps(step.spec()), encoding="utf-8")
-        return f"exec {shlex.join([*self._warm, *_JOB, str(spec), str(folder.JOBS_LOCK)])}"
+            spec = refusal(output, str(error))
+        if not (path := _SPECS / f"{spec['digest']}.json").exists():
+            with replacing(path) as draft:
+                draft.write_text(json.dumps(spec), encoding="utf-8")
+        return f"exec {shlex.join([*self._warm, *_JOB, str(path), str(folder.JOBS_LOCK)])}"
 
     @classmethod
     def finish(cls) -> None:

@@ -4,6 +4,7 @@ The files say what they were made for, so nothing rests on dates or on Snakemake
 """
 
 import json
+import os
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -13,6 +14,7 @@ from creditcvar.core.errors import CreditCvarError, DamagedFileError
 from creditcvar.io.stored.atomic import FORMAT_VERSION, is_sealed, read_footer
 from creditcvar.workflow.planning.graph import Graph
 from creditcvar.workflow.planning.layout import WORK
+from creditcvar.workflow.planning.plan import NotYetMadeError
 from creditcvar.workflow.planning.step import receipt_of
 
 _DIGEST = re.compile(rb'"digest": "(\w+)"')
@@ -26,6 +28,7 @@ class Inventory:
         found = (path for path in Path(WORK).rglob("[!.]*.parquet") if path.is_file())
         self._graph, self._stored = graph, {str(path): _digest_in(path) for path in found}
         self._cut_short: set[str] = set()
+        self._postponed: list[str] = []
         single = (rule.outputs({}) for rule in graph.rules.values() if not rule.has_wildcards)
         self._published = {receipt: files for files in single if (receipt := receipt_of(files))}
 
@@ -68,12 +71,34 @@ class Inventory:
         """Remove what was published for other settings, lest a failed or partial run show it.
 
         `others` are the files that any study can publish. Those go too that this one does not.
+        What rests on a file that has yet to be made is left for `withdraw_postponed`.
         """
-        for path in (*self.stale_results(), *(set(others) - self._graph.single.keys())):
+        for path in set(others) - self._graph.single.keys():
             Path(path).unlink(missing_ok=True)
         for receipt, files in self._published.items():
-            if not any(Path(path).exists() for path in files):
-                Path(receipt).unlink(missing_ok=True)
+            if any(map(os.path.exists, files)) and self._is_awaited(files[0]):
+                self._postponed.append(receipt)
+            else:
+                self._withdraw_if_stale(receipt)
+
+    def withdraw_postponed(self) -> None:
+        """Judge the results whose inputs have been made, and have passed their checks, by now."""
+        for receipt in [one for one in self._postponed if self._digest(self._published[one][0])]:
+            self._postponed.remove(receipt)
+            self._withdraw_if_stale(receipt)
+
+    def _is_awaited(self, path: str) -> bool:
+        try:
+            self._graph.making(path)
+        except CreditCvarError as error:
+            return isinstance(error, NotYetMadeError)
+        return False
+
+    def _withdraw_if_stale(self, receipt: str) -> None:
+        files = self._published[receipt]
+        if not (any(map(os.path.exists, files)) and self.is_current(files)):
+            for path in (receipt, *files):
+                Path(path).unlink(missing_ok=True)
 
 
 def _digest_in(path: Path) -> str | None:

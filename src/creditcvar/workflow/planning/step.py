@@ -10,6 +10,7 @@ from creditcvar.core.case import Case
 from creditcvar.io.stored.atomic import FORMAT_VERSION
 from creditcvar.workflow.planning.layout import WORK
 from creditcvar.workflow.stages.digests import code_digest, digest_of, module_hash
+from creditcvar.workflow.stages.job import refuse
 
 
 class Point(NamedTuple):
@@ -80,6 +81,18 @@ class Step:
             **{n: getattr(self, n) for n in ("settings", "digest", "outputs")},
             **{n: getattr(self, n) for n in ("hashes", "input_hashes")},
         }
+
+
+def refusal(output: str, message: str) -> dict[str, Any]:
+    """Return the spec of a job that fails with a message, in place of making a file."""
+    return {
+        "module": refuse.__module__,
+        "rule": refuse.__name__,
+        "settings": {"message": message},
+        "digest": digest_of([output, message]),
+        "outputs": [output],
+        "input_hashes": {},
+    }
 
 
 def receipt_of(outputs: Sequence[str]) -> str | None:

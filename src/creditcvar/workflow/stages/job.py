@@ -94,3 +94,8 @@ class Job:
 
         self.check_unchanged()
         write_record(self.outputs[0], record, self.provenance)
+
+
+def refuse(job: Job, message: str) -> None:
+    """Fail with what is wrong with an input that was made during the run."""
+    raise InputError(message)
