@@ -104,8 +104,8 @@ def test_no_ratio_unless_both_figures_are_positive(results, before, after, endin
 
 def test_a_breached_limit_is_named_and_explains_a_higher_cvar(results):
     assert said(with_summary(results, current_cvar=0.005)) == [
-        "Today’s book breaches 1 of this policy’s limits. So it is not an allowed choice: "
-        "margin at least 0.8% of the book (it is 0.750%).",
+        "Today’s book breaches 1 of this policy’s limits: margin at least 0.8% of the book "
+        "(it is 0.750%). So it is not an allowed choice.",
         "The recommendation has a higher CVaR than today’s book. "
         "Only allocations within the limits were considered.",
     ]

@@ -18,6 +18,7 @@ from creditcvar.report.selection import (
 from creditcvar.report.words import NOISE, decimal, percent
 
 _MOST_TITLES, _MOST_BREACHES = 6, 4
+_LONGEST_IN_A_TITLE = 100
 _SAID_BY_THE_LEAD = "No change"
 
 
@@ -46,10 +47,11 @@ def _on_limits_and_risk(results: Results) -> Iterator[Caution]:
     row, current, money = headline_summary(results), current_name(results), Money.of(results)
     if breached := limits.broken_by_current(results):
         more = f"; and {len(breached) - _MOST_BREACHES} more" * (len(breached) > _MOST_BREACHES)
-        yield Caution(
-            f"{current_title(results)} breaches {len(breached)} of this policy’s limits",
-            f"So it is not an allowed choice: {'; '.join(breached[:_MOST_BREACHES])}{more}.",
-        )
+        title = f"{current_title(results)} breaches {len(breached)} of this policy’s limits"
+        finding = f"So it is not an allowed choice: {'; '.join(breached[:_MOST_BREACHES])}{more}."
+        if len(breached) == 1 and len(breached[0]) <= _LONGEST_IN_A_TITLE:
+            title, finding = f"{title}: {breached[0]}", "So it is not an allowed choice."
+        yield Caution(title, finding)
     change = row["holdout_cvar"] - row["current_cvar"]
     if change > NOISE:
         reason = "That is sampling noise: on a separate, common sample its CVaR is the lower."

@@ -7,6 +7,7 @@ from creditcvar.report.page.money import Money
 from creditcvar.report.page.table import Table
 from creditcvar.report.results import Results
 from creditcvar.report.selection import (
+    Z_95,
     current_title,
     has_parents,
     has_rows,
@@ -42,6 +43,12 @@ def before_and_after(results: Results) -> Table:
     shown = len(headers) if row["trades"] else 2
     caption = f"For one year, in {money.unit}"
     return Table(caption, headers[:shown], [cells[:shown] for cells in rows], marked=0)
+
+
+def sampling_error(results: Results) -> str:
+    """Word the wider of the two CVaRs' 95% intervals."""
+    row = headline_summary(results)
+    return f"± {Money.of(results).text(Z_95 * max(row['current_cvar_se'], row['holdout_cvar_se']))}"
 
 
 def today(results: Results) -> Table:

@@ -88,8 +88,11 @@ def _listed(results: Results, most: int, columns: dict[str, str]) -> Table:
     ]
     if len(rest := trades.iloc[len(shown) :]):
         rows.append(total("Other", rest))
+    is_idle = (shown["cvar_change"] > 0) & (shown["net_margin_change"] < 0)
+    why = ". One that gains nothing itself balances the others, or meets a limit"
     return Table(
-        f"Largest effect first, in {money.unit}. Each effect counts the trade’s cost",
+        f"Largest effect first, in {money.unit}. Each effect counts the trade’s cost"
+        + why * bool(is_idle.any()),
         ["Trade", "Position", "Amount", *columns],
         [*rows, total("All", trades)],
         text_columns=2,

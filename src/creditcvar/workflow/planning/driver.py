@@ -209,10 +209,8 @@ class Driver:
 
         The book is checked with all the rest, so its list has every file that a parent makes.
         """
-        named = self.plan.named[kind]
-        made = {
-            p: spelt for p, spelt in self._made_by_parent.items() if kind == "book" or p in named
-        }
+        named, every = self.plan.named[kind], self._made_by_parent.items()
+        made = {path: spelt for path, spelt in every if kind == "book" or path in named}
         return list(({path: path for path in named if Path(path).exists()} | made).values())
 
     def stores_samples(self) -> bool:

@@ -95,7 +95,9 @@ def check_inputs(study: Study, book_hashes: Mapping[str, str]) -> InputSummary:
     except (InfeasibleError, InputError) as error:
         obstacle = str(error)
     if positions.is_offered.any() and not any(policy.hedging for policy in policies):
-        warnings.append("No protection is bought, since no policy has the key hedging. Add it.")
+        warnings.append(
+            "The tape prices protection, but no policy has the key hedging, so none is bought."
+        )
     entities = entities_of(book)
     # A job reads only the further columns that it uses, beside those that it always gets.
     optional = set(further_columns(study)) - {*book.dependence.tape_columns, FACILITY, PARENT}
