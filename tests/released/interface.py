@@ -2,7 +2,7 @@
 
 To hold later code to a release, check that release out and run, in a new folder of its name:
 
-    python tests/released/interface.py >interface.json
+    python -m tests.released.interface >interface.json
     creditcvar run all risk frontier algorithm_study --directory study
 
 and copy the Python blocks of each page of its manual to programs/, unchanged.
@@ -12,12 +12,13 @@ import argparse
 import dataclasses
 import inspect
 import json
-import re
+import tempfile
+from contextlib import chdir
 
 import creditcvar
-from creditcvar.bundle import ROOT
 from creditcvar.cli.main import build_parser
 from creditcvar.config.study import Study
+from tests.support.workflow import workflow_of
 
 
 def parameters(function):
@@ -76,13 +77,10 @@ def study_keys():
 
 def rules():
     """The rules that a parent workflow may name, each with its named outputs."""
-    files = [ROOT / "workflow" / "Snakefile", *sorted(ROOT.glob("workflow/rules/*.smk"))]
-    text = "".join(path.read_text(encoding="utf-8") for path in files)
-    bodies = dict(re.findall(r"^ *rule (\w+):\n((?: +.*\n)*)", text, re.MULTILINE))
-    return {
-        name: re.findall(r"^ +(csv|stored|png|svg)=", body, re.MULTILINE)
-        for name, body in bodies.items()
-    }
+    sources = {"indices": "builtin:sample"}, {"loadings": "builtin:paper"}
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        found = [rule for source in sources for rule in workflow_of({"factors": source}).rules]
+    return {rule.name: list(rule.output.keys()) for rule in found}
 
 
 def interface():

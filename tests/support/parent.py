@@ -28,7 +28,7 @@ EXPORT = """
 rule export:
     input: "warehouse/{name}.csv"
     output: "data/{name}.csv"
-    shell: "sleep 1; cp {input} {output}"
+    shell: "cp {input} {output}"
 """
 
 
