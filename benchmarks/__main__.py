@@ -3,6 +3,7 @@
 import argparse
 import os
 import platform
+from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
 from importlib.metadata import version
 
@@ -27,6 +28,11 @@ NAMES = (
 )
 
 
+def run(name: str, cap: float) -> None:
+    os.environ["CREDITCVAR_THREADS"] = "2" if name in ("studies", "workflow") else "1"
+    import_module(f"benchmarks.{name}").main(*([cap] if name == "compare" else []))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument(
@@ -41,11 +47,10 @@ def main() -> None:
     )
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "ortools"))
     machine = f"{platform.machine()}, {os.cpu_count()} cores"
-    print(f"{machine}, Python {platform.python_version()}, {libraries}")
+    print(f"{machine}, Python {platform.python_version()}, {libraries}", flush=True)
     for name in arguments.names or NAMES:
-        os.environ["CREDITCVAR_THREADS"] = "2" if name in ("studies", "workflow") else "1"
-        module = import_module(f"benchmarks.{name}")
-        module.main(*([arguments.cap] if name == "compare" else []))
+        with ProcessPoolExecutor(1) as pool:  # so that no peak memory is an earlier benchmark's
+            pool.submit(run, name, arguments.cap).result()
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Deciding name by name: the conditional method beside the LP, on synthetic books."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from benchmarks.problems import (
     problem_of,
     synthetic_tape,
 )
-from creditcvar import assess, recommend
+from creditcvar import Book, assess, recommend
 from creditcvar.core.arrays import Floats
 from creditcvar.core.case import HoldoutSettings
 from creditcvar.portfolio.positions import MOST_POSITIONS, positions_of
@@ -26,6 +27,7 @@ from creditcvar.risk.measures import contributions
 from creditcvar.risk.tail import Tail
 
 _MODEL = {"factors": 5, "gamma": 0.45}
+_SEEDS = range(64)
 
 
 def apart(first: Floats, second: Floats) -> str:
@@ -76,34 +78,49 @@ def the_papers_obligors() -> None:
         )
 
 
+def stated_and_true_errors(book: Book, **size: Any) -> tuple[Floats, Floats]:
+    """Each contribution's mean standard error, and its deviation over the seeds."""
+    tables = [
+        assess(book, LOADINGS, **_MODEL, level="obligor", seeds=seed, **size).obligors
+        for seed in _SEEDS
+    ]
+    stated = np.mean([table["current_contribution_se"] for table in tables], axis=0)
+    return stated, np.std([table["current_contribution"] for table in tables], axis=0, ddof=1)
+
+
+def counting_errors(book: Book, scenarios: int) -> Floats:
+    """The deviation over the seeds of contributions that count each obligor's own defaults."""
+    problem, counted = problem_of((5, 0.45), POLICIES[0], "obligor", book), []
+    today = problem.positions.current
+    for seed in _SEEDS:
+        holdout = Holdout(problem.positions, HoldoutSettings(scenarios=scenarios, seeds=[seed]))
+        matrix = ScenarioLosses(
+            holdout.own_simulator(problem.model, today), problem.positions, problem.model
+        )
+        tail = Tail.of(scenarios, 0.99, None, matrix.likelihood_ratios())
+        counted.append(contributions(matrix, today, matrix.product(today), tail))
+    return np.std(counted, axis=0, ddof=1)
+
+
 def contribution_errors() -> None:
-    """Both estimators on the very same samples, eight of them."""
+    """Both estimators on the very same samples, and then ours on a holdout that stops early."""
     columns = (
         "Counting's error over ours: median",
         "For nine names in ten, at least",
         "Stated over true error",
+        "Stopping early: error over that at 100,000",
+        "Its stated over true error",
     )
     heading("Contributions per obligor, 100,000 scenarios", "Book", *columns)
     for name, book in (
         ("The paper's", BOOK),
         ("2,000 names of uneven size", synthetic_tape(2000, lumpiness=1.5)),
     ):
-        problem = problem_of((5, 0.45), POLICIES[0], "obligor", book)
-        ours, stated, counted = [], [], []
-        for seed in range(8):
-            table = assess(book, LOADINGS, **_MODEL, level="obligor", seeds=seed).obligors
-            ours.append(table["current_contribution"])
-            stated.append(table["current_contribution_se"])
-            holdout = Holdout(problem.positions, HoldoutSettings(scenarios=100_000, seeds=[seed]))
-            today = problem.positions.current
-            matrix = ScenarioLosses(
-                holdout.own_simulator(problem.model, today), problem.positions, problem.model
-            )
-            tail = Tail.of(100_000, 0.99, None, matrix.likelihood_ratios())
-            counted.append(contributions(matrix, today, matrix.product(today), tail))
-        error = np.std(ours, axis=0, ddof=1)
-        gain = np.quantile(np.std(counted, axis=0, ddof=1) / error, [0.5, 0.1])
-        row(name, *(f"{x:.1f}" for x in gain), f"{np.median(np.mean(stated, axis=0) / error):.2f}")
+        stated, error = stated_and_true_errors(book, scenarios=100_000)
+        early_stated, early = stated_and_true_errors(book)
+        gain = np.quantile(counting_errors(book, 100_000) / error, [0.5, 0.1])
+        ratios = np.median([stated / error, early / error, early_stated / early], axis=1)
+        row(name, *(f"{x:.1f}" for x in gain), *(f"{x:.2f}" for x in ratios))
 
 
 def main() -> None:

@@ -28,20 +28,10 @@ def main() -> None:
             [*command, ROOT / "config/config.yaml"], cwd=folder, capture_output=True, check=True
         )
         results = Path(folder, "results")
-        robust, solves = seconds(results, "solve_robust"), seconds(results, "solve/*")
-        sampling = seconds(results, "pilot/*", "simulate_tail/*")
+        robust, solves = seconds(results, "solve_robust"), seconds(results, "pilot/*", "solve/*")
         regret = pd.read_csv(results / "tables/robust_risk.csv")["regret"].max()
         cvar = StoredFile(Path(folder, targets[1])).record(ModelRisk).cvar
     single = (cvar - cvar.diagonal()[:, None]).max(axis=0).min()
-    heading(
-        "The default study's headline policy",
-        *(
-            "Worst regret",
-            "Best single model's",
-            "Seconds",
-            "Over the solves",
-            "With their scenarios",
-        ),
-    )
-    ratios = (f"{robust / grid:.2f}" for grid in (solves, solves + sampling))
-    row(f"{regret:.3%}", f"{single:.3%}", f"{robust:.1f}", *ratios)
+    columns = "Worst regret", "The best single model's", "Seconds", "Over the solves"
+    heading("The default study's headline policy", *columns)
+    row(f"{regret:.3%}", f"{single:.3%}", f"{robust:.1f}", f"{robust / solves:.2f}")
