@@ -34,6 +34,17 @@ def test_auto_finds_the_best_name_where_defaults_are_rare_and_band_warns():
     assert any("misjudges its own allocation" in warning for warning in by_lp.warnings)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_lp_under_a_cap_on_rare_names_is_near_the_conditional_method(seed):
+    """A sample that favours the pilot's own names makes the LP buy the others."""
+    book, policy = lumpy_book(100, 0.001, seed=seed), Policy(max_obligor_share=0.1)
+    options = BY_NAME | {"scenarios": 20_000, "seeds": [1]}
+    by_lp, best = (
+        recommend(book, LOADINGS, policy, **options, method=m) for m in ("band", "conditional")
+    )
+    assert by_lp.cvar - best.cvar < 0.12 * (best.cvar + best.margin)
+
+
 def test_a_large_name_that_rarely_defaults_is_still_measured_well():
     book = replace(lumpy_book(20, 0.002), exposure=np.r_[1000.0, np.ones(19)])
     book = replace(book, default_probability=np.r_[2e-4, book.default_probability[1:]])

@@ -1,6 +1,7 @@
 """Choosing how scenarios are drawn: plainly, or from a proposal fitted to an allocation's tail."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -86,15 +87,20 @@ def pilot_proposal(
     It calls `solve(scenarios, confidence)` for the shares on a few plain scenarios, and then twice
     on a few from the last fit. It has its own random streams, so no seed's scenarios depend on it.
     """
+
+    def fitted(shares: Floats, previous: Proposal | None = None) -> Proposal:
+        # Raising the odds of the rare names that are held takes the tilt from all the others, which
+        # then look safe to a solve.
+        found = fit_proposal(model, event_losses(shares), confidence, previous=previous)
+        return replace(found, rare_slope=0.0)
+
     plain = Simulator(model, _PLAIN_SCENARIOS, 0, stream=Stream.PILOT)
-    shares = solve(plain, min(confidence, _PLAIN_CONFIDENCE))
-    proposal = fit_proposal(model, event_losses(shares), confidence)
+    proposal = fitted(solve(plain, min(confidence, _PLAIN_CONFIDENCE)))
 
     count, answers = int(np.clip(20 * positions, 10_000, 50_000)), []
     for seed in (1, 2):
         scenarios = Simulator(model, count, seed, proposal=proposal, stream=Stream.PILOT)
         answers.append(solve(scenarios, confidence))
-        fitted_to = event_losses(np.mean(answers, axis=0))
-        proposal = fit_proposal(model, fitted_to, confidence, previous=proposal)
+        proposal = fitted(np.mean(answers, axis=0), proposal)
     # With random recoveries, the defaults alone do not tell which scenarios miss the tail.
     return proposal.unthinned() if model.has_random_lgd else proposal
