@@ -99,6 +99,14 @@ def test_the_crossover_spares_glop_the_whole_lp(monkeypatch):
     assert found.cvar == pytest.approx(primal_optimum(losses, 0.8), abs=1e-10)
 
 
+def test_rare_losses_get_no_crossover(monkeypatch):
+    losses = 1.0 * (np.random.default_rng(0).random((3000, 150)) < 0.02)
+    monkeypatch.delattr(relaxation, "answers_by_crossover")
+    found = minimize_cvar(losses, confidence=0.9)
+    assert np.count_nonzero(found.weights) > 100
+    assert found.cvar == pytest.approx(primal_optimum(losses, 0.9), abs=1e-10)
+
+
 def test_pinned_positions_have_their_prices_in_a_streamed_matrix(all_wide):
     losses, returns = market(600, 30)
     blocks = LossMatrix(lambda i: losses[200 * i : 200 * i + 200], [200] * 3, 30, budget=0)

@@ -114,6 +114,11 @@ def _rows_of(block: Rows, rows: Integers) -> Rows:
     return sparse.csr_array((data, indices, offsets), shape=(len(rows), block.shape[1]))
 
 
+def is_dense(rows: Rows) -> bool:
+    """Say whether most entries are other than 0, however the rows are stored."""
+    return bool(2 * (rows != 0).sum() > rows.shape[0] * rows.shape[1])
+
+
 def sum_rows(block: Rows, rows: Integers, weights: Floats) -> Floats:
     """Return Σ weight · row, by copying the rows out if they are few and by a full pass if not."""
     if 5 * len(rows) < block.shape[0]:

@@ -15,6 +15,7 @@ from creditcvar.optimize.lp.pricing import shortlist
 from creditcvar.optimize.lp.rests import moving
 from creditcvar.optimize.lp.start import Start, find_start
 from creditcvar.optimize.problem import Problem
+from creditcvar.risk.matrix import is_dense
 
 _WIDE = 128
 """Past this many positions, a search among a few at a time is the quicker from given weights."""
@@ -33,10 +34,7 @@ def is_wide(problem: Problem) -> bool:
     A few positions with rare losses tie most scenarios at VaR, which leaves nothing to steer by.
     """
     scenarios, count = problem.matrix.shape
-    if count <= _WIDE:
-        return False
-    sample = problem.matrix.take(np.arange(min(scenarios, 50)))
-    return bool(2 * (sample != 0).sum() > sample.shape[0] * count)
+    return count > _WIDE and is_dense(problem.matrix.take(np.arange(min(scenarios, 50))))
 
 
 def guess_least(problem: Problem, feasible: Floats, given: Floats | None) -> tuple[Start, int]:

@@ -22,7 +22,7 @@ from creditcvar.optimize.crossover import answers_by_crossover
 from creditcvar.optimize.lp.capped import Capped
 from creditcvar.optimize.lp.rests import moving
 from creditcvar.optimize.problem import Problem
-from creditcvar.risk.matrix import Rows
+from creditcvar.risk.matrix import Rows, is_dense
 
 _MANY_MOVING = 100
 """With fewer positions off their rests, GLOP alone is as quick as with an interior point."""
@@ -69,11 +69,12 @@ def solve_relaxation(
     terms = problem, distinct, np.minimum(kind_caps, 2.0), cost, mass_left
     lp = Capped(*terms, guess) if problem.cap and guess else _Dual(*terms, guess)
     found: Iterator[Answer] = answers(lp.program, problem.backend, warm=guess is not None)
-    # Growth variables double the rows, and GLOP alone is then the quicker.
+    # GLOP alone is the quicker where growth variables double the rows, and where losses are rare.
+    # There the crossover may also end among thousands of ties, from which the next round stalls.
     whole = problem.feasible_set
     plain = whole.variables == whole.positions
-    dense = guess and plain and moving(whole, guess[0]).sum() >= _MANY_MOVING
-    if dense and not problem.cap and problem.backend.name == "glop":
+    many = guess and plain and moving(whole, guess[0]).sum() >= _MANY_MOVING
+    if many and not problem.cap and problem.backend.name == "glop" and is_dense(rows):
         found = chain(answers_by_crossover(lp.program), found)
     outcomes, best, best_gap = [], None, np.inf
     for answer in found:
