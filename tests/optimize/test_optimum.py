@@ -65,7 +65,11 @@ def lost(problem, given):
     return Start(np.full(8, np.nan), np.full(3000, np.nan), np.nan)
 
 
-@pytest.mark.parametrize("search", [broken, lost])
+def diverged(problem, given):
+    return Start.at(problem, 1e24 * np.cos(np.arange(8)))
+
+
+@pytest.mark.parametrize("search", [broken, lost, diverged])
 @pytest.mark.parametrize("given", [None, np.eye(8)[0]])
 def test_a_failed_search_for_a_start_does_not_cost_the_answer(search, given, monkeypatch):
     losses = KINDS["fat tails"](np.random.default_rng(0), 3000, 8)

@@ -98,7 +98,7 @@ def find_start(problem: Problem, feasible: Floats, given: Floats | None) -> tupl
         # scenarios, comes up again from the plain start.
         with suppress(Exception), np.errstate(all="ignore"):
             start = _search(problem, given)
-            if np.isfinite(start.point).all() and np.isfinite(start.losses).all():
+            if not _has_diverged(problem, start, feasible):
                 return start, _BAND.of(_free(problem, start.point))
     point = feasible if given is None else problem.feasible_set.completed(given)
     return Start.at(problem, point), _BAND.of(count)
@@ -108,6 +108,18 @@ def start_as_given(problem: Problem, weights: Floats) -> tuple[Start, int]:
     """Return the weights as they are, and how many scenarios the band is likely to need."""
     point = problem.feasible_set.completed(weights)
     return Start.at(problem, point), _BAND.of(_free(problem, point))
+
+
+def _has_diverged(problem: Problem, start: Start, feasible: Floats) -> bool:
+    """Say whether a point breaches a limit by more than a whole book.
+
+    The LP measures its answer from the start, so a distant one leaves it no digits to work with.
+    """
+    if not (np.isfinite(start.point).all() and np.isfinite(start.losses).all()):
+        return True
+    count = problem.feasible_set.positions
+    size, book = (max(np.abs(point[:count]).sum(), 1) for point in (start.point, feasible))
+    return bool(violation(problem.feasible_set, start.point) * size > book)
 
 
 def _search(problem: Problem, given: Floats | None) -> Start:
