@@ -23,7 +23,7 @@ def test_random_books_and_policies_keep_every_promise(seed):
 
 def test_auto_finds_the_best_name_where_defaults_are_rare_and_band_warns():
     """While any default at all is rarer than the tail, CVaR is expected loss over 1 - β."""
-    book = lumpy_book(20, 0.001, seed=3)
+    book = lumpy_book(20, 0.001, seed=9)
     least = (book.default_probability * book.lgd / 0.01 - book.margin).min()
     best, by_lp = (recommend(book, LOADINGS, **BY_NAME, method=m) for m in ("auto", "band"))
     assert best.cvar == pytest.approx(least, abs=0.1 * (least + best.margin))

@@ -192,7 +192,9 @@ def as_the_paper_prints(case, row, rating):
         per_obligor @ case.shares["recommended"],
         (case.seed_shares @ per_obligor).std(ddof=1),
     )
-    return f"{abs(mean):.1f}" + ("" if case.is_list else f" ({std:.1f})")
+    # A share of exactly 168.75 prints either way, by its last bit.
+    ending = "" if case.is_list else f" ({std:.1f})"
+    return {f"{abs(mean + bit):.1f}{ending}" for bit in (-1e-9, 1e-9)}
 
 
 expect("allocations", "obligors", obligor_count)

@@ -44,11 +44,13 @@ def standard_error(exact):
 
 
 def holds(cell, expected):
-    """Whether a cell is as expected. A plain number is held to rounding; a list must all hold."""
+    """Whether a cell is as expected: a number to rounding, all of a list, or one of a set."""
     if isinstance(expected, list):
         return all(holds(cell, each) for each in expected)
     if expected is EMPTY or pd.isna(cell):
         return expected is EMPTY and pd.isna(cell)
+    if isinstance(expected, set):
+        return cell in expected
     if isinstance(expected, Between):
         return expected.low <= cell <= expected.high
     if isinstance(expected, str | bool | np.bool_):
